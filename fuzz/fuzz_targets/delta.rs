@@ -1,0 +1,22 @@
+//! Every variant decodes the same values, whole or in two pieces.
+#![no_main]
+
+use bytes::Bytes;
+use datafusion_accel::backend::cpu::Simd;
+use datafusion_accel::backend::cpu::delta::DeltaDecoder;
+use datafusion_accel::backend::cpu::lanes::Lanes;
+use datafusion_accel::format::delta::encoded_len;
+
+libfuzzer_sys::fuzz_target!(|input: (bool, u8, u16, &[u8])| {
+    let (wide, first, second, data) = input;
+    let decode = |simd, pieces: &[usize]| {
+        let mut decoder = DeltaDecoder::new(Bytes::copy_from_slice(data)).ok()?;
+        let mut out = Lanes::new(if wide { 8 } else { 4 }, 0);
+        pieces.iter().try_for_each(|&count| decoder.read(simd, count, &mut out)).ok()?;
+        Some(out.bytes().to_vec())
+    };
+    let pieces = [usize::from(first), usize::from(second % 4096)];
+    let expected = decode(Simd::Portable, &[pieces[0] + pieces[1]]);
+    Simd::available().for_each(|simd| assert_eq!(decode(simd, &pieces), expected));
+    assert!(encoded_len(data).unwrap_or(0) <= data.len());
+});

@@ -1,0 +1,20 @@
+//! Every variant decodes the same values, whole or in two pieces.
+#![no_main]
+
+use bytes::Bytes;
+use datafusion_accel::backend::cpu::Simd;
+use datafusion_accel::backend::cpu::hybrid::HybridDecoder;
+use datafusion_accel::backend::cpu::lanes::Lanes;
+
+libfuzzer_sys::fuzz_target!(|input: (u8, u8, u16, &[u8])| {
+    let (width, first, second, data) = input;
+    let decode = |simd, pieces: &[usize]| {
+        let mut decoder = HybridDecoder::new("runs", Bytes::copy_from_slice(data), width.into()).ok()?;
+        let mut out = Lanes::new(4, 0);
+        pieces.iter().try_for_each(|&count| decoder.read(simd, count, &mut out)).ok()?;
+        Some(out.bytes().to_vec())
+    };
+    let pieces = [usize::from(first), usize::from(second % 4096)];
+    let expected = decode(Simd::Portable, &[pieces[0] + pieces[1]]);
+    Simd::available().for_each(|simd| assert_eq!(decode(simd, &pieces), expected));
+});

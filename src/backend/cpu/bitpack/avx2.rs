@@ -1,0 +1,88 @@
+//! A shuffle, a shift and a mask for each group.
+
+use std::arch::x86_64::*;
+
+use super::{GROUP, Unpack};
+use crate::backend::cpu::simd::{Avx2, Portable};
+
+/// The widest value that fits a 32-bit lane wherever in a byte it starts.
+pub const MAX_WIDTH: usize = 25;
+
+/// How to unpack a group of one width.
+#[repr(C, align(32))]
+pub struct Recipe {
+    /// The bytes of each lane. The upper four lanes count from the byte where the fifth starts.
+    shuffle: [u8; 32],
+    shift: [u32; GROUP],
+    mask: [u32; GROUP],
+}
+
+static RECIPES: [Recipe; MAX_WIDTH + 1] = {
+    let mut recipes =
+        [const { Recipe { shuffle: [0; 32], shift: [0; GROUP], mask: [0; GROUP] } }; MAX_WIDTH + 1];
+    let mut slot = 0;
+    while slot < recipes.len() * 32 {
+        let (width, lane, byte) = (slot / 32, slot % 32 / 4, slot % 4);
+        let half_start = if lane < 4 { 0 } else { width / 2 };
+        recipes[width].shuffle[lane * 4 + byte] = (lane * width / 8 - half_start + byte) as u8;
+        recipes[width].shift[lane] = (lane * width % 8) as u32;
+        recipes[width].mask[lane] = (1 << width) - 1;
+        slot += 1;
+    }
+    recipes
+};
+
+/// A recipe, in registers.
+#[derive(Clone, Copy)]
+pub struct Unpacker {
+    shuffle: __m256i,
+    shift: __m256i,
+    mask: __m256i,
+    upper_half: usize,
+}
+
+impl Unpacker {
+    /// The unpacker of `width`-bit values, unless they are wider than [`MAX_WIDTH`].
+    #[inline(always)]
+    pub fn new(_: Avx2, width: usize) -> Option<Self> {
+        let recipe = RECIPES.get(width)?;
+        // SAFETY: AVX2 is proved, and each field is 32 aligned bytes.
+        unsafe {
+            Some(Self {
+                shuffle: _mm256_load_si256(recipe.shuffle.as_ptr().cast()),
+                shift: _mm256_load_si256(recipe.shift.as_ptr().cast()),
+                mask: _mm256_load_si256(recipe.mask.as_ptr().cast()),
+                upper_half: width / 2,
+            })
+        }
+    }
+
+    /// # Safety
+    /// `source` has a group and the overread.
+    #[inline(always)]
+    pub unsafe fn group(self, source: *const u8) -> __m256i {
+        // SAFETY: `new` had the proof of AVX2, and both loads end within 16 bytes of the group.
+        unsafe {
+            let bytes = _mm256_loadu2_m128i(source.add(self.upper_half).cast(), source.cast());
+            let lanes = _mm256_shuffle_epi8(bytes, self.shuffle);
+            _mm256_and_si256(_mm256_srlv_epi32(lanes, self.shift), self.mask)
+        }
+    }
+}
+
+impl Unpack for Avx2 {
+    #[inline(always)]
+    unsafe fn unpack(self, source: *const u8, width: usize, groups: usize, target: *mut u32) {
+        let Some(unpacker) = Unpacker::new(self, width) else {
+            // SAFETY: the contract is the same.
+            return unsafe { Portable.unpack(source, width, groups, target) };
+        };
+        for group in 0..groups {
+            // SAFETY: the caller vouches for this group on both sides.
+            unsafe {
+                let values = unpacker.group(source.add(group * width));
+                _mm256_storeu_si256(target.add(group * GROUP).cast(), values);
+            }
+        }
+    }
+}

@@ -1,0 +1,37 @@
+//! A word load, a shift and a mask for each value.
+
+use super::{GROUP, Unpack};
+use crate::backend::cpu::simd::Portable;
+use crate::backend::mask::low_bits;
+
+/// The `width` bits from `bit` on, 64 at most.
+///
+/// # Safety
+/// `source` has nine bytes from the one that holds `bit`.
+#[inline(always)]
+pub unsafe fn read(source: *const u8, bit: usize, width: usize) -> u64 {
+    // SAFETY: these are the first eight of the nine bytes.
+    let word = unsafe { source.add(bit / 8).cast::<u64>().read_unaligned() };
+    let mut value = u64::from_le(word) >> (bit % 8);
+    if width > 56 {
+        // SAFETY: this is the ninth.
+        value |= u64::from(unsafe { *source.add(bit / 8 + 8) }) << 1 << (63 - bit % 8);
+    }
+    value & low_bits(width)
+}
+
+impl Unpack for Portable {
+    #[inline(always)]
+    unsafe fn unpack(self, source: *const u8, width: usize, groups: usize, target: *mut u32) {
+        for group in 0..groups {
+            for lane in 0..GROUP {
+                // SAFETY: the value starts within the groups, so the overread covers the load,
+                // and the caller has made room for it.
+                unsafe {
+                    let value = read(source.add(group * width), lane * width, width.min(32));
+                    target.add(group * GROUP + lane).write(value as u32);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,144 @@
+//! Turns stored fixed-width values into Arrow's, as the parquet crate does.
+
+use arrow::datatypes::{ArrowNativeType, DataType, IntervalUnit, TimeUnit, i256};
+
+use super::Simd;
+use super::lanes::Lanes;
+use crate::format::PhysicalType;
+
+/// Appends the converted values, and says whether any wrapped.
+type Convert = fn(Simd, &Lanes, &mut Lanes) -> bool;
+
+/// How stored lanes become the lanes of an Arrow type.
+#[derive(Clone, Copy, Debug)]
+pub enum Conversion {
+    /// They already are.
+    None,
+    With(Convert),
+}
+
+/// A conversion that maps each stored value, which is of type `$from`.
+macro_rules! each {
+    (|$value:ident: $from:ty| $mapped:expr) => {
+        Conversion::With(|simd, stored, out| {
+            out.extend_mapped(simd, stored.typed::<$from>(), |&$value| $mapped);
+            false
+        })
+    };
+}
+
+const MILLISECONDS_A_DAY: i64 = 86_400_000;
+
+impl Conversion {
+    /// The conversion from `physical` to `data_type`, if there is one.
+    pub fn find(physical: PhysicalType, data_type: &DataType) -> Option<Self> {
+        use {DataType as A, PhysicalType as P};
+        Some(match (physical, data_type) {
+            (P::ByteArray | P::FixedLenByteArray(0), _) => return None,
+            (_, A::Null) | (P::Boolean, A::Boolean) => Self::None,
+            (P::Float, A::Float32) | (P::Double, A::Float64) => Self::None,
+
+            (P::Int32, A::Int32 | A::UInt32 | A::Date32 | A::Time32(_) | A::Decimal32(..)) => {
+                Self::None
+            }
+            (P::Int32, A::Int8 | A::UInt8) => each!(|value: i32| value as u8),
+            (P::Int32, A::Int16 | A::UInt16) => each!(|value: i32| value as u16),
+            (P::Int32, A::Timestamp(..) | A::Decimal64(..)) => each!(|value: i32| i64::from(value)),
+            (P::Int32, A::Date64) => each!(|days: i32| i64::from(days) * MILLISECONDS_A_DAY),
+            (P::Int32, A::Decimal128(..)) => each!(|value: i32| i128::from(value)),
+            (P::Int32, A::Decimal256(..)) => each!(|value: i32| i256::from(value)),
+
+            (P::Int64, A::Int64 | A::UInt64 | A::Date64 | A::Decimal64(..)) => Self::None,
+            (P::Int64, A::Time64(_) | A::Timestamp(..) | A::Duration(_)) => Self::None,
+            (P::Int64, A::Decimal128(..)) => each!(|value: i64| i128::from(value)),
+            (P::Int64, A::Decimal256(..)) => each!(|value: i64| i256::from(value)),
+
+            (P::Int96, A::Timestamp(unit, _)) => Self::With(match unit {
+                TimeUnit::Second => int96::<1_000_000_000>,
+                TimeUnit::Millisecond => int96::<1_000_000>,
+                TimeUnit::Microsecond => int96::<1_000>,
+                TimeUnit::Nanosecond => int96::<1>,
+            }),
+
+            (P::FixedLenByteArray(width), A::FixedSizeBinary(size)) if width == *size as usize => {
+                Self::None
+            }
+            (P::FixedLenByteArray(2), A::Float16) => Self::None,
+            (P::FixedLenByteArray(12), A::Interval(IntervalUnit::YearMonth)) => {
+                Self::With(|simd, stored, out| by_value(simd, stored, out, |it| interval(it).0))
+            }
+            (P::FixedLenByteArray(12), A::Interval(IntervalUnit::DayTime)) => {
+                Self::With(|simd, stored, out| by_value(simd, stored, out, |it| interval(it).1))
+            }
+            (P::FixedLenByteArray(..=16), A::Decimal128(..)) => Self::With(decimal128),
+            (P::FixedLenByteArray(width), _)
+                if data_type.is_decimal() && Some(width) <= data_type.primitive_width() =>
+            {
+                Self::With(|_, stored, out| {
+                    stored.bytes().chunks(stored.width()).for_each(|it| push_big_endian(it, out));
+                    false
+                })
+            }
+            _ => return None,
+        })
+    }
+}
+
+/// Maps values of `N` bytes.
+#[inline(always)]
+fn by_value<const N: usize, T: ArrowNativeType>(
+    simd: Simd,
+    stored: &Lanes,
+    out: &mut Lanes,
+    map: impl FnMut(&[u8; N]) -> T,
+) -> bool {
+    out.extend_mapped(simd, stored.bytes().as_chunks().0, map);
+    false
+}
+
+/// The months, and the days with the milliseconds, which lie as Arrow has them.
+fn interval(bytes: &[u8; 12]) -> (u32, u64) {
+    let [a, b, c, d, day_time @ ..] = *bytes;
+    (u32::from_le_bytes([a, b, c, d]), u64::from_le_bytes(day_time))
+}
+
+/// An INT96 is the nanoseconds of a day, then its Julian number.
+fn int96<const NANOSECONDS_A_UNIT: i64>(simd: Simd, stored: &Lanes, out: &mut Lanes) -> bool {
+    const JULIAN_EPOCH: i64 = 2_440_588;
+    let units_a_day = MILLISECONDS_A_DAY * 1_000_000 / NANOSECONDS_A_UNIT;
+    let mut wrapped = false;
+    by_value(simd, stored, out, |&[nanoseconds @ .., a, b, c, d]: &[u8; 12]| {
+        let days = i64::from(i32::from_le_bytes([a, b, c, d])) - JULIAN_EPOCH;
+        let within_day = i64::from_le_bytes(nanoseconds) / NANOSECONDS_A_UNIT;
+        let exact = i128::from(days) * i128::from(units_a_day) + i128::from(within_day);
+        wrapped |= i64::try_from(exact).is_err();
+        exact as i64
+    });
+    wrapped
+}
+
+fn decimal128(simd: Simd, stored: &Lanes, out: &mut Lanes) -> bool {
+    #[inline(always)]
+    fn widen<const N: usize>(bytes: &[u8; N]) -> i128 {
+        let mut padded = [0; 16];
+        padded[..N].copy_from_slice(bytes);
+        i128::from_be_bytes(padded) >> (128 - 8 * N)
+    }
+    macro_rules! of_width {
+        ($($width:literal)*) => {
+            match stored.width() {
+                $($width => by_value(simd, stored, out, widen::<$width>),)*
+                _ => by_value(simd, stored, out, widen::<16>),
+            }
+        };
+    }
+    of_width!(1 2 3 4 5 6 7 8 9 10 11 12 13 14 15)
+}
+
+/// Appends a big-endian two's complement integer that is no wider than a lane. No bytes mean zero.
+pub fn push_big_endian(bytes: &[u8], out: &mut Lanes) {
+    let negative = bytes.first().is_some_and(|&first| first >= 0x80);
+    let mut lane = [if negative { 0xff } else { 0 }; size_of::<i256>()];
+    lane.iter_mut().zip(bytes.iter().rev()).for_each(|(to, &from)| *to = from);
+    out.extend_from_bytes(&lane[..out.width()]);
+}

@@ -1,0 +1,129 @@
+//! The decoders of fixed-width values.
+
+use bytes::Bytes;
+
+use super::{Decoder, pieces};
+use crate::backend::cpu::Simd;
+use crate::backend::cpu::delta::DeltaDecoder;
+use crate::backend::cpu::hybrid::HybridDecoder;
+use crate::backend::cpu::lanes::Lanes;
+use crate::format::cursor::Cursor;
+use crate::format::{Damage, Result};
+
+pub struct Plain {
+    data: Bytes,
+    width: usize,
+    position: usize,
+}
+
+impl Plain {
+    pub fn new(data: Bytes, width: usize) -> Self {
+        Self { data, width, position: 0 }
+    }
+
+    fn take(&mut self, count: usize) -> Result<&[u8]> {
+        let bytes =
+            Cursor::new("plain data", &self.data, self.position).take(count * self.width)?;
+        self.position += bytes.len();
+        Ok(bytes)
+    }
+}
+
+impl Decoder<Lanes> for Plain {
+    fn read(&mut self, _: Simd, count: usize, out: &mut Lanes) -> Result<()> {
+        self.take(count).map(|bytes| out.extend_from_bytes(bytes))
+    }
+
+    fn skip(&mut self, _: Simd, count: usize) -> Result<()> {
+        self.take(count).map(drop)
+    }
+}
+
+/// `BYTE_STREAM_SPLIT`: the first byte of every value, then the second, and so on.
+pub struct Split {
+    data: Bytes,
+    values: usize,
+    done: usize,
+}
+
+impl Split {
+    pub fn new(data: Bytes, width: usize) -> Result<Self> {
+        if !data.len().is_multiple_of(width) {
+            return Err(Damage::invalid("length of byte-stream-split data", data.len()));
+        }
+        Ok(Self { values: data.len() / width, data, done: 0 })
+    }
+}
+
+impl Decoder<Lanes> for Split {
+    fn read(&mut self, simd: Simd, count: usize, out: &mut Lanes) -> Result<()> {
+        let start = self.done;
+        self.skip(simd, count)?;
+        out.extend_interleaved(simd, &self.data[start..], self.values, count);
+        Ok(())
+    }
+
+    fn skip(&mut self, _: Simd, count: usize) -> Result<()> {
+        let (expected, found) = (self.done + count, self.values);
+        if expected > found {
+            return Err(Damage::Count { what: "byte-stream-split data", expected, found });
+        }
+        self.done = expected;
+        Ok(())
+    }
+}
+
+/// `DELTA_BINARY_PACKED`.
+pub struct Delta {
+    decoder: DeltaDecoder,
+    scratch: Lanes,
+}
+
+impl Delta {
+    pub fn new(data: Bytes, width: usize) -> Result<Self> {
+        Ok(Self { decoder: DeltaDecoder::new(data)?, scratch: Lanes::new(width, 0) })
+    }
+
+    /// The next `count` values, until the next call.
+    pub fn next(&mut self, simd: Simd, count: usize) -> Result<&Lanes> {
+        self.scratch.clear();
+        self.decoder.read(simd, count, &mut self.scratch)?;
+        Ok(&self.scratch)
+    }
+}
+
+impl Decoder<Lanes> for Delta {
+    fn read(&mut self, simd: Simd, count: usize, out: &mut Lanes) -> Result<()> {
+        self.decoder.read(simd, count, out)
+    }
+
+    /// Each value rests on all before it, so they are summed all the same.
+    fn skip(&mut self, simd: Simd, count: usize) -> Result<()> {
+        pieces(count).try_for_each(|piece| self.next(simd, piece).map(drop))
+    }
+}
+
+/// Plain or run-length booleans, decoded to a byte each.
+pub struct Booleans {
+    decoder: HybridDecoder,
+    scratch: Lanes,
+}
+
+impl Booleans {
+    pub fn new(decoder: HybridDecoder) -> Self {
+        Self { decoder, scratch: Lanes::new(4, 0) }
+    }
+}
+
+impl Decoder<Lanes> for Booleans {
+    fn read(&mut self, simd: Simd, count: usize, out: &mut Lanes) -> Result<()> {
+        self.scratch.clear();
+        self.decoder.read(simd, count, &mut self.scratch)?;
+        out.extend_mapped(simd, self.scratch.typed::<u32>(), |&bit| u8::from(bit != 0));
+        Ok(())
+    }
+
+    fn skip(&mut self, _: Simd, count: usize) -> Result<()> {
+        self.decoder.skip(count)
+    }
+}

@@ -1,0 +1,27 @@
+//! One step at a time.
+
+use super::{GROUP, Steps, Sum, Word};
+use crate::backend::cpu::bitpack::portable::read;
+use crate::backend::cpu::simd::Portable;
+
+impl<T: Word> Sum<T> for Portable {
+    #[inline(always)]
+    unsafe fn sum(self, steps: Steps<'_>, mut last: u64, mut target: *mut T) -> u64 {
+        let mut source = steps.source;
+        for width in steps.widths.iter().map(|&width| usize::from(width)) {
+            for _ in 0..steps.groups {
+                // SAFETY: the caller vouches for this group on both sides, and the overread
+                // covers the loads.
+                unsafe {
+                    for lane in 0..GROUP {
+                        let step = read(source, lane * width, width).wrapping_add(steps.min_delta);
+                        last = last.wrapping_add(step);
+                        target.add(lane).write(T::wrap(last));
+                    }
+                    (source, target) = (source.add(width), target.add(GROUP));
+                }
+            }
+        }
+        last
+    }
+}

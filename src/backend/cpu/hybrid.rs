@@ -1,0 +1,231 @@
+//! Decodes the RLE and bit-packing hybrid: dictionary indices, levels and booleans.
+#![allow(unsafe_code)]
+
+use bytes::Bytes;
+
+use super::Simd;
+use super::bitpack::{self, GROUP, Unpack};
+use super::lanes::Lanes;
+use super::simd::dispatch;
+use crate::backend::mask::Mask;
+use crate::format::cursor::Cursor;
+use crate::format::hybrid::{MAX_WIDTH, Run};
+use crate::format::{Damage, Result};
+
+/// Repeats are written in steps of this many values, so that a short run takes no loop.
+const FILL: usize = 2 * GROUP;
+
+#[derive(Debug)]
+pub struct HybridDecoder {
+    what: &'static str,
+    data: Bytes,
+    width: usize,
+    /// What is left of the current run.
+    run: Run,
+    next_header: usize,
+}
+
+impl HybridDecoder {
+    /// `what` names the data in errors.
+    pub fn new(what: &'static str, data: Bytes, width: usize) -> Result<Self> {
+        if width > MAX_WIDTH {
+            return Err(Damage::invalid("bit width", width));
+        }
+        Ok(Self { what, data, width, run: Run::EMPTY, next_header: 0 })
+    }
+
+    /// Reads bare bits, with no run headers.
+    pub fn of_bits(what: &'static str, data: Bytes) -> Self {
+        let run = Run::Packed { bit: 0, count: data.len() * 8 };
+        Self { what, next_header: data.len(), data, width: 1, run }
+    }
+
+    /// Gives the next `count` values to `visit`, a run at a time.
+    #[inline(always)]
+    fn runs(&mut self, mut count: usize, mut visit: impl FnMut(&[u8], Run)) -> Result<()> {
+        let (data, width, mut run) = (&self.data[..], self.width, self.run);
+        let mut cursor = Cursor::new(self.what, data, self.next_header);
+        while count > 0 {
+            if run.count() == 0 {
+                run = Run::read(&mut cursor, width)?;
+            }
+            let part = run.take(count, width);
+            count -= part.count();
+            visit(data, part);
+        }
+        (self.run, self.next_header) = (run, cursor.position());
+        Ok(())
+    }
+
+    pub fn skip(&mut self, count: usize) -> Result<()> {
+        self.runs(count, |_, _| {})
+    }
+
+    /// Appends `count` values to 4-byte lanes.
+    pub fn read(&mut self, simd: Simd, count: usize, out: &mut Lanes) -> Result<()> {
+        let target = out.spare::<u32>(count + FILL);
+        // SAFETY: there is room for the values and the overshoot.
+        dispatch!(simd, |isa| unsafe { self.read_with(isa, count, target) })?;
+        // SAFETY: they have all been written.
+        unsafe { out.advance(count) };
+        Ok(())
+    }
+
+    /// # Safety
+    /// `target` has room for `count + FILL` values.
+    #[inline(always)]
+    unsafe fn read_with(
+        &mut self,
+        isa: impl Unpack,
+        count: usize,
+        mut target: *mut u32,
+    ) -> Result<()> {
+        let width = self.width;
+        self.runs(
+            count,
+            #[inline(always)]
+            |data, run| {
+                // SAFETY: the runs add up to `count`, and each overshoots by under `FILL` values.
+                unsafe {
+                    match run {
+                        Run::Repeated { value, count } => fill(value, count, target),
+                        Run::Packed { bit, count } => unpack(isa, data, bit, width, count, target),
+                    }
+                    target = target.add(run.count());
+                }
+            },
+        )
+    }
+
+    /// Appends `count` one-bit values.
+    pub fn read_bits(&mut self, count: usize, out: &mut Mask) -> Result<()> {
+        let mut highest = 0;
+        self.runs(count, |data, run| match run {
+            Run::Repeated { value, count } => {
+                highest = highest.max(value);
+                out.push_run(value != 0, count);
+            }
+            Run::Packed { bit, count } => {
+                for done in (0..count).step_by(64) {
+                    out.push_word(bitpack::value_at(data, bit + done, 64), (count - done).min(64));
+                }
+            }
+        })?;
+        if highest > 1 { Err(Damage::invalid("one-bit value", highest)) } else { Ok(()) }
+    }
+
+    /// Passes over `count` one-bit values if they are all ones of one run, the usual case.
+    pub fn skip_ones(&mut self, count: usize) -> bool {
+        let all_ones = matches!(self.run, Run::Repeated { value: 1, count: left } if left >= count);
+        if all_ones {
+            self.run.take(count, self.width);
+        }
+        all_ones
+    }
+}
+
+/// # Safety
+/// `target` has room for `count + FILL` values.
+#[inline(always)]
+unsafe fn fill(value: u32, count: usize, target: *mut u32) {
+    let mut done = 0;
+    while done < count {
+        // SAFETY: `done` is below `count`.
+        unsafe { target.add(done).cast::<[u32; FILL]>().write([value; FILL]) };
+        done += FILL;
+    }
+}
+
+/// # Safety
+/// `width` is at most 32, and `target` has room for `count + GROUP` values.
+#[inline(always)]
+unsafe fn unpack(
+    isa: impl Unpack,
+    data: &[u8],
+    bit: usize,
+    width: usize,
+    count: usize,
+    target: *mut u32,
+) {
+    let mut done = 0;
+    while done < count {
+        let bit = bit + done * width;
+        let reach = bitpack::within_reach(data, bit, width, count - done);
+        // SAFETY: `within_reach` checked the source, and the caller the target.
+        unsafe {
+            if reach == 0 {
+                target.add(done).write(bitpack::value_at(data, bit, width) as u32);
+            } else {
+                let source = data.as_ptr().add(bit / 8);
+                isa.unpack(source, width, reach.div_ceil(GROUP), target.add(done));
+            }
+        }
+        done += reach.max(1);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::Rng;
+
+    use super::*;
+    use crate::backend::mask::low_bits;
+    use crate::backend::testing::{for_each_seed, pack, push_varint};
+
+    #[test]
+    fn every_variant_decodes_every_width_in_any_pieces() {
+        for_each_seed(8, |rng| {
+            for width in 0..=MAX_WIDTH {
+                let (mut data, mut expected) = (Vec::new(), Vec::new());
+                for _ in 0..12 {
+                    let length = rng.random_range(0..20);
+                    let packed = rng.random();
+                    let mut value = || rng.random::<u64>() & low_bits(width);
+                    push_varint(&mut data, (length as u64) << 1 | u64::from(packed));
+                    if packed {
+                        let values: Vec<_> = (0..length * 8).map(|_| value()).collect();
+                        data.extend(pack(&values, width));
+                        expected.extend(values.iter().map(|&value| value as u32));
+                    } else {
+                        let value = value() as u32;
+                        data.extend(&value.to_le_bytes()[..width.div_ceil(8)]);
+                        expected.extend(std::iter::repeat_n(value, length));
+                    }
+                }
+                for simd in Simd::available() {
+                    let mut decoder =
+                        HybridDecoder::new("test", data.clone().into(), width).unwrap();
+                    let mut rest = &expected[..];
+                    while !rest.is_empty() {
+                        let piece = rest.split_off(..rng.random_range(1..=rest.len())).unwrap();
+                        if rng.random_bool(0.3) {
+                            decoder.skip(piece.len()).unwrap();
+                            continue;
+                        }
+                        let mut out = Lanes::new(4, 0);
+                        decoder.read(simd, piece.len(), &mut out).unwrap();
+                        assert_eq!(out.typed::<u32>(), piece, "{simd}, width {width}");
+                    }
+                    assert!(matches!(decoder.skip(1), Err(Damage::Truncated { .. })));
+                }
+            }
+        });
+    }
+
+    #[test]
+    fn reads_a_last_run_without_its_padding() {
+        let data = Bytes::from_static(&[0x05, 0x21, 0x43]);
+        let mut decoder = HybridDecoder::new("test", data, 4).unwrap();
+        let mut out = Lanes::new(4, 0);
+        decoder.read(Simd::best(), 4, &mut out).unwrap();
+        assert_eq!(out.typed::<u32>(), [1, 2, 3, 4]);
+        assert!(decoder.read(Simd::best(), 1, &mut out).is_err());
+    }
+
+    #[test]
+    fn refuses_a_level_above_one() {
+        let mut decoder = HybridDecoder::new("test", Bytes::from_static(&[4, 2]), 1).unwrap();
+        let outcome = decoder.read_bits(2, &mut Mask::default());
+        assert_eq!(outcome, Err(Damage::invalid("one-bit value", 2)));
+    }
+}

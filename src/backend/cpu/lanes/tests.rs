@@ -1,0 +1,67 @@
+use rand::Rng;
+use rand::rngs::StdRng;
+
+use super::*;
+use crate::backend::mask::Mask;
+use crate::backend::testing::{for_each_seed, random_bits};
+use crate::format::Damage;
+
+/// Runs `test` on random lanes of every kind of width, with every instruction set.
+fn for_each_case(mut test: impl FnMut(&mut StdRng, Simd, Lanes, Vec<Vec<u8>>)) {
+    for_each_seed(20, |rng| {
+        for (width, simd) in [1, 2, 3, 4, 8, 12, 16, 32]
+            .into_iter()
+            .flat_map(|width| Simd::available().map(move |simd| (width, simd)))
+        {
+            let count = rng.random_range(1..300);
+            let values: Vec<Vec<u8>> =
+                (0..count).map(|_| (0..width).map(|_| rng.random()).collect()).collect();
+            let mut lanes = Lanes::new(width, 0);
+            lanes.extend_from_bytes(&values.concat());
+            test(rng, simd, lanes, values);
+        }
+    });
+}
+
+#[test]
+fn gathers_and_checks_its_keys() {
+    for_each_case(|rng, simd, entries, values| {
+        let count = values.len() as u32;
+        let keys: Vec<_> = (0..100).map(|_| rng.random_range(0..count)).collect();
+        let mut out = Lanes::new(entries.width(), 0);
+        out.gather(simd, &entries, &keys).unwrap();
+        let expected: Vec<_> = keys.iter().flat_map(|&key| values[key as usize].clone()).collect();
+        assert_eq!(out.bytes(), expected);
+        let refusal = Damage::DictionaryIndex { index: count, entries: values.len() };
+        assert_eq!(out.gather(simd, &entries, &[0, count]), Err(refusal));
+    });
+}
+
+#[test]
+fn closes_up_and_spreads_out() {
+    for_each_case(|rng, simd, mut lanes, values| {
+        let untouched = rng.random_range(0..values.len());
+        let keep = random_bits(rng, values.len() - untouched);
+        let all: Vec<_> = std::iter::repeat_n(true, untouched).chain(keep.clone()).collect();
+        let pairs = || values.iter().zip(&all);
+        lanes.retain_last(simd, &keep.into_iter().collect());
+        let kept = pairs().filter(|pair| *pair.1).flat_map(|pair| pair.0.clone());
+        assert_eq!(lanes.bytes(), kept.collect::<Vec<_>>());
+        lanes.spread(simd, &all.iter().copied().collect::<Mask>());
+        let zeroed =
+            pairs().flat_map(|(value, &keep)| value.iter().map(move |b| b * u8::from(keep)));
+        assert_eq!(lanes.bytes(), zeroed.collect::<Vec<_>>());
+    });
+}
+
+#[test]
+fn interleaves_byte_streams() {
+    for_each_case(|_, simd, lanes, values| {
+        let streams: Vec<_> = (0..lanes.width())
+            .flat_map(|byte| values.iter().map(move |value| value[byte]))
+            .collect();
+        let mut out = Lanes::new(lanes.width(), 0);
+        out.extend_interleaved(simd, &streams[1..], values.len(), values.len() - 1);
+        assert_eq!(out.bytes(), values[1..].concat());
+    });
+}

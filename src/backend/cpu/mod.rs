@@ -1,0 +1,58 @@
+//! The back end that runs jobs on the calling thread, with vector kernels.
+//!
+//! Each algorithm has a folder. Its `mod.rs` is the safe face and does the checking; the files
+//! named after instruction sets hold the inner loops.
+
+mod bitpack;
+mod bits;
+mod codec;
+mod convert;
+mod decode;
+pub mod delta;
+pub mod hybrid;
+pub mod lanes;
+mod scan;
+mod simd;
+pub mod snappy;
+mod text;
+
+use std::fmt;
+use std::sync::Arc;
+
+use arrow::datatypes::DataType;
+
+pub use self::simd::{Simd, SimdLevel};
+use super::budget::Budget;
+use super::job::{Backend, Result, ScanJob, ScanRequest};
+use crate::format::PhysicalType;
+
+#[derive(Clone, Copy, Debug)]
+pub struct CpuBackend {
+    simd: Simd,
+}
+
+impl CpuBackend {
+    pub fn new(simd: Simd) -> Self {
+        Self { simd }
+    }
+}
+
+impl Backend for CpuBackend {
+    fn reads(&self, physical: PhysicalType, data_type: &DataType) -> bool {
+        scan::reads(physical, data_type)
+    }
+
+    fn jobs_in_flight(&self) -> usize {
+        2
+    }
+
+    fn scan(&self, request: ScanRequest, budget: Arc<dyn Budget>) -> Result<Box<dyn ScanJob>> {
+        Ok(Box::new(scan::CpuScan::new(self.simd, request, budget)?))
+    }
+}
+
+impl fmt::Display for CpuBackend {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "cpu({})", self.simd)
+    }
+}

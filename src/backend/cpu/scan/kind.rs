@@ -1,0 +1,161 @@
+//! The two kinds of column, and how the values of each become an Arrow array.
+
+use std::sync::Arc;
+
+use arrow::array::{ArrayData, ArrayRef, BooleanArray, NullArray, make_array};
+use arrow::buffer::{BooleanBuffer, NullBuffer};
+use arrow::datatypes::{
+    BinaryType, BinaryViewType, DataType, LargeBinaryType, LargeUtf8Type, StringViewType, Utf8Type,
+};
+
+use crate::backend::cpu::Simd;
+use crate::backend::cpu::convert::{Conversion, push_big_endian};
+use crate::backend::cpu::decode::Values;
+use crate::backend::cpu::lanes::Lanes;
+use crate::backend::cpu::text::Text;
+use crate::format::{Damage, PhysicalType, Result};
+
+/// Appends stored values in their Arrow form, and says whether any wrapped.
+pub type Convert<V> = fn(Simd, &V, &mut V) -> bool;
+
+pub trait Kind: Send + 'static {
+    type Values: Values;
+
+    /// Room for values as they are stored.
+    fn stored(&self, capacity: usize) -> Self::Values;
+
+    /// Room for the values of an array of `rows`.
+    fn output(&self, rows: usize) -> Result<Self::Values>;
+
+    /// How stored values become output, unless they are the same.
+    fn conversion(&self) -> Option<Convert<Self::Values>>;
+
+    /// The array of `values`, which has a place for each null. `sparse` says that rows between
+    /// them were left out.
+    fn finish(
+        &self,
+        values: Self::Values,
+        nulls: Option<NullBuffer>,
+        sparse: bool,
+    ) -> Result<ArrayRef>;
+}
+
+pub struct FixedKind {
+    data_type: DataType,
+    conversion: Conversion,
+    stored_width: usize,
+}
+
+impl FixedKind {
+    pub fn new(physical: PhysicalType, data_type: &DataType) -> Option<Self> {
+        let conversion = Conversion::find(physical, data_type)?;
+        Some(Self { data_type: data_type.clone(), conversion, stored_width: physical.width()? })
+    }
+}
+
+/// Lanes wider than any number grow as they are filled: their width is only the footer's word.
+fn lanes(width: usize, capacity: usize) -> Lanes {
+    Lanes::new(width, if width <= 32 { capacity } else { 0 })
+}
+
+impl Kind for FixedKind {
+    type Values = Lanes;
+
+    fn stored(&self, capacity: usize) -> Lanes {
+        lanes(self.stored_width, capacity)
+    }
+
+    fn output(&self, rows: usize) -> Result<Lanes> {
+        let width = self.data_type.primitive_width().unwrap_or(self.stored_width);
+        match rows.saturating_mul(width) {
+            bytes if i32::try_from(bytes).is_err() => Err(Damage::BatchTooLarge { bytes }),
+            _ => Ok(lanes(width, rows)),
+        }
+    }
+
+    fn conversion(&self) -> Option<Convert<Lanes>> {
+        match self.conversion {
+            Conversion::None => None,
+            Conversion::With(convert) => Some(convert),
+        }
+    }
+
+    fn finish(&self, values: Lanes, nulls: Option<NullBuffer>, _: bool) -> Result<ArrayRef> {
+        Ok(match self.data_type {
+            DataType::Null => Arc::new(NullArray::new(values.len())),
+            DataType::Boolean => {
+                let bytes = values.bytes();
+                let bits = BooleanBuffer::collect_bool(bytes.len(), |row| bytes[row] != 0);
+                Arc::new(BooleanArray::new(bits, nulls))
+            }
+            _ => fixed_array(&self.data_type, values, nulls),
+        })
+    }
+}
+
+pub fn fixed_array(data_type: &DataType, values: Lanes, nulls: Option<NullBuffer>) -> ArrayRef {
+    let data = ArrayData::builder(data_type.clone()).len(values.len()).nulls(nulls);
+    make_array(data.add_buffer(values.into_buffer()).build().expect("lanes have the type's width"))
+}
+
+pub struct TextKind {
+    data_type: DataType,
+}
+
+impl TextKind {
+    pub fn new(physical: PhysicalType, data_type: &DataType) -> Option<Self> {
+        use DataType::{Binary, BinaryView, LargeBinary, Null};
+        let known = data_type.is_string()
+            || data_type.is_decimal()
+            || matches!(data_type, Binary | LargeBinary | BinaryView | Null);
+        (physical == PhysicalType::ByteArray && known)
+            .then(|| Self { data_type: data_type.clone() })
+    }
+}
+
+impl Kind for TextKind {
+    type Values = Text;
+
+    fn stored(&self, capacity: usize) -> Text {
+        Text::new(self.data_type.is_string(), capacity)
+    }
+
+    fn output(&self, rows: usize) -> Result<Text> {
+        Ok(self.stored(rows))
+    }
+
+    fn conversion(&self) -> Option<Convert<Text>> {
+        None
+    }
+
+    fn finish(&self, values: Text, nulls: Option<NullBuffer>, sparse: bool) -> Result<ArrayRef> {
+        match &self.data_type {
+            DataType::Utf8View => Ok(values.into_views::<StringViewType>(nulls, sparse)),
+            DataType::BinaryView => Ok(values.into_views::<BinaryViewType>(nulls, sparse)),
+            DataType::Utf8 => values.into_offsets::<Utf8Type>(nulls),
+            DataType::LargeUtf8 => values.into_offsets::<LargeUtf8Type>(nulls),
+            DataType::Binary => values.into_offsets::<BinaryType>(nulls),
+            DataType::LargeBinary => values.into_offsets::<LargeBinaryType>(nulls),
+            other => match other.primitive_width() {
+                Some(width) => Ok(fixed_array(other, decimals(&values, width)?, nulls)),
+                None => Ok(Arc::new(NullArray::new(values.len()))),
+            },
+        }
+    }
+}
+
+/// Reads strings as big-endian integers of up to `width` bytes.
+fn decimals(strings: &Text, width: usize) -> Result<Lanes> {
+    let mut out = Lanes::new(width, strings.len());
+    for mut bytes in strings.iter() {
+        // Bytes that only repeat the sign add nothing.
+        while let [0, 0..0x80, ..] | [0xff, 0x80.., ..] = bytes {
+            bytes = &bytes[1..];
+        }
+        if bytes.len() > width {
+            return Err(Damage::invalid("length of a decimal", bytes.len()));
+        }
+        push_big_endian(bytes, &mut out);
+    }
+    Ok(out)
+}

@@ -1,0 +1,106 @@
+//! A data page that is being read.
+
+use std::ops::Range;
+
+use bytes::Bytes;
+
+use super::queue::Page;
+use crate::backend::cpu::Simd;
+use crate::backend::cpu::decode::{Decoder, Values, pieces, split_length_prefixed};
+use crate::backend::cpu::hybrid::HybridDecoder;
+use crate::backend::mask::Mask;
+use crate::format::cursor::Cursor;
+use crate::format::page::Levels;
+use crate::format::{Damage, Encoding, PhysicalType, Result};
+
+const LEVELS: &str = "definition level data";
+const INDICES: &str = "dictionary index data";
+
+/// What a page's values are read with.
+pub enum Source<V> {
+    Keys(HybridDecoder),
+    Values(Box<dyn Decoder<V>>),
+}
+
+pub struct DataPage<V> {
+    /// The rows not yet read.
+    pub rows: Range<usize>,
+    levels: Option<HybridDecoder>,
+    physical: PhysicalType,
+    encoding: Encoding,
+    data: Bytes,
+    /// Made for the first value: a page of nulls may lack even the header of its encoding.
+    source: Option<Source<V>>,
+}
+
+impl<V: Values> DataPage<V> {
+    pub fn open(
+        page: Page,
+        physical: PhysicalType,
+        encoding: Encoding,
+        levels: Option<Levels>,
+    ) -> Result<Self> {
+        let Page { rows, mut data, .. } = page;
+        let levels = match levels {
+            None => None,
+            Some(Levels::Apart { .. }) => Some(HybridDecoder::new(LEVELS, page.levels, 1)?),
+            Some(Levels::WithValues { encoding_code }) => {
+                Some(match Encoding::from_code(encoding_code)? {
+                    Encoding::Rle => {
+                        HybridDecoder::new(LEVELS, split_length_prefixed(LEVELS, &mut data)?, 1)?
+                    }
+                    // Lowest bit first, as the parquet crate reads it.
+                    Encoding::BitPacked => {
+                        let length =
+                            Cursor::new(LEVELS, &data, 0).take(rows.len().div_ceil(8))?.len();
+                        HybridDecoder::of_bits(LEVELS, data.split_to(length))
+                    }
+                    _ => return Err(Damage::invalid("level encoding", encoding_code)),
+                })
+            }
+        };
+        Ok(Self { rows, levels, physical, encoding, data, source: None })
+    }
+
+    pub fn size(&self) -> usize {
+        self.data.len()
+    }
+
+    /// Reads the levels of the next `count` rows: which have a value, or `None` if all do.
+    pub fn read_levels(&mut self, count: usize) -> Result<Option<Mask>> {
+        self.rows.start += count;
+        let Some(levels) = &mut self.levels else { return Ok(None) };
+        if levels.skip_ones(count) {
+            return Ok(None);
+        }
+        let mut valid = Mask::with_capacity(count);
+        levels.read_bits(count, &mut valid)?;
+        Ok((valid.count() < count).then_some(valid))
+    }
+
+    pub fn skip_to(&mut self, simd: Simd, row: usize) -> Result<()> {
+        let mut values = 0;
+        for piece in pieces(row - self.rows.start) {
+            values += self.read_levels(piece)?.map_or(piece, |valid| valid.count());
+        }
+        if values == 0 {
+            return Ok(());
+        }
+        match self.source()? {
+            Source::Keys(keys) => keys.skip(values),
+            Source::Values(decoder) => decoder.skip(simd, values),
+        }
+    }
+
+    pub fn source(&mut self) -> Result<&mut Source<V>> {
+        let source = match self.source.take() {
+            Some(source) => source,
+            None if self.encoding == Encoding::Dictionary => {
+                let width = Cursor::new(INDICES, &self.data, 0).byte()?;
+                Source::Keys(HybridDecoder::new(INDICES, self.data.slice(1..), width.into())?)
+            }
+            None => Source::Values(V::decoder(self.physical, self.encoding, self.data.clone())?),
+        };
+        Ok(self.source.insert(source))
+    }
+}

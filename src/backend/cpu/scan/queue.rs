@@ -1,0 +1,115 @@
+//! Decompresses the pages that a column will need, each as late as it can.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::time::Instant;
+
+use bytes::Bytes;
+
+use crate::backend::counters::ScanCounters;
+use crate::backend::cpu::{Simd, codec};
+use crate::backend::job::{ColumnChunk, ScanRequest};
+use crate::backend::pages::{PageWalk, StoredPage};
+use crate::backend::selection::Selection;
+use crate::format::cursor::Cursor;
+use crate::format::page::{Levels, PageKind};
+use crate::format::{Codec, Damage, Encoding, Result};
+
+/// A page, decompressed.
+pub struct Page {
+    pub kind: PageKind,
+    pub rows: Range<usize>,
+    /// The definition levels of a version 2 page.
+    pub levels: Bytes,
+    pub data: Bytes,
+}
+
+pub struct PageQueue {
+    pub walk: PageWalk,
+    simd: Simd,
+    codec: Codec,
+    verify_checksums: bool,
+    /// Held back until a page needs it.
+    dictionary: Option<StoredPage>,
+    seen_dictionary: bool,
+    stored: VecDeque<StoredPage>,
+    counters: ScanCounters,
+}
+
+impl PageQueue {
+    pub fn new(simd: Simd, chunk: &ColumnChunk, request: &ScanRequest) -> Self {
+        Self {
+            walk: PageWalk::new(chunk, request.row_count),
+            simd,
+            codec: chunk.codec,
+            verify_checksums: request.verify_checksums,
+            dictionary: None,
+            seen_dictionary: false,
+            stored: VecDeque::new(),
+            counters: ScanCounters::default(),
+        }
+    }
+
+    /// Queues the pages that hold `rows`.
+    pub fn expect(&mut self, rows: &Selection) -> Result<()> {
+        while let Some(page) = self.walk.next(rows)? {
+            if let PageKind::Data { encoding, .. } = page.header.kind {
+                self.stored.extend(self.dictionary.take_if(|_| encoding == Encoding::Dictionary));
+                self.stored.push_back(page);
+            } else if std::mem::replace(&mut self.seen_dictionary, true) {
+                return Err(Damage::invalid("number of dictionary pages", 2));
+            } else {
+                self.dictionary = Some(page);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn pop(&mut self) -> Result<Page> {
+        let stored = self.stored.pop_front().ok_or(Damage::Missing { what: "a data page" })?;
+        let started = Instant::now();
+        if self.verify_checksums {
+            stored.header.verify(&stored.body)?;
+        }
+        self.counters.pages_decoded += 1;
+        self.counters.cpu_bytes += stored.header.stored_size;
+        self.counters.bytes_decoded += stored.header.uncompressed_size;
+        let (mut page, declared) = split_levels(stored)?;
+        if let Some(declared) = declared {
+            page.data = codec::decompress(self.simd, self.codec, page.data, declared)?;
+        }
+        self.counters.decompress_time += started.elapsed();
+        Ok(page)
+    }
+
+    /// Adds the work done since the last report.
+    pub fn report(&mut self, total: &mut ScanCounters) {
+        let own = std::mem::take(&mut self.counters);
+        total.pages_skipped += self.walk.take_skipped();
+        total.pages_decoded += own.pages_decoded;
+        total.cpu_bytes += own.cpu_bytes;
+        total.bytes_decoded += own.bytes_decoded;
+        total.decompress_time += own.decompress_time;
+    }
+}
+
+/// Sets a version 2 page's levels apart. Also returns the length that the rest should have once
+/// decompressed, unless the page says that it is not compressed.
+fn split_levels(stored: StoredPage) -> Result<(Page, Option<usize>)> {
+    let StoredPage { header, body, rows } = stored;
+    let mut page = Page { kind: header.kind, rows, levels: Bytes::new(), data: body };
+    let PageKind::Data {
+        levels: Levels::Apart { repetition_bytes, definition_bytes, values_compressed },
+        ..
+    } = header.kind
+    else {
+        return Ok((page, Some(header.uncompressed_size)));
+    };
+    let length = repetition_bytes + definition_bytes;
+    Cursor::new("the levels of a page", &page.data, 0).take(length)?;
+    page.levels = page.data.split_to(length).split_off(repetition_bytes);
+    let declared = header.uncompressed_size.checked_sub(length);
+    let declared =
+        declared.ok_or(Damage::invalid("uncompressed page size", header.uncompressed_size))?;
+    Ok((page, values_compressed.then_some(declared)))
+}

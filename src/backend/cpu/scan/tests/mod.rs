@@ -1,0 +1,112 @@
+//! Scan jobs against the parquet crate, on whole and on damaged files.
+
+mod files;
+
+use std::ops::Range;
+
+use arrow::array::{Array, UInt32Array};
+use arrow::compute::take;
+use rand::Rng;
+
+use self::files::{File, flat_types, random_column};
+use super::*;
+use crate::backend::cpu::CpuBackend;
+use crate::backend::in_memory;
+use crate::backend::testing::{for_each_seed, random_ranges};
+use crate::format::Damage;
+
+fn request(file: &File, rows: Vec<Range<usize>>, batch_size: usize) -> ScanRequest {
+    let columns = vec![file.chunk.clone()];
+    ScanRequest {
+        columns,
+        row_count: file.expected.len(),
+        rows,
+        batch_size,
+        verify_checksums: true,
+    }
+}
+
+fn all_rows(file: &File) -> Vec<Range<usize>> {
+    Vec::from([0..file.expected.len()])
+}
+
+#[test]
+fn every_variant_reads_every_type_as_the_parquet_crate_does() {
+    for_each_seed(24, |rng| {
+        for data_type in flat_types() {
+            let rows = rng.random_range(1..5000);
+            let column = random_column(rng, &data_type, rows);
+            let file = files::write(rng, column);
+            let ranges = if rng.random() { all_rows(&file) } else { random_ranges(rng, rows) };
+            let batch_size = [63, 1000, 8192][rng.random_range(0..3)];
+            for simd in Simd::available() {
+                let mut seen = Vec::new();
+                let check = |batch: ScanBatch| {
+                    let rows =
+                        UInt32Array::from_iter_values(batch.rows.rows().map(|row| row as u32));
+                    let expected = take(&file.expected, &rows, None).unwrap();
+                    batch.columns[0].to_data().validate_full().unwrap();
+                    assert!(batch.columns[0] == expected, "{simd}: {:?}", file.chunk);
+                    assert!(rows.len() <= batch_size);
+                    seen.extend(batch.rows.rows());
+                };
+                let request = request(&file, ranges.clone(), batch_size);
+                in_memory::scan(&CpuBackend::new(simd), request, &file.bytes, check).unwrap();
+                assert!(seen.into_iter().eq(ranges.iter().cloned().flatten()));
+            }
+        }
+    });
+}
+
+#[test]
+fn a_damaged_chunk_gives_an_error_or_valid_arrays() {
+    let mut refused = 0;
+    for_each_seed(4, |rng| {
+        for data_type in flat_types() {
+            let column = random_column(rng, &data_type, 700);
+            let file = files::write(rng, column);
+            for simd in Simd::available().cycle().take(20) {
+                let mut bytes = file.bytes.to_vec();
+                bytes[rng.random_range(file.chunk.bytes.clone()) as usize] = rng.random();
+                let validate =
+                    |batch: ScanBatch| batch.columns[0].to_data().validate_full().unwrap();
+                let request = request(&file, all_rows(&file), 256);
+                if let Err(error) =
+                    in_memory::scan(&CpuBackend::new(simd), request, &bytes.into(), validate)
+                {
+                    assert!(error.to_string().starts_with("column 'c': "));
+                    refused += 1;
+                }
+            }
+        }
+    });
+    assert!(refused > 500, "only {refused} were refused");
+}
+
+#[test]
+fn a_row_count_that_the_pages_contradict_is_an_error() {
+    for_each_seed(10, |rng| {
+        let column = random_column(rng, &DataType::Int32, 1000);
+        let mut file = files::write(rng, column);
+        file.chunk.page_locations = None;
+        for row_count in [388, 999, 1001] {
+            let request =
+                ScanRequest { row_count, ..request(&file, Vec::from([0..row_count]), 256) };
+            let outcome =
+                in_memory::scan(&CpuBackend::new(Simd::best()), request, &file.bytes, drop);
+            assert!(matches!(outcome, Err(ScanError::Damaged { cause: Damage::Count { .. }, .. })));
+        }
+    });
+}
+
+#[test]
+fn pages_without_a_wanted_row_are_not_opened() {
+    for_each_seed(10, |rng| {
+        let column = random_column(rng, &DataType::Int64, 20_000);
+        let file = files::write(rng, column);
+        let request = request(&file, Vec::from([19_990..19_991]), 256);
+        let counters =
+            in_memory::scan(&CpuBackend::new(Simd::best()), request, &file.bytes, drop).unwrap();
+        assert!(counters.pages_decoded <= 2 && counters.pages_skipped >= 3, "{counters:?}");
+    });
+}

@@ -1,0 +1,190 @@
+//! Byte strings as Arrow views into the pages that hold them.
+//!
+//! Only this module writes views, and it checks each string as it does. That is what lets it build
+//! arrays without Arrow's own validation.
+#![allow(unsafe_code)]
+
+mod array;
+#[cfg(test)]
+mod tests;
+mod utf8;
+mod views;
+
+use std::ops::Range;
+
+use bytes::Bytes;
+
+use super::Simd;
+use super::lanes::Lanes;
+use crate::backend::mask::Mask;
+use crate::format::cursor::Cursor;
+use crate::format::{Damage, Result};
+
+/// The longest string that a view holds in itself.
+const INLINE: usize = 12;
+
+const WHAT: &str = "text data";
+
+/// A growing run of strings.
+#[derive(Debug)]
+pub struct Text {
+    views: Lanes,
+    /// The buffers of the array to be, by index.
+    regions: Vec<Region>,
+    /// Whether every string has been checked as UTF-8.
+    utf8: bool,
+}
+
+/// The part of a page that views refer to. Their offsets count from its start.
+#[derive(Clone, Debug)]
+struct Region {
+    page: Bytes,
+    used: Range<usize>,
+}
+
+impl Region {
+    fn is_in(&self, page: &Bytes) -> bool {
+        std::ptr::eq(&self.page[..], &page[..])
+    }
+}
+
+impl Text {
+    pub fn new(utf8: bool, capacity: usize) -> Self {
+        Self { views: Lanes::new(size_of::<u128>(), capacity), regions: Vec::new(), utf8 }
+    }
+
+    pub fn len(&self) -> usize {
+        self.views.len()
+    }
+
+    pub fn clear(&mut self) {
+        self.views.clear();
+        self.regions.clear();
+    }
+
+    pub fn allocated(&self) -> usize {
+        self.views.allocated() + self.regions.iter().map(|region| region.used.len()).sum::<usize>()
+    }
+
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = &[u8]> {
+        self.views.bytes().as_chunks::<16>().0.iter().map(|view| {
+            let [length, _, region, offset] = views::fields(view);
+            if length <= INLINE {
+                return &view[4..4 + length];
+            }
+            let Region { page, used } = &self.regions[region];
+            &page[used.start + offset..][..length]
+        })
+    }
+
+    /// Appends `count` strings, each after its 4-byte length, from `start` in `page`. Returns
+    /// where they end.
+    pub fn push_plain(
+        &mut self,
+        simd: Simd,
+        page: &Bytes,
+        start: usize,
+        count: usize,
+    ) -> Result<usize> {
+        Cursor::new(WHAT, page, start).take(count * 4)?;
+        let (place, target) = (self.place(page, start)?, self.views.spare::<u128>(count));
+        // SAFETY: there is room for `count` views.
+        let (end, longest) = simd.vectorize(
+            #[inline(always)]
+            || unsafe { views::of_plain(page, start, count, place, target) },
+        )?;
+        if self.utf8 {
+            utf8::check_plain(&page[start..end], longest)?;
+        }
+        // SAFETY: they have been written.
+        unsafe { self.views.advance(count) };
+        self.cover(page, start..end, place, longest);
+        Ok(end)
+    }
+
+    /// Appends the strings of these `lengths` that lie end to end from `start` in `page`. Returns
+    /// where they end.
+    pub fn push_joined(
+        &mut self,
+        simd: Simd,
+        page: &Bytes,
+        start: usize,
+        lengths: &[u32],
+    ) -> Result<usize> {
+        let (total, longest) = simd.vectorize(
+            #[inline(always)]
+            || {
+                let total = lengths.iter().map(|&length| length as usize).sum();
+                (total, lengths.iter().fold(0, |longest: u32, &length| longest.max(length)))
+            },
+        );
+        let joined = Cursor::new(WHAT, page, start).take(total)?;
+        if self.utf8 {
+            utf8::check_joined(simd, joined, lengths)?;
+        }
+        let (place, target) = (self.place(page, start)?, self.views.spare::<u128>(lengths.len()));
+        // SAFETY: there is room for a view for each length, and each is written.
+        unsafe {
+            simd.vectorize(
+                #[inline(always)]
+                || views::of_joined(page, start, lengths, place, target),
+            );
+            self.views.advance(lengths.len());
+        }
+        self.cover(page, start..start + total, place, longest as usize);
+        Ok(start + total)
+    }
+
+    /// Appends the string of `entries` at each of `keys`.
+    pub fn gather(&mut self, simd: Simd, entries: &Self, keys: &[u32]) -> Result<()> {
+        assert!(entries.utf8 || !self.utf8, "text is gathered from checked text");
+        let first_new = self.len();
+        self.views.gather(simd, &entries.views, keys)?;
+        let indices: Vec<_> = entries.regions.iter().map(|region| self.adopt(region)).collect();
+        if indices.iter().enumerate().any(|(old, &new)| old != new) {
+            views::renumber(&mut self.views.typed_mut()[first_new..], &indices);
+        }
+        Ok(())
+    }
+
+    /// Keeps, of the last `keep.len()` strings, those whose bit is set.
+    pub fn retain_last(&mut self, simd: Simd, keep: &Mask) {
+        self.views.retain_last(simd, keep);
+    }
+
+    /// Moves each string to the place of its bit in `valid`, with empty strings between.
+    pub fn spread(&mut self, simd: Simd, valid: &Mask) {
+        self.views.spread(simd, valid);
+    }
+
+    /// The region that strings from `start` in `page` will belong to.
+    fn place(&self, page: &Bytes, start: usize) -> Result<views::Place> {
+        if i32::try_from(page.len()).is_err() {
+            return Err(Damage::BatchTooLarge { bytes: page.len() });
+        }
+        Ok(match self.regions.last() {
+            Some(last) if last.is_in(page) && last.used.start <= start => {
+                views::Place { region: self.regions.len() - 1, start: last.used.start }
+            }
+            _ => views::Place { region: self.regions.len(), start },
+        })
+    }
+
+    /// Makes the region of `place` reach over `bytes`, unless every view there is inline.
+    fn cover(&mut self, page: &Bytes, bytes: Range<usize>, place: views::Place, longest: usize) {
+        match self.regions.get_mut(place.region) {
+            _ if longest <= INLINE => {}
+            Some(region) => region.used.end = region.used.end.max(bytes.end),
+            None => self.regions.push(Region { page: page.clone(), used: bytes }),
+        }
+    }
+
+    /// The index here of another run's region, which is added if it is new.
+    fn adopt(&mut self, other: &Region) -> usize {
+        let same = |own: &Region| own.is_in(&other.page) && own.used == other.used;
+        self.regions.iter().position(same).unwrap_or_else(|| {
+            self.regions.push(other.clone());
+            self.regions.len() - 1
+        })
+    }
+}

@@ -1,0 +1,81 @@
+use arrow::array::{Array, AsArray};
+use arrow::datatypes::{StringViewType, Utf8Type};
+use rand::Rng;
+use rand::rngs::StdRng;
+
+use super::*;
+use crate::backend::testing::for_each_seed;
+
+fn random_strings(rng: &mut StdRng) -> Vec<String> {
+    let longest = [3, 14, 200][rng.random_range(0..3)];
+    let letters = &['a', '\0', 'é', '語'][..rng.random_range(1..=4)];
+    let string = |rng: &mut StdRng| {
+        let length = rng.random_range(0..longest);
+        (0..length).map(|_| letters[rng.random_range(0..letters.len())]).collect()
+    };
+    (0..rng.random_range(1..60)).map(|_| string(rng)).collect()
+}
+
+fn plain(strings: &[impl AsRef<[u8]>]) -> Bytes {
+    let strings = strings.iter().map(AsRef::as_ref);
+    strings.flat_map(|it| [&(it.len() as u32).to_le_bytes(), it].concat()).collect()
+}
+
+#[test]
+fn builds_valid_arrays_from_plain_joined_and_gathered_strings() {
+    for_each_seed(100, |rng| {
+        let [first, second, entries] = [(); 3].map(|()| random_strings(rng));
+        let keys: Vec<_> = (0..20).map(|_| rng.random_range(0..entries.len() as u32)).collect();
+        let gathered = keys.iter().map(|&key| &entries[key as usize]);
+        let expected: Vec<_> = first.iter().chain(&second).chain(gathered).collect();
+        let lengths: Vec<_> = second.iter().map(|it| it.len() as u32).collect();
+        for simd in Simd::available() {
+            let build = || {
+                let (mut text, mut dictionary) = (Text::new(true, 0), Text::new(true, 0));
+                let (page, half) = (plain(&first), first.len() / 2);
+                let middle = text.push_plain(simd, &page, 0, half).unwrap();
+                text.push_plain(simd, &page, middle, first.len() - half).unwrap();
+                text.push_joined(simd, &second.concat().into(), 0, &lengths).unwrap();
+                dictionary.push_plain(simd, &plain(&entries), 0, entries.len()).unwrap();
+                text.gather(simd, &dictionary, &keys).unwrap();
+                text
+            };
+            let views = build().into_views::<StringViewType>(None, rng.random());
+            let offsets = build().into_offsets::<Utf8Type>(None).unwrap();
+            views.to_data().validate_full().unwrap();
+            offsets.to_data().validate_full().unwrap();
+            assert_eq!(views.as_string_view().iter().flatten().collect::<Vec<_>>(), expected);
+            assert_eq!(offsets.as_string::<i32>().iter().flatten().collect::<Vec<_>>(), expected);
+        }
+    });
+}
+
+#[test]
+fn refuses_a_character_split_between_strings() {
+    let simd = Simd::best();
+    assert_eq!(Text::new(true, 0).push_joined(simd, &"é".into(), 0, &[1, 1]), Err(Damage::Utf8));
+    // The next string's length, 0xa9, would complete the character.
+    let page = plain(&[&[0xc3][..], &[b'a'; 0xa9]]);
+    assert_eq!(Text::new(true, 0).push_plain(simd, &page, 0, 2), Err(Damage::Utf8));
+    assert_eq!(Text::new(false, 0).push_plain(simd, &page, 0, 2), Ok(page.len()));
+}
+
+#[test]
+fn refuses_lengths_beyond_the_page() {
+    let (simd, page) = (Simd::best(), Bytes::from_static(&[0xff; 20]));
+    assert!(Text::new(false, 0).push_plain(simd, &page, 0, 1).is_err());
+    assert!(Text::new(false, 0).push_plain(simd, &page, 0, 1 << 40).is_err());
+    assert!(Text::new(false, 0).push_joined(simd, &page, 0, &[u32::MAX, 2]).is_err());
+}
+
+#[test]
+fn refers_only_to_the_bytes_of_its_own_long_strings() {
+    let (simd, page) = (Simd::best(), Bytes::from(vec![b'x'; 1000]));
+    let pinned = |lengths: &[u32]| {
+        let mut text = Text::new(true, 0);
+        text.push_joined(simd, &page, 100, lengths).unwrap();
+        let array = text.into_views::<StringViewType>(None, false);
+        array.as_string_view().data_buffers().iter().map(|it| it.capacity()).sum::<usize>()
+    };
+    assert_eq!((pinned(&[12, 12]), pinned(&[13, 20])), (0, 33));
+}

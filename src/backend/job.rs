@@ -1,0 +1,108 @@
+//! What can be asked of a back end, and the traits that answer.
+
+use std::fmt::{Debug, Display};
+use std::ops::Range;
+use std::sync::Arc;
+
+use arrow::array::ArrayRef;
+use arrow::datatypes::DataType;
+use bytes::Bytes;
+use futures::future::BoxFuture;
+
+use super::budget::Budget;
+use super::counters::ScanCounters;
+use super::selection::Selection;
+use crate::format::{Codec, Damage, PhysicalType};
+
+/// Something that does jobs. It displays as `EXPLAIN` shows it.
+pub trait Backend: Debug + Display + Send + Sync {
+    /// Whether it reads values stored as `physical` into arrays of `data_type`.
+    fn reads(&self, physical: PhysicalType, data_type: &DataType) -> bool;
+
+    /// How many jobs each partition should keep started: one at work and the rest fetching.
+    fn jobs_in_flight(&self) -> usize;
+
+    fn scan(&self, request: ScanRequest, budget: Arc<dyn Budget>) -> Result<Box<dyn ScanJob>>;
+}
+
+/// The reading of one row group. It does no I/O: it asks for the bytes that it needs.
+pub trait ScanJob: Send {
+    /// Does a short piece of work. Waiting, if any, happens in the future and blocks no thread.
+    fn step(&mut self) -> BoxFuture<'_, Result<Step>>;
+
+    /// Answers [`Step::Fetch`] with the bytes of each range, in order.
+    fn supply(&mut self, bytes: Vec<Bytes>);
+
+    /// The work done since the last call.
+    fn take_counters(&mut self) -> ScanCounters;
+}
+
+#[derive(Debug)]
+pub enum Step {
+    /// The job needs these ranges of the file before its next step.
+    Fetch(Vec<Range<u64>>),
+    Batch(ScanBatch),
+    Done,
+}
+
+/// Some rows of a row group. A job's batches come in row order, and none is empty.
+#[derive(Debug)]
+pub struct ScanBatch {
+    pub columns: Vec<ArrayRef>,
+    /// Which rows of the row group they are.
+    pub rows: Selection,
+}
+
+/// What to read of one row group.
+#[derive(Clone, Debug)]
+pub struct ScanRequest {
+    pub columns: Vec<ColumnChunk>,
+    /// All rows of the row group.
+    pub row_count: usize,
+    /// The rows that pruning left: ascending, disjoint and within `row_count`.
+    pub rows: Vec<Range<usize>>,
+    /// The most rows of a batch.
+    pub batch_size: usize,
+    pub verify_checksums: bool,
+}
+
+/// A flat column's part of a row group.
+#[derive(Clone, Debug)]
+pub struct ColumnChunk {
+    pub name: String,
+    pub physical: PhysicalType,
+    /// Whether its pages have definition levels.
+    pub optional: bool,
+    pub codec: Codec,
+    /// The type of the arrays to build.
+    pub data_type: DataType,
+    /// Where it lies in the file.
+    pub bytes: Range<u64>,
+    /// Its data pages, if the offset index is at hand.
+    pub page_locations: Option<Vec<PageLocation>>,
+}
+
+/// An entry of the offset index.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct PageLocation {
+    /// Where the page lies in the file, its header included.
+    pub bytes: Range<u64>,
+    pub first_row: usize,
+}
+
+pub type Result<T, E = ScanError> = std::result::Result<T, E>;
+
+/// Why a scan job failed.
+#[derive(Debug, thiserror::Error)]
+pub enum ScanError {
+    #[error("column '{column}': {cause}")]
+    Damaged { column: String, cause: Damage },
+    #[error("column '{column}': {physical:?} values cannot be read as {data_type}")]
+    Unsupported { column: String, physical: PhysicalType, data_type: DataType },
+}
+
+impl ScanError {
+    pub fn damaged(column: &str, cause: Damage) -> Self {
+        Self::Damaged { column: column.to_owned(), cause }
+    }
+}

@@ -1,0 +1,13 @@
+//! The back ends, and the jobs that they take. Nothing here knows DataFusion or does I/O.
+
+pub mod budget;
+pub mod counters;
+pub mod cpu;
+pub mod in_memory;
+pub mod job;
+pub mod mask;
+pub mod pages;
+pub mod selection;
+
+#[cfg(test)]
+mod testing;

@@ -1,0 +1,192 @@
+//! Finds the pages of a column chunk, and the bytes to fetch for them.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use bytes::Bytes;
+
+use super::job::{ColumnChunk, PageLocation};
+use super::selection::Selection;
+use crate::format::cursor::Cursor;
+use crate::format::page::{PageHeader, PageKind};
+use crate::format::{Codec, Damage, Result};
+
+/// A page as it lies in the file.
+#[derive(Clone, Debug)]
+pub struct StoredPage {
+    pub header: PageHeader,
+    pub body: Bytes,
+    /// Its rows in the row group; none for a dictionary.
+    pub rows: Range<usize>,
+}
+
+/// Splits the first page off `bytes`.
+fn split_page(bytes: &mut Bytes) -> Result<(PageHeader, Bytes)> {
+    let (header, length) = PageHeader::parse(bytes)?;
+    Cursor::new("a page", bytes, length).take(header.stored_size)?;
+    let body = bytes.split_to(length + header.stored_size).split_off(length);
+    Ok((header, body))
+}
+
+/// Checks the CRCs and declared sizes of whole pages that another reader will decode.
+pub fn check_pages(mut bytes: Bytes, codec: Codec, verify_checksums: bool) -> Result<()> {
+    // Whether what does not parse is damage or padding is for that reader to say.
+    while let Ok((header, body)) = split_page(&mut bytes) {
+        if verify_checksums {
+            header.verify(&body)?;
+        }
+        if codec != Codec::Uncompressed {
+            codec.check_size(body.len(), header.uncompressed_size)?;
+        }
+    }
+    Ok(())
+}
+
+/// A run of pages that is fetched whole or not at all.
+#[derive(Debug)]
+struct Extent {
+    bytes: Range<u64>,
+    rows: Range<usize>,
+    /// Its bytes that have not been walked, once they are fetched.
+    data: Option<Bytes>,
+}
+
+/// Walks a chunk's pages in order. With an offset index it needs only the wanted ones fetched.
+#[derive(Debug)]
+pub struct PageWalk {
+    /// Whatever precedes the first indexed page: the dictionary, if there is one.
+    lead: Option<Extent>,
+    extents: VecDeque<Extent>,
+    /// The first row of the next page.
+    next_row: usize,
+    skipped: usize,
+}
+
+impl PageWalk {
+    pub fn new(chunk: &ColumnChunk, row_count: usize) -> Self {
+        let extent = |bytes, rows| Extent { bytes, rows, data: None };
+        let index = chunk.page_locations.as_deref();
+        let (lead, extents) = match index.filter(|index| is_sound(index, chunk, row_count)) {
+            None => (None, VecDeque::from([extent(chunk.bytes.clone(), 0..row_count)])),
+            Some(index) => {
+                let lead = chunk.bytes.start..index[0].bytes.start;
+                let ends = index[1..].iter().map(|page| page.first_row).chain([row_count]);
+                let pages = index.iter().zip(ends);
+                (
+                    (!lead.is_empty()).then(|| extent(lead, 0..0)),
+                    pages
+                        .map(|(page, end)| extent(page.bytes.clone(), page.first_row..end))
+                        .collect(),
+                )
+            }
+        };
+        Self { lead, extents, next_row: 0, skipped: 0 }
+    }
+
+    /// The ranges that must be supplied before the pages with `wanted` rows can be walked.
+    /// Neighbours are joined.
+    pub fn missing(&self, wanted: impl Fn(&Range<usize>) -> bool) -> Vec<Range<u64>> {
+        let mut needed = self.extents.iter().filter(|extent| wanted(&extent.rows)).peekable();
+        let lead = self.lead.as_ref().filter(|_| needed.peek().is_some());
+        let mut ranges: Vec<Range<u64>> = Vec::new();
+        for extent in lead.into_iter().chain(needed).filter(|extent| extent.data.is_none()) {
+            match ranges.last_mut() {
+                Some(last) if last.end == extent.bytes.start => last.end = extent.bytes.end,
+                _ => ranges.push(extent.bytes.clone()),
+            }
+        }
+        ranges
+    }
+
+    /// Takes the bytes of a range that was [`missing`](Self::missing). If they fall short, so do
+    /// the pages, and the walk reports it.
+    pub fn supply(&mut self, range: &Range<u64>, data: &Bytes) {
+        let first = self.extents.partition_point(|extent| extent.bytes.start < range.start);
+        let pages = self.extents.range_mut(first..);
+        let lead = self.lead.iter_mut().filter(|lead| lead.bytes.start >= range.start);
+        for extent in lead.chain(pages).take_while(|extent| extent.bytes.end <= range.end) {
+            let offset = |position: u64| ((position - range.start) as usize).min(data.len());
+            extent.data = Some(data.slice(offset(extent.bytes.start)..offset(extent.bytes.end)));
+        }
+    }
+
+    /// The next dictionary, or page with a `wanted` row. Pages before it are passed over for good.
+    pub fn next(&mut self, wanted: &Selection) -> Result<Option<StoredPage>> {
+        while let Some(row) = wanted.next_row(self.next_row) {
+            if let Some(page) = self.next_of_lead()? {
+                return Ok(Some(page));
+            }
+            let extent = self.extents.front_mut().ok_or(Damage::Missing { what: "a data page" })?;
+            if extent.rows.end <= row {
+                self.skipped += usize::from(self.next_row < extent.rows.end);
+                self.next_row = extent.rows.end;
+                self.extents.pop_front();
+            } else if let Some(page) = extent.next_page(self.next_row)? {
+                self.next_row = page.rows.end;
+                if page.rows.is_empty() || page.rows.contains(&row) {
+                    return Ok(Some(page));
+                }
+                self.skipped += 1;
+            }
+        }
+        Ok(None)
+    }
+
+    fn next_of_lead(&mut self) -> Result<Option<StoredPage>> {
+        while let Some(lead) = &mut self.lead {
+            if lead.data.as_ref().is_some_and(Bytes::is_empty) {
+                self.lead = None;
+            } else if let Some(page) = lead.next_page(0)? {
+                return Ok(Some(page));
+            }
+        }
+        Ok(None)
+    }
+
+    /// The data pages passed over since the last call.
+    pub fn take_skipped(&mut self) -> usize {
+        std::mem::take(&mut self.skipped)
+    }
+}
+
+impl Extent {
+    /// Walks one page, which starts at `row`. It is `None` if the page holds nothing to read.
+    fn next_page(&mut self, row: usize) -> Result<Option<StoredPage>> {
+        let miscount = |end: usize| Damage::Count {
+            what: "the column chunk",
+            expected: self.rows.end,
+            found: end,
+        };
+        let data = self.data.as_mut().filter(|data| !data.is_empty()).ok_or(miscount(row))?;
+        let (header, body) = split_page(data)?;
+        let end = match header.kind {
+            PageKind::Other | PageKind::Data { values: 0, .. } => return Ok(None),
+            PageKind::Dictionary { .. } => row,
+            PageKind::Data { values, .. } => row + values,
+        };
+        if end > self.rows.end {
+            return Err(miscount(end));
+        }
+        // Rows beyond the footer's count must not vanish in silence. Padding may.
+        if end == self.rows.end
+            && let Ok((next, _)) = PageHeader::parse(data)
+            && let PageKind::Data { values: more @ 1.., .. } = next.kind
+        {
+            return Err(miscount(end + more));
+        }
+        Ok(Some(StoredPage { header, body, rows: row..end }))
+    }
+}
+
+/// Whether an offset index can be right. If not, the pages are found without it.
+fn is_sound(index: &[PageLocation], chunk: &ColumnChunk, row_count: usize) -> bool {
+    let (Some(first), Some(last)) = (index.first(), index.last()) else { return false };
+    first.first_row == 0
+        && last.first_row < row_count
+        && chunk.bytes.start <= first.bytes.start
+        && last.bytes.end <= chunk.bytes.end
+        && index.iter().all(|page| !page.bytes.is_empty())
+        && index.windows(2).all(|pair| {
+            pair[0].bytes.end <= pair[1].bytes.start && pair[0].first_row < pair[1].first_row
+        })
+}

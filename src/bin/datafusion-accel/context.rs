@@ -1,0 +1,108 @@
+//! Builds the shell's session as `datafusion-cli` builds its own, with our reader in it.
+
+use std::num::NonZeroUsize;
+use std::sync::Arc;
+
+use datafusion::common::Result;
+use datafusion::common::config::{ConfigOptions, ExtensionOptions};
+use datafusion::common::format::ExplainFormat;
+use datafusion::execution::SessionStateBuilder;
+use datafusion::execution::disk_manager::DiskManagerBuilder;
+use datafusion::execution::memory_pool::{
+    FairSpillPool, GreedyMemoryPool, MemoryPool, TrackConsumersPool,
+};
+use datafusion::execution::object_store::ObjectStoreRegistry;
+use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
+use datafusion::prelude::{SessionConfig, SessionContext};
+use datafusion_accel::operators::listing::{MarkerHidingRegistry, NamingFormatFactory};
+use datafusion_accel::{AccelOptions, SessionStateBuilderExt};
+use datafusion_cli::catalog::DynamicObjectStoreCatalog;
+use datafusion_cli::functions::{
+    ListFilesCacheFunc, MetadataCacheFunc, ParquetMetadataFunc, StatisticsCacheFunc,
+};
+use datafusion_cli::object_storage::{StdinCarriesCommands, is_stdin_location};
+use datafusion_cli::pool_type::PoolType;
+
+use crate::args::ShellArgs;
+
+pub async fn for_shell(
+    args: &ShellArgs,
+    stores: Arc<dyn ObjectStoreRegistry>,
+) -> Result<SessionContext> {
+    let builder = SessionStateBuilder::new()
+        .with_config(config(args)?)
+        .with_runtime_env(runtime(args, stores)?);
+    let mut state = builder.with_default_features().with_accel().build();
+    state.register_file_format(Arc::new(NamingFormatFactory::of(&state)), true)?;
+
+    let context = SessionContext::new_with_state(state).enable_url_table();
+    context.refresh_catalogs().await?;
+    let catalogs = Arc::clone(context.state().catalog_list());
+    context.register_catalog_list(Arc::new(DynamicObjectStoreCatalog::new(
+        catalogs,
+        context.state_weak_ref(),
+    )));
+
+    let caches = || Arc::clone(&context.runtime_env().cache_manager);
+    context.register_udtf("parquet_metadata", Arc::new(ParquetMetadataFunc {}));
+    context.register_udtf("metadata_cache", Arc::new(MetadataCacheFunc::new(caches())));
+    context.register_udtf("statistics_cache", Arc::new(StatisticsCacheFunc::new(caches())));
+    context.register_udtf("list_files_cache", Arc::new(ListFilesCacheFunc::new(caches())));
+    Ok(context)
+}
+
+/// The settings of the `DATAFUSION_*` variables. `accel.simd` is `DATAFUSION_ACCEL_SIMD`.
+pub fn options_from_env() -> Result<ConfigOptions> {
+    let mut options = ConfigOptions::from_env()?;
+    options.extensions.insert(AccelOptions::default());
+    for entry in AccelOptions::default().entries() {
+        // DataFusion's own rule would give the second name, so that works too.
+        let name = entry.key.to_uppercase().replace('.', "_");
+        if let Some(value) =
+            std::env::var_os(format!("DATAFUSION_{name}")).or_else(|| std::env::var_os(name))
+        {
+            options.set(&entry.key, &value.to_string_lossy())?;
+        }
+    }
+    Ok(options)
+}
+
+fn config(args: &ShellArgs) -> Result<SessionConfig> {
+    let mut options = options_from_env()?;
+    if std::env::var_os("DATAFUSION_EXPLAIN_FORMAT").is_none() {
+        options.explain.format = ExplainFormat::Tree;
+    }
+    if std::env::var_os("DATAFUSION_FORMAT_NULL").is_none() {
+        options.format.null = "NULL".to_owned();
+    }
+    let mut config = SessionConfig::from(options).with_information_schema(true);
+    if let Some(rows) = args.batch_size {
+        config = config.with_batch_size(rows.get());
+    }
+    if args.is_repl() || args.file.iter().any(|path| is_stdin_location(&path.to_string_lossy())) {
+        config = config.with_extension(Arc::new(StdinCarriesCommands));
+    }
+    Ok(config)
+}
+
+fn runtime(args: &ShellArgs, stores: Arc<dyn ObjectStoreRegistry>) -> Result<Arc<RuntimeEnv>> {
+    fn tracked(pool: impl MemoryPool, consumers: usize) -> Arc<dyn MemoryPool> {
+        match NonZeroUsize::new(consumers) {
+            Some(consumers) => Arc::new(TrackConsumersPool::new(pool, consumers)),
+            None => Arc::new(pool),
+        }
+    }
+    let mut builder =
+        RuntimeEnvBuilder::new().with_object_store_registry(Arc::new(MarkerHidingRegistry(stores)));
+    if let Some(limit) = args.memory_limit {
+        builder = builder.with_memory_pool(match args.mem_pool_type {
+            PoolType::Greedy => tracked(GreedyMemoryPool::new(limit), args.top_memory_consumers),
+            PoolType::Fair => tracked(FairSpillPool::new(limit), args.top_memory_consumers),
+        });
+    }
+    if let Some(limit) = args.disk_limit {
+        let disk = DiskManagerBuilder::default().with_max_temp_directory_size(limit as u64);
+        builder = builder.with_disk_manager_builder(disk);
+    }
+    builder.build_arc()
+}

@@ -1,0 +1,117 @@
+//! Runs a planned statement and prints its rows.
+
+use std::io::{ErrorKind, Write};
+use std::sync::Arc;
+use std::time::Instant;
+
+use arrow::datatypes::Schema;
+use datafusion::common::config::FormatOptions;
+use datafusion::common::utils::memory::get_record_batch_memory_size;
+use datafusion::common::{DataFusionError, Result, plan_err};
+use datafusion::execution::memory_pool::MemoryConsumer;
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::physical_plan::execution_plan::EmissionType;
+use datafusion::physical_plan::{ExecutionPlanProperties, execute_stream};
+use datafusion_cli::print_format::PrintFormat;
+use datafusion_cli::print_options::{MaxRows, PrintOptions};
+use futures::TryStreamExt;
+
+use crate::statement::Planned;
+
+/// Whether the reader of our output has gone, which is no failure.
+pub fn is_closed_pipe(error: &DataFusionError) -> bool {
+    matches!(error, DataFusionError::IoError(cause) if cause.kind() == ErrorKind::BrokenPipe)
+}
+
+pub async fn print(
+    planned: Planned,
+    task: Arc<TaskContext>,
+    mut options: PrintOptions,
+    started: Instant,
+) -> Result<()> {
+    let plan = planned.frame.create_physical_plan().await?;
+    let endless = plan.boundedness().is_unbounded();
+    if endless && plan.pipeline_behavior() == EmissionType::Final {
+        return plan_err!(
+            "the query gives its result when its source ends, and its source never does"
+        );
+    }
+    options.format = match options.format {
+        PrintFormat::Table if endless => {
+            return plan_err!("an endless result cannot be printed as a table");
+        }
+        PrintFormat::Automatic if endless => PrintFormat::Csv,
+        PrintFormat::Automatic => PrintFormat::Table,
+        chosen => chosen,
+    };
+    if planned.shown_whole {
+        options.maxrows = MaxRows::Unlimited;
+    }
+    let batches = execute_stream(plan, Arc::clone(&task))?;
+    if options.format == PrintFormat::Table {
+        return print_table(batches, &task, &options, started).await;
+    }
+    let formatting = &task.session_config().options().format;
+    let rows = stream_rows(batches, options.format, formatting).await?;
+    // With no batches, this prints the row count and the time.
+    options.print_batches(Arc::new(Schema::empty()), &[], started, rows, formatting)
+}
+
+/// A table's widths depend on all its rows, so those that will be shown are held.
+async fn print_table(
+    mut batches: SendableRecordBatchStream,
+    task: &TaskContext,
+    options: &PrintOptions,
+    started: Instant,
+) -> Result<()> {
+    let reservation = MemoryConsumer::new("DataFusion-Cli").register(task.memory_pool());
+    let (mut shown, mut rows) = (Vec::new(), 0);
+    while let Some(batch) = batches.try_next().await? {
+        let before = rows;
+        rows += batch.num_rows();
+        if !matches!(options.maxrows, MaxRows::Limited(most) if before > most) {
+            reservation.try_grow(get_record_batch_memory_size(&batch))?;
+            shown.push(batch);
+        }
+    }
+    options.print_batches(
+        batches.schema(),
+        &shown,
+        started,
+        rows,
+        &task.session_config().options().format,
+    )
+}
+
+/// Prints each batch as it comes, and returns the number of rows.
+async fn stream_rows(
+    mut batches: SendableRecordBatchStream,
+    format: PrintFormat,
+    formatting: &FormatOptions,
+) -> Result<usize> {
+    const ARRAY_END: &[u8] = b"]\n";
+    let (mut text, mut rows) = (Vec::new(), 0);
+    while let Some(batch) = batches.try_next().await? {
+        let first = rows == 0;
+        rows += batch.num_rows();
+        text.clear();
+        format.print_batches(
+            &mut text,
+            batch.schema(),
+            &[batch],
+            MaxRows::Unlimited,
+            first,
+            formatting,
+        )?;
+        // Each batch is printed as a JSON array of its own; these are joined into one.
+        if format == PrintFormat::Json && text.ends_with(ARRAY_END) {
+            text.truncate(text.len() - ARRAY_END.len());
+            text[0] = if first { b'[' } else { b',' };
+        }
+        std::io::stdout().write_all(&text)?;
+    }
+    if format == PrintFormat::Json && rows > 0 {
+        std::io::stdout().write_all(ARRAY_END)?;
+    }
+    Ok(rows)
+}

@@ -1,0 +1,17 @@
+//! Bytes on disk: the headers and tokens of Parquet pages.
+//!
+//! These parsers say what the bytes mean and check it against the bytes at hand. They build no
+//! values, so every back end shares them.
+
+pub mod bloom;
+pub mod cursor;
+mod damage;
+pub mod delta;
+pub mod hybrid;
+pub mod page;
+pub mod snappy;
+mod thrift;
+mod types;
+
+pub use damage::{Damage, Result};
+pub use types::{Codec, Encoding, PhysicalType};

@@ -1,0 +1,52 @@
+//! The tokens of a raw Snappy stream.
+
+use super::cursor::Cursor;
+use super::{Codec, Damage, Result};
+
+/// Names Snappy data in errors.
+pub const WHAT: &str = "Snappy data";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Token<'a> {
+    Literal(&'a [u8]),
+    /// `length` bytes from `offset` back, which may overlap what they write.
+    Copy {
+        offset: usize,
+        length: usize,
+    },
+}
+
+/// Reads the length that starts a stream, and checks that it is the one `declared` for the page.
+pub fn read_preamble(cursor: &mut Cursor<'_>, declared: usize) -> Result<()> {
+    match cursor.count("Snappy length")? {
+        found if found == declared => Ok(()),
+        found => Err(Damage::Length { codec: Codec::Snappy, declared, found }),
+    }
+}
+
+impl<'a> Token<'a> {
+    #[inline(always)]
+    pub fn read(cursor: &mut Cursor<'a>) -> Result<Self> {
+        let tag = usize::from(cursor.byte()?);
+        let upper = tag >> 2;
+        let mut trailer = |bytes| cursor.little_endian(bytes).map(|value| value as usize);
+        Ok(match tag & 3 {
+            0 => {
+                let length = if upper < 60 { upper } else { trailer(upper - 59)? };
+                Self::Literal(cursor.take(length.saturating_add(1))?)
+            }
+            1 => Self::Copy { offset: (upper >> 3) << 8 | trailer(1)?, length: (upper & 7) + 4 },
+            2 => Self::Copy { offset: trailer(2)?, length: upper + 1 },
+            _ => Self::Copy { offset: trailer(4)?, length: upper + 1 },
+        })
+    }
+
+    /// The bytes that the token writes.
+    #[inline(always)]
+    pub fn length(&self) -> usize {
+        match *self {
+            Self::Literal(bytes) => bytes.len(),
+            Self::Copy { length, .. } => length,
+        }
+    }
+}

@@ -1,0 +1,56 @@
+//! A fast Parquet reader for Apache DataFusion.
+//!
+//! One call turns it on. After it, every Parquet scan of the session is decoded by this crate's
+//! vector kernels, and gives the answers that DataFusion's own reader would.
+//!
+//! ```
+//! # #[cfg(feature = "datafusion")]
+//! # #[tokio::main]
+//! # async fn main() -> datafusion::error::Result<()> {
+//! use datafusion::prelude::*;
+//! use datafusion_accel::SessionContextExt;
+//!
+//! let context = SessionContext::new();
+//! context.enable_accel();
+//!
+//! # let folder = tempfile::tempdir()?;
+//! # let path = &format!("{}/numbers.parquet", folder.path().display());
+//! # context.sql(&format!("COPY (VALUES (1), (2), (3)) TO '{path}'")).await?.collect().await?;
+//! context.register_parquet("numbers", path, ParquetReadOptions::default()).await?;
+//! let plan = context.sql("EXPLAIN SELECT * FROM numbers").await?.to_string().await?;
+//! assert!(plan.contains("accel_parquet"));
+//! # Ok(())
+//! # }
+//! # #[cfg(not(feature = "datafusion"))]
+//! # fn main() {}
+//! ```
+//!
+//! To give the reader to one table and leave the session alone, use `AccelParquetTable`. The
+//! `accel.*` settings are listed under `AccelOptions`.
+//!
+//! # Features
+//!
+//! | Feature | Adds |
+//! |---|---|
+//! | none | The kernels, on Arrow alone |
+//! | `datafusion` | Everything documented here |
+//! | `cli` (default) | The `datafusion-accel` shell |
+
+#[cfg(target_endian = "big")]
+compile_error!("the kernels copy little-endian values from pages as they are");
+
+// The hidden modules serve this crate's binary, benchmarks and fuzzers, and may change at any time.
+#[doc(hidden)]
+pub mod backend;
+#[doc(hidden)]
+pub mod format;
+#[cfg(feature = "datafusion")]
+#[doc(hidden)]
+pub mod operators;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod tools;
+
+#[cfg(feature = "datafusion")]
+#[doc(inline)]
+pub use operators::{AccelOptions, AccelParquetTable, SessionContextExt, SessionStateBuilderExt};

@@ -1,0 +1,56 @@
+//! Turns what goes wrong in a file into an error that names it.
+
+use std::cell::Cell;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::pin::pin;
+use std::task::Poll;
+
+use datafusion::common::{DataFusionError, Result, exec_err};
+use object_store::path::Path;
+
+use crate::backend::job::ScanError;
+
+pub fn in_file(file: &Path, error: DataFusionError) -> DataFusionError {
+    error.context(format!("Cannot read Parquet file '{file}'"))
+}
+
+pub fn in_row_group(file: &Path, row_group: usize, error: DataFusionError) -> DataFusionError {
+    error.context(format!("Cannot read Parquet file '{file}', row group {row_group}"))
+}
+
+impl From<ScanError> for DataFusionError {
+    fn from(error: ScanError) -> Self {
+        Self::External(Box::new(error))
+    }
+}
+
+thread_local! {
+    static CATCHING: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Whether a panic on this thread is about to become an error. A panic hook need not print it.
+pub fn is_catching() -> bool {
+    CATCHING.get()
+}
+
+/// Runs code of the parquet crate, which panics on some damaged files.
+pub fn catch<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    let outer = CATCHING.replace(true);
+    let outcome = catch_unwind(AssertUnwindSafe(work));
+    CATCHING.set(outer);
+    outcome.unwrap_or_else(|payload| {
+        let owned = payload.downcast_ref::<String>().map(String::as_str);
+        let message =
+            owned.or(payload.downcast_ref::<&str>().copied()).unwrap_or("no reason given");
+        exec_err!("the parquet crate could not go on: {message}")
+    })
+}
+
+/// [`catch`], for each poll of a future.
+pub async fn catch_async<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
+    let mut work = pin!(work);
+    std::future::poll_fn(|context| {
+        catch(|| Ok(work.as_mut().poll(context))).unwrap_or_else(|error| Poll::Ready(Err(error)))
+    })
+    .await
+}

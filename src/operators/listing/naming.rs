@@ -1,0 +1,154 @@
+//! The stock Parquet format, with errors that name their file.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use arrow::datatypes::SchemaRef;
+use async_trait::async_trait;
+use datafusion::catalog::Session;
+use datafusion::common::{GetExt, Result, Statistics};
+use datafusion::datasource::file_format::file_compression_type::FileCompressionType;
+use datafusion::datasource::file_format::parquet::ParquetFormatFactory;
+use datafusion::execution::SessionState;
+use datafusion::physical_expr::{LexOrdering, LexRequirement};
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion_datasource::TableSchema;
+use datafusion_datasource::file::FileSource;
+use datafusion_datasource::file_format::{FileFormat, FileFormatFactory, FileMeta};
+use datafusion_datasource::file_scan_config::FileScanConfig;
+use datafusion_datasource::file_sink_config::FileSinkConfig;
+use object_store::{ObjectMeta, ObjectStore};
+
+use crate::operators::errors::{catch_async, in_file};
+
+#[derive(Debug)]
+pub struct NamingFormatFactory(Arc<dyn FileFormatFactory>);
+
+impl NamingFormatFactory {
+    /// Wraps the Parquet format of `state`.
+    pub fn of(state: &SessionState) -> Self {
+        let Some(factory) = state.get_file_format_factory("parquet") else {
+            return Self(Arc::new(ParquetFormatFactory::new()));
+        };
+        Self(factory.downcast_ref::<Self>().map_or(&factory, |wrapped| &wrapped.0).clone())
+    }
+}
+
+impl GetExt for NamingFormatFactory {
+    fn get_ext(&self) -> String {
+        self.0.get_ext()
+    }
+}
+
+impl FileFormatFactory for NamingFormatFactory {
+    fn create(
+        &self,
+        state: &dyn Session,
+        options: &HashMap<String, String>,
+    ) -> Result<Arc<dyn FileFormat>> {
+        Ok(Arc::new(NamingFormat(self.0.create(state, options)?)))
+    }
+
+    fn default(&self) -> Arc<dyn FileFormat> {
+        Arc::new(NamingFormat(self.0.default()))
+    }
+}
+
+#[derive(Debug)]
+struct NamingFormat(Arc<dyn FileFormat>);
+
+/// Awaits `work` on the footer of `object`.
+async fn named<T>(object: &ObjectMeta, work: impl Future<Output = Result<T>>) -> Result<T> {
+    catch_async(work).await.map_err(|error| in_file(&object.location, error))
+}
+
+#[async_trait]
+impl FileFormat for NamingFormat {
+    /// On failure, bisects for the first file that cannot be read or merged with those before it.
+    async fn infer_schema(
+        &self,
+        state: &dyn Session,
+        store: &Arc<dyn ObjectStore>,
+        objects: &[ObjectMeta],
+    ) -> Result<SchemaRef> {
+        let mut error = match catch_async(self.0.infer_schema(state, store, objects)).await {
+            Err(error) if !objects.is_empty() => error,
+            outcome => return outcome,
+        };
+        let mut objects = objects.to_vec();
+        objects.sort_by(|left, right| left.location.cmp(&right.location));
+        let (mut sound, mut failing) = (0, objects.len());
+        while failing - sound > 1 {
+            let middle = sound.midpoint(failing);
+            match catch_async(self.0.infer_schema(state, store, &objects[..middle])).await {
+                Ok(_) => sound = middle,
+                Err(earlier) => (failing, error) = (middle, earlier),
+            }
+        }
+        Err(in_file(&objects[sound].location, error))
+    }
+
+    async fn infer_stats(
+        &self,
+        state: &dyn Session,
+        store: &Arc<dyn ObjectStore>,
+        schema: SchemaRef,
+        object: &ObjectMeta,
+    ) -> Result<Statistics> {
+        named(object, self.0.infer_stats(state, store, schema, object)).await
+    }
+
+    async fn infer_ordering(
+        &self,
+        state: &dyn Session,
+        store: &Arc<dyn ObjectStore>,
+        schema: SchemaRef,
+        object: &ObjectMeta,
+    ) -> Result<Option<LexOrdering>> {
+        named(object, self.0.infer_ordering(state, store, schema, object)).await
+    }
+
+    async fn infer_stats_and_ordering(
+        &self,
+        state: &dyn Session,
+        store: &Arc<dyn ObjectStore>,
+        schema: SchemaRef,
+        object: &ObjectMeta,
+    ) -> Result<FileMeta> {
+        named(object, self.0.infer_stats_and_ordering(state, store, schema, object)).await
+    }
+
+    fn get_ext(&self) -> String {
+        self.0.get_ext()
+    }
+
+    fn get_ext_with_compression(&self, compression: &FileCompressionType) -> Result<String> {
+        self.0.get_ext_with_compression(compression)
+    }
+
+    fn compression_type(&self) -> Option<FileCompressionType> {
+        self.0.compression_type()
+    }
+
+    fn file_source(&self, schema: TableSchema) -> Arc<dyn FileSource> {
+        self.0.file_source(schema)
+    }
+
+    async fn create_physical_plan(
+        &self,
+        state: &dyn Session,
+        config: FileScanConfig,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        self.0.create_physical_plan(state, config).await
+    }
+
+    async fn create_writer_physical_plan(
+        &self,
+        input: Arc<dyn ExecutionPlan>,
+        state: &dyn Session,
+        config: FileSinkConfig,
+        order: Option<LexRequirement>,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        self.0.create_writer_physical_plan(input, state, config, order).await
+    }
+}

@@ -1,0 +1,13 @@
+//! Where the back ends meet DataFusion: settings, the table provider, plan rules and the scan.
+
+pub mod errors;
+pub mod listing;
+mod memory;
+mod options;
+pub mod scan;
+mod session;
+mod table;
+
+pub use options::AccelOptions;
+pub use session::{SessionContextExt, SessionStateBuilderExt};
+pub use table::{ACCEL_PARQUET, AccelParquetTable};

@@ -1,0 +1,135 @@
+//! Hands the running task's memory pool to the file source, which DataFusion does not.
+
+use std::any::Any;
+use std::fmt;
+use std::sync::Arc;
+
+use datafusion::common::config::ConfigOptions;
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::common::{Result, Statistics};
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::physical_expr::projection::ProjectionExprs;
+use datafusion::physical_expr::{
+    EquivalenceProperties, LexOrdering, Partitioning, PhysicalExpr, PhysicalSortExpr,
+};
+use datafusion::physical_plan::execution_plan::SchedulingType;
+use datafusion::physical_plan::filter_pushdown::FilterPushdownPropagation;
+use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
+use datafusion::physical_plan::{DisplayFormatType, SortOrderPushdownResult};
+use datafusion_datasource::file_scan_config::FileScanConfig;
+use datafusion_datasource::source::{DataSource, OpenArgs};
+
+use super::file_source::AccelSource;
+use crate::operators::memory::PoolBudget;
+
+/// A scan of files whose source is an [`AccelSource`]. It plans exactly as the scan within does.
+#[derive(Debug)]
+pub struct AccelDataSource(pub FileScanConfig);
+
+/// Wraps the changed copy that a planning method returns.
+fn wrap(changed: Arc<dyn DataSource>) -> Arc<dyn DataSource> {
+    match changed.downcast_ref::<FileScanConfig>() {
+        Some(files) => Arc::new(AccelDataSource(files.clone())),
+        None => changed,
+    }
+}
+
+impl DataSource for AccelDataSource {
+    fn open(
+        &self,
+        partition: usize,
+        context: Arc<TaskContext>,
+    ) -> Result<SendableRecordBatchStream> {
+        self.open_with_args(OpenArgs::new(partition, context))
+    }
+
+    fn open_with_args(&self, args: OpenArgs) -> Result<SendableRecordBatchStream> {
+        let mut files = self.0.clone();
+        if let Some(source) = self.0.file_source.downcast_ref::<AccelSource>() {
+            let name = format!("AccelParquetScan[{}]", args.partition);
+            let budget = PoolBudget::new(name, &args.context, files.file_groups.len());
+            files.file_source = Arc::new(source.with_budget(Arc::new(budget)));
+        }
+        files.open_with_args(args)
+    }
+
+    fn fmt_as(&self, format: DisplayFormatType, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        DataSource::fmt_as(&self.0, format, f)
+    }
+
+    fn output_partitioning(&self) -> Partitioning {
+        self.0.output_partitioning()
+    }
+
+    fn eq_properties(&self) -> EquivalenceProperties {
+        self.0.eq_properties()
+    }
+
+    fn scheduling_type(&self) -> SchedulingType {
+        self.0.scheduling_type()
+    }
+
+    fn partition_statistics(&self, partition: Option<usize>) -> Result<Arc<Statistics>> {
+        self.0.partition_statistics(partition)
+    }
+
+    fn fetch(&self) -> Option<usize> {
+        self.0.fetch()
+    }
+
+    fn metrics(&self) -> ExecutionPlanMetricsSet {
+        self.0.metrics()
+    }
+
+    fn apply_expressions(
+        &self,
+        visit: &mut dyn FnMut(&Arc<dyn PhysicalExpr>) -> Result<TreeNodeRecursion>,
+    ) -> Result<TreeNodeRecursion> {
+        self.0.apply_expressions(visit)
+    }
+
+    fn create_sibling_state(&self, config: &ConfigOptions) -> Option<Arc<dyn Any + Send + Sync>> {
+        self.0.create_sibling_state(config)
+    }
+
+    fn repartitioned(
+        &self,
+        partitions: usize,
+        min_file_size: usize,
+        ordering: Option<LexOrdering>,
+    ) -> Result<Option<Arc<dyn DataSource>>> {
+        Ok(self.0.repartitioned(partitions, min_file_size, ordering)?.map(wrap))
+    }
+
+    fn with_fetch(&self, limit: Option<usize>) -> Option<Arc<dyn DataSource>> {
+        self.0.with_fetch(limit).map(wrap)
+    }
+
+    fn with_preserve_order(&self, preserve: bool) -> Option<Arc<dyn DataSource>> {
+        self.0.with_preserve_order(preserve).map(wrap)
+    }
+
+    fn try_swapping_with_projection(
+        &self,
+        projection: &ProjectionExprs,
+    ) -> Result<Option<Arc<dyn DataSource>>> {
+        Ok(self.0.try_swapping_with_projection(projection)?.map(wrap))
+    }
+
+    fn try_pushdown_filters(
+        &self,
+        filters: Vec<Arc<dyn PhysicalExpr>>,
+        config: &ConfigOptions,
+    ) -> Result<FilterPushdownPropagation<Arc<dyn DataSource>>> {
+        let mut outcome = self.0.try_pushdown_filters(filters, config)?;
+        outcome.updated_node = outcome.updated_node.map(wrap);
+        Ok(outcome)
+    }
+
+    fn try_pushdown_sort(
+        &self,
+        order: &[PhysicalSortExpr],
+    ) -> Result<SortOrderPushdownResult<Arc<dyn DataSource>>> {
+        Ok(self.0.try_pushdown_sort(order)?.map(wrap))
+    }
+}

@@ -1,0 +1,194 @@
+//! Our `FileSource`: what the planner may push into a scan.
+
+use std::fmt;
+use std::sync::Arc;
+
+use datafusion::common::config::ConfigOptions;
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::common::{Result, internal_datafusion_err};
+use datafusion::physical_expr::projection::ProjectionExprs;
+use datafusion::physical_expr::utils::collect_columns;
+use datafusion::physical_expr::{
+    EquivalenceProperties, PhysicalExpr, PhysicalSortExpr, conjunction,
+};
+use datafusion::physical_plan::filter_pushdown::{FilterPushdownPropagation, PushedDown};
+use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
+use datafusion::physical_plan::{DisplayFormatType, SortOrderPushdownResult};
+use datafusion_datasource::file::FileSource;
+use datafusion_datasource::file_scan_config::FileScanConfig;
+use datafusion_datasource::file_stream::FileOpener;
+use datafusion_datasource::{PartitionedFile, TableSchema};
+use datafusion_datasource_parquet::can_expr_be_pushed_down_with_schemas;
+use datafusion_datasource_parquet::source::ParquetSource;
+use object_store::ObjectStore;
+
+use super::opener::Opener;
+use super::partition::{PartitionScan, ScanSettings};
+use super::prune::ReadOrder;
+use super::stock;
+use crate::backend::budget::Budget;
+use crate::backend::budget::Unlimited;
+use crate::operators::AccelOptions;
+
+#[derive(Clone)]
+pub struct AccelSource {
+    /// Keeps the schema, projection, predicate and options, and plans with them as it would alone.
+    stock: ParquetSource,
+    settings: ScanSettings,
+}
+
+impl AccelSource {
+    pub fn new(stock: &ParquetSource, options: AccelOptions, config: &ConfigOptions) -> Self {
+        let settings = ScanSettings {
+            backend: options.backend(),
+            options,
+            order: None,
+            batch_size: config.execution.batch_size.get(),
+            budget: Arc::new(Unlimited),
+        };
+        Self { stock: stock.clone().with_pushdown_filters(false), settings }
+    }
+
+    pub fn with_budget(&self, budget: Arc<dyn Budget>) -> Self {
+        let mut bound = self.clone();
+        bound.settings.budget = budget;
+        bound
+    }
+
+    /// This source around the changed copy that one of stock's planning methods returns.
+    fn around(&self, changed: &Arc<dyn FileSource>) -> Result<Self> {
+        let stock = changed.downcast_ref::<ParquetSource>();
+        let stock =
+            stock.ok_or_else(|| internal_datafusion_err!("ParquetSource changed its type"))?;
+        Ok(Self { stock: stock.clone(), settings: self.settings.clone() })
+    }
+
+    /// What is known at planning to go to another reader, each with its reason.
+    fn hand_overs(&self) -> Vec<String> {
+        if stock::has_keys(self.stock.table_parquet_options()) {
+            return vec!["all files: encrypted".to_owned()];
+        }
+        let expressions = self.projection().into_iter().flat_map(ProjectionExprs::expr_iter);
+        let used: Vec<_> =
+            expressions.chain(self.filter()).flat_map(|it| collect_columns(&it)).collect();
+        let fields = self.table_schema().file_schema().fields().iter();
+        fields
+            .filter(|field| field.data_type().is_nested())
+            .filter(|field| used.iter().any(|column| column.name() == field.name()))
+            .map(|field| format!("{}: nested", field.name()))
+            .collect()
+    }
+}
+
+impl FileSource for AccelSource {
+    fn create_file_opener(
+        &self,
+        store: Arc<dyn ObjectStore>,
+        files: &FileScanConfig,
+        partition: usize,
+    ) -> Result<Arc<dyn FileOpener>> {
+        let scan = PartitionScan::new(&self.stock, self.settings.clone(), store, files, partition)?;
+        Ok(Arc::new(Opener(Arc::new(scan))))
+    }
+
+    fn file_type(&self) -> &str {
+        "accel_parquet"
+    }
+
+    fn fmt_extra(&self, format: DisplayFormatType, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut entry = |name: &str, value: &dyn fmt::Display| match format {
+            DisplayFormatType::TreeRender => writeln!(f, "{name}={value}"),
+            DisplayFormatType::Default | DisplayFormatType::Verbose => {
+                write!(f, ", {name}={value}")
+            }
+        };
+        entry("backend", &self.settings.backend)?;
+        let hand_overs = self.hand_overs();
+        if !hand_overs.is_empty() {
+            entry("handed_over", &format_args!("[{}]", hand_overs.join(", ")))?;
+        }
+        self.stock.fmt_extra(format, f)
+    }
+
+    fn with_batch_size(&self, batch_size: usize) -> Arc<dyn FileSource> {
+        let mut sized = self.clone();
+        sized.settings.batch_size = batch_size;
+        Arc::new(sized)
+    }
+
+    fn table_schema(&self) -> &TableSchema {
+        self.stock.table_schema()
+    }
+
+    fn filter(&self) -> Option<Arc<dyn PhysicalExpr>> {
+        self.stock.filter()
+    }
+
+    fn projection(&self) -> Option<&ProjectionExprs> {
+        self.stock.projection()
+    }
+
+    fn metrics(&self) -> &ExecutionPlanMetricsSet {
+        self.stock.metrics()
+    }
+
+    fn apply_expressions(
+        &self,
+        visit: &mut dyn FnMut(&Arc<dyn PhysicalExpr>) -> Result<TreeNodeRecursion>,
+    ) -> Result<TreeNodeRecursion> {
+        self.stock.apply_expressions(visit)
+    }
+
+    fn reorder_files(&self, files: Vec<PartitionedFile>) -> Vec<PartitionedFile> {
+        self.stock.reorder_files(files)
+    }
+
+    /// Filters are kept for pruning. The plan above still applies them.
+    fn try_pushdown_filters(
+        &self,
+        filters: Vec<Arc<dyn PhysicalExpr>>,
+        _: &ConfigOptions,
+    ) -> Result<FilterPushdownPropagation<Arc<dyn FileSource>>> {
+        let outcome = FilterPushdownPropagation::with_parent_pushdown_result(vec![
+            PushedDown::No;
+            filters.len()
+        ]);
+        let schema = self.table_schema().schema_without_virtual_columns();
+        let mut taken = filters
+            .into_iter()
+            .filter(|it| can_expr_be_pushed_down_with_schemas(it, schema))
+            .peekable();
+        if taken.peek().is_none() {
+            return Ok(outcome);
+        }
+        let stock = self.stock.with_predicate(conjunction(self.filter().into_iter().chain(taken)));
+        Ok(outcome.with_updated_node(Arc::new(Self { stock, settings: self.settings.clone() })))
+    }
+
+    fn try_pushdown_projection(
+        &self,
+        projection: &ProjectionExprs,
+    ) -> Result<Option<Arc<dyn FileSource>>> {
+        let Some(changed) = self.stock.try_pushdown_projection(projection)? else {
+            return Ok(None);
+        };
+        Ok(Some(Arc::new(self.around(&changed)?)))
+    }
+
+    fn try_pushdown_sort(
+        &self,
+        order: &[PhysicalSortExpr],
+        known: &EquivalenceProperties,
+    ) -> Result<SortOrderPushdownResult<Arc<dyn FileSource>>> {
+        let outcome = self.stock.try_pushdown_sort(order, known)?;
+        let reordered = matches!(outcome, SortOrderPushdownResult::Inexact { .. });
+        outcome.try_map(|changed| {
+            let mut source = self.around(&changed)?;
+            if reordered {
+                source.settings.order =
+                    Some(ReadOrder::new(order, self.table_schema().file_schema()));
+            }
+            Ok(Arc::new(source) as Arc<dyn FileSource>)
+        })
+    }
+}

@@ -1,0 +1,54 @@
+//! Loads a file's footer, with the Arrow types that stock would read it in.
+
+use std::sync::Arc;
+
+use datafusion::common::Result;
+use datafusion_datasource::PartitionedFile;
+use datafusion_datasource::file::FileSource;
+use datafusion_datasource_parquet::{Int96Coercer, apply_file_schema_type_coercions};
+use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions};
+use parquet::file::metadata::{PageIndexPolicy, ParquetMetaDataReader};
+
+use super::fetch::Reader;
+use super::partition::PartitionScan;
+
+pub async fn load(
+    scan: &PartitionScan,
+    file: &PartitionedFile,
+    reader: &mut Reader,
+) -> Result<ArrowReaderMetadata> {
+    let mut options = ArrowReaderOptions::new().with_page_index_policy(PageIndexPolicy::Skip);
+    if let Some(schema) = &file.arrow_schema {
+        options = options.with_schema(Arc::clone(schema));
+    }
+    let metadata = reader.get_metadata(Some(&options)).await?;
+    let footer = ArrowReaderMetadata::try_new(metadata, options.clone())?;
+
+    let table_schema = scan.source.table_schema().file_schema();
+    let mut coerced = apply_file_schema_type_coercions(table_schema, footer.schema());
+    if let Some(unit) = &scan.int96_unit {
+        let schema = coerced.as_ref().unwrap_or(footer.schema());
+        let zone = scan.parquet_options().coerce_int96_tz.as_deref().map(Arc::from);
+        let coercer = Int96Coercer::new(footer.parquet_schema(), schema, unit).with_timezone(zone);
+        coerced = coercer.coerce().or(coerced);
+    }
+    let Some(schema) = coerced else { return Ok(footer) };
+    let options = options.with_schema(Arc::new(schema));
+    Ok(ArrowReaderMetadata::try_new(Arc::clone(footer.metadata()), options)?)
+}
+
+/// `footer` with the file's page index, if it has one.
+pub async fn with_page_index(
+    footer: &ArrowReaderMetadata,
+    reader: &mut Reader,
+) -> Result<ArrowReaderMetadata> {
+    let metadata = footer.metadata();
+    if metadata.column_index().is_some() && metadata.offset_index().is_some() {
+        return Ok(footer.clone());
+    }
+    let mut loader = ParquetMetaDataReader::new_with_metadata(metadata.as_ref().clone())
+        .with_page_index_policy(PageIndexPolicy::Optional);
+    loader.load_page_index(reader).await?;
+    let options = ArrowReaderOptions::new().with_schema(Arc::clone(footer.schema()));
+    Ok(ArrowReaderMetadata::try_new(Arc::new(loader.finish()?), options)?)
+}

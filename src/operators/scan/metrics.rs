@@ -1,0 +1,72 @@
+//! What `EXPLAIN ANALYZE` shows of a scan, beyond DataFusion's own pruning metrics.
+
+use datafusion::physical_plan::metrics::{
+    Count, ExecutionPlanMetricsSet, MetricBuilder, MetricCategory, MetricType, Time,
+};
+
+use crate::backend::counters::ScanCounters;
+
+/// Why another reader got some of the work.
+#[derive(Clone, Copy, Debug)]
+pub enum HandOver {
+    NestedColumn,
+    UnsupportedColumn,
+    EncryptedFile,
+}
+
+pub struct ScanMetrics {
+    set: ExecutionPlanMetricsSet,
+    partition: usize,
+    pub compute_time: Time,
+    /// From asking for bytes to having them, whether or not the scan was waiting.
+    pub io_time: Time,
+    pub predicate_errors: Count,
+    pages_decoded: Count,
+    pages_skipped: Count,
+    cpu_bytes: Count,
+    bytes_decoded: Count,
+    decompress_time: Time,
+    decode_time: Time,
+}
+
+impl ScanMetrics {
+    pub fn new(set: &ExecutionPlanMetricsSet, partition: usize) -> Self {
+        let metric = || MetricBuilder::new(set).with_type(MetricType::Summary);
+        let count = |name, category| metric().with_category(category).counter(name, partition);
+        Self {
+            set: set.clone(),
+            partition,
+            compute_time: metric().elapsed_compute(partition),
+            io_time: metric().subset_time("io_time", partition),
+            predicate_errors: MetricBuilder::new(set)
+                .counter("num_predicate_creation_errors", partition),
+            pages_decoded: count("pages_decoded", MetricCategory::Rows),
+            pages_skipped: count("pages_skipped", MetricCategory::Rows),
+            cpu_bytes: count("cpu_bytes", MetricCategory::Bytes),
+            bytes_decoded: count("bytes_decoded", MetricCategory::Bytes),
+            decompress_time: metric().subset_time("decompress_time", partition),
+            decode_time: metric().subset_time("decode_time", partition),
+        }
+    }
+
+    pub fn add(&self, counters: &ScanCounters) {
+        self.pages_decoded.add(counters.pages_decoded);
+        self.pages_skipped.add(counters.pages_skipped);
+        self.cpu_bytes.add(counters.cpu_bytes);
+        self.bytes_decoded.add(counters.bytes_decoded);
+        self.decompress_time.add_duration(counters.decompress_time);
+        self.decode_time.add_duration(counters.decode_time);
+        self.compute_time.add_duration(counters.decompress_time + counters.decode_time);
+    }
+
+    /// Counts a hand-over. The reason is in the name, because the plan's summary drops labels.
+    pub fn hand_over(&self, reason: HandOver) {
+        let name = match reason {
+            HandOver::NestedColumn => "handed_over_nested_columns",
+            HandOver::UnsupportedColumn => "handed_over_unsupported_columns",
+            HandOver::EncryptedFile => "handed_over_encrypted_files",
+        };
+        let metric = MetricBuilder::new(&self.set).with_type(MetricType::Summary);
+        metric.with_category(MetricCategory::Rows).counter(name, self.partition).add(1);
+    }
+}

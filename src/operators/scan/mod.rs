@@ -1,0 +1,25 @@
+//! The Parquet scan.
+//!
+//! Planning: [`rule`] swaps the stock source for [`file_source`], inside [`data_source`].
+//! Execution: [`opener`] reads a file's [`footer`], adapts the [`expressions`] to it, and lets
+//! [`prune`] choose the rows; [`stream`] then runs a job for each [`row_group`].
+
+pub mod chunk;
+mod data_source;
+mod expressions;
+mod fetch;
+mod file_source;
+mod footer;
+mod foreign;
+mod layout;
+mod leaves;
+mod metrics;
+mod opener;
+mod partition;
+mod prune;
+mod row_group;
+mod rule;
+mod stock;
+mod stream;
+
+pub use rule::{AccelerateScans, accelerate};

@@ -1,0 +1,87 @@
+//! Opens one file: from its name to a stream of its batches.
+
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use datafusion::common::{Result, exec_err};
+use datafusion_datasource::PartitionedFile;
+use datafusion_datasource::file::FileSource;
+use datafusion_datasource::file_stream::{FileOpenFuture, FileOpener};
+use datafusion_datasource_parquet::ParquetFileMetrics;
+use futures::stream::BoxStream;
+use futures::{FutureExt, StreamExt, TryStreamExt};
+
+use super::expressions::Expressions;
+use super::fetch::Fetcher;
+use super::layout::Layout;
+use super::metrics::HandOver;
+use super::partition::PartitionScan;
+use super::prune::{self, Pruner, Trust};
+use super::row_group::OpenFile;
+use super::{footer, stock, stream};
+use crate::operators::errors::{catch_async, in_file};
+
+type Batches = BoxStream<'static, Result<RecordBatch>>;
+
+pub struct Opener(pub Arc<PartitionScan>);
+
+impl FileOpener for Opener {
+    fn open(&self, file: PartitionedFile) -> Result<FileOpenFuture> {
+        let (scan, path) = (Arc::clone(&self.0), file.object_meta.location.clone());
+        Ok(catch_async(open(scan, file))
+            .map(move |it| it.map_err(|error| in_file(&path, error)))
+            .boxed())
+    }
+}
+
+async fn open(scan: Arc<PartitionScan>, file: PartitionedFile) -> Result<Batches> {
+    if stock::has_keys(scan.source.table_parquet_options()) {
+        return open_encrypted(&scan, file).await;
+    }
+    let path = file.object_meta.location.clone();
+    let metrics = ParquetFileMetrics::new(scan.index, path.as_ref(), scan.source.metrics());
+    let expressions = Expressions::bind(&scan, &file)?;
+    let table_schema = scan.source.table_schema().file_schema();
+    let excluded = |trust: Trust| {
+        let excluded = prune::excludes_file(&scan, &file, expressions.predicate.as_ref(), &trust)?;
+        metrics.files_ranges_pruned_statistics.add_pruned(excluded.into());
+        Result::<bool>::Ok(excluded)
+    };
+    if excluded(Trust::of_any_file(table_schema))? {
+        return Ok(futures::stream::empty().boxed());
+    }
+
+    let hint = file.metadata_size_hint.or(scan.parquet_options().metadata_size_hint);
+    let reader =
+        scan.readers.create_reader(scan.index, file.clone(), hint, scan.source.metrics())?;
+    let mut fetcher = Fetcher::new(reader, file.object_meta.size, scan.metrics.io_time.clone());
+    let timer = metrics.metadata_load_time.timer();
+    let footer = match footer::load(&scan, &file, fetcher.reader()).await {
+        Err(error) if stock::is_about_encryption(&error) => {
+            return open_encrypted(&scan, file).await;
+        }
+        loaded => loaded?,
+    };
+    timer.done();
+    let trust = Trust::of_file(&footer, expressions.predicate.as_ref());
+    if excluded(trust.clone())? {
+        return Ok(futures::stream::empty().boxed());
+    }
+    metrics.files_ranges_pruned_statistics.add_matched(1);
+
+    let expressions = expressions.adapt(&scan, footer.schema())?;
+    let mut pruner = Pruner::new(Arc::clone(&scan), footer, trust, expressions.predicate, metrics);
+    let row_groups = pruner.choose_rows(&file, &mut fetcher).await?;
+    let layout = Layout::new(&scan, pruner.footer(), expressions.projection)?;
+    let file = OpenFile::new(scan, path, pruner.footer().clone(), layout, fetcher);
+    Ok(stream::of_file(file, row_groups, pruner))
+}
+
+async fn open_encrypted(scan: &PartitionScan, file: PartitionedFile) -> Result<Batches> {
+    if scan.settings.options.strict {
+        return exec_err!("accel.strict is set, and encrypted files need DataFusion's own reader");
+    }
+    scan.metrics.hand_over(HandOver::EncryptedFile);
+    let path = file.object_meta.location.clone();
+    Ok(scan.stock.open(file).await?.map_err(move |error| in_file(&path, error)).boxed())
+}

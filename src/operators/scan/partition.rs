@@ -1,0 +1,102 @@
+//! What all files of one partition of a scan share.
+
+use std::sync::Arc;
+
+use arrow::array::timezone::Tz;
+use arrow::datatypes::{SchemaRef, TimeUnit};
+use datafusion::common::config::ParquetOptions;
+use datafusion::common::{Result, config_datafusion_err, config_err, internal_datafusion_err};
+use datafusion::physical_expr::projection::ProjectionExprs;
+use datafusion::physical_expr_adapter::{
+    DefaultPhysicalExprAdapterFactory, PhysicalExprAdapterFactory,
+};
+use datafusion_datasource::file::FileSource;
+use datafusion_datasource::file_scan_config::FileScanConfig;
+use datafusion_datasource_parquet::source::ParquetSource;
+use datafusion_datasource_parquet::{DefaultParquetFileReaderFactory, ParquetFileReaderFactory};
+use object_store::ObjectStore;
+
+use super::metrics::ScanMetrics;
+use super::prune::ReadOrder;
+use super::stock::StockReader;
+use crate::backend::budget::Budget;
+use crate::backend::job::Backend;
+use crate::operators::AccelOptions;
+
+/// What a scan has beyond the stock source.
+#[derive(Clone)]
+pub struct ScanSettings {
+    pub options: AccelOptions,
+    pub backend: Arc<dyn Backend>,
+    pub order: Option<ReadOrder>,
+    pub batch_size: usize,
+    pub budget: Arc<dyn Budget>,
+}
+
+pub struct PartitionScan {
+    pub index: usize,
+    pub source: ParquetSource,
+    pub settings: ScanSettings,
+    pub projection: ProjectionExprs,
+    pub output_schema: SchemaRef,
+    pub limit: Option<usize>,
+    pub preserve_order: bool,
+    pub int96_unit: Option<TimeUnit>,
+    pub readers: Arc<dyn ParquetFileReaderFactory>,
+    pub adapters: Arc<dyn PhysicalExprAdapterFactory>,
+    pub stock: StockReader,
+    pub metrics: ScanMetrics,
+}
+
+impl PartitionScan {
+    pub fn new(
+        source: &ParquetSource,
+        settings: ScanSettings,
+        store: Arc<dyn ObjectStore>,
+        files: &FileScanConfig,
+        index: usize,
+    ) -> Result<Self> {
+        let int96_unit = int96_unit(&source.table_parquet_options().global)?;
+        let projection = source.projection().cloned();
+        let projection = projection
+            .ok_or_else(|| internal_datafusion_err!("ParquetSource has no projection"))?;
+        let readers = source.parquet_file_reader_factory().cloned();
+        Ok(Self {
+            index,
+            output_schema: Arc::new(
+                projection.project_schema(source.table_schema().table_schema())?,
+            ),
+            projection,
+            limit: files.limit,
+            preserve_order: files.preserve_order,
+            int96_unit,
+            stock: StockReader::new(source, settings.batch_size, Arc::clone(&store), files, index)?,
+            readers: readers
+                .unwrap_or_else(|| Arc::new(DefaultParquetFileReaderFactory::new(store))),
+            adapters: (files.expr_adapter_factory.clone())
+                .unwrap_or_else(|| Arc::new(DefaultPhysicalExprAdapterFactory)),
+            metrics: ScanMetrics::new(source.metrics(), index),
+            source: source.clone(),
+            settings,
+        })
+    }
+
+    /// The table's `datafusion.execution.parquet.*` options.
+    pub fn parquet_options(&self) -> &ParquetOptions {
+        &self.source.table_parquet_options().global
+    }
+}
+
+fn int96_unit(options: &ParquetOptions) -> Result<Option<TimeUnit>> {
+    if let Some(zone) = &options.coerce_int96_tz {
+        zone.parse::<Tz>().map_err(|cause| config_datafusion_err!("coerce_int96_tz: {cause}"))?;
+    }
+    let Some(unit) = &options.coerce_int96 else { return Ok(None) };
+    Ok(Some(match unit.to_lowercase().as_str() {
+        "ns" => TimeUnit::Nanosecond,
+        "us" => TimeUnit::Microsecond,
+        "ms" => TimeUnit::Millisecond,
+        "s" => TimeUnit::Second,
+        _ => return config_err!("coerce_int96: expected ns, us, ms or s, not '{unit}'"),
+    }))
+}

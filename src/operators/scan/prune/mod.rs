@@ -1,0 +1,223 @@
+//! Chooses the rows of a file to read, with DataFusion's pruners and only the conditions that are
+//! safe to give them.
+
+mod access;
+mod bloom;
+mod order;
+mod trust;
+
+use std::sync::Arc;
+
+use datafusion::common::Result;
+use datafusion::physical_expr::DynamicFilterTracking;
+use datafusion::physical_expr::utils::collect_columns;
+use datafusion::physical_optimizer::pruning::{
+    FilePruner, PruningPredicate, PruningPredicateBuilder,
+};
+use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
+use datafusion_datasource::PartitionedFile;
+use datafusion_datasource::file::FileSource;
+use datafusion_datasource_parquet::{
+    PagePruningAccessPlanFilter, ParquetAccessPlan, ParquetFileMetrics, RowGroupAccessPlanFilter,
+};
+use parquet::arrow::arrow_reader::ArrowReaderMetadata;
+use parquet::arrow::parquet_column;
+
+pub use self::access::RowGroupRows;
+pub use self::order::ReadOrder;
+pub use self::trust::Trust;
+use super::expressions::Expr;
+use super::fetch::{Fetcher, Reader};
+use super::footer;
+use super::partition::PartitionScan;
+use crate::operators::errors::catch;
+
+/// Whether the statistics that came with `file` show that none of its rows can match.
+pub fn excludes_file(
+    scan: &PartitionScan,
+    file: &PartitionedFile,
+    predicate: Option<&Expr>,
+    trust: &Trust,
+) -> Result<bool> {
+    let Some(predicate) = predicate else { return Ok(false) };
+    let (predicate, schema) =
+        (trust.prunable(predicate)?, scan.source.table_schema().file_schema());
+    let pruner =
+        FilePruner::try_new(predicate, schema, file, scan.metrics.predicate_errors.clone());
+    pruner.map_or(Ok(false), |mut pruner| pruner.should_prune())
+}
+
+/// Prunes within one file.
+pub struct Pruner {
+    scan: Arc<PartitionScan>,
+    footer: ArrowReaderMetadata,
+    trust: Trust,
+    predicate: Option<Expr>,
+    dynamic: Option<DynamicFilterTracking>,
+    metrics: ParquetFileMetrics,
+}
+
+impl Pruner {
+    pub fn new(
+        scan: Arc<PartitionScan>,
+        footer: ArrowReaderMetadata,
+        trust: Trust,
+        predicate: Option<Expr>,
+        metrics: ParquetFileMetrics,
+    ) -> Self {
+        let dynamic = predicate.as_ref().map(DynamicFilterTracking::classify);
+        Self { scan, footer, trust, predicate, dynamic, metrics }
+    }
+
+    /// The footer, with the page index if pruning has loaded it.
+    pub fn footer(&self) -> &ArrowReaderMetadata {
+        &self.footer
+    }
+
+    /// The rows to read, by row group, in the order to read them.
+    pub async fn choose_rows(
+        &mut self,
+        file: &PartitionedFile,
+        fetcher: &mut Fetcher,
+    ) -> Result<Vec<RowGroupRows>> {
+        let scan = Arc::clone(&self.scan);
+        let options = scan.parquet_options();
+        let mut groups =
+            RowGroupAccessPlanFilter::new(access::initial_plan(file, self.footer.metadata())?);
+        let prunable = self.predicate.as_ref().map(|it| self.trust.prunable(it)).transpose()?;
+        let pruning = prunable.as_ref().and_then(|it| self.pruning_predicate(it));
+
+        match pruning.as_ref().filter(|_| options.pruning) {
+            Some(pruning) => self.by_statistics(&mut groups, pruning, &self.metrics),
+            None => self
+                .metrics
+                .row_groups_pruned_statistics
+                .add_matched(groups.remaining_row_group_count()),
+        }
+        match pruning.as_ref().filter(|_| options.bloom_filter_on_read) {
+            Some(pruning) => {
+                bloom::prune(&mut groups, pruning, &self.footer, fetcher, &self.metrics).await
+            }
+            None => self
+                .metrics
+                .row_groups_pruned_bloom_filter
+                .add_matched(groups.remaining_row_group_count()),
+        }
+
+        let undecided = groups.row_group_indexes().any(|index| !groups.is_fully_matched()[index]);
+        let mut plan = groups.build();
+        if let Some(prunable) = prunable.filter(|_| options.enable_page_index && undecided) {
+            plan = self.by_page_index(plan, &prunable, fetcher.reader()).await;
+        }
+
+        let mut row_groups = access::rows_of(plan, self.footer.metadata())?;
+        if let Some(order) = &scan.settings.order {
+            order.apply(&mut row_groups, &self.footer);
+        }
+        if let Some(limit) = scan.limit {
+            access::keep_first(&mut row_groups, limit);
+        }
+        Ok(row_groups)
+    }
+
+    /// If a dynamic filter has tightened, which of the `waiting` row groups are still worth reading.
+    pub fn prune_again(
+        &mut self,
+        waiting: impl Iterator<Item = usize>,
+    ) -> Result<Option<ParquetAccessPlan>> {
+        let watcher = self.dynamic.as_mut().and_then(DynamicFilterTracking::watcher);
+        let changed =
+            watcher.is_some_and(|watcher| watcher.changed()) && self.scan.parquet_options().pruning;
+        let Some(predicate) = self.predicate.as_ref().filter(|_| changed) else { return Ok(None) };
+        let Some(pruning) = self.pruning_predicate(&self.trust.prunable(predicate)?) else {
+            return Ok(None);
+        };
+        let mut plan = ParquetAccessPlan::new_none(self.footer.metadata().num_row_groups());
+        waiting.for_each(|index| plan.scan(index));
+        let mut groups = RowGroupAccessPlanFilter::new(plan);
+        let before = groups.remaining_row_group_count();
+        // These row groups have been counted once already.
+        let unreported = ParquetFileMetrics::new(0, "", &ExecutionPlanMetricsSet::new());
+        self.by_statistics(&mut groups, &pruning, &unreported);
+        self.metrics
+            .row_groups_pruned_dynamic_filter
+            .add(before - groups.remaining_row_group_count());
+        Ok(Some(groups.build()))
+    }
+
+    fn pruning_predicate(&self, predicate: &Expr) -> Option<Arc<PruningPredicate>> {
+        PruningPredicateBuilder::new()
+            .with_file_schema(Arc::clone(self.footer.schema()))
+            .with_error_counter(&self.scan.metrics.predicate_errors)
+            .with_max_in_list_size(self.scan.source.max_in_list_size())
+            .build(Arc::clone(predicate))
+    }
+
+    fn by_statistics(
+        &self,
+        groups: &mut RowGroupAccessPlanFilter,
+        pruning: &PruningPredicate,
+        metrics: &ParquetFileMetrics,
+    ) {
+        let (footer, all) = (&self.footer, self.footer.metadata().row_groups());
+        let pruned = catch(|| {
+            groups.prune_by_statistics(
+                footer.schema(),
+                footer.parquet_schema(),
+                all,
+                pruning,
+                metrics,
+            );
+            Ok(())
+        });
+        metrics.predicate_evaluation_errors.add(pruned.is_err().into());
+    }
+
+    /// An index that cannot be read prunes nothing: the pages themselves may well be sound.
+    async fn by_page_index(
+        &mut self,
+        plan: ParquetAccessPlan,
+        predicate: &Expr,
+        reader: &mut Reader,
+    ) -> ParquetAccessPlan {
+        let pages = PagePruningAccessPlanFilter::new(predicate, Arc::clone(self.footer.schema()));
+        if pages.filter_number() == 0 || !self.is_indexed(&plan, predicate) {
+            return plan;
+        }
+        let pruned = footer::with_page_index(&self.footer, reader).await.and_then(|footer| {
+            let (schema, parquet, metadata) =
+                (footer.schema(), footer.parquet_schema(), footer.metadata());
+            let plan = catch(|| {
+                Ok(pages.prune_plan_with_page_index(
+                    plan.clone(),
+                    schema,
+                    parquet,
+                    metadata,
+                    &self.metrics,
+                ))
+            })?;
+            self.footer = footer;
+            Ok(plan)
+        });
+        self.metrics.predicate_evaluation_errors.add(pruned.is_err().into());
+        pruned.unwrap_or(plan)
+    }
+
+    /// Whether a column of `predicate` has a page index in a row group of `plan`.
+    fn is_indexed(&self, plan: &ParquetAccessPlan, predicate: &Expr) -> bool {
+        let footer = &self.footer;
+        collect_columns(predicate)
+            .iter()
+            .filter_map(|column| {
+                parquet_column(footer.parquet_schema(), footer.schema(), column.name())
+            })
+            .any(|(leaf, _)| {
+                let mut chunks = plan
+                    .row_group_index_iter()
+                    .map(|index| footer.metadata().row_group(index).column(leaf));
+                chunks.any(|chunk| {
+                    chunk.column_index_offset().is_some() && chunk.offset_index_offset().is_some()
+                })
+            })
+    }
+}

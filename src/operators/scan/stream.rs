@@ -1,0 +1,86 @@
+//! The batches of one file: its row groups in order, the next ones fetching while one is decoded.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use datafusion::common::runtime::SpawnedTask;
+use datafusion::common::{DataFusionError, Result};
+use futures::StreamExt;
+use futures::stream::BoxStream;
+
+use super::prune::{Pruner, RowGroupRows};
+use super::row_group::{OpenFile, RowGroupScan};
+use crate::backend::budget::Charge;
+
+pub fn of_file(
+    file: OpenFile,
+    row_groups: Vec<RowGroupRows>,
+    pruner: Pruner,
+) -> BoxStream<'static, Result<RecordBatch>> {
+    let waiting = row_groups.into_iter().map(|rows| Waiting { rows, started: None }).collect();
+    let stream = FileStream { file: Arc::new(file), pruner, waiting, current: None };
+    futures::stream::try_unfold(stream, |mut stream| async move {
+        Ok(stream.next_batch().await?.map(|batch| (batch, stream)))
+    })
+    .boxed()
+}
+
+struct FileStream {
+    file: Arc<OpenFile>,
+    pruner: Pruner,
+    waiting: VecDeque<Waiting>,
+    current: Option<RowGroupScan>,
+}
+
+struct Waiting {
+    rows: RowGroupRows,
+    /// Its job, if that was started ahead. Dropping the task cancels it.
+    started: Option<SpawnedTask<Result<RowGroupScan>>>,
+}
+
+impl FileStream {
+    async fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
+        loop {
+            if let Some(current) = &mut self.current
+                && let Some(batch) = current.next_batch().await?
+            {
+                return Ok(Some(batch));
+            }
+            self.current = None;
+            let indices = self.waiting.iter().map(|waiting| waiting.rows.index);
+            if let Some(plan) = self.pruner.prune_again(indices)? {
+                self.waiting.retain(|waiting| plan.should_scan(waiting.rows.index));
+            }
+            let Some(Waiting { rows, started }) = self.waiting.pop_front() else { return Ok(None) };
+            self.current = Some(match started {
+                Some(task) => task
+                    .join_unwind()
+                    .await
+                    .map_err(|it| DataFusionError::ExecutionJoin(it.into()))??,
+                None => RowGroupScan::start(Arc::clone(&self.file), rows).await?,
+            });
+            self.start_ahead();
+        }
+    }
+
+    /// Starts as many of the next jobs as the back end wants and the memory pool has room for.
+    fn start_ahead(&mut self) {
+        if tokio::runtime::Handle::try_current().is_err() {
+            return;
+        }
+        let settings = &self.file.scan.settings;
+        let ahead =
+            self.waiting.iter_mut().take(settings.backend.jobs_in_flight().saturating_sub(1));
+        for waiting in ahead.filter(|waiting| waiting.started.is_none()) {
+            let bytes = self.file.projected_bytes(waiting.rows.index);
+            let Some(room) = Charge::try_new(Arc::clone(&settings.budget), bytes) else { return };
+            let starting = RowGroupScan::start(Arc::clone(&self.file), waiting.rows.clone());
+            waiting.started = Some(SpawnedTask::spawn(async move {
+                // Held until the job has the bytes, and charges them itself.
+                let _room = room;
+                starting.await
+            }));
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! The calls that turn everything on.
+
+use std::sync::Arc;
+
+use datafusion::execution::SessionStateBuilder;
+use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
+use datafusion::prelude::SessionContext;
+
+use super::AccelOptions;
+use super::listing::NamingFactory;
+use super::scan::AccelerateScans;
+use super::table::{ACCEL_PARQUET, AccelTableFactory};
+
+mod private {
+    pub trait Sealed {}
+    impl Sealed for super::SessionStateBuilder {}
+    impl Sealed for super::SessionContext {}
+}
+
+/// Turns the crate on in a session that is being built.
+pub trait SessionStateBuilderExt: private::Sealed {
+    /// Gives every Parquet scan to our reader, and adds `STORED AS ACCEL_PARQUET` and the
+    /// [`accel.*`](AccelOptions) settings. What the builder already has is kept, and a second call
+    /// changes nothing.
+    ///
+    /// Call it after `with_config` and `with_physical_optimizer_rules`, which replace what it adds.
+    #[must_use]
+    fn with_accel(self) -> Self;
+}
+
+/// Turns the crate on in a session that exists.
+pub trait SessionContextExt: private::Sealed {
+    /// Does what [`SessionStateBuilderExt::with_accel`] does, to this context and all its clones.
+    /// Its settings, functions and tables are kept, and the tables get our reader too.
+    ///
+    /// Call it before any `PREPARE`: DataFusion cannot carry prepared statements over.
+    fn enable_accel(&self);
+}
+
+impl SessionStateBuilderExt for SessionStateBuilder {
+    fn with_accel(mut self) -> Self {
+        let extensions = &mut self.config().get_or_insert_default().options_mut().extensions;
+        if extensions.get::<AccelOptions>().is_none() {
+            extensions.insert(AccelOptions::default());
+        }
+
+        let factories = self.table_factories().get_or_insert_default();
+        factories.entry(ACCEL_PARQUET.to_owned()).or_insert_with(|| Arc::new(AccelTableFactory));
+        factories.entry("PARQUET".to_owned()).and_modify(NamingFactory::wrap);
+
+        let rules =
+            &mut self.physical_optimizers().get_or_insert_with(PhysicalOptimizer::new).rules;
+        if !rules.iter().any(|rule| rule.name() == AccelerateScans::NAME) {
+            // Before filters, projections and sorts are pushed into the scans that it replaces.
+            let place = rules.iter().position(|rule| rule.name() == "FilterPushdown");
+            rules.insert(place.unwrap_or(0), Arc::new(AccelerateScans));
+        }
+        self
+    }
+}
+
+impl SessionContextExt for SessionContext {
+    fn enable_accel(&self) {
+        let shared = self.state_ref();
+        let mut state = shared.write();
+        let has_rule =
+            state.physical_optimizers().iter().any(|it| it.name() == AccelerateScans::NAME);
+        if has_rule && state.config_options().extensions.get::<AccelOptions>().is_some() {
+            return;
+        }
+        let builder = SessionStateBuilder::new_from_existing(state.clone());
+        *state = builder.with_session_id(state.session_id().to_owned()).with_accel().build();
+    }
+}

@@ -1,0 +1,3 @@
+//! What the subcommands do. The binary only parses their arguments and prints their results.
+
+pub mod tpch;
