@@ -145,7 +145,7 @@ fn race_decoders(
                         .unwrap(),
                 ],
                 row_count,
-                rows: Vec::from([0..row_count]),
+                rows: vec![0..row_count],
                 batch_size: BATCH_SIZE,
                 verify_checksums: true,
             };

@@ -60,7 +60,7 @@ libfuzzer_sys::fuzz_target!(|input: (u8, bool, u8, u8, Vec<Page<'_>>)| {
     let row_count: usize = pages.iter().map(|page| push_page(&mut file, page)).sum();
     let (physical, data_type) = column_type(choice);
     let (name, codec, bytes) = ("c".to_owned(), Codec::Uncompressed, 0..file.len() as u64);
-    let chunk = ColumnChunk { name, physical, optional, codec, data_type, bytes, page_locations: None };
+    let chunk = ColumnChunk { name, physical, optional, codec, data_type, bytes, overhang: 0, page_locations: None };
     let taken = usize::from(taken) + 1;
     let starts = (0..row_count).step_by(taken + usize::from(gap));
     let rows = starts.map(|start| start..row_count.min(start + taken)).collect();

@@ -78,6 +78,8 @@ pub struct ColumnChunk {
     pub data_type: DataType,
     /// Where it lies in the file.
     pub bytes: Range<u64>,
+    /// How many bytes at the end of `bytes` may belong to whatever follows the chunk.
+    pub overhang: usize,
     /// Its data pages, if the offset index is at hand.
     pub page_locations: Option<Vec<PageLocation>>,
 }

@@ -47,6 +47,7 @@ pub fn check_pages(mut bytes: Bytes, codec: Codec, verify_checksums: bool) -> Re
 struct Extent {
     bytes: Range<u64>,
     rows: Range<usize>,
+    overhang: usize,
     /// Its bytes that have not been walked, once they are fetched.
     data: Option<Bytes>,
 }
@@ -64,7 +65,7 @@ pub struct PageWalk {
 
 impl PageWalk {
     pub fn new(chunk: &ColumnChunk, row_count: usize) -> Self {
-        let extent = |bytes, rows| Extent { bytes, rows, data: None };
+        let extent = |bytes, rows| Extent { bytes, rows, overhang: chunk.overhang, data: None };
         let index = chunk.page_locations.as_deref();
         let (lead, extents) = match index.filter(|index| is_sound(index, chunk, row_count)) {
             None => (None, VecDeque::from([extent(chunk.bytes.clone(), 0..row_count)])),
@@ -169,6 +170,7 @@ impl Extent {
         }
         // Rows beyond the footer's count must not vanish in silence. Padding may.
         if end == self.rows.end
+            && data.len() > self.overhang
             && let Ok((next, _)) = PageHeader::parse(data)
             && let PageKind::Data { values: more @ 1.., .. } = next.kind
         {

@@ -4,7 +4,7 @@
 //! named after instruction sets hold the inner loops.
 
 mod bitpack;
-mod bits;
+pub mod bits;
 mod codec;
 mod convert;
 mod decode;

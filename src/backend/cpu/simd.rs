@@ -68,7 +68,7 @@ impl Simd {
     }
 
     /// Every set of kernels that this CPU can run.
-    pub fn available() -> impl Iterator<Item = Self> {
+    pub fn available() -> impl Iterator<Item = Self> + Clone {
         [SimdLevel::Portable, SimdLevel::Avx2].into_iter().filter_map(Self::new)
     }
 

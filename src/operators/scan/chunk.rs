@@ -66,10 +66,10 @@ pub fn describe(
     field: &Field,
 ) -> Result<ColumnChunk> {
     let chunk = metadata.row_group(row_group).column(leaf);
-    let mut bytes = byte_range(chunk, file_size)?;
-    if omits_dictionary_header(metadata.file_metadata().created_by()) {
-        bytes.end = file_size.min(bytes.end + DICTIONARY_HEADER_BYTES);
-    }
+    let declared = byte_range(chunk, file_size)?;
+    let miscounted = omits_dictionary_header(metadata.file_metadata().created_by());
+    let overhang =
+        if miscounted { DICTIONARY_HEADER_BYTES.min(file_size - declared.end) } else { 0 };
     let index = metadata.offset_index().and_then(|index| index.get(row_group)?.get(leaf));
     let location = |page: &parquet::file::page_index::offset_index::PageLocation| {
         let start = u64::try_from(page.offset).ok()?;
@@ -82,7 +82,8 @@ pub fn describe(
         optional: chunk.column_descr().max_def_level() > 0,
         codec: codec(chunk)?,
         data_type: field.data_type().clone(),
-        bytes,
+        bytes: declared.start..declared.end + overhang,
+        overhang: overhang as usize,
         page_locations: index
             .and_then(|index| index.page_locations().iter().map(location).collect()),
     })
@@ -93,7 +94,7 @@ fn omits_dictionary_header(created_by: Option<&str>) -> bool {
     let Some(rest) = created_by.and_then(|writer| writer.strip_prefix("parquet-mr")) else {
         return false;
     };
-    let version = rest.trim_start().trim_start_matches("version").trim_start();
+    let Some(version) = rest.strip_prefix(" version ") else { return rest.is_empty() };
     let numbers = version.split(|letter: char| !letter.is_ascii_digit()).take(3);
     numbers.map(|number| number.parse().unwrap_or(0)).lt([1_u32, 2, 9])
 }
@@ -108,7 +109,7 @@ mod tests {
             assert!(omits_dictionary_header(Some(writer)), "{writer}");
         }
         for writer in
-            ["parquet-mr version 1.2.9", "parquet-mr version 1.10.0", "impala version 1.0"]
+            ["parquet-mr version 1.2.9", "parquet-mr version 1.10.0", "parquet-mr-trino version 1"]
         {
             assert!(!omits_dictionary_header(Some(writer)), "{writer}");
         }

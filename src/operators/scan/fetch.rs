@@ -8,7 +8,7 @@ use datafusion::physical_plan::metrics::Time;
 use futures::lock::Mutex;
 use parquet::arrow::async_reader::AsyncFileReader;
 
-pub type Reader = Box<dyn AsyncFileReader + Send>;
+pub type Reader = Box<dyn AsyncFileReader>;
 
 pub struct Fetcher {
     reader: Mutex<Reader>,
@@ -31,7 +31,7 @@ impl Fetcher {
     }
 
     pub async fn fetch_one(&self, range: Range<u64>) -> Result<Bytes> {
-        Ok(self.fetch(Vec::from([range])).await?.remove(0))
+        Ok(self.fetch(vec![range]).await?.remove(0))
     }
 
     /// Asks for all ranges in one call, so that the store can coalesce them as suits it.

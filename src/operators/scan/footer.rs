@@ -7,7 +7,9 @@ use datafusion_datasource::PartitionedFile;
 use datafusion_datasource::file::FileSource;
 use datafusion_datasource_parquet::{Int96Coercer, apply_file_schema_type_coercions};
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions};
-use parquet::file::metadata::{PageIndexPolicy, ParquetMetaDataReader};
+use parquet::file::metadata::{
+    FileMetaData, PageIndexPolicy, ParquetMetaData, ParquetMetaDataReader,
+};
 
 use super::fetch::Reader;
 use super::partition::PartitionScan;
@@ -21,7 +23,7 @@ pub async fn load(
     if let Some(schema) = &file.arrow_schema {
         options = options.with_schema(Arc::clone(schema));
     }
-    let metadata = reader.get_metadata(Some(&options)).await?;
+    let metadata = with_true_row_count(reader.get_metadata(Some(&options)).await?);
     let footer = ArrowReaderMetadata::try_new(metadata, options.clone())?;
 
     let table_schema = scan.source.table_schema().file_schema();
@@ -35,6 +37,24 @@ pub async fn load(
     let Some(schema) = coerced else { return Ok(footer) };
     let options = options.with_schema(Arc::new(schema));
     Ok(ArrowReaderMetadata::try_new(Arc::clone(footer.metadata()), options)?)
+}
+
+/// Some writers leave the file's row count at 0, and the parquet crate then reads no nested rows.
+fn with_true_row_count(metadata: Arc<ParquetMetaData>) -> Arc<ParquetMetaData> {
+    let (file, groups) = (metadata.file_metadata(), metadata.row_groups());
+    let rows = groups.iter().fold(0_i64, |rows, group| rows.saturating_add(group.num_rows()));
+    if file.num_rows() >= rows {
+        return metadata;
+    }
+    let file = FileMetaData::new(
+        file.version(),
+        rows,
+        file.created_by().map(str::to_owned),
+        file.key_value_metadata().cloned(),
+        file.schema_descr_ptr(),
+        file.column_orders().cloned(),
+    );
+    Arc::new(ParquetMetaData::new(file, groups.to_vec()))
 }
 
 /// `footer` with the file's page index, if it has one.

@@ -40,7 +40,6 @@ pub struct PartitionScan {
     pub projection: ProjectionExprs,
     pub output_schema: SchemaRef,
     pub limit: Option<usize>,
-    pub preserve_order: bool,
     pub int96_unit: Option<TimeUnit>,
     pub readers: Arc<dyn ParquetFileReaderFactory>,
     pub adapters: Arc<dyn PhysicalExprAdapterFactory>,
@@ -68,7 +67,6 @@ impl PartitionScan {
             ),
             projection,
             limit: files.limit,
-            preserve_order: files.preserve_order,
             int96_unit,
             stock: StockReader::new(source, settings.batch_size, Arc::clone(&store), files, index)?,
             readers: readers

@@ -8,6 +8,9 @@ use datafusion::logical_expr::LogicalPlan;
 
 type Row = Vec<String>;
 
+/// Stands for the last two digits of an official key, where they are not known.
+pub const LOST_DIGITS: &str = "??";
+
 /// The rows of a result, as text.
 pub struct Answer {
     rows: Vec<Row>,
@@ -51,14 +54,14 @@ impl Answer {
         })
     }
 
-    /// How this differs from the official answer, whose text is padded and whose numbers are rounded.
-    pub fn differs_from_official(&self, official: &str) -> Option<String> {
-        let lines = official.trim().lines().skip(1);
-        let rows: Vec<_> = lines
-            .map(|line| line.split('|').map(|cell| cell.trim().to_owned()).collect())
-            .collect();
-        self.compare("the official answer", &rows, |data_type, own, other| match data_type {
+    /// How this differs from the official answer, whose text is trimmed and whose numbers are rounded.
+    pub fn differs_from_official(&self, official: &[Row]) -> Option<String> {
+        self.compare("the official answer", official, |data_type, own, other| match data_type {
             _ if own.trim() == other => true,
+            _ if other.ends_with(LOST_DIGITS) => {
+                own.get(..own.len().saturating_sub(LOST_DIGITS.len()))
+                    == other.strip_suffix(LOST_DIGITS)
+            }
             _ if data_type.is_integer() => is_near(own, other, 0.0, 0.0),
             _ => data_type.is_numeric() && is_near(own, other, 0.01, 1e-6),
         })
@@ -131,7 +134,7 @@ mod tests {
 
     #[test]
     fn allows_for_rounding_but_not_in_counts() {
-        let official = "count |value\n  10000000| 348406.02\n";
+        let official = &answer(&[["10000000", "348406.02"]]).rows;
         assert_eq!(answer(&[["10000000", "348406.0543"]]).differs_from_official(official), None);
         assert!(answer(&[["10000001", "348406.02"]]).differs_from_official(official).is_some());
         assert!(answer(&[["10000000", "348407.02"]]).differs_from_official(official).is_some());

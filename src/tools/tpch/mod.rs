@@ -76,8 +76,9 @@ impl Benchmark {
             let (accel_time, accel) = self.time(&sql, true).await?;
             (outcome.stock, outcome.accel) =
                 (outcome.stock.min(stock_time), outcome.accel.min(accel_time));
-            let fault =
-                accel.differs_from(&stock).or_else(|| accel.differs_from_official(official?));
+            let fault = accel
+                .differs_from(&stock)
+                .or_else(|| accel.differs_from_official(official.as_ref()?));
             outcome.fault = outcome.fault.or(fault);
         }
         Ok(outcome)

@@ -3,6 +3,8 @@
 use regex::{Captures, Regex};
 use tpchgen::q_and_a::{answers_sf1, queries};
 
+use super::answer::LOST_DIGITS;
+
 pub const QUERY_COUNT: usize = 22;
 
 /// The specification's validation parameters, and its limit on the rows returned.
@@ -52,7 +54,14 @@ pub fn sql(number: usize, scale: f64) -> String {
     format!("{}{limit}", single.trim().trim_end_matches(';'))
 }
 
-/// The official answer at scale 1: a line of names, then a line of `|`-separated cells a row.
-pub fn official_answer(number: usize) -> Option<&'static str> {
-    answers_sf1::answer(number as i32)
+/// The official answer at scale 1, without its line of names.
+pub fn official_answer(number: usize) -> Option<Vec<Vec<String>>> {
+    let lines = answers_sf1::answer(number as i32)?.trim().lines().skip(1);
+    let mut rows: Vec<Vec<_>> =
+        lines.map(|line| line.split('|').map(|cell| cell.trim().to_owned()).collect()).collect();
+    // In tpchgen's copy of this answer, every key has lost its last two digits.
+    if number == 11 {
+        rows.iter_mut().for_each(|row| row[0].push_str(LOST_DIGITS));
+    }
+    Some(rows)
 }

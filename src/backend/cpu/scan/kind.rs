@@ -149,7 +149,7 @@ fn decimals(strings: &Text, width: usize) -> Result<Lanes> {
     let mut out = Lanes::new(width, strings.len());
     for mut bytes in strings.iter() {
         // Bytes that only repeat the sign add nothing.
-        while let [0, 0..0x80, ..] | [0xff, 0x80.., ..] = bytes {
+        while let [0, 0..0x80, ..] | [0xff, 0x80..=0xff, ..] = bytes {
             bytes = &bytes[1..];
         }
         if bytes.len() > width {

@@ -113,7 +113,7 @@ unsafe fn repeat(target: *mut u8, offset: usize, length: usize) {
             } else {
                 copy(source, target.add(done), MAX_COPY);
             }
-            done += offset + done;
+            done = 2 * done + offset;
         }
     }
 }

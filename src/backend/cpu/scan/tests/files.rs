@@ -135,6 +135,7 @@ pub fn write(rng: &mut StdRng, column: ArrayRef) -> File {
         codec,
         data_type: column.data_type().clone(),
         bytes: start..start + length,
+        overhang: 0,
         page_locations: rng.random::<bool>().then(|| pages.collect()),
     };
     let read_back = reader.with_batch_size(column.len()).build().unwrap().next().unwrap().unwrap();

@@ -27,7 +27,7 @@ fn request(file: &File, rows: Vec<Range<usize>>, batch_size: usize) -> ScanReque
 }
 
 fn all_rows(file: &File) -> Vec<Range<usize>> {
-    Vec::from([0..file.expected.len()])
+    vec![0..file.expected.len()]
 }
 
 #[test]
@@ -90,8 +90,7 @@ fn a_row_count_that_the_pages_contradict_is_an_error() {
         let mut file = files::write(rng, column);
         file.chunk.page_locations = None;
         for row_count in [388, 999, 1001] {
-            let request =
-                ScanRequest { row_count, ..request(&file, Vec::from([0..row_count]), 256) };
+            let request = ScanRequest { row_count, ..request(&file, vec![0..row_count], 256) };
             let outcome =
                 in_memory::scan(&CpuBackend::new(Simd::best()), request, &file.bytes, drop);
             assert!(matches!(outcome, Err(ScanError::Damaged { cause: Damage::Count { .. }, .. })));
@@ -104,7 +103,7 @@ fn pages_without_a_wanted_row_are_not_opened() {
     for_each_seed(10, |rng| {
         let column = random_column(rng, &DataType::Int64, 20_000);
         let file = files::write(rng, column);
-        let request = request(&file, Vec::from([19_990..19_991]), 256);
+        let request = request(&file, vec![19_990..19_991], 256);
         let counters =
             in_memory::scan(&CpuBackend::new(Simd::best()), request, &file.bytes, drop).unwrap();
         assert!(counters.pages_decoded <= 2 && counters.pages_skipped >= 3, "{counters:?}");
