@@ -36,8 +36,8 @@
 //! | `datafusion` | Everything documented here |
 //! | `cli` (default) | The `datafusion-accel` shell |
 
-#[cfg(target_endian = "big")]
-compile_error!("the kernels copy little-endian values from pages as they are");
+#[cfg(not(all(target_endian = "little", target_pointer_width = "64")))]
+compile_error!("the kernels need a 64-bit, little-endian target");
 
 // The hidden modules serve this crate's binary, benchmarks and fuzzers, and may change at any time.
 #[doc(hidden)]

@@ -11,29 +11,29 @@ pub struct Cursor<'a> {
 }
 
 impl<'a> Cursor<'a> {
-    #[inline]
+    #[inline(always)]
     pub fn new(what: &'static str, bytes: &'a [u8], position: usize) -> Self {
         Self { bytes, position, what }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn position(&self) -> usize {
         self.position
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn left(&self) -> usize {
         self.bytes.len().saturating_sub(self.position)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn byte(&mut self) -> Result<u8> {
         let byte = *self.bytes.get(self.position).ok_or_else(|| self.short_of(1))?;
         self.position += 1;
         Ok(byte)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn take(&mut self, count: usize) -> Result<&'a [u8]> {
         let rest = self.bytes.get(self.position..);
         let taken = rest.and_then(|rest| rest.get(..count)).ok_or_else(|| self.short_of(count))?;
@@ -42,13 +42,13 @@ impl<'a> Cursor<'a> {
     }
 
     /// A little-endian integer of `count` bytes, at most four.
-    #[inline]
+    #[inline(always)]
     pub fn little_endian(&mut self, count: usize) -> Result<u32> {
         Ok(self.take(count)?.iter().rev().fold(0, |value, &byte| value << 8 | u32::from(byte)))
     }
 
     /// An unsigned LEB128 integer.
-    #[inline]
+    #[inline(always)]
     pub fn varint(&mut self) -> Result<u64> {
         let mut value = 0;
         for shift in (0..64).step_by(7) {
@@ -62,20 +62,20 @@ impl<'a> Cursor<'a> {
     }
 
     /// A zigzag-coded LEB128 integer.
-    #[inline]
+    #[inline(always)]
     pub fn zigzag(&mut self) -> Result<i64> {
         let coded = self.varint()?;
         Ok((coded >> 1) as i64 ^ -((coded & 1) as i64))
     }
 
     /// A varint that counts something, and so fits 32 bits.
-    #[inline]
+    #[inline(always)]
     pub fn count(&mut self, what: &'static str) -> Result<usize> {
         let value = self.varint()?;
         u32::try_from(value).map(|count| count as usize).map_err(|_| Damage::invalid(what, value))
     }
 
-    #[inline]
+    #[inline(always)]
     fn short_of(&self, needed: usize) -> Damage {
         Damage::Truncated { what: self.what, needed, left: self.left() }
     }

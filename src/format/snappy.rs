@@ -24,6 +24,16 @@ pub fn read_preamble(cursor: &mut Cursor<'_>, declared: usize) -> Result<()> {
     }
 }
 
+/// The `declared` bytes of a stream that is one literal, as small pages of packed bits tend to be.
+pub fn sole_literal(stream: &[u8], declared: usize) -> Option<&[u8]> {
+    let mut cursor = Cursor::new(WHAT, stream, 0);
+    read_preamble(&mut cursor, declared).ok()?;
+    match Token::read(&mut cursor) {
+        Ok(Token::Literal(bytes)) if bytes.len() == declared && cursor.left() == 0 => Some(bytes),
+        _ => None,
+    }
+}
+
 impl<'a> Token<'a> {
     #[inline(always)]
     pub fn read(cursor: &mut Cursor<'a>) -> Result<Self> {

@@ -5,6 +5,7 @@ use std::io::Read;
 use bytes::Bytes;
 
 use super::{Simd, snappy};
+use crate::format::snappy::sole_literal;
 use crate::format::{Codec, Damage, Result};
 
 /// Compressed bytes, and the length that their page declares.
@@ -20,7 +21,12 @@ pub fn decompress(simd: Simd, codec: Codec, stored: Bytes, declared: usize) -> R
         // No bytes are no stream in any codec, but writers store an empty page that way.
         _ if stored.is_empty() => return Ok(stored),
         Codec::Uncompressed => return Ok(stored),
-        Codec::Snappy => return snappy::decompress(simd, &stored, declared).map(Bytes::from),
+        Codec::Snappy => {
+            return match sole_literal(&stored, declared) {
+                Some(bytes) => Ok(stored.slice_ref(bytes)),
+                None => snappy::decompress(simd, &stored, declared).map(Bytes::from),
+            };
+        }
         Codec::Gzip => |page| drain(flate2::bufread::MultiGzDecoder::new(page.bytes), page),
         Codec::Brotli => |page| drain(brotli::Decompressor::new(page.bytes, 1 << 15), page),
         Codec::Zstd => zstd_frames,

@@ -50,7 +50,10 @@ impl Conversion {
 
             (P::Int64, A::Int64 | A::UInt64 | A::Date64 | A::Decimal64(..)) => Self::None,
             (P::Int64, A::Time64(_) | A::Timestamp(..) | A::Duration(_)) => Self::None,
-            (P::Int64, A::Decimal128(..)) => each!(|value: i64| i128::from(value)),
+            (P::Int64, A::Decimal128(..)) => Self::With(|simd, stored, out| {
+                out.extend_widened(simd, stored.typed());
+                false
+            }),
             (P::Int64, A::Decimal256(..)) => each!(|value: i64| i256::from(value)),
 
             (P::Int96, A::Timestamp(unit, _)) => Self::With(match unit {

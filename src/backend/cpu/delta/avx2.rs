@@ -6,26 +6,8 @@
 use std::arch::x86_64::*;
 
 use super::{GROUP, Steps, Sum};
-use crate::backend::cpu::bitpack::avx2::Unpacker;
+use crate::backend::cpu::bitpack::avx2::{Unpacker, prefix_sum};
 use crate::backend::cpu::simd::{Avx2, Portable};
-
-/// The running sum of eight 32-bit lanes.
-#[inline(always)]
-fn prefix_sum(_: Avx2, lanes: __m256i) -> __m256i {
-    // SAFETY: AVX2 is proved.
-    unsafe {
-        let pairs = _mm256_add_epi32(lanes, _mm256_slli_epi64::<32>(lanes));
-        let halves = _mm256_add_epi32(
-            pairs,
-            _mm256_shuffle_epi8(pairs, _mm256_setr_epi64x(-1, SECOND_TWICE, -1, SECOND_TWICE)),
-        );
-        let totals = _mm256_shuffle_epi32::<0xff>(halves);
-        _mm256_add_epi32(halves, _mm256_permute2x128_si256::<0x08>(totals, totals))
-    }
-}
-
-/// The shuffle that copies a half's second lane into two.
-const SECOND_TWICE: i64 = 0x0706_0504_0706_0504;
 
 impl Sum<u32> for Avx2 {
     #[inline(always)]

@@ -165,7 +165,22 @@ impl State {
                 let source = data[self.position..].as_ptr();
                 let steps = Steps { source, widths, groups, min_delta: self.min_delta };
                 // SAFETY: the widths, the source and the count were checked just above.
-                self.last = unsafe { isa.sum(steps, self.last, target) };
+                self.last = unsafe {
+                    // The two usual layouts get loops of known length, which are unrolled.
+                    match (widths.len(), groups) {
+                        (4, 4) => isa.sum(
+                            Steps { widths: &widths[..4], groups: 4, ..steps },
+                            self.last,
+                            target,
+                        ),
+                        (4, 8) => isa.sum(
+                            Steps { widths: &widths[..4], groups: 8, ..steps },
+                            self.last,
+                            target,
+                        ),
+                        _ => isa.sum(steps, self.last, target),
+                    }
+                };
                 (self.position, self.miniblocks_left) = (end, 0);
                 return Ok(count);
             }

@@ -5,6 +5,7 @@ mod compact;
 mod gather;
 #[cfg(test)]
 mod tests;
+mod widen;
 
 use arrow::buffer::{Buffer, MutableBuffer};
 use arrow::datatypes::ArrowNativeType;

@@ -65,3 +65,17 @@ fn interleaves_byte_streams() {
         assert_eq!(out.bytes(), values[1..].concat());
     });
 }
+
+#[test]
+fn widens_with_the_sign() {
+    for_each_seed(20, |rng| {
+        let values: Vec<i64> = (0..rng.random_range(0..40)).map(|_| rng.random()).collect();
+        for simd in Simd::available() {
+            let mut out = Lanes::new(16, 0);
+            out.extend_widened(simd, &values);
+            assert!(
+                out.typed::<i128>().iter().copied().eq(values.iter().map(|&it| i128::from(it)))
+            );
+        }
+    });
+}

@@ -33,25 +33,38 @@ const BACK: usize = (1 << 16) - SLACK;
 
 /// Added to a place in a 16-byte block. Past the block its top bit is set, and shuffles give 0.
 const BIAS: i8 = 0x70;
-/// The tag of a copy with a 4-byte offset. Like any token that is left to the plain code, it ends
-/// a window.
-const END: u16 = 3;
 
 /// A window with fewer tokens than this was not worth searching, and the next few are run singly.
 const SPARSE: usize = 24;
 const RUN_SINGLY: usize = 128;
 
-/// The tokens of a window.
+/// The most tokens of a window, with a group of padding.
+const LIST: usize = WINDOW / 2 + GROUP;
+
+/// The tokens of a window. Those after the last are one-byte literals, which do no harm.
 #[repr(C, align(32))]
 struct Tokens {
     /// The tag, and above it the place in the window.
-    tags: [u16; WINDOW / 2 + GROUP],
+    tags: [u16; LIST],
     /// The two bytes after the tag.
-    trailers: [u16; WINDOW / 2 + GROUP],
+    trailers: [u16; LIST],
+    /// From [`BACK`] bytes before the window's output.
+    sources: [u16; LIST],
+    /// From the start of the window's output.
+    targets: [u16; LIST],
+    /// By group, two bits for each token that one vector cannot run: it is long, overlaps its
+    /// source, reaches too far back, or has a form that the search does not follow.
+    flagged: [u32; LIST / GROUP],
 }
 
 pub fn run(avx2: Avx2, stream: &mut Stream<'_>) -> Result<()> {
-    let mut tokens = Tokens { tags: [0; _], trailers: [0; _] };
+    let mut tokens = Tokens {
+        tags: [0; _],
+        trailers: [0; _],
+        sources: [0; _],
+        targets: [0; _],
+        flagged: [0; _],
+    };
     avx2.run(
         #[inline(always)]
         || {
@@ -83,48 +96,50 @@ unsafe fn run_window(stream: &mut Stream<'_>, length: usize, tokens: &mut Tokens
     let (start, written) = (stream.read, stream.written);
     // SAFETY: the caller vouches for the input. From `output` there are `SLACK` bytes at least,
     // which hold all that the window writes and the staging after it. A token that is not flagged
-    // reads from the staging or from what is written, and the groups end at the `END` tag.
+    // reads from the staging or from before its target.
     unsafe {
         let output = stream.output.add(written);
         let (count, end) =
             find_tokens(stream.input.as_ptr().add(start), length, output.add(STAGE), tokens);
+        let over_16 = decode_tokens(tokens, count, written.min(BACK));
         let base = output.wrapping_sub(BACK).cast_const();
-        let reach = _mm256_set1_epi16(written.min(BACK) as i16);
-        let (mut first, mut position) = (0, _mm256_setzero_si256());
-        loop {
-            let group = Group::decode(tokens, first, reach, &mut position);
-            let run = |index: usize, bytes: usize| {
-                let source = base.wrapping_add(group.sources[index].into());
-                copy(source, output.add(group.targets[index].into()), bytes);
+        let groups =
+            tokens.sources.as_chunks::<GROUP>().0.iter().zip(tokens.targets.as_chunks::<GROUP>().0);
+        for (group, (sources, targets)) in groups.take(count.div_ceil(GROUP)).enumerate() {
+            let run = |lane: usize, bytes: usize| {
+                copy(
+                    base.wrapping_add(sources[lane].into()),
+                    output.add(targets[lane].into()),
+                    bytes,
+                );
             };
-            if group.flagged | group.over_16 == 0 {
-                (0..GROUP).for_each(|index| run(index, 16));
-            } else if group.flagged == 0 {
-                (0..GROUP).for_each(|index| run(index, SHORT));
-            } else {
-                let usable = group.ends.trailing_zeros() as usize / 2;
-                let place = |index: usize| usize::from(tokens.tags[first + index] >> 8);
-                for index in 0..usable {
-                    if group.flagged >> (2 * index) & 1 == 0 {
-                        run(index, SHORT);
-                    } else {
-                        stream.read = start + place(index);
-                        stream.written = written + usize::from(group.targets[index]);
+            match tokens.flagged[group] {
+                0 if over_16 => (0..GROUP).for_each(|lane| run(lane, SHORT)),
+                0 => (0..GROUP).for_each(|lane| run(lane, 16)),
+                flagged => {
+                    for lane in 0..GROUP {
+                        if flagged >> (2 * lane) & 1 == 0 {
+                            run(lane, SHORT);
+                            continue;
+                        }
+                        let [tag, place] = tokens.tags[group * GROUP + lane].to_le_bytes();
+                        stream.read = start + usize::from(place);
+                        stream.written = written + usize::from(targets[lane]);
                         stream.token()?;
+                        // The search took a wrong length for these, so the rest of its list is wrong.
+                        if tag & 3 == 3 || (tag & 3 == 0 && tag >> 2 >= 60) {
+                            return Ok(group * GROUP + lane + 1);
+                        }
                     }
                 }
-                if usable < GROUP {
-                    stream.read = start + if first + usable == count { end } else { place(usable) };
-                    stream.written = written + usize::from(group.targets[usable]);
-                    return Ok(first + usable);
-                }
             }
-            first += GROUP;
         }
+        (stream.read, stream.written) = (start + end, written + usize::from(tokens.targets[count]));
+        Ok(count)
     }
 }
 
-/// Lists the tokens that start in a window, then an [`END`] tag, and copies the window to `stage`.
+/// Lists the tokens that start in a window, and copies the window to `stage`.
 /// Returns their number, and where the token after them starts.
 ///
 /// # Safety
@@ -200,44 +215,26 @@ unsafe fn find_tokens(
             count = upper + (inside >> 24).count_ones() as usize;
         }
         _mm256_storeu_si256(stage.add(length).cast(), load(length));
-        tokens.tags[count] = END;
+        _mm256_storeu_si256(tokens.tags.as_mut_ptr().add(count).cast(), _mm256_setzero_si256());
         (count, length + usize::from(_mm_cvtsi128_si32(entry) as u8 - BIAS as u8))
     }
 }
 
-/// Sixteen decoded tokens. Each mask has two bits for a token.
-#[repr(C, align(32))]
-struct Group {
-    /// From [`BACK`] bytes before the window's output.
-    sources: [u16; GROUP],
-    /// From the start of the window's output.
-    targets: [u16; GROUP],
-    over_16: u32,
-    /// The tokens that one vector cannot run: long, overlapping, out of reach, or in `ends`.
-    flagged: u32,
-    /// The tokens that end the window. Those after the first mean nothing.
-    ends: u32,
-}
-
-impl Group {
-    /// `reach` is how much before the window may be copied from; `position`, which is moved on, is
-    /// the output of the window so far.
-    ///
-    /// # Safety
-    /// The CPU has AVX2, and `first` is at most `WINDOW / 2`.
-    #[inline(always)]
-    unsafe fn decode(
-        tokens: &Tokens,
-        first: usize,
-        reach: __m256i,
-        position: &mut __m256i,
-    ) -> Self {
-        // SAFETY: the lists have a whole group from `first`, and vectors are plain bytes.
-        unsafe {
-            let all = |value: usize| _mm256_set1_epi16(value as i16);
-            let bits = |values, mask| _mm256_and_si256(values, all(mask));
-            let entries = _mm256_loadu_si256(tokens.tags.as_ptr().add(first).cast());
-            let trailers = _mm256_loadu_si256(tokens.trailers.as_ptr().add(first).cast());
+/// Works out the source, target and flag of the first `count` tokens and of one more. `reach` is
+/// how much before the window may be copied from. Returns whether any token is over 16 bytes.
+///
+/// # Safety
+/// The CPU has AVX2, and `count` is at most `WINDOW / 2`.
+#[inline(always)]
+unsafe fn decode_tokens(tokens: &mut Tokens, count: usize, reach: usize) -> bool {
+    // SAFETY: the lists are aligned, and have a whole group from any `first` up to `count`.
+    unsafe {
+        let all = |value: usize| _mm256_set1_epi16(value as i16);
+        let bits = |values, mask| _mm256_and_si256(values, all(mask));
+        let (reach, mut position, mut longest) = (all(reach), all(0), all(0));
+        for first in (0..count + 1).step_by(GROUP) {
+            let entries = _mm256_load_si256(tokens.tags.as_ptr().add(first).cast());
+            let trailers = _mm256_load_si256(tokens.trailers.as_ptr().add(first).cast());
             let (kinds, upper) = (bits(entries, 3), bits(_mm256_srli_epi16::<2>(entries), 0x3f));
             let (literal, near) =
                 (_mm256_cmpeq_epi16(kinds, all(0)), _mm256_cmpeq_epi16(kinds, all(1)));
@@ -254,8 +251,8 @@ impl Group {
             let totals = _mm256_shuffle_epi8(sums, all(0x0f0e));
             let swapped = _mm256_permute2x128_si256::<0x01>(totals, totals);
             sums = _mm256_add_epi16(sums, _mm256_blend_epi32::<0xf0>(all(0), swapped));
-            let targets = _mm256_add_epi16(_mm256_sub_epi16(sums, lengths), *position);
-            *position = _mm256_add_epi16(*position, _mm256_add_epi16(totals, swapped));
+            let targets = _mm256_add_epi16(_mm256_sub_epi16(sums, lengths), position);
+            position = _mm256_add_epi16(position, _mm256_add_epi16(totals, swapped));
 
             let staged = _mm256_add_epi16(_mm256_srli_epi16::<8>(entries), all(BACK + STAGE + 1));
             let copied = _mm256_sub_epi16(_mm256_add_epi16(targets, all(BACK)), offsets);
@@ -265,17 +262,15 @@ impl Group {
             let too_far = _mm256_subs_epu16(offsets, _mm256_add_epi16(targets, reach));
             let awkward = _mm256_andnot_si256(literal, _mm256_or_si256(overlap, too_far));
             let long = _mm256_subs_epu16(lengths, all(SHORT));
-            let plain = _mm256_cmpeq_epi16(_mm256_or_si256(awkward, long), all(0));
-            let long_literal = _mm256_and_si256(literal, _mm256_cmpgt_epi16(upper, all(59)));
-            let ends = _mm256_or_si256(long_literal, _mm256_cmpeq_epi16(kinds, all(END.into())));
-            let mask = |lanes| _mm256_movemask_epi8(lanes) as u32;
-            Self {
-                sources: std::mem::transmute::<__m256i, [u16; GROUP]>(sources),
-                targets: std::mem::transmute::<__m256i, [u16; GROUP]>(targets),
-                over_16: mask(_mm256_cmpgt_epi16(lengths, all(16))),
-                flagged: !mask(plain) | mask(ends),
-                ends: mask(ends),
-            }
+            let far = _mm256_subs_epu16(kinds, all(2));
+            let plain =
+                _mm256_cmpeq_epi16(_mm256_or_si256(_mm256_or_si256(awkward, long), far), all(0));
+
+            _mm256_store_si256(tokens.sources.as_mut_ptr().add(first).cast(), sources);
+            _mm256_store_si256(tokens.targets.as_mut_ptr().add(first).cast(), targets);
+            tokens.flagged[first / GROUP] = !_mm256_movemask_epi8(plain) as u32;
+            longest = _mm256_max_epu16(longest, lengths);
         }
+        _mm256_movemask_epi8(_mm256_cmpgt_epi16(longest, all(16))) != 0
     }
 }

@@ -5,6 +5,8 @@
 #![allow(unsafe_code)]
 
 mod array;
+#[cfg(target_arch = "x86_64")]
+mod avx2;
 #[cfg(test)]
 mod tests;
 mod utf8;
@@ -123,12 +125,13 @@ impl Text {
             utf8::check_joined(simd, joined, lengths)?;
         }
         let (place, target) = (self.place(page, start)?, self.views.spare::<u128>(lengths.len()));
-        // SAFETY: there is room for a view for each length, and each is written.
+        // SAFETY: the strings are within the page, there is room for their views, and each is written.
         unsafe {
-            simd.vectorize(
-                #[inline(always)]
-                || views::of_joined(page, start, lengths, place, target),
-            );
+            match simd {
+                Simd::Portable => views::of_joined(page, start, lengths, place, target),
+                #[cfg(target_arch = "x86_64")]
+                Simd::Avx2(avx2) => avx2::of_joined(avx2, page, start, lengths, place, target),
+            }
             self.views.advance(lengths.len());
         }
         self.cover(page, start..start + total, place, longest as usize);

@@ -3,10 +3,9 @@
 //! A view is a length and then either the string, padded with zeros, or its first four bytes, its
 //! buffer's index and its offset there.
 
-use std::hint::select_unpredictable;
-
 use super::{INLINE, WHAT};
-use crate::format::{Damage, Result};
+use crate::format::Result;
+use crate::format::cursor::Cursor;
 
 /// The region that long strings are in, and where in their page it starts.
 #[derive(Clone, Copy, Debug)]
@@ -15,13 +14,14 @@ pub struct Place {
     pub start: usize,
 }
 
-/// Which bits of a length and 12 bytes a view keeps, by length. The last is for long strings.
-static KEPT: [[u64; 2]; INLINE + 2] = {
-    let mut kept = [[u64::MAX, 0]; INLINE + 2];
+/// For each length, which bits a view keeps of the length and the 12 bytes after it, and which of
+/// a reference. The last entry is for long strings.
+static KEPT: [[u64; 4]; INLINE + 2] = {
+    let mut kept = [[u64::MAX, 0, u64::MAX, 0]; INLINE + 2];
     let mut length = 0;
     while length <= INLINE {
         let bits = u128::MAX >> (8 * (INLINE - length));
-        kept[length] = [bits as u64, (bits >> 64) as u64];
+        kept[length] = [bits as u64, (bits >> 64) as u64, 0, 0];
         length += 1;
     }
     kept
@@ -34,27 +34,28 @@ pub fn fields(view: &[u8; 16]) -> [usize; 4] {
     [0, 32, 64, 96].map(|shift| (view >> shift) as u32 as usize)
 }
 
-/// The `N` bytes from `position`, with zeros for those past the end.
+/// The 16 bytes from `position`, with zeros for those past the end.
 #[inline(always)]
-fn window<const N: usize>(page: &[u8], position: usize) -> [u8; N] {
+fn window(page: &[u8], position: usize) -> u128 {
     #[cold]
-    fn padded<const N: usize>(rest: &[u8]) -> [u8; N] {
-        std::array::from_fn(|index| rest.get(index).copied().unwrap_or(0))
+    fn padded(rest: &[u8]) -> u128 {
+        rest.iter().rev().fold(0, |window, &byte| window << 8 | u128::from(byte))
     }
-    match page.get(position..position + N).and_then(<[u8]>::first_chunk) {
-        Some(&bytes) => bytes,
-        None => padded(page.get(position..).unwrap_or_default()),
+    if position + 16 <= page.len() {
+        // SAFETY: checked on the line above.
+        u128::from_le(unsafe { page.as_ptr().add(position).cast::<u128>().read_unaligned() })
+    } else {
+        padded(page.get(position..).unwrap_or_default())
     }
 }
 
 /// The view of the string at `position`, given its length and the 12 bytes from there in `raw`.
 #[inline(always)]
 fn view(raw: u128, position: usize, place: Place) -> u128 {
-    let length = raw as u32 as usize;
-    let [low, high] = KEPT[length.min(INLINE + 1)];
+    let [low, high, referring, _] = KEPT[(raw as u32 as usize).min(INLINE + 1)];
     let reference = ((position - place.start) as u64) << 32 | place.region as u64;
-    let high = select_unpredictable(length > INLINE, reference, (raw >> 64) as u64 & high);
-    u128::from(high) << 64 | u128::from(raw as u64 & low)
+    u128::from((raw >> 64) as u64 & high | reference & referring) << 64
+        | u128::from(raw as u64 & low)
 }
 
 /// Writes the views of length-prefixed strings. Returns their end, and the longest length.
@@ -64,31 +65,28 @@ fn view(raw: u128, position: usize, place: Place) -> u128 {
 #[inline(always)]
 pub unsafe fn of_plain(
     page: &[u8],
-    mut position: usize,
+    start: usize,
     count: usize,
     place: Place,
     target: *mut u128,
 ) -> Result<(usize, usize)> {
-    let mut longest = 0;
+    let (mut position, mut longest) = (start, 0);
     for index in 0..count {
-        let raw = u128::from_le_bytes(window(page, position));
-        let length = raw as u32 as usize;
-        let end = position + 4 + length;
-        if end > page.len() {
-            let (needed, left) = (4 + length, page.len() - position);
-            return Err(Damage::Truncated { what: WHAT, needed, left });
-        }
+        let raw = window(page, position);
         // SAFETY: `index` is below `count`.
         unsafe { target.add(index).write(view(raw, position + 4, place)) };
-        (position, longest) = (end, longest.max(length));
+        longest = longest.max(raw as u32);
+        position += 4 + raw as u32 as usize;
     }
-    Ok((position, longest))
+    // Past the end every length reads as zero, so one check here does for all.
+    Cursor::new(WHAT, page, start).take(position - start)?;
+    Ok((position, longest as usize))
 }
 
-/// Writes the views of strings that lie end to end.
+/// Writes the views of strings that lie end to end from `position`.
 ///
 /// # Safety
-/// `target` has room for a view for each length.
+/// The strings lie within `page`, and `target` has room for a view for each.
 #[inline(always)]
 pub unsafe fn of_joined(
     page: &[u8],
@@ -98,7 +96,7 @@ pub unsafe fn of_joined(
     target: *mut u128,
 ) {
     for (index, &length) in lengths.iter().enumerate() {
-        let raw = u128::from_le_bytes(window(page, position)) << 32 | u128::from(length);
+        let raw = window(page, position) << 32 | u128::from(length);
         // SAFETY: `index` is below the number of lengths.
         unsafe { target.add(index).write(view(raw, position, place)) };
         position += length as usize;
