@@ -7,7 +7,8 @@ mod options;
 pub mod scan;
 mod session;
 mod table;
+mod type_name;
 
 pub use options::AccelOptions;
 pub use session::{SessionContextExt, SessionStateBuilderExt};
-pub use table::{ACCEL_PARQUET, AccelParquetTable};
+pub use table::{ACCEL_PARQUET, AccelParquetTable, AccelTableFactory};

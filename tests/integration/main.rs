@@ -1,1 +1,10 @@
+//! The tests that need DataFusion. They are one binary, so that it is linked once.
 
+mod damage;
+mod plans;
+mod pruning;
+mod resources;
+mod shell;
+mod sql;
+mod support;
+mod ways_in;

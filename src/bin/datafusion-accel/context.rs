@@ -20,14 +20,20 @@ use datafusion_cli::catalog::DynamicObjectStoreCatalog;
 use datafusion_cli::functions::{
     ListFilesCacheFunc, MetadataCacheFunc, ParquetMetadataFunc, StatisticsCacheFunc,
 };
+use datafusion_cli::object_storage::instrumented::{
+    InstrumentedObjectStoreMode, InstrumentedObjectStoreRegistry,
+};
 use datafusion_cli::object_storage::{StdinCarriesCommands, is_stdin_location};
 use datafusion_cli::pool_type::PoolType;
+use object_store::ObjectStore;
+use object_store::local::LocalFileSystem;
+use url::Url;
 
 use crate::args::ShellArgs;
 
 pub async fn for_shell(
     args: &ShellArgs,
-    stores: Arc<dyn ObjectStoreRegistry>,
+    stores: Arc<InstrumentedObjectStoreRegistry>,
 ) -> Result<SessionContext> {
     let builder = SessionStateBuilder::new()
         .with_config(config(args)?)
@@ -85,15 +91,18 @@ fn config(args: &ShellArgs) -> Result<SessionConfig> {
     Ok(config)
 }
 
-fn runtime(args: &ShellArgs, stores: Arc<dyn ObjectStoreRegistry>) -> Result<Arc<RuntimeEnv>> {
+fn runtime(
+    args: &ShellArgs,
+    stores: Arc<InstrumentedObjectStoreRegistry>,
+) -> Result<Arc<RuntimeEnv>> {
     fn tracked(pool: impl MemoryPool, consumers: usize) -> Arc<dyn MemoryPool> {
         match NonZeroUsize::new(consumers) {
             Some(consumers) => Arc::new(TrackConsumersPool::new(pool, consumers)),
             None => Arc::new(pool),
         }
     }
-    let mut builder =
-        RuntimeEnvBuilder::new().with_object_store_registry(Arc::new(MarkerHidingRegistry(stores)));
+    let mut builder = RuntimeEnvBuilder::new()
+        .with_object_store_registry(Arc::new(MarkerHidingRegistry(Arc::new(Stores(stores)))));
     if let Some(limit) = args.memory_limit {
         builder = builder.with_memory_pool(match args.mem_pool_type {
             PoolType::Greedy => tracked(GreedyMemoryPool::new(limit), args.top_memory_consumers),
@@ -105,4 +114,31 @@ fn runtime(args: &ShellArgs, stores: Arc<dyn ObjectStoreRegistry>) -> Result<Arc
         builder = builder.with_disk_manager_builder(disk);
     }
     builder.build_arc()
+}
+
+/// `datafusion-cli`'s registry wraps every store for profiling. While that is off, this one gives
+/// the bare file system, which the scan has a faster way to read.
+#[derive(Debug)]
+struct Stores(Arc<InstrumentedObjectStoreRegistry>);
+
+impl ObjectStoreRegistry for Stores {
+    fn register_store(
+        &self,
+        url: &Url,
+        store: Arc<dyn ObjectStore>,
+    ) -> Option<Arc<dyn ObjectStore>> {
+        self.0.register_store(url, store)
+    }
+
+    fn deregister_store(&self, url: &Url) -> Result<Arc<dyn ObjectStore>> {
+        self.0.deregister_store(url)
+    }
+
+    fn get_store(&self, url: &Url) -> Result<Arc<dyn ObjectStore>> {
+        let profiling = self.0.instrument_mode() != InstrumentedObjectStoreMode::Disabled;
+        if url.scheme() == "file" && !url.has_host() && !profiling {
+            return Ok(Arc::new(LocalFileSystem::new()));
+        }
+        self.0.get_store(url)
+    }
 }

@@ -61,8 +61,7 @@ pub struct NamingFactory(Arc<dyn TableProviderFactory>);
 
 impl NamingFactory {
     pub fn wrap(factory: &mut Arc<dyn TableProviderFactory>) {
-        // Factories cannot be downcast, so this is how a second call is recognised.
-        if !format!("{factory:?}").starts_with("NamingFactory") {
+        if super::type_name::of(factory) != "NamingFactory" {
             *factory = Arc::new(Self(Arc::clone(factory)));
         }
     }

@@ -13,6 +13,7 @@ mod footer;
 mod foreign;
 mod layout;
 mod leaves;
+mod local;
 mod metrics;
 mod opener;
 mod partition;

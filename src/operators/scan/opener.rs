@@ -51,10 +51,7 @@ async fn open(scan: Arc<PartitionScan>, file: PartitionedFile) -> Result<Batches
         return Ok(futures::stream::empty().boxed());
     }
 
-    let hint = file.metadata_size_hint.or(scan.parquet_options().metadata_size_hint);
-    let reader =
-        scan.readers.create_reader(scan.index, file.clone(), hint, scan.source.metrics())?;
-    let mut fetcher = Fetcher::new(reader, file.object_meta.size, scan.metrics.io_time.clone());
+    let mut fetcher = Fetcher::new(Arc::clone(&scan), &file, metrics.bytes_scanned.clone())?;
     let timer = metrics.metadata_load_time.timer();
     let footer = match footer::load(&scan, &file, fetcher.reader()).await {
         Err(error) if stock::is_about_encryption(&error) => {

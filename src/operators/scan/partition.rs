@@ -16,6 +16,7 @@ use datafusion_datasource_parquet::source::ParquetSource;
 use datafusion_datasource_parquet::{DefaultParquetFileReaderFactory, ParquetFileReaderFactory};
 use object_store::ObjectStore;
 
+use super::local::is_plain_file_system;
 use super::metrics::ScanMetrics;
 use super::prune::ReadOrder;
 use super::stock::StockReader;
@@ -42,6 +43,8 @@ pub struct PartitionScan {
     pub limit: Option<usize>,
     pub int96_unit: Option<TimeUnit>,
     pub readers: Arc<dyn ParquetFileReaderFactory>,
+    /// The store, if its files may be read directly.
+    pub local_store: Option<Arc<dyn ObjectStore>>,
     pub adapters: Arc<dyn PhysicalExprAdapterFactory>,
     pub stock: StockReader,
     pub metrics: ScanMetrics,
@@ -60,6 +63,8 @@ impl PartitionScan {
         let projection = projection
             .ok_or_else(|| internal_datafusion_err!("ParquetSource has no projection"))?;
         let readers = source.parquet_file_reader_factory().cloned();
+        let readers = readers
+            .unwrap_or_else(|| Arc::new(DefaultParquetFileReaderFactory::new(Arc::clone(&store))));
         Ok(Self {
             index,
             output_schema: Arc::new(
@@ -69,8 +74,8 @@ impl PartitionScan {
             limit: files.limit,
             int96_unit,
             stock: StockReader::new(source, settings.batch_size, Arc::clone(&store), files, index)?,
-            readers: readers
-                .unwrap_or_else(|| Arc::new(DefaultParquetFileReaderFactory::new(store))),
+            local_store: is_plain_file_system(&*store, &*readers).then_some(store),
+            readers,
             adapters: (files.expr_adapter_factory.clone())
                 .unwrap_or_else(|| Arc::new(DefaultPhysicalExprAdapterFactory)),
             metrics: ScanMetrics::new(source.metrics(), index),

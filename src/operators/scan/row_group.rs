@@ -23,7 +23,7 @@ pub struct OpenFile {
     path: Path,
     footer: ArrowReaderMetadata,
     layout: Layout,
-    fetcher: Fetcher,
+    pub fetcher: Fetcher,
     /// The columns whose INT96 times have been warned of.
     warned: Mutex<HashSet<String>>,
 }

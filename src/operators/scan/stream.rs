@@ -66,7 +66,7 @@ impl FileStream {
 
     /// Starts as many of the next jobs as the back end wants and the memory pool has room for.
     fn start_ahead(&mut self) {
-        if tokio::runtime::Handle::try_current().is_err() {
+        if self.file.fetcher.is_immediate() || tokio::runtime::Handle::try_current().is_err() {
             return;
         }
         let settings = &self.file.scan.settings;

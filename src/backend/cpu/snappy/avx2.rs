@@ -117,14 +117,14 @@ unsafe fn run_window(stream: &mut Stream<'_>, length: usize, tokens: &mut Tokens
                 0 if over_16 => (0..GROUP).for_each(|lane| run(lane, SHORT)),
                 0 => (0..GROUP).for_each(|lane| run(lane, 16)),
                 flagged => {
-                    for lane in 0..GROUP {
+                    for (lane, &target) in targets.iter().enumerate() {
                         if flagged >> (2 * lane) & 1 == 0 {
                             run(lane, SHORT);
                             continue;
                         }
                         let [tag, place] = tokens.tags[group * GROUP + lane].to_le_bytes();
                         stream.read = start + usize::from(place);
-                        stream.written = written + usize::from(targets[lane]);
+                        stream.written = written + usize::from(target);
                         stream.token()?;
                         // The search took a wrong length for these, so the rest of its list is wrong.
                         if tag & 3 == 3 || (tag & 3 == 0 && tag >> 2 >= 60) {

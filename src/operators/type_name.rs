@@ -1,0 +1,20 @@
+//! Recognises the type behind a trait object that cannot be downcast.
+
+use std::fmt::{self, Debug, Write};
+
+/// The first word of `value`'s debug form: its type's name, if that form is derived.
+pub fn of(value: &dyn Debug) -> String {
+    /// Fails after one piece, so that the fields, which may be large, are never formatted.
+    struct FirstPiece(String);
+
+    impl Write for FirstPiece {
+        fn write_str(&mut self, piece: &str) -> fmt::Result {
+            self.0.push_str(piece);
+            Err(fmt::Error)
+        }
+    }
+
+    let mut name = FirstPiece(String::new());
+    let _ = write!(name, "{value:?}");
+    name.0
+}

@@ -1,0 +1,197 @@
+//! The binary, from outside.
+
+use std::fs;
+use std::io::{BufRead, BufReader, Write};
+use std::process::{Command, Stdio};
+
+use tempfile::TempDir;
+
+use crate::damage::write_far_int96;
+
+/// A folder that is both the working folder and the home of the shell.
+struct Home(TempDir);
+
+struct Done {
+    code: i32,
+    out: String,
+    err: String,
+}
+
+impl Home {
+    fn new() -> Self {
+        Self(TempDir::new().unwrap())
+    }
+
+    fn write(&self, name: &str, text: &str) {
+        fs::write(self.0.path().join(name), text).unwrap();
+    }
+
+    fn command(&self, arguments: &[&str]) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_datafusion-accel"));
+        command.args(arguments).current_dir(&self.0).env_clear().env("HOME", self.0.path());
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+    }
+
+    fn run(&self, arguments: &[&str]) -> Done {
+        finish(&mut self.command(arguments), "")
+    }
+
+    fn csv(&self, arguments: &[&str], input: &str) -> Done {
+        finish(self.command(&["-q", "--format", "csv"]).args(arguments), input)
+    }
+}
+
+fn finish(command: &mut Command, input: &str) -> Done {
+    let mut child = command.spawn().unwrap();
+    child.stdin.take().unwrap().write_all(input.as_bytes()).unwrap();
+    let output = child.wait_with_output().unwrap();
+    let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+    Done { code: output.status.code().unwrap(), out, err }
+}
+
+#[test]
+fn every_row_is_streamed_under_a_memory_limit() {
+    let run = |format| {
+        Home::new()
+            .run(&["-q", "-m", "1m", "--format", format, "-c", "SELECT * FROM range(300000)"])
+            .out
+    };
+    assert_eq!(
+        [run("csv"), run("tsv"), run("nd-json")].map(|out| out.lines().count()),
+        [300_001, 300_001, 300_000]
+    );
+    let objects: Vec<_> = (0..300_000).map(|value| format!(r#"{{"value":{value}}}"#)).collect();
+    assert!(run("json") == format!("[{}]\n", objects.join(",")));
+}
+
+#[test]
+fn a_table_is_cut_at_maxrows_but_counted_whole() {
+    let done = Home::new().run(&["--maxrows", "2", "-c", "SELECT * FROM range(20000)"]);
+    assert!(
+        done.out.contains("| 1     |\n| .     |")
+            && done.out.contains("20000 row(s) fetched. (First 2"),
+        "{}",
+        done.out
+    );
+}
+
+#[test]
+fn a_failure_sets_the_exit_code_and_bail_stops_there() {
+    let (home, script) = (Home::new(), "\u{feff}SELECT 1 / 0;\r\nSELEC; -- a; b\r\nSELECT 42 AS a");
+    home.write("script.sql", script);
+    for done in [home.csv(&["-f", "script.sql"], ""), home.csv(&[], script)] {
+        assert_eq!((done.code, done.out.as_str()), (1, "a\n42\n"));
+        assert!(done.err.contains("Divide by zero") && done.err.contains("SELEC"));
+    }
+    for done in [
+        home.csv(&["--bail", "-f", "script.sql"], ""),
+        home.csv(&["-c", "SELEC", "-c", "SELECT 1"], ""),
+    ] {
+        assert_eq!((done.code, done.out.as_str()), (1, ""));
+    }
+}
+
+#[test]
+fn bad_usage_exits_with_2() {
+    for arguments in
+        [&["-f", "none.sql"][..], &["-m", "3x"], &["-b", "0"], &["tpch", "--queries", "23"]]
+    {
+        assert_eq!(Home::new().run(arguments).code, 2, "{arguments:?}");
+    }
+}
+
+#[test]
+fn a_closed_pipe_ends_it_quietly() {
+    let home = Home::new();
+    let mut child = home
+        .command(&["--format", "csv", "-c", "SELECT * FROM range(1000000000000)"])
+        .spawn()
+        .unwrap();
+    BufReader::new(child.stdout.take().unwrap()).lines().nth(5).unwrap().unwrap();
+    let output = child.wait_with_output().unwrap();
+    assert_eq!((output.status.code(), output.stderr), (Some(0), Vec::new()));
+}
+
+#[test]
+fn backslash_commands_the_rc_file_and_variables_work() {
+    let home = Home::new();
+    home.write(".datafusionrc", "CREATE VIEW from_rc AS SELECT 7 AS a;");
+    home.write("more.sql", "SELECT * FROM from_rc;");
+    home.write("loop.sql", "\\i loop.sql");
+    let input = "\\pset format tsv\n\\i more.sql\nSHOW accel.simd;\n\\q\nSELECT 8;";
+    let done = finish(home.command(&["-q"]).env("DATAFUSION_ACCEL_SIMD", "portable"), input);
+    assert_eq!(
+        (done.code, done.out.as_str()),
+        (0, "Output format is Tsv.\na\n7\nname\tvalue\naccel.simd\tportable\n")
+    );
+    assert!(home.csv(&["-f", "loop.sql"], "").err.contains("loop.sql"));
+}
+
+#[test]
+fn stdin_can_be_a_table() {
+    let create = "CREATE EXTERNAL TABLE t STORED AS CSV LOCATION '/dev/stdin' OPTIONS ('format.has_header' true)";
+    assert_eq!(
+        Home::new().csv(&["-c", create, "-c", "SELECT sum(a) AS s FROM t"], "a\n1\n2\n").out,
+        "s\n3\n"
+    );
+}
+
+#[test]
+fn a_spark_folder_and_format_options_work_with_both_table_types() {
+    let home = Home::new();
+    home.csv(
+        &["-c", "COPY (SELECT 'x' AS a, 1 AS day) TO 't/' STORED AS PARQUET PARTITIONED BY (day)"],
+        "",
+    );
+    home.write("t/_SUCCESS", "");
+    for kind in ["PARQUET", "ACCEL_PARQUET"] {
+        let create = format!(
+            "CREATE EXTERNAL TABLE t STORED AS {kind} LOCATION 't/' OPTIONS ('format.pruning' false)"
+        );
+        let done = home.csv(&["-c", &create, "-c", "SELECT * FROM t"], "");
+        assert_eq!((done.out.as_str(), done.err.as_str()), ("a,day\nx,1\n", ""));
+    }
+}
+
+#[test]
+fn a_wrapped_int96_gets_a_warning() {
+    let home = Home::new();
+    write_far_int96(&home.0.path().join("far.parquet").to_string_lossy());
+    let done = home.csv(&["-c", "SELECT * FROM 'far.parquet'"], "");
+    assert!(
+        done.code == 0
+            && ["far.parquet", "'at'", "coerce_int96"].iter().all(|it| done.err.contains(it)),
+        "{}",
+        done.err
+    );
+}
+
+#[test]
+fn the_example_script_runs() {
+    let done =
+        Home::new().csv(&["-f", concat!(env!("CARGO_MANIFEST_DIR"), "/examples/shell.sql")], "");
+    assert!(
+        done.code == 0 && done.out.contains("0,1666683333") && done.out.contains("accel_parquet"),
+        "{}",
+        done.out
+    );
+}
+
+#[test]
+fn tpch_checks_all_queries_in_both_layouts_and_keeps_its_data() {
+    let home = Home::new();
+    for layout in ["dict", "delta"] {
+        let done = home
+            .run(&["tpch", "--scale", "0.01", "--runs", "1", "--layout", layout, "--data", "kept"]);
+        assert_eq!(
+            (done.code, done.out.matches("   ok").count()),
+            (0, 22),
+            "{}{}",
+            done.out,
+            done.err
+        );
+    }
+    let done = home.run(&["tpch", "--data", "kept/sf0.01-dict", "--queries", "6"]);
+    assert!(done.code == 1 && done.err.contains("--scale"), "{}", done.err);
+}

@@ -1,0 +1,112 @@
+//! Sessions, files and plans for the tests.
+
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use arrow::util::display::array_value_to_string;
+use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
+use datafusion::physical_plan::metrics::MetricValue;
+use datafusion::physical_plan::{ExecutionPlan, collect, displayable};
+use datafusion::prelude::*;
+use datafusion_accel::SessionContextExt;
+use tempfile::TempDir;
+
+/// A session with the crate turned on, and a folder that `$DIR` in its SQL stands for.
+pub struct Session {
+    pub context: SessionContext,
+    folder: TempDir,
+}
+
+impl Session {
+    pub fn new() -> Self {
+        Self::around(SessionContext::new_with_config(config()).enable_url_table())
+    }
+
+    pub fn around(context: SessionContext) -> Self {
+        context.enable_accel();
+        Self { context, folder: TempDir::new().unwrap() }
+    }
+
+    pub fn path(&self, name: &str) -> String {
+        format!("{}/{name}", self.folder.path().display())
+    }
+
+    pub async fn try_run(&self, sql: &str) -> datafusion::error::Result<Vec<RecordBatch>> {
+        self.context.sql(&sql.replace("$DIR/", &self.path(""))).await?.collect().await
+    }
+
+    /// The rows of the result, each with spaces between its cells.
+    pub async fn run(&self, sql: &str) -> Vec<String> {
+        cells(&self.try_run(sql).await.unwrap()).iter().map(|row| row.join(" ")).collect()
+    }
+
+    pub async fn error(&self, sql: &str) -> String {
+        self.try_run(sql).await.unwrap_err().to_string()
+    }
+
+    /// Writes `query` to `name.parquet`, and makes it the table `name`.
+    pub async fn create(&self, name: &str, query: &str, options: &str) {
+        let options =
+            if options.is_empty() { String::new() } else { format!("OPTIONS ({options})") };
+        self.run(&format!("COPY ({query}) TO '$DIR/{name}.parquet' {options}")).await;
+        self.register(name).await;
+    }
+
+    pub async fn register(&self, name: &str) {
+        self.run(&format!(
+            "CREATE EXTERNAL TABLE {name} STORED AS PARQUET LOCATION '$DIR/{name}.parquet'"
+        ))
+        .await;
+    }
+
+    pub async fn plan(&self, sql: &str) -> Arc<dyn ExecutionPlan> {
+        let frame = self.context.sql(&sql.replace("$DIR/", &self.path(""))).await.unwrap();
+        frame.create_physical_plan().await.unwrap()
+    }
+
+    /// The plan of `sql`, after it has run.
+    pub async fn analyze(&self, sql: &str) -> Arc<dyn ExecutionPlan> {
+        let plan = self.plan(sql).await;
+        collect(Arc::clone(&plan), self.context.task_ctx()).await.unwrap();
+        plan
+    }
+}
+
+/// The same on every machine.
+pub fn config() -> SessionConfig {
+    SessionConfig::new().with_target_partitions(2).with_information_schema(true)
+}
+
+pub fn cells(batches: &[RecordBatch]) -> Vec<Vec<String>> {
+    let cell = |column: &arrow::array::ArrayRef, row| match column.logical_nulls() {
+        Some(nulls) if nulls.is_null(row) => "NULL".to_owned(),
+        _ => Some(array_value_to_string(column, row).unwrap())
+            .filter(|it| !it.is_empty())
+            .unwrap_or("(empty)".into()),
+    };
+    let row =
+        |batch: &RecordBatch, row| batch.columns().iter().map(|column| cell(column, row)).collect();
+    batches.iter().flat_map(|batch| (0..batch.num_rows()).map(|index| row(batch, index))).collect()
+}
+
+pub fn text(plan: &Arc<dyn ExecutionPlan>) -> String {
+    displayable(plan.as_ref()).indent(false).to_string()
+}
+
+/// The total of a metric over a plan. For a pruning metric, that is what was pruned.
+pub fn metric(plan: &Arc<dyn ExecutionPlan>, name: &str) -> usize {
+    let mut total = 0;
+    plan.apply(|node| {
+        for metric in
+            node.metrics().unwrap_or_default().iter().filter(|it| it.value().name() == name)
+        {
+            total += match metric.value() {
+                MetricValue::PruningMetrics { pruning_metrics, .. } => pruning_metrics.pruned(),
+                other => other.as_usize(),
+            };
+        }
+        Ok(TreeNodeRecursion::Continue)
+    })
+    .unwrap();
+    total
+}
