@@ -41,7 +41,8 @@ fn push_fields(out: &mut Vec<u8>, values: &[usize]) {
 
 /// Appends a page, and returns its rows.
 fn push_page(out: &mut Vec<u8>, &(kind, encoding, values, body): &Page<'_>) -> usize {
-    let (values, encoding, levels) = (values.into(), usize::from(encoding % 10), usize::from(kind / 3));
+    let (values, encoding, levels) =
+        (values.into(), usize::from(encoding % 10), usize::from(kind / 3));
     let (page_type, field_step, fields, rows): (_, u8, &[_], _) = match kind % 3 {
         0 => (0, 2, &[values, encoding, 3 + levels % 2, 3], values),
         1 => (2, 4, &[values, 0], 0),
@@ -60,16 +61,33 @@ libfuzzer_sys::fuzz_target!(|input: (u8, bool, u8, u8, Vec<Page<'_>>)| {
     let row_count: usize = pages.iter().map(|page| push_page(&mut file, page)).sum();
     let (physical, data_type) = column_type(choice);
     let (name, codec, bytes) = ("c".to_owned(), Codec::Uncompressed, 0..file.len() as u64);
-    let chunk = ColumnChunk { name, physical, optional, codec, data_type, bytes, overhang: 0, page_locations: None };
+    let chunk = ColumnChunk {
+        name,
+        physical,
+        optional,
+        codec,
+        data_type,
+        bytes,
+        overhang: 0,
+        page_locations: None,
+    };
     let taken = usize::from(taken) + 1;
     let starts = (0..row_count).step_by(taken + usize::from(gap));
     let rows = starts.map(|start| start..row_count.min(start + taken)).collect();
-    let request = ScanRequest { columns: vec![chunk], row_count, rows, batch_size: 100, verify_checksums: true };
+    let request = ScanRequest {
+        columns: vec![chunk],
+        row_count,
+        rows,
+        batch_size: 100,
+        verify_checksums: true,
+    };
 
     let file = Bytes::from(file);
     let read = |simd| {
         let mut arrays = Vec::new();
-        let keep = |batch: datafusion_accel::backend::job::ScanBatch| arrays.push(batch.columns[0].to_data());
+        let keep = |batch: datafusion_accel::backend::job::ScanBatch| {
+            arrays.push(batch.columns[0].to_data())
+        };
         let outcome = in_memory::scan(&CpuBackend::new(simd), request.clone(), &file, keep);
         arrays.iter().for_each(|array| array.validate_full().unwrap());
         outcome.is_ok().then_some(arrays)

@@ -9,7 +9,8 @@ use datafusion_accel::backend::cpu::lanes::Lanes;
 libfuzzer_sys::fuzz_target!(|input: (u8, u8, u16, &[u8])| {
     let (width, first, second, data) = input;
     let decode = |simd, pieces: &[usize]| {
-        let mut decoder = HybridDecoder::new("runs", Bytes::copy_from_slice(data), width.into()).ok()?;
+        let mut decoder =
+            HybridDecoder::new("runs", Bytes::copy_from_slice(data), width.into()).ok()?;
         let mut out = Lanes::new(4, 0);
         pieces.iter().try_for_each(|&count| decoder.read(simd, count, &mut out)).ok()?;
         Some(out.bytes().to_vec())

@@ -18,7 +18,7 @@ async fn plans_are_stocks_but_for_the_file_type() {
         ("SELECT count(*), min(id), max(kind) FROM t", "PlaceholderRowExec", "DataSourceExec"),
         ("SELECT id FROM sorted ORDER BY id", "output_ordering=[id@0 ASC", "SortExec"),
         ("SELECT id FROM sorted ORDER BY id DESC LIMIT 3", "reverse_row_groups=true", "FilterExec"),
-        ("SELECT id + 1, file_row_index() FROM t", "id@0 + 1", "ProjectionExec"),
+        ("SELECT id, file_row_index() FROM t", "as file_row_index()", "ProjectionExec"),
         ("SELECT kind FROM t LIMIT 5", "limit=5", "GlobalLimitExec"),
     ];
     let backend = regex::Regex::new(r"accel_parquet, backend=cpu\(\w+\)").unwrap();

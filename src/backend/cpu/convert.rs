@@ -14,6 +14,8 @@ type Convert = fn(Simd, &Lanes, &mut Lanes) -> bool;
 pub enum Conversion {
     /// They already are.
     None,
+    /// By [`widen`], which some decoders can do as they go.
+    Widen,
     With(Convert),
 }
 
@@ -50,10 +52,7 @@ impl Conversion {
 
             (P::Int64, A::Int64 | A::UInt64 | A::Date64 | A::Decimal64(..)) => Self::None,
             (P::Int64, A::Time64(_) | A::Timestamp(..) | A::Duration(_)) => Self::None,
-            (P::Int64, A::Decimal128(..)) => Self::With(|simd, stored, out| {
-                out.extend_widened(simd, stored.typed());
-                false
-            }),
+            (P::Int64, A::Decimal128(..)) => Self::Widen,
             (P::Int64, A::Decimal256(..)) => each!(|value: i64| i256::from(value)),
 
             (P::Int96, A::Timestamp(unit, _)) => Self::With(match unit {
@@ -85,6 +84,12 @@ impl Conversion {
             _ => return None,
         })
     }
+}
+
+/// From 64 bits to 128.
+pub fn widen(simd: Simd, stored: &Lanes, out: &mut Lanes) -> bool {
+    out.extend_widened(simd, stored.typed());
+    false
 }
 
 /// Maps values of `N` bytes.

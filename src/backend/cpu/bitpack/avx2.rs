@@ -87,20 +87,23 @@ impl Unpack for Avx2 {
     }
 }
 
-/// The running sum of eight 32-bit lanes.
+/// The running sums of the lower four and of the upper four 32-bit lanes.
 #[inline(always)]
-pub fn prefix_sum(_: Avx2, lanes: __m256i) -> __m256i {
+pub fn half_sums(_: Avx2, lanes: __m256i) -> __m256i {
     // SAFETY: AVX2 is proved.
     unsafe {
-        let pairs = _mm256_add_epi32(lanes, _mm256_slli_epi64::<32>(lanes));
-        let halves = _mm256_add_epi32(
-            pairs,
-            _mm256_shuffle_epi8(pairs, _mm256_setr_epi64x(-1, SECOND_TWICE, -1, SECOND_TWICE)),
-        );
+        let pairs = _mm256_add_epi32(lanes, _mm256_slli_si256::<4>(lanes));
+        _mm256_add_epi32(pairs, _mm256_slli_si256::<8>(pairs))
+    }
+}
+
+/// The running sum of eight 32-bit lanes.
+#[inline(always)]
+pub fn prefix_sum(avx2: Avx2, lanes: __m256i) -> __m256i {
+    let halves = half_sums(avx2, lanes);
+    // SAFETY: AVX2 is proved.
+    unsafe {
         let totals = _mm256_shuffle_epi32::<0xff>(halves);
         _mm256_add_epi32(halves, _mm256_permute2x128_si256::<0x08>(totals, totals))
     }
 }
-
-/// The shuffle that copies a half's second lane into two.
-const SECOND_TWICE: i64 = 0x0706_0504_0706_0504;

@@ -97,6 +97,10 @@ impl Decoder<Lanes> for Delta {
         self.decoder.read(simd, count, out)
     }
 
+    fn widens(&self) -> bool {
+        self.scratch.width() == 8
+    }
+
     /// Each value rests on all before it, so they are summed all the same.
     fn skip(&mut self, simd: Simd, count: usize) -> Result<()> {
         pieces(count).try_for_each(|piece| self.next(simd, piece).map(drop))

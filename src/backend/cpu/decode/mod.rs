@@ -14,12 +14,17 @@ use crate::format::cursor::Cursor;
 use crate::format::{Damage, Encoding, PhysicalType, Result};
 
 /// The most values that are decoded at once, so that scratch space stays in the first-level cache.
-pub const PIECE: usize = 2048;
+pub const PIECE: usize = 4096;
 
 /// Reads the values of one page, in order and without its nulls.
 pub trait Decoder<V>: Send {
     fn read(&mut self, simd: Simd, count: usize, out: &mut V) -> Result<()>;
     fn skip(&mut self, simd: Simd, count: usize) -> Result<()>;
+
+    /// Whether `read` can itself widen its 64-bit integers, when given lanes of 128 bits.
+    fn widens(&self) -> bool {
+        false
+    }
 }
 
 /// A growing run of values: [`Lanes`] or [`Text`].

@@ -5,8 +5,8 @@
 
 use std::arch::x86_64::*;
 
-use super::{GROUP, Steps, Sum};
-use crate::backend::cpu::bitpack::avx2::{Unpacker, prefix_sum};
+use super::{GROUP, Steps, Sum, Word};
+use crate::backend::cpu::bitpack::avx2::{Unpacker, half_sums, prefix_sum};
 use crate::backend::cpu::simd::{Avx2, Portable};
 
 impl Sum<u32> for Avx2 {
@@ -41,38 +41,84 @@ impl Sum<u32> for Avx2 {
     }
 }
 
-impl Sum<u64> for Avx2 {
+/// A value of 64 bits or more.
+trait Wide: Word {
+    /// Stores a group, given as values 0, 1, 4, 5 and values 2, 3, 6, 7. Storing them by halves
+    /// is quicker than moving lanes across the register.
+    ///
+    /// # Safety
+    /// The CPU has AVX2, and `target` has room for a group.
+    unsafe fn store(front: __m256i, back: __m256i, target: *mut Self);
+}
+
+impl Wide for u64 {
+    #[inline(always)]
+    unsafe fn store(front: __m256i, back: __m256i, target: *mut Self) {
+        // SAFETY: the caller vouches for both.
+        unsafe {
+            _mm256_storeu2_m128i(target.add(4).cast(), target.cast(), front);
+            _mm256_storeu2_m128i(target.add(6).cast(), target.add(2).cast(), back);
+        }
+    }
+}
+
+impl Wide for i128 {
+    #[inline(always)]
+    unsafe fn store(front: __m256i, back: __m256i, target: *mut Self) {
+        // SAFETY: the caller vouches for both.
+        unsafe {
+            for (first, values) in [(0, front), (2, back)] {
+                let signs = _mm256_cmpgt_epi64(_mm256_setzero_si256(), values);
+                let (even, odd) =
+                    (_mm256_unpacklo_epi64(values, signs), _mm256_unpackhi_epi64(values, signs));
+                _mm256_storeu2_m128i(target.add(first + 4).cast(), target.add(first).cast(), even);
+                _mm256_storeu2_m128i(
+                    target.add(first + 5).cast(),
+                    target.add(first + 1).cast(),
+                    odd,
+                );
+            }
+        }
+    }
+}
+
+impl<T: Wide> Sum<T> for Avx2 {
     /// Eight narrow steps sum to under 2^32 without their minimum, so they are summed in 32 bits,
     /// and the minimum's multiples are added after widening.
     #[inline(always)]
-    unsafe fn sum(self, steps: Steps<'_>, last: u64, mut target: *mut u64) -> u64 {
+    unsafe fn sum(self, steps: Steps<'_>, last: u64, mut target: *mut T) -> u64 {
         let mut source = steps.source;
         let times = |count: u64| steps.min_delta.wrapping_mul(count) as i64;
         // SAFETY: AVX2 is proved, and the caller vouches for every group on both sides.
         unsafe {
-            let first_four = _mm256_setr_epi64x(times(1), times(2), times(3), times(4));
-            let (four, eight) = (_mm256_set1_epi64x(times(4)), _mm256_set1_epi64x(times(8)));
-            // The last value, plus the minimum's share of the next four.
-            let mut base = _mm256_add_epi64(_mm256_set1_epi64x(last as i64), first_four);
+            let shares = _mm256_setr_epi64x(times(1), times(2), times(5), times(6));
+            let (two, eight) = (_mm256_set1_epi64x(times(2)), _mm256_set1_epi64x(times(8)));
+            let zero = _mm256_setzero_si256();
+            // The last value, plus the minimum's share of values 0, 1, 4 and 5 of the next group.
+            let mut base = _mm256_add_epi64(_mm256_set1_epi64x(last as i64), shares);
             for width in steps.widths {
                 let bytes = usize::from(*width);
                 if let Some(unpacker) = Unpacker::new(self, bytes) {
                     for group in 0..steps.groups {
-                        let sums = prefix_sum(self, unpacker.group(source.add(group * bytes)));
-                        let lower = _mm256_cvtepu32_epi64(_mm256_castsi256_si128(sums));
-                        let upper = _mm256_cvtepu32_epi64(_mm256_extracti128_si256::<1>(sums));
-                        let out = target.add(group * GROUP).cast::<__m256i>();
-                        _mm256_storeu_si256(out, _mm256_add_epi64(base, lower));
-                        let later = _mm256_add_epi64(base, four);
-                        _mm256_storeu_si256(out.add(1), _mm256_add_epi64(later, upper));
-                        let total = _mm256_permute4x64_epi64::<0xff>(upper);
-                        base = _mm256_add_epi64(base, _mm256_add_epi64(total, eight));
+                        let sums = half_sums(self, unpacker.group(source.add(group * bytes)));
+                        let (front, back) =
+                            (_mm256_unpacklo_epi32(sums, zero), _mm256_unpackhi_epi32(sums, zero));
+                        let totals = _mm256_unpackhi_epi64(back, back);
+                        let swapped = _mm256_permute2x128_si256::<0x01>(totals, totals);
+                        let start =
+                            _mm256_add_epi64(base, _mm256_blend_epi32::<0xf0>(zero, swapped));
+                        let back = _mm256_add_epi64(start, _mm256_add_epi64(back, two));
+                        T::store(_mm256_add_epi64(start, front), back, target.add(group * GROUP));
+                        base = _mm256_add_epi64(
+                            base,
+                            _mm256_add_epi64(_mm256_add_epi64(totals, eight), swapped),
+                        );
                     }
                 } else {
                     let wide = Steps { source, widths: std::slice::from_ref(width), ..steps };
                     let last = _mm256_extract_epi64::<0>(base).wrapping_sub(times(1));
                     let last = Portable.sum(wide, last as u64, target);
-                    base = _mm256_add_epi64(_mm256_set1_epi64x(last as i64), first_four);
+                    base = _mm256_add_epi64(_mm256_set1_epi64x(last as i64), shares);
                 }
                 source = source.add(steps.groups * bytes);
                 target = target.add(steps.groups * GROUP);

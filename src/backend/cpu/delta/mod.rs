@@ -18,24 +18,28 @@ use crate::format::cursor::Cursor;
 use crate::format::delta::{Header, MAX_WIDTH, WHAT};
 use crate::format::{Damage, Result};
 
-/// A decoded value. Sums are kept in 64 bits; a narrower value is their low part.
-trait Word: ArrowNativeType + Into<u64> {
+/// A decoded value. Sums are kept in 64 bits, and cut or sign-extended to it.
+trait Word: ArrowNativeType {
     fn wrap(sum: u64) -> Self;
+    fn low_bits(self) -> u64;
 }
 
-impl Word for u32 {
-    #[inline(always)]
-    fn wrap(sum: u64) -> Self {
-        sum as u32
-    }
-}
+macro_rules! word {
+    ($($type:ty),*) => {$(
+        impl Word for $type {
+            #[inline(always)]
+            fn wrap(sum: u64) -> Self {
+                sum as i64 as Self
+            }
 
-impl Word for u64 {
-    #[inline(always)]
-    fn wrap(sum: u64) -> Self {
-        sum
-    }
+            #[inline(always)]
+            fn low_bits(self) -> u64 {
+                self as u64
+            }
+        }
+    )*};
 }
+word!(u32, u64, i128);
 
 /// Consecutive miniblocks of one block, or the leading groups of one miniblock.
 #[derive(Clone, Copy)]
@@ -90,16 +94,16 @@ impl DeltaDecoder {
         Ok(Self { data, header, state })
     }
 
-    /// Appends `count` values to lanes of 4 or 8 bytes.
+    /// Appends `count` values to lanes of 4 or 8 bytes, or 64-bit values widened to lanes of 16.
     pub fn read(&mut self, simd: Simd, count: usize, out: &mut Lanes) -> Result<()> {
         let (expected, found) = (self.state.done + count, self.header.count);
         if expected > found {
             return Err(Damage::Count { what: WHAT, expected, found });
         }
-        if out.width() == 4 {
-            dispatch!(simd, |isa| self.read_with::<u32>(isa, count, out))
-        } else {
-            dispatch!(simd, |isa| self.read_with::<u64>(isa, count, out))
+        match out.width() {
+            4 => dispatch!(simd, |isa| self.read_with::<u32>(isa, count, out)),
+            8 => dispatch!(simd, |isa| self.read_with::<u64>(isa, count, out)),
+            _ => dispatch!(simd, |isa| self.read_with::<i128>(isa, count, out)),
         }
     }
 
@@ -205,33 +209,51 @@ impl State {
         wanted: usize,
         target: *mut T,
     ) -> Result<usize> {
-        let reach = bitpack::within_reach(data, self.bit, self.width, wanted.min(self.steps_left));
-        if reach > 0 {
-            let steps = Steps {
-                source: data[self.bit / 8..].as_ptr(),
-                widths: &[self.width as u8],
-                groups: reach.div_ceil(GROUP),
-                min_delta: self.min_delta,
-            };
-            // SAFETY: the width was checked on opening, `within_reach` checked the source, and
+        let (wanted, width) = (wanted.min(self.steps_left), self.width);
+        // Only the bits in use must be there: some writers leave the last miniblock unpadded.
+        Cursor::new(WHAT, data, 0).take((self.bit + wanted * width).div_ceil(8))?;
+        let rest = &data[self.bit / 8..];
+        let padded;
+        let (source, count) = match bitpack::within_reach(data, self.bit, width, wanted) {
+            0 if self.bit.is_multiple_of(8) => {
+                padded = pad(rest);
+                (padded.as_ptr(), wanted)
+            }
+            reach => (rest.as_ptr(), reach),
+        };
+        let count = if count > 0 {
+            let (widths, groups) = (&[width as u8], count.div_ceil(GROUP));
+            let steps = Steps { source, widths, groups, min_delta: self.min_delta };
+            // SAFETY: the width was checked on opening, the source is within reach or padded, and
             // the last group overshoots by under a group.
             self.last = unsafe {
                 isa.sum(steps, self.last, target);
-                target.add(reach - 1).read().into()
+                target.add(count - 1).read().low_bits()
             };
+            count
         } else {
-            // Only the bits in use must be there: some writers leave the last miniblock unpadded.
-            Cursor::new(WHAT, data, 0).take((self.bit + self.width).div_ceil(8))?;
-            let step = bitpack::value_at(data, self.bit, self.width);
-            self.last = self.last.wrapping_add(step).wrapping_add(self.min_delta);
-            // SAFETY: at least one value is wanted.
-            unsafe { target.write(T::wrap(self.last)) };
-        }
-        let count = reach.max(1);
+            let mut count = 0;
+            while count < wanted && !(self.bit + count * width).is_multiple_of(8) {
+                let step = bitpack::value_at(data, self.bit + count * width, width);
+                self.last = self.last.wrapping_add(step).wrapping_add(self.min_delta);
+                // SAFETY: `count` is below `wanted`.
+                unsafe { target.add(count).write(T::wrap(self.last)) };
+                count += 1;
+            }
+            count
+        };
         self.bit += count * self.width;
         self.steps_left -= count;
         Ok(count)
     }
+}
+
+/// The end of the data, which is under a group and the overread, with room for a kernel after it.
+#[cold]
+fn pad(rest: &[u8]) -> [u8; 2 * (MAX_WIDTH + OVERREAD)] {
+    let mut padded = [0; _];
+    padded[..rest.len()].copy_from_slice(rest);
+    padded
 }
 
 #[inline(always)]

@@ -58,6 +58,7 @@ fn every_variant_decodes_every_layout_in_any_pieces() {
             for simd in Simd::available() {
                 check::<u32>(rng, simd, &data, &values);
                 check::<u64>(rng, simd, &data, &values);
+                check::<i128>(rng, simd, &data, &values);
             }
         }
     });

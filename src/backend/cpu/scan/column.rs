@@ -62,7 +62,7 @@ pub struct ColumnReader<K: Kind> {
     optional: bool,
     data_type: DataType,
     pages: PageQueue,
-    page: Option<DataPage<K::Values>>,
+    page: Option<Box<DataPage<K::Values>>>,
     dictionary: Option<Dictionary<K::Values>>,
     keys: Lanes,
     scratch: K::Values,
@@ -88,7 +88,7 @@ impl<K: Kind> ColumnReader<K> {
     }
 
     /// The page that holds `row`, which must have been announced.
-    fn take_page(&mut self, row: usize) -> Result<DataPage<K::Values>> {
+    fn take_page(&mut self, row: usize) -> Result<Box<DataPage<K::Values>>> {
         if let Some(page) = self.page.take().filter(|page| row < page.rows.end) {
             return Ok(page);
         }
@@ -106,7 +106,8 @@ impl<K: Kind> ColumnReader<K> {
                         self.physical,
                         encoding,
                         self.optional.then_some(levels),
-                    );
+                    )
+                    .map(Box::new);
                 }
                 _ => {}
             }
@@ -170,7 +171,8 @@ impl<K: Kind> ColumnReader<K> {
                 }
             }
             Source::Values(decoder) => {
-                let convert = self.kind.conversion();
+                let fused = keep.is_none() && self.kind.only_widens() && decoder.widens();
+                let convert = self.kind.conversion().filter(|_| !fused);
                 self.scratch.clear();
                 let stored = if convert.is_some() { &mut self.scratch } else { &mut out.values };
                 decoder.read(simd, count, stored)?;
@@ -284,7 +286,7 @@ impl<K: Kind> Column for ColumnReader<K> {
 
     fn allocated(&self) -> usize {
         let dictionary = self.dictionary.as_ref().map_or(0, Dictionary::allocated);
-        self.page.as_ref().map_or(0, DataPage::size) + dictionary
+        self.page.as_deref().map_or(0, DataPage::size) + dictionary
     }
 
     fn report(&mut self, total: &mut ScanCounters) {

@@ -9,7 +9,7 @@ use arrow::datatypes::{
 };
 
 use crate::backend::cpu::Simd;
-use crate::backend::cpu::convert::{Conversion, push_big_endian};
+use crate::backend::cpu::convert::{Conversion, push_big_endian, widen};
 use crate::backend::cpu::decode::Values;
 use crate::backend::cpu::lanes::Lanes;
 use crate::backend::cpu::text::Text;
@@ -29,6 +29,11 @@ pub trait Kind: Send + 'static {
 
     /// How stored values become output, unless they are the same.
     fn conversion(&self) -> Option<Convert<Self::Values>>;
+
+    /// Whether that conversion only widens to 128 bits.
+    fn only_widens(&self) -> bool {
+        false
+    }
 
     /// The array of `values`, which has a place for each null. `sparse` says that rows between
     /// them were left out.
@@ -76,8 +81,13 @@ impl Kind for FixedKind {
     fn conversion(&self) -> Option<Convert<Lanes>> {
         match self.conversion {
             Conversion::None => None,
+            Conversion::Widen => Some(widen),
             Conversion::With(convert) => Some(convert),
         }
+    }
+
+    fn only_widens(&self) -> bool {
+        matches!(self.conversion, Conversion::Widen)
     }
 
     fn finish(&self, values: Lanes, nulls: Option<NullBuffer>, _: bool) -> Result<ArrayRef> {
