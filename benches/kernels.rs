@@ -138,17 +138,9 @@ fn race_decoders(
     let mut ours = || {
         for (index, group) in footer.metadata().row_groups().iter().enumerate() {
             let field = footer.schema().field(leaf);
-            let row_count = group.num_rows() as usize;
-            let request = ScanRequest {
-                columns: vec![
-                    chunk::describe(footer.metadata(), file.len() as u64, index, leaf, field)
-                        .unwrap(),
-                ],
-                row_count,
-                rows: vec![0..row_count],
-                batch_size: BATCH_SIZE,
-                verify_checksums: true,
-            };
+            let chunk = chunk::describe(footer.metadata(), file.len() as u64, index, leaf, field);
+            let request =
+                ScanRequest::whole(vec![chunk.unwrap()], group.num_rows() as usize, BATCH_SIZE);
             in_memory::scan(&CpuBackend::new(simd), request, file, |batch| drop(black_box(batch)))
                 .unwrap();
         }

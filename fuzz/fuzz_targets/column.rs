@@ -74,13 +74,7 @@ libfuzzer_sys::fuzz_target!(|input: (u8, bool, u8, u8, Vec<Page<'_>>)| {
     let taken = usize::from(taken) + 1;
     let starts = (0..row_count).step_by(taken + usize::from(gap));
     let rows = starts.map(|start| start..row_count.min(start + taken)).collect();
-    let request = ScanRequest {
-        columns: vec![chunk],
-        row_count,
-        rows,
-        batch_size: 100,
-        verify_checksums: true,
-    };
+    let request = ScanRequest { rows, ..ScanRequest::whole(vec![chunk], row_count, 100) };
 
     let file = Bytes::from(file);
     let read = |simd| {

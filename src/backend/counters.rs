@@ -15,6 +15,16 @@ pub struct ScanCounters {
     pub bytes_decoded: usize,
     pub decompress_time: Duration,
     pub decode_time: Duration,
+    pub conditions: Vec<ConditionCount>,
     /// The columns with an INT96 time that wrapped because its unit cannot hold it.
     pub wrapped_int96: Vec<String>,
+}
+
+/// One run of a condition.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ConditionCount {
+    /// The query's conditions that it stands for.
+    pub numbers: Vec<usize>,
+    pub rows_in: usize,
+    pub rows_out: usize,
 }

@@ -28,6 +28,7 @@ pub fn scan(
                 );
             }
             Step::Batch(batch) => consume(batch),
+            Step::Working => {}
             Step::Done => return Ok(job.take_counters()),
         }
     }

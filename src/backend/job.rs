@@ -11,6 +11,8 @@ use futures::future::BoxFuture;
 
 use super::budget::Budget;
 use super::counters::ScanCounters;
+use super::filter::Filter;
+use super::predicate::CallbackError;
 use super::selection::Selection;
 use crate::format::{Codec, Damage, PhysicalType};
 
@@ -42,6 +44,8 @@ pub enum Step {
     /// The job needs these ranges of the file before its next step.
     Fetch(Vec<Range<u64>>),
     Batch(ScanBatch),
+    /// Work was done, and no row came of it.
+    Working,
     Done,
 }
 
@@ -57,13 +61,38 @@ pub struct ScanBatch {
 #[derive(Clone, Debug)]
 pub struct ScanRequest {
     pub columns: Vec<ColumnChunk>,
+    /// How many of the columns, from the first, are in the batches. The rest are only tested.
+    pub returned: usize,
+    pub filter: Option<Arc<dyn Filter>>,
     /// All rows of the row group.
     pub row_count: usize,
     /// The rows that pruning left: ascending, disjoint and within `row_count`.
     pub rows: Vec<Range<usize>>,
     /// The most rows of a batch.
     pub batch_size: usize,
+    /// Whether to filter few rows at first, because the first batches may end the query or
+    /// tighten the filter.
+    pub start_small: bool,
+    /// How many bytes could be fetched in the time that one more request takes.
+    pub request_cost: u64,
     pub verify_checksums: bool,
+}
+
+impl ScanRequest {
+    /// A request for every row of `columns`.
+    pub fn whole(columns: Vec<ColumnChunk>, row_count: usize, batch_size: usize) -> Self {
+        Self {
+            returned: columns.len(),
+            columns,
+            filter: None,
+            row_count,
+            rows: vec![0..row_count],
+            batch_size,
+            start_small: false,
+            request_cost: 0,
+            verify_checksums: true,
+        }
+    }
 }
 
 /// A flat column's part of a row group.
@@ -101,6 +130,9 @@ pub enum ScanError {
     Damaged { column: String, cause: Damage },
     #[error("column '{column}': {physical:?} values cannot be read as {data_type}")]
     Unsupported { column: String, physical: PhysicalType, data_type: DataType },
+    /// A condition raised an error of its own.
+    #[error(transparent)]
+    Condition(CallbackError),
 }
 
 impl ScanError {

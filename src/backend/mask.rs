@@ -1,7 +1,8 @@
 //! A bit for each row or value.
 
-use std::ops::Range;
+use std::ops::{Not, Range};
 
+use arrow::array::{Array, BooleanArray};
 use arrow::buffer::{BooleanBuffer, Buffer};
 
 /// A sequence of bits in 64-bit words, lowest bit first. The bits past its length are zero.
@@ -45,6 +46,15 @@ impl Mask {
             *last &= low_bits(used);
         }
         Self { words, len }
+    }
+
+    /// Which of `booleans` are true, and so not null.
+    pub fn of_true(booleans: &BooleanArray) -> Self {
+        let mut mask = Self::from(booleans.values());
+        if let Some(nulls) = booleans.nulls() {
+            mask.combine(&nulls.inner().into(), |value, valid| value & valid);
+        }
+        mask
     }
 
     #[inline]
@@ -111,6 +121,17 @@ impl Mask {
         Self::from_words(words.collect(), range.len())
     }
 
+    /// Replaces each word with `operation` of it and the word of `other`, which is as long.
+    #[inline]
+    pub fn combine(&mut self, other: &Self, operation: impl Fn(u64, u64) -> u64) {
+        assert_eq!(self.len, other.len, "masks of one length are combined");
+        self.words
+            .iter_mut()
+            .zip(&other.words)
+            .for_each(|(word, &other)| *word = operation(*word, other));
+        *self = std::mem::take(self).truncated(other.len);
+    }
+
     pub fn truncated(self, len: usize) -> Self {
         Self::from_words(self.words, len)
     }
@@ -143,9 +164,22 @@ impl Mask {
     }
 
     pub fn append(&mut self, other: &Self) {
+        if self.len.is_multiple_of(64) {
+            self.len += other.len;
+            return self.words.extend(&other.words);
+        }
         for (index, &word) in other.words.iter().enumerate() {
             self.push_word(word, (other.len - index * 64).min(64));
         }
+    }
+}
+
+impl Not for Mask {
+    type Output = Self;
+
+    fn not(mut self) -> Self {
+        self.words.iter_mut().for_each(|word| *word = !*word);
+        Self::from_words(self.words, self.len)
     }
 }
 

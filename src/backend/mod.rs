@@ -3,10 +3,12 @@
 pub mod budget;
 pub mod counters;
 pub mod cpu;
+pub mod filter;
 pub mod in_memory;
 pub mod job;
 pub mod mask;
 pub mod pages;
+pub mod predicate;
 pub mod selection;
 
 #[cfg(test)]

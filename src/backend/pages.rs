@@ -144,6 +144,18 @@ impl PageWalk {
         Ok(None)
     }
 
+    /// Counts the pages that were never reached as passed over, as far as they are known.
+    pub fn finish(&mut self) {
+        for mut extent in std::mem::take(&mut self.extents) {
+            if extent.data.is_none() {
+                self.skipped += 1;
+            }
+            while let Some(Ok((header, _))) = extent.data.as_mut().map(split_page) {
+                self.skipped += usize::from(matches!(header.kind, PageKind::Data { .. }));
+            }
+        }
+    }
+
     /// The data pages passed over since the last call.
     pub fn take_skipped(&mut self) -> usize {
         std::mem::take(&mut self.skipped)

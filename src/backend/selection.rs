@@ -60,6 +60,24 @@ impl Selection {
         self.mask.as_ref()
     }
 
+    pub fn into_mask(self) -> Option<Mask> {
+        self.mask
+    }
+
+    /// Deselects the rows before `row`. The span stays.
+    pub fn drop_before(&mut self, row: usize) {
+        let (length, dropped) =
+            (self.span.len(), row.clamp(self.span.start, self.span.end) - self.span.start);
+        if self.next_row(0).is_some_and(|first| first < row) {
+            let mut mask = Mask::filled(false, dropped);
+            match &self.mask {
+                Some(old) => mask.append(&old.slice(dropped..length)),
+                None => mask.push_run(true, length - dropped),
+            }
+            *self = Self::masked(self.span.start, mask);
+        }
+    }
+
     /// The number of selected rows.
     pub fn count(&self) -> usize {
         self.count
@@ -83,7 +101,7 @@ impl Selection {
     }
 
     pub fn touches(&self, rows: &Range<usize>) -> bool {
-        self.next_row(rows.start).is_some_and(|row| row < rows.end)
+        rows.end > self.span.start && self.next_row(rows.start).is_some_and(|row| row < rows.end)
     }
 
     /// The selected rows within `rows`, which must lie in the span. It ends at the last of them.

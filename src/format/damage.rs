@@ -21,6 +21,8 @@ pub enum Damage {
     Encoding { encoding: Encoding, physical: PhysicalType },
     #[error("dictionary index {index} is out of range for {entries} entries")]
     DictionaryIndex { index: u32, entries: usize },
+    #[error("its values do not fit its Arrow dictionary type: {reason}")]
+    DictionaryType { reason: String },
     #[error("a text value is not valid UTF-8")]
     Utf8,
     #[error("{stored} bytes of {codec:?} data cannot hold the {declared} that the page declares")]

@@ -15,6 +15,19 @@ pub fn in_file(file: &Path, error: DataFusionError) -> DataFusionError {
 }
 
 pub fn in_row_group(file: &Path, row_group: usize, error: DataFusionError) -> DataFusionError {
+    let error = match error {
+        DataFusionError::External(cause) if cause.is::<ScanError>() => {
+            match cause.downcast().map(|it| *it) {
+                // A condition's own error, such as a division by zero, is no fault of the file's.
+                Ok(ScanError::Condition(cause)) => {
+                    return cause.downcast().map_or_else(DataFusionError::External, |it| *it);
+                }
+                Ok(other) => other.into(),
+                Err(cause) => DataFusionError::External(cause),
+            }
+        }
+        other => other,
+    };
     error.context(format!("Cannot read Parquet file '{file}', row group {row_group}"))
 }
 

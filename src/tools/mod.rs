@@ -1,3 +1,4 @@
-//! What the subcommands do. The binary only parses their arguments and prints their results.
+//! What the shell and the subcommands do. The binary only parses their arguments and prints their results.
 
+pub mod script;
 pub mod tpch;

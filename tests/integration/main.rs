@@ -1,6 +1,8 @@
 //! The tests that need DataFusion. They are one binary, so that it is linked once.
 
 mod damage;
+mod differential;
+mod filters;
 mod plans;
 mod pruning;
 mod resources;

@@ -27,6 +27,10 @@ pub fn decompress(simd: Simd, codec: Codec, stored: Bytes, declared: usize) -> R
                 None => snappy::decompress(simd, &stored, declared).map(Bytes::from),
             };
         }
+        // Some writers use the zlib wrapper, which starts so.
+        Codec::Gzip if stored[0] & 0x0f == 8 => {
+            |page| drain(flate2::bufread::ZlibDecoder::new(page.bytes), page)
+        }
         Codec::Gzip => |page| drain(flate2::bufread::MultiGzDecoder::new(page.bytes), page),
         Codec::Brotli => |page| drain(brotli::Decompressor::new(page.bytes, 1 << 15), page),
         Codec::Zstd => zstd_frames,
@@ -63,26 +67,52 @@ fn lz4_block(page: Compressed<'_>) -> std::io::Result<Vec<u8>> {
     lz4_flex::block::decompress(page.bytes, page.declared).map_err(std::io::Error::other)
 }
 
-/// Blocks, each after its two big-endian sizes.
+/// Blocks, each a big-endian size and then as many chunks as fill it, each after its own size.
 fn lz4_hadoop(page: Compressed<'_>) -> std::io::Result<Vec<u8>> {
-    let malformed = || std::io::Error::other("not Hadoop's framing");
-    let (mut rest, mut bytes) = (page.bytes, Vec::new());
-    while !rest.is_empty() {
-        let mut size = || {
-            let (size, after) = rest.split_first_chunk().ok_or_else(malformed)?;
-            rest = after;
-            std::io::Result::Ok(u32::from_be_bytes(*size) as usize)
-        };
-        let (declared, stored) = (size()?, size()?);
-        let block = rest.split_off(..stored).ok_or_else(malformed)?;
-        let start = bytes.len();
-        if declared > page.declared - start {
-            return Err(malformed());
-        }
-        bytes.resize(start + declared, 0);
-        if lz4_flex::block::decompress_into(block, &mut bytes[start..]).ok() != Some(declared) {
-            return Err(malformed());
-        }
+    fn size(rest: &mut &[u8]) -> Option<usize> {
+        Some(u32::from_be_bytes(rest.split_off(..4)?.try_into().ok()?) as usize)
     }
-    Ok(bytes)
+    let blocks = || {
+        let (mut rest, mut bytes) = (page.bytes, Vec::new());
+        while !rest.is_empty() {
+            let mut filled = bytes.len();
+            bytes.resize(Some(filled + size(&mut rest)?).filter(|&end| end <= page.declared)?, 0);
+            while filled < bytes.len() {
+                let stored = size(&mut rest)?;
+                filled += lz4_flex::block::decompress_into(
+                    rest.split_off(..stored)?,
+                    &mut bytes[filled..],
+                )
+                .ok()?;
+            }
+        }
+        Some(bytes).filter(|bytes| bytes.len() == page.declared)
+    };
+    blocks().ok_or_else(|| std::io::Error::other("not Hadoop's framing"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const TEXT: &[u8] = b"one page, in one form or another";
+
+    fn assert_holds_text(codec: Codec, stored: Vec<u8>) {
+        assert_eq!(decompress(Simd::best(), codec, stored.into(), TEXT.len()), Ok(TEXT.into()));
+    }
+
+    #[test]
+    fn reads_a_hadoop_block_of_several_chunks_and_an_empty_one() {
+        let size = |bytes: &[u8]| (bytes.len() as u32).to_be_bytes();
+        let chunks = TEXT.chunks(20).map(lz4_flex::block::compress);
+        let chunks = chunks.flat_map(|chunk| [&size(&chunk), &chunk[..]].concat());
+        assert_holds_text(Codec::Lz4, size(TEXT).into_iter().chain(chunks).chain([0; 4]).collect());
+    }
+
+    #[test]
+    fn reads_zlib_under_the_name_of_gzip() {
+        let mut stored = Vec::new();
+        flate2::read::ZlibEncoder::new(TEXT, Default::default()).read_to_end(&mut stored).unwrap();
+        assert_holds_text(Codec::Gzip, stored);
+    }
 }

@@ -114,6 +114,14 @@ impl HybridDecoder {
         if highest > 1 { Err(Damage::invalid("one-bit value", highest)) } else { Ok(()) }
     }
 
+    /// Passes over the rest of a long run of one value, `most` at most. Returns the value and how
+    /// many it passed.
+    pub fn take_long_run(&mut self, most: usize) -> Option<(u32, usize)> {
+        const LONG: usize = 64;
+        let Run::Repeated { value, count: LONG.. } = self.run else { return None };
+        Some((value, self.run.take(most, self.width).count()))
+    }
+
     /// Passes over `count` one-bit values if they are all ones of one run, the usual case.
     pub fn skip_ones(&mut self, count: usize) -> bool {
         let all_ones = matches!(self.run, Run::Repeated { value: 1, count: left } if left >= count);

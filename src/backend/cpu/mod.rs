@@ -4,11 +4,12 @@
 //! named after instruction sets hold the inner loops.
 
 mod bitpack;
-pub mod bits;
+mod bits;
 mod codec;
 mod convert;
 mod decode;
 pub mod delta;
+mod filter;
 pub mod hybrid;
 pub mod lanes;
 mod scan;

@@ -4,7 +4,6 @@ mod args;
 mod context;
 mod output;
 mod repl;
-mod script;
 mod shell;
 mod statement;
 mod tpch;

@@ -22,7 +22,7 @@ pub async fn run(shell: &mut Shell) -> Result<()> {
             Ok(entry) => {
                 editor.add_history_entry(entry.trim_end()).map_err(terminal_error)?;
                 tokio::select! {
-                    flow = shell.run_script("the prompt", entry.as_bytes()) => if flow.is_break() { break },
+                    flow = shell.run_text(&entry) => if flow.is_break() { break },
                     _ = tokio::signal::ctrl_c() => println!("^C"),
                 }
             }

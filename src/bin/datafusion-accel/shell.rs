@@ -11,12 +11,12 @@ use datafusion::common::config::Dialect;
 use datafusion::common::{Result, exec_datafusion_err, exec_err};
 use datafusion::prelude::SessionContext;
 use datafusion::sql::sqlparser::dialect::{GenericDialect, dialect_from_str};
+use datafusion_accel::tools::script::Splitter;
 use datafusion_cli::command::{Command, OutputFormat};
 use datafusion_cli::object_storage::instrumented::InstrumentedObjectStoreRegistry;
 use datafusion_cli::print_options::PrintOptions;
 
 use crate::args::ShellArgs;
-use crate::script::Splitter;
 use crate::{context, output, repl, statement};
 
 /// How deep `\i` may nest, so that a script that includes itself ends.
@@ -68,14 +68,16 @@ impl Shell {
                 let outcome = repl::run(self).await;
                 return self.note(outcome);
             }
-            return self.run_script("standard input", BufReader::new(std::io::stdin())).await;
+            return self
+                .run_script("standard input", BufReader::new(std::io::stdin()).lines())
+                .await;
         }
         for path in &args.file {
             self.run_file(path).await?;
         }
         self.bail = true;
         for command in &args.command {
-            self.run_script("--command", command.as_bytes()).await?;
+            self.run_text(command).await?;
         }
         Continue(())
     }
@@ -87,15 +89,23 @@ impl Shell {
     async fn run_file(&mut self, path: &Path) -> Flow {
         let name = format!("'{}'", path.display());
         match File::open(path) {
-            Ok(file) => self.run_script(&name, BufReader::new(file)).await,
+            Ok(file) => self.run_script(&name, BufReader::new(file).lines()).await,
             Err(cause) => self.note(exec_err!("cannot open {name}: {cause}")),
         }
     }
 
+    pub async fn run_text(&mut self, text: &str) -> Flow {
+        self.run_script("the text", text.split('\n').map(|line| Ok(line.to_owned()))).await
+    }
+
     /// Runs each statement as soon as its end has been read. `name` names the script in errors.
-    pub async fn run_script(&mut self, name: &str, script: impl BufRead) -> Flow {
+    async fn run_script(
+        &mut self,
+        name: &str,
+        lines: impl Iterator<Item = std::io::Result<String>>,
+    ) -> Flow {
         let mut splitter = Splitter::default();
-        for (index, line) in script.lines().enumerate() {
+        for (index, line) in lines.enumerate() {
             let line = match line {
                 Ok(line) => line,
                 Err(cause) => {

@@ -70,7 +70,12 @@ impl DataSource for AccelDataSource {
     }
 
     fn partition_statistics(&self, partition: Option<usize>) -> Result<Arc<Statistics>> {
-        self.0.partition_statistics(partition)
+        let statistics = self.0.partition_statistics(partition)?;
+        // For a single partition, DataFusion gives the files' own counts, filter or no filter.
+        Ok(match self.0.file_source.filter() {
+            Some(_) => Arc::new(Arc::unwrap_or_clone(statistics).to_inexact()),
+            None => statistics,
+        })
     }
 
     fn fetch(&self) -> Option<usize> {

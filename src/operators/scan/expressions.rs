@@ -1,4 +1,4 @@
-//! Rewrites a scan's projection and predicate for one file.
+//! Rewrites a scan's projection and conditions for one file.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -18,10 +18,25 @@ use super::partition::PartitionScan;
 
 pub type Expr = Arc<dyn PhysicalExpr>;
 
-#[derive(Clone)]
+/// A condition, and its place among the scan's, counted from 1.
+#[derive(Clone, Debug)]
+pub struct Numbered {
+    pub number: usize,
+    pub expr: Expr,
+}
+
+impl Numbered {
+    pub fn map(self, rewrite: impl FnOnce(Expr) -> Result<Expr>) -> Result<Self> {
+        Ok(Self { number: self.number, expr: rewrite(self.expr)? })
+    }
+}
+
 pub struct Expressions {
     pub projection: ProjectionExprs,
+    /// What to prune by.
     pub predicate: Option<Expr>,
+    /// What each row must meet.
+    pub conditions: Vec<Numbered>,
 }
 
 impl Expressions {
@@ -43,7 +58,10 @@ impl Expressions {
         }
         let name = file.object_meta.location.as_ref();
         let projection = rewrite_input_file_name_in_projection(scan.projection.clone(), name)?;
-        Self { projection, predicate: scan.source.filter() }
+        let conditions = (1..)
+            .zip(scan.settings.conditions.clone())
+            .map(|(number, expr)| Numbered { number, expr });
+        Self { projection, predicate: scan.source.filter(), conditions: conditions.collect() }
             .map(|expr| replace_columns_with_literals(expr, &known))
     }
 
@@ -69,7 +87,9 @@ impl Expressions {
 
     fn map(self, rewrite: impl Fn(Expr) -> Result<Expr>) -> Result<Self> {
         let predicate = self.predicate.map(&rewrite).transpose()?;
-        Ok(Self { projection: self.projection.try_map_exprs(rewrite)?, predicate })
+        let conditions =
+            self.conditions.into_iter().map(|it| it.map(&rewrite)).collect::<Result<_>>()?;
+        Ok(Self { projection: self.projection.try_map_exprs(rewrite)?, predicate, conditions })
     }
 }
 

@@ -1,53 +1,53 @@
 //! Fetches byte ranges of one file.
 
-use std::ops::Range;
-use std::sync::Arc;
+use std::ops::{Deref, DerefMut, Range};
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use bytes::Bytes;
 use datafusion::common::{Result, exec_err};
-use datafusion::physical_plan::metrics::Count;
 use datafusion_datasource::PartitionedFile;
 use datafusion_datasource::file::FileSource;
-use futures::lock::Mutex;
-use object_store::ObjectMeta;
+use datafusion_datasource_parquet::ParquetFileMetrics;
 use parquet::arrow::async_reader::AsyncFileReader;
+use tokio::sync::OnceCell;
 
 use super::local::LocalFile;
 use super::partition::PartitionScan;
 
-pub type Reader = Box<dyn AsyncFileReader>;
+type Reader = Box<dyn AsyncFileReader>;
+
+/// What a remote store sends in the time that it takes to answer a request.
+const REMOTE_REQUEST_BYTES: u64 = 2 << 20;
 
 pub struct Fetcher {
     scan: Arc<PartitionScan>,
-    object: ObjectMeta,
-    sources: Mutex<Sources>,
-    bytes_scanned: Count,
+    file: PartitionedFile,
+    /// The table's readers of this file that are not in use. Fetches that overlap each get one.
+    idle: Mutex<Vec<Reader>>,
+    local: OnceCell<Option<LocalFile>>,
     immediate: AtomicBool,
-}
-
-struct Sources {
-    reader: Reader,
-    /// The file itself, if it could be opened, once that has been tried.
-    local: Option<Option<LocalFile>>,
+    metrics: ParquetFileMetrics,
 }
 
 impl Fetcher {
     pub fn new(
         scan: Arc<PartitionScan>,
-        file: &PartitionedFile,
-        bytes_scanned: Count,
-    ) -> Result<Self> {
-        let hint = file.metadata_size_hint.or(scan.parquet_options().metadata_size_hint);
-        let reader =
-            scan.readers.create_reader(scan.index, file.clone(), hint, scan.source.metrics())?;
-        let (object, sources) =
-            (file.object_meta.clone(), Mutex::new(Sources { reader, local: None }));
-        Ok(Self { scan, object, sources, bytes_scanned, immediate: AtomicBool::new(false) })
+        file: PartitionedFile,
+        metrics: ParquetFileMetrics,
+    ) -> Self {
+        Self {
+            scan,
+            file,
+            idle: Mutex::default(),
+            local: OnceCell::new(),
+            immediate: false.into(),
+            metrics,
+        }
     }
 
     pub fn file_size(&self) -> u64 {
-        self.object.size
+        self.file.object_meta.size
     }
 
     /// Whether the last fetch had no wait, so that fetching ahead would only crowd the caches.
@@ -55,9 +55,24 @@ impl Fetcher {
         self.immediate.load(Ordering::Relaxed)
     }
 
-    /// The table's own reader, for the footer and the page index.
-    pub fn reader(&mut self) -> &mut Reader {
-        &mut self.sources.get_mut().reader
+    /// How many bytes one more request is worth.
+    pub fn request_cost(&self) -> u64 {
+        if self.scan.is_on_disk { 0 } else { REMOTE_REQUEST_BYTES }
+    }
+
+    /// A reader from the table's own factory.
+    pub fn reader(&self) -> Result<LentReader<'_>> {
+        let (scan, idle) = (&self.scan, self.idle().pop());
+        let hint = self.file.metadata_size_hint.or(scan.parquet_options().metadata_size_hint);
+        let create = || {
+            scan.readers.create_reader(scan.index, self.file.clone(), hint, scan.source.metrics())
+        };
+        let reader = idle.map_or_else(|| create().map(|reader| reader as Reader), Ok)?;
+        Ok(LentReader { reader: Some(reader), owner: self })
+    }
+
+    fn idle(&self) -> MutexGuard<'_, Vec<Reader>> {
+        self.idle.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub async fn fetch_one(&self, range: Range<u64>) -> Result<Bytes> {
@@ -66,23 +81,18 @@ impl Fetcher {
 
     /// Asks for all ranges in one call, so that the store can coalesce them as suits it.
     pub async fn fetch(&self, ranges: Vec<Range<u64>>) -> Result<Vec<Bytes>> {
-        let size = self.object.size;
+        let size = self.file_size();
         if let Some(range) = ranges.iter().find(|range| range.start > range.end || range.end > size)
         {
             return exec_err!("bytes {range:?} are outside the file's {size}");
         }
-        let mut sources = self.sources.lock().await;
         let _timer = self.scan.metrics.io_time.timer();
-        if let (Some(store), None) = (&self.scan.local_store, &sources.local) {
-            sources.local = Some(LocalFile::open(&**store, &self.object.location).await);
-        }
-        let cached = sources.local.iter().flatten().find_map(|file| file.read_cached(&ranges));
+        let cached = self.read_cached(&ranges).await;
         self.immediate.store(cached.is_some(), Ordering::Relaxed);
         if let Some(cached) = cached {
-            self.bytes_scanned.add(cached.iter().map(Bytes::len).sum());
             return Ok(cached);
         }
-        let fetched = sources.reader.get_byte_ranges(ranges.clone()).await?;
+        let fetched = self.reader()?.get_byte_ranges(ranges.clone()).await?;
         let lengths = ranges.iter().map(|range| range.end - range.start);
         if !lengths.eq(fetched.iter().map(|bytes| bytes.len() as u64)) {
             return exec_err!(
@@ -90,5 +100,44 @@ impl Fetcher {
             );
         }
         Ok(fetched)
+    }
+
+    async fn read_cached(&self, ranges: &[Range<u64>]) -> Option<Vec<Bytes>> {
+        let store = self.scan.local_store.as_deref()?;
+        let local = self
+            .local
+            .get_or_init(|| LocalFile::open(store, &self.file.object_meta.location))
+            .await;
+        let cached = local.as_ref()?.read_cached(ranges)?;
+        let bytes = cached.iter().map(Bytes::len).sum();
+        self.metrics.bytes_scanned.add(bytes);
+        self.metrics.scan_efficiency_ratio.add_part(bytes);
+        Some(cached)
+    }
+}
+
+/// A reader that goes back to its fetcher when dropped.
+pub struct LentReader<'a> {
+    reader: Option<Reader>,
+    owner: &'a Fetcher,
+}
+
+impl Deref for LentReader<'_> {
+    type Target = Reader;
+
+    fn deref(&self) -> &Reader {
+        self.reader.as_ref().expect("it is taken only on drop")
+    }
+}
+
+impl DerefMut for LentReader<'_> {
+    fn deref_mut(&mut self) -> &mut Reader {
+        self.reader.as_mut().expect("it is taken only on drop")
+    }
+}
+
+impl Drop for LentReader<'_> {
+    fn drop(&mut self) {
+        self.owner.idle().extend(self.reader.take());
     }
 }

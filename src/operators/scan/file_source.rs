@@ -4,12 +4,16 @@ use std::fmt;
 use std::sync::Arc;
 
 use datafusion::common::config::ConfigOptions;
-use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::common::{Result, internal_datafusion_err};
+use datafusion::functions::core::file_row_index::FileRowIndexFunc;
+use datafusion::functions::core::input_file_name::InputFileNameFunc;
+use datafusion::physical_expr::ScalarFunctionExpr;
+use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_expr::projection::ProjectionExprs;
 use datafusion::physical_expr::utils::collect_columns;
 use datafusion::physical_expr::{
-    EquivalenceProperties, PhysicalExpr, PhysicalSortExpr, conjunction,
+    EquivalenceProperties, PhysicalExpr, PhysicalSortExpr, conjunction, split_conjunction,
 };
 use datafusion::physical_plan::filter_pushdown::{FilterPushdownPropagation, PushedDown};
 use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
@@ -18,10 +22,10 @@ use datafusion_datasource::file::FileSource;
 use datafusion_datasource::file_scan_config::FileScanConfig;
 use datafusion_datasource::file_stream::FileOpener;
 use datafusion_datasource::{PartitionedFile, TableSchema};
-use datafusion_datasource_parquet::can_expr_be_pushed_down_with_schemas;
 use datafusion_datasource_parquet::source::ParquetSource;
 use object_store::ObjectStore;
 
+use super::filter::{is_dynamic, may_fail};
 use super::opener::Opener;
 use super::partition::{PartitionScan, ScanSettings};
 use super::prune::ReadOrder;
@@ -39,7 +43,11 @@ pub struct AccelSource {
 
 impl AccelSource {
     pub fn new(stock: &ParquetSource, options: AccelOptions, config: &ConfigOptions) -> Self {
+        // A provider that has turned pushdown on relies on the scan to apply its predicate.
+        let relied_on =
+            stock.filter().filter(|_| stock.table_parquet_options().global.pushdown_filters);
         let settings = ScanSettings {
+            conditions: relied_on.iter().flat_map(split_conjunction).cloned().collect(),
             backend: options.backend(),
             options,
             order: None,
@@ -61,6 +69,21 @@ impl AccelSource {
         let stock =
             stock.ok_or_else(|| internal_datafusion_err!("ParquetSource changed its type"))?;
         Ok(Self { stock: stock.clone(), settings: self.settings.clone() })
+    }
+
+    /// Whether `filter` needs only stored and partition columns, and always gives the same answer.
+    fn can_apply(&self, filter: &Arc<dyn PhysicalExpr>) -> bool {
+        let schema = self.table_schema().schema_without_virtual_columns();
+        let needs_more = |node: &Arc<dyn PhysicalExpr>| {
+            node.downcast_ref::<Column>()
+                .is_some_and(|column| schema.index_of(column.name()).is_err())
+                || node.is_volatile_node()
+                || ScalarFunctionExpr::try_downcast_func::<FileRowIndexFunc>(node.as_ref())
+                    .is_some()
+                || ScalarFunctionExpr::try_downcast_func::<InputFileNameFunc>(node.as_ref())
+                    .is_some()
+        };
+        !filter.exists(|node| Ok(needs_more(node))).unwrap_or(true)
     }
 
     /// What is known at planning to go to another reader, each with its reason.
@@ -143,26 +166,33 @@ impl FileSource for AccelSource {
         self.stock.reorder_files(files)
     }
 
-    /// Filters are kept for pruning. The plan above still applies them.
+    /// Filters are applied exactly, whatever `pushdown_filters` says. Encrypted files are only
+    /// pruned by them, since another reader has those.
     fn try_pushdown_filters(
         &self,
         filters: Vec<Arc<dyn PhysicalExpr>>,
         _: &ConfigOptions,
     ) -> Result<FilterPushdownPropagation<Arc<dyn FileSource>>> {
-        let outcome = FilterPushdownPropagation::with_parent_pushdown_result(vec![
-            PushedDown::No;
-            filters.len()
-        ]);
-        let schema = self.table_schema().schema_without_virtual_columns();
-        let mut taken = filters
-            .into_iter()
-            .filter(|it| can_expr_be_pushed_down_with_schemas(it, schema))
-            .peekable();
-        if taken.peek().is_none() {
+        let exact = !stock::has_keys(self.stock.table_parquet_options());
+        let (mut taken, mut answers, mut refused) = (Vec::new(), Vec::new(), false);
+        for filter in filters {
+            // One that stays above may be the guard of a later one.
+            let takes =
+                self.can_apply(&filter) && !(refused && may_fail(&filter) && !is_dynamic(&filter));
+            refused |= !takes;
+            answers.push(if takes && exact { PushedDown::Yes } else { PushedDown::No });
+            taken.extend(takes.then_some(filter));
+        }
+        let outcome = FilterPushdownPropagation::with_parent_pushdown_result(answers);
+        if taken.is_empty() {
             return Ok(outcome);
         }
+        let mut settings = self.settings.clone();
+        settings
+            .conditions
+            .extend(taken.iter().filter(|_| exact).flat_map(split_conjunction).cloned());
         let stock = self.stock.with_predicate(conjunction(self.filter().into_iter().chain(taken)));
-        Ok(outcome.with_updated_node(Arc::new(Self { stock, settings: self.settings.clone() })))
+        Ok(outcome.with_updated_node(Arc::new(Self { stock, settings })))
     }
 
     fn try_pushdown_projection(

@@ -11,19 +11,19 @@ use parquet::file::metadata::{
     FileMetaData, PageIndexPolicy, ParquetMetaData, ParquetMetaDataReader,
 };
 
-use super::fetch::Reader;
+use super::fetch::Fetcher;
 use super::partition::PartitionScan;
 
 pub async fn load(
     scan: &PartitionScan,
     file: &PartitionedFile,
-    reader: &mut Reader,
+    fetcher: &Fetcher,
 ) -> Result<ArrowReaderMetadata> {
     let mut options = ArrowReaderOptions::new().with_page_index_policy(PageIndexPolicy::Skip);
     if let Some(schema) = &file.arrow_schema {
         options = options.with_schema(Arc::clone(schema));
     }
-    let metadata = with_true_row_count(reader.get_metadata(Some(&options)).await?);
+    let metadata = with_true_row_count(fetcher.reader()?.get_metadata(Some(&options)).await?);
     let footer = ArrowReaderMetadata::try_new(metadata, options.clone())?;
 
     let table_schema = scan.source.table_schema().file_schema();
@@ -60,7 +60,7 @@ fn with_true_row_count(metadata: Arc<ParquetMetaData>) -> Arc<ParquetMetaData> {
 /// `footer` with the file's page index, if it has one.
 pub async fn with_page_index(
     footer: &ArrowReaderMetadata,
-    reader: &mut Reader,
+    fetcher: &Fetcher,
 ) -> Result<ArrowReaderMetadata> {
     let metadata = footer.metadata();
     if metadata.column_index().is_some() && metadata.offset_index().is_some() {
@@ -68,7 +68,7 @@ pub async fn with_page_index(
     }
     let mut loader = ParquetMetaDataReader::new_with_metadata(metadata.as_ref().clone())
         .with_page_index_policy(PageIndexPolicy::Optional);
-    loader.load_page_index(reader).await?;
+    loader.load_page_index(&mut *fetcher.reader()?).await?;
     let options = ArrowReaderOptions::new().with_schema(Arc::clone(footer.schema()));
     Ok(ArrowReaderMetadata::try_new(Arc::new(loader.finish()?), options)?)
 }

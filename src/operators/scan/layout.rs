@@ -1,29 +1,29 @@
-//! Which reader gives each column of a file, and how the columns become the scan's output.
+//! Which reader gives each column of a file, and where each condition runs.
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, Int64Array, RecordBatch, RecordBatchOptions};
-use arrow::datatypes::{FieldRef, Fields, Schema, SchemaRef};
+use arrow::datatypes::{FieldRef, Fields, Schema};
 use datafusion::common::{Result, exec_err};
-use datafusion::physical_expr::projection::{ProjectionExprs, Projector};
-use datafusion::physical_expr::utils::reassign_expr_columns;
-use datafusion_datasource::file::FileSource;
+use datafusion::physical_expr::projection::ProjectionExprs;
+use datafusion::physical_expr::utils::collect_columns;
 use parquet::arrow::arrow_reader::ArrowReaderMetadata;
 
+use super::expressions::Numbered;
+use super::filter::{FileFilter, is_dynamic, may_fail};
 use super::metrics::HandOver;
+use super::output::Output;
 use super::partition::PartitionScan;
 use super::{chunk, leaves};
-use crate::backend::selection::Selection;
 
 pub struct Layout {
     /// The columns that the back end reads, each with its leaf.
     pub flat: Vec<(usize, FieldRef)>,
+    /// How many of those, from the first, it returns. The rest it only tests.
+    pub returned: usize,
+    pub filter: Option<Arc<FileFilter>>,
     /// The leaves that the parquet crate reads.
     pub foreign: Vec<usize>,
-    /// The flat columns, then the foreign ones, then the row index if it is asked for.
-    decoded_schema: SchemaRef,
-    projector: Projector,
-    output_schema: SchemaRef,
+    pub output: Output,
 }
 
 impl Layout {
@@ -31,80 +31,109 @@ impl Layout {
         scan: &PartitionScan,
         footer: &ArrowReaderMetadata,
         projection: ProjectionExprs,
+        conditions: Vec<Numbered>,
     ) -> Result<Self> {
-        let (schema, parquet) = (footer.schema(), footer.parquet_schema());
-        // A group without leaves has no Arrow field, so roots are counted by their leaves.
-        let all_leaves: Vec<_> = (0..parquet.num_columns()).collect();
-        let same_root = |&left: &usize, &right: &usize| {
-            parquet.get_column_root_idx(left) == parquet.get_column_root_idx(right)
-        };
-        let leaves_by_field: Vec<_> = all_leaves.chunk_by(same_root).collect();
+        let file = FileColumns::new(scan, footer);
+        let (in_job, after_job) = file.place(conditions);
+        let needed = projection.expr_iter().chain(after_job.iter().map(|it| Arc::clone(&it.expr)));
 
         let (mut flat, mut foreign, mut foreign_fields) = (Vec::new(), Vec::new(), Vec::new());
-        for (index, mut wanted) in leaves::used(projection.expr_iter(), schema)? {
-            let field = &schema.fields()[index];
-            let Some(&own) = leaves_by_field.get(index) else {
-                return exec_err!("column '{}' has no data in the file", field.name());
-            };
-            if field.data_type().is_nested() {
-                scan.metrics.hand_over(HandOver::NestedColumn);
+        for (index, wanted) in leaves::used(needed, footer.schema())? {
+            if let Some(column) = file.flat(index) {
+                flat.push(column);
             } else {
-                let physical = chunk::physical_type(&parquet.column(own[0]));
-                if scan.settings.backend.reads(physical, field.data_type()) {
-                    flat.push((own[0], Arc::clone(field)));
-                    continue;
-                } else if scan.settings.options.strict {
-                    let (name, data_type) = (field.name(), field.data_type());
-                    return exec_err!(
-                        "accel.strict is set, and column '{name}' needs the parquet crate to read {physical:?} as {data_type}"
-                    );
-                }
-                scan.metrics.hand_over(HandOver::UnsupportedColumn);
+                let (field, leaves) = file.hand_over(index, &wanted)?;
+                foreign_fields.extend(field);
+                foreign.extend(leaves);
             }
-            if wanted.len() != own.len() || wanted.iter().all(|&leaf| leaf) {
-                wanted = vec![true; own.len()];
-                foreign_fields.push(Arc::clone(field));
-            } else {
-                let narrowed =
-                    Fields::from([Arc::clone(field)]).filter_leaves(|leaf, _| wanted[leaf]);
-                foreign_fields.extend(narrowed.iter().cloned());
-            }
-            foreign.extend(
-                own.iter().zip(wanted).filter_map(|(&leaf, wanted)| wanted.then_some(leaf)),
-            );
         }
+        let returned = flat.iter().map(|(_, field)| Arc::clone(field)).chain(foreign_fields);
+        let output = Output::new(scan, returned.collect(), after_job, projection)?;
 
-        let row_index = scan.source.table_schema().virtual_columns().iter().cloned();
-        let fields =
-            flat.iter().map(|(_, field)| Arc::clone(field)).chain(foreign_fields).chain(row_index);
-        let decoded_schema = Arc::new(Schema::new(fields.collect::<Fields>()));
-        let projection =
-            projection.try_map_exprs(|expr| reassign_expr_columns(expr, &decoded_schema))?;
-        let projector = projection.make_projector(&decoded_schema)?;
-        Ok(Self {
-            flat,
-            foreign,
-            decoded_schema,
-            projector,
-            output_schema: Arc::clone(&scan.output_schema),
-        })
+        let returned = flat.len();
+        let tested = leaves::used(in_job.iter().map(|it| Arc::clone(&it.expr)), footer.schema())?;
+        let tested = tested.into_keys().filter_map(|index| file.flat(index));
+        flat.extend(tested.filter(|column| !flat.contains(column)).collect::<Vec<_>>());
+        let schema = Arc::new(Schema::new(
+            flat.iter().map(|(_, field)| Arc::clone(field)).collect::<Fields>(),
+        ));
+        let filter = (!in_job.is_empty())
+            .then(|| FileFilter::new(in_job, schema, Arc::clone(&scan.observations)));
+        Ok(Self { flat, returned, filter: filter.transpose()?.map(Arc::new), foreign, output })
+    }
+}
+
+/// The top-level columns of a file, by their index in its Arrow schema.
+struct FileColumns<'a> {
+    scan: &'a PartitionScan,
+    footer: &'a ArrowReaderMetadata,
+    leaves: Vec<Vec<usize>>,
+}
+
+impl<'a> FileColumns<'a> {
+    fn new(scan: &'a PartitionScan, footer: &'a ArrowReaderMetadata) -> Self {
+        // A group without leaves has no Arrow field, so columns are counted by their leaves.
+        let parquet = footer.parquet_schema();
+        let all: Vec<_> = (0..parquet.num_columns()).collect();
+        let by_root = all.chunk_by(|&left, &right| {
+            parquet.get_column_root_idx(left) == parquet.get_column_root_idx(right)
+        });
+        Self { scan, footer, leaves: by_root.map(<[usize]>::to_vec).collect() }
     }
 
-    /// The output for `rows` of the row group that starts at row `first_row` of the file, given
-    /// their flat and foreign columns.
-    pub fn project(
-        &self,
-        mut columns: Vec<ArrayRef>,
-        first_row: i64,
-        rows: &Selection,
-    ) -> Result<RecordBatch> {
-        columns.resize_with(self.decoded_schema.fields().len(), || {
-            Arc::new(Int64Array::from_iter_values(rows.rows().map(|row| first_row + row as i64)))
+    /// The leaf and the field of a column, if the back end reads it.
+    fn flat(&self, index: usize) -> Option<(usize, FieldRef)> {
+        let (field, leaf) = (&self.footer.schema().fields()[index], self.leaves.get(index)?[0]);
+        let physical = chunk::physical_type(&self.footer.parquet_schema().column(leaf));
+        let ours = !field.data_type().is_nested()
+            && self.scan.settings.backend.reads(physical, field.data_type());
+        ours.then(|| (leaf, Arc::clone(field)))
+    }
+
+    /// Splits conditions into those that the job runs, and those that need a foreign column and so
+    /// run after it. One that may fail stays behind all that came before it.
+    fn place(&self, conditions: Vec<Numbered>) -> (Vec<Numbered>, Vec<Numbered>) {
+        let (mut in_job, mut after_job) = (Vec::new(), Vec::new());
+        let is_flat = |name: &str| {
+            self.footer.schema().index_of(name).is_ok_and(|index| self.flat(index).is_some())
+        };
+        for condition in conditions {
+            let flat = collect_columns(&condition.expr).iter().all(|column| is_flat(column.name()));
+            match (is_dynamic(&condition.expr), flat) {
+                (true, false) => {}
+                (true, true) => in_job.push(condition),
+                (false, true) if after_job.is_empty() || !may_fail(&condition.expr) => {
+                    in_job.push(condition)
+                }
+                (false, _) => after_job.push(condition),
+            }
+        }
+        (in_job, after_job)
+    }
+
+    /// Gives a column's `wanted` leaves to the parquet crate. Returns what it will make of them.
+    fn hand_over(&self, index: usize, wanted: &[bool]) -> Result<(Option<FieldRef>, Vec<usize>)> {
+        let field = &self.footer.schema().fields()[index];
+        let (name, data_type) = (field.name(), field.data_type());
+        let Some(own) = self.leaves.get(index) else {
+            return exec_err!("column '{name}' has no data in the file");
+        };
+        if !data_type.is_nested() && self.scan.settings.options.strict {
+            let physical = self.footer.parquet_schema().column(own[0]).physical_type();
+            return exec_err!(
+                "accel.strict is set, and column '{name}' needs the parquet crate to read {physical} as {data_type}"
+            );
+        }
+        self.scan.metrics.hand_over(if data_type.is_nested() {
+            HandOver::NestedColumn
+        } else {
+            HandOver::UnsupportedColumn
         });
-        let options = RecordBatchOptions::new().with_row_count(Some(rows.count()));
-        let decoded =
-            RecordBatch::try_new_with_options(Arc::clone(&self.decoded_schema), columns, &options)?;
-        let (_, columns, _) = self.projector.project_batch(&decoded)?.into_parts();
-        Ok(RecordBatch::try_new_with_options(Arc::clone(&self.output_schema), columns, &options)?)
+        if wanted.len() != own.len() || wanted.iter().all(|&leaf| leaf) {
+            return Ok((Some(Arc::clone(field)), own.clone()));
+        }
+        let narrowed = Fields::from([Arc::clone(field)]).filter_leaves(|leaf, _| wanted[leaf]);
+        let leaves = own.iter().zip(wanted).filter_map(|(&leaf, wanted)| wanted.then_some(leaf));
+        Ok((narrowed.first().cloned(), leaves.collect()))
     }
 }

@@ -27,13 +27,22 @@ pub struct ScanMetrics {
     bytes_decoded: Count,
     decompress_time: Time,
     decode_time: Time,
+    /// The rows into and out of each condition.
+    conditions: Vec<[Count; 2]>,
 }
 
 impl ScanMetrics {
-    pub fn new(set: &ExecutionPlanMetricsSet, partition: usize) -> Self {
+    pub fn new(set: &ExecutionPlanMetricsSet, partition: usize, conditions: usize) -> Self {
         let metric = || MetricBuilder::new(set).with_type(MetricType::Summary);
         let count = |name, category| metric().with_category(category).counter(name, partition);
+        let condition = |number| {
+            let name = |side| format!("condition_{number}_rows_{side}");
+            ["in", "out"].map(|side| {
+                metric().with_category(MetricCategory::Rows).counter(name(side), partition)
+            })
+        };
         Self {
+            conditions: (1..=conditions).map(condition).collect(),
             set: set.clone(),
             partition,
             compute_time: metric().elapsed_compute(partition),
@@ -50,6 +59,11 @@ impl ScanMetrics {
     }
 
     pub fn add(&self, counters: &ScanCounters) {
+        for run in &counters.conditions {
+            run.numbers
+                .iter()
+                .for_each(|&number| self.add_condition(number, run.rows_in, run.rows_out));
+        }
         self.pages_decoded.add(counters.pages_decoded);
         self.pages_skipped.add(counters.pages_skipped);
         self.cpu_bytes.add(counters.cpu_bytes);
@@ -57,6 +71,12 @@ impl ScanMetrics {
         self.decompress_time.add_duration(counters.decompress_time);
         self.decode_time.add_duration(counters.decode_time);
         self.compute_time.add_duration(counters.decompress_time + counters.decode_time);
+    }
+
+    pub fn add_condition(&self, number: usize, rows_in: usize, rows_out: usize) {
+        let [into, out_of] = &self.conditions[number - 1];
+        into.add(rows_in);
+        out_of.add(rows_out);
     }
 
     /// Counts a hand-over. The reason is in the name, because the plan's summary drops labels.

@@ -2,20 +2,24 @@
 //!
 //! Planning: [`rule`] swaps the stock source for [`file_source`], inside [`data_source`].
 //! Execution: [`opener`] reads a file's [`footer`], adapts the [`expressions`] to it, and lets
-//! [`prune`] choose the rows; [`stream`] then runs a job for each [`row_group`].
+//! [`prune`] choose the rows; [`stream`] then runs a job for each [`row_group`], with the
+//! conditions that [`filter`] has made ready.
 
 pub mod chunk;
 mod data_source;
 mod expressions;
 mod fetch;
 mod file_source;
+mod filter;
 mod footer;
 mod foreign;
+mod gather;
 mod layout;
 mod leaves;
 mod local;
 mod metrics;
 mod opener;
+mod output;
 mod partition;
 mod prune;
 mod row_group;

@@ -2,17 +2,16 @@
 
 use std::sync::Arc;
 
-use arrow::array::RecordBatch;
 use datafusion::common::{Result, exec_err};
 use datafusion_datasource::PartitionedFile;
 use datafusion_datasource::file::FileSource;
 use datafusion_datasource::file_stream::{FileOpenFuture, FileOpener};
 use datafusion_datasource_parquet::ParquetFileMetrics;
-use futures::stream::BoxStream;
 use futures::{FutureExt, StreamExt, TryStreamExt};
 
 use super::expressions::Expressions;
 use super::fetch::Fetcher;
+use super::gather::Batches;
 use super::layout::Layout;
 use super::metrics::HandOver;
 use super::partition::PartitionScan;
@@ -20,8 +19,6 @@ use super::prune::{self, Pruner, Trust};
 use super::row_group::OpenFile;
 use super::{footer, stock, stream};
 use crate::operators::errors::{catch_async, in_file};
-
-type Batches = BoxStream<'static, Result<RecordBatch>>;
 
 pub struct Opener(pub Arc<PartitionScan>);
 
@@ -51,9 +48,9 @@ async fn open(scan: Arc<PartitionScan>, file: PartitionedFile) -> Result<Batches
         return Ok(futures::stream::empty().boxed());
     }
 
-    let mut fetcher = Fetcher::new(Arc::clone(&scan), &file, metrics.bytes_scanned.clone())?;
+    let fetcher = Fetcher::new(Arc::clone(&scan), file.clone(), metrics.clone());
     let timer = metrics.metadata_load_time.timer();
-    let footer = match footer::load(&scan, &file, fetcher.reader()).await {
+    let footer = match footer::load(&scan, &file, &fetcher).await {
         Err(error) if stock::is_about_encryption(&error) => {
             return open_encrypted(&scan, file).await;
         }
@@ -68,8 +65,9 @@ async fn open(scan: Arc<PartitionScan>, file: PartitionedFile) -> Result<Batches
 
     let expressions = expressions.adapt(&scan, footer.schema())?;
     let mut pruner = Pruner::new(Arc::clone(&scan), footer, trust, expressions.predicate, metrics);
-    let row_groups = pruner.choose_rows(&file, &mut fetcher).await?;
-    let layout = Layout::new(&scan, pruner.footer(), expressions.projection)?;
+    let row_groups = pruner.choose_rows(&file, &fetcher).await?;
+    let layout =
+        Layout::new(&scan, pruner.footer(), expressions.projection, expressions.conditions)?;
     let file = OpenFile::new(scan, path, pruner.footer().clone(), layout, fetcher);
     Ok(stream::of_file(file, row_groups, pruner))
 }

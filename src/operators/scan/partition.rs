@@ -6,6 +6,7 @@ use arrow::array::timezone::Tz;
 use arrow::datatypes::{SchemaRef, TimeUnit};
 use datafusion::common::config::ParquetOptions;
 use datafusion::common::{Result, config_datafusion_err, config_err, internal_datafusion_err};
+use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_expr::projection::ProjectionExprs;
 use datafusion::physical_expr_adapter::{
     DefaultPhysicalExprAdapterFactory, PhysicalExprAdapterFactory,
@@ -16,6 +17,7 @@ use datafusion_datasource_parquet::source::ParquetSource;
 use datafusion_datasource_parquet::{DefaultParquetFileReaderFactory, ParquetFileReaderFactory};
 use object_store::ObjectStore;
 
+use super::filter::Observations;
 use super::local::is_plain_file_system;
 use super::metrics::ScanMetrics;
 use super::prune::ReadOrder;
@@ -29,6 +31,8 @@ use crate::operators::AccelOptions;
 pub struct ScanSettings {
     pub options: AccelOptions,
     pub backend: Arc<dyn Backend>,
+    /// What each row must meet. The stock source has these too, among what it prunes by.
+    pub conditions: Vec<Arc<dyn PhysicalExpr>>,
     pub order: Option<ReadOrder>,
     pub batch_size: usize,
     pub budget: Arc<dyn Budget>,
@@ -43,11 +47,14 @@ pub struct PartitionScan {
     pub limit: Option<usize>,
     pub int96_unit: Option<TimeUnit>,
     pub readers: Arc<dyn ParquetFileReaderFactory>,
+    /// Whether the files are on this machine, where a request costs next to nothing.
+    pub is_on_disk: bool,
     /// The store, if its files may be read directly.
     pub local_store: Option<Arc<dyn ObjectStore>>,
     pub adapters: Arc<dyn PhysicalExprAdapterFactory>,
     pub stock: StockReader,
     pub metrics: ScanMetrics,
+    pub observations: Arc<Observations>,
 }
 
 impl PartitionScan {
@@ -73,12 +80,21 @@ impl PartitionScan {
             projection,
             limit: files.limit,
             int96_unit,
-            stock: StockReader::new(source, settings.batch_size, Arc::clone(&store), files, index)?,
+            stock: StockReader::new(
+                source,
+                &settings.conditions,
+                settings.batch_size,
+                Arc::clone(&store),
+                files,
+                index,
+            )?,
+            is_on_disk: files.object_store_url.as_str().starts_with("file:"),
             local_store: is_plain_file_system(&*store, &*readers).then_some(store),
             readers,
             adapters: (files.expr_adapter_factory.clone())
                 .unwrap_or_else(|| Arc::new(DefaultPhysicalExprAdapterFactory)),
-            metrics: ScanMetrics::new(source.metrics(), index),
+            metrics: ScanMetrics::new(source.metrics(), index, settings.conditions.len()),
+            observations: Arc::default(),
             source: source.clone(),
             settings,
         })

@@ -22,7 +22,7 @@ pub struct OpenFile {
     pub scan: Arc<PartitionScan>,
     path: Path,
     footer: ArrowReaderMetadata,
-    layout: Layout,
+    pub layout: Layout,
     pub fetcher: Fetcher,
     /// The columns whose INT96 times have been warned of.
     warned: Mutex<HashSet<String>>,
@@ -47,6 +47,10 @@ impl OpenFile {
         sizes.fold(0, |total: usize, size| total.saturating_add(size.max(0) as usize))
     }
 
+    pub fn is_tightening(&self) -> bool {
+        self.layout.filter.as_ref().is_some_and(|filter| filter.is_tightening())
+    }
+
     fn job(&self, group: &RowGroupRows) -> Result<Box<dyn ScanJob>> {
         let (metadata, size) = (self.footer.metadata(), self.fetcher.file_size());
         let flat = self.layout.flat.iter();
@@ -55,6 +59,11 @@ impl OpenFile {
         let settings = &self.scan.settings;
         let request = ScanRequest {
             columns: columns.collect::<Result<_>>()?,
+            returned: self.layout.returned,
+            filter: self.layout.filter.clone().map(|filter| filter as _),
+            start_small: self.layout.filter.is_some()
+                && (self.scan.limit.is_some() || self.is_tightening()),
+            request_cost: self.fetcher.request_cost(),
             row_count: group.row_count,
             rows: group.rows.clone(),
             batch_size: settings.batch_size,
@@ -78,7 +87,7 @@ pub struct RowGroupScan {
     file: Arc<OpenFile>,
     group: RowGroupRows,
     job: Box<dyn ScanJob>,
-    /// The outcome of the first step, if that was not a fetch.
+    /// The outcome of the first step, if that was a batch or the end.
     early: Option<Step>,
     foreign: Option<ForeignReader>,
 }
@@ -103,7 +112,11 @@ impl RowGroupScan {
             return Ok(None);
         };
         let _timer = self.file.scan.metrics.compute_time.timer();
-        self.file.layout.project(batch.columns, self.group.first_row, &batch.rows).map(Some)
+        self.file
+            .layout
+            .output
+            .of(batch.columns, self.group.first_row, &batch.rows, &self.file.scan.metrics)
+            .map(Some)
     }
 
     /// The next batch, with the foreign columns after the back end's.
@@ -128,7 +141,7 @@ impl RowGroupScan {
         Ok(Some(batch))
     }
 
-    /// Takes one step. A fetch is served here; any other outcome is returned.
+    /// Takes one step. A fetch is served here; a batch or the end is returned.
     async fn step(&mut self) -> Result<Option<Step>> {
         let step = self.job.step().await;
         let counters = self.job.take_counters();
@@ -137,6 +150,11 @@ impl RowGroupScan {
         match step? {
             Step::Fetch(ranges) => {
                 self.job.supply(self.file.fetcher.fetch(ranges).await?);
+                Ok(None)
+            }
+            Step::Working => {
+                // A filter may pass nothing for a long time, and the query must stay cancellable.
+                tokio::task::coop::consume_budget().await;
                 Ok(None)
             }
             outcome => Ok(Some(outcome)),

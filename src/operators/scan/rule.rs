@@ -4,15 +4,19 @@ use std::sync::Arc;
 
 use datafusion::common::Result;
 use datafusion::common::config::ConfigOptions;
+use datafusion::common::stats::Precision;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
+use datafusion::physical_expr::utils::collect_columns;
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_plan::ExecutionPlan;
-use datafusion_datasource::file::FileSource;
+use datafusion_datasource::file_groups::FileGroup;
+use datafusion_datasource::file_scan_config::FileScanConfig;
 use datafusion_datasource::source::DataSourceExec;
 use datafusion_datasource_parquet::source::ParquetSource;
 
 use super::data_source::AccelDataSource;
 use super::file_source::AccelSource;
+use super::filter::value_type;
 use crate::operators::AccelOptions;
 
 #[derive(Debug)]
@@ -56,13 +60,33 @@ pub fn accelerate(
         else {
             return Ok(Transformed::no(node));
         };
-        // A provider that has set this relies on the scan to apply its filter.
-        if stock.filter().is_some() && stock.table_parquet_options().global.pushdown_filters {
-            return Ok(Transformed::no(node));
-        }
         let mut files = files.clone();
+        forget_float_bounds_of_order(&mut files);
         files.file_source = Arc::new(AccelSource::new(stock, options.clone(), config));
         Ok(Transformed::yes(DataSourceExec::from_data_source(AccelDataSource(files)) as _))
     })
     .data()
+}
+
+/// DataFusion reads sorted files end to end if their bounds do not overlap. The bounds of floats
+/// leave NaN out, and so prove nothing of the kind.
+fn forget_float_bounds_of_order(files: &mut FileScanConfig) {
+    let schema = Arc::clone(files.file_schema());
+    let keys = files.output_ordering.iter().flatten().flat_map(|key| collect_columns(&key.expr));
+    let stored = keys.filter_map(|column| schema.column_with_name(column.name()));
+    let floats: Vec<_> =
+        stored.filter(|(_, it)| value_type(it.data_type()).is_floating()).map(|it| it.0).collect();
+    if floats.is_empty() {
+        return;
+    }
+    for group in &mut files.file_groups {
+        let mut members = group.files().to_vec();
+        for statistics in members.iter_mut().filter_map(|file| file.statistics.as_mut()) {
+            let columns = Arc::make_mut(statistics).column_statistics.iter_mut().enumerate();
+            for (_, column) in columns.filter(|(index, _)| floats.contains(index)) {
+                (column.min_value, column.max_value) = (Precision::Absent, Precision::Absent);
+            }
+        }
+        *group = FileGroup::new(members);
+    }
 }

@@ -3,18 +3,20 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use arrow::array::RecordBatch;
 use datafusion::common::config::TableParquetOptions;
-use datafusion::common::{DataFusionError, Result};
+use datafusion::common::{DataFusionError, Result, exec_err};
+use datafusion::physical_expr::conjunction;
 use datafusion_datasource::PartitionedFile;
 use datafusion_datasource::file::FileSource;
 use datafusion_datasource::file_scan_config::FileScanConfig;
 use datafusion_datasource::morsel::Morselizer;
+use datafusion_datasource_parquet::can_expr_be_pushed_down_with_schemas;
 use datafusion_datasource_parquet::source::ParquetSource;
 use futures::StreamExt;
-use futures::stream::BoxStream;
 use object_store::ObjectStore;
 
+use super::expressions::Expr;
+use super::gather::Batches;
 use super::prune::Trust;
 
 /// Whether a table has been given the means to decrypt its files.
@@ -27,29 +29,43 @@ pub fn is_about_encryption(error: &DataFusionError) -> bool {
     error.to_string().contains("encrypted footer")
 }
 
-pub struct StockReader(Box<dyn Morselizer>);
+/// The reader, unless it would drop one of the scan's conditions without a word.
+pub struct StockReader(Option<Box<dyn Morselizer>>);
 
 impl StockReader {
     pub fn new(
         source: &ParquetSource,
+        conditions: &[Expr],
         batch_size: usize,
         store: Arc<dyn ObjectStore>,
         files: &FileScanConfig,
         partition: usize,
     ) -> Result<Self> {
-        let mut source = source.clone();
-        if let Some(predicate) = source.filter() {
-            let trust = Trust::of_modern_file(source.table_schema().table_schema());
-            source = source.with_predicate(trust.prunable(&predicate)?);
-        }
-        source.with_batch_size(batch_size).create_morselizer(store, files, partition).map(Self)
+        let schema = source.table_schema().table_schema();
+        let source = match source.filter() {
+            None => source.clone(),
+            Some(predicate) if conditions.is_empty() => {
+                source.with_predicate(Trust::of_modern_file(schema).prunable(&predicate)?)
+            }
+            // A scan takes on conditions only if it knows of no keys, but a source that was built
+            // by hand can have them unseen.
+            Some(_)
+                if conditions.iter().all(|it| can_expr_be_pushed_down_with_schemas(it, schema)) =>
+            {
+                source.with_predicate(conjunction(conditions.to_vec())).with_pushdown_filters(true)
+            }
+            Some(_) => return Ok(Self(None)),
+        };
+        Ok(Self(Some(
+            source.with_batch_size(batch_size).create_morselizer(store, files, partition)?,
+        )))
     }
 
-    pub async fn open(
-        &self,
-        file: PartitionedFile,
-    ) -> Result<BoxStream<'static, Result<RecordBatch>>> {
-        let (mut planners, mut morsels) = (VecDeque::from([self.0.plan_file(file)?]), Vec::new());
+    pub async fn open(&self, file: PartitionedFile) -> Result<Batches> {
+        let Some(reader) = &self.0 else {
+            return exec_err!("it is encrypted, and its table has no crypto options to say so");
+        };
+        let (mut planners, mut morsels) = (VecDeque::from([reader.plan_file(file)?]), Vec::new());
         while let Some(planner) = planners.pop_front() {
             let Some(mut plan) = planner.plan()? else { continue };
             morsels.extend(plan.take_morsels());

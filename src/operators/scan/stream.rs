@@ -7,23 +7,26 @@ use arrow::array::RecordBatch;
 use datafusion::common::runtime::SpawnedTask;
 use datafusion::common::{DataFusionError, Result};
 use futures::StreamExt;
-use futures::stream::BoxStream;
 
+use super::gather::{Batches, into_full_batches};
 use super::prune::{Pruner, RowGroupRows};
 use super::row_group::{OpenFile, RowGroupScan};
 use crate::backend::budget::Charge;
 
-pub fn of_file(
-    file: OpenFile,
-    row_groups: Vec<RowGroupRows>,
-    pruner: Pruner,
-) -> BoxStream<'static, Result<RecordBatch>> {
+pub fn of_file(file: OpenFile, row_groups: Vec<RowGroupRows>, pruner: Pruner) -> Batches {
+    let scan = Arc::clone(&file.scan);
+    // Rows held back would tighten no filter.
+    let gathers = !scan.settings.conditions.is_empty() && !file.is_tightening();
     let waiting = row_groups.into_iter().map(|rows| Waiting { rows, started: None }).collect();
     let stream = FileStream { file: Arc::new(file), pruner, waiting, current: None };
-    futures::stream::try_unfold(stream, |mut stream| async move {
+    let batches = futures::stream::try_unfold(stream, |mut stream| async move {
         Ok(stream.next_batch().await?.map(|batch| (batch, stream)))
-    })
-    .boxed()
+    });
+    if !gathers {
+        return batches.boxed();
+    }
+    let rows = scan.settings.batch_size.min(scan.limit.unwrap_or(usize::MAX)).max(1);
+    into_full_batches(batches.boxed(), Arc::clone(&scan.output_schema), rows)
 }
 
 struct FileStream {
@@ -45,7 +48,11 @@ impl FileStream {
             if let Some(current) = &mut self.current
                 && let Some(batch) = current.next_batch().await?
             {
-                return Ok(Some(batch));
+                if batch.num_rows() > 0 {
+                    return Ok(Some(batch));
+                }
+                tokio::task::coop::consume_budget().await;
+                continue;
             }
             self.current = None;
             let indices = self.waiting.iter().map(|waiting| waiting.rows.index);

@@ -1,4 +1,4 @@
-//! Moves bits between a mask over all positions and one over the selected positions.
+//! Packs bits, and moves them between a mask over all positions and one over the selected ones.
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
@@ -12,6 +12,19 @@ use crate::backend::mask::Mask;
 trait Bits: Copy {
     fn extract(self, word: u64, selected: u64) -> u64;
     fn deposit(self, word: u64, selected: u64) -> u64;
+    /// The lowest bit of each byte, whose other bits are zero.
+    fn pack(self, bytes: &[u8; 64]) -> u64;
+}
+
+/// Appends a bit for each of `bytes`, which are 0 or 1.
+pub fn pack(simd: Simd, bytes: &[u8], out: &mut Mask) {
+    let (blocks, rest) = bytes.as_chunks();
+    dispatch!(simd, |isa| {
+        for block in blocks {
+            out.push_word(isa.pack(block), 64);
+        }
+    });
+    out.push_word(rest.iter().rev().fold(0, |word, &bit| word << 1 | u64::from(bit)), rest.len());
 }
 
 /// The bits of `source` at the `selected` positions, closed up.
@@ -54,11 +67,15 @@ mod tests {
             let pairs = || source.iter().zip(&selected);
             let closed_up: Mask = pairs().filter(|pair| *pair.1).map(|pair| *pair.0).collect();
             let both: Mask = pairs().map(|(bit, keep)| bit & keep).collect();
+            let bytes: Vec<_> = source.iter().map(|&bit| u8::from(bit)).collect();
             let [source, selected] =
                 [&source, &selected].map(|bits| bits.iter().copied().collect());
             for simd in Simd::available() {
                 assert_eq!(extract(simd, &source, &selected), closed_up);
                 assert_eq!(deposit(simd, &closed_up, &selected), both);
+                let mut packed = Mask::default();
+                pack(simd, &bytes, &mut packed);
+                assert_eq!(packed, source);
             }
         });
     }

@@ -3,6 +3,8 @@
 mod fixed;
 mod strings;
 
+use std::ops::Range;
+
 use bytes::Bytes;
 
 use super::Simd;
@@ -47,6 +49,7 @@ pub trait Values: Send + Sized + 'static {
         lengths: &[u32],
     ) -> Result<usize>;
     fn gather(&mut self, simd: Simd, entries: &Self, keys: &[u32]) -> Result<()>;
+    fn extend_from(&mut self, other: &Self, range: Range<usize>);
     fn retain_last(&mut self, simd: Simd, keep: &Mask);
     fn spread(&mut self, simd: Simd, valid: &Mask);
 }
@@ -68,6 +71,10 @@ macro_rules! inherent_methods {
 
         fn gather(&mut self, simd: Simd, entries: &Self, keys: &[u32]) -> Result<()> {
             self.gather(simd, entries, keys)
+        }
+
+        fn extend_from(&mut self, other: &Self, range: Range<usize>) {
+            self.extend_from(other, range);
         }
 
         fn retain_last(&mut self, simd: Simd, keep: &Mask) {

@@ -11,22 +11,24 @@ impl Lanes {
         let start =
             self.bytes.len().checked_sub(keep.len() * self.width).expect("a lane for each bit");
         let lanes = self.bytes[start..].as_mut_ptr();
-        let mut kept = 0;
-        simd.vectorize(
+        let (width, length) = (self.width, keep.len());
+        let kept = simd.vectorize(
             #[inline(always)]
-            || {
-                by_width!(self.width, |width| {
+            move || {
+                let mut kept = 0;
+                by_width!(width, |width| {
                     for (index, &word) in keep.words().iter().enumerate() {
-                        for bit in set_bits(word) {
-                            let from = index * 64 + bit;
-                            // SAFETY: a set bit is below the mask's length, and `kept` at most it.
-                            unsafe {
-                                copy(lanes.add(from * width), lanes.add(kept * width), width)
-                            };
-                            kept += 1;
+                        // SAFETY: the word's lanes are within the buffer, all 64 if it is whole, and
+                        // no more than those before it have been kept.
+                        unsafe {
+                            let (from, to) =
+                                (lanes.add(index * 64 * width), lanes.add(kept * width));
+                            close_up(simd, word, index < length / 64, width, from, to);
                         }
+                        kept += word.count_ones() as usize;
                     }
                 });
+                kept
             },
         );
         self.bytes.truncate(start + kept * self.width);
@@ -60,6 +62,30 @@ impl Lanes {
         );
         // SAFETY: every place has been written, with a lane or with zeros.
         unsafe { self.advance(added) };
+    }
+}
+
+/// # Safety
+/// `from` has a lane at each set bit, or all 64 if `whole`. `to` is in its buffer, and not past it.
+#[inline(always)]
+unsafe fn close_up(simd: Simd, word: u64, whole: bool, width: usize, from: *const u8, to: *mut u8) {
+    // SAFETY: the caller vouches for both sides; each lane moves down, the first one first.
+    unsafe {
+        match simd {
+            // With few bits set, a move for each is less work.
+            #[cfg(target_arch = "x86_64")]
+            Simd::Avx2(avx2)
+                if matches!(width, 4 | 8) && whole && word.count_ones() as usize > width =>
+            {
+                super::avx2::close_up(avx2, word, width, from, to);
+            }
+            _ if whole && word == u64::MAX => copy(from, to, 64 * width),
+            _ => {
+                for (kept, bit) in set_bits(word).enumerate() {
+                    copy(from.add(bit * width), to.add(kept * width), width);
+                }
+            }
+        }
     }
 }
 

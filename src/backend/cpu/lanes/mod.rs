@@ -1,11 +1,15 @@
 //! Fixed-width values in an Arrow buffer, and the kernels that move them about.
 #![allow(unsafe_code)]
 
+#[cfg(target_arch = "x86_64")]
+mod avx2;
 mod compact;
 mod gather;
 #[cfg(test)]
 mod tests;
 mod widen;
+
+use std::ops::Range;
 
 use arrow::buffer::{Buffer, MutableBuffer};
 use arrow::datatypes::ArrowNativeType;
@@ -68,6 +72,15 @@ impl Lanes {
         self.bytes.capacity()
     }
 
+    pub fn truncate(&mut self, len: usize) {
+        self.bytes.truncate(len * self.width);
+    }
+
+    /// Appends some lanes of `other`.
+    pub fn extend_from(&mut self, other: &Self, range: Range<usize>) {
+        self.extend_from_bytes(&other.bytes[range.start * other.width..range.end * other.width]);
+    }
+
     /// Appends whole lanes.
     pub fn extend_from_bytes(&mut self, bytes: &[u8]) {
         assert!(bytes.len().is_multiple_of(self.width), "whole lanes are appended");
@@ -85,7 +98,7 @@ impl Lanes {
         let target = self.spare::<T>(source.len());
         simd.vectorize(
             #[inline(always)]
-            || {
+            move || {
                 for (index, value) in source.iter().enumerate() {
                     // SAFETY: there is room for as many values as `source` has.
                     unsafe { target.add(index).write(map(value)) };

@@ -1,298 +1,233 @@
-//! Reads the selected rows of one column, across its pages.
+//! One column of a job: all that the job may ask of it, whatever its kind.
 
-use arrow::array::{ArrayRef, make_array};
-use arrow::buffer::NullBuffer;
-use arrow::compute::{CastOptions, cast_with_options};
-use arrow::datatypes::DataType;
+use std::ops::Range;
+use std::sync::Arc;
 
-use super::dictionary::Dictionary;
-use super::kind::{Kind, fixed_array};
-use super::page::{DataPage, Source};
+use arrow::array::ArrayRef;
+
+use super::builder::Builder;
+use super::cursor::{PageCursor, Piece};
+use super::dictionary::required;
+use super::held::Held;
+use super::kind::Kind;
+use super::page::Source;
 use super::queue::PageQueue;
 use crate::backend::counters::ScanCounters;
-use crate::backend::cpu::decode::{PIECE, Values};
-use crate::backend::cpu::lanes::{Lanes, check_keys};
+use crate::backend::cpu::decode::Values;
+use crate::backend::cpu::filter::Verdicts;
+use crate::backend::cpu::hybrid::HybridDecoder;
+use crate::backend::cpu::lanes::Lanes;
 use crate::backend::cpu::{Simd, bits};
-use crate::backend::job::{self, ColumnChunk, ScanError};
+use crate::backend::job::{ColumnChunk, ScanRequest};
 use crate::backend::mask::Mask;
+use crate::backend::predicate::{Callback, Test};
 use crate::backend::selection::Selection;
-use crate::format::page::PageKind;
-use crate::format::{Damage, PhysicalType, Result};
+use crate::format::Result;
 
-/// A column reader, whatever its kind.
+/// Within a stretch a column is decoded once, by one of `read`, `sift` and `hold`, after its rows
+/// have been announced to `pages`. Masks have a bit for each selected row.
 pub trait Column: Send {
     fn pages(&mut self) -> &mut PageQueue;
-    /// Announces the rows that the next reads will ask for.
-    fn expect(&mut self, rows: &Selection) -> job::Result<()>;
-    fn read(&mut self, rows: &Selection) -> job::Result<ArrayRef>;
+
+    /// Decodes `rows` into an array.
+    fn read(&mut self, rows: &Selection) -> Result<ArrayRef>;
+
+    /// Passes over the pages from that of `row` on, for as long as they index a dictionary of
+    /// which no entry passes `test`. Returns the row that it got to.
+    fn rule_out(&mut self, row: usize, test: &Arc<Test>) -> Result<usize>;
+
+    /// Tests `rows` as they are decoded, and keeps nothing.
+    fn sift(&mut self, rows: &Selection, test: &Arc<Test>, on_null: bool) -> Result<Mask>;
+
+    /// Decodes `rows` and holds them, or narrows what is held to them.
+    fn hold(&mut self, rows: &Selection) -> Result<()>;
+    fn is_holding(&self) -> bool;
+    fn release(&mut self);
+    fn test_held(&mut self, test: &Arc<Test>, on_null: bool) -> Result<Mask>;
+    /// Runs a callback on the dictionary in place of the rows held, if that is less work and
+    /// raises no error: an entry may belong only to rows that the callback must not see.
+    fn call_on_entries(&mut self, callback: &Arc<dyn Callback>) -> Result<Option<Mask>>;
+    /// The array of some of the rows held, counted among those.
+    fn held_array(&mut self, rows: Range<usize>) -> Result<ArrayRef>;
+
     /// The memory held, beyond the fetched bytes.
     fn allocated(&self) -> usize;
-    /// Adds the work done since the last report.
-    fn report(&mut self, total: &mut ScanCounters);
-}
-
-/// The values of some rows, without their nulls: first `keys`, then `values`.
-struct Decoded<V> {
-    /// Dictionary indices, if the reader was asked to keep them.
-    keys: Option<Lanes>,
-    values: V,
-    /// Which rows have a value, from the first null on.
-    valid: Option<Mask>,
-    rows: usize,
-}
-
-impl<V> Decoded<V> {
-    fn push_rows(&mut self, count: usize, valid: Option<Mask>) {
-        match (valid, &mut self.valid) {
-            (Some(valid), all) => {
-                all.get_or_insert_with(|| Mask::filled(true, self.rows)).append(&valid)
-            }
-            (None, Some(all)) => all.push_run(true, count),
-            (None, None) => {}
-        }
-        self.rows += count;
-    }
+    /// Adds the work done since the last report, and says whether an INT96 time has wrapped.
+    fn report(&mut self, total: &mut ScanCounters) -> bool;
 }
 
 pub struct ColumnReader<K: Kind> {
-    simd: Simd,
-    kind: K,
-    name: String,
-    physical: PhysicalType,
     optional: bool,
-    data_type: DataType,
-    pages: PageQueue,
-    page: Option<Box<DataPage<K::Values>>>,
-    dictionary: Option<Dictionary<K::Values>>,
-    keys: Lanes,
-    scratch: K::Values,
-    wrapped: bool,
+    cursor: PageCursor<K>,
+    builder: Builder<K>,
+    held: Option<Held<K::Values>>,
 }
 
 impl<K: Kind> ColumnReader<K> {
-    pub fn new(simd: Simd, kind: K, chunk: &ColumnChunk, pages: PageQueue) -> Self {
+    pub fn new(simd: Simd, kind: K, chunk: &ColumnChunk, request: &ScanRequest) -> Self {
         Self {
-            simd,
-            name: chunk.name.clone(),
-            physical: chunk.physical,
             optional: chunk.optional,
-            data_type: chunk.data_type.clone(),
-            pages,
-            page: None,
-            dictionary: None,
-            keys: Lanes::new(4, 0),
-            scratch: kind.stored(0),
-            wrapped: false,
-            kind,
+            cursor: PageCursor::new(simd, kind.clone(), chunk, request),
+            builder: Builder::new(simd, kind, chunk.data_type.clone()),
+            held: None,
         }
-    }
-
-    /// The page that holds `row`, which must have been announced.
-    fn take_page(&mut self, row: usize) -> Result<Box<DataPage<K::Values>>> {
-        if let Some(page) = self.page.take().filter(|page| row < page.rows.end) {
-            return Ok(page);
-        }
-        loop {
-            let page = self.pages.pop()?;
-            match page.kind {
-                PageKind::Dictionary { entries } => {
-                    let (simd, physical) = (self.simd, self.physical);
-                    self.dictionary =
-                        Some(Dictionary::decode(simd, &self.kind, physical, entries, page.data)?);
-                }
-                PageKind::Data { encoding, levels, .. } if row < page.rows.end => {
-                    return DataPage::open(
-                        page,
-                        self.physical,
-                        encoding,
-                        self.optional.then_some(levels),
-                    )
-                    .map(Box::new);
-                }
-                _ => {}
-            }
-        }
-    }
-
-    fn decode(&mut self, rows: &Selection, keep_keys: bool) -> Result<Decoded<K::Values>> {
-        let mut out = Decoded {
-            keys: keep_keys.then(|| Lanes::new(4, rows.count())),
-            values: self.kind.output(if keep_keys { 0 } else { rows.count() })?,
-            valid: None,
-            rows: 0,
-        };
-        let mut from = 0;
-        while let Some(first) = rows.next_row(from) {
-            let mut page = self.take_page(first)?;
-            from = (first + PIECE).min(page.rows.end).min(rows.span().end);
-            page.skip_to(self.simd, first)?;
-            self.decode_piece(&mut page, &rows.within(first..from), &mut out)?;
-            self.page = Some(page);
-        }
-        Ok(out)
-    }
-
-    /// Decodes all of the piece's span in its narrowest form, and goes on with the rows wanted.
-    fn decode_piece(
-        &mut self,
-        page: &mut DataPage<K::Values>,
-        piece: &Selection,
-        out: &mut Decoded<K::Values>,
-    ) -> Result<()> {
-        let (simd, length) = (self.simd, piece.span().len());
-        let valid = page.read_levels(length)?;
-        let count = valid.as_ref().map_or(length, Mask::count);
-        let (keep, valid) = match (piece.mask(), valid) {
-            (Some(wanted), Some(valid)) => (
-                Some(bits::extract(simd, wanted, &valid)),
-                Some(bits::extract(simd, &valid, wanted)),
-            ),
-            (wanted, valid) => (wanted.cloned(), valid),
-        };
-        out.push_rows(piece.count(), valid);
-        if count == 0 {
-            return Ok(());
-        }
-        match page.source()? {
-            Source::Keys(decoder) => {
-                self.keys.clear();
-                decoder.read(simd, count, &mut self.keys)?;
-                keep.inspect(|keep| self.keys.retain_last(simd, keep));
-                match &mut out.keys {
-                    Some(kept) if out.values.len() == 0 => {
-                        check_keys(
-                            simd,
-                            self.keys.typed(),
-                            entries(&self.dictionary)?.stored.len(),
-                        )?;
-                        kept.extend_from_bytes(self.keys.bytes());
-                    }
-                    _ => self.look_up(&mut out.values)?,
-                }
-            }
-            Source::Values(decoder) => {
-                let fused = keep.is_none() && self.kind.only_widens() && decoder.widens();
-                let convert = self.kind.conversion().filter(|_| !fused);
-                self.scratch.clear();
-                let stored = if convert.is_some() { &mut self.scratch } else { &mut out.values };
-                decoder.read(simd, count, stored)?;
-                keep.inspect(|keep| stored.retain_last(simd, keep));
-                self.wrapped |= convert.is_some_and(|it| it(simd, &self.scratch, &mut out.values));
-            }
-        }
-        Ok(())
-    }
-
-    /// Appends the Arrow form of the entry at each of `self.keys`.
-    fn look_up(&mut self, out: &mut K::Values) -> Result<()> {
-        let (dictionary, keys) = (entries(&self.dictionary)?, self.keys.typed());
-        match (&dictionary.converted, self.kind.conversion()) {
-            (Some(converted), _) => out.gather(self.simd, converted, keys),
-            (None, None) => out.gather(self.simd, &dictionary.stored, keys),
-            (None, Some(convert)) => {
-                self.scratch.clear();
-                self.scratch.gather(self.simd, &dictionary.stored, keys)?;
-                self.wrapped |= convert(self.simd, &self.scratch, out);
-                Ok(())
-            }
-        }
-    }
-
-    fn finish(&self, mut values: K::Values, valid: Option<Mask>, sparse: bool) -> Result<ArrayRef> {
-        let nulls = valid.map(|valid| {
-            values.spread(self.simd, &valid);
-            NullBuffer::new(valid.into())
-        });
-        self.kind.finish(values, nulls, sparse)
-    }
-
-    /// Builds a dictionary array from the file's own indices where it can, and by hashing if the
-    /// chunk has fallen back to plain values.
-    fn read_dictionary_array(&mut self, rows: &Selection, key_type: &DataType) -> Result<ArrayRef> {
-        let Decoded { keys, values, valid, .. } = self.decode(rows, true)?;
-        let mut keys = keys.expect("keys were asked for");
-        let exact = CastOptions { safe: false, ..CastOptions::default() };
-        let too_many =
-            |_| Damage::invalid("number of distinct values for the dictionary type", rows.count());
-        let key_bits = key_type.primitive_width().map_or(0, |width| 8 * width.min(4) - 1);
-        if values.len() == 0
-            && self.dictionary.as_ref().is_some_and(|it| it.stored.len() <= 1 << key_bits)
-        {
-            let nulls = valid.map(|valid| {
-                keys.spread(self.simd, &valid);
-                NullBuffer::new(valid.into())
-            });
-            let keys = fixed_array(&DataType::UInt32, keys, nulls);
-            let data = cast_with_options(&keys, key_type, &exact)
-                .map_err(too_many)?
-                .to_data()
-                .into_builder();
-            let data = data
-                .data_type(self.data_type.clone())
-                .child_data(vec![self.entry_array()?.to_data()]);
-            return Ok(make_array(data.build().map_err(too_many)?));
-        }
-        let mut all = self.kind.output(rows.count())?;
-        if !keys.is_empty() {
-            self.keys = keys;
-            self.look_up(&mut all)?;
-        }
-        all.gather(self.simd, &values, &(0..values.len() as u32).collect::<Vec<_>>())?;
-        cast_with_options(&self.finish(all, valid, true)?, &self.data_type, &exact)
-            .map_err(too_many)
-    }
-
-    /// The whole dictionary as an array, which every batch of the chunk shares.
-    fn entry_array(&mut self) -> Result<ArrayRef> {
-        let dictionary = entries(&self.dictionary)?;
-        if let Some(array) = &dictionary.array {
-            return Ok(array.clone());
-        }
-        let every_key: Vec<_> = (0..dictionary.stored.len() as u32).collect();
-        self.keys.clear();
-        self.keys.extend_mapped(self.simd, &every_key, |&key| key);
-        let mut values = self.kind.output(every_key.len())?;
-        self.look_up(&mut values)?;
-        let array = self.finish(values, None, false)?;
-        self.dictionary.iter_mut().for_each(|it| it.array = Some(array.clone()));
-        Ok(array)
     }
 }
 
-fn entries<V>(dictionary: &Option<Dictionary<V>>) -> Result<&Dictionary<V>> {
-    dictionary.as_ref().ok_or(Damage::Missing { what: "the dictionary page" })
+const HELD: &str = "the column was told to hold its rows";
+
+/// From a bit for each value to a bit for each row.
+fn with_nulls(simd: Simd, passed: Mask, valid: Option<&Mask>, on_null: bool) -> Mask {
+    let Some(valid) = valid else { return passed };
+    let mut rows = bits::deposit(simd, &passed, valid);
+    if on_null {
+        rows.combine(valid, |passed, valid| passed | !valid);
+    }
+    rows
+}
+
+/// Appends the verdicts on the next `count` keys. A long run gets one look-up.
+fn sift_keys(
+    simd: Simd,
+    decoder: &mut HybridDecoder,
+    mut count: usize,
+    verdicts: &Verdicts,
+    keys: &mut Lanes,
+    out: &mut Mask,
+) -> Result<()> {
+    /// How many keys are unpacked before the next look for a run.
+    const STEP: usize = 1024;
+    while count > 0 {
+        count -= if let Some((key, length)) = decoder.take_long_run(count) {
+            let mut verdict = Mask::default();
+            verdicts.look_up(simd, &[key], &mut verdict)?;
+            out.push_run(verdict.count() == 1, length);
+            length
+        } else {
+            keys.clear();
+            decoder.read(simd, count.min(STEP), keys)?;
+            verdicts.look_up(simd, keys.typed(), out)?;
+            count.min(STEP)
+        };
+    }
+    Ok(())
 }
 
 impl<K: Kind> Column for ColumnReader<K> {
     fn pages(&mut self) -> &mut PageQueue {
-        &mut self.pages
+        &mut self.cursor.pages
     }
 
-    fn expect(&mut self, rows: &Selection) -> job::Result<()> {
-        self.pages.expect(rows).map_err(|cause| ScanError::damaged(&self.name, cause))
+    fn read(&mut self, rows: &Selection) -> Result<ArrayRef> {
+        self.builder.read(&mut self.cursor, rows)
     }
 
-    fn read(&mut self, rows: &Selection) -> job::Result<ArrayRef> {
-        let array = match &self.data_type {
-            DataType::Dictionary(key_type, _) => {
-                self.read_dictionary_array(rows, &key_type.clone())
+    fn rule_out(&mut self, row: usize, test: &Arc<Test>) -> Result<usize> {
+        let Some(dictionary) = self.cursor.dictionary_at(row)? else { return Ok(row) };
+        let any = dictionary.verdicts(self.builder.simd, &self.builder.kind, test)?.any();
+        Ok(if any { row } else { self.cursor.drop_key_pages(row) })
+    }
+
+    fn sift(&mut self, rows: &Selection, test: &Arc<Test>, on_null: bool) -> Result<Mask> {
+        let Builder { simd, ref kind, ref mut keys, ref mut scratch, .. } = self.builder;
+        let mut passed = Mask::with_capacity(rows.count());
+        let valid = self.cursor.read(rows, |Piece { source, count, keep, dictionary }| {
+            match (source, keep) {
+                (Source::Keys(decoder), keep) => {
+                    let verdicts = required(dictionary)?.verdicts(simd, kind, test)?;
+                    match keep {
+                        None => sift_keys(simd, decoder, count, verdicts, keys, &mut passed)?,
+                        // Where testing is as cheap as closing up, the bits are closed up instead.
+                        Some(keep) if verdicts.is_quick(simd) && keep.count() > count / 16 => {
+                            let mut all = Mask::with_capacity(count);
+                            sift_keys(simd, decoder, count, verdicts, keys, &mut all)?;
+                            passed.append(&bits::extract(simd, &all, &keep));
+                        }
+                        Some(keep) => {
+                            keys.clear();
+                            decoder.read(simd, count, keys)?;
+                            keys.retain_last(simd, &keep);
+                            verdicts.look_up(simd, keys.typed(), &mut passed)?;
+                        }
+                    }
+                }
+                (Source::Values(decoder), keep) => {
+                    scratch.clear();
+                    decoder.read(simd, count, scratch)?;
+                    keep.inspect(|keep| scratch.retain_last(simd, keep));
+                    kind.test(simd, scratch, test, &mut passed)?;
+                }
             }
-            _ => self
-                .decode(rows, false)
-                .and_then(|out| self.finish(out.values, out.valid, rows.mask().is_some())),
+            Ok(())
+        })?;
+        Ok(with_nulls(simd, passed, valid.as_ref(), on_null))
+    }
+
+    fn hold(&mut self, rows: &Selection) -> Result<()> {
+        let Builder { simd, ref kind, .. } = self.builder;
+        match &mut self.held {
+            Some(held) => held.narrow(simd, rows),
+            None => self.held = Some(Held::read(simd, kind, &mut self.cursor, rows)?),
+        }
+        Ok(())
+    }
+
+    fn is_holding(&self) -> bool {
+        self.held.is_some()
+    }
+
+    fn release(&mut self) {
+        self.held = None;
+    }
+
+    fn test_held(&mut self, test: &Arc<Test>, on_null: bool) -> Result<Mask> {
+        let (held, Builder { simd, kind, .. }) = (self.held.as_ref().expect(HELD), &self.builder);
+        let mut passed = Mask::with_capacity(held.rows.count());
+        if !held.keys.is_empty() {
+            let verdicts = required(&mut self.cursor.dictionary)?.verdicts(*simd, kind, test)?;
+            verdicts.look_up(*simd, held.keys.typed(), &mut passed)?;
+        }
+        kind.test(*simd, &held.values, test, &mut passed)?;
+        Ok(with_nulls(*simd, passed, held.valid.as_ref(), on_null))
+    }
+
+    fn call_on_entries(&mut self, callback: &Arc<dyn Callback>) -> Result<Option<Mask>> {
+        let (held, simd) = (self.held.as_ref().expect(HELD), self.builder.simd);
+        let Some(dictionary) = self.cursor.dictionary.as_mut().filter(|_| held.values.len() == 0)
+        else {
+            return Ok(None);
         };
-        array.map_err(|cause| ScanError::damaged(&self.name, cause))
+        let entries = dictionary.stored.len();
+        if !dictionary.calls.iter().any(|(known, _)| Arc::ptr_eq(known, callback)) {
+            if entries > held.keys.len() / 2 {
+                return Ok(None);
+            }
+            let array = self.builder.of_entries(dictionary, self.optional).ok();
+            let passed = array.and_then(|array| {
+                callback.evaluate(vec![array], entries + usize::from(self.optional)).ok()
+            });
+            let outcome = passed.map(|passed| {
+                (passed.next_set(entries).is_some(), Verdicts::new(simd, passed.truncated(entries)))
+            });
+            dictionary.calls.push((Arc::clone(callback), outcome));
+        }
+        let known = dictionary.calls.iter().find(|(known, _)| Arc::ptr_eq(known, callback));
+        let Some((_, Some((on_null, verdicts)))) = known else { return Ok(None) };
+        let mut passed = Mask::with_capacity(held.rows.count());
+        verdicts.look_up(simd, held.keys.typed(), &mut passed)?;
+        Ok(Some(with_nulls(simd, passed, held.valid.as_ref(), *on_null)))
+    }
+
+    fn held_array(&mut self, rows: Range<usize>) -> Result<ArrayRef> {
+        self.builder.of_held(self.held.as_ref().expect(HELD), rows, &mut self.cursor.dictionary)
     }
 
     fn allocated(&self) -> usize {
-        let dictionary = self.dictionary.as_ref().map_or(0, Dictionary::allocated);
-        self.page.as_deref().map_or(0, DataPage::size) + dictionary
+        self.cursor.allocated() + self.held.as_ref().map_or(0, Held::allocated)
     }
 
-    fn report(&mut self, total: &mut ScanCounters) {
-        self.pages.report(total);
-        if std::mem::take(&mut self.wrapped) {
-            total.wrapped_int96.push(self.name.clone());
-        }
+    fn report(&mut self, total: &mut ScanCounters) -> bool {
+        self.cursor.pages.report(total);
+        std::mem::take(&mut self.builder.wrapped)
     }
 }

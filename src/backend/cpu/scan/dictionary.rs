@@ -1,12 +1,17 @@
 //! A column chunk's dictionary.
 
+use std::sync::Arc;
+
 use arrow::array::ArrayRef;
 use bytes::Bytes;
 
 use super::kind::Kind;
 use crate::backend::cpu::Simd;
 use crate::backend::cpu::decode::{Values, pieces};
-use crate::format::{Encoding, PhysicalType, Result};
+use crate::backend::cpu::filter::Verdicts;
+use crate::backend::mask::Mask;
+use crate::backend::predicate::{Callback, Test};
+use crate::format::{Damage, Encoding, PhysicalType, Result};
 
 /// Up to this many entries are converted once, and not after each look-up. Beyond it the narrower
 /// stored form is quicker, since more of it stays in cache.
@@ -18,6 +23,17 @@ pub struct Dictionary<V> {
     pub converted: Option<V>,
     /// The entries as an array, once one has been asked for.
     pub array: Option<ArrayRef>,
+    tests: Vec<(Arc<Test>, Verdicts)>,
+    /// The callbacks that have been run on the entries.
+    pub calls: Vec<(Arc<dyn Callback>, CallOutcome)>,
+}
+
+/// Whether a null passes, and which entries do; or nothing if the callback failed.
+pub type CallOutcome = Option<(bool, Verdicts)>;
+
+/// The dictionary that a page of indices needs.
+pub fn required<V>(dictionary: &mut Option<Dictionary<V>>) -> Result<&mut Dictionary<V>> {
+    dictionary.as_mut().ok_or(Damage::Missing { what: "the dictionary page" })
 }
 
 impl<V: Values> Dictionary<V> {
@@ -37,7 +53,25 @@ impl<V: Values> Dictionary<V> {
             // An entry that wraps is worth a warning only if a row has it.
             converted = (!convert(simd, &stored, &mut out)).then_some(out);
         }
-        Ok(Self { stored, converted, array: None })
+        Ok(Self { stored, converted, array: None, tests: Vec::new(), calls: Vec::new() })
+    }
+
+    /// Which entries pass `test`. They are tested once.
+    pub fn verdicts(
+        &mut self,
+        simd: Simd,
+        kind: &impl Kind<Values = V>,
+        test: &Arc<Test>,
+    ) -> Result<&Verdicts> {
+        if let Some(known) = self.tests.iter().position(|(known, _)| Arc::ptr_eq(known, test)) {
+            return Ok(&self.tests[known].1);
+        }
+        // A test that only this list holds is one that a dynamic filter has replaced.
+        self.tests.retain(|(known, _)| Arc::strong_count(known) > 1);
+        let mut passed = Mask::with_capacity(self.stored.len());
+        kind.test(simd, &self.stored, test, &mut passed)?;
+        self.tests.push((Arc::clone(test), Verdicts::new(simd, passed)));
+        Ok(&self.tests[self.tests.len() - 1].1)
     }
 
     pub fn allocated(&self) -> usize {

@@ -11,14 +11,17 @@ use arrow::datatypes::{
 use crate::backend::cpu::Simd;
 use crate::backend::cpu::convert::{Conversion, push_big_endian, widen};
 use crate::backend::cpu::decode::Values;
+use crate::backend::cpu::filter::numbers;
 use crate::backend::cpu::lanes::Lanes;
 use crate::backend::cpu::text::Text;
+use crate::backend::mask::Mask;
+use crate::backend::predicate::Test;
 use crate::format::{Damage, PhysicalType, Result};
 
 /// Appends stored values in their Arrow form, and says whether any wrapped.
 pub type Convert<V> = fn(Simd, &V, &mut V) -> bool;
 
-pub trait Kind: Send + 'static {
+pub trait Kind: Clone + Send + 'static {
     type Values: Values;
 
     /// Room for values as they are stored.
@@ -35,6 +38,9 @@ pub trait Kind: Send + 'static {
         false
     }
 
+    /// Appends whether each of the `stored` values passes `test`.
+    fn test(&self, simd: Simd, stored: &Self::Values, test: &Test, out: &mut Mask) -> Result<()>;
+
     /// The array of `values`, which has a place for each null. `sparse` says that rows between
     /// them were left out.
     fn finish(
@@ -45,16 +51,27 @@ pub trait Kind: Send + 'static {
     ) -> Result<ArrayRef>;
 }
 
+#[derive(Clone)]
 pub struct FixedKind {
     data_type: DataType,
     conversion: Conversion,
     stored_width: usize,
+    /// Whether stored values are the numbers that they stand for, though perhaps narrower.
+    tested_as_stored: bool,
 }
 
 impl FixedKind {
     pub fn new(physical: PhysicalType, data_type: &DataType) -> Option<Self> {
         let conversion = Conversion::find(physical, data_type)?;
-        Some(Self { data_type: data_type.clone(), conversion, stored_width: physical.width()? })
+        let tested_as_stored = matches!(conversion, Conversion::None)
+            || (data_type.is_decimal()
+                && matches!(physical, PhysicalType::Int32 | PhysicalType::Int64));
+        Some(Self {
+            data_type: data_type.clone(),
+            conversion,
+            stored_width: physical.width()?,
+            tested_as_stored,
+        })
     }
 }
 
@@ -90,6 +107,20 @@ impl Kind for FixedKind {
         matches!(self.conversion, Conversion::Widen)
     }
 
+    fn test(&self, simd: Simd, stored: &Lanes, test: &Test, out: &mut Mask) -> Result<()> {
+        match (test, self.conversion().filter(|_| !self.tested_as_stored)) {
+            (Test::Constant(value), _) => out.push_run(*value, stored.len()),
+            (Test::Numbers(set), None) => numbers::test(simd, stored, &self.data_type, set, out),
+            (Test::Numbers(set), Some(convert)) => {
+                let mut converted = self.output(stored.len())?;
+                convert(simd, stored, &mut converted);
+                numbers::test(simd, &converted, &self.data_type, set, out);
+            }
+            _ => unreachable!("text is tested in text columns"),
+        }
+        Ok(())
+    }
+
     fn finish(&self, values: Lanes, nulls: Option<NullBuffer>, _: bool) -> Result<ArrayRef> {
         Ok(match self.data_type {
             DataType::Null => Arc::new(NullArray::new(values.len())),
@@ -108,6 +139,7 @@ pub fn fixed_array(data_type: &DataType, values: Lanes, nulls: Option<NullBuffer
     make_array(data.add_buffer(values.into_buffer()).build().expect("lanes have the type's width"))
 }
 
+#[derive(Clone)]
 pub struct TextKind {
     data_type: DataType,
 }
@@ -136,6 +168,23 @@ impl Kind for TextKind {
 
     fn conversion(&self) -> Option<Convert<Text>> {
         None
+    }
+
+    fn test(&self, simd: Simd, stored: &Text, test: &Test, out: &mut Mask) -> Result<()> {
+        match test {
+            Test::Constant(value) => out.push_run(*value, stored.len()),
+            Test::Numbers(set) => numbers::test(
+                simd,
+                &decimals(stored, size_of::<i128>())?,
+                &self.data_type,
+                set,
+                out,
+            ),
+            Test::Order(comparison, other) => stored.test_order(simd, *comparison, other, out),
+            Test::Among { strings, negated } => stored.test_among(simd, strings, *negated, out),
+            Test::Like { pattern, negated } => stored.test_like(simd, pattern, *negated, out),
+        }
+        Ok(())
     }
 
     fn finish(&self, values: Text, nulls: Option<NullBuffer>, sparse: bool) -> Result<ArrayRef> {

@@ -1,10 +1,14 @@
 //! The scan job: reads a row group in stretches, and each stretch in batches.
 //!
-//! A stretch is the unit of planning. Once its rows are known, so are the pages to fetch and to
-//! decompress. A batch is the unit of decoding.
+//! A stretch is filtered first, a condition at a time, each on the rows that still stand. Only then
+//! are the other columns touched, so their pages without a surviving row are never decompressed.
 
+mod builder;
 mod column;
+mod columns;
+mod cursor;
 mod dictionary;
+mod held;
 mod kind;
 mod page;
 mod queue;
@@ -16,58 +20,34 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::Instant;
 
-use arrow::datatypes::DataType;
 use bytes::Bytes;
 use futures::FutureExt;
 use futures::future::BoxFuture;
 
-use self::column::{Column, ColumnReader};
-use self::kind::{FixedKind, TextKind};
-use self::queue::PageQueue;
+use self::columns::Columns;
+pub use self::columns::reads;
 use super::Simd;
 use crate::backend::budget::{Budget, Charge};
-use crate::backend::counters::ScanCounters;
-use crate::backend::job::{ColumnChunk, Result, ScanBatch, ScanError, ScanJob, ScanRequest, Step};
+use crate::backend::counters::{ConditionCount, ScanCounters};
+use crate::backend::filter::{Condition, schedule};
+use crate::backend::job::{Result, ScanBatch, ScanError, ScanJob, ScanRequest, Step};
 use crate::backend::selection::Selection;
-use crate::format::PhysicalType;
 
-/// About the most rows of a stretch, which bounds its mask.
-const STRETCH_ROWS: usize = 1 << 22;
-
-pub fn reads(physical: PhysicalType, data_type: &DataType) -> bool {
-    let values = value_type(data_type);
-    (FixedKind::new(physical, values).is_some() || TextKind::new(physical, values).is_some())
-        && arrow::compute::can_cast_types(values, data_type)
-}
-
-fn value_type(data_type: &DataType) -> &DataType {
-    match data_type {
-        DataType::Dictionary(_, values) => values,
-        other => other,
-    }
-}
-
-fn open_column(simd: Simd, chunk: &ColumnChunk, request: &ScanRequest) -> Result<Box<dyn Column>> {
-    let pages = PageQueue::new(simd, chunk, request);
-    let (physical, values) = (chunk.physical, value_type(&chunk.data_type));
-    if let Some(kind) = FixedKind::new(physical, values) {
-        Ok(Box::new(ColumnReader::new(simd, kind, chunk, pages)))
-    } else if let Some(kind) = TextKind::new(physical, values) {
-        Ok(Box::new(ColumnReader::new(simd, kind, chunk, pages)))
-    } else {
-        let (column, data_type) = (chunk.name.clone(), chunk.data_type.clone());
-        Err(ScanError::Unsupported { column, physical, data_type })
-    }
-}
+/// The most rows of a stretch that is filtered, so that the columns held stay in cache.
+const FILTERED_STRETCH: usize = 1 << 17;
+/// The most rows of any other, which only bounds its mask.
+const STRETCH: usize = 1 << 22;
+/// Rows that pass at this rate are in nearly every page, so there is little to gain by waiting to
+/// see which pages those are.
+const RATE_IN_EVERY_PAGE: f64 = 1e-3;
 
 pub struct CpuScan {
-    columns: Vec<Box<dyn Column>>,
-    batch_size: usize,
+    request: ScanRequest,
+    columns: Columns,
     /// The rows after the current stretch.
     unread: VecDeque<Range<usize>>,
-    stretch: Selection,
-    /// Where the next batch of the stretch starts looking for rows.
-    next_row: usize,
+    longest_stretch: usize,
+    phase: Phase,
     /// The ranges that were asked for and not yet supplied, each with its column.
     asked: Vec<(usize, Range<u64>)>,
     fetched: usize,
@@ -75,58 +55,172 @@ pub struct CpuScan {
     counters: ScanCounters,
 }
 
+enum Phase {
+    Between,
+    Filtering {
+        standing: Selection,
+        pending: VecDeque<Condition>,
+    },
+    /// `given` rows, all before `next_row`, have gone out in batches.
+    Giving {
+        rows: Selection,
+        next_row: usize,
+        given: usize,
+    },
+}
+
 impl CpuScan {
-    pub fn new(simd: Simd, request: ScanRequest, budget: Arc<dyn Budget>) -> Result<Self> {
-        let columns = request.columns.iter().map(|chunk| open_column(simd, chunk, &request));
-        let mut columns: Vec<_> = columns.collect::<Result<_>>()?;
-        let wanted = |rows: &Range<usize>| {
-            let next = request.rows.partition_point(|range| range.end <= rows.start);
-            request.rows.get(next).is_some_and(|range| range.start < rows.end)
-        };
-        let mut asked = Vec::new();
-        for (index, column) in columns.iter_mut().enumerate() {
-            asked.extend(
-                column.pages().walk.missing(wanted).into_iter().map(|range| (index, range)),
-            );
-        }
-        Ok(Self {
-            columns,
-            batch_size: request.batch_size.max(1),
-            unread: request.rows.into_iter().filter(|range| !range.is_empty()).collect(),
-            stretch: Selection::all(0..0),
-            next_row: 0,
-            asked,
+    pub fn new(simd: Simd, mut request: ScanRequest, budget: Arc<dyn Budget>) -> Result<Self> {
+        request.batch_size = request.batch_size.max(1);
+        let mut job = Self {
+            columns: Columns::open(simd, &request)?,
+            unread: request.rows.drain(..).filter(|range| !range.is_empty()).collect(),
+            longest_stretch: if request.start_small { request.batch_size } else { usize::MAX },
+            phase: Phase::Between,
+            asked: Vec::new(),
             fetched: 0,
             charge: Charge::new(budget),
             counters: ScanCounters::default(),
-        })
+            request,
+        };
+        let nothing = Selection::all(0..0);
+        job.ask(job.first_columns(), &nothing, true);
+        Ok(job)
+    }
+
+    /// The columns to fetch before any row is tested.
+    fn first_columns(&self) -> Vec<usize> {
+        let ScanRequest { columns, filter, request_cost, .. } = &self.request;
+        let Some(filter) = filter else { return (0..columns.len()).collect() };
+        if *request_cost == 0 {
+            return Vec::new();
+        }
+        let late = (0..columns.len()).filter(|column| !filter.columns().contains(column));
+        let late_bytes: u64 = late.map(|it| columns[it].bytes.end - columns[it].bytes.start).sum();
+        let conditions = filter.conditions();
+        let tried = conditions.iter().all(Condition::has_been_tried);
+        let rate: f64 = conditions.iter().map(Condition::pass_rate).product();
+        if late_bytes <= *request_cost || (tried && rate >= RATE_IN_EVERY_PAGE) {
+            return (0..columns.len()).collect();
+        }
+        filter.columns().to_vec()
+    }
+
+    /// Asks for the pages of `columns` that hold `rows`, and for those of all later stretches if
+    /// `and_later`. Says whether any was missing.
+    fn ask(
+        &mut self,
+        columns: impl IntoIterator<Item = usize>,
+        rows: &Selection,
+        and_later: bool,
+    ) -> bool {
+        let unread = &self.unread;
+        let is_unread = |page: &Range<usize>| {
+            let next = unread.partition_point(|range| range.end <= page.start);
+            unread.get(next).is_some_and(|range| range.start < page.end)
+        };
+        for column in columns {
+            let missing = self
+                .columns
+                .walk(column)
+                .missing(|page| rows.touches(page) || (and_later && is_unread(page)));
+            self.asked.extend(missing.into_iter().map(|range| (column, range)));
+        }
+        !self.asked.is_empty()
     }
 
     fn advance(&mut self) -> Result<Step> {
-        if !self.asked.is_empty() {
-            return Ok(Step::Fetch(self.asked.iter().map(|(_, range)| range.clone()).collect()));
+        while self.asked.is_empty() {
+            match std::mem::replace(&mut self.phase, Phase::Between) {
+                Phase::Between => match self.next_stretch() {
+                    Some(phase) => self.phase = phase,
+                    None => return Ok(Step::Done),
+                },
+                Phase::Filtering { standing, .. } if standing.count() == 0 => {
+                    return Ok(Step::Working);
+                }
+                Phase::Filtering { standing, pending } => {
+                    self.phase = self.filter(standing, pending)?
+                }
+                Phase::Giving { rows, next_row, given } => {
+                    let Some(batch) = rows.batch(next_row, self.request.batch_size) else {
+                        continue;
+                    };
+                    let arrays = (0..self.request.returned)
+                        .map(|column| self.columns.array(column, &batch, given));
+                    let columns = arrays.collect::<Result<_>>()?;
+                    self.phase = Phase::Giving {
+                        rows,
+                        next_row: batch.span().end,
+                        given: given + batch.count(),
+                    };
+                    return Ok(Step::Batch(ScanBatch { columns, rows: batch }));
+                }
+            }
         }
-        let rows = loop {
-            if let Some(rows) = self.stretch.batch(self.next_row, self.batch_size) {
-                break rows;
-            }
-            let longest = STRETCH_ROWS.next_multiple_of(self.batch_size.min(STRETCH_ROWS));
-            let Some(stretch) = Selection::take_from(&mut self.unread, longest) else {
-                return Ok(Step::Done);
-            };
-            for column in &mut self.columns {
-                column.expect(&stretch)?;
-            }
-            self.stretch = stretch;
+        Ok(Step::Fetch(self.asked.iter().map(|(_, range)| range.clone()).collect()))
+    }
+
+    fn next_stretch(&mut self) -> Option<Phase> {
+        self.columns.release();
+        let ScanRequest { columns, returned, filter, row_count, batch_size, .. } = &self.request;
+        let most = if filter.is_some() { FILTERED_STRETCH } else { STRETCH };
+        let longest = self.longest_stretch.min(most.next_multiple_of(most.min(*batch_size)));
+        self.longest_stretch = longest * 2;
+        let Some(standing) = Selection::take_from(&mut self.unread, longest) else {
+            (0..columns.len()).for_each(|column| self.columns.walk(column).finish());
+            return None;
         };
-        self.next_row = rows.span().end;
-        let columns = self.columns.iter_mut().map(|column| column.read(&rows));
-        Ok(Step::Batch(ScanBatch { columns: columns.collect::<Result<_>>()?, rows }))
+        // About a nanosecond for each two stored bytes. A returned column's is mostly spent anyway.
+        let decode_cost = |column: usize| {
+            let bytes = &columns[column].bytes;
+            (0.2 + (bytes.end - bytes.start) as f64 / *row_count as f64 / 2.0)
+                / if column < *returned { 2.0 } else { 1.0 }
+        };
+        let pending =
+            filter.as_ref().map(|filter| schedule(&filter.conditions(), *returned, decode_cost));
+        Some(Phase::Filtering { standing, pending: pending.unwrap_or_default().into() })
+    }
+
+    /// Runs the next condition, or readies the returned columns after the last. If bytes are
+    /// missing for that, it asks for them and changes nothing else.
+    fn filter(&mut self, standing: Selection, mut pending: VecDeque<Condition>) -> Result<Phase> {
+        let returned = self.request.returned;
+        let needed = pending
+            .front()
+            .map_or_else(|| (0..returned).collect(), |next| next.predicate.columns());
+        // Where requests are dear, each column gets one.
+        if self.ask(needed, &standing, self.request.request_cost > 0) {
+            return Ok(Phase::Filtering { standing, pending });
+        }
+        let Some(condition) = pending.pop_front() else {
+            (0..returned).try_for_each(|column| self.columns.prepare(column, &standing))?;
+            return Ok(Phase::Giving { rows: standing, next_row: 0, given: 0 });
+        };
+        let needed_again = |column| {
+            column < returned || pending.iter().any(|it| it.predicate.columns().contains(&column))
+        };
+        let passed = match self.columns.filter(&condition.predicate, &standing, needed_again) {
+            // If the row matters, the plan above will meet the same error.
+            Err(ScanError::Condition(_)) if condition.optional => standing.clone(),
+            outcome => outcome?,
+        };
+        let (rows_in, rows_out) = (standing.count(), passed.count());
+        condition.observed.record(
+            rows_in,
+            rows_out,
+            std::mem::take(&mut self.columns.in_callbacks),
+        );
+        self.counters.conditions.push(ConditionCount {
+            numbers: condition.numbers,
+            rows_in,
+            rows_out,
+        });
+        Ok(Phase::Filtering { standing: passed, pending })
     }
 
     fn update_charge(&mut self) {
-        let decoded: usize = self.columns.iter().map(|column| column.allocated()).sum();
-        self.charge.resize(self.fetched + decoded);
+        self.charge.resize(self.fetched + self.columns.allocated());
     }
 }
 
@@ -134,9 +228,7 @@ impl ScanJob for CpuScan {
     fn step(&mut self) -> BoxFuture<'_, Result<Step>> {
         let (started, decompressing) = (Instant::now(), self.counters.decompress_time);
         let step = self.advance();
-        for column in &mut self.columns {
-            column.report(&mut self.counters);
-        }
+        self.columns.report(&mut self.counters);
         let decompressing = self.counters.decompress_time - decompressing;
         self.counters.decode_time += started.elapsed().saturating_sub(decompressing);
         self.update_charge();
@@ -145,7 +237,7 @@ impl ScanJob for CpuScan {
 
     fn supply(&mut self, bytes: Vec<Bytes>) {
         for ((column, range), bytes) in self.asked.drain(..).zip(bytes) {
-            self.columns[column].pages().walk.supply(&range, &bytes);
+            self.columns.walk(column).supply(&range, &bytes);
             self.fetched += bytes.len();
         }
         self.update_charge();

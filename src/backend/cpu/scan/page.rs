@@ -66,6 +66,10 @@ impl<V: Values> DataPage<V> {
         self.data.len()
     }
 
+    pub fn has_keys(&self) -> bool {
+        self.encoding == Encoding::Dictionary
+    }
+
     /// Reads the levels of the next `count` rows: which have a value, or `None` if all do.
     pub fn read_levels(&mut self, count: usize) -> Result<Option<Mask>> {
         self.rows.start += count;

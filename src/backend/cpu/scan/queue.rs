@@ -65,6 +65,24 @@ impl PageQueue {
         Ok(())
     }
 
+    pub fn next_kind(&self) -> Option<PageKind> {
+        self.stored.front().map(|page| page.header.kind)
+    }
+
+    pub fn next_has_keys(&self) -> bool {
+        matches!(self.next_kind(), Some(PageKind::Data { encoding: Encoding::Dictionary, .. }))
+    }
+
+    /// Drops the next pages while they are of dictionary indices, and returns where the last ends.
+    pub fn drop_key_pages(&mut self) -> Option<usize> {
+        let mut end = None;
+        while self.next_has_keys() {
+            end = self.stored.pop_front().map(|page| page.rows.end);
+            self.counters.pages_skipped += 1;
+        }
+        end
+    }
+
     pub fn pop(&mut self) -> Result<Page> {
         let stored = self.stored.pop_front().ok_or(Damage::Missing { what: "a data page" })?;
         let started = Instant::now();
@@ -85,7 +103,7 @@ impl PageQueue {
     /// Adds the work done since the last report.
     pub fn report(&mut self, total: &mut ScanCounters) {
         let own = std::mem::take(&mut self.counters);
-        total.pages_skipped += self.walk.take_skipped();
+        total.pages_skipped += own.pages_skipped + self.walk.take_skipped();
         total.pages_decoded += own.pages_decoded;
         total.cpu_bytes += own.cpu_bytes;
         total.bytes_decoded += own.bytes_decoded;

@@ -7,6 +7,7 @@
 mod array;
 #[cfg(target_arch = "x86_64")]
 mod avx2;
+mod compare;
 #[cfg(test)]
 mod tests;
 mod utf8;
@@ -45,6 +46,11 @@ struct Region {
 }
 
 impl Region {
+    #[inline(always)]
+    fn bytes(&self) -> &[u8] {
+        &self.page[self.used.clone()]
+    }
+
     fn is_in(&self, page: &Bytes) -> bool {
         std::ptr::eq(&self.page[..], &page[..])
     }
@@ -69,14 +75,15 @@ impl Text {
     }
 
     pub fn iter(&self) -> impl ExactSizeIterator<Item = &[u8]> {
-        self.views.bytes().as_chunks::<16>().0.iter().map(|view| {
-            let [length, _, region, offset] = views::fields(view);
-            if length <= INLINE {
-                return &view[4..4 + length];
-            }
-            let Region { page, used } = &self.regions[region];
-            &page[used.start + offset..][..length]
-        })
+        self.views.bytes().as_chunks().0.iter().map(|view| self.string(view))
+    }
+
+    #[inline(always)]
+    fn string<'a>(&'a self, view: &'a [u8; 16]) -> &'a [u8] {
+        match views::fields(view) {
+            [length @ ..=INLINE, ..] => &view[4..4 + length],
+            [length, _, region, offset] => &self.regions[region].bytes()[offset..][..length],
+        }
     }
 
     /// Appends `count` strings, each after its 4-byte length, from `start` in `page`. Returns
@@ -140,14 +147,29 @@ impl Text {
 
     /// Appends the string of `entries` at each of `keys`.
     pub fn gather(&mut self, simd: Simd, entries: &Self, keys: &[u32]) -> Result<()> {
-        assert!(entries.utf8 || !self.utf8, "text is gathered from checked text");
         let first_new = self.len();
         self.views.gather(simd, &entries.views, keys)?;
-        let indices: Vec<_> = entries.regions.iter().map(|region| self.adopt(region)).collect();
+        self.adopt_regions(entries, first_new);
+        Ok(())
+    }
+
+    /// Appends some strings of `other`.
+    pub fn extend_from(&mut self, other: &Self, range: Range<usize>) {
+        let first_new = self.len();
+        self.views.extend_from(&other.views, range);
+        self.adopt_regions(other, first_new);
+    }
+
+    /// Makes the views from `first_new` on, which were copied from `other`, valid here.
+    fn adopt_regions(&mut self, other: &Self, first_new: usize) {
+        assert!(other.utf8 || !self.utf8, "text is copied from checked text");
+        if first_new == self.len() {
+            return;
+        }
+        let indices: Vec<_> = other.regions.iter().map(|region| self.adopt(region)).collect();
         if indices.iter().enumerate().any(|(old, &new)| old != new) {
             views::renumber(&mut self.views.typed_mut()[first_new..], &indices);
         }
-        Ok(())
     }
 
     /// Keeps, of the last `keep.len()` strings, those whose bit is set.

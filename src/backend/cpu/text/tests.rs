@@ -79,3 +79,40 @@ fn refers_only_to_the_bytes_of_its_own_long_strings() {
     };
     assert_eq!((pinned(&[12, 12]), pinned(&[13, 20])), (0, 33));
 }
+
+#[test]
+fn every_variant_tests_strings_as_arrow_does() {
+    use arrow::array::StringArray;
+
+    use crate::backend::predicate::{Comparison, Pattern, Test};
+    for_each_seed(200, |rng| {
+        let (strings, others) = (random_strings(rng), random_strings(rng));
+        let known = strings.iter().chain(&others).filter(|_| rng.random_bool(0.1));
+        let Test::Among { strings: among, .. } =
+            Test::among(known.map(|it| it.clone().into()).collect(), false)
+        else {
+            unreachable!()
+        };
+        let like =
+            (0..5).map(|_| ["%", "a", "aé", "\0"][rng.random_range(0..4)]).collect::<String>();
+        let like = if rng.random() { format!("%{like}%") } else { like + "%a" };
+        let array = StringArray::from_iter_values(&strings);
+        let matching = arrow::compute::like(&array, &StringArray::new_scalar(&like)).unwrap();
+        for simd in Simd::available() {
+            let mut text = Text::new(true, 0);
+            for half in strings.chunks(30) {
+                text.push_plain(simd, &plain(half), 0, half.len()).unwrap();
+            }
+            let mut found = [(); 3].map(|()| Mask::default());
+            text.test_among(simd, &among, true, &mut found[0]);
+            text.test_order(simd, Comparison::LessOrEqual, others[0].as_bytes(), &mut found[1]);
+            text.test_like(simd, &Pattern::parse(&like).unwrap(), false, &mut found[2]);
+            assert_eq!(
+                found[0],
+                strings.iter().map(|it| !among.contains(&it.clone().into())).collect()
+            );
+            assert_eq!(found[1], strings.iter().map(|it| *it <= others[0]).collect());
+            assert_eq!(found[2], matching.values().into(), "{like:?}");
+        }
+    });
+}

@@ -27,7 +27,7 @@ pub use self::access::RowGroupRows;
 pub use self::order::ReadOrder;
 pub use self::trust::Trust;
 use super::expressions::Expr;
-use super::fetch::{Fetcher, Reader};
+use super::fetch::Fetcher;
 use super::footer;
 use super::partition::PartitionScan;
 use crate::operators::errors::catch;
@@ -78,7 +78,7 @@ impl Pruner {
     pub async fn choose_rows(
         &mut self,
         file: &PartitionedFile,
-        fetcher: &mut Fetcher,
+        fetcher: &Fetcher,
     ) -> Result<Vec<RowGroupRows>> {
         let scan = Arc::clone(&self.scan);
         let options = scan.parquet_options();
@@ -107,14 +107,14 @@ impl Pruner {
         let undecided = groups.row_group_indexes().any(|index| !groups.is_fully_matched()[index]);
         let mut plan = groups.build();
         if let Some(prunable) = prunable.filter(|_| options.enable_page_index && undecided) {
-            plan = self.by_page_index(plan, &prunable, fetcher.reader()).await;
+            plan = self.by_page_index(plan, &prunable, fetcher).await;
         }
 
         let mut row_groups = access::rows_of(plan, self.footer.metadata())?;
         if let Some(order) = &scan.settings.order {
             order.apply(&mut row_groups, &self.footer);
         }
-        if let Some(limit) = scan.limit {
+        if let Some(limit) = scan.limit.filter(|_| scan.settings.conditions.is_empty()) {
             access::keep_first(&mut row_groups, limit);
         }
         Ok(row_groups)
@@ -178,13 +178,13 @@ impl Pruner {
         &mut self,
         plan: ParquetAccessPlan,
         predicate: &Expr,
-        reader: &mut Reader,
+        fetcher: &Fetcher,
     ) -> ParquetAccessPlan {
         let pages = PagePruningAccessPlanFilter::new(predicate, Arc::clone(self.footer.schema()));
         if pages.filter_number() == 0 || !self.is_indexed(&plan, predicate) {
             return plan;
         }
-        let pruned = footer::with_page_index(&self.footer, reader).await.and_then(|footer| {
+        let pruned = footer::with_page_index(&self.footer, fetcher).await.and_then(|footer| {
             let (schema, parquet, metadata) =
                 (footer.schema(), footer.parquet_schema(), footer.metadata());
             let plan = catch(|| {

@@ -23,6 +23,7 @@ use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::statistics::Statistics;
 
 use crate::operators::scan::expressions::Expr;
+use crate::operators::scan::filter::value_type;
 
 /// Which columns' statistics need care, by name.
 #[derive(Clone, Debug, Default)]
@@ -32,13 +33,6 @@ pub struct Trust {
     unordered: HashSet<String>,
 }
 
-fn values_of(field: &Field) -> &DataType {
-    match field.data_type() {
-        DataType::Dictionary(_, values) => values,
-        other => other,
-    }
-}
-
 fn names(schema: &Schema, keep: impl Fn(&Field) -> bool) -> HashSet<String> {
     schema.fields().iter().filter(|field| keep(field)).map(|field| field.name().clone()).collect()
 }
@@ -46,7 +40,10 @@ fn names(schema: &Schema, keep: impl Fn(&Field) -> bool) -> HashSet<String> {
 impl Trust {
     /// For a file whose writer kept to today's format.
     pub fn of_modern_file(schema: &Schema) -> Self {
-        Self { floats: names(schema, |field| values_of(field).is_floating()), ..Self::default() }
+        Self {
+            floats: names(schema, |field| value_type(field.data_type()).is_floating()),
+            ..Self::default()
+        }
     }
 
     /// For a file whose footer has not been seen: only the order that all writers share.
@@ -54,7 +51,7 @@ impl Trust {
         let always_signed =
             |it: &DataType| it.is_signed_integer() || it.is_temporal() || *it == DataType::Boolean;
         Self {
-            unordered: names(schema, |field| !always_signed(values_of(field))),
+            unordered: names(schema, |field| !always_signed(value_type(field.data_type()))),
             ..Self::default()
         }
     }

@@ -6,6 +6,7 @@ use std::ops::Range;
 
 use arrow::array::{Array, UInt32Array};
 use arrow::compute::take;
+use arrow::datatypes::DataType;
 use rand::Rng;
 
 use self::files::{File, flat_types, random_column};
@@ -16,13 +17,9 @@ use crate::backend::testing::{for_each_seed, random_ranges};
 use crate::format::Damage;
 
 fn request(file: &File, rows: Vec<Range<usize>>, batch_size: usize) -> ScanRequest {
-    let columns = vec![file.chunk.clone()];
     ScanRequest {
-        columns,
-        row_count: file.expected.len(),
         rows,
-        batch_size,
-        verify_checksums: true,
+        ..ScanRequest::whole(vec![file.chunk.clone()], file.expected.len(), batch_size)
     }
 }
 
@@ -95,6 +92,29 @@ fn a_row_count_that_the_pages_contradict_is_an_error() {
                 in_memory::scan(&CpuBackend::new(Simd::best()), request, &file.bytes, drop);
             assert!(matches!(outcome, Err(ScanError::Damaged { cause: Damage::Count { .. }, .. })));
         }
+    });
+}
+
+#[test]
+fn plain_booleans_can_be_read_as_a_dictionary() {
+    for_each_seed(4, |rng| {
+        let column = random_column(rng, &DataType::Boolean, 100);
+        let mut file = files::write(rng, column);
+        file.chunk.data_type =
+            DataType::Dictionary(DataType::Int8.into(), DataType::Boolean.into());
+        let check = |batch: ScanBatch| {
+            assert!(
+                arrow::compute::cast(&batch.columns[0], &DataType::Boolean).unwrap()
+                    == file.expected.clone()
+            );
+        };
+        in_memory::scan(
+            &CpuBackend::new(Simd::best()),
+            request(&file, all_rows(&file), 256),
+            &file.bytes,
+            check,
+        )
+        .unwrap();
     });
 }
 

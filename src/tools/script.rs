@@ -26,23 +26,20 @@ impl Splitter {
 
     /// The next statement that has its semicolon.
     pub fn next_statement(&mut self, dialect: &dyn Dialect) -> Option<String> {
-        let (rest, mut tokens) = (&self.text[self.scanned..], Vec::new());
-        // An error is a string or comment that is still open, or else the parser will report it.
-        let _ = Tokenizer::new(dialect, rest).tokenize_with_location_into_buf(&mut tokens);
-        let mut end = None;
-        for token in &tokens {
-            match token.token {
-                Token::SemiColon if self.begun => {
-                    let length = self.scanned + offset_of(rest, token.span.end);
-                    (self.scanned, self.begun) = (0, false);
-                    return Some(self.text.drain(..length).collect());
-                }
-                Token::Whitespace(_) | Token::SemiColon => {}
-                _ => self.begun = true,
-            }
-            end = Some(token.span.end);
+        let rest = &self.text[self.scanned..];
+        // The first semicolon is nearly always the end, and a line may hold many statements.
+        let likely =
+            rest.find(';').and_then(|place| scan(dialect, &rest[..=place], self.begun).end);
+        let found = likely.map_or_else(
+            || scan(dialect, rest, self.begun),
+            |end| Scan { end: Some(end), ..Scan::default() },
+        );
+        if let Some(end) = found.end {
+            let length = self.scanned + end;
+            (self.scanned, self.begun) = (0, false);
+            return Some(self.text.drain(..length).collect());
         }
-        self.scanned += end.map_or(0, |end| offset_of(rest, end));
+        (self.scanned, self.begun) = (self.scanned + found.settled, found.begun);
         if self.is_idle() {
             *self = Self::default();
         }
@@ -53,6 +50,36 @@ impl Splitter {
     pub fn finish(self) -> Option<String> {
         (!self.is_idle()).then_some(self.text)
     }
+}
+
+#[derive(Default)]
+struct Scan {
+    /// Where the first statement ends.
+    end: Option<usize>,
+    /// If none does: where the last whole token ends, and whether a statement has begun by then.
+    settled: usize,
+    begun: bool,
+}
+
+fn scan(dialect: &dyn Dialect, text: &str, mut begun: bool) -> Scan {
+    let mut tokens = Vec::new();
+    let outcome = Tokenizer::new(dialect, text).tokenize_with_location_into_buf(&mut tokens);
+    for token in &tokens {
+        match token.token {
+            Token::SemiColon if begun => {
+                return Scan { end: Some(offset_of(text, token.span.end)), ..Scan::default() };
+            }
+            Token::Whitespace(_) | Token::SemiColon => {}
+            _ => begun = true,
+        }
+    }
+    let settled = tokens.last().map_or(0, |token| offset_of(text, token.span.end));
+    // More lines may close a string or a comment. After any other error the statement ends at the
+    // next semicolon, so that the parser reports it and the script goes on.
+    let hopeless = outcome
+        .is_err_and(|error| !["Unterminated", "EOF"].iter().any(|it| error.message.contains(it)));
+    let end = text[settled..].find(';').filter(|_| hopeless).map(|place| settled + place + 1);
+    Scan { end, settled, begun }
 }
 
 /// The byte offset of a line and character, both counted from 1.
@@ -84,6 +111,12 @@ mod tests {
         let statements =
             ["select 'é;\n;''b' \"x;\";", "/* ;\n; */ select $$;\n$$;", "select 3 -- ;"];
         assert_eq!(split(&statements.join(" ")), statements);
+    }
+
+    #[test]
+    fn goes_on_after_text_that_has_no_tokens() {
+        let statements = ["select 1 ._a;", "select 2;"];
+        assert_eq!(split(&statements.join("\n")), statements);
     }
 
     #[test]

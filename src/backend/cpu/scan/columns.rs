@@ -1,0 +1,234 @@
+//! A job's columns together: opens them, and tests predicates on them.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use arrow::array::{ArrayRef, AsArray};
+use arrow::compute::kernels::cmp;
+use arrow::datatypes::{ArrowNativeTypeOp, ArrowPrimitiveType, DataType, Float32Type, Float64Type};
+
+use super::column::{Column, ColumnReader};
+use super::kind::{FixedKind, TextKind};
+use crate::backend::counters::ScanCounters;
+use crate::backend::cpu::{Simd, bits};
+use crate::backend::job::{ColumnChunk, Result, ScanError, ScanRequest};
+use crate::backend::mask::Mask;
+use crate::backend::pages::PageWalk;
+use crate::backend::predicate::{Comparison, Predicate};
+use crate::backend::selection::Selection;
+use crate::format::{self, PhysicalType};
+
+pub fn reads(physical: PhysicalType, data_type: &DataType) -> bool {
+    let values = value_type(data_type);
+    (FixedKind::new(physical, values).is_some() || TextKind::new(physical, values).is_some())
+        && arrow::compute::can_cast_types(values, data_type)
+}
+
+fn value_type(data_type: &DataType) -> &DataType {
+    match data_type {
+        DataType::Dictionary(_, values) => values,
+        other => other,
+    }
+}
+
+fn open(simd: Simd, chunk: &ColumnChunk, request: &ScanRequest) -> Result<Box<dyn Column>> {
+    let (physical, values) = (chunk.physical, value_type(&chunk.data_type));
+    if let Some(kind) = FixedKind::new(physical, values) {
+        Ok(Box::new(ColumnReader::new(simd, kind, chunk, request)))
+    } else if let Some(kind) = TextKind::new(physical, values) {
+        Ok(Box::new(ColumnReader::new(simd, kind, chunk, request)))
+    } else {
+        let (column, data_type) = (chunk.name.clone(), chunk.data_type.clone());
+        Err(ScanError::Unsupported { column, physical, data_type })
+    }
+}
+
+pub struct Columns {
+    simd: Simd,
+    readers: Vec<Box<dyn Column>>,
+    names: Vec<String>,
+    batch_size: usize,
+    /// The time spent in callbacks since it was last taken.
+    pub in_callbacks: Duration,
+}
+
+impl Columns {
+    pub fn open(simd: Simd, request: &ScanRequest) -> Result<Self> {
+        Ok(Self {
+            simd,
+            readers: request
+                .columns
+                .iter()
+                .map(|chunk| open(simd, chunk, request))
+                .collect::<Result<_>>()?,
+            names: request.columns.iter().map(|chunk| chunk.name.clone()).collect(),
+            batch_size: request.batch_size.max(1),
+            in_callbacks: Duration::ZERO,
+        })
+    }
+
+    pub fn walk(&mut self, column: usize) -> &mut PageWalk {
+        &mut self.readers[column].pages().walk
+    }
+
+    /// Runs `work` on a column, and names the column if it fails.
+    fn with<T>(
+        &mut self,
+        column: usize,
+        work: impl FnOnce(&mut dyn Column) -> format::Result<T>,
+    ) -> Result<T> {
+        work(&mut *self.readers[column])
+            .map_err(|cause| ScanError::damaged(&self.names[column], cause))
+    }
+
+    /// Gets a column ready to give the batches of `rows`.
+    pub fn prepare(&mut self, column: usize, rows: &Selection) -> Result<()> {
+        self.with(
+            column,
+            |it| if it.is_holding() { it.hold(rows) } else { it.pages().expect(rows) },
+        )
+    }
+
+    /// A column's array for `batch`, which has `before` prepared rows before it.
+    pub fn array(&mut self, column: usize, batch: &Selection, before: usize) -> Result<ArrayRef> {
+        let held = before..before + batch.count();
+        self.with(column, |it| if it.is_holding() { it.held_array(held) } else { it.read(batch) })
+    }
+
+    /// Those of `rows` that pass `predicate`. A column that is `needed_again` stays held.
+    pub fn filter(
+        &mut self,
+        predicate: &Predicate,
+        rows: &Selection,
+        needed_again: impl Fn(usize) -> bool,
+    ) -> Result<Selection> {
+        let (simd, mut rows) = (self.simd, rows.clone());
+        let passed = match *predicate {
+            Predicate::Column { column, ref test, on_null }
+                if !self.readers[column].is_holding() =>
+            {
+                self.with(column, |it| {
+                    it.pages().expect(&rows)?;
+                    if let Some(first) = rows.next_row(0).filter(|_| !on_null) {
+                        rows.drop_before(it.rule_out(first, test)?);
+                    }
+                    if needed_again(column) {
+                        it.hold(&rows)?;
+                        it.test_held(test, on_null)
+                    } else {
+                        it.sift(&rows, test, on_null)
+                    }
+                })?
+            }
+            _ => {
+                for column in predicate.columns() {
+                    self.with(column, |it| it.pages().expect(&rows).and_then(|()| it.hold(&rows)))?;
+                }
+                self.test_held(predicate, rows.count())?
+            }
+        };
+        let passed =
+            rows.mask().map(|standing| bits::deposit(simd, &passed, standing)).unwrap_or(passed);
+        Ok(Selection::masked(rows.span().start, passed))
+    }
+
+    /// Which of the `count` rows that its columns hold pass `predicate`.
+    fn test_held(&mut self, predicate: &Predicate, count: usize) -> Result<Mask> {
+        match predicate {
+            Predicate::Constant(value) => Ok(Mask::filled(*value, count)),
+            Predicate::Column { column, test, on_null } => {
+                self.with(*column, |it| it.test_held(test, *on_null))
+            }
+            Predicate::And(parts) | Predicate::Or(parts) => {
+                let all = matches!(predicate, Predicate::And(_));
+                let mut passed = Mask::filled(all, count);
+                for part in parts {
+                    let more = self.test_held(part, count)?;
+                    passed.combine(
+                        &more,
+                        |passed, more| if all { passed & more } else { passed | more },
+                    );
+                }
+                Ok(passed)
+            }
+            Predicate::Compare { left, comparison, right } => {
+                self.by_batch(&[*left, *right], count, |arrays, _| {
+                    compare(&arrays[0], *comparison, &arrays[1])
+                })
+            }
+            Predicate::Callback { columns, callback } => {
+                let started = Instant::now();
+                let by_entry = match columns[..] {
+                    [only] => self.with(only, |it| it.call_on_entries(callback))?,
+                    _ => None,
+                };
+                let call =
+                    |arrays, rows| callback.evaluate(arrays, rows).map_err(ScanError::Condition);
+                let passed = by_entry.map_or_else(|| self.by_batch(columns, count, call), Ok);
+                self.in_callbacks += started.elapsed();
+                passed
+            }
+        }
+    }
+
+    /// Runs `test` on the arrays of `columns`, a batch of the `count` rows held at a time.
+    fn by_batch(
+        &mut self,
+        columns: &[usize],
+        count: usize,
+        test: impl Fn(Vec<ArrayRef>, usize) -> Result<Mask>,
+    ) -> Result<Mask> {
+        let mut passed = Mask::with_capacity(count);
+        for start in (0..count).step_by(self.batch_size) {
+            let rows = start..count.min(start.saturating_add(self.batch_size));
+            let arrays =
+                columns.iter().map(|&column| self.with(column, |it| it.held_array(rows.clone())));
+            passed.append(&test(arrays.collect::<Result<_>>()?, rows.len())?);
+        }
+        Ok(passed)
+    }
+
+    /// Lets go of all rows held.
+    pub fn release(&mut self) {
+        self.readers.iter_mut().for_each(|column| column.release());
+    }
+
+    pub fn allocated(&self) -> usize {
+        self.readers.iter().map(|column| column.allocated()).sum()
+    }
+
+    pub fn report(&mut self, total: &mut ScanCounters) {
+        for (column, name) in self.readers.iter_mut().zip(&self.names) {
+            if column.report(total) {
+                total.wrapped_int96.push(name.clone());
+            }
+        }
+    }
+}
+
+fn compare(left: &ArrayRef, comparison: Comparison, right: &ArrayRef) -> Result<Mask> {
+    fn one_zero<T: ArrowPrimitiveType>(array: &ArrayRef) -> ArrayRef {
+        let zero = T::Native::ZERO;
+        Arc::new(
+            array
+                .as_primitive::<T>()
+                .unary::<_, T>(|value| if value == zero { zero } else { value }),
+        )
+    }
+    let [left, right] = [left, right].map(|array| match array.data_type() {
+        DataType::Float32 => one_zero::<Float32Type>(array),
+        DataType::Float64 => one_zero::<Float64Type>(array),
+        _ => Arc::clone(array),
+    });
+    let kernel = match comparison {
+        Comparison::Equal => cmp::eq,
+        Comparison::NotEqual => cmp::neq,
+        Comparison::Less => cmp::lt,
+        Comparison::LessOrEqual => cmp::lt_eq,
+        Comparison::Greater => cmp::gt,
+        Comparison::GreaterOrEqual => cmp::gt_eq,
+    };
+    kernel(&left, &right)
+        .map(|outcome| Mask::of_true(&outcome))
+        .map_err(|error| ScanError::Condition(error.into()))
+}

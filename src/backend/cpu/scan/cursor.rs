@@ -1,0 +1,129 @@
+//! Moves through a column's pages, and offers the wanted rows a piece at a time.
+
+use super::dictionary::Dictionary;
+use super::kind::Kind;
+use super::page::{DataPage, Source};
+use super::queue::PageQueue;
+use crate::backend::cpu::decode::PIECE;
+use crate::backend::cpu::{Simd, bits};
+use crate::backend::job::{ColumnChunk, ScanRequest};
+use crate::backend::mask::Mask;
+use crate::backend::selection::Selection;
+use crate::format::page::PageKind;
+use crate::format::{Damage, PhysicalType, Result};
+
+/// Values that lie together in a page. All `count` of them must be read or skipped.
+pub struct Piece<'a, V> {
+    pub source: &'a mut Source<V>,
+    pub count: usize,
+    /// Which of them belong to wanted rows, unless all do.
+    pub keep: Option<Mask>,
+    pub dictionary: &'a mut Option<Dictionary<V>>,
+}
+
+pub struct PageCursor<K: Kind> {
+    simd: Simd,
+    kind: K,
+    physical: PhysicalType,
+    optional: bool,
+    pub pages: PageQueue,
+    page: Option<Box<DataPage<K::Values>>>,
+    pub dictionary: Option<Dictionary<K::Values>>,
+}
+
+impl<K: Kind> PageCursor<K> {
+    pub fn new(simd: Simd, kind: K, chunk: &ColumnChunk, request: &ScanRequest) -> Self {
+        let (physical, optional, pages) =
+            (chunk.physical, chunk.optional, PageQueue::new(simd, chunk, request));
+        Self { simd, kind, physical, optional, pages, page: None, dictionary: None }
+    }
+
+    /// Gives `visit` the values of `rows`, which must have been announced to the queue. Returns
+    /// which of those rows have a value, unless all do.
+    pub fn read(
+        &mut self,
+        rows: &Selection,
+        mut visit: impl FnMut(Piece<'_, K::Values>) -> Result<()>,
+    ) -> Result<Option<Mask>> {
+        let (simd, mut all_valid) = (self.simd, None::<Mask>);
+        let (mut from, mut done) = (0, 0);
+        while let Some(first) = rows.next_row(from) {
+            let mut page = self.take_page(first)?;
+            from = (first + PIECE).min(page.rows.end).min(rows.span().end);
+            page.skip_to(simd, first)?;
+            let piece = rows.within(first..from);
+            let (length, wanted) = (piece.span().len(), piece.count());
+            let valid = page.read_levels(length)?;
+            let count = valid.as_ref().map_or(length, Mask::count);
+            let (keep, valid) = match (piece.into_mask(), valid) {
+                (Some(wanted), Some(valid)) => (
+                    Some(bits::extract(simd, &wanted, &valid)),
+                    Some(bits::extract(simd, &valid, &wanted)),
+                ),
+                either => either,
+            };
+            match (valid, &mut all_valid) {
+                (Some(valid), all) => {
+                    all.get_or_insert_with(|| Mask::filled(true, done)).append(&valid)
+                }
+                (None, Some(all)) => all.push_run(true, wanted),
+                (None, None) => {}
+            }
+            if count > 0 {
+                visit(Piece {
+                    source: page.source()?,
+                    count,
+                    keep,
+                    dictionary: &mut self.dictionary,
+                })?;
+            }
+            (self.page, done) = (Some(page), done + wanted);
+        }
+        Ok(all_valid)
+    }
+
+    /// The dictionary, if the page of `row`, the next announced one, is made of its indices.
+    pub fn dictionary_at(&mut self, row: usize) -> Result<Option<&mut Dictionary<K::Values>>> {
+        let has_keys = match self.page.as_ref().filter(|page| row < page.rows.end) {
+            Some(page) => page.has_keys(),
+            None => self.load_dictionary().map(|()| self.pages.next_has_keys())?,
+        };
+        Ok(self.dictionary.as_mut().filter(|_| has_keys))
+    }
+
+    /// Drops the pages of dictionary indices from that of `row` on, and returns where they end.
+    pub fn drop_key_pages(&mut self, row: usize) -> usize {
+        let open_end = self.page.as_ref().map_or(row, |page| page.rows.end.max(row));
+        self.pages.drop_key_pages().unwrap_or(open_end)
+    }
+
+    pub fn allocated(&self) -> usize {
+        self.page.as_deref().map_or(0, DataPage::size)
+            + self.dictionary.as_ref().map_or(0, Dictionary::allocated)
+    }
+
+    /// Decodes the dictionary, if that is the next page of the queue.
+    fn load_dictionary(&mut self) -> Result<()> {
+        if let Some(PageKind::Dictionary { entries }) = self.pages.next_kind() {
+            let page = self.pages.pop()?.data;
+            self.dictionary =
+                Some(Dictionary::decode(self.simd, &self.kind, self.physical, entries, page)?);
+        }
+        Ok(())
+    }
+
+    fn take_page(&mut self, row: usize) -> Result<Box<DataPage<K::Values>>> {
+        if let Some(page) = self.page.take().filter(|page| row < page.rows.end) {
+            return Ok(page);
+        }
+        self.load_dictionary()?;
+        let page = self.pages.pop()?;
+        match page.kind {
+            PageKind::Data { encoding, levels, .. } if page.rows.contains(&row) => {
+                DataPage::open(page, self.physical, encoding, self.optional.then_some(levels))
+                    .map(Box::new)
+            }
+            _ => Err(Damage::Missing { what: "a data page" }),
+        }
+    }
+}

@@ -1,0 +1,169 @@
+//! The conditions that a scan applies, made ready for the jobs of one file.
+
+mod callback;
+mod translate;
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use arrow::datatypes::SchemaRef;
+use datafusion::common::Result;
+use datafusion::physical_expr::expressions::{DynamicFilterPhysicalExpr, InListExpr};
+use datafusion::physical_expr::simplifier::PhysicalExprSimplifier;
+use datafusion::physical_expr::utils::{collect_columns, reassign_expr_columns};
+use datafusion::physical_expr::{DynamicFilterTracking, split_conjunction};
+
+pub use self::callback::{may_fail, passing};
+use self::translate::translate;
+pub use self::translate::value_type;
+use super::expressions::{Expr, Numbered};
+use crate::backend::filter::{Condition, Filter, Observed};
+use crate::backend::predicate::Predicate;
+
+/// Whether `condition` is a dynamic filter, which the plan above does not rely on.
+pub fn is_dynamic(condition: &Expr) -> bool {
+    condition.is::<DynamicFilterPhysicalExpr>()
+}
+
+/// What a partition has seen of each condition, by its number and its place among that one's parts.
+#[derive(Debug, Default)]
+pub struct Observations(Mutex<HashMap<(usize, usize), Arc<Observed>>>);
+
+impl Observations {
+    fn of(&self, number: usize, part: usize) -> Arc<Observed> {
+        Arc::clone(
+            self.0
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner)
+                .entry((number, part))
+                .or_default(),
+        )
+    }
+}
+
+#[derive(Debug)]
+pub struct FileFilter {
+    /// The columns of the jobs.
+    schema: SchemaRef,
+    tested: Vec<usize>,
+    fixed: Vec<Condition>,
+    dynamic: Vec<Numbered>,
+    observations: Arc<Observations>,
+    latest: Mutex<Option<Latest>>,
+}
+
+/// The generations of the dynamic filters, and all conditions as they stood then.
+type Latest = (Vec<u64>, Arc<[Condition]>);
+
+impl FileFilter {
+    /// The filter of `conditions`, all of whose columns are in `schema`.
+    pub fn new(
+        conditions: Vec<Numbered>,
+        schema: SchemaRef,
+        observations: Arc<Observations>,
+    ) -> Result<Self> {
+        let read: Vec<_> =
+            conditions.iter().flat_map(|condition| collect_columns(&condition.expr)).collect();
+        let is_read =
+            |&index: &usize| read.iter().any(|column| column.name() == schema.field(index).name());
+        let tested = (0..schema.fields().len()).filter(is_read).collect();
+        let (dynamic, fixed): (Vec<_>, Vec<_>) =
+            conditions.into_iter().partition(|it| is_dynamic(&it.expr));
+
+        let mut made: Vec<Condition> = Vec::new();
+        for Numbered { number, expr } in fixed {
+            let (predicate, may_fail) = match translate(&expr, &schema) {
+                Some(predicate) => (predicate, false),
+                None => (callback::calling(&expr, &schema)?, may_fail(&expr)),
+            };
+            match made
+                .iter_mut()
+                .find_map(|earlier| Some((earlier.predicate.merge(&predicate, true)?, earlier)))
+            {
+                Some((merged, earlier)) => {
+                    earlier.predicate = merged;
+                    earlier.numbers.push(number);
+                }
+                None => {
+                    let observed = observations.of(number, 0);
+                    made.push(Condition {
+                        numbers: vec![number],
+                        predicate,
+                        may_fail,
+                        optional: false,
+                        observed,
+                    });
+                }
+            }
+        }
+        Ok(Self { schema, tested, fixed: made, dynamic, observations, latest: Mutex::default() })
+    }
+
+    /// Whether a dynamic filter may yet tighten, as a top-k's does with each batch.
+    pub fn is_tightening(&self) -> bool {
+        let is_open = |it: &Numbered| DynamicFilterTracking::classify(&it.expr).watcher().is_some();
+        self.dynamic.iter().any(is_open)
+    }
+
+    /// The parts of a dynamic filter as it stands. Each is judged on its own, since a join's bounds
+    /// are cheap and its look-up is not.
+    fn parts_of(&self, filter: &Expr) -> Result<Vec<Predicate>> {
+        let Some(current) = filter.snapshot()? else { return Ok(Vec::new()) };
+        let current = reassign_expr_columns(current, &self.schema)?;
+        let current = PhysicalExprSimplifier::new(&self.schema).simplify(current)?;
+        // A join equates floats by rules of its own, which its filter need not follow.
+        let is_float =
+            |column: &usize| value_type(self.schema.field(*column).data_type()).is_floating();
+        let (mut own, mut called) = (Vec::new(), Vec::new());
+        for part in split_conjunction(&current) {
+            let list = part.is::<InListExpr>();
+            match translate(part, &self.schema) {
+                Some(predicate) if list && predicate.columns().iter().any(is_float) => {}
+                Some(predicate) => own.push(predicate),
+                None => called.push(callback::calling(part, &self.schema)?),
+            }
+        }
+        let mut parts = match Predicate::join(own, true) {
+            Predicate::Constant(true) => Vec::new(),
+            Predicate::And(parts) => parts,
+            only => vec![only],
+        };
+        let trees = parts.iter().filter(|part| matches!(part, Predicate::Or(_)));
+        let implied: Vec<_> = trees
+            .filter_map(|tree| tree.columns().into_iter().find_map(|it| tree.implied(it)))
+            .collect();
+        parts.extend(implied.into_iter().chain(called));
+        Ok(parts)
+    }
+}
+
+impl Filter for FileFilter {
+    fn conditions(&self) -> Arc<[Condition]> {
+        let generations: Vec<_> =
+            self.dynamic.iter().map(|it| it.expr.snapshot_generation()).collect();
+        let mut latest = self.latest.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, conditions)) = latest.as_ref().filter(|(known, _)| *known == generations) {
+            return Arc::clone(conditions);
+        }
+        let mut conditions = self.fixed.clone();
+        for &Numbered { number, ref expr } in &self.dynamic {
+            // One that cannot be made ready is left to the plan above.
+            let parts = self.parts_of(expr).unwrap_or_default().into_iter().enumerate();
+            conditions.extend(parts.map(|(part, predicate)| {
+                let observed = self.observations.of(number, part);
+                Condition {
+                    numbers: vec![number],
+                    predicate,
+                    may_fail: false,
+                    optional: true,
+                    observed,
+                }
+            }));
+        }
+        Arc::clone(&latest.insert((generations, conditions.into())).1)
+    }
+
+    fn columns(&self) -> &[usize] {
+        &self.tested
+    }
+}
