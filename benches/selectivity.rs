@@ -22,7 +22,6 @@ use crate::support::race;
 
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
-#[cfg(feature = "cli")]
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 

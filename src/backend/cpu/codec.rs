@@ -75,9 +75,11 @@ fn lz4_hadoop(page: Compressed<'_>) -> std::io::Result<Vec<u8>> {
     let blocks = || {
         let (mut rest, mut bytes) = (page.bytes, Vec::new());
         while !rest.is_empty() {
-            let mut filled = bytes.len();
+            let (start, mut filled) = (bytes.len(), bytes.len());
             bytes.resize(Some(filled + size(&mut rest)?).filter(|&end| end <= page.declared)?, 0);
-            while filled < bytes.len() {
+            // Hadoop gives an empty block no chunk, but the parquet crate gives it one.
+            let mut owed = start == bytes.len() && !rest.is_empty() && page.declared == 0;
+            while std::mem::take(&mut owed) || filled < bytes.len() {
                 let stored = size(&mut rest)?;
                 filled += lz4_flex::block::decompress_into(
                     rest.split_off(..stored)?,
