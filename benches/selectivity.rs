@@ -11,10 +11,10 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, Float64Array, Int32Array, Int64Array, RecordBatch, StringArray};
 use datafusion::prelude::*;
 use datafusion_accel::SessionContextExt;
+use datafusion_accel::tools::chart::{Axis, Panel, draw};
 use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
 use parquet::file::properties::WriterProperties;
-use plotters::prelude::*;
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 
@@ -31,11 +31,7 @@ const GROUP_ROWS: usize = 500_000;
 const KEYS: i32 = 10_000;
 const PERCENTS: [f64; 9] = [0.01, 0.1, 1.0, 3.0, 10.0, 30.0, 60.0, 90.0, 100.0];
 const ROUNDS: usize = 7;
-const ENTRANTS: [(&str, RGBColor); 3] = [
-    ("stock, pushdown off", RGBColor(130, 130, 130)),
-    ("stock, pushdown on", RGBColor(230, 140, 0)),
-    ("datafusion-accel", RGBColor(0, 100, 200)),
-];
+const ENTRANTS: [&str; 3] = ["datafusion-accel", "stock, pushdown on", "stock, pushdown off"];
 
 fn main() -> Result<()> {
     let runtime = tokio::runtime::Runtime::new()?;
@@ -51,7 +47,7 @@ fn main() -> Result<()> {
     );
     let mut sweeps = Vec::new();
     for key in ["scattered", "clustered"] {
-        let mut points = Vec::new();
+        let mut lines = ENTRANTS.map(|name| (name.to_owned(), Vec::new()));
         for percent in PERCENTS {
             let bound = (percent / 100.0 * f64::from(KEYS)).round();
             let sql = format!(
@@ -64,14 +60,22 @@ fn main() -> Result<()> {
             let mut entrants = sessions.each_ref().map(|session| || drop(answer(session)));
             let times =
                 race(ROUNDS, entrants.each_mut().map(|entrant| entrant as &mut dyn FnMut()));
-            let times @ [off, on, ours] = times.map(|time| time.as_secs_f64() * 1e3);
+            let [off, on, ours] = times.map(|time| time.as_secs_f64() * 1e3);
             println!(
                 "{key:<10}{percent:>7}%{off:>9.1}{on:>9.1}{ours:>9.1}{:>12.2}x",
                 off.min(on) / ours
             );
-            points.push((percent, times));
+            lines
+                .iter_mut()
+                .zip([ours, on, off])
+                .for_each(|(line, time)| line.1.push((percent, time)));
         }
-        sweeps.push((key, points));
+        sweeps.push(Panel {
+            title: key,
+            x: Axis::Logarithmic("% of rows that pass"),
+            y: "measured ms",
+            lines: lines.into(),
+        });
     }
     draw(&Path::new(env!("CARGO_MANIFEST_DIR")).join("docs/selectivity.svg"), &sweeps)
 }
@@ -140,47 +144,4 @@ fn write_table(file: File) -> Result<()> {
     }
     writer.map(ArrowWriter::close).transpose()?;
     Ok(())
-}
-
-/// A percentage of the rows, and each entrant's milliseconds.
-type Point = (f64, [f64; 3]);
-
-fn draw(path: &Path, sweeps: &[(&str, Vec<Point>)]) -> Result<()> {
-    let page = SVGBackend::new(path, (900, 360)).into_drawing_area();
-    page.fill(&WHITE)?;
-    let slowest =
-        sweeps.iter().flat_map(|sweep| &sweep.1).flat_map(|point| point.1).fold(0.0, f64::max);
-    for (panel, (title, points)) in page.split_evenly((1, sweeps.len())).iter().zip(sweeps) {
-        let mut chart = ChartBuilder::on(panel)
-            .caption(title, ("sans-serif", 20))
-            .margin(14)
-            .x_label_area_size(40)
-            .y_label_area_size(50)
-            .build_cartesian_2d((0.01..100.0).log_scale(), 0.0..slowest * 1.3)?;
-        chart
-            .configure_mesh()
-            .max_light_lines(0)
-            .x_label_formatter(&|percent| format!("{}%", (percent * 100.0_f64).round() / 100.0))
-            .y_label_formatter(&|time| format!("{time:.0}"))
-            .label_style(("sans-serif", 14))
-            .x_desc("rows that pass")
-            .y_desc("measured ms")
-            .draw()?;
-        for (index, (name, colour)) in ENTRANTS.into_iter().enumerate() {
-            let line = LineSeries::new(
-                points.iter().map(|point| (point.0, point.1[index])),
-                colour.stroke_width(2),
-            );
-            let sample =
-                move |(x, y)| PathElement::new([(x, y), (x + 18, y)], colour.stroke_width(2));
-            chart.draw_series(line)?.label(name).legend(sample);
-        }
-        let mut legend = chart.configure_series_labels();
-        legend
-            .position(SeriesLabelPosition::UpperLeft)
-            .label_font(("sans-serif", 14))
-            .background_style(WHITE)
-            .draw()?;
-    }
-    Ok(page.present()?)
 }

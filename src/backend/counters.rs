@@ -2,22 +2,82 @@
 
 use std::time::Duration;
 
+use super::timeline::Rounds;
+
 /// The work of a scan job. Times are measured on the host's clock.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct ScanCounters {
     /// Dictionary and data pages that were opened.
     pub pages_decoded: usize,
     /// Data pages that held no wanted row, and so were never decompressed.
     pub pages_skipped: usize,
-    /// The stored size of the pages that were opened.
+    /// The stored size of the pages that the host opened.
     pub cpu_bytes: usize,
-    /// Their size after decompression.
+    /// The same for the pages that a card both decompressed and decoded.
+    pub card_bytes: usize,
+    /// The size of both after decompression.
     pub bytes_decoded: usize,
     pub decompress_time: Duration,
     pub decode_time: Duration,
     pub conditions: Vec<ConditionCount>,
     /// The columns with an INT96 time that wrapped because its unit cannot hold it.
     pub wrapped_int96: Vec<String>,
+    /// What a card did.
+    pub rounds: Rounds,
+    /// What it left to the host: an entry for each column or page.
+    pub left_to_host: Vec<HostReason>,
+    /// The query's conditions that a card left to the host.
+    pub host_conditions: Vec<usize>,
+}
+
+impl ScanCounters {
+    pub fn add(&mut self, other: Self) {
+        self.pages_decoded += other.pages_decoded;
+        self.pages_skipped += other.pages_skipped;
+        self.cpu_bytes += other.cpu_bytes;
+        self.card_bytes += other.card_bytes;
+        self.bytes_decoded += other.bytes_decoded;
+        self.decompress_time += other.decompress_time;
+        self.decode_time += other.decode_time;
+        self.conditions.extend(other.conditions);
+        self.wrapped_int96.extend(other.wrapped_int96);
+        self.rounds.extend(other.rounds);
+        self.left_to_host.extend(other.left_to_host);
+        self.host_conditions.extend(other.host_conditions);
+    }
+}
+
+/// Why the host did work in place of a card.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum HostReason {
+    /// A column's type is not one that the card builds.
+    Type,
+    Encoding,
+    /// A column's dictionary does not fit the card's dictionary memory.
+    Dictionary,
+    /// A column has a page that does not fit the reader's buffers, or that misstates its size.
+    PageSize,
+    /// A column does not fit the job's share of the card's memory.
+    Memory,
+    /// The card has no engine for a page's codec.
+    Codec,
+    /// A page has a Snappy copy that leaves its block of 64 KiB.
+    SnappyBlock,
+}
+
+impl HostReason {
+    /// The name of the metric that counts it.
+    pub fn metric(self) -> &'static str {
+        match self {
+            Self::Type => "cpu_columns_for_type",
+            Self::Encoding => "cpu_columns_for_encoding",
+            Self::Dictionary => "cpu_columns_for_dictionary_size",
+            Self::PageSize => "cpu_columns_for_page_size",
+            Self::Memory => "cpu_columns_for_card_memory",
+            Self::Codec => "cpu_pages_for_codec",
+            Self::SnappyBlock => "cpu_pages_for_snappy_block",
+        }
+    }
 }
 
 /// One run of a condition.

@@ -15,6 +15,31 @@ pub trait Filter: Debug + Send + Sync {
     fn columns(&self) -> &[usize];
 }
 
+/// Conditions that do not change.
+#[derive(Debug)]
+pub struct FixedFilter {
+    conditions: Arc<[Condition]>,
+    columns: Vec<usize>,
+}
+
+impl FixedFilter {
+    pub fn new(conditions: Arc<[Condition]>) -> Self {
+        let columns =
+            conditions.iter().flat_map(|condition| condition.predicate.columns()).collect();
+        Self { conditions, columns }
+    }
+}
+
+impl Filter for FixedFilter {
+    fn conditions(&self) -> Arc<[Condition]> {
+        Arc::clone(&self.conditions)
+    }
+
+    fn columns(&self) -> &[usize] {
+        &self.columns
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Condition {
     /// The query's conditions that it stands for, for the metrics.

@@ -24,6 +24,17 @@ pub trait Backend: Debug + Display + Send + Sync {
     /// How many jobs each partition should keep started: one at work and the rest fetching.
     fn jobs_in_flight(&self) -> usize;
 
+    /// Whether a job's work is done elsewhere, so that one that is started ahead should get on
+    /// with it, and not only fetch.
+    fn works_elsewhere(&self) -> bool {
+        false
+    }
+
+    /// Whether it is known at planning to leave columns of `data_type` to the host.
+    fn leaves_to_host(&self, _data_type: &DataType) -> bool {
+        false
+    }
+
     fn scan(&self, request: ScanRequest, budget: Arc<dyn Budget>) -> Result<Box<dyn ScanJob>>;
 }
 
@@ -113,6 +124,14 @@ pub struct ColumnChunk {
     pub page_locations: Option<Vec<PageLocation>>,
 }
 
+/// The type of the values of a column of `data_type`, which may be a dictionary of them.
+pub fn value_type(data_type: &DataType) -> &DataType {
+    match data_type {
+        DataType::Dictionary(_, values) => values,
+        other => other,
+    }
+}
+
 /// An entry of the offset index.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct PageLocation {
@@ -130,6 +149,9 @@ pub enum ScanError {
     Damaged { column: String, cause: Damage },
     #[error("column '{column}': {physical:?} values cannot be read as {data_type}")]
     Unsupported { column: String, physical: PhysicalType, data_type: DataType },
+    /// A card failed, through no fault of the data.
+    #[error(transparent)]
+    Card(Box<dyn std::error::Error + Send + Sync>),
     /// A condition raised an error of its own.
     #[error(transparent)]
     Condition(CallbackError),

@@ -5,17 +5,13 @@ use std::ops::{Not, Range};
 use arrow::array::{Array, BooleanArray};
 use arrow::buffer::{BooleanBuffer, Buffer};
 
+use crate::format::bits::{low_bits, value_at};
+
 /// A sequence of bits in 64-bit words, lowest bit first. The bits past its length are zero.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Mask {
     words: Vec<u64>,
     len: usize,
-}
-
-/// A word with its lowest `count` bits set, 64 at most.
-#[inline(always)]
-pub fn low_bits(count: usize) -> u64 {
-    if count >= 64 { u64::MAX } else { (1 << count) - 1 }
 }
 
 /// The positions of a word's set bits, ascending.
@@ -48,6 +44,11 @@ impl Mask {
         Self { words, len }
     }
 
+    /// The first `len` bits of `bytes`, with zeros for any that they lack.
+    pub fn from_bytes(bytes: &[u8], len: usize) -> Self {
+        Self::from_words((0..len).step_by(64).map(|bit| value_at(bytes, bit, 64)).collect(), len)
+    }
+
     /// Which of `booleans` are true, and so not null.
     pub fn of_true(booleans: &BooleanArray) -> Self {
         let mut mask = Self::from(booleans.values());
@@ -69,6 +70,11 @@ impl Mask {
     #[inline]
     pub fn words(&self) -> &[u64] {
         &self.words
+    }
+
+    /// Its bits in as few bytes as hold them.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        self.words.iter().flat_map(|word| word.to_le_bytes()).take(self.len.div_ceil(8)).collect()
     }
 
     /// The number of set bits.

@@ -1,6 +1,7 @@
 //! The back ends, and the jobs that they take. Nothing here knows DataFusion or does I/O.
 
 pub mod budget;
+pub mod card;
 pub mod counters;
 pub mod cpu;
 pub mod filter;
@@ -13,3 +14,4 @@ pub mod selection;
 
 #[cfg(test)]
 mod testing;
+pub mod timeline;

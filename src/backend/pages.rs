@@ -8,30 +8,52 @@ use bytes::Bytes;
 use super::job::{ColumnChunk, PageLocation};
 use super::selection::Selection;
 use crate::format::cursor::Cursor;
-use crate::format::page::{PageHeader, PageKind};
+use crate::format::page::{Levels, PageHeader, PageKind};
 use crate::format::{Codec, Damage, Result};
 
 /// A page as it lies in the file.
 #[derive(Clone, Debug)]
 pub struct StoredPage {
     pub header: PageHeader,
+    /// The header as it is stored.
+    pub header_bytes: Bytes,
     pub body: Bytes,
     /// Its rows in the row group; none for a dictionary.
     pub rows: Range<usize>,
 }
 
-/// Splits the first page off `bytes`.
-fn split_page(bytes: &mut Bytes) -> Result<(PageHeader, Bytes)> {
+impl StoredPage {
+    /// Where the compressed part of the body starts, and how long it is once decompressed. It is
+    /// `None` if the page says that it is not compressed.
+    pub fn compressed_part(&self) -> Result<Option<(usize, usize)>> {
+        let size = self.header.uncompressed_size;
+        let PageKind::Data {
+            levels: Levels::Apart { repetition_bytes, definition_bytes, values_compressed },
+            ..
+        } = self.header.kind
+        else {
+            return Ok(Some((0, size)));
+        };
+        let levels = repetition_bytes + definition_bytes;
+        Cursor::new("the levels of a page", &self.body, 0).take(levels)?;
+        let declared =
+            size.checked_sub(levels).ok_or(Damage::invalid("uncompressed page size", size))?;
+        Ok(values_compressed.then_some((levels, declared)))
+    }
+}
+
+/// Splits the first page off `bytes`. It has no rows yet.
+fn split_page(bytes: &mut Bytes) -> Result<StoredPage> {
     let (header, length) = PageHeader::parse(bytes)?;
     Cursor::new("a page", bytes, length).take(header.stored_size)?;
-    let body = bytes.split_to(length + header.stored_size).split_off(length);
-    Ok((header, body))
+    let (header_bytes, body) = (bytes.split_to(length), bytes.split_to(header.stored_size));
+    Ok(StoredPage { header, header_bytes, body, rows: 0..0 })
 }
 
 /// Checks the CRCs and declared sizes of whole pages that another reader will decode.
 pub fn check_pages(mut bytes: Bytes, codec: Codec, verify_checksums: bool) -> Result<()> {
     // Whether what does not parse is damage or padding is for that reader to say.
-    while let Ok((header, body)) = split_page(&mut bytes) {
+    while let Ok(StoredPage { header, body, .. }) = split_page(&mut bytes) {
         if verify_checksums {
             header.verify(&body)?;
         }
@@ -150,7 +172,7 @@ impl PageWalk {
             if extent.data.is_none() {
                 self.skipped += 1;
             }
-            while let Some(Ok((header, _))) = extent.data.as_mut().map(split_page) {
+            while let Some(Ok(StoredPage { header, .. })) = extent.data.as_mut().map(split_page) {
                 self.skipped += usize::from(matches!(header.kind, PageKind::Data { .. }));
             }
         }
@@ -171,8 +193,8 @@ impl Extent {
             found: end,
         };
         let data = self.data.as_mut().filter(|data| !data.is_empty()).ok_or(miscount(row))?;
-        let (header, body) = split_page(data)?;
-        let end = match header.kind {
+        let page = split_page(data)?;
+        let end = match page.header.kind {
             PageKind::Other | PageKind::Data { values: 0, .. } => return Ok(None),
             PageKind::Dictionary { .. } => row,
             PageKind::Data { values, .. } => row + values,
@@ -188,7 +210,7 @@ impl Extent {
         {
             return Err(miscount(end + more));
         }
-        Ok(Some(StoredPage { header, body, rows: row..end }))
+        Ok(Some(StoredPage { rows: row..end, ..page }))
     }
 }
 

@@ -14,6 +14,12 @@ pub struct Selection {
     count: usize,
 }
 
+/// Whether any of `ranges`, which are ascending and disjoint, has a row of `rows`.
+pub fn overlaps(ranges: &VecDeque<Range<usize>>, rows: &Range<usize>) -> bool {
+    let next = ranges.partition_point(|range| range.end <= rows.start);
+    ranges.get(next).is_some_and(|range| range.start < rows.end)
+}
+
 impl Selection {
     pub fn all(span: Range<usize>) -> Self {
         Self { count: span.len(), span, mask: None }
@@ -89,6 +95,35 @@ impl Selection {
             None => Box::new(self.span()),
             Some(mask) => Box::new(mask.ones().map(|offset| self.span.start + offset)),
         }
+    }
+
+    /// The selected rows, as ascending ranges with gaps between them.
+    pub fn ranges(&self) -> Vec<Range<usize>> {
+        if self.mask.is_none() {
+            return vec![self.span()];
+        }
+        let mut ranges: Vec<Range<usize>> = Vec::new();
+        for row in self.rows() {
+            match ranges.last_mut() {
+                Some(last) if last.end == row => last.end += 1,
+                _ => ranges.push(row..row + 1),
+            }
+        }
+        ranges
+    }
+
+    /// Appends a bit for each of `rows`, which may reach outside the span: whether it is selected.
+    pub fn append_bits(&self, rows: Range<usize>, out: &mut Mask) {
+        let start = self.span.start.clamp(rows.start, rows.end);
+        let end = self.span.end.clamp(start, rows.end);
+        out.push_run(false, start - rows.start);
+        match &self.mask {
+            Some(mask) if start < end => {
+                out.append(&mask.slice(start - self.span.start..end - self.span.start));
+            }
+            _ => out.push_run(true, end - start),
+        }
+        out.push_run(false, rows.end - end);
     }
 
     /// The first selected row at or after `from`.

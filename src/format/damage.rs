@@ -23,6 +23,8 @@ pub enum Damage {
     DictionaryIndex { index: u32, entries: usize },
     #[error("its values do not fit its Arrow dictionary type: {reason}")]
     DictionaryType { reason: String },
+    #[error("the card found {what}")]
+    OnCard { what: &'static str },
     #[error("a text value is not valid UTF-8")]
     Utf8,
     #[error("{stored} bytes of {codec:?} data cannot hold the {declared} that the page declares")]

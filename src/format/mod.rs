@@ -3,6 +3,7 @@
 //! These parsers say what the bytes mean and check it against the bytes at hand. They build no
 //! values, so every back end shares them.
 
+pub mod bits;
 pub mod bloom;
 pub mod cursor;
 mod damage;

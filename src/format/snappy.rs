@@ -34,20 +34,46 @@ pub fn sole_literal(stream: &[u8], declared: usize) -> Option<&[u8]> {
     }
 }
 
-impl<'a> Token<'a> {
+/// A token without the bytes of a literal.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Tag {
+    Literal { length: usize },
+    Copy { offset: usize, length: usize },
+}
+
+impl Tag {
+    /// The bytes of the tag that starts with `first`.
+    pub fn bytes(first: u8) -> usize {
+        match first & 3 {
+            0 => 1 + usize::from(first >> 2).saturating_sub(59),
+            1 => 2,
+            2 => 3,
+            _ => 5,
+        }
+    }
+
     #[inline(always)]
-    pub fn read(cursor: &mut Cursor<'a>) -> Result<Self> {
-        let tag = usize::from(cursor.byte()?);
-        let upper = tag >> 2;
+    pub fn read(cursor: &mut Cursor<'_>) -> Result<Self> {
+        let first = usize::from(cursor.byte()?);
+        let upper = first >> 2;
         let mut trailer = |bytes| cursor.little_endian(bytes).map(|value| value as usize);
-        Ok(match tag & 3 {
+        Ok(match first & 3 {
             0 => {
-                let length = if upper < 60 { upper } else { trailer(upper - 59)? };
-                Self::Literal(cursor.take(length.saturating_add(1))?)
+                Self::Literal { length: 1 + if upper < 60 { upper } else { trailer(upper - 59)? } }
             }
             1 => Self::Copy { offset: (upper >> 3) << 8 | trailer(1)?, length: (upper & 7) + 4 },
             2 => Self::Copy { offset: trailer(2)?, length: upper + 1 },
             _ => Self::Copy { offset: trailer(4)?, length: upper + 1 },
+        })
+    }
+}
+
+impl<'a> Token<'a> {
+    #[inline(always)]
+    pub fn read(cursor: &mut Cursor<'a>) -> Result<Self> {
+        Ok(match Tag::read(cursor)? {
+            Tag::Literal { length } => Self::Literal(cursor.take(length)?),
+            Tag::Copy { offset, length } => Self::Copy { offset, length },
         })
     }
 

@@ -1,6 +1,8 @@
 //! Where the back ends meet DataFusion: settings, the table provider, plan rules and the scan.
 
+mod card_metrics;
 pub mod errors;
+pub mod ledger;
 pub mod listing;
 mod memory;
 mod options;

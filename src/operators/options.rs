@@ -1,11 +1,16 @@
 //! The `accel.*` settings.
 
 use std::any::Any;
-use std::sync::Arc;
+use std::path::PathBuf;
+use std::sync::{Arc, LazyLock};
 
 use datafusion::common::config::{ConfigEntry, ConfigExtension, ConfigOptions, ExtensionOptions};
 use datafusion::common::{Result, config_datafusion_err, config_err};
 
+use super::ledger::Ledger;
+use crate::backend::card::CardBackend;
+use crate::backend::card::model::ModelCard;
+use crate::backend::card::model::board::{Board, DEFAULT_BOARD};
 use crate::backend::cpu::{CpuBackend, Simd, SimdLevel};
 use crate::backend::job::Backend;
 
@@ -15,7 +20,9 @@ use crate::backend::job::Backend;
 /// |---|---|---|
 /// | `accel.enabled` | `true` | `false` gives exactly DataFusion's own plan |
 /// | `accel.strict` | `false` | Fail, rather than give a flat column or a file to another reader |
-/// | `accel.backend` | `cpu` | What does the work |
+/// | `accel.backend` | `cpu` | What does the work: `cpu`, or the `model` of a card |
+/// | `accel.board` | `u280` | The card to model: a built-in board, or the path of a board file |
+/// | `accel.trace` | none | A file for the timeline of each query on the model |
 /// | `accel.simd` | `auto` | `auto`, `portable`, `avx2` or `avx512` |
 /// | `accel.verify_checksums` | `true` | Check the CRC of each page that has one |
 ///
@@ -36,7 +43,24 @@ pub struct AccelOptions {
     pub(super) verify_checksums: bool,
     level: SimdLevel,
     simd: Simd,
+    backend: BackendKind,
+    /// The board as it was named, and as it was read then.
+    board: (String, Arc<Board>),
+    trace: Option<PathBuf>,
+    paths_allowed: bool,
 }
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum BackendKind {
+    Cpu,
+    Model,
+}
+
+const BACKENDS: [(BackendKind, &str); 2] =
+    [(BackendKind::Cpu, "cpu"), (BackendKind::Model, "model")];
+
+static DEFAULT: LazyLock<Arc<Board>> =
+    LazyLock::new(|| Board::built_in(DEFAULT_BOARD).expect("it is built in").into());
 
 impl Default for AccelOptions {
     fn default() -> Self {
@@ -46,18 +70,60 @@ impl Default for AccelOptions {
             verify_checksums: true,
             level: SimdLevel::Auto,
             simd: Simd::best(),
+            backend: BackendKind::Cpu,
+            board: (DEFAULT_BOARD.to_owned(), Arc::clone(&DEFAULT)),
+            trace: None,
+            paths_allowed: false,
         }
     }
 }
 
 impl AccelOptions {
+    /// Whether `accel.board` and `accel.trace` may be set to paths. They may not by default, since
+    /// whoever can run SQL could then read and overwrite files of the host. A path that is already
+    /// set stays.
+    #[must_use]
+    pub fn with_paths_allowed(self, paths_allowed: bool) -> Self {
+        Self { paths_allowed, ..self }
+    }
+
     /// A session's settings, or the defaults if it has none.
     pub(super) fn of(config: &ConfigOptions) -> Self {
         config.extensions.get::<Self>().cloned().unwrap_or_default()
     }
 
     pub(super) fn backend(&self) -> Arc<dyn Backend> {
-        Arc::new(CpuBackend::new(self.simd))
+        match self.backend {
+            BackendKind::Cpu => Arc::new(CpuBackend::new(self.simd)),
+            BackendKind::Model => Arc::new(CardBackend::new(
+                Arc::new(ModelCard::new(Arc::clone(&self.board.1))),
+                self.simd,
+            )),
+        }
+    }
+
+    /// A ledger for one query, if that runs on the model.
+    pub(super) fn new_ledger(&self) -> Option<Arc<Ledger>> {
+        (self.backend == BackendKind::Model)
+            .then(|| Ledger::new(Arc::clone(&self.board.1), self.trace.clone()))
+    }
+
+    fn allow_path(&self) -> Result<(), String> {
+        let refusal =
+            "this program does not let settings name files; see AccelOptions::with_paths_allowed";
+        self.paths_allowed.then_some(()).ok_or_else(|| refusal.to_owned())
+    }
+
+    fn set_board(&mut self, name: &str) -> Result<(), String> {
+        if Board::built_in(name).is_none() {
+            self.allow_path().map_err(|cause| {
+                format!("'{name}' is not built in ({}), and {cause}", Board::built_in_names())
+            })?;
+        }
+        let board = Board::load(name).map_err(|error| error.to_string())?;
+        board.warnings().iter().for_each(|warning| log::warn!("board '{name}': {warning}"));
+        self.board = (name.to_owned(), board.into());
+        Ok(())
     }
 }
 
@@ -84,11 +150,32 @@ const SETTINGS: &[Setting] = &[
     },
     Setting {
         name: "backend",
-        description: "What does the work: cpu",
-        get: |_| "cpu".to_owned(),
-        set: |_, text| match text.to_lowercase().as_str() {
-            "cpu" => Ok(()),
-            _ => Err(format!("expected cpu, not '{text}'")),
+        description: "What does the work: cpu, or the model of a card",
+        get: |options| BACKENDS[options.backend as usize].1.to_owned(),
+        set: |options, text| {
+            let found = BACKENDS.iter().find(|(_, name)| name.eq_ignore_ascii_case(text));
+            found
+                .map(|&(kind, _)| options.backend = kind)
+                .ok_or_else(|| format!("expected cpu or model, not '{text}'"))
+        },
+    },
+    Setting {
+        name: "board",
+        description: "The card to model: a built-in board, or the path of a board file",
+        get: |options| options.board.0.clone(),
+        set: AccelOptions::set_board,
+    },
+    Setting {
+        name: "trace",
+        description: "A file for the timeline of each query on the model, or '' for none",
+        get: |options| {
+            options.trace.as_ref().map(|path| path.display().to_string()).unwrap_or_default()
+        },
+        set: |options, text| {
+            options.trace = (!text.is_empty())
+                .then(|| options.allow_path().map(|()| text.into()))
+                .transpose()?;
+            Ok(())
         },
     },
     Setting {

@@ -218,10 +218,20 @@ async fn create_tables(session: &Session, rng: &mut StdRng) {
 
 #[tokio::test]
 async fn filters_agree_with_datafusion_in_memory() {
+    compare_on("cpu").await;
+}
+
+#[tokio::test]
+async fn so_do_those_on_the_model() {
+    compare_on("model").await;
+}
+
+async fn compare_on(backend: &str) {
     let (mut queries, mut partial) = (0, 0);
     for seed in 0..std::env::var("SEEDS").map_or(12, |seeds| seeds.parse().unwrap()) {
         let (session, rng) = (Session::new(), &mut StdRng::seed_from_u64(seed));
         create_tables(&session, rng).await;
+        session.run(&format!("SET accel.backend = {backend}")).await;
         session.run(&format!("SET accel.simd = {}", pick(rng, &["auto", "portable"]))).await;
         session
             .run(&format!("SET datafusion.execution.batch_size = {}", pick(rng, &[100, 8192])))

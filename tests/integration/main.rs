@@ -3,6 +3,7 @@
 mod damage;
 mod differential;
 mod filters;
+mod model;
 mod plans;
 mod pruning;
 mod resources;

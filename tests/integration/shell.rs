@@ -195,3 +195,55 @@ fn tpch_checks_all_queries_in_both_layouts_and_keeps_its_data() {
     let done = home.run(&["tpch", "--data", "kept/sf0.01-dict", "--queries", "6"]);
     assert!(done.code == 1 && done.err.contains("--scale"), "{}", done.err);
 }
+
+#[test]
+fn a_printed_board_can_be_edited_and_run() {
+    let home = Home::new();
+    assert!(home.run(&["boards"]).out.contains("two-token: "));
+    let board = home.run(&["boards", "u280"]).out;
+    home.write("slow.toml", &board.replace("gb_per_s = 12 ", "gb_per_s = 0.01 "));
+    let done = home.run(&[
+        "tpch",
+        "--scale",
+        "0.01",
+        "--runs",
+        "1",
+        "--backend",
+        "model",
+        "--board",
+        "slow.toml",
+        "--queries",
+        "1,6",
+    ]);
+    assert!(
+        done.code == 0
+            && ["modelled ms", "100.0%   link to the"].iter().all(|it| done.out.contains(it)),
+        "{}{}",
+        done.out,
+        done.err
+    );
+
+    home.write("typo.toml", &board.replace("parsers", "parser"));
+    let done = home.run(&["boards", "typo.toml"]);
+    assert!(
+        done.code == 1 && ["typo.toml", "`parser`"].iter().all(|it| done.err.contains(it)),
+        "{}",
+        done.err
+    );
+}
+
+#[test]
+fn the_predictions_of_the_reader_and_its_delta_decoders_are_within_15_percent() {
+    let done = Home::new().run(&["papers", "--only", "reader,delta-length", "--format", "csv"]);
+    assert!(done.out.starts_with("design,figure,kind,published,modelled\n"), "{}", done.err);
+    let predictions: Vec<_> = done
+        .out
+        .lines()
+        .filter_map(|line| line.split_once(",prediction,")?.1.split_once(','))
+        .collect();
+    assert_eq!(predictions.len(), 4);
+    for (published, modelled) in predictions {
+        let ratio = modelled.parse::<f64>().unwrap() / published.parse::<f64>().unwrap();
+        assert!((0.85..1.15).contains(&ratio), "{}", done.out);
+    }
+}

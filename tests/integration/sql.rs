@@ -92,6 +92,21 @@ async fn with_portable_kernels_and_small_batches() {
 }
 
 #[tokio::test]
+async fn on_the_model() {
+    run_all(Way::Session(&["accel.backend = model", "accel.strict = true"])).await;
+}
+
+#[tokio::test]
+async fn on_the_two_token_board_with_small_batches() {
+    run_all(Way::Session(&[
+        "accel.backend = model",
+        "accel.board = 'two-token'",
+        "datafusion.execution.batch_size = 61",
+    ]))
+    .await;
+}
+
+#[tokio::test]
 async fn through_the_provider() {
     run_all(Way::Provider).await;
 }

@@ -177,8 +177,8 @@ mod tests {
     use rand::Rng;
 
     use super::*;
-    use crate::backend::mask::low_bits;
     use crate::backend::testing::{for_each_seed, pack, push_varint};
+    use crate::format::bits::low_bits;
 
     #[test]
     fn every_variant_decodes_every_width_in_any_pieces() {

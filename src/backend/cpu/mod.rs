@@ -4,8 +4,8 @@
 //! named after instruction sets hold the inner loops.
 
 mod bitpack;
-mod bits;
-mod codec;
+pub mod bits;
+pub mod codec;
 mod convert;
 mod decode;
 pub mod delta;

@@ -183,6 +183,21 @@ impl Predicate {
         columns
     }
 
+    /// The same tests, of the columns that `number` gives for its own.
+    pub fn renumbered(&self, number: &mut impl FnMut(usize) -> usize) -> Self {
+        let mut copy = self.clone();
+        match &mut copy {
+            Self::Constant(_) => {}
+            Self::Column { column, .. } => *column = number(*column),
+            Self::Compare { left, right, .. } => (*left, *right) = (number(*left), number(*right)),
+            Self::And(parts) | Self::Or(parts) => {
+                parts.iter_mut().for_each(|it| *it = it.renumbered(number))
+            }
+            Self::Callback { columns, .. } => columns.iter_mut().for_each(|it| *it = number(*it)),
+        }
+        copy
+    }
+
     /// A test of `column` alone that every passing row passes too, if there is one.
     /// `a > 1 OR (a = 1 AND b > 2)` implies `a >= 1`, which needs no `b`.
     pub fn implied(&self, column: usize) -> Option<Self> {

@@ -26,6 +26,12 @@ impl Pattern {
         })
     }
 
+    /// The prefix, the inner pieces and the suffix. The first and the last may be empty.
+    pub fn pieces(&self) -> impl Iterator<Item = &[u8]> {
+        let inner = self.inner.iter().map(Finder::needle);
+        [&self.prefix[..]].into_iter().chain(inner).chain([&self.suffix[..]])
+    }
+
     pub fn shortest_match(&self) -> usize {
         self.shortest_match
     }

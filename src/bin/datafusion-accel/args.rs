@@ -9,6 +9,8 @@ use datafusion_cli::pool_type::PoolType;
 use datafusion_cli::print_format::PrintFormat;
 use datafusion_cli::print_options::MaxRows;
 
+use crate::boards::BoardsArgs;
+use crate::papers::PapersArgs;
 use crate::tpch::TpchArgs;
 
 /// A SQL shell for Apache DataFusion with a fast Parquet reader.
@@ -27,6 +29,10 @@ pub struct Args {
 pub enum Subcommand {
     /// Run TPC-H with acceleration on and off, and check the answers
     Tpch(TpchArgs),
+    /// List the built-in boards, or print one to edit
+    Boards(BoardsArgs),
+    /// Rebuild the papers' experiments on the model, and compare the figures
+    Papers(PapersArgs),
 }
 
 #[derive(Debug, clap::Args)]

@@ -60,7 +60,7 @@ pub async fn for_shell(
 /// The settings of the `DATAFUSION_*` variables. `accel.simd` is `DATAFUSION_ACCEL_SIMD`.
 pub fn options_from_env() -> Result<ConfigOptions> {
     let mut options = ConfigOptions::from_env()?;
-    options.extensions.insert(AccelOptions::default());
+    options.extensions.insert(AccelOptions::default().with_paths_allowed(true));
     for entry in AccelOptions::default().entries() {
         // DataFusion's own rule would give the second name, so that works too.
         let name = entry.key.to_uppercase().replace('.', "_");

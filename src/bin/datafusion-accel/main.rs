@@ -1,8 +1,10 @@
 //! A SQL shell that stands in for `datafusion-cli`, and the subcommands.
 
 mod args;
+mod boards;
 mod context;
 mod output;
+mod papers;
 mod repl;
 mod shell;
 mod statement;
@@ -27,6 +29,8 @@ async fn main() -> ExitCode {
     let args = Args::parse();
     let outcome = match args.subcommand {
         Some(Subcommand::Tpch(args)) => tpch::run(args).await,
+        Some(Subcommand::Boards(args)) => boards::run(args).map(|()| true),
+        Some(Subcommand::Papers(args)) => papers::run(args).await.map(|()| true),
         None => shell::run(args.shell).await,
     };
     match outcome {

@@ -5,7 +5,7 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use datafusion::common::Result;
-use datafusion_accel::tools::tpch::{Benchmark, DataSet, Layout, QUERY_COUNT};
+use datafusion_accel::tools::tpch::{Benchmark, DataSet, Layout, OnCard, Outcome, QUERY_COUNT};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::context::options_from_env;
@@ -29,6 +29,12 @@ pub struct TpchArgs {
     #[arg(long, value_name = "DIR")]
     data: Option<PathBuf>,
 
+    /// What does the work: cpu, or the model of a card [default: cpu]
+    #[arg(long, value_name = "NAME", value_parser = ["cpu", "model"])]
+    backend: Option<String>,
+    /// The card to model: a built-in board or a board file [default: u280]
+    #[arg(long, value_name = "BOARD")]
+    board: Option<String>,
     /// A setting for both runs, such as datafusion.execution.target_partitions=4
     #[arg(long = "set", value_name = "SETTING", num_args = 1.., value_parser = setting)]
     settings: Vec<(String, String)>,
@@ -62,42 +68,99 @@ fn setting(text: &str) -> Result<(String, String), String> {
 
 /// Prints a line for each query, and says whether every answer was right.
 pub async fn run(args: TpchArgs) -> Result<bool> {
-    let mut benchmark = Benchmark::new(options_from_env()?, &args.settings).await?;
+    let flags = [("accel.backend", args.backend), ("accel.board", args.board)];
+    let flags = flags.into_iter().filter_map(|(name, value)| Some((name.to_owned(), value?)));
+    let mut benchmark =
+        Benchmark::new(options_from_env()?, &flags.chain(args.settings).collect::<Vec<_>>())
+            .await?;
     let data = DataSet::locate(args.data, args.scale, args.layout)?;
     generate(&data)?;
     benchmark.load(&data).await?;
 
     writeln!(stdout(), "TPC-H scale {} in {}", args.scale, data.folder().display())?;
-    writeln!(stdout(), "Measured times, best of {}\n", args.runs)?;
-    writeln!(stdout(), "query   stock ms   accel ms   speed-up   answer")?;
     let queries = if args.queries.is_empty() { (1..=QUERY_COUNT).collect() } else { args.queries };
-    let (mut stock_total, mut accel_total, mut log_ratios, mut wrong) = (0.0, 0.0, 0.0, 0);
+    let mut outcomes = Vec::new();
     for &number in &queries {
         let outcome = benchmark.run(number, args.runs).await?;
-        let (stock, accel) = (outcome.stock.as_secs_f64() * 1e3, outcome.accel.as_secs_f64() * 1e3);
+        if outcomes.is_empty() {
+            print_heading(&outcome, args.runs)?;
+        }
         let answer =
             outcome.fault.as_ref().map_or("ok".to_owned(), |fault| format!("WRONG: {fault}"));
+        let limit = outcome
+            .card
+            .as_ref()
+            .map(|card| format!("   {:<32}", card.estimate.limit))
+            .unwrap_or_default();
         writeln!(
             stdout(),
-            "{number:>5} {stock:>10.1} {accel:>10.1} {:>9.2}x   {answer}",
-            stock / accel
+            "{number:>5}{}{limit}   {answer}",
+            figures(std::slice::from_ref(&outcome))
         )?;
-        (stock_total, accel_total) = (stock_total + stock, accel_total + accel);
-        log_ratios += (stock / accel).ln();
-        wrong += usize::from(outcome.fault.is_some());
+        outcomes.push(outcome);
     }
-    let mean = (log_ratios / queries.len() as f64).exp();
-    writeln!(
-        stdout(),
-        "total {stock_total:>10.1} {accel_total:>10.1} {:>9.2}x",
-        stock_total / accel_total
-    )?;
-    writeln!(
-        stdout(),
-        "\nGeometric mean speed-up {mean:.2}x; {wrong} of {} answers wrong",
-        queries.len()
-    )?;
+    writeln!(stdout(), "total{}\n", figures(&outcomes))?;
+    if let Some(OnCard { board, .. }) = outcomes.iter().find_map(|outcome| outcome.card.as_ref()) {
+        let seconds: f64 = outcomes
+            .iter()
+            .flat_map(|outcome| &outcome.card)
+            .map(|card| card.estimate.seconds)
+            .sum();
+        write!(stdout(), "Modelled energy {:.1} J at {} W; ", seconds * board.watts, board.watts)?;
+    } else {
+        let log_ratios: f64 =
+            outcomes.iter().map(|it| it.stock.div_duration_f64(it.accel).ln()).sum();
+        write!(
+            stdout(),
+            "Geometric mean speed-up {:.2}x; ",
+            (log_ratios / queries.len() as f64).exp()
+        )?;
+    }
+    let wrong = outcomes.iter().filter(|outcome| outcome.fault.is_some()).count();
+    writeln!(stdout(), "{wrong} of {} answers wrong", queries.len())?;
     Ok(wrong == 0)
+}
+
+fn print_heading(first: &Outcome, runs: NonZeroUsize) -> Result<()> {
+    let Some(card) = &first.card else {
+        return Ok(writeln!(
+            stdout(),
+            "Measured times, best of {runs}\n\nquery   stock ms   accel ms   speed-up   answer"
+        )?);
+    };
+    writeln!(
+        stdout(),
+        "Stock's time is measured, best of {runs}, and is that of the whole query."
+    )?;
+    writeln!(
+        stdout(),
+        "The card's is modelled on '{}', and is that of the scans alone, with transfers.\n",
+        card.board.name
+    )?;
+    Ok(writeln!(
+        stdout(),
+        "query   stock ms   modelled ms   on card   {:<32}   answer",
+        "limited by"
+    )?)
+}
+
+/// The columns of numbers, summed over `outcomes`.
+fn figures(outcomes: &[Outcome]) -> String {
+    let milliseconds =
+        |seconds: fn(&Outcome) -> f64| 1e3 * outcomes.iter().map(seconds).sum::<f64>();
+    let stock = milliseconds(|it| it.stock.as_secs_f64());
+    let cards = || outcomes.iter().flat_map(|outcome| &outcome.card);
+    if cards().next().is_none() {
+        let accel = milliseconds(|it| it.accel.as_secs_f64());
+        return format!(" {stock:>10.1} {accel:>10.1} {:>9.2}x", stock / accel);
+    }
+    let modelled = 1e3 * cards().map(|card| card.estimate.seconds).sum::<f64>();
+    let (on_card, on_host) =
+        cards().fold((0, 0), |sum, card| (sum.0 + card.card_bytes, sum.1 + card.cpu_bytes));
+    format!(
+        " {stock:>10.1} {modelled:>13.1} {:>8.1}%",
+        100.0 * on_card as f64 / (on_card + on_host).max(1) as f64
+    )
 }
 
 fn generate(data: &DataSet) -> Result<()> {

@@ -3,6 +3,7 @@
 use std::any::Any;
 use std::fmt;
 use std::sync::Arc;
+use std::task::Poll;
 
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::TreeNodeRecursion;
@@ -15,9 +16,11 @@ use datafusion::physical_expr::{
 use datafusion::physical_plan::execution_plan::SchedulingType;
 use datafusion::physical_plan::filter_pushdown::FilterPushdownPropagation;
 use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
-use datafusion::physical_plan::{DisplayFormatType, SortOrderPushdownResult};
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::{DisplayFormatType, ExecutionPlan, SortOrderPushdownResult};
 use datafusion_datasource::file_scan_config::FileScanConfig;
-use datafusion_datasource::source::{DataSource, OpenArgs};
+use datafusion_datasource::source::{DataSource, DataSourceExec, OpenArgs};
+use futures::StreamExt;
 
 use super::file_source::AccelSource;
 use crate::operators::memory::PoolBudget;
@@ -25,6 +28,17 @@ use crate::operators::memory::PoolBudget;
 /// A scan of files whose source is an [`AccelSource`]. It plans exactly as the scan within does.
 #[derive(Debug)]
 pub struct AccelDataSource(pub FileScanConfig);
+
+impl AccelDataSource {
+    /// The one that `plan` is the node of, if it is.
+    pub fn of(plan: &dyn ExecutionPlan) -> Option<&Self> {
+        plan.downcast_ref::<DataSourceExec>()?.data_source().downcast_ref()
+    }
+
+    pub fn source(&self) -> Option<&AccelSource> {
+        self.0.file_source.downcast_ref()
+    }
+}
 
 /// Wraps the changed copy that a planning method returns.
 fn wrap(changed: Arc<dyn DataSource>) -> Arc<dyn DataSource> {
@@ -45,12 +59,16 @@ impl DataSource for AccelDataSource {
 
     fn open_with_args(&self, args: OpenArgs) -> Result<SendableRecordBatchStream> {
         let mut files = self.0.clone();
-        if let Some(source) = self.0.file_source.downcast_ref::<AccelSource>() {
+        if let Some(source) = self.source() {
             let name = format!("AccelParquetScan[{}]", args.partition);
             let budget = PoolBudget::new(name, &args.context, files.file_groups.len());
             files.file_source = Arc::new(source.with_budget(Arc::new(budget)));
         }
-        files.open_with_args(args)
+        let batches = files.open_with_args(args)?;
+        let Some(card) = self.source().and_then(AccelSource::card) else { return Ok(batches) };
+        let (schema, mut running) = (batches.schema(), card.account.start()?);
+        let end = futures::stream::poll_fn(move |_| Poll::Ready(running.end().err().map(Err)));
+        Ok(Box::pin(RecordBatchStreamAdapter::new(schema, batches.chain(end))))
     }
 
     fn fmt_as(&self, format: DisplayFormatType, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -83,7 +101,8 @@ impl DataSource for AccelDataSource {
     }
 
     fn metrics(&self) -> ExecutionPlanMetricsSet {
-        self.0.metrics()
+        let own = self.0.metrics();
+        self.source().and_then(AccelSource::card).map(|card| card.shown_with(&own)).unwrap_or(own)
     }
 
     fn apply_expressions(

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
+use arrow::datatypes::DataType;
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::common::{Result, internal_datafusion_err};
@@ -30,9 +31,10 @@ use super::opener::Opener;
 use super::partition::{PartitionScan, ScanSettings};
 use super::prune::ReadOrder;
 use super::stock;
-use crate::backend::budget::Budget;
-use crate::backend::budget::Unlimited;
+use crate::backend::budget::{Budget, Unlimited};
 use crate::operators::AccelOptions;
+use crate::operators::card_metrics::CardMetrics;
+use crate::operators::ledger::Ledger;
 
 #[derive(Clone)]
 pub struct AccelSource {
@@ -53,6 +55,7 @@ impl AccelSource {
             order: None,
             batch_size: config.execution.batch_size.get(),
             budget: Arc::new(Unlimited),
+            card: None,
         };
         Self { stock: stock.clone().with_pushdown_filters(false), settings }
     }
@@ -61,6 +64,16 @@ impl AccelSource {
         let mut bound = self.clone();
         bound.settings.budget = budget;
         bound
+    }
+
+    /// This source, with its jobs recorded in `ledger`.
+    pub fn in_ledger(mut self, ledger: Option<&Arc<Ledger>>) -> Self {
+        self.settings.card = ledger.map(|ledger| Arc::new(CardMetrics::new(ledger.open_account())));
+        self
+    }
+
+    pub fn card(&self) -> Option<&CardMetrics> {
+        self.settings.card.as_deref()
     }
 
     /// This source around the changed copy that one of stock's planning methods returns.
@@ -94,11 +107,16 @@ impl AccelSource {
         let expressions = self.projection().into_iter().flat_map(ProjectionExprs::expr_iter);
         let used: Vec<_> =
             expressions.chain(self.filter()).flat_map(|it| collect_columns(&it)).collect();
+        let reason = |data_type: &DataType| match data_type.is_nested() {
+            true => Some("nested"),
+            false => {
+                self.settings.backend.leaves_to_host(data_type).then_some("to cpu for its type")
+            }
+        };
         let fields = self.table_schema().file_schema().fields().iter();
         fields
-            .filter(|field| field.data_type().is_nested())
             .filter(|field| used.iter().any(|column| column.name() == field.name()))
-            .map(|field| format!("{}: nested", field.name()))
+            .filter_map(|field| Some(format!("{}: {}", field.name(), reason(field.data_type())?)))
             .collect()
     }
 }

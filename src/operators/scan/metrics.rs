@@ -1,5 +1,8 @@
 //! What `EXPLAIN ANALYZE` shows of a scan, beyond DataFusion's own pruning metrics.
 
+use std::collections::HashMap;
+use std::sync::{Mutex, PoisonError};
+
 use datafusion::physical_plan::metrics::{
     Count, ExecutionPlanMetricsSet, MetricBuilder, MetricCategory, MetricType, Time,
 };
@@ -29,6 +32,7 @@ pub struct ScanMetrics {
     decode_time: Time,
     /// The rows into and out of each condition.
     conditions: Vec<[Count; 2]>,
+    hand_overs: Mutex<HashMap<&'static str, Count>>,
 }
 
 impl ScanMetrics {
@@ -43,6 +47,7 @@ impl ScanMetrics {
         };
         Self {
             conditions: (1..=conditions).map(condition).collect(),
+            hand_overs: Mutex::default(),
             set: set.clone(),
             partition,
             compute_time: metric().elapsed_compute(partition),
@@ -64,6 +69,7 @@ impl ScanMetrics {
                 .iter()
                 .for_each(|&number| self.add_condition(number, run.rows_in, run.rows_out));
         }
+        counters.left_to_host.iter().for_each(|reason| self.count(reason.metric()));
         self.pages_decoded.add(counters.pages_decoded);
         self.pages_skipped.add(counters.pages_skipped);
         self.cpu_bytes.add(counters.cpu_bytes);
@@ -79,14 +85,22 @@ impl ScanMetrics {
         out_of.add(rows_out);
     }
 
-    /// Counts a hand-over. The reason is in the name, because the plan's summary drops labels.
     pub fn hand_over(&self, reason: HandOver) {
-        let name = match reason {
+        self.count(match reason {
             HandOver::NestedColumn => "handed_over_nested_columns",
             HandOver::UnsupportedColumn => "handed_over_unsupported_columns",
             HandOver::EncryptedFile => "handed_over_encrypted_files",
+        });
+    }
+
+    /// Counts a hand-over. The reason is in the name, because the plan's summary drops labels.
+    fn count(&self, name: &'static str) {
+        let metric = || {
+            MetricBuilder::new(&self.set)
+                .with_type(MetricType::Summary)
+                .with_category(MetricCategory::Rows)
         };
-        let metric = MetricBuilder::new(&self.set).with_type(MetricType::Summary);
-        metric.with_category(MetricCategory::Rows).counter(name, self.partition).add(1);
+        let mut counts = self.hand_overs.lock().unwrap_or_else(PoisonError::into_inner);
+        counts.entry(name).or_insert_with(|| metric().counter(name, self.partition)).add(1);
     }
 }

@@ -27,4 +27,4 @@ mod rule;
 mod stock;
 mod stream;
 
-pub use rule::{AccelerateScans, accelerate};
+pub use rule::{AccelerateScans, accelerate, ledger_of};

@@ -25,6 +25,7 @@ use super::stock::StockReader;
 use crate::backend::budget::Budget;
 use crate::backend::job::Backend;
 use crate::operators::AccelOptions;
+use crate::operators::card_metrics::CardMetrics;
 
 /// What a scan has beyond the stock source.
 #[derive(Clone)]
@@ -36,6 +37,8 @@ pub struct ScanSettings {
     pub order: Option<ReadOrder>,
     pub batch_size: usize,
     pub budget: Arc<dyn Budget>,
+    /// If the back end is a card.
+    pub card: Option<Arc<CardMetrics>>,
 }
 
 pub struct PartitionScan {

@@ -87,20 +87,25 @@ pub struct RowGroupScan {
     file: Arc<OpenFile>,
     group: RowGroupRows,
     job: Box<dyn ScanJob>,
-    /// The outcome of the first step, if that was a batch or the end.
+    /// The outcome of the start, if that was a batch or the end.
     early: Option<Step>,
     foreign: Option<ForeignReader>,
 }
 
 impl RowGroupScan {
-    /// Starts the job, and fetches the first bytes that it asks for.
+    /// Starts the job, and fetches the first bytes that it asks for. A card goes on to decode them.
     pub async fn start(file: Arc<OpenFile>, group: RowGroupRows) -> Result<Self> {
         let job = file.job(&group).map_err(|error| in_row_group(&file.path, group.index, error))?;
         let mut scan = Self { file, group, job, early: None, foreign: None };
-        scan.early = scan
-            .step()
-            .await
-            .map_err(|error| in_row_group(&scan.file.path, scan.group.index, error))?;
+        let steps = 1 + usize::from(scan.file.scan.settings.backend.works_elsewhere());
+        for _ in 0..steps {
+            if scan.early.is_none() {
+                scan.early = scan
+                    .step()
+                    .await
+                    .map_err(|error| in_row_group(&scan.file.path, scan.group.index, error))?;
+            }
+        }
         Ok(scan)
     }
 
@@ -144,9 +149,12 @@ impl RowGroupScan {
     /// Takes one step. A fetch is served here; a batch or the end is returned.
     async fn step(&mut self) -> Result<Option<Step>> {
         let step = self.job.step().await;
-        let counters = self.job.take_counters();
+        let mut counters = self.job.take_counters();
         self.file.scan.metrics.add(&counters);
-        counters.wrapped_int96.into_iter().for_each(|column| self.file.warn_of_int96(column));
+        counters.wrapped_int96.drain(..).for_each(|column| self.file.warn_of_int96(column));
+        if let Some(card) = &self.file.scan.settings.card {
+            card.add(self.file.path.as_ref(), self.group.index, counters);
+        }
         match step? {
             Step::Fetch(ranges) => {
                 self.job.supply(self.file.fetcher.fetch(ranges).await?);

@@ -16,8 +16,9 @@ use datafusion_datasource_parquet::source::ParquetSource;
 
 use super::data_source::AccelDataSource;
 use super::file_source::AccelSource;
-use super::filter::value_type;
+use crate::backend::job::value_type;
 use crate::operators::AccelOptions;
+use crate::operators::ledger::Ledger;
 
 #[derive(Debug)]
 pub struct AccelerateScans;
@@ -53,19 +54,34 @@ pub fn accelerate(
     if !options.enabled {
         return Ok(plan);
     }
+    let ledger = options.new_ledger();
     plan.transform_up(|node| {
-        let scan = node.downcast_ref::<DataSourceExec>();
-        let Some((files, stock)) =
-            scan.and_then(|it| it.downcast_to_file_source::<ParquetSource>())
-        else {
-            return Ok(Transformed::no(node));
+        let stock = node
+            .downcast_ref::<DataSourceExec>()
+            .and_then(|it| it.downcast_to_file_source::<ParquetSource>());
+        // A scan that its table has made ours joins the ledger of the whole query.
+        let ours = AccelDataSource::of(&*node)
+            .filter(|_| ledger.is_some())
+            .and_then(|it| Some((&it.0, it.source()?)));
+        let (mut files, source) = match (stock, ours) {
+            (Some((files, stock)), _) => {
+                (files.clone(), AccelSource::new(stock, options.clone(), config))
+            }
+            (None, Some((files, source))) => (files.clone(), source.clone()),
+            (None, None) => return Ok(Transformed::no(node)),
         };
-        let mut files = files.clone();
         forget_float_bounds_of_order(&mut files);
-        files.file_source = Arc::new(AccelSource::new(stock, options.clone(), config));
+        files.file_source = Arc::new(source.in_ledger(ledger.as_ref()));
         Ok(Transformed::yes(DataSourceExec::from_data_source(AccelDataSource(files)) as _))
     })
     .data()
+}
+
+/// The ledger of a plan that runs on the model.
+pub fn ledger_of(plan: &Arc<dyn ExecutionPlan>) -> Option<Arc<Ledger>> {
+    let own = AccelDataSource::of(&**plan)
+        .and_then(|it| Some(Arc::clone(it.source()?.card()?.account.ledger())));
+    own.or_else(|| plan.children().into_iter().find_map(ledger_of))
 }
 
 /// DataFusion reads sorted files end to end if their bounds do not overlap. The bounds of floats

@@ -73,10 +73,11 @@ impl FileStream {
 
     /// Starts as many of the next jobs as the back end wants and the memory pool has room for.
     fn start_ahead(&mut self) {
-        if self.file.fetcher.is_immediate() || tokio::runtime::Handle::try_current().is_err() {
+        let settings = &self.file.scan.settings;
+        let waits = settings.backend.works_elsewhere() || !self.file.fetcher.is_immediate();
+        if !waits || tokio::runtime::Handle::try_current().is_err() {
             return;
         }
-        let settings = &self.file.scan.settings;
         let ahead =
             self.waiting.iter_mut().take(settings.backend.jobs_in_flight().saturating_sub(1));
         for waiting in ahead.filter(|waiting| waiting.started.is_none()) {

@@ -5,24 +5,40 @@ mod data;
 mod queries;
 
 use std::num::NonZeroUsize;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::{Result, exec_err};
 use datafusion::logical_expr::{LogicalPlan, SetVariable, Statement};
+use datafusion::physical_plan::{ExecutionPlan, collect};
 use datafusion::prelude::{ParquetReadOptions, SessionContext};
 
 use self::answer::Answer;
 pub use self::data::{DataSet, Layout, Table};
 pub use self::queries::QUERY_COUNT;
 use crate::SessionContextExt;
+use crate::backend::card::model::board::Board;
+use crate::backend::card::model::replay::Estimate;
+use crate::operators::scan::ledger_of;
 
 /// How one query went.
 pub struct Outcome {
     pub stock: Duration,
+    /// On the model, this is only how long the model took to step.
     pub accel: Duration,
+    pub card: Option<OnCard>,
     /// What is wrong with the accelerated answer.
     pub fault: Option<String>,
+}
+
+/// A query's scans on a modelled card.
+pub struct OnCard {
+    pub board: Board,
+    pub estimate: Estimate,
+    /// The stored bytes that the card decompressed and decoded, and those that the host did.
+    pub card_bytes: usize,
+    pub cpu_bytes: usize,
 }
 
 pub struct Benchmark {
@@ -66,31 +82,41 @@ impl Benchmark {
         Ok(())
     }
 
-    /// Runs query `number` each way in turn, `runs` times, and checks every answer.
+    /// Runs query `number` each way in turn, `runs` times, and checks every answer. The model is
+    /// run once, since its cycles repeat.
     pub async fn run(&self, number: usize, runs: NonZeroUsize) -> Result<Outcome> {
         let sql = queries::sql(number, self.scale);
         let official = queries::official_answer(number).filter(|_| self.scale == 1.0);
-        let mut outcome = Outcome { stock: Duration::MAX, accel: Duration::MAX, fault: None };
+        let mut outcome =
+            Outcome { stock: Duration::MAX, accel: Duration::MAX, card: None, fault: None };
         for _ in 0..runs.get() {
-            let (stock_time, stock) = self.time(&sql, false).await?;
-            let (accel_time, accel) = self.time(&sql, true).await?;
-            (outcome.stock, outcome.accel) =
-                (outcome.stock.min(stock_time), outcome.accel.min(accel_time));
-            let fault = accel
-                .differs_from(&stock)
-                .or_else(|| accel.differs_from_official(official.as_ref()?));
-            outcome.fault = outcome.fault.or(fault);
+            let (stock_time, stock, _) = self.time(&sql, false).await?;
+            outcome.stock = outcome.stock.min(stock_time);
+            if outcome.card.is_none() {
+                let (accel_time, accel, plan) = self.time(&sql, true).await?;
+                (outcome.accel, outcome.card) = (outcome.accel.min(accel_time), on_card(&plan));
+                let fault = accel
+                    .differs_from(&stock)
+                    .or_else(|| accel.differs_from_official(official.as_ref()?));
+                outcome.fault = outcome.fault.or(fault);
+            }
         }
         Ok(outcome)
     }
 
-    async fn time(&self, sql: &str, accelerated: bool) -> Result<(Duration, Answer)> {
+    async fn time(
+        &self,
+        sql: &str,
+        accelerated: bool,
+    ) -> Result<(Duration, Answer, Arc<dyn ExecutionPlan>)> {
         self.set("accel.enabled", &accelerated.to_string()).await?;
         let started = Instant::now();
         let frame = self.context.sql(sql).await?;
-        let sort_keys = answer::sort_keys(frame.logical_plan());
-        let batches = frame.collect().await?;
-        Ok((started.elapsed(), Answer::new(&batches, sort_keys)?))
+        let (sort_keys, task) =
+            (answer::sort_keys(frame.logical_plan()), Arc::new(frame.task_ctx()));
+        let plan = frame.create_physical_plan().await?;
+        let batches = collect(Arc::clone(&plan), task).await?;
+        Ok((started.elapsed(), Answer::new(&batches, sort_keys)?, plan))
     }
 
     async fn set(&self, name: &str, value: &str) -> Result<()> {
@@ -100,4 +126,24 @@ impl Benchmark {
         });
         self.context.execute_logical_plan(LogicalPlan::Statement(set)).await.map(drop)
     }
+}
+
+fn on_card(plan: &Arc<dyn ExecutionPlan>) -> Option<OnCard> {
+    let ledger = ledger_of(plan)?;
+    let [card_bytes, cpu_bytes] = ["card_bytes", "cpu_bytes"].map(|name| total(plan, name));
+    Some(OnCard {
+        board: ledger.board().clone(),
+        estimate: ledger.estimate(),
+        card_bytes,
+        cpu_bytes,
+    })
+}
+
+/// The sum of a metric over a plan.
+fn total(plan: &Arc<dyn ExecutionPlan>, name: &str) -> usize {
+    let own = plan
+        .metrics()
+        .and_then(|metrics| metrics.sum_by_name(name))
+        .map_or(0, |sum| sum.as_usize());
+    own + plan.children().into_iter().map(|child| total(child, name)).sum::<usize>()
 }

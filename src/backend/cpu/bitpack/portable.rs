@@ -2,7 +2,7 @@
 
 use super::{GROUP, Unpack};
 use crate::backend::cpu::simd::Portable;
-use crate::backend::mask::low_bits;
+use crate::format::bits::low_bits;
 
 /// The `width` bits from `bit` on, 64 at most.
 ///

@@ -7,6 +7,7 @@ mod portable;
 use super::Simd;
 use super::simd::dispatch;
 use crate::backend::mask::Mask;
+use crate::backend::selection::Selection;
 
 /// One word's work, in one instruction set.
 trait Bits: Copy {
@@ -50,6 +51,12 @@ pub fn deposit(simd: Simd, source: &Mask, selected: &Mask) -> Mask {
         }
     });
     Mask::from_words(words, selected.len())
+}
+
+/// Those of `rows` whose bit is set in `passed`, which has a bit for each of them.
+pub fn narrow(simd: Simd, rows: &Selection, passed: Mask) -> Selection {
+    let passed = rows.mask().map(|standing| deposit(simd, &passed, standing)).unwrap_or(passed);
+    Selection::masked(rows.span().start, passed)
 }
 
 #[cfg(test)]

@@ -2,8 +2,8 @@ use rand::Rng;
 use rand::rngs::StdRng;
 
 use super::*;
-use crate::backend::mask::low_bits;
 use crate::backend::testing::{for_each_seed, pack, push_varint};
+use crate::format::bits::low_bits;
 use crate::format::delta::encoded_len;
 
 fn push_zigzag(out: &mut Vec<u8>, value: i64) {

@@ -3,7 +3,8 @@
 use std::ptr::copy;
 
 use super::{Lanes, Simd, by_width};
-use crate::backend::mask::{Mask, low_bits, set_bits};
+use crate::backend::mask::{Mask, set_bits};
+use crate::format::bits::low_bits;
 
 impl Lanes {
     /// Keeps, of the last `keep.len()` lanes, those whose bit is set.

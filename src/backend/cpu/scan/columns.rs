@@ -11,7 +11,7 @@ use super::column::{Column, ColumnReader};
 use super::kind::{FixedKind, TextKind};
 use crate::backend::counters::ScanCounters;
 use crate::backend::cpu::{Simd, bits};
-use crate::backend::job::{ColumnChunk, Result, ScanError, ScanRequest};
+use crate::backend::job::{ColumnChunk, Result, ScanError, ScanRequest, value_type};
 use crate::backend::mask::Mask;
 use crate::backend::pages::PageWalk;
 use crate::backend::predicate::{Comparison, Predicate};
@@ -22,13 +22,6 @@ pub fn reads(physical: PhysicalType, data_type: &DataType) -> bool {
     let values = value_type(data_type);
     (FixedKind::new(physical, values).is_some() || TextKind::new(physical, values).is_some())
         && arrow::compute::can_cast_types(values, data_type)
-}
-
-fn value_type(data_type: &DataType) -> &DataType {
-    match data_type {
-        DataType::Dictionary(_, values) => values,
-        other => other,
-    }
 }
 
 fn open(simd: Simd, chunk: &ColumnChunk, request: &ScanRequest) -> Result<Box<dyn Column>> {
@@ -127,9 +120,7 @@ impl Columns {
                 self.test_held(predicate, rows.count())?
             }
         };
-        let passed =
-            rows.mask().map(|standing| bits::deposit(simd, &passed, standing)).unwrap_or(passed);
-        Ok(Selection::masked(rows.span().start, passed))
+        Ok(bits::narrow(simd, &rows, passed))
     }
 
     /// Which of the `count` rows that its columns hold pass `predicate`.

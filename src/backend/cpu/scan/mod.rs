@@ -31,7 +31,7 @@ use crate::backend::budget::{Budget, Charge};
 use crate::backend::counters::{ConditionCount, ScanCounters};
 use crate::backend::filter::{Condition, schedule};
 use crate::backend::job::{Result, ScanBatch, ScanError, ScanJob, ScanRequest, Step};
-use crate::backend::selection::Selection;
+use crate::backend::selection::{Selection, overlaps};
 
 /// The most rows of a stretch that is filtered, so that the columns held stay in cache.
 const FILTERED_STRETCH: usize = 1 << 17;
@@ -115,15 +115,11 @@ impl CpuScan {
         and_later: bool,
     ) -> bool {
         let unread = &self.unread;
-        let is_unread = |page: &Range<usize>| {
-            let next = unread.partition_point(|range| range.end <= page.start);
-            unread.get(next).is_some_and(|range| range.start < page.end)
-        };
         for column in columns {
             let missing = self
                 .columns
                 .walk(column)
-                .missing(|page| rows.touches(page) || (and_later && is_unread(page)));
+                .missing(|page| rows.touches(page) || (and_later && overlaps(unread, page)));
             self.asked.extend(missing.into_iter().map(|range| (column, range)));
         }
         !self.asked.is_empty()

@@ -11,7 +11,6 @@ use crate::backend::cpu::{Simd, codec};
 use crate::backend::job::{ColumnChunk, ScanRequest};
 use crate::backend::pages::{PageWalk, StoredPage};
 use crate::backend::selection::Selection;
-use crate::format::cursor::Cursor;
 use crate::format::page::{Levels, PageKind};
 use crate::format::{Codec, Damage, Encoding, Result};
 
@@ -92,8 +91,9 @@ impl PageQueue {
         self.counters.pages_decoded += 1;
         self.counters.cpu_bytes += stored.header.stored_size;
         self.counters.bytes_decoded += stored.header.uncompressed_size;
-        let (mut page, declared) = split_levels(stored)?;
-        if let Some(declared) = declared {
+        let compressed = stored.compressed_part()?;
+        let mut page = split_levels(stored);
+        if let Some((_, declared)) = compressed {
             page.data = codec::decompress(self.simd, self.codec, page.data, declared)?;
         }
         self.counters.decompress_time += started.elapsed();
@@ -102,32 +102,19 @@ impl PageQueue {
 
     /// Adds the work done since the last report.
     pub fn report(&mut self, total: &mut ScanCounters) {
-        let own = std::mem::take(&mut self.counters);
-        total.pages_skipped += own.pages_skipped + self.walk.take_skipped();
-        total.pages_decoded += own.pages_decoded;
-        total.cpu_bytes += own.cpu_bytes;
-        total.bytes_decoded += own.bytes_decoded;
-        total.decompress_time += own.decompress_time;
+        total.add(std::mem::take(&mut self.counters));
+        total.pages_skipped += self.walk.take_skipped();
     }
 }
 
-/// Sets a version 2 page's levels apart. Also returns the length that the rest should have once
-/// decompressed, unless the page says that it is not compressed.
-fn split_levels(stored: StoredPage) -> Result<(Page, Option<usize>)> {
-    let StoredPage { header, body, rows } = stored;
-    let mut page = Page { kind: header.kind, rows, levels: Bytes::new(), data: body };
-    let PageKind::Data {
-        levels: Levels::Apart { repetition_bytes, definition_bytes, values_compressed },
-        ..
-    } = header.kind
-    else {
-        return Ok((page, Some(header.uncompressed_size)));
+/// Sets a version 2 page's levels apart. Their lengths have been checked.
+fn split_levels(stored: StoredPage) -> Page {
+    let StoredPage { header, body: mut data, rows, .. } = stored;
+    let levels = match header.kind {
+        PageKind::Data {
+            levels: Levels::Apart { repetition_bytes, definition_bytes, .. }, ..
+        } => data.split_to(repetition_bytes + definition_bytes).split_off(repetition_bytes),
+        _ => Bytes::new(),
     };
-    let length = repetition_bytes + definition_bytes;
-    Cursor::new("the levels of a page", &page.data, 0).take(length)?;
-    page.levels = page.data.split_to(length).split_off(repetition_bytes);
-    let declared = header.uncompressed_size.checked_sub(length);
-    let declared =
-        declared.ok_or(Damage::invalid("uncompressed page size", header.uncompressed_size))?;
-    Ok((page, values_compressed.then_some(declared)))
+    Page { kind: header.kind, rows, levels, data }
 }

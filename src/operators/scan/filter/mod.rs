@@ -15,9 +15,9 @@ use datafusion::physical_expr::{DynamicFilterTracking, split_conjunction};
 
 pub use self::callback::{may_fail, passing};
 use self::translate::translate;
-pub use self::translate::value_type;
 use super::expressions::{Expr, Numbered};
 use crate::backend::filter::{Condition, Filter, Observed};
+use crate::backend::job::value_type;
 use crate::backend::predicate::Predicate;
 
 /// Whether `condition` is a dynamic filter, which the plan above does not rely on.

@@ -7,6 +7,7 @@ use datafusion::physical_expr::expressions::{
     BinaryExpr, CastExpr, Column, InListExpr, IsNotNullExpr, IsNullExpr, LikeExpr, Literal, NotExpr,
 };
 
+use crate::backend::job::value_type;
 use crate::backend::predicate::{
     Comparison, NumberSet, Pattern, Predicate, Test, float32_key, float64_key,
 };
@@ -145,13 +146,6 @@ impl Translator<'_> {
         let (column, field) = self.0.column_with_name(expr.downcast_ref::<Column>()?.name())?;
         let seen_as = value_type(field.data_type()).clone();
         (seen_as != DataType::Null).then_some(Operand { column, seen_as })
-    }
-}
-
-pub fn value_type(data_type: &DataType) -> &DataType {
-    match data_type {
-        DataType::Dictionary(_, values) => values,
-        other => other,
     }
 }
 

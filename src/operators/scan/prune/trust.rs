@@ -22,8 +22,8 @@ use parquet::basic::{SortOrder, Type};
 use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::statistics::Statistics;
 
+use crate::backend::job::value_type;
 use crate::operators::scan::expressions::Expr;
-use crate::operators::scan::filter::value_type;
 
 /// Which columns' statistics need care, by name.
 #[derive(Clone, Debug, Default)]

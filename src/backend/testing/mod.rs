@@ -1,5 +1,8 @@
 //! Seeded inputs for property tests.
 
+pub mod files;
+pub mod snappy;
+
 use std::ops::Range;
 
 use rand::rngs::StdRng;

@@ -1,31 +1,16 @@
 //! Scan jobs against the parquet crate, on whole and on damaged files.
 
-mod files;
-
-use std::ops::Range;
-
 use arrow::array::{Array, UInt32Array};
 use arrow::compute::take;
 use arrow::datatypes::DataType;
 use rand::Rng;
 
-use self::files::{File, flat_types, random_column};
 use super::*;
 use crate::backend::cpu::CpuBackend;
 use crate::backend::in_memory;
+use crate::backend::testing::files::{self, flat_types, random_column};
 use crate::backend::testing::{for_each_seed, random_ranges};
 use crate::format::Damage;
-
-fn request(file: &File, rows: Vec<Range<usize>>, batch_size: usize) -> ScanRequest {
-    ScanRequest {
-        rows,
-        ..ScanRequest::whole(vec![file.chunk.clone()], file.expected.len(), batch_size)
-    }
-}
-
-fn all_rows(file: &File) -> Vec<Range<usize>> {
-    vec![0..file.expected.len()]
-}
 
 #[test]
 fn every_variant_reads_every_type_as_the_parquet_crate_does() {
@@ -34,7 +19,7 @@ fn every_variant_reads_every_type_as_the_parquet_crate_does() {
             let rows = rng.random_range(1..5000);
             let column = random_column(rng, &data_type, rows);
             let file = files::write(rng, column);
-            let ranges = if rng.random() { all_rows(&file) } else { random_ranges(rng, rows) };
+            let ranges = if rng.random() { file.all_rows() } else { random_ranges(rng, rows) };
             let batch_size = [63, 1000, 8192][rng.random_range(0..3)];
             for simd in Simd::available() {
                 let mut seen = Vec::new();
@@ -47,7 +32,7 @@ fn every_variant_reads_every_type_as_the_parquet_crate_does() {
                     assert!(rows.len() <= batch_size);
                     seen.extend(batch.rows.rows());
                 };
-                let request = request(&file, ranges.clone(), batch_size);
+                let request = file.request(ranges.clone(), batch_size);
                 in_memory::scan(&CpuBackend::new(simd), request, &file.bytes, check).unwrap();
                 assert!(seen.into_iter().eq(ranges.iter().cloned().flatten()));
             }
@@ -67,7 +52,7 @@ fn a_damaged_chunk_gives_an_error_or_valid_arrays() {
                 bytes[rng.random_range(file.chunk.bytes.clone()) as usize] = rng.random();
                 let validate =
                     |batch: ScanBatch| batch.columns[0].to_data().validate_full().unwrap();
-                let request = request(&file, all_rows(&file), 256);
+                let request = file.request(file.all_rows(), 256);
                 if let Err(error) =
                     in_memory::scan(&CpuBackend::new(simd), request, &bytes.into(), validate)
                 {
@@ -87,7 +72,7 @@ fn a_row_count_that_the_pages_contradict_is_an_error() {
         let mut file = files::write(rng, column);
         file.chunk.page_locations = None;
         for row_count in [388, 999, 1001] {
-            let request = ScanRequest { row_count, ..request(&file, vec![0..row_count], 256) };
+            let request = ScanRequest { row_count, ..file.request(vec![0..row_count], 256) };
             let outcome =
                 in_memory::scan(&CpuBackend::new(Simd::best()), request, &file.bytes, drop);
             assert!(matches!(outcome, Err(ScanError::Damaged { cause: Damage::Count { .. }, .. })));
@@ -110,7 +95,7 @@ fn plain_booleans_can_be_read_as_a_dictionary() {
         };
         in_memory::scan(
             &CpuBackend::new(Simd::best()),
-            request(&file, all_rows(&file), 256),
+            file.request(file.all_rows(), 256),
             &file.bytes,
             check,
         )
@@ -123,7 +108,7 @@ fn pages_without_a_wanted_row_are_not_opened() {
     for_each_seed(10, |rng| {
         let column = random_column(rng, &DataType::Int64, 20_000);
         let file = files::write(rng, column);
-        let request = request(&file, vec![19_990..19_991], 256);
+        let request = file.request(vec![19_990..19_991], 256);
         let counters =
             in_memory::scan(&CpuBackend::new(Simd::best()), request, &file.bytes, drop).unwrap();
         assert!(counters.pages_decoded <= 2 && counters.pages_skipped >= 3, "{counters:?}");

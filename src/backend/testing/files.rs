@@ -1,5 +1,6 @@
 //! Random one-column files, written by the parquet crate.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::*;
@@ -11,13 +12,13 @@ use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReaderB
 use parquet::arrow::{ArrowSchemaConverter, ArrowWriter};
 use parquet::basic::{Compression, Encoding, Type};
 use parquet::file::metadata::PageIndexPolicy;
-use parquet::file::properties::{WriterProperties, WriterVersion};
+use parquet::file::properties::{WriterProperties, WriterPropertiesBuilder, WriterVersion};
 use rand::Rng;
 use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 
-use crate::backend::job::{ColumnChunk, PageLocation};
-use crate::backend::testing::random_bits;
+use super::random_bits;
+use crate::backend::job::{ColumnChunk, PageLocation, ScanRequest};
 use crate::format::{Codec, PhysicalType};
 
 pub fn flat_types() -> Vec<DataType> {
@@ -88,34 +89,69 @@ pub struct File {
     pub expected: ArrayRef,
 }
 
+impl File {
+    pub fn all_rows(&self) -> Vec<Range<usize>> {
+        vec![0..self.expected.len()]
+    }
+
+    pub fn request(&self, rows: Vec<Range<usize>>, batch_size: usize) -> ScanRequest {
+        ScanRequest {
+            rows,
+            ..ScanRequest::whole(vec![self.chunk.clone()], self.expected.len(), batch_size)
+        }
+    }
+}
+
+const CODECS: [Codec; 7] = [
+    Codec::Uncompressed,
+    Codec::Snappy,
+    Codec::Gzip,
+    Codec::Brotli,
+    Codec::Lz4,
+    Codec::Lz4Raw,
+    Codec::Zstd,
+];
+
+fn compression(codec: Codec) -> Compression {
+    match codec {
+        Codec::Uncompressed => Compression::UNCOMPRESSED,
+        Codec::Snappy => Compression::SNAPPY,
+        Codec::Gzip => Compression::GZIP(Default::default()),
+        Codec::Brotli => Compression::BROTLI(Default::default()),
+        Codec::Lz4 => Compression::LZ4,
+        Codec::Lz4Raw => Compression::LZ4_RAW,
+        Codec::Zstd => Compression::ZSTD(Default::default()),
+    }
+}
+
 pub fn write(rng: &mut StdRng, column: ArrayRef) -> File {
+    let codec = *CODECS.choose(rng).unwrap();
+    write_with(rng, column, codec, |properties| properties)
+}
+
+/// A file with random settings, but for those that `settle` makes.
+pub fn write_with(
+    rng: &mut StdRng,
+    column: ArrayRef,
+    codec: Codec,
+    settle: impl FnOnce(WriterPropertiesBuilder) -> WriterPropertiesBuilder,
+) -> File {
     let optional = column.null_count() > 0 || rng.random();
     let schema = Arc::new(Schema::new(vec![Field::new("c", column.data_type().clone(), optional)]));
     let leaf = ArrowSchemaConverter::new().convert(&schema).unwrap().column(0);
     let (physical, encodings) = encodings_of(leaf.physical_type(), leaf.type_length());
-    let (codec, compression) = *[
-        (Codec::Uncompressed, Compression::UNCOMPRESSED),
-        (Codec::Snappy, Compression::SNAPPY),
-        (Codec::Gzip, Compression::GZIP(Default::default())),
-        (Codec::Brotli, Compression::BROTLI(Default::default())),
-        (Codec::Lz4, Compression::LZ4),
-        (Codec::Lz4Raw, Compression::LZ4_RAW),
-        (Codec::Zstd, Compression::ZSTD(Default::default())),
-    ]
-    .choose(rng)
-    .unwrap();
     let properties = WriterProperties::builder()
         .set_writer_version(
             *[WriterVersion::PARQUET_1_0, WriterVersion::PARQUET_2_0].choose(rng).unwrap(),
         )
-        .set_compression(compression)
+        .set_compression(compression(codec))
         .set_encoding(*encodings.choose(rng).unwrap())
         .set_dictionary_enabled(rng.random())
         .set_dictionary_page_size_limit(*[500, 1 << 20].choose(rng).unwrap())
         .set_write_batch_size(97)
         .set_data_page_row_count_limit(*[300, 5000].choose(rng).unwrap());
     let mut writer =
-        ArrowWriter::try_new(Vec::new(), schema.clone(), Some(properties.build())).unwrap();
+        ArrowWriter::try_new(Vec::new(), schema.clone(), Some(settle(properties).build())).unwrap();
     writer.write(&RecordBatch::try_new(schema, vec![column.clone()]).unwrap()).unwrap();
     let bytes = Bytes::from(writer.into_inner().unwrap());
 

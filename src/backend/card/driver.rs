@@ -1,0 +1,153 @@
+//! Runs commands on a card, and keeps count of what crosses the link for each.
+
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use bytes::Bytes;
+
+use super::device::{Card, CardError};
+use super::interface::{
+    Code, Command, Head, Identify, Identity, MAGIC, Opcode, Region, Status, VERSION, Wire, words,
+};
+use crate::backend::timeline::{Engine, Profile, Run, Task};
+
+/// A command times out after so many cycles, and so many more for each byte and row. No data comes
+/// near that, so a time-out is always the card's fault.
+const BASE_CYCLES: f64 = 1e7;
+const CYCLES_A_UNIT: f64 = 1e3;
+const IDENTIFY_TIMEOUT: Duration = Duration::from_secs(1);
+
+#[derive(Debug)]
+pub struct Driver {
+    card: Arc<dyn Card>,
+    identity: OnceLock<Identity>,
+}
+
+/// Some of the card's memory, which is freed on drop.
+#[derive(Debug)]
+pub struct Buffer {
+    card: Arc<dyn Card>,
+    region: Region,
+}
+
+impl Buffer {
+    pub fn region(&self) -> Region {
+        self.region.clone()
+    }
+}
+
+impl Drop for Buffer {
+    fn drop(&mut self) {
+        self.card.free(&self.region);
+    }
+}
+
+impl Driver {
+    pub fn new(card: Arc<dyn Card>) -> Self {
+        Self { card, identity: OnceLock::new() }
+    }
+
+    pub fn card_name(&self) -> String {
+        self.card.name()
+    }
+
+    /// What the card has. It is asked once.
+    pub async fn identity(&self) -> Result<&Identity, CardError> {
+        if let Some(identity) = self.identity.get() {
+            return Ok(identity);
+        }
+        let (identity, ..) = self.call("").exchange(&Identify {}, IDENTIFY_TIMEOUT).await?;
+        match identity.version {
+            VERSION => Ok(self.identity.get_or_init(|| identity)),
+            found => Err(CardError::Version { found }),
+        }
+    }
+
+    pub fn allocate(&self, bytes: usize) -> Result<Buffer, CardError> {
+        Ok(Buffer { region: self.card.allocate(bytes)?, card: Arc::clone(&self.card) })
+    }
+
+    /// Begins a task on `subject`.
+    pub fn call(&self, subject: &str) -> Call<'_> {
+        Call { driver: self, task: Task { subject: subject.to_owned(), ..Task::default() } }
+    }
+}
+
+/// One task in the making: transfers to the card, at most one command, and transfers back.
+pub struct Call<'a> {
+    driver: &'a Driver,
+    pub task: Task,
+}
+
+impl Call<'_> {
+    pub fn send(&mut self, region: &Region, bytes: &[u8]) -> Result<(), CardError> {
+        self.task.sent_bytes += bytes.len();
+        self.driver.card.write(region, bytes)
+    }
+
+    /// The same for bytes that are as the file has them.
+    pub fn send_stored(&mut self, region: &Region, bytes: &[u8]) -> Result<(), CardError> {
+        self.task.stored_bytes += bytes.len();
+        self.driver.card.write(region, bytes)
+    }
+
+    /// Sends `bytes` to a new buffer.
+    pub fn upload(&mut self, bytes: &[u8]) -> Result<Buffer, CardError> {
+        let buffer = self.driver.allocate(bytes.len())?;
+        self.send(&buffer.region, bytes).map(|()| buffer)
+    }
+
+    /// Brings back the first `bytes` of `region`.
+    pub fn download(&mut self, region: &Region, bytes: usize) -> Result<Bytes, CardError> {
+        if bytes > region.bytes {
+            return Err(CardError::Answer(format!(
+                "{bytes} bytes in a buffer of {}",
+                region.bytes
+            )));
+        }
+        self.task.returned_bytes += bytes;
+        self.driver.card.read(&Region { bytes, ..*region })
+    }
+
+    pub async fn run<C: Command>(&mut self, command: &C) -> Result<C::Answer, CardError> {
+        let clock_hz = self.driver.identity().await?.clock_khz.max(1) as f64 * 1e3;
+        let seconds = (BASE_CYCLES + CYCLES_A_UNIT * command.work() as f64) / clock_hz;
+        let (answer, cycles, profile) =
+            self.exchange(command, Duration::from_secs_f64(seconds)).await?;
+        let engine = match C::OPCODE {
+            Opcode::Decompress => Engine::Snappy,
+            Opcode::Read | Opcode::Identify => Engine::Reader,
+            Opcode::Filter => Engine::Filter,
+        };
+        self.task.run = Some(Run { engine, cycles, profile });
+        Ok(answer)
+    }
+
+    async fn exchange<C: Command>(
+        &mut self,
+        command: &C,
+        timeout: Duration,
+    ) -> Result<(C::Answer, u64, Profile), CardError> {
+        let answer = self.driver.allocate(Status::BYTES + 8 * command.answer_words())?;
+        let mut bytes = Vec::new();
+        Status::default().put(&mut bytes);
+        self.send(&answer.region, &bytes)?;
+
+        bytes.clear();
+        Head { magic: MAGIC, version: VERSION, answer: answer.region(), opcode: C::OPCODE as u64 }
+            .put(&mut bytes);
+        command.put(&mut bytes);
+        let descriptor = self.upload(&bytes)?;
+        let profile = self.driver.card.run(descriptor.region(), timeout).await?;
+
+        let bytes = self.download(&answer.region, answer.region.bytes)?;
+        let (words, garbled) =
+            (&mut words(&bytes), |_| CardError::Answer("it does not parse".to_owned()));
+        match Status::get(words).map_err(garbled)? {
+            Status { code: Code::Done, cycles } => {
+                Ok((Wire::get(words).map_err(garbled)?, cycles, profile))
+            }
+            Status { code, .. } => Err(code.into()),
+        }
+    }
+}

@@ -1,0 +1,87 @@
+//! The descriptors that the driver writes and a card reads. `docs/card-interface.md` specifies them.
+
+mod code;
+mod commands;
+mod program;
+#[cfg(test)]
+mod tests;
+mod wire;
+
+pub use self::code::Code;
+pub use self::commands::*;
+pub use self::program::*;
+pub use self::wire::{Text, Wire, Words};
+use self::wire::{choice, record};
+
+/// The first word of every descriptor.
+pub const MAGIC: u64 = u64::from_le_bytes(*b"DF-ACCEL");
+pub const VERSION: u64 = 1;
+
+/// The most bytes of a descriptor.
+pub const MAX_DESCRIPTOR_BYTES: usize = 1 << 26;
+
+record! {
+    /// Bytes of the card's memory.
+    Region {
+        address: u64,
+        bytes: usize,
+    }
+}
+
+impl Region {
+    /// Its part after the first `offset` bytes.
+    pub fn after(&self, offset: usize) -> Self {
+        Self {
+            address: self.address.saturating_add(offset as u64),
+            bytes: self.bytes.saturating_sub(offset),
+        }
+    }
+}
+
+choice! {
+    Opcode {
+        Identify = 0,
+        Decompress = 1,
+        Read = 2,
+        Filter = 3,
+    }
+}
+
+record! {
+    /// What starts a descriptor. It is the same in every version, as is [`Identify`].
+    Head {
+        magic: u64,
+        version: u64,
+        /// Where the card writes a [`Status`], and the command's answer after it.
+        answer: Region,
+        opcode: u64,
+    }
+}
+
+record! {
+    Status {
+        code: Code,
+        cycles: u64,
+    }
+}
+
+impl Status {
+    pub const BYTES: usize = 16;
+}
+
+/// What follows the head of a descriptor.
+pub trait Command: Wire + Sync {
+    const OPCODE: Opcode;
+    type Answer: Wire;
+
+    /// The most words of its answer.
+    fn answer_words(&self) -> usize;
+
+    /// The bytes and rows that it has to get through, for its time-out.
+    fn work(&self) -> usize;
+}
+
+/// The words of `bytes`.
+pub fn words(bytes: &[u8]) -> Words<'_> {
+    bytes.as_chunks().0.iter()
+}

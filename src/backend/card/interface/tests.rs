@@ -1,0 +1,74 @@
+//! The layout is a promise to whoever builds a card, so it is pinned word by word.
+
+use super::*;
+
+fn assert_layout<T: Wire + PartialEq + std::fmt::Debug>(value: T, expected: &[u64]) {
+    let mut bytes = Vec::new();
+    value.put(&mut bytes);
+    assert_eq!(words(&bytes).map(|&word| u64::from_le_bytes(word)).collect::<Vec<_>>(), expected);
+    assert_eq!(T::get(&mut words(&bytes)), Ok(value));
+    for length in 0..bytes.len() {
+        assert_eq!(T::get(&mut words(&bytes[..length])), Err(Code::BadDescriptor));
+    }
+}
+
+fn region(first: usize) -> Region {
+    Region { address: first as u64, bytes: first + 1 }
+}
+
+#[test]
+fn version_1_has_this_layout() {
+    let head = Head { magic: MAGIC, version: VERSION, answer: region(7), opcode: 2 };
+    assert_layout(head, &[0x4c45_4343_412d_4644, 1, 7, 8, 2]);
+    assert_layout(Status { code: Code::Checksum, cycles: 9 }, &[43, 9]);
+
+    let page = Packed {
+        from: 5,
+        to: 6,
+        copied: 7,
+        compressed: 8,
+        declared: 9,
+        has_crc: true,
+        crc: 10,
+        crc_skip: 11,
+    };
+    let decompress = Decompress { source: region(1), target: region(3), pages: vec![page] };
+    assert_layout(decompress, &[1, 2, 3, 4, 1, 5, 6, 7, 8, 9, 1, 10, 11]);
+
+    let read = Read {
+        pages: region(10),
+        stored: Stored::Text,
+        stored_width: 0,
+        optional: true,
+        output: Output::Views,
+        width: 16,
+        skip: 20,
+        rows: 21,
+        mask: region(30),
+        values: region(32),
+        validity: region(34),
+        heap: region(36),
+    };
+    assert_layout(read, &[10, 11, 4, 0, 1, 2, 16, 20, 21, 30, 31, 32, 33, 34, 35, 36, 37]);
+
+    let operand = Operand {
+        order: Order::Float,
+        width: 8,
+        values: region(10),
+        validity: region(12),
+        heap: region(14),
+    };
+    let step = Step {
+        combine: Combine::Or,
+        operation: Operation::Like,
+        operand: 20,
+        other: 21,
+        passing: Step::NO,
+        on_null: true,
+        ranges: vec![Bounds { low: -1, high: 1 << 64 }],
+        strings: vec![Text(b"ab".into())],
+    };
+    assert_layout(operand, &[2, 8, 10, 11, 12, 13, 14, 15]);
+    assert_layout(step, &[2, 7, 20, 21, 1, 1, 1, u64::MAX, u64::MAX, 0, 1, 1, 2, 0x6261]);
+    assert_layout(Filter { rows: 5, mask: region(6), ..Filter::default() }, &[5, 6, 7, 0, 0]);
+}

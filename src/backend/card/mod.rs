@@ -1,0 +1,66 @@
+//! The back end that hands jobs to a card. One driver serves every kind of card.
+//!
+//! [`scan`] turns a job into commands, [`driver`] runs each as the [`interface`] lays it out, and a
+//! [`device`] carries it to the card, such as the [`model`].
+
+pub mod device;
+pub mod driver;
+pub mod interface;
+pub mod model;
+mod scan;
+#[cfg(test)]
+mod tests;
+
+use std::fmt;
+use std::sync::Arc;
+
+use arrow::datatypes::DataType;
+
+use self::device::Card;
+use self::driver::Driver;
+use super::budget::Budget;
+use super::cpu::{CpuBackend, Simd};
+use super::job::{Backend, Result, ScanJob, ScanRequest};
+use crate::format::PhysicalType;
+
+#[derive(Debug)]
+pub struct CardBackend {
+    driver: Arc<Driver>,
+    /// For what the card cannot do.
+    simd: Simd,
+}
+
+impl CardBackend {
+    pub fn new(card: Arc<dyn Card>, simd: Simd) -> Self {
+        Self { driver: Arc::new(Driver::new(card)), simd }
+    }
+}
+
+impl Backend for CardBackend {
+    fn reads(&self, physical: PhysicalType, data_type: &DataType) -> bool {
+        CpuBackend::new(self.simd).reads(physical, data_type)
+    }
+
+    /// One whose rows are being used, one on the card, and one on its way there.
+    fn jobs_in_flight(&self) -> usize {
+        3
+    }
+
+    fn works_elsewhere(&self) -> bool {
+        true
+    }
+
+    fn leaves_to_host(&self, data_type: &DataType) -> bool {
+        !scan::may_build(data_type)
+    }
+
+    fn scan(&self, request: ScanRequest, budget: Arc<dyn Budget>) -> Result<Box<dyn ScanJob>> {
+        Ok(Box::new(scan::CardScan::new(Arc::clone(&self.driver), self.simd, request, budget)))
+    }
+}
+
+impl fmt::Display for CardBackend {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.driver.card_name())
+    }
+}

@@ -1,0 +1,172 @@
+//! Refuses a board that makes no sense, and warns of one that no paper could clock.
+
+use std::fmt::Display;
+use std::ops::RangeInclusive;
+
+use super::{Board, LinkSpec, MAX_LANES};
+
+/// The cause, with the key's name.
+type Checked = Result<(), String>;
+
+/// More than any chip has of anything.
+const AREA: RangeInclusive<usize> = 0..=100_000_000;
+const COUNT: RangeInclusive<usize> = 1..=256;
+
+fn within<T: PartialOrd + Display>(key: &str, value: T, range: RangeInclusive<T>) -> Checked {
+    let cause =
+        || format!("{key} is {value}, but must be from {} to {}", range.start(), range.end());
+    range.contains(&value).then_some(()).ok_or_else(cause)
+}
+
+fn power_of_two(key: &str, value: usize, range: RangeInclusive<usize>) -> Checked {
+    within(key, value, range)?;
+    value
+        .is_power_of_two()
+        .then_some(())
+        .ok_or_else(|| format!("{key} is {value}, but must be a power of two"))
+}
+
+fn check_link(table: &str, link: &LinkSpec) -> Checked {
+    within(&format!("{table}.gb_per_s"), link.gb_per_s, 0.001..=10_000.0)?;
+    within(&format!("{table}.latency_ns"), link.latency_ns, 0.0..=1e8)?;
+    power_of_two(&format!("{table}.burst_bytes"), link.burst_bytes, 1..=1 << 20)
+}
+
+/// Checks fields of a table, each as `field: rule(range)`.
+macro_rules! check_table {
+    ($spec:expr, $table:literal, $($field:ident: $rule:ident($range:expr),)*) => {
+        $($rule(concat!($table, stringify!($field)), $spec.$field, $range)?;)*
+    };
+}
+
+impl Board {
+    pub fn check(&self) -> Result<(), String> {
+        let plain = |letter: char| letter.is_ascii_alphanumeric() || "-_.".contains(letter);
+        if !(1..=40).contains(&self.name.len()) || !self.name.chars().all(plain) {
+            return Err("name must be 1 to 40 letters, digits, '-', '_' or '.'".to_owned());
+        }
+        check_table!(self, "", clock_mhz: within(1.0..=1000.0), watts: within(0.1..=10_000.0),);
+        check_table!(self.host, "host.",
+            start_us: within(0.0..=1e6),
+            poll_us: within(0.0..=1e6),
+            jobs_in_flight: within(1..=1024),
+        );
+        check_link("link", &self.link)?;
+        self.storage.iter().try_for_each(|storage| check_link("storage", storage))?;
+        check_table!(self.memory, "memory.",
+            mib: within(1..=1 << 24),
+            channels: within(COUNT),
+            gb_per_s: within(0.1..=10_000.0),
+            latency_ns: within(0.0..=10_000.0),
+            bus_bytes: power_of_two(16..=128),
+            burst_bytes: power_of_two(self.memory.bus_bytes.max(64)..=4096),
+        );
+        check_table!(self.budget, "budget.", luts: within(AREA), brams: within(AREA), urams: within(AREA),);
+        self.check_engines()?;
+        self.check_area()
+    }
+
+    fn check_engines(&self) -> Checked {
+        if let Some(reader) = &self.reader {
+            check_table!(reader, "reader.",
+                count: within(COUNT),
+                buffer_words: power_of_two(8..=1 << 16),
+                realign_cycles: within(0..=100),
+                decoder_bits: power_of_two(64..=512),
+                values_per_cycle: power_of_two(1..=MAX_LANES),
+                dictionary_kib: within(0..=1 << 20),
+                dictionary_banks: power_of_two(1..=64),
+                level_kib: within(1..=1 << 16),
+                page_strings: within(0..=1 << 24),
+                luts: within(AREA),
+                luts_per_decoder_bit: within(AREA),
+                brams: within(AREA),
+            );
+        }
+        if let Some(engine) = &self.refine_recycle {
+            check_table!(engine, "refine_recycle.",
+                count: within(COUNT),
+                engines: within(1..=64),
+                parsers: within(1..=16),
+                command_fifo: within(1..=64),
+                recycle_threshold: within(1..=256),
+                luts: within(AREA),
+                luts_per_parser: within(AREA),
+                brams: within(AREA),
+            );
+        }
+        if let Some(engine) = &self.two_token {
+            check_table!(engine, "two_token.",
+                count: within(COUNT),
+                engines: within(1..=64),
+                token_fifo: within(8..=1024),
+                luts: within(AREA),
+                brams: within(AREA),
+            );
+        }
+        if let Some(filter) = &self.filter {
+            check_table!(filter, "filter.",
+                count: within(COUNT),
+                rows: within(1024..=1 << 24),
+                constants: within(2..=1 << 16),
+                text_bytes_per_cycle: power_of_two(1..=64),
+                luts: within(AREA),
+                brams: within(AREA),
+            );
+        }
+        if self.refine_recycle.is_some() && self.two_token.is_some() {
+            return Err("it has both refine_recycle and two_token; keep one".to_owned());
+        }
+        Ok(())
+    }
+
+    fn check_area(&self) -> Checked {
+        for (index, (name, budget)) in self.budget.by_name().into_iter().enumerate() {
+            let needed = self.area().by_name()[index].1;
+            if needed > budget {
+                let parts = self
+                    .areas()
+                    .into_iter()
+                    .map(|(table, area)| format!("{table} {}", area.by_name()[index].1));
+                let parts = parts.collect::<Vec<_>>().join(", ");
+                return Err(format!(
+                    "the design needs {needed} {name} ({parts}), but budget.{name} is {budget}"
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// The parameters that go beyond what the papers could clock.
+    pub fn warnings(&self) -> Vec<String> {
+        let (reader, clock) = (self.reader.as_ref(), self.clock_mhz);
+        let limits = [
+            (
+                reader.map(|it| it.values_per_cycle as f64),
+                "reader.values_per_cycle",
+                4.0,
+                "the delta decoder failed timing with 8",
+            ),
+            (
+                reader.map(|it| it.decoder_bits as f64),
+                "reader.decoder_bits",
+                256.0,
+                "no wider delta decoder was built",
+            ),
+            (reader.map(|_| clock), "clock_mhz", 250.0, "the reader was built at 250"),
+            (
+                self.refine_recycle.map(|_| clock),
+                "clock_mhz",
+                250.0,
+                "refine-and-recycle was built at 250",
+            ),
+            (self.two_token.map(|_| clock), "clock_mhz", 140.0, "two-token reached 140"),
+        ];
+        let warn = |(value, key, most, why): (Option<f64>, _, _, _)| {
+            value
+                .filter(|&value| value > most)
+                .map(|value| format!("{key} is {value}, beyond what was published: {why}"))
+        };
+        limits.into_iter().filter_map(warn).collect()
+    }
+}

@@ -1,0 +1,186 @@
+//! A board: a card, and the design on it. `docs/boards.md` describes the file.
+
+mod area;
+mod check;
+mod load;
+#[cfg(test)]
+mod tests;
+
+use serde::Deserialize;
+
+pub use self::area::Area;
+pub use self::load::{BUILT_IN, BoardError, DEFAULT_BOARD};
+use super::sim::Channel;
+
+/// The most values that a decoder can be built to take in a cycle.
+pub const MAX_LANES: usize = 8;
+/// The masks of the filter's stack.
+pub const FILTER_DEPTH: usize = 8;
+
+#[derive(Clone, Debug, Deserialize, PartialEq)]
+#[serde(deny_unknown_fields)]
+pub struct Board {
+    pub format: usize,
+    pub name: String,
+    #[serde(default)]
+    pub description: String,
+    pub clock_mhz: f64,
+    pub watts: f64,
+    pub host: HostSpec,
+    pub link: LinkSpec,
+    /// A port that brings stored pages to the card without the link.
+    pub storage: Option<LinkSpec>,
+    pub memory: MemorySpec,
+    /// What is left for the engines after the shell.
+    pub budget: Area,
+    pub reader: Option<ReaderSpec>,
+    pub refine_recycle: Option<RefineRecycleSpec>,
+    pub two_token: Option<TwoTokenSpec>,
+    pub filter: Option<FilterSpec>,
+}
+
+#[derive(Clone, Debug, Deserialize, PartialEq)]
+#[serde(deny_unknown_fields)]
+pub struct HostSpec {
+    pub start_us: f64,
+    pub poll_us: f64,
+    pub jobs_in_flight: usize,
+}
+
+#[derive(Clone, Debug, Deserialize, PartialEq)]
+#[serde(deny_unknown_fields)]
+pub struct LinkSpec {
+    /// In each direction.
+    pub gb_per_s: f64,
+    pub latency_ns: f64,
+    pub burst_bytes: usize,
+}
+
+#[derive(Clone, Debug, Deserialize, PartialEq)]
+#[serde(deny_unknown_fields)]
+pub struct MemorySpec {
+    pub mib: usize,
+    pub channels: usize,
+    /// For each channel. Reads and writes share it, unless it is `duplex`.
+    pub gb_per_s: f64,
+    pub duplex: bool,
+    pub latency_ns: f64,
+    pub burst_bytes: usize,
+    pub bus_bytes: usize,
+}
+
+#[derive(Clone, Debug, Deserialize, PartialEq)]
+#[serde(deny_unknown_fields)]
+pub struct ReaderSpec {
+    pub count: usize,
+    pub buffer_words: usize,
+    pub realign_cycles: usize,
+    pub decoder_bits: usize,
+    pub values_per_cycle: usize,
+    pub dictionary_kib: usize,
+    pub dictionary_banks: usize,
+    pub level_kib: usize,
+    pub page_strings: usize,
+    pub luts: usize,
+    pub luts_per_decoder_bit: usize,
+    pub brams: usize,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize, PartialEq)]
+#[serde(deny_unknown_fields)]
+pub struct RefineRecycleSpec {
+    pub count: usize,
+    /// The engines of each unit.
+    pub engines: usize,
+    pub parsers: usize,
+    pub command_fifo: usize,
+    pub recycle_threshold: usize,
+    pub luts: usize,
+    pub luts_per_parser: usize,
+    pub brams: usize,
+}
+
+impl RefineRecycleSpec {
+    /// Room for all that a bank can admit past its threshold: its two reads under way, and each
+    /// parser's queue and slice. A slice has nine tokens, and one that overlaps is seven pieces.
+    pub fn recycle_depth(&self) -> usize {
+        self.recycle_threshold + 2 + self.parsers * (self.command_fifo + 9 * 7)
+    }
+}
+
+#[derive(Clone, Copy, Debug, Deserialize, PartialEq)]
+#[serde(deny_unknown_fields)]
+pub struct TwoTokenSpec {
+    pub count: usize,
+    /// The engines of each unit.
+    pub engines: usize,
+    pub token_fifo: usize,
+    pub luts: usize,
+    pub brams: usize,
+}
+
+#[derive(Clone, Debug, Deserialize, PartialEq)]
+#[serde(deny_unknown_fields)]
+pub struct FilterSpec {
+    pub count: usize,
+    pub rows: usize,
+    pub constants: usize,
+    pub text_bytes_per_cycle: usize,
+    pub luts: usize,
+    pub brams: usize,
+}
+
+/// Whichever Snappy engine a board has.
+#[derive(Clone, Copy, Debug)]
+pub enum SnappySpec {
+    RefineRecycle(RefineRecycleSpec),
+    TwoToken(TwoTokenSpec),
+}
+
+impl SnappySpec {
+    pub fn count(&self) -> usize {
+        let (Self::RefineRecycle(RefineRecycleSpec { count, .. })
+        | Self::TwoToken(TwoTokenSpec { count, .. })) = self;
+        *count
+    }
+
+    pub fn engines(&self) -> usize {
+        let (Self::RefineRecycle(RefineRecycleSpec { engines, .. })
+        | Self::TwoToken(TwoTokenSpec { engines, .. })) = self;
+        *engines
+    }
+}
+
+impl Board {
+    pub fn snappy(&self) -> Option<SnappySpec> {
+        self.refine_recycle
+            .map(SnappySpec::RefineRecycle)
+            .or(self.two_token.map(SnappySpec::TwoToken))
+    }
+
+    pub fn seconds(&self, cycles: f64) -> f64 {
+        cycles / (self.clock_mhz * 1e6)
+    }
+
+    pub fn memory_channel(&self) -> Channel {
+        let MemorySpec { gb_per_s, duplex, latency_ns, burst_bytes, bus_bytes, .. } = self.memory;
+        Channel::new(
+            gb_per_s * 1e3 / self.clock_mhz,
+            latency_ns * self.clock_mhz / 1e3,
+            burst_bytes,
+            bus_bytes,
+            duplex,
+        )
+    }
+
+    pub fn link_channel(&self, link: &LinkSpec) -> Channel {
+        let LinkSpec { gb_per_s, latency_ns, burst_bytes } = *link;
+        Channel::new(
+            gb_per_s * 1e3 / self.clock_mhz,
+            latency_ns * self.clock_mhz / 1e3,
+            burst_bytes,
+            burst_bytes,
+            true,
+        )
+    }
+}

@@ -1,0 +1,90 @@
+//! The card's controller: reads a descriptor, runs an engine, and writes the answer.
+
+use super::board::{Board, FILTER_DEPTH};
+use super::memory::Memory;
+use super::sim::{Clock, Result};
+use super::{filter, reader, snappy};
+use crate::backend::card::interface::*;
+use crate::backend::timeline::Profile;
+
+/// Fails only if it was aborted, or can write no answer.
+pub fn execute(
+    board: &Board,
+    memory: &Memory,
+    descriptor: &Region,
+    mut clock: Clock,
+) -> Result<Profile> {
+    if descriptor.bytes > MAX_DESCRIPTOR_BYTES {
+        return Err(Code::BadDescriptor);
+    }
+    let descriptor = memory.load(descriptor)?;
+    let words = &mut words(&descriptor);
+    let head =
+        Some(Head::get(words)?).filter(|head| head.magic == MAGIC).ok_or(Code::BadDescriptor)?;
+    let mut answer = Vec::new();
+    let code =
+        dispatch(board, memory, &head, words, &mut clock, &mut answer).err().unwrap_or(Code::Done);
+    if code == Code::Aborted {
+        return Err(code);
+    }
+    let mut status = Vec::new();
+    Status { code, cycles: clock.now }.put(&mut status);
+    memory.store(&head.answer, &[status, answer].concat())?;
+    Ok(clock.profile())
+}
+
+fn dispatch(
+    board: &Board,
+    memory: &Memory,
+    head: &Head,
+    words: &mut Words<'_>,
+    clock: &mut Clock,
+    answer: &mut Vec<u8>,
+) -> Result<()> {
+    match Opcode::get(&mut [head.opcode.to_le_bytes()].iter()) {
+        Ok(Opcode::Identify) => identity(board).put(answer),
+        _ if head.version != VERSION => return Err(Code::WrongVersion),
+        Ok(Opcode::Decompress) => {
+            snappy::run(&board.snappy().ok_or(Code::NoEngine)?, &Wire::get(words)?, memory, clock)?
+                .put(answer);
+        }
+        Ok(Opcode::Read) => {
+            reader::run(
+                board.reader.as_ref().ok_or(Code::NoEngine)?,
+                &Wire::get(words)?,
+                memory,
+                clock,
+            )?
+            .put(answer);
+        }
+        Ok(Opcode::Filter) => {
+            filter::run(
+                board.filter.as_ref().ok_or(Code::NoEngine)?,
+                &Wire::get(words)?,
+                memory,
+                clock,
+            )?
+            .put(answer);
+        }
+        Err(_) => return Err(Code::NoEngine),
+    }
+    Ok(())
+}
+
+pub fn identity(board: &Board) -> Identity {
+    let (reader, filter) = (board.reader.as_ref(), board.filter.as_ref());
+    Identity {
+        version: VERSION,
+        clock_khz: (board.clock_mhz * 1e3) as usize,
+        memory_bytes: board.memory.mib << 20,
+        jobs_in_flight: board.host.jobs_in_flight,
+        snappy_units: board.snappy().map_or(0, |snappy| snappy.count()),
+        readers: reader.map_or(0, |reader| reader.count),
+        filters: filter.map_or(0, |filter| filter.count),
+        dictionary_bytes: reader.map_or(0, |reader| reader.dictionary_kib << 10),
+        page_strings: reader.map_or(0, |reader| reader.page_strings),
+        filter_rows: filter.map_or(0, |filter| filter.rows),
+        filter_depth: FILTER_DEPTH,
+        filter_constants: filter.map_or(0, |filter| filter.constants),
+    }
+}

@@ -1,0 +1,69 @@
+//! Streams one operand from memory.
+
+use super::PORT_BYTES;
+use crate::backend::card::interface::{Code, Operand, Order};
+use crate::backend::card::model::memory::Memory;
+use crate::backend::card::model::sim::{Activity, BitFifo, Clock, ReadPort, Result};
+use crate::format::bits::{low_bits, value_at};
+
+pub struct ColumnPorts {
+    pub order: Order,
+    /// Zero if only the nulls matter.
+    pub width: usize,
+    values: ReadPort,
+    validity: Option<ReadPort>,
+    valid: BitFifo,
+}
+
+impl ColumnPorts {
+    pub fn new(
+        operand: &Operand,
+        rows: usize,
+        with_values: bool,
+        memory: &Memory,
+        clock: &Clock,
+    ) -> Result<Self> {
+        let known = match operand.order {
+            Order::Signed | Order::Unsigned => (1..=16).contains(&operand.width),
+            Order::Float => matches!(operand.width, 4 | 8),
+            Order::Text => operand.width == 16,
+        };
+        let width = if with_values { operand.width } else { 0 };
+        let port = |region, bytes| {
+            let all = memory.load(region)?;
+            let used = all.get(..bytes).filter(|_| known).ok_or(Code::BadDescriptor)?;
+            Ok(ReadPort::new(clock, all.slice_ref(used), PORT_BYTES))
+        };
+        let validity =
+            (operand.validity.bytes > 0).then(|| port(&operand.validity, rows.div_ceil(8)));
+        Ok(Self {
+            order: operand.order,
+            width,
+            values: port(&operand.values, rows * width)?,
+            validity: validity.transpose()?,
+            valid: BitFifo::default(),
+        })
+    }
+
+    pub fn step(&mut self, clock: &mut Clock) -> Activity {
+        let values = self.values.step(clock);
+        let Some(port) = &mut self.validity else { return values };
+        if self.valid.room() >= 64 {
+            let bytes = port.buffer.pop(port.buffer.len().min(8));
+            self.valid.push(value_at(bytes, 0, 64), 8 * bytes.len());
+        }
+        values.or(port.step(clock))
+    }
+
+    /// Whether the next `count` rows have come.
+    pub fn has(&self, count: usize) -> bool {
+        self.values.buffer.len() >= count * self.width
+            && (self.validity.is_none() || self.valid.len() >= count)
+    }
+
+    /// Which of the next `count` rows have a value, and their values.
+    pub fn take(&mut self, count: usize) -> (u64, &[u8]) {
+        let valid = if self.validity.is_some() { self.valid.pop(count) } else { low_bits(count) };
+        (valid, self.values.buffer.pop(count * self.width))
+    }
+}

@@ -1,0 +1,88 @@
+//! Fetches the strings that their views do not decide, and takes them through the matcher.
+
+use bytes::Bytes;
+
+use super::BUS;
+use crate::backend::card::interface::Code;
+use crate::backend::card::model::sim::{Activity, Clock, Direction, Fifo, Result};
+
+/// The words of a direct-mapped cache. Neighbours in the heap share words, and a small dictionary
+/// stays in it.
+const CACHE_WORDS: usize = 512;
+/// How many strings may be on their way, to hide the memory's latency.
+const STRINGS_AHEAD: usize = 64;
+
+struct Waiting {
+    row: usize,
+    start: usize,
+    length: usize,
+    arrives_at: f64,
+    matched: usize,
+}
+
+pub struct Matcher {
+    heap: Bytes,
+    bytes_a_cycle: usize,
+    /// The word that each place holds, and when it arrives.
+    cache: Vec<Option<(usize, f64)>>,
+    waiting: Fifo<Waiting>,
+}
+
+impl Matcher {
+    pub fn new(heap: Bytes, bytes_a_cycle: usize) -> Self {
+        Self {
+            heap,
+            bytes_a_cycle,
+            cache: vec![None; CACHE_WORDS],
+            waiting: Fifo::new(STRINGS_AHEAD),
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.waiting.is_empty()
+    }
+
+    pub fn room(&self) -> usize {
+        self.waiting.room()
+    }
+
+    /// Asks for the string of `row`, which is not empty.
+    pub fn fetch(
+        &mut self,
+        clock: &mut Clock,
+        row: usize,
+        start: usize,
+        length: usize,
+    ) -> Result<()> {
+        if start + length > self.heap.len() {
+            return Err(Code::BadAddress);
+        }
+        let mut arrives_at = 0.0_f64;
+        for word in start / BUS..(start + length).div_ceil(BUS) {
+            let place = &mut self.cache[word % CACHE_WORDS];
+            let (_, due) = place.filter(|&(held, _)| held == word).unwrap_or_else(|| {
+                (
+                    word,
+                    clock.memory.transfer(clock.now as f64, Direction::In, BUS).end
+                        + clock.memory.latency,
+                )
+            });
+            (*place, arrives_at) = (Some((word, due)), arrives_at.max(due));
+        }
+        self.waiting.push(Waiting { row, start, length, arrives_at, matched: 0 });
+        Ok(())
+    }
+
+    /// Matches the next bytes. `finish` gets each string once its last byte has passed.
+    pub fn step(&mut self, now: u64, finish: impl FnOnce(usize, &[u8])) -> Activity {
+        let Some(string) = self.waiting.front_mut().filter(|it| it.arrives_at <= now as f64) else {
+            return Activity::Starved;
+        };
+        string.matched += self.bytes_a_cycle;
+        if string.matched >= string.length {
+            finish(string.row, &self.heap[string.start..][..string.length]);
+            self.waiting.pop();
+        }
+        Activity::Busy
+    }
+}

@@ -1,0 +1,88 @@
+//! The filter: runs a program over columns in memory, a step at a time, on a stack of masks.
+//!
+//! ```text
+//! column ports -> tester -+-------------------------------+-> top mask -> writer
+//!                         +-> string fetcher -> matcher --+
+//! ```
+
+mod column;
+mod matcher;
+mod pass;
+mod tester;
+
+use self::pass::Pass;
+use super::board::{FILTER_DEPTH, FilterSpec};
+use super::memory::Memory;
+use super::sim::{Activity, Clock, Result, Stage, WritePort};
+use crate::backend::card::interface::{Code, Combine, Filter, Operation, Step};
+use crate::backend::mask::Mask;
+
+/// The bytes of a word of the filter's bus, and of its masks' memories.
+const BUS: usize = 64;
+const PORT_BYTES: usize = 512 * BUS;
+
+/// Returns the set bits of the top mask after each step.
+pub fn run(
+    spec: &FilterSpec,
+    command: &Filter,
+    memory: &Memory,
+    clock: &mut Clock,
+) -> Result<Vec<usize>> {
+    if command.rows > spec.rows
+        || command.steps.iter().any(|step| step.constants() > spec.constants)
+    {
+        return Err(Code::BadDescriptor);
+    }
+    let (mut stack, mut counts) = (Vec::<Mask>::new(), Vec::new());
+    for step in &command.steps {
+        let popped = (step.operation == Operation::Pop)
+            .then(|| stack.pop().ok_or(Code::BadDescriptor))
+            .transpose()?;
+        if step.combine == Combine::Push {
+            stack.push(Mask::filled(true, command.rows));
+        }
+        let depth = stack.len();
+        let top = stack.last_mut().filter(|_| depth <= FILTER_DEPTH).ok_or(Code::BadDescriptor)?;
+        let either = step.combine == Combine::Or;
+        let passed = match (step.operation, popped) {
+            (_, Some(mask)) => sweep(clock, mask)?,
+            (Operation::Constant, _) => {
+                sweep(clock, Mask::filled(step.passing & Step::YES != 0, command.rows))?
+            }
+            _ => {
+                let undecided = if either { !top.clone() } else { top.clone() };
+                Pass::new(spec, command, step, undecided, memory, clock)?.run(clock)?
+            }
+        };
+        top.combine(&passed, |top, passed| if either { top | passed } else { top & passed });
+        counts.push(top.count());
+    }
+    let mask = stack.pop().ok_or(Code::BadDescriptor)?;
+    memory.store(&command.mask, &write(clock, &mask, command.mask.bytes)?)?;
+    Ok(counts)
+}
+
+/// Takes a mask through the tester, a word a cycle.
+fn sweep(clock: &mut Clock, mask: Mask) -> Result<Mask> {
+    let mut passed = Mask::with_capacity(mask.len());
+    for start in (0..mask.len()).step_by(8 * BUS) {
+        passed.append(&mask.slice(start..mask.len().min(start + 8 * BUS)));
+        clock.note(Stage::Tester, Activity::Busy);
+        clock.tick()?;
+    }
+    Ok(passed)
+}
+
+fn write(clock: &mut Clock, mask: &Mask, region_bytes: usize) -> Result<Vec<u8>> {
+    let bytes = mask.to_bytes();
+    let (mut port, mut rest) = (WritePort::new(clock, region_bytes, PORT_BYTES), &bytes[..]);
+    while !(rest.is_empty() && port.is_drained(clock.now)) {
+        let activity = port.step(clock, rest.is_empty())?;
+        clock.note(Stage::Writer, activity);
+        let word;
+        (word, rest) = rest.split_at(rest.len().min(BUS).min(port.buffer.room()));
+        port.buffer.push(word);
+        clock.tick()?;
+    }
+    Ok(port.written)
+}

@@ -1,0 +1,90 @@
+//! The contents of the card's memory. Its timing is in `sim`.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
+
+use bytes::Bytes;
+
+use super::sim::Result;
+use crate::backend::card::interface::{Code, Region};
+
+/// Buffers start on such a boundary, with at least one byte between them.
+const PAGE: u64 = 4096;
+
+/// The buffers, by address. An access must lie within one of them.
+#[derive(Debug, Default)]
+pub struct Memory(RwLock<Buffers>);
+
+#[derive(Debug, Default)]
+struct Buffers {
+    by_address: BTreeMap<u64, Arc<Buffer>>,
+    /// No address is used twice, so a command that has been dropped harms no later buffer.
+    top: u64,
+}
+
+#[derive(Debug)]
+struct Buffer {
+    size: usize,
+    /// Its front, as far as that has been written. The rest is zeros.
+    bytes: Mutex<Vec<u8>>,
+}
+
+impl Buffer {
+    fn bytes(&self) -> MutexGuard<'_, Vec<u8>> {
+        self.bytes.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Memory {
+    pub fn allocate(&self, size: usize) -> Region {
+        let mut buffers = self.0.write().unwrap_or_else(PoisonError::into_inner);
+        let address = (buffers.top + 1).next_multiple_of(PAGE);
+        buffers.top = address + size as u64;
+        buffers.by_address.insert(address, Arc::new(Buffer { size, bytes: Mutex::default() }));
+        Region { address, bytes: size }
+    }
+
+    pub fn free(&self, address: u64) {
+        self.0.write().unwrap_or_else(PoisonError::into_inner).by_address.remove(&address);
+    }
+
+    /// The buffer that `region` lies in, and where in it.
+    fn find(&self, region: &Region) -> Result<(Arc<Buffer>, usize)> {
+        let buffers = self.0.read().unwrap_or_else(PoisonError::into_inner);
+        let (start, buffer) =
+            buffers.by_address.range(..=region.address).next_back().ok_or(Code::BadAddress)?;
+        let offset = (region.address - start) as usize;
+        (offset.saturating_add(region.bytes) <= buffer.size)
+            .then(|| (Arc::clone(buffer), offset))
+            .ok_or(Code::BadAddress)
+    }
+
+    pub fn load(&self, region: &Region) -> Result<Bytes> {
+        if region.bytes == 0 {
+            return Ok(Bytes::new());
+        }
+        let (buffer, offset) = self.find(region)?;
+        let mut bytes = Vec::with_capacity(region.bytes);
+        let held = buffer.bytes();
+        let written = held.get(offset..).unwrap_or_default();
+        bytes.extend_from_slice(&written[..written.len().min(region.bytes)]);
+        bytes.resize(region.bytes, 0);
+        Ok(bytes.into())
+    }
+
+    /// Writes `bytes` at the start of `region`.
+    pub fn store(&self, region: &Region, bytes: &[u8]) -> Result<()> {
+        if bytes.is_empty() {
+            return Ok(());
+        } else if bytes.len() > region.bytes {
+            return Err(Code::OutputFull);
+        }
+        let (buffer, offset) = self.find(region)?;
+        let (mut held, end) = (buffer.bytes(), offset + bytes.len());
+        if held.len() < end {
+            held.resize(end, 0);
+        }
+        held[offset..end].copy_from_slice(bytes);
+        Ok(())
+    }
+}

@@ -1,0 +1,109 @@
+//! A cycle-by-cycle model of a card. Each command is stepped alone, so its cycles repeat exactly on
+//! any thread; [`replay`] then shares the engines, the memory and the link among them.
+
+pub mod board;
+mod control;
+mod filter;
+mod memory;
+mod reader;
+pub mod replay;
+mod sim;
+mod snappy;
+pub mod trace;
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, LazyLock};
+use std::time::Duration;
+
+use bytes::Bytes;
+use futures::FutureExt;
+use futures::channel::oneshot;
+use futures::future::BoxFuture;
+use rayon_core::{ThreadPool, ThreadPoolBuilder};
+
+use self::board::Board;
+use self::memory::Memory;
+use super::device::{Card, CardError};
+use super::interface::{Code, Region};
+use crate::backend::timeline::Profile;
+
+/// The threads that step commands, so that no worker of the query waits for one.
+static STEPPERS: LazyLock<Result<ThreadPool, String>> = LazyLock::new(|| {
+    // The command whose thread panics never answers, and that is reported.
+    let builder = ThreadPoolBuilder::new()
+        .thread_name(|index| format!("accel-model-{index}"))
+        .panic_handler(drop);
+    builder.build().map_err(|error| format!("cannot start the model's threads: {error}"))
+});
+
+#[derive(Debug)]
+pub struct ModelCard {
+    board: Arc<Board>,
+    memory: Arc<Memory>,
+}
+
+impl ModelCard {
+    pub fn new(board: Arc<Board>) -> Self {
+        Self { board, memory: Arc::default() }
+    }
+}
+
+/// Stops a command when nothing waits for it any more.
+struct AbortOnDrop(Arc<AtomicBool>);
+
+impl Drop for AbortOnDrop {
+    fn drop(&mut self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+}
+
+impl Card for ModelCard {
+    fn name(&self) -> String {
+        format!("model({})", self.board.name)
+    }
+
+    fn allocate(&self, bytes: usize) -> Result<Region, CardError> {
+        if bytes > self.board.memory.mib << 20 {
+            return Err(CardError::OutOfMemory { bytes });
+        }
+        Ok(self.memory.allocate(bytes))
+    }
+
+    fn free(&self, buffer: &Region) {
+        self.memory.free(buffer.address);
+    }
+
+    fn write(&self, region: &Region, bytes: &[u8]) -> Result<(), CardError> {
+        Ok(self.memory.store(region, bytes)?)
+    }
+
+    fn read(&self, region: &Region) -> Result<Bytes, CardError> {
+        Ok(self.memory.load(region)?)
+    }
+
+    /// The time-out is in modelled time, so a slow host cannot cause one.
+    fn run(
+        &self,
+        descriptor: Region,
+        timeout: Duration,
+    ) -> BoxFuture<'static, Result<Profile, CardError>> {
+        let (board, memory) = (Arc::clone(&self.board), Arc::clone(&self.memory));
+        let limit = (timeout.as_secs_f64() * board.clock_mhz * 1e6) as u64;
+        async move {
+            let (abort, (sender, receiver)) = (AbortOnDrop(Arc::default()), oneshot::channel());
+            let clock = sim::Clock::new(board.memory_channel(), limit, Arc::clone(&abort.0));
+            let steppers = STEPPERS.as_ref().map_err(|cause| CardError::Other(cause.clone()))?;
+            steppers.spawn_fifo(move || {
+                drop(sender.send(control::execute(&board, &memory, &descriptor, clock)))
+            });
+            match receiver
+                .await
+                .map_err(|_| CardError::Other("the model has a fault, and stopped".to_owned()))?
+            {
+                Err(Code::Aborted) => Err(CardError::Timeout(timeout)),
+                outcome => Ok(outcome?),
+            }
+        }
+        .boxed()
+    }
+}

@@ -1,0 +1,185 @@
+//! Gives each part of a page to the stage that reads it. Each part starts anywhere in a word, so
+//! the shifter's pipeline is flushed between one and the next.
+
+use super::header::HeaderReader;
+use super::wires::{BUS, Wires};
+use crate::backend::card::interface::Code;
+use crate::backend::card::model::board::ReaderSpec;
+use crate::backend::card::model::sim::{Activity, Clock, Fifo, ReadPort, Result, Stage};
+use crate::format::Encoding;
+use crate::format::page::{Levels, PageHeader, PageKind};
+
+/// How many pages the header reader may be ahead of the decoder.
+const PAGES_AHEAD: usize = 4;
+
+/// What the decoder is told of a page. Its levels are in their buffer by then.
+#[derive(Clone, Copy, Debug)]
+pub struct Page {
+    pub is_dictionary: bool,
+    /// Its rows, or a dictionary's entries.
+    pub count: usize,
+    pub encoding: Encoding,
+    pub level_bytes: usize,
+    pub value_bytes: usize,
+}
+
+#[derive(Clone, Copy)]
+enum Part {
+    Header,
+    /// Bytes that nothing reads: repetition levels, and any levels of a required column.
+    Unread(usize, Page),
+    /// The four bytes that count the levels of a version 1 page.
+    LevelLength(Page),
+    Levels(usize, Page),
+    Values(usize),
+}
+
+pub struct Aligner {
+    optional: bool,
+    realign_cycles: usize,
+    level_capacity: usize,
+    header: HeaderReader,
+    part: Part,
+    /// The cycles until the shifter's pipeline is full again.
+    realigning: usize,
+    seen_page: bool,
+    pages: Fifo<Page>,
+}
+
+impl Aligner {
+    pub fn new(spec: &ReaderSpec, optional: bool) -> Self {
+        Self {
+            optional,
+            realign_cycles: spec.realign_cycles,
+            level_capacity: spec.level_kib << 10,
+            header: HeaderReader::default(),
+            part: Part::Header,
+            realigning: spec.realign_cycles,
+            seen_page: false,
+            pages: Fifo::new(PAGES_AHEAD),
+        }
+    }
+
+    /// The next page, once it is ready. It is an error if there will be none.
+    pub fn next_page(&mut self, input: &ReadPort) -> Result<Option<Page>> {
+        let at_end = input.left() == 0 && matches!(self.part, Part::Header);
+        match self.pages.pop() {
+            None if at_end && self.header.is_between_headers() => Err(Code::ValueCount),
+            None if at_end => Err(Code::Truncated),
+            page => Ok(page),
+        }
+    }
+
+    pub fn step(
+        &mut self,
+        clock: &mut Clock,
+        input: &mut ReadPort,
+        wires: &mut Wires,
+    ) -> Result<()> {
+        let (had_input, unread) = (!input.buffer.is_empty(), input.left());
+        if self.realigning > 0 {
+            self.realigning -= 1;
+            clock.note(Stage::Aligner, Activity::Busy);
+            return Ok(());
+        }
+        let input = &mut input.buffer;
+        let (mut stage, before) = (Stage::Aligner, input.len());
+        match self.part {
+            Part::Header if unread == 0 => return Ok(()),
+            Part::Header => {
+                stage = Stage::HeaderReader;
+                if had_input
+                    && self.pages.room() > 0
+                    && let Some(header) = self.header.take(input.pop(1)[0])?
+                {
+                    self.begin(&header, unread - 1)?;
+                }
+            }
+            Part::Unread(bytes, page) => {
+                match bytes - input.pop(bytes.min(BUS).min(before)).len() {
+                    0 => self.enter(Part::Levels(page.level_bytes, page))?,
+                    left => self.part = Part::Unread(left, page),
+                }
+            }
+            Part::LevelLength(page) => {
+                if let Some(&length) = input.peek().first_chunk() {
+                    input.pop(4);
+                    let level_bytes = u32::from_le_bytes(length) as usize;
+                    let value_bytes =
+                        page.value_bytes.checked_sub(level_bytes).ok_or(Code::Truncated)?;
+                    self.enter(Part::Levels(
+                        level_bytes,
+                        Page { level_bytes, value_bytes, ..page },
+                    ))?;
+                }
+            }
+            Part::Levels(bytes, page) => {
+                match bytes - input.pour(&mut wires.levels.buffer, bytes.min(BUS)) {
+                    0 => self.enter(Part::Levels(0, page))?,
+                    left => self.part = Part::Levels(left, page),
+                }
+            }
+            Part::Values(bytes) => match bytes - input.pour(&mut wires.page.buffer, bytes.min(BUS))
+            {
+                0 => self.enter(Part::Header)?,
+                left => self.part = Part::Values(left),
+            },
+        }
+        clock.note(stage, Activity::of(before - input.len(), had_input));
+        Ok(())
+    }
+
+    /// Starts on the body of a page. `unread` bytes follow its header.
+    fn begin(&mut self, header: &PageHeader, unread: usize) -> Result<()> {
+        let size =
+            Some(header.uncompressed_size).filter(|&size| size <= unread).ok_or(Code::Truncated)?;
+        let after = |bytes| size.checked_sub(bytes).ok_or(Code::Truncated);
+        let is_first = !std::mem::replace(&mut self.seen_page, true);
+        let (count, encoding, levels) = match header.kind {
+            PageKind::Dictionary { entries } if is_first => (entries, Encoding::Plain, None),
+            PageKind::Data { values, encoding, levels } => (values, encoding, Some(levels)),
+            PageKind::Dictionary { .. } | PageKind::Other => return Err(Code::PageHeader),
+        };
+        let page = Page {
+            is_dictionary: levels.is_none(),
+            count,
+            encoding,
+            level_bytes: 0,
+            value_bytes: size,
+        };
+        self.enter(match levels {
+            Some(Levels::WithValues { encoding_code }) if self.optional => {
+                if Encoding::from_code(encoding_code) != Ok(Encoding::Rle) {
+                    return Err(Code::Unsupported);
+                }
+                Part::LevelLength(Page { value_bytes: after(4)?, ..page })
+            }
+            Some(Levels::Apart { repetition_bytes, definition_bytes, .. }) => {
+                let all = repetition_bytes + definition_bytes;
+                let level_bytes = if self.optional { definition_bytes } else { 0 };
+                Part::Unread(
+                    all - level_bytes,
+                    Page { level_bytes, value_bytes: after(all)?, ..page },
+                )
+            }
+            _ => Part::Levels(0, page),
+        })
+    }
+
+    /// Goes on to `part`, or past it if it is empty.
+    fn enter(&mut self, part: Part) -> Result<()> {
+        match part {
+            Part::Unread(0, page) => self.enter(Part::Levels(page.level_bytes, page)),
+            Part::Levels(bytes, _) if bytes > self.level_capacity => Err(Code::PageTooLarge),
+            Part::Levels(0, page) => {
+                self.pages.push(page);
+                self.enter(Part::Values(page.value_bytes))
+            }
+            Part::Values(0) => self.enter(Part::Header),
+            _ => {
+                (self.part, self.realigning) = (part, self.realign_cycles);
+                Ok(())
+            }
+        }
+    }
+}

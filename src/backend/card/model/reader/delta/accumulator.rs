@@ -1,0 +1,55 @@
+//! Adds the block's minimum to each step, and takes the running sum. That sum is the longest path
+//! of the design, and limits the lanes.
+
+use super::{Beat, Steps};
+use crate::backend::card::model::sim::{Activity, Pipe};
+
+/// The two additions, and a register before, between and after them.
+const STAGES: usize = 5;
+
+pub struct Accumulator {
+    last: u64,
+    values: Pipe<Beat>,
+}
+
+impl Accumulator {
+    pub fn new() -> Self {
+        Self { last: 0, values: Pipe::new(STAGES) }
+    }
+
+    pub fn start(&mut self, now: u64, first: u64) {
+        self.last = first;
+        self.values.push(now, Beat { lanes: [first; _], len: 1 });
+    }
+
+    #[inline]
+    pub fn step(&mut self, now: u64, input: &mut Pipe<Steps>) -> Activity {
+        let Some(&mut Steps { mut beat, min_delta }) = input.ready(now) else {
+            return Activity::Starved;
+        };
+        if self.values.is_full() {
+            return Activity::Blocked;
+        }
+        for lane in &mut beat.lanes[..beat.len] {
+            self.last = self.last.wrapping_add(*lane).wrapping_add(min_delta);
+            *lane = self.last;
+        }
+        self.values.push(now, beat);
+        input.pop(now);
+        Activity::Busy
+    }
+
+    /// Takes the beat that has come through, or its first `most` values.
+    #[inline]
+    pub fn take(&mut self, now: u64, most: usize) -> Beat {
+        match self.values.ready(now) {
+            Some(beat) if beat.len > most => {
+                let front = Beat { len: most, ..*beat };
+                beat.lanes.copy_within(most.., 0);
+                beat.len -= most;
+                front
+            }
+            _ => self.values.pop(now).unwrap_or_default(),
+        }
+    }
+}

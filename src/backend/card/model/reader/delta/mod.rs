@@ -1,0 +1,120 @@
+//! The delta decoder: header reader, block aligner, unpacker and accumulator.
+
+mod accumulator;
+mod aligner;
+mod unpacker;
+
+use self::accumulator::Accumulator;
+use self::aligner::BlockAligner;
+use self::unpacker::Packed;
+use super::stream::PageStream;
+use crate::backend::card::interface::Code;
+use crate::backend::card::model::board::{MAX_LANES, ReaderSpec};
+use crate::backend::card::model::sim::{Activity, Clock, Pipe, Result, Stage};
+use crate::format::delta::Header;
+
+/// The stages of a pipelined barrel shifter. The header reader, the block aligner and the unpacker
+/// each have one.
+const SHIFTER_STAGES: usize = 6;
+
+/// Up to a value for each lane.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Beat {
+    lanes: [u64; MAX_LANES],
+    len: usize,
+}
+
+impl std::ops::Deref for Beat {
+    type Target = [u64];
+
+    fn deref(&self) -> &[u64] {
+        &self.lanes[..self.len]
+    }
+}
+
+/// Steps, each less the minimum of its block.
+#[derive(Clone, Copy, Debug)]
+struct Steps {
+    beat: Beat,
+    min_delta: u64,
+}
+
+pub struct DeltaDecoder {
+    word_bits: usize,
+    lanes: usize,
+    /// The cycles that the header reader has yet to spend.
+    reading_header: usize,
+    /// There is none until the header has come.
+    aligner: Option<BlockAligner>,
+    packed: Pipe<Packed>,
+    unpacked: Pipe<Steps>,
+    accumulator: Accumulator,
+    /// The values yet to be delivered.
+    left: usize,
+}
+
+impl DeltaDecoder {
+    pub fn new(spec: &ReaderSpec) -> Self {
+        Self {
+            word_bits: spec.decoder_bits,
+            lanes: spec.values_per_cycle,
+            reading_header: 0,
+            aligner: None,
+            packed: Pipe::new(SHIFTER_STAGES),
+            unpacked: Pipe::new(SHIFTER_STAGES),
+            accumulator: Accumulator::new(),
+            left: 0,
+        }
+    }
+
+    /// Whether every value of the data has been delivered.
+    pub fn is_finished(&self) -> bool {
+        self.aligner.is_some() && self.left == 0
+    }
+
+    /// Takes the values that have come through, `room` at most. If values are `needed`, it is an
+    /// error that there will be none.
+    #[inline]
+    pub fn deliver(&mut self, clock: &Clock, room: usize, needed: bool) -> Result<Beat> {
+        if needed && self.is_finished() {
+            return Err(Code::ValueCount);
+        }
+        let beat = self.accumulator.take(clock.now, room);
+        self.left -= beat.len;
+        Ok(beat)
+    }
+
+    pub fn step(&mut self, clock: &mut Clock, page: &mut PageStream) -> Result<()> {
+        let Some(aligner) = self.aligner.as_mut().filter(|_| self.reading_header == 0) else {
+            let activity = self.read_header(clock.now, page)?;
+            clock.note(Stage::DeltaHeaderReader, activity);
+            return Ok(());
+        };
+        clock.note(Stage::Accumulator, self.accumulator.step(clock.now, &mut self.unpacked));
+        clock
+            .note(Stage::Unpacker, unpacker::step(clock.now, &mut self.packed, &mut self.unpacked));
+        aligner.step(clock, page, &mut self.packed)
+    }
+
+    /// A cycle for each byte, and then the shifter aligns the first block.
+    fn read_header(&mut self, now: u64, page: &mut PageStream) -> Result<Activity> {
+        if self.aligner.is_none() {
+            let Some((header, bytes)) = page.parse(0, Code::DeltaHeader, Header::read)? else {
+                return Ok(Activity::Starved);
+            };
+            page.take(bytes);
+            self.aligner = Some(BlockAligner::new(header, self.word_bits, self.lanes)?);
+            (self.reading_header, self.left) = (bytes + SHIFTER_STAGES, header.count);
+            if header.count > 0 {
+                self.accumulator.start(now + bytes as u64, header.first as u64);
+            }
+        }
+        self.reading_header -= 1;
+        Ok(Activity::Busy)
+    }
+
+    /// Once it is finished, drops the rest of the last miniblock. It is idle when that is gone.
+    pub fn skip_padding(&mut self, page: &mut PageStream) -> Result<Activity> {
+        self.aligner.as_mut().map_or(Ok(Activity::Idle), |aligner| aligner.skip_padding(page))
+    }
+}

@@ -1,0 +1,110 @@
+//! The delta-length decoder: a delta decoder for the lengths, and a character buffer.
+//!
+//! A page has all its lengths before its first character. For offsets, the lengths go straight on
+//! and the characters follow in bulk. A view needs both at once, so then the lengths wait in a
+//! memory of their own.
+
+use super::delta::DeltaDecoder;
+use super::text::ViewBuilder;
+use super::wires::{BUS, Wires};
+use crate::backend::card::interface::{Code, Output};
+use crate::backend::card::model::board::ReaderSpec;
+use crate::backend::card::model::sim::{Activity, Clock, Fifo, Result, Stage};
+
+pub struct DeltaLengthDecoder {
+    delta: DeltaDecoder,
+    lanes: usize,
+    makes_views: bool,
+    /// The page's rows, which its lengths cannot outnumber.
+    rows: usize,
+    lengths: Fifo<u32>,
+    /// For offsets: the sum of the lengths, until the characters are begun.
+    total: Option<usize>,
+    characters: ViewBuilder,
+}
+
+impl DeltaLengthDecoder {
+    pub fn new(spec: &ReaderSpec, output: Output, rows: usize) -> Self {
+        Self {
+            delta: DeltaDecoder::new(spec),
+            lanes: spec.values_per_cycle,
+            makes_views: output == Output::Views,
+            rows,
+            lengths: Fifo::new(spec.page_strings),
+            total: Some(0),
+            characters: ViewBuilder::default(),
+        }
+    }
+
+    /// One cycle. Says whether the last string has been taken whole.
+    pub fn step(&mut self, clock: &mut Clock, wires: &mut Wires, satisfied: bool) -> Result<bool> {
+        if !self.delta.is_finished() {
+            self.take_lengths(clock, wires, satisfied)?;
+            return self.delta.step(clock, &mut wires.page).map(|()| false);
+        }
+        let activity = match self.delta.skip_padding(&mut wires.page)? {
+            Activity::Idle if self.makes_views => self.make_views(wires)?,
+            Activity::Idle => self.copy_characters(wires)?,
+            skipping => {
+                clock.note(Stage::CharacterBuffer, skipping);
+                return Ok(false);
+            }
+        };
+        clock.note(Stage::CharacterBuffer, activity);
+        Ok(self.characters.is_between_strings())
+    }
+
+    fn take_lengths(
+        &mut self,
+        clock: &mut Clock,
+        wires: &mut Wires,
+        satisfied: bool,
+    ) -> Result<()> {
+        let room = if self.makes_views || satisfied { self.lanes } else { wires.values_due() };
+        let lengths = self.delta.deliver(clock, room, false)?;
+        self.rows = self.rows.checked_sub(lengths.len()).ok_or(Code::DeltaHeader)?;
+        for length in lengths.iter().map(|&length| length as u32) {
+            if self.makes_views && self.lengths.room() == 0 {
+                return Err(Code::PageTooLarge);
+            } else if self.makes_views {
+                self.lengths.push(length);
+            } else if !satisfied {
+                self.total = self.total.map(|total| total + length as usize);
+                wires.give(&length.to_le_bytes());
+            }
+        }
+        Ok(())
+    }
+
+    fn copy_characters(&mut self, wires: &mut Wires) -> Result<Activity> {
+        if !wires.demand.is_empty() {
+            return Err(Code::ValueCount);
+        }
+        if let Some(total) = self.total.take() {
+            self.characters.begin_bare(wires, total)?;
+        }
+        Ok(self.characters.advance(wires, &mut { BUS }))
+    }
+
+    /// Begins up to a string for each lane, within one word of characters.
+    fn make_views(&mut self, wires: &mut Wires) -> Result<Activity> {
+        let (mut budget, mut begun) = (BUS, 0);
+        let mut activity = self.characters.advance(wires, &mut budget);
+        while begun < self.lanes
+            && budget > 0
+            && self.characters.is_between_strings()
+            && !wires.demand.is_empty()
+        {
+            let length = *self.lengths.front().ok_or(Code::ValueCount)?;
+            match self.characters.begin(wires, 0, length as usize)? {
+                Activity::Busy => activity = Activity::Busy,
+                _ if activity == Activity::Busy => break,
+                waiting => return Ok(waiting),
+            }
+            self.lengths.pop();
+            self.characters.advance(wires, &mut budget);
+            begun += 1;
+        }
+        Ok(activity)
+    }
+}

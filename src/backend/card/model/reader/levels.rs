@@ -1,0 +1,108 @@
+//! Decodes definition levels, 64 a cycle, and joins them with the mask of wanted rows. From those
+//! it tells the decoder how many values to give and which to keep, and the assembler where the
+//! nulls go.
+
+use super::aligner::Page;
+use super::runs::{Offer, RunReader};
+use super::wires::Wires;
+use crate::backend::card::interface::Read;
+use crate::backend::card::model::sim::{Activity, BitFifo, ReadPort, Result};
+use crate::backend::mask::set_bits;
+use crate::format::bits::{low_bits, value_at};
+
+pub struct LevelDecoder {
+    optional: bool,
+    masked: bool,
+    pub mask: ReadPort,
+    wanted: BitFifo,
+    /// The rows yet to pass over, and those yet to read after them.
+    skip: usize,
+    rows: usize,
+    runs: RunReader,
+    in_dictionary: bool,
+    left_in_page: usize,
+}
+
+impl LevelDecoder {
+    pub fn new(command: &Read, mask: ReadPort) -> Self {
+        Self {
+            optional: command.optional,
+            masked: command.mask.bytes > 0,
+            mask,
+            wanted: BitFifo::default(),
+            skip: command.skip,
+            rows: command.rows,
+            runs: RunReader::new(1),
+            in_dictionary: false,
+            left_in_page: 0,
+        }
+    }
+
+    pub fn open(&mut self, page: &Page) {
+        (self.runs, self.in_dictionary) = (RunReader::new(1), page.is_dictionary);
+        self.left_in_page =
+            if page.is_dictionary { page.count } else { page.count.min(self.skip + self.rows) };
+    }
+
+    pub fn is_through_page(&self) -> bool {
+        self.left_in_page == 0
+    }
+
+    pub fn is_finished(&self) -> bool {
+        self.skip + self.rows == 0
+    }
+
+    pub fn step(&mut self, wires: &mut Wires) -> Result<Activity> {
+        if self.wanted.room() >= 64 && !self.mask.buffer.is_empty() {
+            let bytes = self.mask.buffer.pop(self.mask.buffer.len().min(8));
+            self.wanted.push(value_at(bytes, 0, 64), 8 * bytes.len());
+        }
+        let mut count = self.left_in_page.min(64);
+        if count == 0 {
+            return Ok(Activity::Idle);
+        } else if wires.demand.room().min(wires.valid.room()) < count {
+            return Ok(Activity::Blocked);
+        } else if self.in_dictionary {
+            wires.demand.push(u64::MAX, count);
+            self.left_in_page -= count;
+            return Ok(Activity::Busy);
+        }
+
+        let skipping = self.skip > 0;
+        if skipping {
+            count = count.min(self.skip);
+        } else if self.masked && self.wanted.len() < count {
+            return Ok(Activity::Starved);
+        }
+        let mut valid = low_bits(count);
+        if self.optional {
+            count = match self.runs.offer(&mut wires.levels, count)? {
+                Offer::Starved => return Ok(Activity::Starved),
+                Offer::Header => return Ok(Activity::Busy),
+                Offer::Values(count) => count,
+            };
+            valid = self.runs.take_bits(&mut wires.levels, count)?;
+        }
+        let wanted = match (skipping, self.masked) {
+            (true, _) => 0,
+            (false, true) => self.wanted.pop(count),
+            (false, false) => low_bits(count),
+        };
+        wires.demand.push(extract(wanted, valid), valid.count_ones() as usize);
+        wires.valid.push(extract(valid, wanted), wanted.count_ones() as usize);
+        *(if skipping { &mut self.skip } else { &mut self.rows }) -= count;
+        self.left_in_page -= count;
+        Ok(Activity::Busy)
+    }
+}
+
+/// The bits of `word` at the `selected` places, closed up. The bits above those are left open.
+fn extract(word: u64, selected: u64) -> u64 {
+    if word & selected == selected {
+        u64::MAX
+    } else if selected & selected.wrapping_add(1) == 0 {
+        word
+    } else {
+        set_bits(selected).enumerate().fold(0, |bits, (to, from)| bits | (word >> from & 1) << to)
+    }
+}

@@ -1,0 +1,171 @@
+//! The Parquet reader: from uncompressed pages in memory to Arrow buffers in memory.
+//!
+//! ```text
+//! ingester -> aligner -+-> page-header reader
+//!                      +-> level buffer -> level decoder --- validity ---+
+//!                      |                       | demand                  v
+//!                      +-> page buffer ---> decoder ---- values ---> assembler -> writer
+//! ```
+
+mod aligner;
+mod assembler;
+mod decoder;
+mod delta;
+mod delta_length;
+mod dictionary;
+mod header;
+mod levels;
+mod plain;
+mod runs;
+mod stream;
+mod text;
+mod wires;
+
+use bytes::Bytes;
+
+use self::aligner::{Aligner, Page};
+use self::assembler::Assembler;
+use self::decoder::Decoder;
+use self::levels::LevelDecoder;
+use self::wires::{BUS, Wires};
+use super::board::ReaderSpec;
+use super::memory::Memory;
+use super::sim::{Activity, Clock, ReadPort, Result, Stage};
+use crate::backend::card::interface::{Code, Output, Read, Stored, Written};
+
+pub fn run(
+    spec: &ReaderSpec,
+    command: &Read,
+    memory: &Memory,
+    clock: &mut Clock,
+) -> Result<Written> {
+    check(command)?;
+    let (pages, mask) = (memory.load(&command.pages)?, memory.load(&command.mask)?);
+    let mut reader = Reader::new(spec, command, pages, mask, clock);
+    while !reader.step(clock)? {
+        clock.tick()?;
+    }
+    let Reader { assembler, wires, .. } = reader;
+    memory.store(&command.values, &assembler.values.written)?;
+    memory.store(&command.validity, &assembler.validity.written)?;
+    memory.store(&command.heap, &wires.heap.written)?;
+    Ok(Written {
+        rows: assembler.rows,
+        nulls: assembler.nulls,
+        heap_bytes: wires.heap.written.len(),
+    })
+}
+
+fn check(command: &Read) -> Result<()> {
+    let Read { stored, stored_width, output, width, .. } = *command;
+    let fits = match (stored, output) {
+        (Stored::Integer, Output::Values) => {
+            matches!(stored_width, 4 | 8) && (1..=16).contains(&width)
+        }
+        (Stored::Fixed, Output::Values) => (1..=16).contains(&width) && stored_width == width,
+        (Stored::BigEndian, Output::Values) => (1..=width).contains(&stored_width) && width <= 16,
+        (Stored::Boolean, Output::Values | Output::Bits) => stored_width == 1 && width == 1,
+        (Stored::Text, Output::Views) => width == 16,
+        (Stored::Text, Output::Offsets) => {
+            width == 4 && command.skip == 0 && command.mask.bytes == 0
+        }
+        _ => false,
+    };
+    let masked = command.mask.bytes == 0 || command.mask.bytes * 8 >= command.rows;
+    let addressable = i32::try_from(command.heap.bytes).is_ok();
+    (fits && masked && addressable).then_some(()).ok_or(Code::BadDescriptor)
+}
+
+struct Reader<'a> {
+    spec: &'a ReaderSpec,
+    command: &'a Read,
+    ingester: ReadPort,
+    aligner: Aligner,
+    levels: LevelDecoder,
+    /// The page that is being decoded.
+    page: Option<Page>,
+    /// Started by the first demand: a page of nulls may lack even the header of its encoding.
+    decoder: Option<Decoder>,
+    assembler: Assembler,
+    wires: Wires,
+}
+
+impl<'a> Reader<'a> {
+    fn new(
+        spec: &'a ReaderSpec,
+        command: &'a Read,
+        pages: Bytes,
+        mask: Bytes,
+        clock: &Clock,
+    ) -> Self {
+        let buffer_bytes = spec.buffer_words * BUS;
+        Self {
+            spec,
+            command,
+            ingester: ReadPort::new(clock, pages, buffer_bytes),
+            aligner: Aligner::new(spec, command.optional),
+            levels: LevelDecoder::new(command, ReadPort::new(clock, mask, buffer_bytes)),
+            page: None,
+            decoder: None,
+            assembler: Assembler::new(command, clock, buffer_bytes),
+            wires: Wires::new(spec, command, clock),
+        }
+    }
+
+    /// One cycle. Says whether the command is done.
+    fn step(&mut self, clock: &mut Clock) -> Result<bool> {
+        let decoded = self.page.is_none() && self.levels.is_finished();
+        let last = decoded && self.assembler.is_finished();
+        let mut ports =
+            [&mut self.assembler.values, &mut self.assembler.validity, &mut self.wires.heap];
+        let mut writer = Activity::Idle;
+        for port in &mut ports {
+            writer = writer.or(port.step(clock, last)?);
+        }
+        clock.note(Stage::Writer, writer);
+        if last {
+            return Ok(ports.iter().all(|port| port.is_drained(clock.now)));
+        }
+
+        if self.page.is_some_and(|page| page.is_dictionary) {
+            clock.note(Stage::Dictionary, self.wires.dictionary.load(&mut self.wires.values)?);
+        } else {
+            clock.note(Stage::Assembler, self.assembler.step(&mut self.wires, decoded));
+        }
+        if !decoded {
+            self.decode(clock)?;
+            self.aligner.step(clock, &mut self.ingester, &mut self.wires)?;
+            let ingester = self.ingester.step(clock).or(self.levels.mask.step(clock));
+            clock.note(Stage::Ingester, ingester);
+        }
+        Ok(false)
+    }
+
+    /// Steps the stages that work on one page at a time, and takes the next when they are done.
+    fn decode(&mut self, clock: &mut Clock) -> Result<()> {
+        let Some(page) = self.page else {
+            self.page = self.aligner.next_page(&self.ingester)?;
+            if let Some(page) = &self.page {
+                self.wires.open(page);
+                self.levels.open(page);
+            }
+            clock.note(Stage::LevelDecoder, Activity::Starved);
+            return Ok(());
+        };
+        if self.decoder.is_none() && !self.wires.demand.is_empty() {
+            self.decoder = Some(Decoder::new(self.spec, self.command, &page)?);
+        }
+        let satisfied = self.levels.is_through_page() && self.wires.demand.is_empty();
+        let drained = match &mut self.decoder {
+            Some(decoder) => decoder.step(clock, &mut self.wires, satisfied)?,
+            None => true,
+        };
+        clock.note(Stage::LevelDecoder, self.levels.step(&mut self.wires)?);
+        let loading = page.is_dictionary && !self.wires.values.is_empty();
+        // What is left of the last page is of no use to anyone.
+        if satisfied && drained && !loading && (self.levels.is_finished() || self.wires.close()) {
+            (self.page, self.decoder) = (None, None);
+        }
+        Ok(())
+    }
+}

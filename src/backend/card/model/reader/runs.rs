@@ -1,0 +1,77 @@
+//! Reads the RLE and bit-packing hybrid. A run's header takes a cycle.
+
+use super::stream::PageStream;
+use crate::backend::card::interface::Code;
+use crate::backend::card::model::sim::Result;
+use crate::format::bits::low_bits;
+
+pub struct RunReader {
+    width: usize,
+    /// The values left in the current run, and their value if it repeats one.
+    left: usize,
+    repeated: Option<u64>,
+}
+
+/// What a [`RunReader`] can do in this cycle.
+pub enum Offer {
+    /// Nothing, until more bytes come.
+    Starved,
+    /// Nothing more: it has read a header.
+    Header,
+    /// Give up to this many values.
+    Values(usize),
+}
+
+impl RunReader {
+    pub fn new(width: usize) -> Self {
+        Self { width, left: 0, repeated: None }
+    }
+
+    /// Reads bare bits, with no run headers.
+    pub fn of_bits() -> Self {
+        Self { width: 1, left: usize::MAX, repeated: None }
+    }
+
+    /// Gets ready to give the next values, `most` at most.
+    #[inline]
+    pub fn offer(&mut self, stream: &mut PageStream, most: usize) -> Result<Offer> {
+        if self.left == 0 {
+            return self.read_header(stream);
+        }
+        let count = most.min(self.left);
+        let ready = self.repeated.is_some() || stream.has_bits(count * self.width)?;
+        Ok(if ready { Offer::Values(count) } else { Offer::Starved })
+    }
+
+    fn read_header(&mut self, stream: &mut PageStream) -> Result<Offer> {
+        let parsed = stream.parse(0, Code::Run, |cursor| {
+            let header = cursor.count("run length")?;
+            Ok(match header & 1 {
+                0 => (header >> 1, Some(cursor.little_endian(self.width.div_ceil(8))?.into())),
+                _ => ((header >> 1) * 8, None),
+            })
+        })?;
+        let Some((run, bytes)) = parsed else { return Ok(Offer::Starved) };
+        stream.take(bytes);
+        (self.left, self.repeated) = run;
+        Ok(Offer::Header)
+    }
+
+    /// Takes one of the values offered.
+    #[inline]
+    pub fn take(&mut self, stream: &mut PageStream) -> u64 {
+        self.left -= 1;
+        self.repeated.unwrap_or_else(|| stream.take_bits(self.width))
+    }
+
+    /// Takes up to 64 of the one-bit values offered.
+    #[inline]
+    pub fn take_bits(&mut self, stream: &mut PageStream, count: usize) -> Result<u64> {
+        self.left -= count;
+        match self.repeated {
+            None => Ok(stream.take_bits(count)),
+            Some(bit @ ..=1) => Ok(low_bits(count) * bit),
+            Some(_) => Err(Code::Level),
+        }
+    }
+}

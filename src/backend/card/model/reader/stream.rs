@@ -1,0 +1,108 @@
+//! A buffer of the bytes of several pages, through which a stage sees only the current one's.
+
+use crate::backend::card::interface::Code;
+use crate::backend::card::model::sim::{ByteFifo, Result};
+use crate::format::bits::value_at;
+use crate::format::cursor::Cursor;
+use crate::format::{self, Damage};
+
+/// Waiting for bytes that the page does not have is an error, so damage never stalls a stage.
+pub struct PageStream {
+    pub buffer: ByteFifo,
+    /// The page's bytes that have not been taken, whether or not they have come.
+    left: usize,
+    /// The bits taken of the first of them.
+    bit: usize,
+}
+
+impl PageStream {
+    pub fn new(capacity: usize) -> Self {
+        Self { buffer: ByteFifo::new(capacity), left: 0, bit: 0 }
+    }
+
+    pub fn open(&mut self, bytes: usize) {
+        (self.left, self.bit) = (bytes, 0);
+    }
+
+    pub fn left(&self) -> usize {
+        self.left
+    }
+
+    /// Ends the page after the next `bytes`. Returns how many are cut off.
+    pub fn cut(&mut self, bytes: usize) -> Result<usize> {
+        let rest = self.left.checked_sub(bytes).ok_or(Code::Truncated)?;
+        self.left = bytes;
+        Ok(rest)
+    }
+
+    /// Gives back what was [`cut`](Self::cut) off.
+    pub fn extend(&mut self, bytes: usize) {
+        self.left += bytes;
+    }
+
+    /// The bytes that have come.
+    #[inline]
+    pub fn window(&self) -> &[u8] {
+        let bytes = self.buffer.peek();
+        &bytes[..bytes.len().min(self.left)]
+    }
+
+    /// Whether the next `bits` have come.
+    #[inline]
+    pub fn has_bits(&self, bits: usize) -> Result<bool> {
+        let bytes = (self.bit + bits).div_ceil(8);
+        if bytes > self.left { Err(Code::Truncated) } else { Ok(bytes <= self.buffer.len()) }
+    }
+
+    #[inline]
+    pub fn take(&mut self, bytes: usize) -> &[u8] {
+        self.left -= bytes;
+        self.buffer.pop(bytes)
+    }
+
+    /// The bits taken of the window's first byte.
+    pub fn bit(&self) -> usize {
+        self.bit
+    }
+
+    #[inline]
+    pub fn skip_bits(&mut self, bits: usize) {
+        self.take((self.bit + bits) / 8);
+        self.bit = (self.bit + bits) % 8;
+    }
+
+    #[inline]
+    pub fn take_bits(&mut self, bits: usize) -> u64 {
+        let value = value_at(self.buffer.peek(), self.bit, bits);
+        self.skip_bits(bits);
+        value
+    }
+
+    /// Parses a header that starts `ahead` bytes on, once it has all come. Returns its length too.
+    pub fn parse<T>(
+        &self,
+        ahead: usize,
+        invalid: Code,
+        parser: impl FnOnce(&mut Cursor<'_>) -> format::Result<T>,
+    ) -> Result<Option<(T, usize)>> {
+        let window = self.window();
+        let mut cursor = Cursor::new("", window, ahead);
+        match parser(&mut cursor) {
+            Ok(parsed) => Ok(Some((parsed, cursor.position() - ahead))),
+            Err(Damage::Truncated { .. }) if window.len() < self.left => Ok(None),
+            Err(Damage::Truncated { .. }) => Err(Code::Truncated),
+            Err(_) => Err(invalid),
+        }
+    }
+
+    /// Takes a length of four bytes, once it has come.
+    pub fn take_length(&mut self) -> Result<Option<usize>> {
+        Ok(self.has_bits(32)?.then(|| self.take_bits(32) as usize))
+    }
+
+    /// Drops the bytes that have come, and says whether that was the rest of the page.
+    pub fn discard(&mut self) -> bool {
+        self.take(self.window().len());
+        self.left == 0
+    }
+}

@@ -1,0 +1,93 @@
+//! Turns strings into views, and decodes plain text.
+
+use super::wires::{BUS, Wires};
+use crate::backend::card::interface::Code;
+use crate::backend::card::model::sim::{Activity, Clock, Result, Stage};
+use crate::format::bits::value_at;
+
+/// The longest string that a view holds in itself.
+const INLINE: usize = 12;
+
+/// Takes one string after another from the page. A long one that is wanted goes to the heap.
+#[derive(Default)]
+pub struct ViewBuilder {
+    /// The bytes left of the current string.
+    left: usize,
+    to_heap: bool,
+}
+
+impl ViewBuilder {
+    pub fn is_between_strings(&self) -> bool {
+        self.left == 0
+    }
+
+    /// Meets the next demand with the string of `length` that starts `ahead` bytes on, if its
+    /// front has come and there is room for its view.
+    #[inline]
+    pub fn begin(&mut self, wires: &mut Wires, ahead: usize, length: usize) -> Result<Activity> {
+        if ahead + length > wires.page.left() {
+            return Err(Code::Truncated);
+        }
+        let front = if length <= INLINE { length } else { 4 };
+        let Some(bytes) = wires.page.window().get(ahead..ahead + front) else {
+            return Ok(Activity::Starved);
+        };
+        if wires.values_due() == 0 {
+            return Ok(Activity::of(0, !wires.demand.is_empty()));
+        }
+        let mut view = [0; 16];
+        view[..4].copy_from_slice(&(length as u32).to_le_bytes());
+        view[4..4 + front].copy_from_slice(bytes);
+        if length > INLINE {
+            view[12..].copy_from_slice(&(wires.heap.buffer.pushed() as u32).to_le_bytes());
+        }
+        (self.left, self.to_heap) = (length, length > INLINE && wires.demand.peek() & 1 == 1);
+        wires.page.take(ahead);
+        wires.give(&view);
+        Ok(Activity::Busy)
+    }
+
+    /// Takes `length` bytes to the heap, with no view.
+    pub fn begin_bare(&mut self, wires: &Wires, length: usize) -> Result<()> {
+        (self.left, self.to_heap) = (length, true);
+        if length > wires.page.left() { Err(Code::Truncated) } else { Ok(()) }
+    }
+
+    /// Goes on with the current string, as far as `budget` bytes allow, and spends them.
+    #[inline]
+    pub fn advance(&mut self, wires: &mut Wires, budget: &mut usize) -> Activity {
+        let come = self.left.min(*budget).min(wires.page.window().len());
+        let count = if self.to_heap { come.min(wires.heap.buffer.room()) } else { come };
+        let bytes = wires.page.take(count);
+        if self.to_heap {
+            wires.heap.buffer.push(bytes);
+        }
+        self.left -= count;
+        *budget -= count;
+        Activity::of(count, come > 0)
+    }
+}
+
+/// Where a string starts is known only from the length of the one before, so this takes one string
+/// a cycle at best.
+#[derive(Default)]
+pub struct PlainTextDecoder {
+    views: ViewBuilder,
+}
+
+impl PlainTextDecoder {
+    /// One cycle. Says whether the last string has been taken whole.
+    pub fn step(&mut self, clock: &mut Clock, wires: &mut Wires) -> Result<bool> {
+        let (mut activity, mut budget) = (Activity::Starved, BUS);
+        if self.views.is_between_strings() && !wires.demand.is_empty() && wires.page.has_bits(32)? {
+            let length = value_at(wires.page.window(), 0, 32) as usize;
+            (activity, budget) = (self.views.begin(wires, 4, length)?, BUS - 4);
+        }
+        if !self.views.is_between_strings() {
+            let moved = self.views.advance(wires, &mut budget);
+            activity = if activity == Activity::Busy { activity } else { moved };
+        }
+        clock.note(Stage::TextDecoder, activity);
+        Ok(self.views.is_between_strings())
+    }
+}

@@ -1,0 +1,65 @@
+//! A memory channel or a link: bandwidth, latency and bursts.
+
+use std::ops::Range;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    /// Towards the engines.
+    In,
+    Out,
+}
+
+/// Serves transfers in the order in which they are asked for. Times are in cycles.
+#[derive(Clone, Debug)]
+pub struct Channel {
+    pub cycles_a_byte: f64,
+    pub latency: f64,
+    pub burst_bytes: usize,
+    /// The least that a transfer moves.
+    pub word_bytes: usize,
+    /// Whether each direction has the whole bandwidth.
+    duplex: bool,
+    free_at: [f64; 2],
+    busy: [f64; 2],
+}
+
+impl Channel {
+    pub fn new(
+        bytes_a_cycle: f64,
+        latency: f64,
+        burst_bytes: usize,
+        word_bytes: usize,
+        duplex: bool,
+    ) -> Self {
+        let cycles_a_byte = bytes_a_cycle.recip();
+        Self {
+            cycles_a_byte,
+            latency,
+            burst_bytes,
+            word_bytes,
+            duplex,
+            free_at: [0.0; 2],
+            busy: [0.0; 2],
+        }
+    }
+
+    /// Queues a transfer, and returns when it is on the wire. Each byte arrives the latency later.
+    pub fn transfer(&mut self, now: f64, direction: Direction, bytes: usize) -> Range<f64> {
+        let lane = usize::from(self.duplex && direction == Direction::Out);
+        let length = bytes.next_multiple_of(self.word_bytes) as f64 * self.cycles_a_byte;
+        let start = self.free_at[lane].max(now);
+        self.free_at[lane] = start + length;
+        self.busy[lane] += length;
+        start..start + length
+    }
+
+    /// When the last byte that has been asked for arrives.
+    pub fn quiet_at(&self) -> f64 {
+        self.free_at[0].max(self.free_at[1]) + self.latency
+    }
+
+    /// How long its busier direction has been in use.
+    pub fn busy(&self) -> f64 {
+        self.busy[0].max(self.busy[1])
+    }
+}

@@ -1,0 +1,124 @@
+//! Streams between the card's memory and a FIFO, in bursts.
+
+use std::collections::VecDeque;
+
+use bytes::Bytes;
+
+use super::{Activity, ByteFifo, Clock, Direction, Result};
+use crate::backend::card::interface::Code;
+
+/// A burst that is half of its buffer leaves room for the next while it is used.
+fn burst_bytes(clock: &Clock, buffer_bytes: usize) -> usize {
+    clock.memory.burst_bytes.min(buffer_bytes / 2)
+}
+
+/// Reads a region from end to end. It asks for a burst only when it has room for all of it.
+pub struct ReadPort {
+    pub buffer: ByteFifo,
+    region: Bytes,
+    burst_bytes: usize,
+    asked: usize,
+    /// For each burst on its way, when its next word arrives and where it ends.
+    bursts: VecDeque<(f64, usize)>,
+}
+
+impl ReadPort {
+    pub fn new(clock: &Clock, region: Bytes, buffer_bytes: usize) -> Self {
+        let burst_bytes = burst_bytes(clock, buffer_bytes);
+        Self {
+            buffer: ByteFifo::new(buffer_bytes),
+            region,
+            burst_bytes,
+            asked: 0,
+            bursts: VecDeque::new(),
+        }
+    }
+
+    /// The bytes that have not been taken from the buffer, whether or not they have reached it.
+    pub fn left(&self) -> usize {
+        self.region.len() - self.buffer.pushed() + self.buffer.len()
+    }
+
+    #[inline]
+    pub fn step(&mut self, clock: &mut Clock) -> Activity {
+        let (now, memory, arrived) = (clock.now as f64, &mut clock.memory, self.buffer.pushed());
+        if arrived == self.region.len() {
+            return Activity::Idle;
+        }
+        let word_cycles = memory.word_bytes as f64 * memory.cycles_a_byte;
+        let burst = self.burst_bytes.min(self.region.len() - self.asked);
+        if burst > 0 && self.asked - arrived + burst <= self.buffer.room() {
+            let start = memory.transfer(now, Direction::In, burst).start;
+            self.asked += burst;
+            self.bursts.push_back((start + word_cycles + memory.latency, self.asked));
+        }
+        match self.bursts.front_mut() {
+            None => Activity::Blocked,
+            Some((due, _)) if *due > now => Activity::Starved,
+            Some((due, end)) => {
+                self.buffer.push(&self.region[arrived..(arrived + memory.word_bytes).min(*end)]);
+                *due += word_cycles;
+                if self.buffer.pushed() == *end {
+                    self.bursts.pop_front();
+                }
+                Activity::Busy
+            }
+        }
+    }
+}
+
+/// Fills a region from its start. Bytes keep their place in the buffer until their burst has gone.
+pub struct WritePort {
+    pub buffer: ByteFifo,
+    /// What has reached the memory.
+    pub written: Vec<u8>,
+    region_bytes: usize,
+    burst_bytes: usize,
+    sent: usize,
+    /// For each burst on its way, when it has gone and its length.
+    bursts: VecDeque<(f64, usize)>,
+    acknowledged_at: f64,
+}
+
+impl WritePort {
+    pub fn new(clock: &Clock, region_bytes: usize, buffer_bytes: usize) -> Self {
+        Self {
+            buffer: ByteFifo::new(buffer_bytes),
+            written: Vec::new(),
+            region_bytes,
+            burst_bytes: burst_bytes(clock, buffer_bytes),
+            sent: 0,
+            bursts: VecDeque::new(),
+            acknowledged_at: 0.0,
+        }
+    }
+
+    /// Whether the memory has acknowledged all that was put in the buffer.
+    pub fn is_drained(&self, now: u64) -> bool {
+        self.buffer.is_empty() && self.acknowledged_at <= now as f64
+    }
+
+    /// Sends whole bursts, and a shorter one if it is the `last`.
+    #[inline]
+    pub fn step(&mut self, clock: &mut Clock, last: bool) -> Result<Activity> {
+        if self.buffer.is_empty() {
+            return Ok(if last { Activity::Idle } else { Activity::Starved });
+        }
+        let now = clock.now as f64;
+        if let Some((_, bytes)) = self.bursts.pop_front_if(|(gone, _)| *gone <= now) {
+            self.written.extend_from_slice(self.buffer.pop(bytes));
+        }
+        let burst = self.burst_bytes.min(self.buffer.pushed() - self.sent);
+        if burst < self.burst_bytes && !(last && burst > 0) {
+            return Ok(if self.bursts.is_empty() { Activity::Starved } else { Activity::Blocked });
+        }
+        self.sent += burst;
+        if self.sent > self.region_bytes {
+            return Err(Code::OutputFull);
+        }
+        let gone = clock.memory.transfer(now, Direction::Out, burst).end;
+        self.bursts.push_back((gone, burst));
+        self.acknowledged_at = gone + clock.memory.latency;
+        Ok(Activity::Busy)
+    }
+}

@@ -1,0 +1,49 @@
+//! The stages whose cycles are counted.
+
+macro_rules! stages {
+    ($($stage:ident: $name:literal,)*) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub enum Stage {
+            $($stage,)*
+        }
+
+        impl Stage {
+            /// By their number.
+            pub const NAMES: &[&str] = &[$($name,)*];
+        }
+    };
+}
+
+stages! {
+    Memory: "memory channel",
+    Ingester: "ingester",
+    Aligner: "aligner",
+    HeaderReader: "page-header reader",
+    LevelDecoder: "level decoder",
+    PlainDecoder: "plain decoder",
+    IndexDecoder: "index decoder",
+    Dictionary: "dictionary",
+    DeltaHeaderReader: "delta header reader",
+    Serializer: "delta serializer",
+    BlockHeaderReader: "delta block-header reader",
+    BlockAligner: "delta block aligner",
+    Unpacker: "delta unpacker",
+    Accumulator: "delta accumulator",
+    CharacterBuffer: "character buffer",
+    TextDecoder: "plain-text decoder",
+    Assembler: "row assembler",
+    Writer: "writer",
+    ReadArbiter: "read arbiter",
+    Crc: "CRC32",
+    SliceParser: "slice parser",
+    CommandParsers: "command parsers",
+    CopySelectors: "copy selectors",
+    WriteSelectors: "write selectors",
+    RecycleBuffers: "recycle buffers",
+    TokenParser: "token parser",
+    ConflictDetector: "conflict detector",
+    ReadOut: "history read-out",
+    WriteArbiter: "write arbiter",
+    Tester: "tester",
+    Matcher: "string matcher",
+}

@@ -1,0 +1,190 @@
+//! What stands around one engine: its ports and buffers, the CRC32, and a way past it for the bytes
+//! that are only copied.
+
+use std::collections::VecDeque;
+
+use bytes::Bytes;
+
+use super::{BANKS, BLOCK, Engine, LINE};
+use crate::backend::card::interface::{Code, Packed};
+use crate::backend::card::model::board::SnappySpec;
+use crate::backend::card::model::sim::{
+    Activity, ByteFifo, Clock, ReadPort, Result, Stage, WritePort,
+};
+
+/// Four bursts of the longest kind.
+const PORT_BYTES: usize = 16 << 10;
+/// A line of the history in use, and the next.
+const STAGING_BYTES: usize = 2 * BANKS * LINE;
+/// How many pages may be on their way out, the engine's own included.
+const PAGES_LEAVING: usize = 3;
+
+pub struct Lane {
+    page: Option<Arriving>,
+    input: ByteFifo,
+    output: ByteFifo,
+    leaving: VecDeque<Leaving>,
+}
+
+struct Arriving {
+    index: usize,
+    port: ReadPort,
+    /// The bytes that have yet to go past the engine.
+    to_copy: usize,
+    engine: Option<Box<dyn Engine>>,
+    check: Option<Check>,
+}
+
+struct Check {
+    hasher: crc32fast::Hasher,
+    skip: usize,
+    expected: u64,
+}
+
+struct Leaving {
+    to: usize,
+    port: WritePort,
+    /// Where it ends among all the lane's output, once that is known.
+    end: Option<usize>,
+}
+
+impl Lane {
+    pub fn new(spec: &SnappySpec) -> Self {
+        // Refine-and-recycle reads its history out into a second one, and goes on at once.
+        let output_bytes =
+            if matches!(spec, SnappySpec::RefineRecycle(_)) { BLOCK } else { STAGING_BYTES };
+        Self {
+            page: None,
+            input: ByteFifo::new(STAGING_BYTES),
+            output: ByteFifo::new(output_bytes),
+            leaving: VecDeque::new(),
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.leaving.is_empty()
+    }
+
+    pub fn is_free(&self) -> bool {
+        self.page.is_none() && self.leaving.len() < PAGES_LEAVING
+    }
+
+    pub fn open(
+        &mut self,
+        clock: &Clock,
+        index: usize,
+        page: &Packed,
+        stored: Bytes,
+        engine: Option<Box<dyn Engine>>,
+    ) {
+        let check =
+            Check { hasher: crc32fast::Hasher::new(), skip: page.crc_skip, expected: page.crc };
+        let port = ReadPort::new(clock, stored, PORT_BYTES);
+        self.page = Some(Arriving {
+            index,
+            port,
+            to_copy: page.copied,
+            engine,
+            check: page.has_crc.then_some(check),
+        });
+        let port = WritePort::new(clock, page.copied + page.declared, PORT_BYTES);
+        self.leaving.push_back(Leaving { to: page.to, port, end: None });
+    }
+
+    pub fn read(&mut self, clock: &mut Clock) {
+        if let Some(page) = &mut self.page {
+            let activity = page.port.step(clock);
+            clock.note(Stage::Ingester, activity);
+        }
+    }
+
+    pub fn has_input(&self) -> bool {
+        self.page.as_ref().is_some_and(|page| !page.port.buffer.is_empty())
+    }
+
+    pub fn wants_input(&self) -> bool {
+        let to_copy = self.page.as_ref().is_some_and(|page| page.to_copy > 0);
+        self.has_input()
+            && (if to_copy { &self.output } else { &self.input }).room() >= STAGING_BYTES / 2
+    }
+
+    /// Takes a word through the CRC32, to the engine or past it. Returns its bytes.
+    pub fn pass_input(&mut self, clock: &mut Clock) -> Result<usize> {
+        let Some(page) = &mut self.page else { return Ok(0) };
+        let mut count = page.port.buffer.len().min(clock.memory.word_bytes);
+        let mut into = &mut self.input;
+        if page.to_copy > 0 {
+            (count, into) = (count.min(page.to_copy), &mut self.output);
+            page.to_copy -= count;
+        }
+        let word = page.port.buffer.pop(count);
+        into.push(word);
+        if let Some(check) = &mut page.check {
+            let skipped = check.skip.min(count);
+            check.skip -= skipped;
+            check.hasher.update(&word[skipped..]);
+            clock.note(Stage::Crc, Activity::Busy);
+            if page.port.left() == 0 && u64::from(check.hasher.clone().finalize()) != check.expected
+            {
+                return Err(Code::Checksum);
+            }
+        }
+        Ok(count)
+    }
+
+    /// Steps the engine. Returns the page's index if the engine has had to give it up.
+    pub fn decompress(&mut self, clock: &mut Clock) -> Result<Option<usize>> {
+        let Some(page) = self.page.as_mut().filter(|page| page.to_copy == 0) else {
+            return Ok(None);
+        };
+        let outcome = page
+            .engine
+            .as_mut()
+            .map(|engine| engine.step(clock, &mut self.input, &mut self.output));
+        let unfinished = match outcome.unwrap_or(Ok(true)) {
+            Ok(false) => return Ok(None),
+            Ok(true) => None,
+            Err(Code::SnappyBlock) => Some(page.index),
+            Err(code) => return Err(code),
+        };
+        self.page = None;
+        self.input.pop(self.input.len());
+        if let Some(leaving) = self.leaving.back_mut() {
+            leaving.end = Some(self.output.pushed());
+        }
+        Ok(unfinished)
+    }
+
+    /// The page that the next output belongs to, and how much of it is there.
+    fn next_output(&self) -> Option<(usize, usize)> {
+        let taken = self.output.pushed() - self.output.len();
+        let place = self.leaving.iter().position(|page| page.end.is_none_or(|end| end > taken))?;
+        Some((place, self.leaving[place].end.unwrap_or(self.output.pushed()) - taken))
+    }
+
+    pub fn has_output(&self) -> bool {
+        !self.output.is_empty()
+            && self
+                .next_output()
+                .is_some_and(|(place, _)| self.leaving[place].port.buffer.room() > 0)
+    }
+
+    /// Moves a word of output to its page's port. Returns its bytes.
+    pub fn pass_output(&mut self, word_bytes: usize) -> usize {
+        let Some((place, bytes)) = self.next_output() else { return 0 };
+        self.output.pour(&mut self.leaving[place].port.buffer, bytes.min(word_bytes))
+    }
+
+    /// Steps the write ports. Returns a page that is now in memory, with its place there.
+    pub fn write(&mut self, clock: &mut Clock) -> Result<Option<(usize, Vec<u8>)>> {
+        let (taken, mut activity) = (self.output.pushed() - self.output.len(), Activity::Idle);
+        let is_whole = |page: &Leaving| page.end.is_some_and(|end| end <= taken);
+        for page in &mut self.leaving {
+            activity = activity.or(page.port.step(clock, is_whole(page))?);
+        }
+        clock.note(Stage::Writer, activity);
+        let written =
+            self.leaving.pop_front_if(|page| is_whole(page) && page.port.is_drained(clock.now));
+        Ok(written.map(|page| (page.to, page.port.written)))
+    }
+}

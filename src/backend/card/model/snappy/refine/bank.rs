@@ -1,0 +1,102 @@
+//! An execution module: a block RAM with a valid bit for each byte, and its recycle buffer.
+
+use super::command::{Copy, Write};
+use super::selector::{CopyQueues, WriteQueues};
+use super::{BANKS, LINE};
+use crate::backend::card::model::board::RefineRecycleSpec;
+use crate::backend::card::model::sim::{Activity, Clock, Fifo, Pipe, Stage};
+
+/// One for even banks and one for odd, since the two writes of a copy go to neighbours.
+pub const WRITE_QUEUES: usize = 2;
+
+/// The block RAM's read, and the check of its valid bits.
+const READ_STAGES: usize = 2;
+
+#[derive(Clone, Copy, Default)]
+struct Row {
+    data: u64,
+    valid: u8,
+}
+
+pub struct Bank {
+    index: usize,
+    rows: Vec<Row>,
+    reading: Pipe<(Copy, Row)>,
+    recycled: Fifo<Copy>,
+    threshold: usize,
+}
+
+impl Bank {
+    pub fn new(index: usize, rows: usize, spec: &RefineRecycleSpec) -> Self {
+        Self {
+            index,
+            rows: vec![Row::default(); rows],
+            reading: Pipe::new(READ_STAGES),
+            recycled: Fifo::new(spec.recycle_depth()),
+            threshold: spec.recycle_threshold,
+        }
+    }
+
+    pub fn is_idle(&self) -> bool {
+        self.reading.is_empty() && self.recycled.is_empty()
+    }
+
+    #[inline]
+    pub fn write(&mut self, write: Write) {
+        let row = &mut self.rows[usize::from(write.line) / BANKS];
+        let enabled =
+            u64::from_le_bytes(std::array::from_fn(|byte| (write.bytes >> byte & 1) * 0xff));
+        row.data = row.data & !enabled | write.data & enabled;
+        row.valid |= write.bytes;
+    }
+
+    /// Reads a row out, and clears it.
+    pub fn take_row(&mut self, row: usize) -> [u8; LINE] {
+        std::mem::take(&mut self.rows[row]).data.to_le_bytes()
+    }
+
+    #[inline]
+    pub fn step(&mut self, clock: &mut Clock, copies: &mut CopyQueues, results: &mut WriteQueues) {
+        self.retire(clock, results);
+        if self.reading.is_full() {
+            return clock.note(Stage::CopySelectors, Activity::Blocked);
+        }
+        // Past the threshold recycled copies go first. One that is older than they are must still
+        // get in, for they may all be waiting for it.
+        let bound = self
+            .recycled
+            .front()
+            .filter(|_| self.recycled.len() >= self.threshold)
+            .map(Copy::target);
+        let copy = copies.select(self.index, bound).or_else(|| self.recycled.pop());
+        clock.note(Stage::CopySelectors, Activity::of(copy.iter().len(), false));
+        if let Some(copy) = copy {
+            self.reading.push(clock.now, (copy, self.rows[usize::from(copy.line) / BANKS]));
+        }
+    }
+
+    /// Sends the bytes that a copy found valid on to be written, and recycles it for the others.
+    #[inline]
+    fn retire(&mut self, clock: &mut Clock, results: &mut WriteQueues) {
+        let Some(&mut (copy, row)) = self.reading.ready(clock.now) else { return };
+        let (line, shift) =
+            (copy.line + copy.offset / LINE as u16, usize::from(copy.offset) % LINE);
+        let (bytes, data) =
+            (u16::from(copy.bytes & row.valid) << shift, u128::from(row.data) << (8 * shift));
+        let writes = [0, 1].map(|half| Write {
+            line: line + half,
+            bytes: (bytes >> (8 * half)) as u8,
+            data: (data >> (64 * half)) as u64,
+        });
+        let writes = writes.iter().filter(|write| write.bytes != 0);
+        if !writes.clone().all(|write| results.has_room(self.index, write.line)) {
+            return;
+        }
+        writes.for_each(|&write| results.push(self.index, write));
+        if copy.bytes & !row.valid != 0 {
+            self.recycled.push(Copy { bytes: copy.bytes & !row.valid, ..copy });
+            clock.note(Stage::RecycleBuffers, Activity::Busy);
+        }
+        self.reading.pop(clock.now);
+    }
+}

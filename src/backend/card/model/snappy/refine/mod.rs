@@ -1,0 +1,163 @@
+//! The refine-and-recycle engine. Tokens are refined into commands for one block RAM each, which
+//! run out of order; a copy that finds bytes not yet written is recycled and tried again.
+
+mod bank;
+mod command;
+mod parser;
+mod selector;
+
+use self::bank::Bank;
+use self::parser::{CommandParser, Slice};
+use self::selector::{CopyQueues, WriteQueues};
+use super::tokens::{MAX_LINE, Tokenizer};
+use super::{BANKS, BLOCK, Engine, LINE};
+use crate::backend::card::interface::Packed;
+use crate::backend::card::model::board::RefineRecycleSpec;
+use crate::backend::card::model::sim::{
+    Activity, ByteFifo, Clock, Pipe, Result, RoundRobin, Stage,
+};
+use crate::backend::mask::set_bits;
+
+/// The bit map is set up, updated and merged.
+const SLICE_PARSER_STAGES: usize = 3;
+
+pub struct RefineRecycle {
+    tokenizer: Tokenizer,
+    slices: Pipe<Slice>,
+    arbiter: RoundRobin,
+    parsers: Vec<CommandParser>,
+    /// A bit for each parser that has a slice.
+    parsing: u64,
+    literals: WriteQueues,
+    copies: CopyQueues,
+    /// What copies have read, on its way to be written.
+    results: WriteQueues,
+    banks: [Bank; BANKS],
+    /// A bit for each bank that has a copy under way or recycled.
+    copying: u64,
+    /// The rows of all banks that have been read out.
+    read_out: usize,
+}
+
+impl RefineRecycle {
+    pub fn new(spec: &RefineRecycleSpec, page: &Packed) -> Self {
+        let rows = page.declared.min(BLOCK).div_ceil(BANKS * LINE);
+        Self {
+            tokenizer: Tokenizer::new(MAX_LINE, page),
+            slices: Pipe::new(SLICE_PARSER_STAGES),
+            arbiter: RoundRobin::default(),
+            parsers: (0..spec.parsers).map(CommandParser::new).collect(),
+            parsing: 0,
+            literals: WriteQueues::new(spec.parsers, parser::WRITE_QUEUES, spec.command_fifo),
+            copies: CopyQueues::new(spec),
+            results: WriteQueues::new(BANKS, bank::WRITE_QUEUES, spec.command_fifo),
+            banks: std::array::from_fn(|index| Bank::new(index, rows, spec)),
+            copying: 0,
+            read_out: 0,
+        }
+    }
+
+    /// Each bank writes one line. What copies have read goes before literals.
+    fn write(&mut self, clock: &mut Clock) {
+        let (results, literals) = (self.results.requests(), self.literals.requests());
+        let asked = self.results.banks() | self.literals.banks();
+        for bank in set_bits(asked) {
+            let write = self
+                .results
+                .select(bank, results[bank])
+                .or_else(|| self.literals.select(bank, literals[bank]));
+            self.banks[bank].write(write.expect("the bank was asked for"));
+        }
+        clock.note_many(Stage::WriteSelectors, Activity::Busy, asked.count_ones());
+        clock.note_many(
+            Stage::WriteSelectors,
+            Activity::Starved,
+            BANKS as u32 - asked.count_ones(),
+        );
+    }
+
+    /// Each bank reads one line.
+    fn copy(&mut self, clock: &mut Clock) {
+        let active = self.copying | self.copies.banks();
+        for index in set_bits(active) {
+            let bank = &mut self.banks[index];
+            bank.step(clock, &mut self.copies, &mut self.results);
+            self.copying = self.copying & !(1 << index) | u64::from(!bank.is_idle()) << index;
+        }
+        clock.note_many(
+            Stage::CopySelectors,
+            Activity::Starved,
+            BANKS as u32 - active.count_ones(),
+        );
+    }
+
+    /// Each parser refines a token, or takes a slice if it had none.
+    fn refine(&mut self, clock: &mut Clock) {
+        let mut free = !self.parsing & ((1 << self.parsers.len()) - 1);
+        for index in set_bits(self.parsing) {
+            let parser = &mut self.parsers[index];
+            clock.note(Stage::CommandParsers, parser.step(&mut self.literals, &mut self.copies));
+            self.parsing ^= u64::from(parser.is_empty()) << index;
+        }
+        if let Some(slice) = self.slices.ready(clock.now)
+            && let Some(index) = self.arbiter.grant(free)
+        {
+            self.parsers[index].take(slice);
+            self.slices.pop(clock.now);
+            (self.parsing, free) = (self.parsing | 1 << index, free ^ 1 << index);
+            clock.note(Stage::CommandParsers, Activity::Busy);
+        }
+        clock.note_many(Stage::CommandParsers, Activity::Starved, free.count_ones());
+    }
+
+    fn slice(&mut self, now: u64, input: &mut ByteFifo) -> Result<Activity> {
+        if self.slices.is_full() {
+            return Ok(Activity::Blocked);
+        }
+        let mut slice = Slice::default();
+        let activity = self.tokenizer.step(input, |token| slice.push(token))?;
+        if !slice.is_empty() {
+            self.slices.push(now, slice);
+        }
+        Ok(activity)
+    }
+
+    /// Moves a row of all banks to the output, and clears its valid bits for the next block.
+    fn read_out(&mut self, clock: &mut Clock, output: &mut ByteFifo) -> Result<bool> {
+        let left = self.tokenizer.block_bytes() - self.read_out * BANKS * LINE;
+        let bytes = left.min(BANKS * LINE);
+        clock.note(Stage::ReadOut, Activity::of(usize::from(bytes <= output.room()), true));
+        if bytes > output.room() {
+            return Ok(false);
+        } else if bytes > 0 {
+            let row = self.banks.each_mut().map(|bank| bank.take_row(self.read_out));
+            output.push(&row.as_flattened()[..bytes]);
+        }
+        self.read_out = if bytes == left { 0 } else { self.read_out + 1 };
+        Ok(bytes == left && self.tokenizer.next_block()?)
+    }
+}
+
+impl Engine for RefineRecycle {
+    fn step(
+        &mut self,
+        clock: &mut Clock,
+        input: &mut ByteFifo,
+        output: &mut ByteFifo,
+    ) -> Result<bool> {
+        let commands =
+            self.literals.banks() | self.copies.banks() | self.results.banks() | self.copying;
+        if self.tokenizer.is_at_block_end()
+            && self.slices.is_empty()
+            && self.parsing | commands == 0
+        {
+            return self.read_out(clock, output);
+        }
+        // A block RAM that is read and written at once gives the old line.
+        self.copy(clock);
+        self.write(clock);
+        self.refine(clock);
+        clock.note(Stage::SliceParser, self.slice(clock.now, input)?);
+        Ok(false)
+    }
+}

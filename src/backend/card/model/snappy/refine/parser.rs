@@ -1,0 +1,79 @@
+//! A command parser: refines one token of its slice a cycle.
+
+use super::LINE;
+use super::command::{Copy, Write, lines};
+use super::selector::{CopyQueues, WriteQueues};
+use crate::backend::card::model::sim::Activity;
+use crate::backend::card::model::snappy::tokens::{MAX_LINE, Token};
+
+/// Enough for the three writes of the longest piece of a literal.
+pub const WRITE_QUEUES: usize = 4;
+
+/// The tokens of one line. The first may end a token that an earlier line began.
+#[derive(Clone, Copy, Default)]
+pub struct Slice {
+    tokens: [Token; MAX_LINE / 2 + 1],
+    len: usize,
+}
+
+impl Slice {
+    #[inline]
+    pub fn push(&mut self, token: Token) {
+        self.tokens[self.len] = token;
+        self.len += 1;
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+}
+
+pub struct CommandParser {
+    index: usize,
+    slice: Slice,
+    next: usize,
+}
+
+impl CommandParser {
+    pub fn new(index: usize) -> Self {
+        Self { index, slice: Slice::default(), next: 0 }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.next == self.slice.len
+    }
+
+    pub fn take(&mut self, slice: &Slice) {
+        (self.slice, self.next) = (*slice, 0);
+    }
+
+    /// Queues all commands of the next token, or none if a queue is full.
+    #[inline]
+    pub fn step(&mut self, literals: &mut WriteQueues, copies: &mut CopyQueues) -> Activity {
+        let mut rest = self.slice.tokens[self.next];
+        let front = rest.split_overlap();
+        let Token { target, length, offset, literal } = front.unwrap_or(rest);
+        let start = usize::from(target - offset);
+        let lines = lines(start, length.into());
+        if offset == 0 {
+            if !lines.clone().all(|(line, _)| literals.has_room(self.index, line)) {
+                return Activity::Blocked;
+            }
+            let mut shifted = [0; MAX_LINE + LINE];
+            shifted[start % LINE..][..MAX_LINE].copy_from_slice(&literal);
+            for ((line, bytes), &data) in lines.zip(shifted.as_chunks().0) {
+                literals.push(self.index, Write { line, bytes, data: u64::from_le_bytes(data) });
+            }
+        } else {
+            if !lines.clone().all(|(line, _)| copies.has_room(self.index, line)) {
+                return Activity::Blocked;
+            }
+            lines.for_each(|(line, bytes)| copies.push(self.index, Copy { line, bytes, offset }));
+        }
+        match front {
+            Some(_) => self.slice.tokens[self.next] = rest,
+            None => self.next += 1,
+        }
+        Activity::Busy
+    }
+}

@@ -1,0 +1,113 @@
+//! Brings a reader's buffers back as an Arrow array, and cuts batches from it.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use arrow::array::{Array, ArrayData, ArrayRef, AsArray, MutableArrayData, make_array};
+use arrow::buffer::{Buffer, MutableBuffer};
+use arrow::compute::cast;
+use arrow::datatypes::{ByteViewType, DataType};
+
+use super::image::Decoded;
+use crate::backend::card::device::CardError;
+use crate::backend::card::driver::Call;
+use crate::backend::card::interface::Output;
+use crate::format::{Damage, Result};
+
+/// The unit in which a heap is brought back.
+const HEAP_GRAIN: usize = 1024;
+
+/// The array that `decoded` holds, or the damage that Arrow finds in it. Views stay views.
+pub fn download(
+    call: &mut Call<'_>,
+    decoded: &Decoded,
+    data_type: &DataType,
+) -> Result<Result<ArrayRef>, CardError> {
+    let Decoded { form, written, .. } = decoded;
+    let aligned = |bytes: bytes::Bytes| Buffer::from_slice_ref(&bytes[..]);
+    let values = aligned(call.download(&decoded.values.region(), form.value_bytes(written.rows))?);
+    let validity = (written.nulls > 0)
+        .then(|| call.download(&decoded.validity.region(), written.rows.div_ceil(8)));
+    let (data_type, heap) = match form.output {
+        Output::Values | Output::Bits => (data_type.clone(), None),
+        Output::Offsets => (
+            data_type.clone(),
+            Some(call.download(&decoded.heap.region(), written.heap_bytes)?.into()),
+        ),
+        Output::Views => {
+            let views =
+                if data_type.is_string() { DataType::Utf8View } else { DataType::BinaryView };
+            (views, Some(download_heap(call, decoded, values.typed_data())?))
+        }
+    };
+    let is_text = data_type.is_string();
+    let data = ArrayData::builder(data_type)
+        .len(written.rows)
+        .null_bit_buffer(validity.transpose()?.map(aligned));
+    match data.add_buffer(values).add_buffers(heap).build() {
+        Ok(data) => Ok(Ok(make_array(data))),
+        Err(error) if is_text && error.to_string().to_lowercase().contains("utf") => {
+            Ok(Err(Damage::Utf8))
+        }
+        Err(error) => Err(CardError::Answer(error.to_string())),
+    }
+}
+
+/// The heap has all long strings of a dictionary, so only the parts that `views` refer to are fetched.
+fn download_heap(
+    call: &mut Call<'_>,
+    decoded: &Decoded,
+    views: &[u128],
+) -> Result<Buffer, CardError> {
+    let size = decoded.written.heap_bytes.min(decoded.heap.region().bytes);
+    let mut used = vec![false; size.div_ceil(HEAP_GRAIN)];
+    for (length, start) in views
+        .iter()
+        .map(|&view| (view as u32 as usize, (view >> 96) as usize))
+        .filter(|it| it.0 > 12)
+    {
+        used.get_mut(start / HEAP_GRAIN..(start + length).div_ceil(HEAP_GRAIN))
+            .unwrap_or_default()
+            .fill(true);
+    }
+    let (mut heap, mut start) = (MutableBuffer::from_len_zeroed(size), 0);
+    for run in used.chunk_by(PartialEq::eq) {
+        let end = size.min(start + run.len() * HEAP_GRAIN);
+        if run[0] {
+            heap[start..end]
+                .copy_from_slice(&call.download(&decoded.heap.region().after(start), end - start)?);
+        }
+        start = end;
+    }
+    Ok(heap.into())
+}
+
+/// A copy of `rows` of `array`. A slice would pin, and be charged for, the whole stretch.
+pub fn copy(array: &ArrayRef, rows: Range<usize>) -> ArrayRef {
+    let data = array.to_data();
+    let mut copy = MutableArrayData::new(vec![&data], false, rows.len());
+    copy.try_extend(0, rows.start, rows.end).expect("a part is no larger than the whole");
+    make_array(copy.freeze())
+}
+
+/// Makes a batch's views into `data_type`, or lets them refer to no more than they need.
+pub fn finish(array: ArrayRef, data_type: &DataType) -> Result<ArrayRef> {
+    match array.data_type() {
+        DataType::Utf8View => finish_views(array.as_string_view(), data_type),
+        DataType::BinaryView => finish_views(array.as_binary_view(), data_type),
+        _ => Ok(array),
+    }
+}
+
+fn finish_views<T: ByteViewType>(
+    views: &arrow::array::GenericByteViewArray<T>,
+    data_type: &DataType,
+) -> Result<ArrayRef> {
+    let bytes: usize = views.lengths().map(|length| length as usize).sum();
+    if *data_type != T::DATA_TYPE {
+        let fits = i32::try_from(bytes).is_ok().then(|| cast(views, data_type).ok());
+        return fits.flatten().ok_or(Damage::BatchTooLarge { bytes });
+    }
+    let pinned: usize = views.data_buffers().iter().map(Buffer::len).sum();
+    Ok(Arc::new(if pinned > bytes { views.gc() } else { views.clone() }))
+}

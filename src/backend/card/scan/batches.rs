@@ -1,0 +1,148 @@
+//! Joins the card's arrays with the host's, a batch at a time, and runs the callbacks.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Instant;
+
+use arrow::array::{ArrayRef, BooleanArray};
+use arrow::compute::FilterBuilder;
+
+use super::arrays;
+use super::column::Column;
+use super::host::HostJob;
+use super::stretch::FromCard;
+use crate::backend::counters::{ConditionCount, ScanCounters};
+use crate::backend::cpu::{Simd, bits};
+use crate::backend::job::{Result, ScanBatch, ScanError, ScanRequest, Step};
+use crate::backend::mask::Mask;
+use crate::backend::predicate::Predicate;
+use crate::backend::selection::Selection;
+
+/// The arrays of a batch, by column.
+type Arrays = BTreeMap<usize, ArrayRef>;
+
+pub struct Batches {
+    simd: Simd,
+    from_card: FromCard,
+    host: Option<HostJob>,
+    /// `passed` of the card's rows lie before `next_row`.
+    next_row: usize,
+    passed: usize,
+}
+
+impl Batches {
+    pub fn new(simd: Simd, request: &ScanRequest, from_card: FromCard) -> Result<Self> {
+        let FromCard { rows, arrays, program } = &from_card;
+        let missing: Vec<_> =
+            arrays.iter().filter(|(_, array)| array.is_none()).map(|(&column, _)| column).collect();
+        let has_work = rows.count() > 0 && !(missing.is_empty() && program.in_decoding.is_empty());
+        let host =
+            has_work.then(|| HostJob::new(simd, request, rows, missing, &program.in_decoding));
+        Ok(Self { simd, host: host.transpose()?, from_card, next_row: 0, passed: 0 })
+    }
+
+    pub fn allocated(&self) -> usize {
+        self.from_card.arrays.values().flatten().map(|array| array.get_buffer_memory_size()).sum()
+    }
+
+    /// Never a fetch. It is done when the stretch is.
+    pub async fn step(
+        &mut self,
+        request: &ScanRequest,
+        columns: &[Column],
+        counters: &mut ScanCounters,
+    ) -> Result<Step> {
+        let (rows, mut arrays) = match &mut self.host {
+            Some(host) => match host.step(columns, counters).await? {
+                Step::Batch(batch) => {
+                    (batch.rows, host.columns.iter().copied().zip(batch.columns).collect())
+                }
+                other => return Ok(other),
+            },
+            None => match self.from_card.rows.batch(self.next_row, request.batch_size) {
+                Some(rows) => (rows, Arrays::new()),
+                None => return Ok(Step::Done),
+            },
+        };
+        let started = Instant::now();
+        arrays.extend(self.card_arrays(request, &rows)?);
+        let rows = self.call(rows, &mut arrays, counters)?;
+        counters.decode_time += started.elapsed();
+        let columns = arrays.into_values().take(request.returned).collect();
+        Ok(if rows.count() == 0 { Step::Working } else { Step::Batch(ScanBatch { columns, rows }) })
+    }
+
+    /// The card's columns for the next `rows`, which are among those that it passed.
+    fn card_arrays(&mut self, request: &ScanRequest, rows: &Selection) -> Result<Arrays> {
+        let bits_of = |selection: &Selection, span| {
+            let mut bits = Mask::default();
+            selection.append_bits(span, &mut bits);
+            bits
+        };
+        let start = self.passed
+            + bits_of(
+                &self.from_card.rows,
+                self.next_row.max(self.from_card.rows.span().start)..rows.span().start,
+            )
+            .count();
+        let keep = bits::extract(
+            self.simd,
+            &bits_of(rows, rows.span()),
+            &bits_of(&self.from_card.rows, rows.span()),
+        );
+        (self.next_row, self.passed) = (rows.span().end, start + keep.len());
+        let on_card = self
+            .from_card
+            .arrays
+            .iter()
+            .filter_map(|(&column, array)| Some((column, array.as_ref()?)));
+        let mut arrays: Arrays = on_card
+            .map(|(column, array)| (column, arrays::copy(array, start..self.passed)))
+            .collect();
+        retain(&mut arrays, keep)?;
+        let finish = |(column, array): (usize, _)| {
+            let chunk = &request.columns[column];
+            Ok((
+                column,
+                arrays::finish(array, &chunk.data_type)
+                    .map_err(|cause| ScanError::damaged(&chunk.name, cause))?,
+            ))
+        };
+        arrays.into_iter().map(finish).collect()
+    }
+
+    /// Runs the callbacks in turn, each on the rows that still stand.
+    fn call(
+        &self,
+        mut rows: Selection,
+        arrays: &mut Arrays,
+        counters: &mut ScanCounters,
+    ) -> Result<Selection> {
+        for condition in &self.from_card.program.callbacks {
+            let Predicate::Callback { columns, callback } = &condition.predicate else { continue };
+            if rows.count() == 0 {
+                break;
+            }
+            let inputs = columns.iter().map(|column| Arc::clone(&arrays[column])).collect();
+            let passed = callback.evaluate(inputs, rows.count()).map_err(ScanError::Condition)?;
+            counters.conditions.push(ConditionCount {
+                numbers: condition.numbers.clone(),
+                rows_in: rows.count(),
+                rows_out: passed.count(),
+            });
+            rows = bits::narrow(self.simd, &rows, passed.clone());
+            retain(arrays, passed)?;
+        }
+        Ok(rows)
+    }
+}
+
+fn retain(arrays: &mut Arrays, keep: Mask) -> Result<()> {
+    if keep.count() < keep.len() {
+        let filter = FilterBuilder::new(&BooleanArray::new(keep.into(), None)).optimize().build();
+        for array in arrays.values_mut() {
+            *array = filter.filter(array).map_err(|error| ScanError::Condition(error.into()))?;
+        }
+    }
+    Ok(())
+}

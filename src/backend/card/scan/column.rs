@@ -1,0 +1,163 @@
+//! One column of a job: its bytes, its pages in the current stretch, and who decodes it.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use bytes::Bytes;
+
+use super::form::Form;
+use crate::backend::card::interface::{Identity, Stored};
+use crate::backend::counters::HostReason;
+use crate::backend::job::{ColumnChunk, ScanRequest};
+use crate::backend::pages::{PageWalk, StoredPage};
+use crate::backend::selection::{Selection, overlaps};
+use crate::format::page::{Levels, PageKind};
+use crate::format::{Codec, Damage, Encoding, Result};
+
+/// A page is decoded from its start for each stretch that it reaches into, so it may not be far
+/// longer than a stretch.
+const MAX_PAGE_ROWS: usize = 1 << 22;
+/// Views count their offsets in 31 bits.
+const MAX_BYTES: usize = 1 << 30;
+
+pub struct Column {
+    pub index: usize,
+    pub chunk: ColumnChunk,
+    /// How the card builds it, or why it does not. Once the host has it, it keeps it.
+    pub form: Result<Form, HostReason>,
+    fetched: Vec<(Range<u64>, Bytes)>,
+    walk: PageWalk,
+    dictionary: Option<StoredPage>,
+    pages: Vec<StoredPage>,
+}
+
+impl Column {
+    pub fn new(request: &ScanRequest, index: usize) -> Self {
+        let chunk = request.columns[index].clone();
+        Self {
+            index,
+            form: Form::of(chunk.physical, &chunk.data_type).ok_or(HostReason::Type),
+            fetched: Vec::new(),
+            walk: PageWalk::new(&chunk, request.row_count),
+            dictionary: None,
+            pages: Vec::new(),
+            chunk,
+        }
+    }
+
+    /// The bytes to fetch for `rows`.
+    pub fn missing(&self, rows: &VecDeque<Range<usize>>) -> Vec<Range<u64>> {
+        self.walk.missing(|page| overlaps(rows, page))
+    }
+
+    pub fn supply(&mut self, range: Range<u64>, bytes: Bytes) {
+        self.walk.supply(&range, &bytes);
+        self.fetched.push((range, bytes));
+    }
+
+    pub fn fetched_bytes(&self) -> usize {
+        self.fetched.iter().map(|(_, bytes)| bytes.len()).sum()
+    }
+
+    /// The bytes of `range`, if they have been fetched.
+    pub fn bytes(&self, range: &Range<u64>) -> Option<Bytes> {
+        let (held, bytes) = &self.fetched
+            [self.fetched.partition_point(|(held, _)| held.start <= range.start).checked_sub(1)?];
+        let within = (range.start - held.start) as usize..(range.end - held.start) as usize;
+        bytes.get(within).map(|part| bytes.slice_ref(part))
+    }
+
+    /// Finds the pages that hold `rows`, and lets go of earlier ones. Returns how many it passed over.
+    pub fn advance(&mut self, rows: &Selection) -> Result<usize> {
+        self.pages.retain(|page| page.rows.end > rows.span().start);
+        while let Some(page) = self.walk.next(rows)? {
+            if !page.rows.is_empty() {
+                self.pages.push(page);
+            } else if self.dictionary.replace(page).is_some() {
+                return Err(Damage::invalid("number of dictionary pages", 2));
+            }
+        }
+        Ok(self.walk.take_skipped())
+    }
+
+    /// The pages that were never reached, unless the host has counted them.
+    pub fn finish(&mut self) -> usize {
+        self.walk.finish();
+        if self.form.is_ok() { self.walk.take_skipped() } else { 0 }
+    }
+
+    /// The pages that hold `rows`, after the dictionary if they need it.
+    pub fn pages(&self, rows: &Selection) -> Vec<StoredPage> {
+        let pages = self.pages.iter().filter(|page| rows.touches(&page.rows));
+        let indexes = |page: &StoredPage| encoding(page) == Some(Encoding::Dictionary);
+        self.dictionary
+            .iter()
+            .filter(|_| pages.clone().any(indexes))
+            .chain(pages.clone())
+            .cloned()
+            .collect()
+    }
+
+    /// The card memory that `rows` of it take at most, or why the card cannot read them.
+    pub fn admit(&self, identity: &Identity, rows: &Selection) -> Result<usize, HostReason> {
+        let form = self
+            .form
+            .and_then(|form| (identity.readers > 0).then_some(form).ok_or(HostReason::Encoding))?;
+        let mut bytes = 0;
+        for page in &self.pages(rows) {
+            self.admit_page(identity, form, page)?;
+            bytes += page.header_bytes.len() + page.header.uncompressed_size.max(page.body.len());
+        }
+        // As stored, decompressed, and in the heap; and then the values, tested and returned.
+        (bytes <= MAX_BYTES)
+            .then(|| 3 * bytes + 2 * (form.width + 1) * rows.count())
+            .ok_or(HostReason::Memory)
+    }
+
+    fn admit_page(
+        &self,
+        identity: &Identity,
+        form: Form,
+        page: &StoredPage,
+    ) -> Result<(), HostReason> {
+        let require = |holds: bool, otherwise| holds.then_some(()).ok_or(otherwise);
+        // What is wrong with a page that misstates its size is for the host to say.
+        let sized = match page.compressed_part() {
+            Ok(Some((start, declared))) if self.chunk.codec != Codec::Uncompressed => {
+                self.chunk.codec.check_size(page.body.len() - start, declared).is_ok()
+            }
+            Ok(_) => page.body.len() == page.header.uncompressed_size,
+            Err(_) => false,
+        };
+        require(sized && page.rows.len() <= MAX_PAGE_ROWS, HostReason::PageSize)?;
+        let (encoding, levels) = match page.header.kind {
+            PageKind::Data { encoding, levels, .. } => (encoding, levels),
+            PageKind::Dictionary { entries } => {
+                let width =
+                    if form.stored == Stored::Text { form.width } else { form.stored_width };
+                return require(
+                    entries * width <= identity.dictionary_bytes,
+                    HostReason::Dictionary,
+                );
+            }
+            PageKind::Other => return Ok(()),
+        };
+        if let (true, Levels::WithValues { encoding_code }) = (self.chunk.optional, levels) {
+            require(Encoding::from_code(encoding_code) == Ok(Encoding::Rle), HostReason::Encoding)?;
+        }
+        match (form.stored, encoding) {
+            (_, Encoding::Plain | Encoding::Dictionary)
+            | (Stored::Boolean, Encoding::Rle)
+            | (Stored::Integer, Encoding::DeltaBinaryPacked) => Ok(()),
+            (Stored::Text, Encoding::DeltaLengthByteArray) => {
+                require(page.rows.len() <= identity.page_strings, HostReason::PageSize)
+            }
+            _ => Err(HostReason::Encoding),
+        }
+    }
+}
+
+/// That of a data page.
+pub fn encoding(page: &StoredPage) -> Option<Encoding> {
+    if let PageKind::Data { encoding, .. } = page.header.kind { Some(encoding) } else { None }
+}

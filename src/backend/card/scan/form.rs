@@ -1,0 +1,94 @@
+//! Which columns a card can build, and how.
+
+use arrow::datatypes::DataType;
+
+use crate::backend::card::interface::{Order, Output, Stored};
+use crate::format::PhysicalType;
+
+/// How the reader turns a column's stored values into Arrow's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Form {
+    pub stored: Stored,
+    pub stored_width: usize,
+    pub output: Output,
+    pub width: usize,
+    /// How the filter compares them, if it can.
+    pub order: Option<Order>,
+}
+
+/// Whether some stored type can become `data_type` on a card.
+pub fn may_build(data_type: &DataType) -> bool {
+    use PhysicalType::*;
+    let size = if let DataType::FixedSizeBinary(size) = data_type { *size as usize } else { 2 };
+    let stored = [Boolean, Int32, Int64, Float, Double, ByteArray, FixedLenByteArray(size)];
+    stored.into_iter().any(|physical| Form::of(physical, data_type).is_some())
+}
+
+impl Form {
+    pub fn of(physical: PhysicalType, data_type: &DataType) -> Option<Self> {
+        use {DataType as A, PhysicalType as P};
+        let form = |stored, output, width, order| Self {
+            stored,
+            stored_width: physical.width().unwrap_or(0),
+            output,
+            width,
+            order,
+        };
+        let values = |stored, order| {
+            let width = data_type
+                .primitive_width()
+                .or(physical.width())
+                .filter(|width| (1..=16).contains(width))?;
+            Some(form(stored, Output::Values, width, order))
+        };
+        let is_decimal =
+            matches!(data_type, A::Decimal32(..) | A::Decimal64(..) | A::Decimal128(..));
+        match (physical, data_type) {
+            (P::Boolean, A::Boolean) => {
+                Some(form(Stored::Boolean, Output::Bits, 1, Some(Order::Unsigned)))
+            }
+            (
+                P::ByteArray,
+                A::Utf8 | A::LargeUtf8 | A::Utf8View | A::Binary | A::LargeBinary | A::BinaryView,
+            ) => Some(form(Stored::Text, Output::Views, 16, Some(Order::Text))),
+            // Days would have to be multiplied.
+            (P::Int32, A::Date64) | (_, A::Interval(_)) => None,
+            (P::Int32 | P::Int64, _) if data_type.is_unsigned_integer() => {
+                values(Stored::Integer, Some(Order::Unsigned))
+            }
+            (P::Int32 | P::Int64, _)
+                if data_type.is_integer() || data_type.is_temporal() || is_decimal =>
+            {
+                values(Stored::Integer, Some(Order::Signed))
+            }
+            (P::Float, A::Float32) | (P::Double, A::Float64) => {
+                values(Stored::Fixed, Some(Order::Float))
+            }
+            (P::FixedLenByteArray(1..), _) if is_decimal => {
+                values(Stored::BigEndian, Some(Order::Signed))
+            }
+            (P::FixedLenByteArray(_), A::FixedSizeBinary(_) | A::Float16) => {
+                values(Stored::Fixed, None)
+            }
+            _ => None,
+        }
+    }
+
+    /// The form for the filter, which needs no widening, and a byte for each boolean.
+    pub fn tested(self) -> Self {
+        match self.stored {
+            Stored::Boolean => Self { output: Output::Values, ..self },
+            Stored::Integer => Self { width: self.width.min(self.stored_width), ..self },
+            _ => self,
+        }
+    }
+
+    /// The bytes of the values of `rows` rows.
+    pub fn value_bytes(self, rows: usize) -> usize {
+        match self.output {
+            Output::Bits => rows.div_ceil(8),
+            Output::Offsets => (rows + 1) * self.width,
+            Output::Values | Output::Views => rows * self.width,
+        }
+    }
+}

@@ -1,0 +1,67 @@
+//! The host's share of a stretch: a job on the CPU, over bytes that have been fetched already.
+
+use std::sync::Arc;
+
+use super::column::Column;
+use crate::backend::budget::Unlimited;
+use crate::backend::counters::ScanCounters;
+use crate::backend::cpu::{CpuBackend, Simd};
+use crate::backend::filter::{Condition, FixedFilter};
+use crate::backend::job::{Backend, Result, ScanError, ScanJob, ScanRequest, Step};
+use crate::backend::selection::Selection;
+
+pub struct HostJob {
+    job: Box<dyn ScanJob>,
+    /// The card job's number for each of its columns. The first ones are in its batches.
+    pub columns: Vec<usize>,
+}
+
+impl HostJob {
+    /// The job that gives the `returned` columns for those of `rows` that meet `conditions`.
+    pub fn new(
+        simd: Simd,
+        whole: &ScanRequest,
+        rows: &Selection,
+        returned: Vec<usize>,
+        conditions: &[Condition],
+    ) -> Result<Self> {
+        let (count, mut columns) = (returned.len(), returned);
+        let mut number = |column| {
+            columns.iter().position(|&known| known == column).unwrap_or_else(|| {
+                columns.push(column);
+                columns.len() - 1
+            })
+        };
+        let renumber = |condition: &Condition| Condition {
+            predicate: condition.predicate.renumbered(&mut number),
+            ..condition.clone()
+        };
+        let conditions: Arc<[_]> = conditions.iter().map(renumber).collect();
+
+        let request = ScanRequest {
+            columns: columns.iter().map(|&column| whole.columns[column].clone()).collect(),
+            returned: count,
+            filter: (!conditions.is_empty()).then(|| Arc::new(FixedFilter::new(conditions)) as _),
+            rows: rows.ranges(),
+            start_small: false,
+            request_cost: 0,
+            ..*whole
+        };
+        // Its bytes are charged already.
+        Ok(Self { job: CpuBackend::new(simd).scan(request, Arc::new(Unlimited))?, columns })
+    }
+
+    /// The next step that is not a fetch.
+    pub async fn step(&mut self, columns: &[Column], counters: &mut ScanCounters) -> Result<Step> {
+        loop {
+            let step = self.job.step().await;
+            counters.add(self.job.take_counters());
+            let Ok(Step::Fetch(ranges)) = step else { return step };
+            let bytes = ranges
+                .iter()
+                .map(|range| self.columns.iter().find_map(|&column| columns[column].bytes(range)));
+            let unfetched = || ScanError::Card("the host needs bytes that were not fetched".into());
+            self.job.supply(bytes.collect::<Option<_>>().ok_or_else(unfetched)?);
+        }
+    }
+}

@@ -1,0 +1,229 @@
+//! A column's pages on the card, decompressed and end to end, as the reader wants them.
+
+use std::ops::Range;
+use std::time::Instant;
+
+use super::column::{Column, encoding};
+use super::form::Form;
+use super::{Stop, stop};
+use crate::backend::card::device::CardError;
+use crate::backend::card::driver::{Buffer, Call, Driver};
+use crate::backend::card::interface::{Decompress, Packed, Read, Region, Stored, Written};
+use crate::backend::counters::{HostReason, ScanCounters};
+use crate::backend::cpu::{Simd, codec};
+use crate::backend::job::ScanError;
+use crate::backend::mask::Mask;
+use crate::backend::pages::StoredPage;
+use crate::backend::selection::Selection;
+use crate::backend::timeline::Chain;
+use crate::format::{self, Codec, Encoding};
+
+pub struct Image {
+    buffer: Buffer,
+    /// The rows of each data page.
+    pages: Vec<Range<usize>>,
+    is_all_delta_length: bool,
+    /// What it took to make.
+    pub counters: ScanCounters,
+}
+
+/// The buffers that a reader has filled.
+pub struct Decoded {
+    pub form: Form,
+    pub written: Written,
+    pub values: Buffer,
+    pub validity: Buffer,
+    pub heap: Buffer,
+}
+
+/// Puts pages on the card.
+pub struct Loader<'a> {
+    pub driver: &'a Driver,
+    pub simd: Simd,
+    pub has_snappy: bool,
+    pub verify_checksums: bool,
+    pub column: &'a Column,
+}
+
+impl Loader<'_> {
+    /// The image of the pages that hold `rows`.
+    pub async fn load(&self, rows: &Selection, chain: &mut Chain) -> Result<Image, Stop> {
+        let (pages, chunk) = (self.column.pages(rows), &self.column.chunk);
+        let mut places = Vec::with_capacity(pages.len());
+        let size = pages.iter().fold(0, |place, page| {
+            places.push(place);
+            place + page.header_bytes.len() + page.header.uncompressed_size
+        });
+        let buffer = self.driver.allocate(size).map_err(|error| self.stop(error))?;
+        let mut counters = ScanCounters { pages_decoded: pages.len(), ..ScanCounters::default() };
+        let mut direct: Vec<_> = (0..pages.len()).collect();
+        if chunk.codec == Codec::Snappy && self.has_snappy {
+            let mut call = self.driver.call(&chunk.name);
+            direct = self.decompress(&mut call, &pages, &places, &buffer).await?;
+            chain.push(call.task);
+        }
+        let mut call = self.driver.call(&chunk.name);
+        for page in direct {
+            self.send(
+                &mut call,
+                &pages[page],
+                &buffer.region().after(places[page]),
+                &mut counters,
+            )?;
+        }
+        chain.push(call.task);
+
+        counters.card_bytes =
+            pages.iter().map(|page| page.body.len()).sum::<usize>() - counters.cpu_bytes;
+        counters.bytes_decoded = pages.iter().map(|page| page.header.uncompressed_size).sum();
+        Ok(Image {
+            buffer,
+            is_all_delta_length: pages
+                .iter()
+                .all(|page| encoding(page) == Some(Encoding::DeltaLengthByteArray)),
+            pages: pages
+                .into_iter()
+                .map(|page| page.rows)
+                .filter(|rows| !rows.is_empty())
+                .collect(),
+            counters,
+        })
+    }
+
+    fn stop(&self, error: CardError) -> Stop {
+        stop(self.column.index, &self.column.chunk.name, error)
+    }
+
+    fn damaged(&self, cause: format::Damage) -> Stop {
+        ScanError::damaged(&self.column.chunk.name, cause).into()
+    }
+
+    /// Has the card decompress `pages` to their `places`. Returns those that it could not finish.
+    async fn decompress(
+        &self,
+        call: &mut Call<'_>,
+        pages: &[StoredPage],
+        places: &[usize],
+        image: &Buffer,
+    ) -> Result<Vec<usize>, Stop> {
+        let (mut stored, mut packed) = (Vec::new(), Vec::new());
+        for (page, &to) in pages.iter().zip(places) {
+            let (start, declared) = page
+                .compressed_part()
+                .map_err(|cause| self.damaged(cause))?
+                .unwrap_or((page.body.len(), 0));
+            let crc = page.header.crc.filter(|_| self.verify_checksums);
+            packed.push(Packed {
+                from: stored.len(),
+                to,
+                copied: page.header_bytes.len() + start,
+                compressed: page.body.len() - start,
+                declared,
+                has_crc: crc.is_some(),
+                crc: crc.unwrap_or(0).into(),
+                crc_skip: page.header_bytes.len(),
+            });
+            stored.extend_from_slice(&page.header_bytes);
+            stored.extend_from_slice(&page.body);
+        }
+        let run = async {
+            let source = self.driver.allocate(stored.len())?;
+            call.send_stored(&source.region(), &stored)?;
+            let left = call
+                .run(&Decompress { source: source.region(), target: image.region(), pages: packed })
+                .await?;
+            let ascending =
+                left.is_sorted_by(|page, next| page < next) && left.last() < Some(&pages.len());
+            ascending
+                .then_some(left)
+                .ok_or_else(|| CardError::Answer("pages that it was not given".to_owned()))
+        };
+        run.await.map_err(|error| self.stop(error))
+    }
+
+    /// Sends a page to its place, decompressed by the host if it is compressed.
+    fn send(
+        &self,
+        call: &mut Call<'_>,
+        page: &StoredPage,
+        place: &Region,
+        counters: &mut ScanCounters,
+    ) -> Result<(), Stop> {
+        let (codec, started) = (self.column.chunk.codec, Instant::now());
+        if self.verify_checksums {
+            page.header.verify(&page.body).map_err(|cause| self.damaged(cause))?;
+        }
+        let part = page.compressed_part().map_err(|cause| self.damaged(cause))?;
+        let Some((start, declared)) = part.filter(|_| codec != Codec::Uncompressed) else {
+            return call
+                .send_stored(place, &[&page.header_bytes[..], &page.body].concat())
+                .map_err(|error| self.stop(error));
+        };
+        let values = codec::decompress(self.simd, codec, page.body.slice(start..), declared)
+            .map_err(|cause| self.damaged(cause))?;
+        counters.decompress_time += started.elapsed();
+        counters.cpu_bytes += page.body.len();
+        let tried = codec == Codec::Snappy && self.has_snappy;
+        counters.left_to_host.push(if tried { HostReason::SnappyBlock } else { HostReason::Codec });
+        call.send(place, &[&page.header_bytes, &page.body[..start], &values].concat())
+            .map_err(|error| self.stop(error))
+    }
+}
+
+impl Image {
+    /// Whether `rows` can be read as offsets: they are all the rows of delta-length pages.
+    pub fn suits_offsets(&self, rows: &Selection) -> bool {
+        self.is_all_delta_length && self.pages.iter().map(Range::len).sum::<usize>() == rows.count()
+    }
+
+    /// Has a reader decode `rows`, all of which are in the image.
+    pub async fn read(
+        &self,
+        driver: &Driver,
+        call: &mut Call<'_>,
+        form: Form,
+        optional: bool,
+        rows: &Selection,
+    ) -> Result<Decoded, CardError> {
+        let mut wanted = Mask::default();
+        self.pages.iter().for_each(|page| rows.append_bits(page.clone(), &mut wanted));
+        let read = wanted.next_set(0).unwrap_or(0)..wanted.last_set().map_or(0, |last| last + 1);
+        let mask = if rows.count() < read.len() {
+            wanted.slice(read.clone()).to_bytes()
+        } else {
+            Vec::new()
+        };
+        let mask = call.upload(&mask)?;
+
+        let values = driver.allocate(form.value_bytes(rows.count()))?;
+        let validity = driver.allocate(if optional { rows.count().div_ceil(8) } else { 0 })?;
+        let heap = driver.allocate(if form.stored == Stored::Text {
+            self.buffer.region().bytes
+        } else {
+            0
+        })?;
+        let command = Read {
+            pages: self.buffer.region(),
+            stored: form.stored,
+            stored_width: form.stored_width,
+            optional,
+            output: form.output,
+            width: form.width,
+            skip: read.start,
+            rows: read.len(),
+            mask: mask.region(),
+            values: values.region(),
+            validity: validity.region(),
+            heap: heap.region(),
+        };
+        let written = call.run(&command).await?;
+        if written.rows != rows.count() {
+            return Err(CardError::Answer(format!(
+                "{} rows in place of {}",
+                written.rows,
+                rows.count()
+            )));
+        }
+        Ok(Decoded { form, written, values, validity, heap })
+    }
+}

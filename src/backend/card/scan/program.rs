@@ -1,0 +1,147 @@
+//! Compiles conditions into a program for the filter, and leaves the rest to the host.
+
+use super::column::Column;
+use crate::backend::card::interface::{Bounds, Combine, Identity, Operation, Order, Step, Text};
+use crate::backend::filter::Condition;
+use crate::backend::predicate::{Comparison, Predicate, Test};
+
+/// The conditions of a stretch, by where they run. They run in this order, and each group in the
+/// query's, so that cycles repeat and no condition meets a row that its guard would have spared it.
+#[derive(Default)]
+pub struct Program {
+    /// The columns that the steps read, by operand.
+    pub operands: Vec<usize>,
+    pub steps: Vec<Step>,
+    /// For each condition of the card, its numbers and its last step.
+    pub ends: Vec<(Vec<usize>, usize)>,
+    /// Those that the host tests as it decodes.
+    pub in_decoding: Vec<Condition>,
+    /// Those that it calls on arrays.
+    pub callbacks: Vec<Condition>,
+}
+
+impl Program {
+    pub fn new(conditions: &[Condition], columns: &[Column], identity: &Identity) -> Self {
+        let mut program = Self::default();
+        for condition in conditions {
+            let mut compiler = Compiler {
+                columns,
+                identity,
+                operands: program.operands.clone(),
+                steps: Vec::new(),
+            };
+            let (combine, depth) =
+                if program.steps.is_empty() { (Combine::Push, 0) } else { (Combine::And, 1) };
+            if identity.filters > 0 && compiler.emit(&condition.predicate, combine, depth).is_some()
+            {
+                program.operands = compiler.operands;
+                program.steps.extend(compiler.steps);
+                program.ends.push((condition.numbers.clone(), program.steps.len() - 1));
+            } else if condition.optional {
+                // On the host it would spare the link nothing, and the plan above has the same test.
+            } else if matches!(condition.predicate, Predicate::Callback { .. }) {
+                program.callbacks.push(condition.clone());
+            } else {
+                program.in_decoding.push(condition.clone());
+            }
+        }
+        program
+    }
+}
+
+struct Compiler<'a> {
+    columns: &'a [Column],
+    identity: &'a Identity,
+    operands: Vec<usize>,
+    steps: Vec<Step>,
+}
+
+impl Compiler<'_> {
+    /// Adds the steps that join `predicate` to a stack of `depth` masks, if the card can run them.
+    fn emit(&mut self, predicate: &Predicate, combine: Combine, depth: usize) -> Option<()> {
+        if combine == Combine::Push && depth >= self.identity.filter_depth {
+            return None;
+        }
+        let step = match predicate {
+            Predicate::Constant(value) => Step {
+                operation: Operation::Constant,
+                passing: if *value { Step::YES } else { 0 },
+                ..Step::default()
+            },
+            Predicate::Column { column, test, on_null } => {
+                let (operand, order) = self.operand(*column)?;
+                Step { operand, on_null: *on_null, ..step_of(test, order)? }
+            }
+            Predicate::Compare { left, comparison, right } => {
+                let ((operand, order), (other, same)) =
+                    (self.operand(*left)?, self.operand(*right)?);
+                order.filter(|&order| order != Order::Text && Some(order) == same)?;
+                Step {
+                    operation: Operation::Compare,
+                    operand,
+                    other,
+                    passing: passing(*comparison),
+                    ..Step::default()
+                }
+            }
+            Predicate::And(parts) | Predicate::Or(parts) => {
+                let own =
+                    if matches!(predicate, Predicate::And(_)) { Combine::And } else { Combine::Or };
+                let (first, rest) = parts.split_first()?;
+                let above = depth + usize::from(combine != own);
+                self.emit(first, if combine == own { own } else { Combine::Push }, depth)?;
+                rest.iter().try_for_each(|part| self.emit(part, own, above))?;
+                if combine == own || combine == Combine::Push {
+                    return Some(());
+                }
+                Step { operation: Operation::Pop, ..Step::default() }
+            }
+            Predicate::Callback { .. } => return None,
+        };
+        (step.constants() <= self.identity.filter_constants)
+            .then(|| self.steps.push(Step { combine, ..step }))
+    }
+
+    fn operand(&mut self, column: usize) -> Option<(usize, Option<Order>)> {
+        let order = self.columns[column].form.ok()?.order;
+        if !self.operands.contains(&column) {
+            self.operands.push(column);
+        }
+        Some((self.operands.iter().position(|&known| known == column)?, order))
+    }
+}
+
+fn passing(comparison: Comparison) -> u64 {
+    comparison.outcomes().iter().rev().fold(0, |bits, &holds| bits << 1 | u64::from(holds))
+}
+
+fn step_of(test: &Test, order: Option<Order>) -> Option<Step> {
+    let answer = |negated: &bool| if *negated { Step::NO } else { Step::YES };
+    let on_text = |operation, passing, strings: Vec<&[u8]>| Step {
+        operation,
+        passing,
+        strings: strings.into_iter().map(|string| Text(string.into())).collect(),
+        ..Step::default()
+    };
+    Some(match (test, order) {
+        (Test::Constant(value), _) => {
+            Step { operation: Operation::Present, passing: answer(&!value), ..Step::default() }
+        }
+        (Test::Numbers(set), Some(Order::Signed | Order::Unsigned | Order::Float)) => Step {
+            operation: Operation::Within,
+            passing: Step::YES,
+            ranges: set.ranges().iter().map(|&(low, high)| Bounds { low, high }).collect(),
+            ..Step::default()
+        },
+        (Test::Order(comparison, text), Some(Order::Text)) => {
+            on_text(Operation::Against, passing(*comparison), vec![text])
+        }
+        (Test::Among { strings, negated }, Some(Order::Text)) => {
+            on_text(Operation::Among, answer(negated), strings.iter().map(Vec::as_slice).collect())
+        }
+        (Test::Like { pattern, negated }, Some(Order::Text)) => {
+            on_text(Operation::Like, answer(negated), pattern.pieces().collect())
+        }
+        _ => return None,
+    })
+}

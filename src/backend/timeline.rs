@@ -1,0 +1,73 @@
+//! What a card did for a job, step by step: all that a replay needs.
+
+/// The work on one stretch of rows. Each round waits for all of the round before it.
+pub type Rounds = Vec<Round>;
+/// Chains that may run side by side.
+pub type Round = Vec<Chain>;
+/// Tasks that run one after the other.
+pub type Chain = Vec<Task>;
+
+/// The kinds of engine that a card has.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Engine {
+    Snappy,
+    Reader,
+    Filter,
+}
+
+impl Engine {
+    pub const ALL: [Self; 3] = [Self::Snappy, Self::Reader, Self::Filter];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Snappy => "snappy",
+            Self::Reader => "reader",
+            Self::Filter => "filter",
+        }
+    }
+}
+
+/// Transfers to the card, a run of an engine, and transfers back.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Task {
+    /// The column, or whatever else it worked on.
+    pub subject: String,
+    /// Bytes of the file as they are stored, which a storage port could bring.
+    pub stored_bytes: usize,
+    /// Other bytes sent to the card.
+    pub sent_bytes: usize,
+    pub run: Option<Run>,
+    pub returned_bytes: usize,
+}
+
+/// One command on one engine.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Run {
+    pub engine: Engine,
+    pub cycles: u64,
+    pub profile: Profile,
+}
+
+/// Where a run's cycles went. Only a model can tell.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Profile {
+    /// The cycles for which it kept its memory channel busy.
+    pub memory_cycles: u64,
+    pub stages: Vec<StageCycles>,
+}
+
+/// A stage's cycles; the mean, if there are several of it. In the rest it had no task.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct StageCycles {
+    pub name: &'static str,
+    pub busy: u64,
+    /// Waiting for input.
+    pub starved: u64,
+    /// Waiting for room, or for a port.
+    pub blocked: u64,
+}
+
+/// Every task of `rounds`.
+pub fn tasks(rounds: &[Round]) -> impl Iterator<Item = &Task> {
+    rounds.iter().flatten().flatten()
+}

@@ -1,0 +1,54 @@
+//! The `boards` subcommand.
+
+use std::io::{Write, stdout};
+
+use datafusion::common::{Result, exec_datafusion_err};
+use datafusion_accel::backend::card::model::board::{BUILT_IN, Board};
+
+#[derive(Debug, clap::Args)]
+pub struct BoardsArgs {
+    /// A built-in board, to print as a file; or a board file, to check
+    board: Option<String>,
+}
+
+pub fn run(args: BoardsArgs) -> Result<()> {
+    let Some(name) = args.board else {
+        return BUILT_IN
+            .iter()
+            .filter_map(|(name, _)| Board::built_in(name))
+            .try_for_each(|board| describe(&board));
+    };
+    if let Some((_, text)) = BUILT_IN.iter().find(|(known, _)| known.eq_ignore_ascii_case(&name)) {
+        return Ok(stdout().write_all(text.as_bytes())?);
+    }
+    let board = Board::load(&name).map_err(|error| exec_datafusion_err!("{error}"))?;
+    board.warnings().iter().for_each(|warning| log::warn!("board '{name}': {warning}"));
+    describe(&board)
+}
+
+fn describe(board: &Board) -> Result<()> {
+    let engines = [
+        board.reader.as_ref().map(|reader| format!("{} x reader", reader.count)),
+        board.refine_recycle.map(|it| format!("{} x refine-and-recycle", it.count * it.engines)),
+        board.two_token.map(|it| format!("{} x two-token", it.count * it.engines)),
+        board.filter.as_ref().map(|filter| format!("{} x filter", filter.count)),
+    ];
+    let engines: Vec<_> = engines.into_iter().flatten().collect();
+    let used = board.area().by_name().into_iter().zip(board.budget.by_name());
+    let used: Vec<_> =
+        used.map(|((name, used), (_, budget))| format!("{used} of {budget} {name}")).collect();
+    let Board { name, description, clock_mhz, watts, link, memory, .. } = board;
+    let mut out = stdout().lock();
+    writeln!(out, "{name}: {description}")?;
+    writeln!(
+        out,
+        "  {clock_mhz} MHz, {watts} W, a link of {} GB/s, memory of {} x {} GB/s",
+        link.gb_per_s, memory.channels, memory.gb_per_s
+    )?;
+    writeln!(
+        out,
+        "  {}",
+        if engines.is_empty() { "no engines".to_owned() } else { engines.join(", ") }
+    )?;
+    Ok(writeln!(out, "  {}", used.join(", "))?)
+}

@@ -1,0 +1,114 @@
+//! The `papers` subcommand: its arguments and its report.
+
+use std::io::{Write, stdout};
+use std::path::PathBuf;
+
+use clap::builder::PossibleValuesParser;
+use datafusion::common::Result;
+use datafusion_accel::tools::papers::{
+    DESIGNS, Figure, Kind, Lab, OPEN_PARAMETERS, Published, charts,
+};
+
+#[derive(Debug, clap::Args)]
+pub struct PapersArgs {
+    /// The designs to run; all by default
+    #[arg(long, num_args = 1.., value_delimiter = ',', value_name = "NAME", value_parser = PossibleValuesParser::new(DESIGNS.map(|it| it.name)))]
+    only: Vec<String>,
+    #[arg(long, value_enum, default_value_t = Format::Table)]
+    format: Format,
+    /// Show how far each prediction moves when a parameter that its paper leaves open is halved or doubled
+    #[arg(long, conflicts_with = "format")]
+    sensitivity: bool,
+    /// Draw the sweeps as SVG files in this folder
+    #[arg(long, value_name = "DIR", conflicts_with_all = ["only", "format", "sensitivity"])]
+    charts: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+enum Format {
+    Table,
+    Csv,
+}
+
+pub async fn run(args: PapersArgs) -> Result<()> {
+    if let Some(folder) = &args.charts {
+        return charts::draw_all(&Lab::default(), folder).await;
+    }
+    let designs = DESIGNS
+        .iter()
+        .filter(|design| args.only.is_empty() || args.only.iter().any(|name| name == design.name));
+    if args.sensitivity {
+        writeln!(
+            stdout(),
+            "{:<16}{:<28}{:>10}{:>10}   (the largest change of a modelled prediction)",
+            "design",
+            "parameter",
+            "half",
+            "double"
+        )?;
+    } else if args.format == Format::Csv {
+        writeln!(stdout(), "design,figure,kind,published,modelled")?;
+    } else {
+        writeln!(
+            stdout(),
+            "{:<16}{:<62}{:<12}{:>12}{:>10}{:>9}",
+            "design",
+            "figure",
+            "kind",
+            "published",
+            "modelled",
+            "error"
+        )?;
+    }
+    for design in designs {
+        let figures = (design.run)(&Lab::default()).await?;
+        if !args.sensitivity {
+            figures.iter().try_for_each(|figure| print(design.name, figure, args.format))?;
+            continue;
+        }
+        for parameter in OPEN_PARAMETERS.iter().filter(|it| it.designs.contains(&design.name)) {
+            let mut changes = Vec::new();
+            for factor in [0.5, 2.0] {
+                let varied = (design.run)(&Lab::varying(parameter, factor)).await?;
+                let pairs = figures
+                    .iter()
+                    .zip(&varied)
+                    .filter(|(figure, _)| figure.kind == Kind::Prediction);
+                let all =
+                    pairs.map(|(figure, varied)| 100.0 * (varied.modelled / figure.modelled - 1.0));
+                changes.push(
+                    all.max_by(|left, right| left.abs().total_cmp(&right.abs())).unwrap_or(0.0),
+                );
+            }
+            writeln!(
+                stdout(),
+                "{:<16}{:<28}{:>+9.1}%{:>+9.1}%",
+                design.name,
+                parameter.name,
+                changes[0],
+                changes[1]
+            )?;
+        }
+    }
+    Ok(())
+}
+
+fn print(design: &str, figure: &Figure, format: Format) -> Result<()> {
+    let Figure { name, kind, published, modelled } = figure;
+    let kind = match kind {
+        Kind::Prediction => "prediction",
+        Kind::Report => "report",
+    };
+    let published = match published {
+        Published::Value(value) => value.to_string(),
+        Published::Range(low, high) => format!("{low}-{high}"),
+    };
+    let error = 100.0 * figure.error();
+    Ok(match format {
+        Format::Csv => writeln!(stdout(), "{design},{name},{kind},{published},{modelled:.3}"),
+        Format::Table => writeln!(
+            stdout(),
+            "{design:<16}{name:<62}{kind:<12}{published:>12}{modelled:>10.2}{error:>+8.1}%"
+        ),
+    }?)
+}

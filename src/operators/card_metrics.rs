@@ -1,0 +1,135 @@
+//! What `EXPLAIN ANALYZE` shows of an operator on a card.
+
+use std::any::Any;
+use std::collections::BTreeSet;
+use std::fmt;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use datafusion::physical_plan::metrics::{
+    Count, CustomMetricValue, ExecutionPlanMetricsSet, MetricBuilder, MetricCategory, MetricType,
+    MetricValue,
+};
+
+use super::ledger::Account;
+use crate::backend::counters::ScanCounters;
+use crate::backend::timeline::tasks;
+
+/// The totals of one operator, over all its partitions.
+#[derive(Debug)]
+pub struct CardMetrics {
+    pub account: Account,
+    cycles: Count,
+    card_bytes: Count,
+    cpu_bytes: Count,
+    bytes_out: Count,
+    bytes_back: Count,
+    host_conditions: Mutex<BTreeSet<usize>>,
+}
+
+impl CardMetrics {
+    pub fn new(account: Account) -> Self {
+        let [cycles, card_bytes, cpu_bytes, bytes_out, bytes_back] = [(); 5].map(|()| Count::new());
+        Self {
+            account,
+            cycles,
+            card_bytes,
+            cpu_bytes,
+            bytes_out,
+            bytes_back,
+            host_conditions: Mutex::default(),
+        }
+    }
+
+    pub fn add(&self, file: &str, row_group: usize, counters: ScanCounters) {
+        for task in tasks(&counters.rounds) {
+            self.cycles.add(task.run.as_ref().map_or(0, |run| run.cycles as usize));
+            self.bytes_out.add(task.stored_bytes + task.sent_bytes);
+            self.bytes_back.add(task.returned_bytes);
+        }
+        self.card_bytes.add(counters.card_bytes);
+        self.cpu_bytes.add(counters.cpu_bytes);
+        self.host_conditions
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .extend(counters.host_conditions);
+        self.account.record(file, row_group, counters.rounds);
+    }
+
+    /// `own` metrics, and the card's as they stand. This replays the jobs.
+    pub fn shown_with(&self, own: &ExecutionPlanMetricsSet) -> ExecutionPlanMetricsSet {
+        let set = ExecutionPlanMetricsSet::new();
+        own.clone_inner().iter().for_each(|metric| set.register(Arc::clone(metric)));
+        let metric = |category| {
+            MetricBuilder::new(&set).with_type(MetricType::Summary).with_category(category)
+        };
+        let host_conditions =
+            self.host_conditions.lock().unwrap_or_else(PoisonError::into_inner).len();
+        for (name, category, value) in [
+            ("card_cycles", MetricCategory::Rows, self.cycles.value()),
+            ("card_bytes", MetricCategory::Bytes, self.card_bytes.value()),
+            ("link_bytes_out", MetricCategory::Bytes, self.bytes_out.value()),
+            ("link_bytes_back", MetricCategory::Bytes, self.bytes_back.value()),
+            ("host_conditions", MetricCategory::Rows, host_conditions),
+        ] {
+            metric(category).global_counter(name).add(value);
+        }
+        let estimate = self.account.estimate();
+        let all_bytes = self.card_bytes.value() + self.cpu_bytes.value();
+        let share = (all_bytes > 0)
+            .then(|| format!("{:.1}%", 100.0 * self.card_bytes.value() as f64 / all_bytes as f64));
+        let time = |seconds| {
+            let nanoseconds = Duration::from_secs_f64(seconds).as_nanos() as u64;
+            (datafusion::common::human_readable_duration(nanoseconds), nanoseconds as usize)
+        };
+        for (name, category, (text, number)) in [
+            ("card_share", MetricCategory::Bytes, (share.unwrap_or("N/A".to_owned()), 0)),
+            ("modelled_time", MetricCategory::Timing, time(estimate.seconds)),
+            (
+                "modelled_time_without_transfers",
+                MetricCategory::Timing,
+                time(estimate.seconds_without_transfers),
+            ),
+            ("modelled_limit", MetricCategory::Timing, (estimate.limit, 0)),
+        ] {
+            metric(category).build(MetricValue::Custom {
+                name: name.into(),
+                value: Arc::new(Final { text, number }),
+            });
+        }
+        set
+    }
+}
+
+/// A figure for the whole operator. There is one under each name, so there is nothing to add up.
+#[derive(Clone, Debug, PartialEq)]
+struct Final {
+    text: String,
+    number: usize,
+}
+
+impl fmt::Display for Final {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.text)
+    }
+}
+
+impl CustomMetricValue for Final {
+    fn new_empty(&self) -> Arc<dyn CustomMetricValue> {
+        Arc::new(self.clone())
+    }
+
+    fn aggregate(&self, _: Arc<dyn CustomMetricValue>) {}
+
+    fn as_any(&self) -> &dyn Any {
+        self
+    }
+
+    fn as_usize(&self) -> usize {
+        self.number
+    }
+
+    fn is_eq(&self, other: &Arc<dyn CustomMetricValue>) -> bool {
+        other.as_any().downcast_ref() == Some(self)
+    }
+}

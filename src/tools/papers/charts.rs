@@ -1,0 +1,113 @@
+//! The sweeps over page size, decoder width, parsers and engines, as charts.
+
+use std::path::Path;
+
+use datafusion::common::{Result, exec_datafusion_err};
+use futures::future::try_join_all;
+
+use super::pages::Integers;
+use super::{Lab, reader, snappy};
+use crate::tools::chart::{self, Axis, Panel};
+
+pub async fn draw_all(lab: &Lab, folder: &Path) -> Result<()> {
+    let cannot = |path: &Path, cause: &dyn std::fmt::Display| {
+        exec_datafusion_err!("Cannot write '{}': {cause}", path.display())
+    };
+    std::fs::create_dir_all(folder).map_err(|cause| cannot(folder, &cause))?;
+    let inputs = snappy::inputs()?;
+    for (name, panels) in [
+        ("model-reader.svg", vec![page_sizes(lab).await?, decoder_widths(lab).await?]),
+        ("model-snappy.svg", vec![parsers(lab, &inputs).await?, engines(lab, &inputs).await?]),
+    ] {
+        let path = folder.join(name);
+        chart::draw(&path, &panels).map_err(|cause| cannot(&path, &cause))?;
+    }
+    Ok(())
+}
+
+async fn sweep<F: Future<Output = Result<f64>>>(
+    steps: &[usize],
+    measure: impl Fn(usize) -> F,
+) -> Result<Vec<(f64, f64)>> {
+    let rates = try_join_all(steps.iter().map(|&step| measure(step))).await?;
+    Ok(steps.iter().map(|&step| step as f64).zip(rates).collect())
+}
+
+async fn page_sizes(lab: &Lab) -> Result<Panel> {
+    let sizes = [100, 300, 1000, 3000, 10_000, 30_000, 100_000, 300_000, 1_000_000];
+    let lines = vec![
+        ("plain".to_owned(), sweep(&sizes, |size| reader::plain_rate(lab, size)).await?),
+        (
+            "strings of 2-10".to_owned(),
+            sweep(&sizes, |size| reader::delta_length_rate(lab, 10, size)).await?,
+        ),
+        (
+            "strings of 2-500".to_owned(),
+            sweep(&sizes[2..], |size| reader::delta_length_rate(lab, 500, size)).await?,
+        ),
+    ];
+    Ok(Panel {
+        title: "Page size",
+        x: Axis::Logarithmic("bytes of a page"),
+        y: "modelled GB/s in",
+        lines,
+    })
+}
+
+async fn decoder_widths(lab: &Lab) -> Result<Panel> {
+    let (widths, mut lines) = ([64, 128, 256], Vec::new());
+    for (bits, set) in
+        [32, 64].into_iter().flat_map(|bits| [(bits, Integers::Random), (bits, Integers::Varied)])
+    {
+        let rates = reader::delta_rates(lab, set, bits, widths).await?;
+        lines.push((
+            format!("{bits}-bit, {}", set.name()),
+            widths.iter().zip(rates).map(|(&width, it)| (width as f64, it.bytes)).collect(),
+        ));
+    }
+    Ok(Panel {
+        title: "Delta decoder width",
+        x: Axis::Linear("bits"),
+        y: "modelled GB/s in",
+        lines,
+    })
+}
+
+async fn parsers(lab: &Lab, inputs: &[snappy::Input]) -> Result<Panel> {
+    let mut lines = Vec::new();
+    for input in inputs {
+        let rates = sweep(&[1, 2, 3, 4, 5, 6, 7, 8, 9, 10], |parsers| {
+            snappy::refine_rate(lab, input, parsers, 1)
+        });
+        lines.push((input.name.to_owned(), rates.await?));
+    }
+    Ok(Panel {
+        title: "Refine and recycle: parsers",
+        x: Axis::Linear("command parsers"),
+        y: "modelled GB/s out",
+        lines,
+    })
+}
+
+async fn engines(lab: &Lab, inputs: &[snappy::Input]) -> Result<Panel> {
+    const TWO_TOKEN_GHZ: f64 = 0.14;
+    let (counts, mut lines) = ([1, 2, 3, 4, 5], Vec::new());
+    for input in inputs {
+        lines.push((
+            format!("refine, {}", input.name),
+            sweep(&counts, |engines| snappy::refine_rate(lab, input, 6, engines)).await?,
+        ));
+    }
+    if let Some(input) = inputs.last() {
+        let rate = async |engines| {
+            Ok(snappy::two_token_rates(lab, input, engines).await?[1] * TWO_TOKEN_GHZ)
+        };
+        lines.push((format!("two-token, {}", input.name), sweep(&counts, rate).await?));
+    }
+    Ok(Panel {
+        title: "Engines behind one link",
+        x: Axis::Linear("engines"),
+        y: "modelled GB/s out",
+        lines,
+    })
+}

@@ -1,0 +1,160 @@
+//! Runs one command on a paper's board, through the driver, and checks its output.
+
+use std::sync::Arc;
+
+use datafusion::common::{DataFusionError, Result, exec_err};
+
+use super::pages::Chunk;
+use crate::backend::card::device::CardError;
+use crate::backend::card::driver::{Buffer, Call, Driver};
+use crate::backend::card::interface::{Decompress, Packed, Read};
+use crate::backend::card::model::ModelCard;
+use crate::backend::card::model::board::Board;
+use crate::backend::card::model::replay::estimate;
+use crate::backend::timeline::Task;
+
+/// A parameter that a paper leaves open. The boards have one value of it for all experiments.
+pub struct OpenParameter {
+    pub name: &'static str,
+    pub designs: &'static [&'static str],
+    scale: fn(&mut Board, f64),
+}
+
+fn scale(value: &mut usize, factor: f64) {
+    *value = (*value as f64 * factor) as usize;
+}
+
+pub const OPEN_PARAMETERS: [OpenParameter; 4] = [
+    OpenParameter {
+        name: "memory.latency_ns",
+        designs: &["reader", "delta", "delta-length", "refine-recycle", "two-token"],
+        scale: |board, factor| board.memory.latency_ns *= factor,
+    },
+    OpenParameter {
+        name: "reader.buffer_words",
+        designs: &["reader", "delta", "delta-length"],
+        scale: |board, factor| {
+            board.reader.iter_mut().for_each(|it| scale(&mut it.buffer_words, factor))
+        },
+    },
+    OpenParameter {
+        name: "command_fifo",
+        designs: &["refine-recycle"],
+        scale: |board, factor| {
+            board.refine_recycle.iter_mut().for_each(|it| scale(&mut it.command_fifo, factor))
+        },
+    },
+    OpenParameter {
+        name: "recycle_threshold",
+        designs: &["refine-recycle"],
+        scale: |board, factor| {
+            board.refine_recycle.iter_mut().for_each(|it| scale(&mut it.recycle_threshold, factor))
+        },
+    },
+];
+
+/// The papers' boards, perhaps with one open parameter changed.
+#[derive(Default)]
+pub struct Lab {
+    varied: Option<(&'static OpenParameter, f64)>,
+}
+
+/// One command's run.
+pub struct Trial {
+    board: Arc<Board>,
+    task: Task,
+}
+
+impl Trial {
+    pub fn cycles(&self) -> f64 {
+        self.task.run.as_ref().map_or(0.0, |run| run.cycles as f64)
+    }
+
+    /// Billions of something a second, if there are `count` of it.
+    pub fn rate(&self, count: usize) -> f64 {
+        count as f64 / self.board.seconds(self.cycles()) / 1e9
+    }
+
+    /// The same, with the copies to and from the host before and after, and nothing overlapped.
+    pub fn rate_with_copies(&self, count: usize) -> f64 {
+        count as f64 / estimate(&self.board, &[&vec![vec![vec![self.task.clone()]]]]).seconds / 1e9
+    }
+}
+
+impl From<CardError> for DataFusionError {
+    fn from(error: CardError) -> Self {
+        Self::External(error.into())
+    }
+}
+
+impl Lab {
+    pub fn varying(parameter: &'static OpenParameter, factor: f64) -> Self {
+        Self { varied: Some((parameter, factor)) }
+    }
+
+    fn card(&self, name: &str, configure: impl FnOnce(&mut Board)) -> (Arc<Board>, Driver) {
+        let mut board = Board::built_in(name).expect("the papers' boards are built in");
+        configure(&mut board);
+        self.varied.inspect(|(parameter, factor)| (parameter.scale)(&mut board, *factor));
+        let board = Arc::new(board);
+        (Arc::clone(&board), Driver::new(Arc::new(ModelCard::new(board))))
+    }
+
+    /// Reads `chunk` with a decoder of `decoder_bits`.
+    pub async fn read(&self, chunk: &Chunk, decoder_bits: usize) -> Result<Trial> {
+        let (board, driver) = self.card("parquet-reader", |board| {
+            board.reader.iter_mut().for_each(|it| it.decoder_bits = decoder_bits)
+        });
+        let mut call = driver.call("pages");
+        let (pages, values, heap) = (
+            call.upload(&chunk.pages)?,
+            driver.allocate(chunk.values.len())?,
+            driver.allocate(chunk.heap.len())?,
+        );
+        call.run(&Read {
+            pages: pages.region(),
+            values: values.region(),
+            heap: heap.region(),
+            ..chunk.command.clone()
+        })
+        .await?;
+        expect(&mut call, &values, &chunk.values)?;
+        expect(&mut call, &heap, &chunk.heap)?;
+        Ok(Trial { board, task: call.task })
+    }
+
+    /// Has each engine of a Snappy unit decompress its own copy of `stream`, which holds `plain`.
+    pub async fn decompress(
+        &self,
+        board: &str,
+        configure: impl FnOnce(&mut Board),
+        stream: &[u8],
+        plain: &[u8],
+    ) -> Result<Trial> {
+        let (board, driver) = self.card(board, configure);
+        let engines = board.snappy().map_or(1, |snappy| snappy.engines());
+        let mut call = driver.call("stream");
+        let (source, target) = (call.upload(stream)?, driver.allocate(engines * plain.len())?);
+        let page = |engine| Packed {
+            to: engine * plain.len(),
+            compressed: stream.len(),
+            declared: plain.len(),
+            ..Packed::default()
+        };
+        call.run(&Decompress {
+            source: source.region(),
+            target: target.region(),
+            pages: (0..engines).map(page).collect(),
+        })
+        .await?;
+        expect(&mut call, &target, &plain.repeat(engines))?;
+        Ok(Trial { board, task: call.task })
+    }
+}
+
+fn expect(call: &mut Call<'_>, buffer: &Buffer, expected: &[u8]) -> Result<()> {
+    if call.download(&buffer.region(), expected.len())? != expected {
+        return exec_err!("the model wrote other bytes than were encoded");
+    }
+    Ok(())
+}
