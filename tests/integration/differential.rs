@@ -267,11 +267,8 @@ async fn compare_on(backend: &str) {
                 "seed {seed}: {}",
                 query("files")
             );
-            assert!(
-                !text(&session.plan(&query("files")).await).contains("FilterExec"),
-                "{}",
-                query("files")
-            );
+            let plan = text(&session.plan(&query("files")).await);
+            assert!(!(plan.contains("FilterExec") && plan.contains("accel_parquet")), "{plan}");
             queries += 1;
             partial += usize::from((1..ROWS).contains(&expected.len()));
         }

@@ -32,9 +32,9 @@ pub trait Column: Send {
     /// Decodes `rows` into an array.
     fn read(&mut self, rows: &Selection) -> Result<ArrayRef>;
 
-    /// Passes over the pages from that of `row` on, for as long as they index a dictionary of
+    /// Passes over the pages of `rows`, from the first, for as long as they index a dictionary of
     /// which no entry passes `test`. Returns the row that it got to.
-    fn rule_out(&mut self, row: usize, test: &Arc<Test>) -> Result<usize>;
+    fn rule_out(&mut self, rows: Range<usize>, test: &Arc<Test>) -> Result<usize>;
 
     /// Tests `rows` as they are decoded, and keeps nothing.
     fn sift(&mut self, rows: &Selection, test: &Arc<Test>, on_null: bool) -> Result<Mask>;
@@ -122,10 +122,12 @@ impl<K: Kind> Column for ColumnReader<K> {
         self.builder.read(&mut self.cursor, rows)
     }
 
-    fn rule_out(&mut self, row: usize, test: &Arc<Test>) -> Result<usize> {
-        let Some(dictionary) = self.cursor.dictionary_at(row)? else { return Ok(row) };
+    fn rule_out(&mut self, rows: Range<usize>, test: &Arc<Test>) -> Result<usize> {
+        let Some(dictionary) = self.cursor.dictionary_at(rows.start)? else {
+            return Ok(rows.start);
+        };
         let any = dictionary.verdicts(self.builder.simd, &self.builder.kind, test)?.any();
-        Ok(if any { row } else { self.cursor.drop_key_pages(row) })
+        Ok(if any { rows.start } else { self.cursor.drop_key_pages(rows) })
     }
 
     fn sift(&mut self, rows: &Selection, test: &Arc<Test>, on_null: bool) -> Result<Mask> {

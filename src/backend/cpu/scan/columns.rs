@@ -103,7 +103,7 @@ impl Columns {
                 self.with(column, |it| {
                     it.pages().expect(&rows)?;
                     if let Some(first) = rows.next_row(0).filter(|_| !on_null) {
-                        rows.drop_before(it.rule_out(first, test)?);
+                        rows.drop_before(it.rule_out(first..rows.span().end, test)?);
                     }
                     if needed_again(column) {
                         it.hold(&rows)?;

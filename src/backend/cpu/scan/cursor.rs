@@ -1,5 +1,7 @@
 //! Moves through a column's pages, and offers the wanted rows a piece at a time.
 
+use std::ops::Range;
+
 use super::dictionary::Dictionary;
 use super::kind::Kind;
 use super::page::{DataPage, Source};
@@ -91,10 +93,12 @@ impl<K: Kind> PageCursor<K> {
         Ok(self.dictionary.as_mut().filter(|_| has_keys))
     }
 
-    /// Drops the pages of dictionary indices from that of `row` on, and returns where they end.
-    pub fn drop_key_pages(&mut self, row: usize) -> usize {
-        let open_end = self.page.as_ref().map_or(row, |page| page.rows.end.max(row));
-        self.pages.drop_key_pages().unwrap_or(open_end)
+    /// Drops the pages of dictionary indices that hold `rows`, from the first, and returns where they end.
+    pub fn drop_key_pages(&mut self, rows: Range<usize>) -> usize {
+        let open_end = self.page.as_ref().map_or(rows.start, |page| page.rows.end.max(rows.start));
+        let end = self.pages.end_of_key_pages().unwrap_or(open_end).min(rows.end);
+        self.pages.drop_before(end);
+        end
     }
 
     pub fn allocated(&self) -> usize {

@@ -51,6 +51,7 @@ impl PageQueue {
 
     /// Queues the pages that hold `rows`.
     pub fn expect(&mut self, rows: &Selection) -> Result<()> {
+        self.drop_before(rows.next_row(0).unwrap_or(0));
         while let Some(page) = self.walk.next(rows)? {
             if let PageKind::Data { encoding, .. } = page.header.kind {
                 self.stored.extend(self.dictionary.take_if(|_| encoding == Encoding::Dictionary));
@@ -69,17 +70,23 @@ impl PageQueue {
     }
 
     pub fn next_has_keys(&self) -> bool {
-        matches!(self.next_kind(), Some(PageKind::Data { encoding: Encoding::Dictionary, .. }))
+        self.stored.front().is_some_and(has_keys)
     }
 
-    /// Drops the next pages while they are of dictionary indices, and returns where the last ends.
-    pub fn drop_key_pages(&mut self) -> Option<usize> {
-        let mut end = None;
-        while self.next_has_keys() {
-            end = self.stored.pop_front().map(|page| page.rows.end);
+    /// Where the next pages end, as far as they are of dictionary indices.
+    pub fn end_of_key_pages(&self) -> Option<usize> {
+        self.stored.iter().take_while(|page| has_keys(page)).last().map(|page| page.rows.end)
+    }
+
+    /// Drops the pages that end by `row`. One that reaches past it may be needed yet.
+    pub fn drop_before(&mut self, row: usize) {
+        while self
+            .stored
+            .pop_front_if(|page| !page.rows.is_empty() && page.rows.end <= row)
+            .is_some()
+        {
             self.counters.pages_skipped += 1;
         }
-        end
     }
 
     pub fn pop(&mut self) -> Result<Page> {
@@ -105,6 +112,10 @@ impl PageQueue {
         total.add(std::mem::take(&mut self.counters));
         total.pages_skipped += self.walk.take_skipped();
     }
+}
+
+fn has_keys(page: &StoredPage) -> bool {
+    matches!(page.header.kind, PageKind::Data { encoding: Encoding::Dictionary, .. })
 }
 
 /// Sets a version 2 page's levels apart. Their lengths have been checked.
