@@ -1,5 +1,6 @@
 //! Decompresses pages: Snappy with our kernel, the other codecs with libraries.
 
+use std::cell::RefCell;
 use std::io::Read;
 
 use bytes::Bytes;
@@ -58,8 +59,12 @@ fn drain(decoder: impl Read, page: Compressed<'_>) -> std::io::Result<Vec<u8>> {
 }
 
 fn zstd_frames(page: Compressed<'_>) -> std::io::Result<Vec<u8>> {
+    thread_local! {
+        /// Making one takes as long as decompressing a small page.
+        static DECOMPRESSOR: RefCell<zstd::bulk::Decompressor<'static>> = RefCell::default();
+    }
     let mut bytes = Vec::with_capacity(page.declared);
-    zstd::bulk::Decompressor::new()?.decompress_to_buffer(page.bytes, &mut bytes)?;
+    DECOMPRESSOR.with_borrow_mut(|it| it.decompress_to_buffer(page.bytes, &mut bytes))?;
     Ok(bytes)
 }
 

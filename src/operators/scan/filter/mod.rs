@@ -1,6 +1,7 @@
 //! The conditions that a scan applies, made ready for the jobs of one file.
 
 mod callback;
+mod memo;
 mod translate;
 
 use std::collections::HashMap;
@@ -14,6 +15,7 @@ use datafusion::physical_expr::utils::{collect_columns, reassign_expr_columns};
 use datafusion::physical_expr::{DynamicFilterTracking, split_conjunction};
 
 pub use self::callback::{may_fail, passing};
+use self::memo::Memo;
 use self::translate::translate;
 use super::expressions::{Expr, Numbered};
 use crate::backend::filter::{Condition, Filter, Observed};
@@ -120,7 +122,12 @@ impl FileFilter {
             match translate(part, &self.schema) {
                 Some(predicate) if list && predicate.columns().iter().any(is_float) => {}
                 Some(predicate) => own.push(predicate),
-                None => called.push(callback::calling(part, &self.schema)?),
+                None => called.push(match callback::calling(part, &self.schema)? {
+                    Predicate::Callback { columns, callback } if columns.len() == 1 => {
+                        Predicate::Callback { columns, callback: Arc::new(Memo::new(callback)) }
+                    }
+                    other => other,
+                }),
             }
         }
         let mut parts = match Predicate::join(own, true) {
