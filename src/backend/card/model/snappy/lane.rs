@@ -5,9 +5,9 @@ use std::collections::VecDeque;
 
 use bytes::Bytes;
 
-use super::{BANKS, BLOCK, Engine, LINE};
+use super::{BANKS, Engine, LINE};
 use crate::backend::card::interface::{Code, Packed};
-use crate::backend::card::model::board::SnappySpec;
+
 use crate::backend::card::model::sim::{
     Activity, ByteFifo, Clock, ReadPort, Result, Stage, WritePort,
 };
@@ -49,14 +49,11 @@ struct Leaving {
 }
 
 impl Lane {
-    pub fn new(spec: &SnappySpec) -> Self {
-        // Refine-and-recycle reads its history out into a second one, and goes on at once.
-        let output_bytes =
-            if matches!(spec, SnappySpec::RefineRecycle(_)) { BLOCK } else { STAGING_BYTES };
+    pub fn new() -> Self {
         Self {
             page: None,
             input: ByteFifo::new(STAGING_BYTES),
-            output: ByteFifo::new(output_bytes),
+            output: ByteFifo::new(STAGING_BYTES),
             leaving: VecDeque::new(),
         }
     }

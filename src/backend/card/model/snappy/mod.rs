@@ -53,7 +53,7 @@ pub fn run(
     }
     let engines = spec.engines();
     replicate_stages(spec, clock);
-    let mut lanes: Vec<_> = (0..engines).map(|_| Lane::new(spec)).collect();
+    let mut lanes: Vec<_> = (0..engines).map(|_| Lane::new()).collect();
     let (mut read_arbiter, mut write_arbiter) = (RoundRobin::default(), RoundRobin::default());
     let (mut pages, mut unfinished) = (command.pages.iter().enumerate(), Vec::new());
 

@@ -37,6 +37,10 @@ impl Bank {
         }
     }
 
+    pub fn is_crowded(&self) -> bool {
+        self.recycled.len() > self.threshold
+    }
+
     pub fn is_idle(&self) -> bool {
         self.reading.is_empty() && self.recycled.is_empty()
     }
@@ -50,9 +54,17 @@ impl Bank {
         row.valid |= write.bytes;
     }
 
-    /// Reads a row out, and clears it.
-    pub fn take_row(&mut self, row: usize) -> [u8; LINE] {
-        std::mem::take(&mut self.rows[row]).data.to_le_bytes()
+    /// A row, once its first `bytes` have been written. Every write also goes to a twin of the
+    /// block RAM, so reading this takes no port from the copies.
+    #[inline]
+    pub fn finished_row(&self, row: usize, bytes: usize) -> Option<[u8; LINE]> {
+        let Row { data, valid } = self.rows[row];
+        (valid.trailing_ones() as usize >= bytes.min(LINE)).then(|| data.to_le_bytes())
+    }
+
+    /// Makes every byte invalid. That takes no time: the meaning of the valid bits is inverted.
+    pub fn start_block(&mut self) {
+        self.rows.fill(Row::default());
     }
 
     #[inline]

@@ -35,7 +35,7 @@ pub struct RefineRecycle {
     banks: [Bank; BANKS],
     /// A bit for each bank that has a copy under way or recycled.
     copying: u64,
-    /// The rows of all banks that have been read out.
+    /// The bytes of the block that have gone to the output.
     read_out: usize,
 }
 
@@ -91,23 +91,28 @@ impl RefineRecycle {
         );
     }
 
-    /// Each parser refines a token, or takes a slice if it had none.
+    /// Each parser refines a token. One that has none left takes the next slice, unless a
+    /// recycle buffer is past its threshold.
     fn refine(&mut self, clock: &mut Clock) {
-        let mut free = !self.parsing & ((1 << self.parsers.len()) - 1);
+        let all = (1 << self.parsers.len()) - 1;
+        clock.note_many(
+            Stage::CommandParsers,
+            Activity::Starved,
+            (all & !self.parsing).count_ones(),
+        );
         for index in set_bits(self.parsing) {
             let parser = &mut self.parsers[index];
             clock.note(Stage::CommandParsers, parser.step(&mut self.literals, &mut self.copies));
             self.parsing ^= u64::from(parser.is_empty()) << index;
         }
-        if let Some(slice) = self.slices.ready(clock.now)
-            && let Some(index) = self.arbiter.grant(free)
+        if !set_bits(self.copying).any(|bank| self.banks[bank].is_crowded())
+            && let Some(slice) = self.slices.ready(clock.now)
+            && let Some(index) = self.arbiter.grant(all & !self.parsing)
         {
             self.parsers[index].take(slice);
             self.slices.pop(clock.now);
-            (self.parsing, free) = (self.parsing | 1 << index, free ^ 1 << index);
-            clock.note(Stage::CommandParsers, Activity::Busy);
+            self.parsing |= 1 << index;
         }
-        clock.note_many(Stage::CommandParsers, Activity::Starved, free.count_ones());
     }
 
     fn slice(&mut self, now: u64, input: &mut ByteFifo) -> Result<Activity> {
@@ -122,19 +127,24 @@ impl RefineRecycle {
         Ok(activity)
     }
 
-    /// Moves a row of all banks to the output, and clears its valid bits for the next block.
-    fn read_out(&mut self, clock: &mut Clock, output: &mut ByteFifo) -> Result<bool> {
-        let left = self.tokenizer.block_bytes() - self.read_out * BANKS * LINE;
-        let bytes = left.min(BANKS * LINE);
-        clock.note(Stage::ReadOut, Activity::of(usize::from(bytes <= output.room()), true));
-        if bytes > output.room() {
-            return Ok(false);
-        } else if bytes > 0 {
-            let row = self.banks.each_mut().map(|bank| bank.take_row(self.read_out));
-            output.push(&row.as_flattened()[..bytes]);
+    /// Moves the next row of all banks to the output, once it is whole.
+    fn read_out(&mut self, output: &mut ByteFifo) -> Activity {
+        let bytes = (self.tokenizer.block_bytes() - self.read_out).min(BANKS * LINE);
+        let mut row = [[0; LINE]; BANKS];
+        for (index, bank) in self.banks.iter().enumerate().take(bytes.div_ceil(LINE)).rev() {
+            let Some(line) =
+                bank.finished_row(self.read_out / (BANKS * LINE), bytes - index * LINE)
+            else {
+                return Activity::Starved;
+            };
+            row[index] = line;
         }
-        self.read_out = if bytes == left { 0 } else { self.read_out + 1 };
-        Ok(bytes == left && self.tokenizer.next_block()?)
+        if bytes > output.room() {
+            return Activity::Blocked;
+        }
+        output.push(&row.as_flattened()[..bytes]);
+        self.read_out += bytes;
+        Activity::of(bytes, false)
     }
 }
 
@@ -145,14 +155,13 @@ impl Engine for RefineRecycle {
         input: &mut ByteFifo,
         output: &mut ByteFifo,
     ) -> Result<bool> {
-        let commands =
-            self.literals.banks() | self.copies.banks() | self.results.banks() | self.copying;
-        if self.tokenizer.is_at_block_end()
-            && self.slices.is_empty()
-            && self.parsing | commands == 0
-        {
-            return self.read_out(clock, output);
+        // Every command writes some byte, so none is left once the block is out.
+        if self.tokenizer.is_at_block_end() && self.read_out == self.tokenizer.block_bytes() {
+            self.banks.iter_mut().for_each(Bank::start_block);
+            self.read_out = 0;
+            return self.tokenizer.next_block();
         }
+        clock.note(Stage::ReadOut, self.read_out(output));
         // A block RAM that is read and written at once gives the old line.
         self.copy(clock);
         self.write(clock);
