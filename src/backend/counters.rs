@@ -59,6 +59,9 @@ pub enum HostReason {
     PageSize,
     /// A column does not fit the job's share of the card's memory.
     Memory,
+    NoReader,
+    /// A column is tested by a condition that the card's filter cannot hold, or the card has none.
+    Condition,
     /// The card has no engine for a page's codec.
     Codec,
     /// A page has a Snappy copy that leaves its block of 64 KiB.
@@ -74,6 +77,8 @@ impl HostReason {
             Self::Dictionary => "cpu_columns_for_dictionary_size",
             Self::PageSize => "cpu_columns_for_page_size",
             Self::Memory => "cpu_columns_for_card_memory",
+            Self::NoReader => "cpu_columns_for_no_reader",
+            Self::Condition => "cpu_columns_for_condition",
             Self::Codec => "cpu_pages_for_codec",
             Self::SnappyBlock => "cpu_pages_for_snappy_block",
         }

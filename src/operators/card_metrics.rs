@@ -78,9 +78,11 @@ impl CardMetrics {
         let all_bytes = self.card_bytes.value() + self.cpu_bytes.value();
         let share = (all_bytes > 0)
             .then(|| format!("{:.1}%", 100.0 * self.card_bytes.value() as f64 / all_bytes as f64));
+        // What the host did in place of the card is in no modelled time, and must not look free.
+        let rest = if self.cpu_bytes.value() > 0 { " + host" } else { "" };
         let time = |seconds| {
             let nanoseconds = Duration::from_secs_f64(seconds).as_nanos() as u64;
-            (datafusion::common::human_readable_duration(nanoseconds), nanoseconds as usize)
+            (datafusion::common::human_readable_duration(nanoseconds) + rest, nanoseconds as usize)
         };
         for (name, category, (text, number)) in [
             ("card_share", MetricCategory::Bytes, (share.unwrap_or("N/A".to_owned()), 0)),

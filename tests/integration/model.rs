@@ -106,3 +106,15 @@ async fn sql_names_no_file_unless_the_program_allows_it() {
     }
     session.run("SET accel.board = 'two-token'").await;
 }
+
+#[tokio::test]
+async fn long_strings_of_a_dictionary_cause_no_time_out() {
+    let session = session().await;
+    let rows = "SELECT arrow_cast(repeat(CASE value % 2 WHEN 0 THEN 'a' ELSE 'x' END, 60000), 'Dictionary(Int32, Utf8)') AS s FROM range(4000)";
+    session.create("long", rows, "'format.skip_arrow_metadata' true").await;
+    let plan = session.analyze("SELECT count(*) FROM long WHERE s LIKE '%x%'").await;
+    assert_eq!(
+        ["condition_1_rows_out", "host_conditions"].map(|name| metric(&plan, name)),
+        [2000, 0]
+    );
+}

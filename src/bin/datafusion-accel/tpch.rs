@@ -33,7 +33,7 @@ pub struct TpchArgs {
     #[arg(long, value_name = "NAME", value_parser = ["cpu", "model"])]
     backend: Option<String>,
     /// The card to model: a built-in board or a board file [default: u280]
-    #[arg(long, value_name = "BOARD")]
+    #[arg(long, value_name = "BOARD", requires = "backend")]
     board: Option<String>,
     /// A setting for both runs, such as datafusion.execution.target_partitions=4
     #[arg(long = "set", value_name = "SETTING", num_args = 1.., value_parser = setting)]
@@ -68,7 +68,7 @@ fn setting(text: &str) -> Result<(String, String), String> {
 
 /// Prints a line for each query, and says whether every answer was right.
 pub async fn run(args: TpchArgs) -> Result<bool> {
-    let flags = [("accel.backend", args.backend), ("accel.board", args.board)];
+    let flags = [("accel.backend", args.backend), ("accel.board", args.board.clone())];
     let flags = flags.into_iter().filter_map(|(name, value)| Some((name.to_owned(), value?)));
     let mut benchmark =
         Benchmark::new(options_from_env()?, &flags.chain(args.settings).collect::<Vec<_>>())
@@ -83,7 +83,7 @@ pub async fn run(args: TpchArgs) -> Result<bool> {
     for &number in &queries {
         let outcome = benchmark.run(number, args.runs).await?;
         if outcomes.is_empty() {
-            print_heading(&outcome, args.runs)?;
+            print_heading(&outcome, args.runs, args.board.as_deref())?;
         }
         let answer =
             outcome.fault.as_ref().map_or("ok".to_owned(), |fault| format!("WRONG: {fault}"));
@@ -121,7 +121,7 @@ pub async fn run(args: TpchArgs) -> Result<bool> {
     Ok(wrong == 0)
 }
 
-fn print_heading(first: &Outcome, runs: NonZeroUsize) -> Result<()> {
+fn print_heading(first: &Outcome, runs: NonZeroUsize, board: Option<&str>) -> Result<()> {
     let Some(card) = &first.card else {
         return Ok(writeln!(
             stdout(),
@@ -134,8 +134,12 @@ fn print_heading(first: &Outcome, runs: NonZeroUsize) -> Result<()> {
     )?;
     writeln!(
         stdout(),
-        "The card's is modelled on '{}', and is that of the scans alone, with transfers.\n",
-        card.board.name
+        "The card's is modelled on '{}', and is that of the scans alone, with transfers.",
+        board.unwrap_or(&card.board.name)
+    )?;
+    writeln!(
+        stdout(),
+        "Where less than 100% ran on the card, the host's part is not in the modelled time.\n"
     )?;
     Ok(writeln!(
         stdout(),

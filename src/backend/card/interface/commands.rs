@@ -137,6 +137,8 @@ record! {
         rows: usize,
         nulls: usize,
         heap_bytes: usize,
+        /// The bytes of the longest string in a view.
+        longest: usize,
     }
 }
 
@@ -145,7 +147,7 @@ impl Command for Read {
     type Answer = Written;
 
     fn answer_words(&self) -> usize {
-        3
+        4
     }
 
     fn work(&self) -> usize {

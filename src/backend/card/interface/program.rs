@@ -22,8 +22,8 @@ impl Command for Filter {
     }
 
     fn work(&self) -> usize {
-        let heaps: usize = self.operands.iter().map(|operand| operand.heap.bytes).sum();
-        (self.rows + heaps) * self.steps.len()
+        let longest = self.operands.iter().map(|operand| operand.longest).max().unwrap_or(0);
+        self.rows.saturating_mul((1 + longest) * self.steps.len())
     }
 }
 
@@ -47,6 +47,8 @@ record! {
         /// Empty if it has no nulls.
         validity: Region,
         heap: Region,
+        /// The bytes of its longest string. Many rows may share that one.
+        longest: usize,
     }
 }
 

@@ -57,6 +57,7 @@ fn version_1_has_this_layout() {
         values: region(10),
         validity: region(12),
         heap: region(14),
+        longest: 16,
     };
     let step = Step {
         combine: Combine::Or,
@@ -68,7 +69,7 @@ fn version_1_has_this_layout() {
         ranges: vec![Bounds { low: -1, high: 1 << 64 }],
         strings: vec![Text(b"ab".into())],
     };
-    assert_layout(operand, &[2, 8, 10, 11, 12, 13, 14, 15]);
+    assert_layout(operand, &[2, 8, 10, 11, 12, 13, 14, 15, 16]);
     assert_layout(step, &[2, 7, 20, 21, 1, 1, 1, u64::MAX, u64::MAX, 0, 1, 1, 2, 0x6261]);
     assert_layout(Filter { rows: 5, mask: region(6), ..Filter::default() }, &[5, 6, 7, 0, 0]);
 }

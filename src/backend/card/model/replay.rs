@@ -89,13 +89,15 @@ pub fn spans<'a>(board: &'a Board, jobs: &'a [&'a Rounds], visit: impl FnMut(Spa
     Replay::new(board, jobs, &|_| 1.0).run(visit);
 }
 
-/// The stage that was the busiest of its run for the most cycles.
+/// The stage that was the busiest of its run for the most cycles. Where even that one mostly
+/// waited, the limit is latency.
 fn busiest_stage(jobs: &[&Rounds], engine: Engine) -> &'static str {
     let mut cycles = BTreeMap::<_, u64>::new();
     let runs = jobs.iter().flat_map(|job| tasks(job)).filter_map(|task| task.run.as_ref());
     for run in runs.filter(|run| run.engine == engine) {
         if let Some(stage) = run.profile.stages.iter().max_by_key(|stage| stage.busy) {
-            *cycles.entry(stage.name).or_default() += run.cycles;
+            let name = if 2 * stage.busy < run.cycles { "latency" } else { stage.name };
+            *cycles.entry(name).or_default() += run.cycles;
         }
     }
     cycles.into_iter().max_by_key(|&(_, cycles)| cycles).map_or("start", |(name, _)| name)

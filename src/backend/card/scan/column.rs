@@ -102,7 +102,7 @@ impl Column {
     pub fn admit(&self, identity: &Identity, rows: &Selection) -> Result<usize, HostReason> {
         let form = self
             .form
-            .and_then(|form| (identity.readers > 0).then_some(form).ok_or(HostReason::Encoding))?;
+            .and_then(|form| (identity.readers > 0).then_some(form).ok_or(HostReason::NoReader))?;
         let mut bytes = 0;
         for page in &self.pages(rows) {
             self.admit_page(identity, form, page)?;

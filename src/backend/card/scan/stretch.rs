@@ -118,6 +118,13 @@ impl Stretch<'_> {
             .sum();
         images.into_values().for_each(|image| counters.add(image.counters));
         counters.pages_skipped += held - counters.pages_decoded;
+        let tested_on_host =
+            program.in_decoding.iter().flat_map(|condition| condition.predicate.columns());
+        counters.left_to_host.extend(
+            tested_on_host
+                .filter(|&column| columns[column].form.is_ok())
+                .map(|_| HostReason::Condition),
+        );
         let on_host = program.in_decoding.iter().chain(&program.callbacks);
         counters.host_conditions.extend(on_host.flat_map(|condition| &condition.numbers));
         Ok((FromCard { rows: passed, arrays, program }, counters))
@@ -247,5 +254,6 @@ fn operand(decoded: &Decoded) -> Operand {
         values: values.region(),
         validity: if written.nulls > 0 { validity.region() } else { Region::default() },
         heap: Region { bytes: written.heap_bytes, ..heap.region() },
+        longest: written.longest,
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, Int64Array};
 
 use super::{board, checked_scan};
-use crate::backend::counters::ScanCounters;
+use crate::backend::counters::{HostReason, ScanCounters};
 use crate::backend::filter::{Condition, FixedFilter};
 use crate::backend::job::ScanRequest;
 use crate::backend::predicate::{NumberSet, Predicate, Test};
@@ -57,6 +57,9 @@ fn only_surviving_rows_cross_the_link() {
 #[test]
 fn a_condition_with_too_many_constants_runs_on_the_host() {
     assert_filters((0..300).map(|it| (3 * it, 3 * it)).collect(), |counters| {
-        assert_eq!(counters.host_conditions, [1])
+        assert_eq!(
+            (counters.host_conditions, counters.left_to_host),
+            (vec![1], vec![HostReason::Condition])
+        )
     });
 }

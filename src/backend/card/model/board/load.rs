@@ -46,7 +46,12 @@ impl Board {
     }
 
     pub fn parse(text: &str) -> Result<Self, String> {
-        let describe = |error: toml::de::Error| error.to_string().trim_end().to_owned();
+        let describe = |error: toml::de::Error| {
+            error
+                .to_string()
+                .trim_end()
+                .replace("expected usize", "expected a whole number from 0 up")
+        };
         // The version comes first, since a later format may have keys that this one lacks.
         let table: toml::Table = toml::from_str(text).map_err(describe)?;
         match table.get("format").and_then(toml::Value::as_integer) {
@@ -54,7 +59,7 @@ impl Board {
             Some(other) => {
                 return Err(format!("format is {other}, but this release reads format {FORMAT}"));
             }
-            None => return Err(format!("it must start with format = {FORMAT}")),
+            None => return Err(format!("it must start with format = {FORMAT}, without quotes")),
         }
         let board: Self = toml::from_str(text).map_err(describe)?;
         board.check().map(|()| board)

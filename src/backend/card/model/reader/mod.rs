@@ -53,6 +53,7 @@ pub fn run(
         rows: assembler.rows,
         nulls: assembler.nulls,
         heap_bytes: wires.heap.written.len(),
+        longest: wires.longest,
     })
 }
 

@@ -42,6 +42,7 @@ impl ViewBuilder {
             view[12..].copy_from_slice(&(wires.heap.buffer.pushed() as u32).to_le_bytes());
         }
         (self.left, self.to_heap) = (length, length > INLINE && wires.demand.peek() & 1 == 1);
+        wires.longest = wires.longest.max(length);
         wires.page.take(ahead);
         wires.give(&view);
         Ok(Activity::Busy)

@@ -22,6 +22,8 @@ pub struct Wires {
     pub value_width: usize,
     pub dictionary: Dictionary,
     pub heap: WritePort,
+    /// The longest string that has got a view.
+    pub longest: usize,
 }
 
 impl Wires {
@@ -36,6 +38,7 @@ impl Wires {
             value_width,
             dictionary: Dictionary::new(spec, value_width),
             heap: WritePort::new(clock, command.heap.bytes, spec.buffer_words * BUS),
+            longest: 0,
         }
     }
 
