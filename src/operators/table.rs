@@ -98,7 +98,7 @@ impl TableProvider for AccelParquetTable {
         limit: Option<usize>,
     ) -> Result<Arc<dyn ExecutionPlan>> {
         let plan = self.listing.scan(state, projection, filters, limit).await?;
-        scan::accelerate(plan, state.config_options())
+        scan::accelerate(plan, state.config_options(), scan::Bounds::Doubted)
     }
 
     async fn scan_with_args<'a>(
@@ -107,7 +107,7 @@ impl TableProvider for AccelParquetTable {
         args: ScanArgs<'a>,
     ) -> Result<ScanResult> {
         let plan = self.listing.scan_with_args(state, args).await?.into_inner();
-        scan::accelerate(plan, state.config_options()).map(ScanResult::new)
+        scan::accelerate(plan, state.config_options(), scan::Bounds::Doubted).map(ScanResult::new)
     }
 
     async fn insert_into(

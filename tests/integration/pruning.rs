@@ -109,7 +109,9 @@ async fn honours_the_access_plan_of_another_provider() {
         Arc::new(ParquetSource::new(schema)),
     );
     let stock = DataSourceExec::from_data_source(files.with_file(file).build());
-    let ours = accelerate(stock.clone(), session.context.state().config_options()).unwrap();
+    let ours =
+        accelerate(stock.clone(), session.context.state().config_options(), Default::default())
+            .unwrap();
     assert!(text(&ours).contains("accel_parquet"));
 
     let rows = cells(&collect(ours, session.context.task_ctx()).await.unwrap());

@@ -26,7 +26,8 @@ use datafusion_datasource::{PartitionedFile, TableSchema};
 use datafusion_datasource_parquet::source::ParquetSource;
 use object_store::ObjectStore;
 
-use super::filter::{is_dynamic, may_fail};
+use super::dynamic::{Bounds, is_dynamic};
+use super::filter::may_fail;
 use super::opener::Opener;
 use super::partition::{PartitionScan, ScanSettings};
 use super::prune::ReadOrder;
@@ -52,6 +53,7 @@ impl AccelSource {
             conditions: relied_on.iter().flat_map(split_conjunction).cloned().collect(),
             backend: options.backend(),
             options,
+            bounds: Bounds::Doubted,
             order: None,
             batch_size: config.execution.batch_size.get(),
             budget: Arc::new(Unlimited),
@@ -69,6 +71,11 @@ impl AccelSource {
     /// This source, with its jobs recorded in `ledger`.
     pub fn in_ledger(mut self, ledger: Option<&Arc<Ledger>>) -> Self {
         self.settings.card = ledger.map(|ledger| Arc::new(CardMetrics::new(ledger.open_account())));
+        self
+    }
+
+    pub fn with_bounds(mut self, bounds: Bounds) -> Self {
+        self.settings.bounds = bounds;
         self
     }
 
@@ -232,7 +239,9 @@ impl FileSource for AccelSource {
         let reordered = matches!(outcome, SortOrderPushdownResult::Inexact { .. });
         outcome.try_map(|changed| {
             let mut source = self.around(&changed)?;
+            // The sort is right above, so any bound is its own.
             if reordered {
+                source.settings.bounds = Bounds::Believed;
                 source.settings.order =
                     Some(ReadOrder::new(order, self.table_schema().file_schema()));
             }

@@ -8,8 +8,9 @@ use datafusion::physical_expr::projection::ProjectionExprs;
 use datafusion::physical_expr::utils::collect_columns;
 use parquet::arrow::arrow_reader::ArrowReaderMetadata;
 
+use super::dynamic::is_dynamic;
 use super::expressions::Numbered;
-use super::filter::{FileFilter, is_dynamic, may_fail};
+use super::filter::{FileFilter, may_fail};
 use super::metrics::HandOver;
 use super::output::Output;
 use super::partition::PartitionScan;
@@ -57,8 +58,9 @@ impl Layout {
         let schema = Arc::new(Schema::new(
             flat.iter().map(|(_, field)| Arc::clone(field)).collect::<Fields>(),
         ));
-        let filter = (!in_job.is_empty())
-            .then(|| FileFilter::new(in_job, schema, Arc::clone(&scan.observations)));
+        let filter = (!in_job.is_empty()).then(|| {
+            FileFilter::new(in_job, schema, scan.settings.bounds, Arc::clone(&scan.observations))
+        });
         Ok(Self { flat, returned, filter: filter.transpose()?.map(Arc::new), foreign, output })
     }
 }

@@ -7,6 +7,7 @@
 
 pub mod chunk;
 mod data_source;
+mod dynamic;
 mod expressions;
 mod fetch;
 mod file_source;
@@ -27,4 +28,5 @@ mod rule;
 mod stock;
 mod stream;
 
+pub use dynamic::Bounds;
 pub use rule::{AccelerateScans, accelerate, ledger_of};

@@ -17,6 +17,7 @@ use datafusion_datasource_parquet::source::ParquetSource;
 use datafusion_datasource_parquet::{DefaultParquetFileReaderFactory, ParquetFileReaderFactory};
 use object_store::ObjectStore;
 
+use super::dynamic::Bounds;
 use super::filter::Observations;
 use super::local::is_plain_file_system;
 use super::metrics::ScanMetrics;
@@ -34,6 +35,7 @@ pub struct ScanSettings {
     pub backend: Arc<dyn Backend>,
     /// What each row must meet. The stock source has these too, among what it prunes by.
     pub conditions: Vec<Arc<dyn PhysicalExpr>>,
+    pub bounds: Bounds,
     pub order: Option<ReadOrder>,
     pub batch_size: usize,
     pub budget: Arc<dyn Budget>,

@@ -15,6 +15,7 @@ use datafusion_datasource::source::DataSourceExec;
 use datafusion_datasource_parquet::source::ParquetSource;
 
 use super::data_source::AccelDataSource;
+use super::dynamic::{Bounds, sends_wrong_bounds};
 use super::file_source::AccelSource;
 use crate::backend::job::value_type;
 use crate::operators::AccelOptions;
@@ -33,7 +34,8 @@ impl PhysicalOptimizerRule for AccelerateScans {
         plan: Arc<dyn ExecutionPlan>,
         config: &ConfigOptions,
     ) -> Result<Arc<dyn ExecutionPlan>> {
-        accelerate(plan, config)
+        let wrong = plan.exists(|node| Ok(sends_wrong_bounds(node.as_ref())))?;
+        accelerate(plan, config, if wrong { Bounds::Doubted } else { Bounds::Believed })
     }
 
     fn name(&self) -> &str {
@@ -49,6 +51,7 @@ impl PhysicalOptimizerRule for AccelerateScans {
 pub fn accelerate(
     plan: Arc<dyn ExecutionPlan>,
     config: &ConfigOptions,
+    bounds: Bounds,
 ) -> Result<Arc<dyn ExecutionPlan>> {
     let options = AccelOptions::of(config);
     if !options.enabled {
@@ -59,10 +62,8 @@ pub fn accelerate(
         let stock = node
             .downcast_ref::<DataSourceExec>()
             .and_then(|it| it.downcast_to_file_source::<ParquetSource>());
-        // A scan that its table has made ours joins the ledger of the whole query.
-        let ours = AccelDataSource::of(&*node)
-            .filter(|_| ledger.is_some())
-            .and_then(|it| Some((&it.0, it.source()?)));
+        // A scan that its table has made ours learns of the whole query here.
+        let ours = AccelDataSource::of(&*node).and_then(|it| Some((&it.0, it.source()?)));
         let (mut files, source) = match (stock, ours) {
             (Some((files, stock)), _) => {
                 (files.clone(), AccelSource::new(stock, options.clone(), config))
@@ -71,7 +72,7 @@ pub fn accelerate(
             (None, None) => return Ok(Transformed::no(node)),
         };
         forget_float_bounds_of_order(&mut files);
-        files.file_source = Arc::new(source.in_ledger(ledger.as_ref()));
+        files.file_source = Arc::new(source.with_bounds(bounds).in_ledger(ledger.as_ref()));
         Ok(Transformed::yes(DataSourceExec::from_data_source(AccelDataSource(files)) as _))
     })
     .data()

@@ -162,7 +162,11 @@ impl CpuScan {
         let ScanRequest { columns, returned, filter, row_count, batch_size, .. } = &self.request;
         let most = if filter.is_some() { FILTERED_STRETCH } else { STRETCH };
         let longest = self.longest_stretch.min(most.next_multiple_of(most.min(*batch_size)));
-        self.longest_stretch = longest * 2;
+        // If the query may end at any batch, a condition that can fail must not run far ahead.
+        let may_fail =
+            || filter.as_ref().is_some_and(|it| it.conditions().iter().any(|it| it.may_fail));
+        self.longest_stretch =
+            if self.request.start_small && may_fail() { longest } else { longest * 2 };
         let Some(standing) = Selection::take_from(&mut self.unread, longest) else {
             (0..columns.len()).for_each(|column| self.columns.walk(column).finish());
             return None;

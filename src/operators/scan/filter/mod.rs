@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use arrow::datatypes::SchemaRef;
 use datafusion::common::Result;
-use datafusion::physical_expr::expressions::{DynamicFilterPhysicalExpr, InListExpr};
+use datafusion::physical_expr::expressions::InListExpr;
 use datafusion::physical_expr::simplifier::PhysicalExprSimplifier;
 use datafusion::physical_expr::utils::{collect_columns, reassign_expr_columns};
 use datafusion::physical_expr::{DynamicFilterTracking, split_conjunction};
@@ -17,15 +17,11 @@ use datafusion::physical_expr::{DynamicFilterTracking, split_conjunction};
 pub use self::callback::{may_fail, passing};
 use self::memo::Memo;
 use self::translate::translate;
+use super::dynamic::{Bounds, is_dynamic};
 use super::expressions::{Expr, Numbered};
 use crate::backend::filter::{Condition, Filter, Observed};
 use crate::backend::job::value_type;
 use crate::backend::predicate::Predicate;
-
-/// Whether `condition` is a dynamic filter, which the plan above does not rely on.
-pub fn is_dynamic(condition: &Expr) -> bool {
-    condition.is::<DynamicFilterPhysicalExpr>()
-}
 
 /// What a partition has seen of each condition, by its number and its place among that one's parts.
 #[derive(Debug, Default)]
@@ -50,6 +46,7 @@ pub struct FileFilter {
     tested: Vec<usize>,
     fixed: Vec<Condition>,
     dynamic: Vec<Numbered>,
+    bounds: Bounds,
     observations: Arc<Observations>,
     latest: Mutex<Option<Latest>>,
 }
@@ -62,6 +59,7 @@ impl FileFilter {
     pub fn new(
         conditions: Vec<Numbered>,
         schema: SchemaRef,
+        bounds: Bounds,
         observations: Arc<Observations>,
     ) -> Result<Self> {
         let read: Vec<_> =
@@ -98,7 +96,15 @@ impl FileFilter {
                 }
             }
         }
-        Ok(Self { schema, tested, fixed: made, dynamic, observations, latest: Mutex::default() })
+        Ok(Self {
+            schema,
+            tested,
+            fixed: made,
+            dynamic,
+            bounds,
+            observations,
+            latest: Mutex::default(),
+        })
     }
 
     /// Whether a dynamic filter may yet tighten, as a top-k's does with each batch.
@@ -110,8 +116,7 @@ impl FileFilter {
     /// The parts of a dynamic filter as it stands. Each is judged on its own, since a join's bounds
     /// are cheap and its look-up is not.
     fn parts_of(&self, filter: &Expr) -> Result<Vec<Predicate>> {
-        let Some(current) = filter.snapshot()? else { return Ok(Vec::new()) };
-        let current = reassign_expr_columns(current, &self.schema)?;
+        let current = reassign_expr_columns(self.bounds.snapshot(filter)?, &self.schema)?;
         let current = PhysicalExprSimplifier::new(&self.schema).simplify(current)?;
         // A join equates floats by rules of its own, which its filter need not follow.
         let is_float =
@@ -123,6 +128,7 @@ impl FileFilter {
                 Some(predicate) if list && predicate.columns().iter().any(is_float) => {}
                 Some(predicate) => own.push(predicate),
                 None => called.push(match callback::calling(part, &self.schema)? {
+                    Predicate::Callback { columns, .. } if columns.iter().any(is_float) => continue,
                     Predicate::Callback { columns, callback } if columns.len() == 1 => {
                         Predicate::Callback { columns, callback: Arc::new(Memo::new(callback)) }
                     }

@@ -40,8 +40,10 @@ pub fn excludes_file(
     trust: &Trust,
 ) -> Result<bool> {
     let Some(predicate) = predicate else { return Ok(false) };
-    let (predicate, schema) =
-        (trust.prunable(predicate)?, scan.source.table_schema().file_schema());
+    let (predicate, schema) = (
+        trust.prunable(predicate, scan.settings.bounds)?,
+        scan.source.table_schema().file_schema(),
+    );
     let pruner =
         FilePruner::try_new(predicate, schema, file, scan.metrics.predicate_errors.clone());
     pruner.map_or(Ok(false), |mut pruner| pruner.should_prune())
@@ -84,7 +86,11 @@ impl Pruner {
         let options = scan.parquet_options();
         let mut groups =
             RowGroupAccessPlanFilter::new(access::initial_plan(file, self.footer.metadata())?);
-        let prunable = self.predicate.as_ref().map(|it| self.trust.prunable(it)).transpose()?;
+        let prunable = self
+            .predicate
+            .as_ref()
+            .map(|it| self.trust.prunable(it, scan.settings.bounds))
+            .transpose()?;
         let pruning = prunable.as_ref().and_then(|it| self.pruning_predicate(it));
 
         match pruning.as_ref().filter(|_| options.pruning) {
@@ -129,7 +135,9 @@ impl Pruner {
         let changed =
             watcher.is_some_and(|watcher| watcher.changed()) && self.scan.parquet_options().pruning;
         let Some(predicate) = self.predicate.as_ref().filter(|_| changed) else { return Ok(None) };
-        let Some(pruning) = self.pruning_predicate(&self.trust.prunable(predicate)?) else {
+        let Some(pruning) =
+            self.pruning_predicate(&self.trust.prunable(predicate, self.scan.settings.bounds)?)
+        else {
             return Ok(None);
         };
         let mut plan = ParquetAccessPlan::new_none(self.footer.metadata().num_row_groups());

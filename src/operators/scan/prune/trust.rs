@@ -15,7 +15,7 @@ use datafusion::physical_expr::expressions::{
 };
 use datafusion::physical_expr::utils::collect_columns;
 use datafusion::physical_expr::{conjunction, split_conjunction};
-use datafusion::physical_expr_common::physical_expr::snapshot_physical_expr;
+
 use parquet::arrow::arrow_reader::ArrowReaderMetadata;
 use parquet::arrow::parquet_column;
 use parquet::basic::{SortOrder, Type};
@@ -23,6 +23,7 @@ use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::statistics::Statistics;
 
 use crate::backend::job::value_type;
+use crate::operators::scan::dynamic::Bounds;
 use crate::operators::scan::expressions::Expr;
 
 /// Which columns' statistics need care, by name.
@@ -78,8 +79,8 @@ impl Trust {
     }
 
     /// `predicate` as it stands now, with `true` for each condition that is not safe.
-    pub fn prunable(&self, predicate: &Expr) -> Result<Expr> {
-        Ok(self.weaken(&snapshot_physical_expr(Arc::clone(predicate))?))
+    pub fn prunable(&self, predicate: &Expr, bounds: Bounds) -> Result<Expr> {
+        Ok(self.weaken(&bounds.snapshot(predicate)?))
     }
 
     fn weaken(&self, predicate: &Expr) -> Expr {
