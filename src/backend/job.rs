@@ -36,6 +36,36 @@ pub trait Backend: Debug + Display + Send + Sync {
     }
 
     fn scan(&self, request: ScanRequest, budget: Arc<dyn Budget>) -> Result<Box<dyn ScanJob>>;
+
+    fn sort_sizes(&self) -> SortSizes;
+
+    fn sort<'a>(&'a self, job: SortJob<'a>) -> BoxFuture<'a, Result<()>>;
+}
+
+/// Sorts each segment of some records on its own.
+#[derive(Debug)]
+pub struct SortJob<'a> {
+    pub records: Records<'a>,
+    /// Ascending and disjoint.
+    pub segments: &'a [Range<usize>],
+    /// The lowest bits of a record are its row number. Within a segment those ascend.
+    pub row_bits: u32,
+}
+
+/// Each is a key, and below it a row number.
+#[derive(Debug)]
+pub enum Records<'a> {
+    Narrow(&'a mut [u32]),
+    Wide(&'a mut [u64]),
+}
+
+/// The numbers of records that suit a back end.
+#[derive(Clone, Copy, Debug)]
+pub struct SortSizes {
+    /// Fewer tied rows than this are quicker to compare than to give to it.
+    pub least: usize,
+    /// Far more rows than this are first split by ranges of their keys.
+    pub best: usize,
 }
 
 /// The reading of one row group. It does no I/O: it asks for the bytes that it needs.

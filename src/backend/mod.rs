@@ -11,6 +11,7 @@ pub mod mask;
 pub mod pages;
 pub mod predicate;
 pub mod selection;
+pub mod sort;
 
 #[cfg(test)]
 mod testing;

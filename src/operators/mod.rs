@@ -8,6 +8,7 @@ mod memory;
 mod options;
 pub mod scan;
 mod session;
+mod sort;
 mod table;
 mod type_name;
 

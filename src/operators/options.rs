@@ -42,7 +42,7 @@ pub struct AccelOptions {
     pub(super) strict: bool,
     pub(super) verify_checksums: bool,
     level: SimdLevel,
-    simd: Simd,
+    pub(super) simd: Simd,
     backend: BackendKind,
     /// The board as it was named, and as it was read then.
     board: (String, Arc<Board>),

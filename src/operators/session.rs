@@ -9,6 +9,7 @@ use datafusion::prelude::SessionContext;
 use super::AccelOptions;
 use super::listing::NamingFactory;
 use super::scan::AccelerateScans;
+use super::sort::AccelerateSorts;
 use super::table::{ACCEL_PARQUET, AccelTableFactory};
 
 mod private {
@@ -54,6 +55,9 @@ impl SessionStateBuilderExt for SessionStateBuilder {
             // Before filters, projections and sorts are pushed into the scans that it replaces.
             let place = rules.iter().position(|rule| rule.name() == "FilterPushdown");
             rules.insert(place.unwrap_or(0), Arc::new(AccelerateScans));
+            // After all rules that look for sorts.
+            let place = rules.iter().rposition(|rule| rule.name() == "SanityCheckPlan");
+            rules.insert(place.unwrap_or(rules.len()), Arc::new(AccelerateSorts));
         }
         self
     }

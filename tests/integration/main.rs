@@ -8,6 +8,8 @@ mod plans;
 mod pruning;
 mod resources;
 mod shell;
+mod sort;
+mod sort_differential;
 mod sql;
 mod support;
 mod ways_in;

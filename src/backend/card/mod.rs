@@ -15,12 +15,14 @@ use std::fmt;
 use std::sync::Arc;
 
 use arrow::datatypes::DataType;
+use futures::FutureExt;
+use futures::future::BoxFuture;
 
 use self::device::Card;
 use self::driver::Driver;
 use super::budget::Budget;
 use super::cpu::{CpuBackend, Simd};
-use super::job::{Backend, Result, ScanJob, ScanRequest};
+use super::job::{Backend, Result, ScanJob, ScanRequest, SortJob, SortSizes};
 use crate::format::PhysicalType;
 
 #[derive(Debug)]
@@ -56,6 +58,14 @@ impl Backend for CardBackend {
 
     fn scan(&self, request: ScanRequest, budget: Arc<dyn Budget>) -> Result<Box<dyn ScanJob>> {
         Ok(Box::new(scan::CardScan::new(Arc::clone(&self.driver), self.simd, request, budget)))
+    }
+
+    fn sort_sizes(&self) -> SortSizes {
+        CpuBackend::new(self.simd).sort_sizes()
+    }
+
+    fn sort<'a>(&'a self, job: SortJob<'a>) -> BoxFuture<'a, Result<()>> {
+        async { CpuBackend::new(self.simd).sort(job).await }.boxed()
     }
 }
 

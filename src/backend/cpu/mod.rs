@@ -15,16 +15,19 @@ pub mod lanes;
 mod scan;
 mod simd;
 pub mod snappy;
+pub mod sort;
 mod text;
 
 use std::fmt;
 use std::sync::Arc;
 
 use arrow::datatypes::DataType;
+use futures::FutureExt;
+use futures::future::BoxFuture;
 
 pub use self::simd::{Simd, SimdLevel};
 use super::budget::Budget;
-use super::job::{Backend, Result, ScanJob, ScanRequest};
+use super::job::{Backend, Records, Result, ScanJob, ScanRequest, SortJob, SortSizes};
 use crate::format::PhysicalType;
 
 #[derive(Clone, Copy, Debug)]
@@ -49,6 +52,23 @@ impl Backend for CpuBackend {
 
     fn scan(&self, request: ScanRequest, budget: Arc<dyn Budget>) -> Result<Box<dyn ScanJob>> {
         Ok(Box::new(scan::CpuScan::new(self.simd, request, budget)?))
+    }
+
+    fn sort_sizes(&self) -> SortSizes {
+        // The columns of so many rows are gathered within the second-level cache.
+        SortSizes { least: 4, best: 24_000 }
+    }
+
+    fn sort<'a>(&'a self, job: SortJob<'a>) -> BoxFuture<'a, Result<()>> {
+        match job.records {
+            Records::Narrow(words) => {
+                sort::sort_segments(self.simd, words, job.segments, job.row_bits)
+            }
+            Records::Wide(words) => {
+                sort::sort_segments(self.simd, words, job.segments, job.row_bits)
+            }
+        }
+        std::future::ready(Ok(())).boxed()
     }
 }
 

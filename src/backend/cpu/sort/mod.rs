@@ -1,0 +1,261 @@
+//! Sorts words of 32 or 64 bits.
+//!
+//! A radix pass on the top bits of the words' range leaves buckets of a few words each. A sorting
+//! network then takes a window of several whole buckets at once. Whatever of the next bucket is in
+//! the window stays at its end, so the network needs no mask. A bucket that fills a window gets a
+//! pass of its own, and each pass narrows the range, so no input is quadratic.
+
+#![allow(unsafe_code)]
+
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+mod portable;
+#[cfg(test)]
+mod tests;
+
+use std::mem::MaybeUninit;
+use std::ops::Range;
+
+use super::Simd;
+
+/// The words of a sorting network.
+const WINDOW: usize = 32;
+/// Up to this many words are not worth a network.
+const FEW: usize = 6;
+/// The most bytes that are scattered at random. More are first split into parts that fit the cache.
+const IN_CACHE_BYTES: usize = 512 << 10;
+const SPLIT_BITS: u32 = 10;
+const MAX_DIGIT_BITS: u32 = 14;
+
+pub trait Word: Copy + Ord + Default + Into<u64> {
+    /// Sorts `from` into `to`. No word is below `least`, or above it by more than [`Self::NETWORK_RANGE`].
+    #[cfg(target_arch = "x86_64")]
+    fn sort_window(
+        avx2: super::simd::Avx2,
+        from: &[Self; WINDOW],
+        to: &mut [Self; WINDOW],
+        least: Self,
+    );
+
+    const NETWORK_RANGE: u64;
+}
+
+/// Sorts `words`, of which there are under 2^32. Words that differ only in their lowest
+/// `payload_bits` must be ascending already.
+pub fn sort<T: Word>(simd: Simd, words: &mut [T], payload_bits: u32) {
+    sort_segments(simd, words, &[0..words.len()], payload_bits);
+}
+
+/// Does the same to each of `segments`.
+pub fn sort_segments<T: Word>(
+    simd: Simd,
+    words: &mut [T],
+    segments: &[Range<usize>],
+    payload_bits: u32,
+) {
+    let longest = segments.iter().map(Range::len).max().unwrap_or(0);
+    assert!(u32::try_from(longest).is_ok(), "places are counted in 32 bits");
+    let (mut sorter, mut scratch) =
+        (Sorter { simd, payload_bits, spare_counts: Vec::new() }, Vec::with_capacity(longest));
+    for segment in segments {
+        sorter
+            .sort(&mut words[segment.clone()], &mut scratch.spare_capacity_mut()[..segment.len()]);
+    }
+}
+
+struct Sorter {
+    simd: Simd,
+    payload_bits: u32,
+    spare_counts: Vec<Vec<u32>>,
+}
+
+/// The bits of a word that choose its bucket.
+#[derive(Clone, Copy)]
+struct Digit {
+    least: u64,
+    shift: u32,
+}
+
+impl Digit {
+    #[inline(always)]
+    fn of(self, word: impl Word) -> usize {
+        ((word.into() - self.least) >> self.shift) as usize
+    }
+}
+
+impl Sorter {
+    /// `scratch` is as long as `words`.
+    fn sort<T: Word>(&mut self, words: &mut [T], scratch: &mut [MaybeUninit<T>]) {
+        if words.len() <= FEW {
+            return words.sort_unstable();
+        } else if words.is_sorted() {
+            return;
+        } else if words.is_sorted_by(|word, next| word >= next) {
+            return words.reverse();
+        }
+        let (least, most) = self.simd.vectorize(
+            #[inline(always)]
+            || {
+                words.iter().fold((words[0], words[0]), |(least, most), &word| {
+                    (least.min(word), most.max(word))
+                })
+            },
+        );
+        let range = most.into() - least.into();
+        let simd = if range <= T::NETWORK_RANGE { self.simd } else { Simd::Portable };
+        if words.len() <= WINDOW {
+            return sort_short(simd, words, least, most);
+        }
+
+        let digit = self.digit::<T>(words.len(), least.into(), most.into());
+        let mut starts = self.spare_counts.pop().unwrap_or_default();
+        starts.clear();
+        starts.resize(digit.of(most) + 2, 0);
+        // SAFETY: every word lies from `least` to `most`, so its digit has a count.
+        let scattered = self.simd.vectorize(
+            #[inline(always)]
+            || unsafe { scatter(words, scratch, digit, &mut starts[1..]) },
+        );
+        if digit.shift <= self.payload_bits {
+            words.copy_from_slice(scattered);
+        } else {
+            let mut start = 0;
+            while start < words.len() {
+                start = sort_windows(simd, scattered, words, start, digit, &starts, least);
+                let Some(&first) = scattered.get(start) else { break };
+                let is_tail = words.len() - start <= WINDOW;
+                let part =
+                    start..if is_tail { words.len() } else { starts[digit.of(first) + 1] as usize };
+                start = part.end;
+                words[part.clone()].copy_from_slice(&scattered[part.clone()]);
+                // SAFETY: only whole words are ever written to the scratch space.
+                let free =
+                    unsafe { &mut *(&raw mut scattered[part.clone()] as *mut [MaybeUninit<T>]) };
+                self.sort(&mut words[part], free);
+            }
+        }
+        self.spare_counts.push(starts);
+    }
+
+    /// About a bucket for each four words, or one for each key if those are few.
+    fn digit<T>(&self, count: usize, least: u64, most: u64) -> Digit {
+        let least = least >> self.payload_bits << self.payload_bits;
+        let range_bits = u64::BITS - (most - least).leading_zeros();
+        let bits = match count * size_of::<T>() {
+            ..=IN_CACHE_BYTES if range_bits.saturating_sub(self.payload_bits) <= count.ilog2() => {
+                count.ilog2()
+            }
+            ..=IN_CACHE_BYTES => count.ilog2() - 1,
+            _ => SPLIT_BITS,
+        };
+        Digit {
+            least,
+            shift: range_bits.saturating_sub(bits.min(MAX_DIGIT_BITS)).max(self.payload_bits),
+        }
+    }
+}
+
+/// Copies `words` to `scratch`, in the order of their digits and otherwise in their own. The
+/// `counts` go from zeros to where each bucket ends.
+///
+/// # Safety
+/// Every word's digit is an index of `counts`, which are zeros.
+#[inline(always)]
+unsafe fn scatter<'a, T: Word>(
+    words: &[T],
+    scratch: &'a mut [MaybeUninit<T>],
+    digit: Digit,
+    counts: &mut [u32],
+) -> &'a mut [T] {
+    assert_eq!(words.len(), scratch.len(), "there is a place for each word");
+    // SAFETY: the caller vouches for the digits. The counts add up to the number of words, so each
+    // place of the scratch space is written once.
+    unsafe {
+        words.iter().for_each(|&word| *counts.get_unchecked_mut(digit.of(word)) += 1);
+        counts.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
+        for &word in words {
+            let place = counts.get_unchecked_mut(digit.of(word));
+            scratch.get_unchecked_mut(*place as usize).write(word);
+            *place += 1;
+        }
+        scratch.assume_init_mut()
+    }
+}
+
+/// Sorts buckets from `start` on, up to one that overfills a window, or to the last window.
+/// Returns where that starts.
+fn sort_windows<T: Word>(
+    simd: Simd,
+    from: &[T],
+    to: &mut [T],
+    mut start: usize,
+    digit: Digit,
+    starts: &[u32],
+    least: T,
+) -> usize {
+    simd.vectorize(
+        #[inline(always)]
+        move || {
+            while let Some(&beyond) = from.get(start + WINDOW) {
+                let end = starts[digit.of(beyond)] as usize;
+                let (Some(from), Some(to), true) =
+                    (from[start..].first_chunk(), to[start..].first_chunk_mut(), end > start)
+                else {
+                    break;
+                };
+                sort_window(simd, from, to, least);
+                start = end;
+            }
+            start
+        },
+    )
+}
+
+fn sort_short<T: Word>(simd: Simd, words: &mut [T], least: T, most: T) {
+    let (mut padded, mut sorted) = ([most; WINDOW], [most; WINDOW]);
+    padded[..words.len()].copy_from_slice(words);
+    simd.vectorize(
+        #[inline(always)]
+        || sort_window(simd, &padded, &mut sorted, least),
+    );
+    words.copy_from_slice(&sorted[..words.len()]);
+}
+
+#[inline(always)]
+fn sort_window<T: Word>(simd: Simd, from: &[T; WINDOW], to: &mut [T; WINDOW], least: T) {
+    match simd {
+        Simd::Portable => portable::sort_window(from, to),
+        #[cfg(target_arch = "x86_64")]
+        Simd::Avx2(avx2) => T::sort_window(avx2, from, to, least),
+    }
+}
+
+impl Word for u32 {
+    const NETWORK_RANGE: u64 = u64::MAX;
+
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    fn sort_window(
+        avx2: super::simd::Avx2,
+        from: &[Self; WINDOW],
+        to: &mut [Self; WINDOW],
+        _: Self,
+    ) {
+        avx2::sort_32(avx2, from, to);
+    }
+}
+
+impl Word for u64 {
+    const NETWORK_RANGE: u64 = 1 << 62;
+
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    fn sort_window(
+        avx2: super::simd::Avx2,
+        from: &[Self; WINDOW],
+        to: &mut [Self; WINDOW],
+        least: Self,
+    ) {
+        avx2::sort_64(avx2, from, to, least);
+    }
+}

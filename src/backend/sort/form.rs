@@ -1,0 +1,81 @@
+//! The types in which a sort holds its columns and its keys.
+
+use std::sync::Arc;
+
+use arrow::array::{Array, ArrayRef};
+use arrow::compute::{CastOptions, SortOptions, cast_with_options};
+use arrow::datatypes::DataType;
+use arrow::error::Result;
+use arrow::row::{RowConverter, SortField};
+
+use crate::backend::job::value_type;
+
+/// All text is held as views, which move without their bytes and never outgrow their offsets.
+pub fn held_type(data_type: &DataType) -> DataType {
+    match value_type(data_type) {
+        DataType::Utf8 | DataType::LargeUtf8 | DataType::Utf8View => DataType::Utf8View,
+        DataType::Binary | DataType::LargeBinary | DataType::BinaryView => DataType::BinaryView,
+        _ => data_type.clone(),
+    }
+}
+
+/// `array` as `data_type`, with no value lost.
+pub fn convert(array: &ArrayRef, data_type: &DataType) -> Result<ArrayRef> {
+    let exact = CastOptions { safe: false, ..CastOptions::default() };
+    match data_type {
+        _ if array.data_type() == data_type => Ok(Arc::clone(array)),
+        DataType::Dictionary(_, values) => {
+            cast_with_options(&convert(array, values)?, data_type, &exact)
+        }
+        _ => cast_with_options(array, data_type, &exact),
+    }
+}
+
+/// How the values of a key become a column that [`KeyColumn`](super::keys::KeyColumn) reads.
+#[derive(Debug)]
+pub enum KeyForm {
+    Converted(DataType),
+    /// Arrow's row format, which has the direction and the nulls in its bytes.
+    Encoded(RowConverter),
+}
+
+impl KeyForm {
+    /// It fails for a type that has no order.
+    pub fn new(data_type: &DataType, options: SortOptions) -> Result<Self> {
+        Ok(match held_type(value_type(data_type)) {
+            held @ (DataType::Boolean | DataType::Utf8View | DataType::BinaryView) => {
+                Self::Converted(held)
+            }
+            held if held.is_primitive()
+                && !matches!(
+                    held,
+                    DataType::Interval(_) | DataType::Decimal256(..) | DataType::Float16
+                ) =>
+            {
+                Self::Converted(held)
+            }
+            _ => Self::Encoded(RowConverter::new(vec![SortField::new_with_options(
+                data_type.clone(),
+                options,
+            )])?),
+        })
+    }
+
+    pub fn data_type(&self) -> DataType {
+        match self {
+            Self::Converted(data_type) => data_type.clone(),
+            Self::Encoded(_) => DataType::BinaryView,
+        }
+    }
+
+    pub fn apply(&self, values: &ArrayRef) -> Result<ArrayRef> {
+        match self {
+            Self::Converted(data_type) => convert(values, data_type),
+            Self::Encoded(converter) => {
+                let encoded: ArrayRef =
+                    Arc::new(converter.convert_columns(&[Arc::clone(values)])?.try_into_binary()?);
+                convert(&encoded, &DataType::BinaryView)
+            }
+        }
+    }
+}

@@ -1,0 +1,180 @@
+//! Sorts rows that are in memory: splits them into parts by their keys, and sorts the parts side by
+//! side. The parts follow each other in order, so nothing is merged.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, RecordBatch, UInt32Array};
+use datafusion::common::Result;
+use futures::stream::{self, BoxStream};
+use futures::{StreamExt, TryStreamExt};
+
+use super::memory::TASK_BYTES;
+use super::partition::PartitionSort;
+use crate::backend::sort::keys::KeyColumn;
+use crate::backend::sort::order::{SortCounters, order};
+use crate::backend::sort::rows::{Rows, take_fresh};
+use crate::backend::sort::split::{MAX_BUCKETS, Splitter};
+
+/// A part that is still large after so many splits is sorted as it is.
+const MAX_SPLITS: usize = 4;
+/// Fewer rows than this are not worth a task of their own.
+const TASK_ROWS: usize = 4096;
+/// The rows that a chunk should give each bucket, so that each copy is a long one.
+const PIECE_ROWS: usize = 256;
+const MIN_CHUNK_ROWS: usize = 1 << 16;
+
+/// Rows that all come before those of the next part.
+pub struct Part {
+    pub rows: Rows,
+    /// Whether they are in order as they lie.
+    pub is_settled: bool,
+}
+
+pub type Parts = BoxStream<'static, Result<Part>>;
+pub type Batches = BoxStream<'static, Result<RecordBatch>>;
+
+/// What to make of sorted rows.
+#[derive(Clone, Copy)]
+pub enum Target {
+    Output,
+    /// Batches of this many rows, with all held columns.
+    Held(usize),
+}
+
+/// Splits `rows`, which take about `row_bytes` each.
+pub fn parts(sort: &Arc<PartitionSort>, rows: Rows, row_bytes: usize) -> Parts {
+    let share = rows.count().div_ceil(sort.workers.ahead()).max(TASK_ROWS);
+    let task_rows = (TASK_BYTES / row_bytes.max(1)).clamp(1, share);
+    Splitting {
+        sort: Arc::clone(sort),
+        task_rows,
+        part_rows: task_rows.min(sort.backend.sort_sizes().best),
+    }
+    .parts(Part { rows, is_settled: false }, 0)
+}
+
+#[derive(Clone)]
+struct Splitting {
+    sort: Arc<PartitionSort>,
+    task_rows: usize,
+    part_rows: usize,
+}
+
+impl Splitting {
+    fn parts(self, Part { rows, is_settled }: Part, splits: usize) -> Parts {
+        // A second split costs more than a part that is a few times too large.
+        let most = if splits == 0 {
+            2 * self.part_rows
+        } else {
+            (8 * self.part_rows).min(2 * self.task_rows)
+        };
+        if is_settled || rows.count() <= most || splits == MAX_SPLITS {
+            let chunks = rows.into_chunks(if is_settled { self.part_rows } else { usize::MAX });
+            return stream::iter(chunks).map(move |rows| Ok(Part { rows, is_settled })).boxed();
+        }
+        let buckets = stream::once(self.clone().split(rows));
+        let again = move |part| self.clone().parts(part, splits + 1);
+        buckets
+            .map_ok(move |parts| stream::iter(parts).flat_map(again.clone()))
+            .try_flatten()
+            .boxed()
+    }
+
+    async fn split(self, rows: Rows) -> Result<Vec<Part>> {
+        let (sort, buckets) = (&self.sort, rows.count().div_ceil(self.part_rows).min(MAX_BUCKETS));
+        let splitter = sort.metrics.time(&sort.metrics.split_time, || {
+            Splitter::new(sort.simd, &sort.layout.keys, &rows, buckets)
+        })?;
+        let part = |bucket| Part { rows: Rows::default(), is_settled: splitter.is_settled(bucket) };
+        let mut parts: Vec<_> = (0..splitter.buckets()).map(part).collect();
+
+        let chunks =
+            rows.into_chunks((PIECE_ROWS * buckets).max(MIN_CHUNK_ROWS).min(self.task_rows));
+        let shared = Arc::new((Arc::clone(sort), splitter));
+        let task = move |chunk: Rows| {
+            let shared = Arc::clone(&shared);
+            Ok(async move {
+                let (sort, splitter) = &*shared;
+                Ok(sort.metrics.time(&sort.metrics.split_time, || splitter.split(&chunk))?)
+            })
+        };
+        let mut done = sort.workers.run(stream::iter(chunks).map(task));
+        while let Some(pieces) = done.try_next().await? {
+            pieces.into_iter().for_each(|(bucket, piece)| parts[bucket].rows.push(piece));
+        }
+        Ok(parts)
+    }
+}
+
+/// The rows of `parts` in order, as far as the sort's limit.
+pub fn sorted(sort: &Arc<PartitionSort>, parts: Parts, target: Target) -> Batches {
+    let shared = Arc::clone(sort);
+    let tasks =
+        stream::try_unfold((parts, sort.fetch.unwrap_or(usize::MAX)), move |(mut parts, left)| {
+            let sort = Arc::clone(&shared);
+            async move {
+                let Some(part) = (if left > 0 { parts.try_next().await? } else { None }) else {
+                    return Ok(None);
+                };
+                let wanted = part.rows.count().min(left);
+                Ok(Some((sort_part(sort, part, wanted, target), (parts, left - wanted))))
+            }
+        });
+    sort.workers.run(tasks).map_ok(|batches| stream::iter(batches).map(Ok)).try_flatten().boxed()
+}
+
+/// The first `wanted` rows of `part`.
+pub async fn sort_part(
+    sort: Arc<PartitionSort>,
+    part: Part,
+    wanted: usize,
+    target: Target,
+) -> Result<Vec<RecordBatch>> {
+    let (metrics, keys) =
+        (&sort.metrics, if part.is_settled { &[][..] } else { &sort.layout.keys });
+    let join = || keys.iter().map(|key| Ok((key.column, part.rows.column(key.column)?))).collect();
+    let joined: Result<BTreeMap<_, _>> = metrics.time(&metrics.gather_time, join);
+    let joined = joined?;
+    let order = if part.is_settled {
+        (0..wanted as u32).collect()
+    } else {
+        let keys: Vec<_> =
+            keys.iter().map(|key| KeyColumn::new(&joined[&key.column], key.options)).collect();
+        let (count, mut counters) = (part.rows.count() as u32, SortCounters::default());
+        let order = order(&*sort.backend, sort.simd, &keys, count, wanted, &mut counters).await?;
+        metrics.add(&counters);
+        order
+    };
+    metrics.time(&metrics.gather_time, || gather(&sort, &part.rows, joined, &order.into(), target))
+}
+
+/// Gathers a column at a time, so that it stays in cache. Some have been `joined` already.
+fn gather(
+    sort: &PartitionSort,
+    rows: &Rows,
+    mut joined: BTreeMap<usize, ArrayRef>,
+    order: &UInt32Array,
+    target: Target,
+) -> Result<Vec<RecordBatch>> {
+    let (columns, batch_rows) = match target {
+        Target::Output => (sort.layout.input_columns(), sort.batch_size),
+        Target::Held(rows) => (sort.layout.held.fields().len(), rows),
+    };
+    let batch = |start| (order.slice(start, batch_rows.min(order.len() - start)), Vec::new());
+    let mut batches: Vec<_> = (0..order.len()).step_by(batch_rows).map(batch).collect();
+    for column in 0..columns {
+        let all = joined.remove(&column).map_or_else(|| rows.column(column), Ok)?;
+        for (indices, columns) in &mut batches {
+            columns.push(take_fresh(&all, indices)?);
+        }
+    }
+    let finish = |(indices, columns): (UInt32Array, Vec<_>)| match (target, &sort.projector) {
+        (Target::Held(_), _) => sort.layout.batch_of(columns),
+        (Target::Output, None) => sort.layout.release(&columns, indices.len()),
+        (Target::Output, Some(projector)) => {
+            projector.project_batch(&sort.layout.release(&columns, indices.len())?)
+        }
+    };
+    batches.into_iter().map(finish).collect()
+}

@@ -1,0 +1,100 @@
+//! The columns that a sort holds: its input's, and then each key that is not one of those.
+
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use arrow::compute::SortOptions;
+use arrow::datatypes::{Field, Schema, SchemaRef};
+use datafusion::common::Result;
+use datafusion::physical_expr::expressions::Column;
+use datafusion::physical_expr::{LexOrdering, PhysicalExpr};
+
+use crate::backend::sort::form::{KeyForm, convert, held_type};
+use crate::backend::sort::keys::Key;
+
+#[derive(Debug)]
+pub struct Layout {
+    input: SchemaRef,
+    pub held: SchemaRef,
+    pub keys: Vec<Key>,
+    /// Each is evaluated once and then held, since it may be costly or volatile.
+    computed: Vec<(Arc<dyn PhysicalExpr>, KeyForm)>,
+}
+
+impl Layout {
+    /// It fails if a key's type has no order.
+    pub fn new(input: SchemaRef, ordering: &LexOrdering) -> Result<Self> {
+        let mut types: Vec<_> =
+            input.fields().iter().map(|field| held_type(field.data_type())).collect();
+        let (mut keys, mut computed) = (Vec::new(), Vec::new());
+        for key in ordering {
+            let form = KeyForm::new(&key.expr.data_type(&input)?, key.options)?;
+            let is_encoded = matches!(form, KeyForm::Encoded(_));
+            let own = key
+                .expr
+                .downcast_ref()
+                .map(Column::index)
+                .filter(|&column| !is_encoded && types[column] == form.data_type());
+            let column = own.unwrap_or_else(|| {
+                types.push(form.data_type());
+                computed.push((Arc::clone(&key.expr), form));
+                types.len() - 1
+            });
+            keys.push(Key {
+                column,
+                options: if is_encoded { SortOptions::default() } else { key.options },
+            });
+        }
+        let fields = types
+            .into_iter()
+            .enumerate()
+            .map(|(column, it)| Field::new(column.to_string(), it, true));
+        Ok(Self { input, held: Arc::new(Schema::new(fields.collect::<Vec<_>>())), keys, computed })
+    }
+
+    pub fn input(&self) -> &Schema {
+        &self.input
+    }
+
+    /// The number of columns that are the input's.
+    pub fn input_columns(&self) -> usize {
+        self.input.fields().len()
+    }
+
+    /// Whether the column of `key` has bytes in place of its values.
+    pub fn is_encoded(&self, key: &Key) -> bool {
+        key.column
+            .checked_sub(self.input_columns())
+            .is_some_and(|index| matches!(self.computed[index].1, KeyForm::Encoded(_)))
+    }
+
+    pub fn hold(&self, batch: &RecordBatch) -> Result<RecordBatch> {
+        let own = batch
+            .columns()
+            .iter()
+            .zip(self.held.fields())
+            .map(|(column, field)| Ok(convert(column, field.data_type())?));
+        let computed = self.computed.iter().map(|(expr, form)| {
+            Ok(form.apply(&expr.evaluate(batch)?.into_array(batch.num_rows())?)?)
+        });
+        self.batch_of(own.chain(computed).collect::<Result<_>>()?)
+    }
+
+    pub fn batch_of(&self, columns: Vec<ArrayRef>) -> Result<RecordBatch> {
+        Ok(RecordBatch::try_new(Arc::clone(&self.held), columns)?)
+    }
+
+    /// A batch like the input's, from the first held `columns`.
+    pub fn release(&self, columns: &[ArrayRef], rows: usize) -> Result<RecordBatch> {
+        let columns = columns
+            .iter()
+            .zip(self.input.fields())
+            .map(|(column, field)| convert(column, field.data_type()));
+        let options = RecordBatchOptions::new().with_row_count(Some(rows));
+        Ok(RecordBatch::try_new_with_options(
+            Arc::clone(&self.input),
+            columns.collect::<Result<_, _>>()?,
+            &options,
+        )?)
+    }
+}

@@ -1,0 +1,102 @@
+//! The plan rule that takes over sorts, and the merges above them.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use datafusion::common::config::ConfigOptions;
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
+use datafusion::common::{Result, plan_err};
+use datafusion::physical_optimizer::PhysicalOptimizerRule;
+use datafusion::physical_plan::projection::ProjectionExec;
+use datafusion::physical_plan::sorts::sort::SortExec;
+use datafusion::physical_plan::sorts::sort_preserving_merge::SortPreservingMergeExec;
+use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
+
+use super::exec::{AccelSortExec, SortSpec};
+use crate::operators::AccelOptions;
+
+type Plan = Arc<dyn ExecutionPlan>;
+
+#[derive(Debug)]
+pub struct AccelerateSorts;
+
+impl PhysicalOptimizerRule for AccelerateSorts {
+    fn optimize(&self, plan: Plan, config: &ConfigOptions) -> Result<Plan> {
+        let options = AccelOptions::of(config);
+        if !options.enabled {
+            return Ok(plan);
+        }
+        plan.transform_down(|node| {
+            let ours = match (node.downcast_ref(), node.downcast_ref()) {
+                (Some(merge), _) => fused(merge, &options),
+                (_, Some(sort)) => alone(sort, &options)?,
+                _ => None,
+            };
+            Ok(ours.map_or(Transformed::no(node), |ours| Transformed::yes(Arc::new(ours) as _)))
+        })
+        .data()
+    }
+
+    fn name(&self) -> &str {
+        "AccelerateSorts"
+    }
+
+    fn schema_check(&self) -> bool {
+        true
+    }
+}
+
+/// What `sort` does, unless it can give rows, or stop, before its input ends.
+fn spec_of(sort: &SortExec, options: &AccelOptions) -> Option<SortSpec> {
+    let (prefix, is_sorted) = sort
+        .input()
+        .equivalence_properties()
+        .extract_common_sort_prefix(sort.expr().clone())
+        .ok()?;
+    let streams = is_sorted
+        || sort.input().boundedness().is_unbounded()
+        || (sort.fetch().is_some() && !prefix.is_empty());
+    let filter = sort
+        .dynamic_expressions_produced()
+        .pop()
+        .and_then(|filter| (filter as Arc<dyn Any + Send + Sync>).downcast().ok());
+    (!streams).then(|| SortSpec {
+        ordering: sort.expr().clone(),
+        fetch: sort.fetch(),
+        preserve_partitioning: sort.preserve_partitioning(),
+        projection: None,
+        filter,
+        options: options.clone(),
+    })
+}
+
+fn alone(sort: &SortExec, options: &AccelOptions) -> Result<Option<AccelSortExec>> {
+    match spec_of(sort, options).map(|spec| AccelSortExec::try_new(Arc::clone(sort.input()), spec))
+    {
+        Some(Err(cause)) if options.strict => plan_err!(
+            "accel.strict is set, and the sort by {} needs DataFusion's own: {}",
+            sort.expr(),
+            cause.strip_backtrace()
+        ),
+        ours => Ok(ours.and_then(Result::ok)),
+    }
+}
+
+/// One node for `merge` and the sort below it, if that gives the same rows in the same order.
+fn fused(merge: &SortPreservingMergeExec, options: &AccelOptions) -> Option<AccelSortExec> {
+    let projection = merge.input().downcast_ref::<ProjectionExec>();
+    let sort =
+        projection.map_or(merge.input(), ProjectionExec::input).downcast_ref::<SortExec>()?;
+    let spec = SortSpec {
+        fetch: merge.fetch(),
+        preserve_partitioning: false,
+        projection: projection.cloned(),
+        ..spec_of(sort, options)?
+    };
+    let ours = AccelSortExec::try_new(Arc::clone(sort.input()), spec).ok()?;
+    let same_rows = merge.fetch().unwrap_or(usize::MAX) <= sort.fetch().unwrap_or(usize::MAX);
+    // A key that is constant within each partition may be the merge's and not the sort's.
+    let same_order =
+        ours.properties().equivalence_properties().ordering_satisfy(merge.expr().clone()).ok()?;
+    (same_rows && same_order).then_some(ours)
+}

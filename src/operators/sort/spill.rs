@@ -1,0 +1,147 @@
+//! Sorted runs on disk.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use datafusion::common::{DataFusionError, Result};
+use datafusion::execution::TaskContext;
+use datafusion::execution::spill_file::SpillFile;
+use datafusion::physical_plan::SpillManager;
+use futures::TryStreamExt;
+
+use super::in_memory::{Batches, Parts, Target, sorted};
+use super::memory::Memory;
+use super::merge::merge;
+use super::partition::PartitionSort;
+use crate::backend::sort::size::Size;
+
+/// The runs that blocks are sized to merge at once, and the most that are.
+const PLANNED_RUNS: usize = 24;
+const MAX_RUNS: usize = 64;
+/// What DataFusion's reader of a file holds beside its batches.
+const READER_BYTES: usize = 256 << 10;
+
+struct Run {
+    file: Arc<dyn SpillFile>,
+    /// The size of its largest batch.
+    block_bytes: usize,
+    /// How many merges its rows have been through.
+    merges: usize,
+}
+
+pub struct Runs {
+    sort: Arc<PartitionSort>,
+    manager: SpillManager,
+    runs: VecDeque<Run>,
+    block_rows: usize,
+    most_merged: usize,
+}
+
+impl Runs {
+    pub fn new(sort: Arc<PartitionSort>, context: &TaskContext) -> Self {
+        let manager = SpillManager::new(
+            context.runtime_env(),
+            sort.metrics.spills.clone(),
+            Arc::clone(&sort.layout.held),
+        );
+        let most_merged = match context.runtime_env().disk_manager.max_spill_merge_fan_in() {
+            0 => MAX_RUNS,
+            limit => limit.clamp(2, MAX_RUNS),
+        };
+        Self {
+            sort,
+            manager: manager.with_compression_type(context.session_config().spill_compression()),
+            runs: VecDeque::new(),
+            block_rows: 1,
+            most_merged,
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.runs.is_empty()
+    }
+
+    /// The blocks of a run that a merge holds: two that are read, and two for each task.
+    fn blocks_held(&self) -> usize {
+        2 + 2 * self.sort.workers.ahead()
+    }
+
+    /// Writes `parts`, whose rows take about `row_bytes` each, as a run.
+    pub async fn add(&mut self, parts: Parts, row_bytes: usize, memory: &Memory) -> Result<()> {
+        let block_bytes =
+            (memory.held() / PLANNED_RUNS / self.blocks_held()).clamp(32 << 10, 2 << 20);
+        self.block_rows = (block_bytes / row_bytes.max(1)).max(1);
+        self.write(parts, 0).await?;
+        // Each run keeps a file open, so equal ones are merged as they pile up.
+        while let Some(first) = self
+            .runs
+            .len()
+            .checked_sub(2 * MAX_RUNS)
+            .filter(|&first| self.runs[first].merges == self.runs[self.runs.len() - 1].merges)
+        {
+            let mut piled = self.runs.split_off(first);
+            while !piled.is_empty() {
+                let count = self.reserve(&piled, memory);
+                self.merge_into_run(piled.drain(..count).collect()).await?;
+            }
+        }
+        memory.release();
+        Ok(())
+    }
+
+    /// Merges runs until one merge can take them all, and starts that one.
+    pub async fn take_parts(&mut self, memory: &Memory) -> Result<Parts> {
+        self.runs.make_contiguous().sort_by_key(|run| run.merges);
+        loop {
+            let most = self.reserve(&self.runs, memory);
+            if most == self.runs.len() {
+                let runs = std::mem::take(&mut self.runs);
+                return self.open(runs.iter());
+            }
+            let merged = self.runs.drain(..most.min(self.runs.len() - most + 1)).collect();
+            self.merge_into_run(merged).await?;
+        }
+    }
+
+    /// Reserves the memory to merge as many of `runs` as it can, and returns how many.
+    fn reserve(&self, runs: &VecDeque<Run>, memory: &Memory) -> usize {
+        let block_bytes = runs.iter().map(|run| run.block_bytes).max().unwrap_or(0);
+        memory.for_merge(
+            READER_BYTES + self.blocks_held() * block_bytes,
+            runs.len().min(2),
+            runs.len().min(self.most_merged),
+        )
+    }
+
+    fn open<'a>(&self, runs: impl Iterator<Item = &'a Run>) -> Result<Parts> {
+        self.sort.metrics.merges.add(1);
+        let read = |run: &Run| {
+            Ok(self.manager.read_spill_as_stream_unbuffered(Arc::clone(&run.file), None)?
+                as Batches)
+        };
+        Ok(merge(Arc::clone(&self.sort), runs.map(read).collect::<Result<_>>()?))
+    }
+
+    async fn merge_into_run(&mut self, runs: Vec<Run>) -> Result<()> {
+        let (parts, merges) =
+            (self.open(runs.iter())?, runs.iter().map(|run| run.merges + 1).max());
+        self.write(parts, merges.unwrap_or(0)).await
+    }
+
+    async fn write(&mut self, parts: Parts, merges: usize) -> Result<()> {
+        let (metrics, mut block_bytes) = (&self.sort.metrics, 0);
+        let cannot = |error: DataFusionError| error.context("AccelSortExec cannot spill to disk");
+        let mut file = self.manager.create_in_progress_file("sorting").map_err(cannot)?;
+        let mut blocks = sorted(&self.sort, parts, Target::Held(self.block_rows));
+        while let Some(block) = blocks.try_next().await? {
+            block_bytes = block_bytes.max(Size::of(block.columns()).fresh);
+            metrics.time(&metrics.spill_time, || file.append_batch(&block)).map_err(cannot)?;
+        }
+        self.runs.extend(file.finish().map_err(cannot)?.map(|file| Run {
+            file,
+            block_bytes,
+            merges,
+        }));
+        Ok(())
+    }
+}
