@@ -26,6 +26,7 @@ use futures::FutureExt;
 use futures::future::BoxFuture;
 
 pub use self::simd::{Simd, SimdLevel};
+pub use self::text::compact as compact_views;
 use super::budget::Budget;
 use super::job::{Backend, Records, Result, ScanJob, ScanRequest, SortJob, SortSizes};
 use crate::format::PhysicalType;

@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use arrow::array::{Array, ArrayRef, AsArray, BinaryViewArray};
-use arrow::buffer::{BooleanBuffer, NullBuffer, ScalarBuffer};
+use arrow::buffer::{BooleanBuffer, Buffer, NullBuffer, ScalarBuffer};
 use arrow::compute::SortOptions;
 use arrow::datatypes::DataType;
 
@@ -26,7 +26,7 @@ pub enum Word {
     /// The halves of a number of 128 bits. They are needed only where it may have been cut.
     High,
     Low,
-    /// Eight bytes of a string from this offset, with zeros past its end.
+    /// Eight bytes of a string from this multiple of eight, with zeros past its end.
     Bytes(usize),
     /// Tells zeros in a string from those past its end.
     Length,
@@ -213,7 +213,10 @@ impl KeyColumn {
             }
             (Word::Low, Values::I128(values)) => fill!(|row: usize| values[row] as u64),
             (Word::Bytes(offset), Values::Text(strings)) => {
-                fill!(|row| bytes_at(strings, row, offset))
+                let (views, buffers) = (&strings.views()[..], strings.data_buffers());
+                for (out, row) in out.iter_mut().zip(rows.clone()) {
+                    *out = bytes_at(views[row], buffers, offset) ^ flip;
+                }
             }
             (_, Values::Text(strings)) => {
                 fill!(|row: usize| u64::from(strings.views()[row] as u32))
@@ -246,16 +249,19 @@ impl KeyColumn {
 }
 
 #[inline(always)]
-fn bytes_at(strings: &BinaryViewArray, row: usize, offset: usize) -> u64 {
-    let view = strings.views()[row];
+fn bytes_at(view: u128, buffers: &[Buffer], offset: usize) -> u64 {
     let length = view as u32 as usize;
     if length <= 12 {
-        return (view.unbounded_shr(32 + 8 * offset.min(12) as u32) as u64).swap_bytes();
+        return match offset {
+            0 => (view >> 32) as u64,
+            8 => (view >> 96) as u64,
+            _ => 0,
+        }
+        .swap_bytes();
     }
     // Near its end, the string's last eight bytes are shifted up.
     let start = offset.min(length - 8);
-    let bytes =
-        &strings.data_buffers()[(view >> 64) as u32 as usize][(view >> 96) as usize + start..];
+    let bytes = &buffers[(view >> 64) as u32 as usize][(view >> 96) as usize + start..];
     u64::from_be_bytes(*bytes.first_chunk().expect("the view lies in its buffer"))
         .unbounded_shl(8 * (offset - start).min(8) as u32)
 }

@@ -11,6 +11,8 @@ use arrow::compute::{concat, take};
 use arrow::datatypes::DataType;
 use arrow::error::Result;
 
+use crate::backend::cpu::compact_views;
+
 /// Some neighbouring rows of a batch.
 #[derive(Clone, Debug)]
 pub struct Piece {
@@ -126,10 +128,10 @@ pub fn take_fresh(array: &ArrayRef, indices: &UInt32Array) -> Result<ArrayRef> {
 pub fn freshen(array: ArrayRef) -> Result<ArrayRef> {
     Ok(match array.data_type() {
         DataType::Utf8View if !array.as_string_view().data_buffers().is_empty() => {
-            Arc::new(array.as_string_view().gc())
+            Arc::new(compact_views(array.as_string_view()))
         }
         DataType::BinaryView if !array.as_binary_view().data_buffers().is_empty() => {
-            Arc::new(array.as_binary_view().gc())
+            Arc::new(compact_views(array.as_binary_view()))
         }
         nested if nested.is_nested() && has_views(&array.to_data()) => {
             let data = array.to_data();

@@ -4,6 +4,7 @@ use std::arch::x86_64::*;
 
 use super::{GROUP, Unpack};
 use crate::backend::cpu::simd::{Avx2, Portable};
+use crate::format::bits::low_bits;
 
 /// The widest value that fits a 32-bit lane wherever in a byte it starts.
 pub const MAX_WIDTH: usize = 25;
@@ -66,6 +67,66 @@ impl Unpacker {
             let bytes = _mm256_loadu2_m128i(source.add(self.upper_half).cast(), source.cast());
             let lanes = _mm256_shuffle_epi8(bytes, self.shuffle);
             _mm256_and_si256(_mm256_srlv_epi32(lanes, self.shift), self.mask)
+        }
+    }
+}
+
+/// Unpacks values of up to 56 bits into 64-bit lanes.
+#[derive(Clone, Copy)]
+pub struct WideUnpacker {
+    width: usize,
+    shuffles: [__m256i; 2],
+    shifts: [__m256i; 2],
+    mask: __m256i,
+}
+
+impl WideUnpacker {
+    #[inline(always)]
+    pub fn new(_: Avx2, width: usize) -> Option<Self> {
+        // SAFETY: AVX2 is proved.
+        unsafe {
+            let widths = _mm256_set1_epi64x(width as i64);
+            let (mut shuffles, mut shifts) = ([widths; 2], [widths; 2]);
+            for (vector, first) in [0, 2].into_iter().enumerate() {
+                // Each half is loaded from the byte where the first of its two values starts.
+                let pair_bit = _mm256_mul_epu32(
+                    widths,
+                    _mm256_setr_epi64x(first, first, first + 4, first + 4),
+                );
+                let bit = _mm256_add_epi64(
+                    _mm256_and_si256(pair_bit, _mm256_set1_epi64x(7)),
+                    _mm256_slli_si256::<8>(widths),
+                );
+                let byte = _mm256_shuffle_epi8(
+                    _mm256_srli_epi64::<3>(bit),
+                    _mm256_setr_epi64x(0, 0x0808_0808_0808_0808, 0, 0x0808_0808_0808_0808),
+                );
+                shuffles[vector] = _mm256_add_epi8(byte, _mm256_set1_epi64x(0x0706_0504_0302_0100));
+                shifts[vector] = _mm256_and_si256(bit, _mm256_set1_epi64x(7));
+            }
+            (width <= 56).then_some(Self {
+                width,
+                shuffles,
+                shifts,
+                mask: _mm256_set1_epi64x(low_bits(width) as i64),
+            })
+        }
+    }
+
+    /// Values 0, 1, 4, 5 of a group if `vector` is 0, and values 2, 3, 6, 7 if it is 1.
+    ///
+    /// # Safety
+    /// `source` has a group and the overread.
+    #[inline(always)]
+    pub unsafe fn half_group(self, source: *const u8, vector: usize) -> __m256i {
+        // SAFETY: `new` had the proof of AVX2, and both loads start within the group.
+        unsafe {
+            let pair = |first: usize| source.add(first * self.width / 8).cast();
+            let lanes = _mm256_shuffle_epi8(
+                _mm256_loadu2_m128i(pair(2 * vector + 4), pair(2 * vector)),
+                self.shuffles[vector],
+            );
+            _mm256_and_si256(_mm256_srlv_epi64(lanes, self.shifts[vector]), self.mask)
         }
     }
 }

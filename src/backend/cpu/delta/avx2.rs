@@ -6,7 +6,7 @@
 use std::arch::x86_64::*;
 
 use super::{GROUP, Steps, Sum, Word};
-use crate::backend::cpu::bitpack::avx2::{Unpacker, half_sums, prefix_sum};
+use crate::backend::cpu::bitpack::avx2::{Unpacker, WideUnpacker, half_sums, prefix_sum};
 use crate::backend::cpu::simd::{Avx2, Portable};
 
 impl Sum<u32> for Avx2 {
@@ -82,6 +82,31 @@ impl Wide for i128 {
     }
 }
 
+/// Stores a group, given the running sums within each of its halves, laid out as for
+/// [`Wide::store`], and those multiples of the minimum. Returns the base of the next group.
+///
+/// # Safety
+/// As for [`Wide::store`].
+#[inline(always)]
+unsafe fn finish_group<T: Wide>(
+    base: __m256i,
+    [two, eight]: [__m256i; 2],
+    front: __m256i,
+    back: __m256i,
+    target: *mut T,
+) -> __m256i {
+    // SAFETY: the caller vouches for both.
+    unsafe {
+        let totals = _mm256_unpackhi_epi64(back, back);
+        let swapped = _mm256_permute2x128_si256::<0x01>(totals, totals);
+        let start =
+            _mm256_add_epi64(base, _mm256_blend_epi32::<0xf0>(_mm256_setzero_si256(), swapped));
+        let back = _mm256_add_epi64(start, _mm256_add_epi64(back, two));
+        T::store(_mm256_add_epi64(start, front), back, target);
+        _mm256_add_epi64(base, _mm256_add_epi64(_mm256_add_epi64(totals, eight), swapped))
+    }
+}
+
 impl<T: Wide> Sum<T> for Avx2 {
     /// Eight narrow steps sum to under 2^32 without their minimum, so they are summed in 32 bits,
     /// and the minimum's multiples are added after widening.
@@ -101,17 +126,31 @@ impl<T: Wide> Sum<T> for Avx2 {
                 if let Some(unpacker) = Unpacker::new(self, bytes) {
                     for group in 0..steps.groups {
                         let sums = half_sums(self, unpacker.group(source.add(group * bytes)));
-                        let (front, back) =
-                            (_mm256_unpacklo_epi32(sums, zero), _mm256_unpackhi_epi32(sums, zero));
-                        let totals = _mm256_unpackhi_epi64(back, back);
-                        let swapped = _mm256_permute2x128_si256::<0x01>(totals, totals);
-                        let start =
-                            _mm256_add_epi64(base, _mm256_blend_epi32::<0xf0>(zero, swapped));
-                        let back = _mm256_add_epi64(start, _mm256_add_epi64(back, two));
-                        T::store(_mm256_add_epi64(start, front), back, target.add(group * GROUP));
-                        base = _mm256_add_epi64(
+                        base = finish_group(
                             base,
-                            _mm256_add_epi64(_mm256_add_epi64(totals, eight), swapped),
+                            [two, eight],
+                            _mm256_unpacklo_epi32(sums, zero),
+                            _mm256_unpackhi_epi32(sums, zero),
+                            target.add(group * GROUP),
+                        );
+                    }
+                } else if let Some(unpacker) = WideUnpacker::new(self, bytes) {
+                    for group in 0..steps.groups {
+                        let (front, back) = (
+                            unpacker.half_group(source.add(group * bytes), 0),
+                            unpacker.half_group(source.add(group * bytes), 1),
+                        );
+                        let front = _mm256_add_epi64(front, _mm256_slli_si256::<8>(front));
+                        let back = _mm256_add_epi64(
+                            _mm256_add_epi64(back, _mm256_slli_si256::<8>(back)),
+                            _mm256_unpackhi_epi64(front, front),
+                        );
+                        base = finish_group(
+                            base,
+                            [two, eight],
+                            front,
+                            back,
+                            target.add(group * GROUP),
                         );
                     }
                 } else {

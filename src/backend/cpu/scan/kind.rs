@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayData, ArrayRef, BooleanArray, NullArray, make_array};
+use arrow::array::{
+    ArrayData, ArrayRef, BooleanArray, NullArray, PrimitiveArray, downcast_primitive, make_array,
+};
 use arrow::buffer::{BooleanBuffer, NullBuffer};
 use arrow::datatypes::{
     BinaryType, BinaryViewType, DataType, LargeBinaryType, LargeUtf8Type, StringViewType, Utf8Type,
@@ -135,6 +137,16 @@ impl Kind for FixedKind {
 }
 
 pub fn fixed_array(data_type: &DataType, values: Lanes, nulls: Option<NullBuffer>) -> ArrayRef {
+    // A typed array is made directly, which is several times quicker than checking its data.
+    macro_rules! typed {
+        ($type:ty) => {
+            return Arc::new(
+                PrimitiveArray::<$type>::new(values.into_buffer().into(), nulls)
+                    .with_data_type(data_type.clone()),
+            )
+        };
+    }
+    downcast_primitive! { data_type => (typed), _ => {} }
     let data = ArrayData::builder(data_type.clone()).len(values.len()).nulls(nulls);
     make_array(data.add_buffer(values.into_buffer()).build().expect("lanes have the type's width"))
 }

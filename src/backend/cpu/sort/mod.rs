@@ -9,6 +9,7 @@
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
+mod digit;
 mod portable;
 #[cfg(test)]
 mod tests;
@@ -16,6 +17,7 @@ mod tests;
 use std::mem::MaybeUninit;
 use std::ops::Range;
 
+use self::digit::{Digit, Linear, Logarithmic};
 use super::Simd;
 
 /// The words of a sorting network.
@@ -24,8 +26,10 @@ const WINDOW: usize = 32;
 const FEW: usize = 6;
 /// The most bytes that are scattered at random. More are first split into parts that fit the cache.
 const IN_CACHE_BYTES: usize = 512 << 10;
-const SPLIT_BITS: u32 = 10;
+const SPLIT_BITS: u32 = 8;
 const MAX_DIGIT_BITS: u32 = 14;
+/// The words that are looked at to see whether they crowd near the least.
+const SAMPLE: usize = 32;
 
 pub trait Word: Copy + Ord + Default + Into<u64> {
     /// Sorts `from` into `to`. No word is below `least`, or above it by more than [`Self::NETWORK_RANGE`].
@@ -69,24 +73,20 @@ struct Sorter {
     spare_counts: Vec<Vec<u32>>,
 }
 
-/// The bits of a word that choose its bucket.
+/// What a pass knows of its words.
 #[derive(Clone, Copy)]
-struct Digit {
-    least: u64,
-    shift: u32,
-}
-
-impl Digit {
-    #[inline(always)]
-    fn of(self, word: impl Word) -> usize {
-        ((word.into() - self.least) >> self.shift) as usize
-    }
+struct Bounds<T> {
+    least: T,
+    most: T,
+    /// The instruction set whose network can sort them.
+    network: Simd,
 }
 
 impl Sorter {
     /// `scratch` is as long as `words`.
     fn sort<T: Word>(&mut self, words: &mut [T], scratch: &mut [MaybeUninit<T>]) {
-        if words.len() <= FEW {
+        let count = words.len();
+        if count <= FEW {
             return words.sort_unstable();
         } else if words.is_sorted() {
             return;
@@ -101,57 +101,73 @@ impl Sorter {
                 })
             },
         );
-        let range = most.into() - least.into();
-        let simd = if range <= T::NETWORK_RANGE { self.simd } else { Simd::Portable };
-        if words.len() <= WINDOW {
-            return sort_short(simd, words, least, most);
+        let network =
+            if most.into() - least.into() <= T::NETWORK_RANGE { self.simd } else { Simd::Portable };
+        let bounds = Bounds { least, most, network };
+        if count <= WINDOW {
+            return sort_short(words, bounds);
         }
 
-        let digit = self.digit::<T>(words.len(), least.into(), most.into());
+        // About a bucket for each four words, or one for each key if those are few.
+        let least = least.into() >> self.payload_bits << self.payload_bits;
+        let range_bits = u64::BITS - (most.into() - least).leading_zeros();
+        let has_few_keys =
+            range_bits.saturating_sub(self.payload_bits) <= count.ilog2().min(MAX_DIGIT_BITS);
+        let bits = match size_of_val(words) {
+            ..=IN_CACHE_BYTES => (count.ilog2() - u32::from(!has_few_keys)).min(MAX_DIGIT_BITS),
+            _ => SPLIT_BITS,
+        };
+        let linear =
+            Linear { least, shift: range_bits.saturating_sub(bits).max(self.payload_bits) };
+        let is_last = linear.shift == self.payload_bits;
+        let sample = words.iter().step_by(count / SAMPLE + 1);
+        if !is_last
+            && count > SAMPLE * WINDOW
+            && sample.filter(|&&word| linear.of(word) == 0).count() > SAMPLE / 4
+        {
+            let precision = bits.saturating_sub(range_bits.ilog2());
+            self.pass(words, scratch, Logarithmic { least, precision }, bounds, false);
+        } else {
+            self.pass(words, scratch, linear, bounds, is_last);
+        }
+    }
+
+    /// Scatters `words` by `digit`, and then sorts each bucket, unless that `is_last`.
+    fn pass<T: Word>(
+        &mut self,
+        words: &mut [T],
+        scratch: &mut [MaybeUninit<T>],
+        digit: impl Digit,
+        bounds: Bounds<T>,
+        is_last: bool,
+    ) {
         let mut starts = self.spare_counts.pop().unwrap_or_default();
         starts.clear();
-        starts.resize(digit.of(most) + 2, 0);
-        // SAFETY: every word lies from `least` to `most`, so its digit has a count.
+        starts.resize(digit.of(bounds.most) + 2, 0);
+        // SAFETY: no word is above the most, so its digit has a count.
         let scattered = self.simd.vectorize(
             #[inline(always)]
             || unsafe { scatter(words, scratch, digit, &mut starts[1..]) },
         );
-        if digit.shift <= self.payload_bits {
+        if is_last {
             words.copy_from_slice(scattered);
-        } else {
-            let mut start = 0;
-            while start < words.len() {
-                start = sort_windows(simd, scattered, words, start, digit, &starts, least);
-                let Some(&first) = scattered.get(start) else { break };
-                let is_tail = words.len() - start <= WINDOW;
-                let part =
-                    start..if is_tail { words.len() } else { starts[digit.of(first) + 1] as usize };
-                start = part.end;
-                words[part.clone()].copy_from_slice(&scattered[part.clone()]);
-                // SAFETY: only whole words are ever written to the scratch space.
-                let free =
-                    unsafe { &mut *(&raw mut scattered[part.clone()] as *mut [MaybeUninit<T>]) };
-                self.sort(&mut words[part], free);
-            }
+        }
+        let mut start = if is_last { words.len() } else { 0 };
+        while start < words.len() {
+            start = sort_windows(scattered, words, start, digit, &starts, bounds);
+            let is_tail = words.len() - start <= WINDOW;
+            let part = start..if is_tail {
+                words.len()
+            } else {
+                starts[digit.of(scattered[start]) + 1] as usize
+            };
+            start = part.end;
+            words[part.clone()].copy_from_slice(&scattered[part.clone()]);
+            // SAFETY: only whole words are ever written to the scratch space.
+            let free = unsafe { &mut *(&raw mut scattered[part.clone()] as *mut [MaybeUninit<T>]) };
+            self.sort(&mut words[part], free);
         }
         self.spare_counts.push(starts);
-    }
-
-    /// About a bucket for each four words, or one for each key if those are few.
-    fn digit<T>(&self, count: usize, least: u64, most: u64) -> Digit {
-        let least = least >> self.payload_bits << self.payload_bits;
-        let range_bits = u64::BITS - (most - least).leading_zeros();
-        let bits = match count * size_of::<T>() {
-            ..=IN_CACHE_BYTES if range_bits.saturating_sub(self.payload_bits) <= count.ilog2() => {
-                count.ilog2()
-            }
-            ..=IN_CACHE_BYTES => count.ilog2() - 1,
-            _ => SPLIT_BITS,
-        };
-        Digit {
-            least,
-            shift: range_bits.saturating_sub(bits.min(MAX_DIGIT_BITS)).max(self.payload_bits),
-        }
     }
 }
 
@@ -164,7 +180,7 @@ impl Sorter {
 unsafe fn scatter<'a, T: Word>(
     words: &[T],
     scratch: &'a mut [MaybeUninit<T>],
-    digit: Digit,
+    digit: impl Digit,
     counts: &mut [u32],
 ) -> &'a mut [T] {
     assert_eq!(words.len(), scratch.len(), "there is a place for each word");
@@ -185,13 +201,12 @@ unsafe fn scatter<'a, T: Word>(
 /// Sorts buckets from `start` on, up to one that overfills a window, or to the last window.
 /// Returns where that starts.
 fn sort_windows<T: Word>(
-    simd: Simd,
     from: &[T],
     to: &mut [T],
     mut start: usize,
-    digit: Digit,
+    digit: impl Digit,
     starts: &[u32],
-    least: T,
+    Bounds { least, network: simd, .. }: Bounds<T>,
 ) -> usize {
     simd.vectorize(
         #[inline(always)]
@@ -211,7 +226,7 @@ fn sort_windows<T: Word>(
     )
 }
 
-fn sort_short<T: Word>(simd: Simd, words: &mut [T], least: T, most: T) {
+fn sort_short<T: Word>(words: &mut [T], Bounds { least, most, network: simd }: Bounds<T>) {
     let (mut padded, mut sorted) = ([most; WINDOW], [most; WINDOW]);
     padded[..words.len()].copy_from_slice(words);
     simd.vectorize(

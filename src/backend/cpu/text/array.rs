@@ -22,7 +22,7 @@ impl Text {
         // and the strings are UTF-8 if the type says so.
         let array = unsafe { GenericByteViewArray::<T>::new_unchecked(views, buffers, nulls) };
         if sparse && pinned > 0 && pinned > 2 * array.total_buffer_bytes_used() {
-            return Arc::new(array.gc());
+            return Arc::new(super::compact(&array));
         }
         Arc::new(array)
     }

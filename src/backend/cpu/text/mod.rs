@@ -7,6 +7,7 @@
 mod array;
 #[cfg(target_arch = "x86_64")]
 mod avx2;
+mod compact;
 mod compare;
 #[cfg(test)]
 mod tests;
@@ -17,6 +18,7 @@ use std::ops::Range;
 
 use bytes::Bytes;
 
+pub use self::compact::compact;
 use super::Simd;
 use super::lanes::Lanes;
 use crate::backend::mask::Mask;
