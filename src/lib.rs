@@ -1,7 +1,7 @@
-//! A fast Parquet reader for Apache DataFusion.
+//! Reads, filters and sorts Parquet fast in Apache DataFusion, on the CPU or on a modelled FPGA card.
 //!
-//! One call turns it on. After it, every Parquet scan of the session is decoded by this crate's
-//! vector kernels, and gives the answers that DataFusion's own reader would.
+//! One call turns it on. After it, the session's Parquet scans, their filters and its sorts run on
+//! this crate's vector kernels, and give the answers that DataFusion would.
 //!
 //! ```
 //! # #[cfg(feature = "datafusion")]

@@ -20,7 +20,7 @@ mod private {
 
 /// Turns the crate on in a session that is being built.
 pub trait SessionStateBuilderExt: private::Sealed {
-    /// Gives every Parquet scan to our reader, and adds `STORED AS ACCEL_PARQUET` and the
+    /// Takes over every Parquet scan and sort, and adds `STORED AS ACCEL_PARQUET` and the
     /// [`accel.*`](AccelOptions) settings. What the builder already has is kept, and a second call
     /// changes nothing.
     ///
