@@ -30,6 +30,10 @@ const TABLE_BITS: u32 = 12;
 /// The rows whose codes are worked out at once, so that they stay in the first-level cache.
 const BLOCK: usize = 1024;
 
+/// The rows of each array that a chunk is copied to. About a batch, so that the copies fit the memory
+/// that the input leaves; and under a power of two, since mimalloc rounds one up by a quarter.
+const COPY_ROWS: usize = 8000;
+
 pub struct Splitter {
     simd: Simd,
     keys: Vec<Key>,
@@ -114,9 +118,17 @@ impl Splitter {
             order[*place as usize] = row;
             *place += 1;
         }
-        let mut rest = Piece::from(reorder(chunk, &order.into())?);
-        let pieces = ends.iter().map(|&end| rest.split_to(end as usize - rest.rows.start));
-        Ok(pieces.enumerate().filter(|(_, piece)| !piece.rows.is_empty()).collect())
+        let (mut copies, mut start) = (reorder(chunk, &order.into())?, 0);
+        let mut pieces = Vec::with_capacity(self.buckets + copies.len());
+        for (bucket, &end) in ends.iter().enumerate() {
+            while start < end as usize {
+                let copy = &mut copies[start / COPY_ROWS];
+                let count = copy.rows.len().min(end as usize - start);
+                pieces.push((bucket, copy.split_to(count)));
+                start += count;
+            }
+        }
+        Ok(pieces)
     }
 
     #[inline(always)]
@@ -219,16 +231,22 @@ fn runs_of(chunk: &Rows, mut buckets: &[u16]) -> Vec<(usize, Piece)> {
     runs
 }
 
-/// The rows of `chunk` in `order`. Strings move with their rows, unless they are shared.
-fn reorder(chunk: &Rows, order: &UInt32Array) -> Result<RecordBatch> {
+/// The rows of `chunk` in `order`, [`COPY_ROWS`] at a time. Strings move with their rows, unless
+/// they are shared.
+fn reorder(chunk: &Rows, order: &UInt32Array) -> Result<Vec<Piece>> {
     let schema = chunk.pieces()[0].batch.schema_ref();
-    let column = |index| {
-        let taken = take(&chunk.column(index)?, order, None)?;
-        let size = Size::of(std::slice::from_ref(&taken));
-        if size.fresh > size.held { Ok(taken) } else { freshen(taken) }
-    };
-    RecordBatch::try_new(
-        Arc::clone(schema),
-        (0..schema.fields().len()).map(column).collect::<Result<_>>()?,
-    )
+    let mut copies = vec![Vec::new(); order.len().div_ceil(COPY_ROWS)];
+    for index in 0..schema.fields().len() {
+        let column = chunk.column(index)?;
+        let size = Size::of(std::slice::from_ref(&column));
+        for (columns, start) in copies.iter_mut().zip((0..).step_by(COPY_ROWS)) {
+            let taken =
+                take(&column, &order.slice(start, COPY_ROWS.min(order.len() - start)), None)?;
+            columns.push(if size.fresh > size.held { taken } else { freshen(taken)? });
+        }
+    }
+    copies
+        .into_iter()
+        .map(|columns| Ok(RecordBatch::try_new(Arc::clone(schema), columns)?.into()))
+        .collect()
 }

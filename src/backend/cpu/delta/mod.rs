@@ -21,7 +21,6 @@ use crate::format::{Damage, Result};
 /// A decoded value. Sums are kept in 64 bits, and cut or sign-extended to it.
 trait Word: ArrowNativeType {
     fn wrap(sum: u64) -> Self;
-    fn low_bits(self) -> u64;
 }
 
 macro_rules! word {
@@ -32,10 +31,7 @@ macro_rules! word {
                 sum as i64 as Self
             }
 
-            #[inline(always)]
-            fn low_bits(self) -> u64 {
-                self as u64
-            }
+
         }
     )*};
 }
@@ -114,14 +110,15 @@ impl DeltaDecoder {
         count: usize,
         out: &mut Lanes,
     ) -> Result<()> {
-        let target = out.spare::<T>(count + GROUP);
+        let target = out.spare::<T>(count);
         let (data, header, mut state) = (&self.data[..], self.header, self.state);
         let mut written = usize::from(state.done == 0 && count > 0);
-        // SAFETY: there is room for a group at least. Unless this is the first value, which has
-        // no step, it is overwritten.
-        unsafe { target.write(T::wrap(state.last)) };
+        if written == 1 {
+            // SAFETY: there is room for `count` values. The first has no step.
+            unsafe { target.write(T::wrap(state.last)) };
+        }
         while written < count {
-            // SAFETY: `written` is below `count`, and the room ends a group past that.
+            // SAFETY: `written` is below `count`, which is the room.
             written += unsafe {
                 let (wanted, target) = (count - written, target.add(written));
                 if state.steps_left > 0 {
@@ -200,7 +197,7 @@ impl State {
     /// Reads from the open miniblock, and returns the number of values written.
     ///
     /// # Safety
-    /// `target` has room for `wanted + GROUP` values, and `wanted` is positive.
+    /// `target` has room for `wanted` values, and `wanted` is positive.
     #[inline(always)]
     unsafe fn read_steps<T: Word>(
         &mut self,
@@ -221,19 +218,17 @@ impl State {
             }
             reach => (rest.as_ptr(), reach),
         };
-        let count = if count > 0 {
-            let (widths, groups) = (&[width as u8], count.div_ceil(GROUP));
+        let count = if count >= GROUP {
+            let (widths, groups) = (&[width as u8], count / GROUP);
             let steps = Steps { source, widths, groups, min_delta: self.min_delta };
             // SAFETY: the width was checked on opening, the source is within reach or padded, and
-            // the last group overshoots by under a group.
-            self.last = unsafe {
-                isa.sum(steps, self.last, target);
-                target.add(count - 1).read().low_bits()
-            };
-            count
+            // the groups are all wanted.
+            self.last = unsafe { isa.sum(steps, self.last, target) };
+            groups * GROUP
         } else {
             let mut count = 0;
-            while count < wanted && !(self.bit + count * width).is_multiple_of(8) {
+            // One at a time, to the end of a byte.
+            while count == 0 || (count < wanted && !(self.bit + count * width).is_multiple_of(8)) {
                 let step = bitpack::value_at(data, self.bit + count * width, width);
                 self.last = self.last.wrapping_add(step).wrapping_add(self.min_delta);
                 // SAFETY: `count` is below `wanted`.

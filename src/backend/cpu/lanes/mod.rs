@@ -25,14 +25,11 @@ pub struct Lanes {
 }
 
 impl Lanes {
-    /// Room beyond the asked capacity, so that a kernel's overshoot moves nothing.
-    const SLACK: usize = 128;
-
     /// Lanes of `width` bytes, at least one.
     pub fn new(width: usize, capacity: usize) -> Self {
         assert!(width > 0, "lanes have a width");
-        let bytes = if capacity == 0 { 0 } else { capacity * width + Self::SLACK };
-        Self { bytes: MutableBuffer::new(bytes), width }
+
+        Self { bytes: MutableBuffer::new(capacity * width), width }
     }
 
     #[inline]
@@ -136,7 +133,7 @@ impl Lanes {
 
     pub fn into_buffer(mut self) -> Buffer {
         // DataFusion charges a buffer's capacity to whoever holds it.
-        if self.bytes.capacity() > self.bytes.len() + self.bytes.len() / 4 + 2 * Self::SLACK {
+        if self.bytes.capacity() > self.bytes.len() + self.bytes.len() / 4 + 256 {
             self.bytes.shrink_to_fit();
         }
         self.bytes.into()
