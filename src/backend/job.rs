@@ -14,6 +14,7 @@ use super::counters::ScanCounters;
 use super::filter::Filter;
 use super::predicate::CallbackError;
 use super::selection::Selection;
+use super::timeline::Rounds;
 use crate::format::{Codec, Damage, PhysicalType};
 
 /// Something that does jobs. It displays as `EXPLAIN` shows it.
@@ -37,9 +38,10 @@ pub trait Backend: Debug + Display + Send + Sync {
 
     fn scan(&self, request: ScanRequest, budget: Arc<dyn Budget>) -> Result<Box<dyn ScanJob>>;
 
-    fn sort_sizes(&self) -> SortSizes;
+    fn sort_sizes(&self) -> BoxFuture<'_, Result<SortSizes>>;
 
-    fn sort<'a>(&'a self, job: SortJob<'a>) -> BoxFuture<'a, Result<()>>;
+    /// Returns what a card did, unless the host did the job.
+    fn sort<'a>(&'a self, job: SortJob<'a>) -> BoxFuture<'a, Result<Option<Rounds>>>;
 }
 
 /// Sorts each segment of some records on its own.
@@ -48,7 +50,7 @@ pub struct SortJob<'a> {
     pub records: Records<'a>,
     /// Ascending and disjoint.
     pub segments: &'a [Range<usize>],
-    /// The lowest bits of a record are its row number. Within a segment those ascend.
+    /// The lowest bits of a record are its row number. It need not order equal keys.
     pub row_bits: u32,
 }
 
@@ -59,13 +61,32 @@ pub enum Records<'a> {
     Wide(&'a mut [u64]),
 }
 
+impl SortJob<'_> {
+    /// The records of all segments.
+    pub fn record_count(&self) -> usize {
+        self.segments.iter().map(Range::len).sum()
+    }
+}
+
+impl Records<'_> {
+    /// The bytes of each.
+    pub fn width(&self) -> usize {
+        match self {
+            Self::Narrow(_) => 4,
+            Self::Wide(_) => 8,
+        }
+    }
+}
+
 /// The numbers of records that suit a back end.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct SortSizes {
     /// Fewer tied rows than this are quicker to compare than to give to it.
     pub least: usize,
-    /// Far more rows than this are first split by ranges of their keys.
+    /// The parts to split more than twice as many rows into, by ranges of their keys.
     pub best: usize,
+    /// A part that comes out larger than this is split again.
+    pub most: usize,
 }
 
 /// The reading of one row group. It does no I/O: it asks for the bytes that it needs.

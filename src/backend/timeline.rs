@@ -13,16 +13,18 @@ pub enum Engine {
     Snappy,
     Reader,
     Filter,
+    Sorter,
 }
 
 impl Engine {
-    pub const ALL: [Self; 3] = [Self::Snappy, Self::Reader, Self::Filter];
+    pub const ALL: [Self; 4] = [Self::Snappy, Self::Reader, Self::Filter, Self::Sorter];
 
     pub fn name(self) -> &'static str {
         match self {
             Self::Snappy => "snappy",
             Self::Reader => "reader",
             Self::Filter => "filter",
+            Self::Sorter => "sorter",
         }
     }
 }
@@ -32,12 +34,16 @@ impl Engine {
 pub struct Task {
     /// The column, or whatever else it worked on.
     pub subject: String,
-    /// Bytes of the file as they are stored, which a storage port could bring.
+    /// Bytes of a file as they are stored, or of flash, which a storage port could bring.
     pub stored_bytes: usize,
     /// Other bytes sent to the card.
     pub sent_bytes: usize,
     pub run: Option<Run>,
     pub returned_bytes: usize,
+    /// Bytes written to flash after the run.
+    pub flashed_bytes: usize,
+    /// Whether it first loads another image on the card.
+    pub reprograms: bool,
 }
 
 /// One command on one engine.

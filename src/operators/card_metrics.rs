@@ -4,16 +4,21 @@ use std::any::Any;
 use std::collections::BTreeSet;
 use std::fmt;
 use std::sync::{Arc, Mutex, PoisonError};
+use std::task::Poll;
 use std::time::Duration;
 
+use datafusion::common::Result;
+use datafusion::execution::SendableRecordBatchStream;
 use datafusion::physical_plan::metrics::{
     Count, CustomMetricValue, ExecutionPlanMetricsSet, MetricBuilder, MetricCategory, MetricType,
     MetricValue,
 };
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use futures::StreamExt;
 
 use super::ledger::Account;
-use crate::backend::counters::ScanCounters;
-use crate::backend::timeline::tasks;
+
+use crate::backend::timeline::{Rounds, tasks};
 
 /// The totals of one operator, over all its partitions.
 #[derive(Debug)]
@@ -41,19 +46,33 @@ impl CardMetrics {
         }
     }
 
-    pub fn add(&self, file: &str, row_group: usize, counters: ScanCounters) {
-        for task in tasks(&counters.rounds) {
+    /// Adds the work of job `number` of `series`, with the bytes that the card and the host handled.
+    pub fn add(
+        &self,
+        series: String,
+        number: usize,
+        rounds: Rounds,
+        [card_bytes, cpu_bytes]: [usize; 2],
+    ) {
+        for task in tasks(&rounds) {
             self.cycles.add(task.run.as_ref().map_or(0, |run| run.cycles as usize));
             self.bytes_out.add(task.stored_bytes + task.sent_bytes);
             self.bytes_back.add(task.returned_bytes);
         }
-        self.card_bytes.add(counters.card_bytes);
-        self.cpu_bytes.add(counters.cpu_bytes);
-        self.host_conditions
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .extend(counters.host_conditions);
-        self.account.record(file, row_group, counters.rounds);
+        self.card_bytes.add(card_bytes);
+        self.cpu_bytes.add(cpu_bytes);
+        self.account.record(series, number, rounds);
+    }
+
+    pub fn add_host_conditions(&self, numbers: Vec<usize>) {
+        self.host_conditions.lock().unwrap_or_else(PoisonError::into_inner).extend(numbers);
+    }
+
+    /// The `batches` of a partition, after which the trace is brought up to date.
+    pub fn traced(&self, batches: SendableRecordBatchStream) -> Result<SendableRecordBatchStream> {
+        let (schema, mut running) = (batches.schema(), self.account.start()?);
+        let end = futures::stream::poll_fn(move |_| Poll::Ready(running.end().err().map(Err)));
+        Ok(Box::pin(RecordBatchStreamAdapter::new(schema, batches.chain(end))))
     }
 
     /// `own` metrics, and the card's as they stand. This replays the jobs.

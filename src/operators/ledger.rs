@@ -33,8 +33,9 @@ struct State {
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
 struct Job {
     account: usize,
-    file: String,
-    row_group: usize,
+    /// With its number, this is its name.
+    series: String,
+    number: usize,
 }
 
 /// One operator's part of a ledger.
@@ -70,11 +71,8 @@ impl Ledger {
     fn write_trace(&self, state: &State) -> Result<()> {
         let Some(path) = &self.trace else { return Ok(()) };
         let jobs: Vec<_> = state.jobs.values().collect();
-        let names: Vec<_> = state
-            .jobs
-            .keys()
-            .map(|job| format!("{}, row group {}", job.file, job.row_group))
-            .collect();
+        let names: Vec<_> =
+            state.jobs.keys().map(|job| format!("{} {}", job.series, job.number)).collect();
         let write = || {
             let mut file = BufWriter::new(File::create(path)?);
             trace::write(&self.board, &jobs, &names, &mut file)?;
@@ -91,9 +89,9 @@ impl Account {
         &self.ledger
     }
 
-    pub fn record(&self, file: &str, row_group: usize, rounds: Rounds) {
+    pub fn record(&self, series: String, number: usize, rounds: Rounds) {
         if !rounds.is_empty() {
-            let job = Job { account: self.number, file: file.to_owned(), row_group };
+            let job = Job { account: self.number, series, number };
             self.ledger.state().jobs.entry(job).or_default().extend(rounds);
         }
     }

@@ -4,3 +4,4 @@ pub mod chart;
 pub mod papers;
 pub mod script;
 pub mod tpch;
+pub mod tune;

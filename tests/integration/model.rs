@@ -4,6 +4,7 @@ use std::fs;
 
 use datafusion::prelude::SessionContext;
 use datafusion_accel::AccelOptions;
+use datafusion_accel::backend::card::model::board::Board;
 use serde_json::Value;
 
 use crate::support::{Session, config, metric};
@@ -117,4 +118,49 @@ async fn long_strings_of_a_dictionary_cause_no_time_out() {
         ["condition_1_rows_out", "host_conditions"].map(|name| metric(&plan, name)),
         [2000, 0]
     );
+}
+
+const RANKED: &str = "SELECT count(*) FROM (SELECT name, lag(name) OVER (ORDER BY slot, name) AS before, slot FROM t) WHERE before < name";
+
+#[tokio::test]
+async fn a_sort_runs_on_the_card_ties_included_but_for_a_small_top_k() {
+    let session = session().await;
+    let plan =
+        session.analyze("SELECT id FROM t ORDER BY repeat((slot % 7)::text, 20), name").await;
+    assert!(
+        metric(&plan, "cpu_bytes") == 0
+            && metric(&plan, "tie_passes") > 0
+            && metric(&plan, "card_passes") > 3
+    );
+    assert!(
+        session
+            .run("EXPLAIN SELECT * FROM t ORDER BY name LIMIT 5")
+            .await
+            .concat()
+            .contains("a small top-k")
+    );
+}
+
+#[tokio::test]
+async fn a_tiny_memory_sends_a_sort_through_flash_or_has_it_split() {
+    let session = session().await;
+    let (expected, fans) = (
+        session.run(RANKED).await,
+        Board::load_with_text("fans").unwrap().1.replace("mib = 4096", "mib = 1"),
+    );
+    for (text, has_flash) in [(&fans[..], true), (fans.split("[flash]").next().unwrap(), false)] {
+        fs::write(session.path("tiny.toml"), text).unwrap();
+        session.run("SET accel.board = '$DIR/tiny.toml'").await;
+        assert_eq!(session.run(RANKED).await, expected);
+        let sort =
+            session.analyze("SELECT value FROM range(40000) ORDER BY md5(value::text)").await;
+        assert_eq!(
+            (
+                metric(&sort, "flash_bytes_written") > 0,
+                metric(&sort, "phase_2_cycles") > 0,
+                metric(&sort, "cpu_bytes")
+            ),
+            (has_flash, has_flash, 0)
+        );
+    }
 }

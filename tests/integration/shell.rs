@@ -247,3 +247,16 @@ fn the_predictions_of_the_reader_and_its_delta_decoders_are_within_15_percent() 
         assert!((0.85..1.15).contains(&ratio), "{}", done.out);
     }
 }
+
+#[test]
+fn tune_writes_a_board_that_loads_and_overwrites_nothing_unasked() {
+    let (home, tune) =
+        (Home::new(), ["tune", "--board", "topsort", "--records", "1e8", "--record-bytes", "16"]);
+    let done = home.run(&tune);
+    assert!(done.code == 0 && done.out.contains("pace set by"), "{}", done.err);
+    assert!(home.run(&["boards", "topsort-tuned.toml"]).out.contains("merge tree"));
+    assert!(home.run(&tune).err.contains("--output"));
+    assert!(
+        home.run(&["tune", "--records", "1e12", "--record-bytes", "8"]).err.contains("can hold")
+    );
+}

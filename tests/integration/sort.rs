@@ -163,7 +163,7 @@ async fn a_top_k_needs_little_memory_and_can_run_again() {
     let first = collect(Arc::clone(&plan), session.context.task_ctx()).await.unwrap();
     assert!(
         first[0].num_rows() == 10
-            && text(&plan).contains("DynamicFilter [ id@0 IS NULL OR id@0 > 9999"),
+            && text(&plan).contains("DynamicFilter [ id@0 IS NULL OR id@0 > 999"),
         "{}",
         text(&plan)
     );

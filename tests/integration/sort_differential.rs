@@ -182,3 +182,8 @@ async fn compare_with_stock(settings: &[&str], seeds: u64) {
 async fn sorts_agree_with_datafusions() {
     compare_with_stock(&[], 60).await;
 }
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn so_do_those_on_the_model() {
+    compare_with_stock(&["accel.backend = model"], 20).await;
+}

@@ -107,6 +107,13 @@ async fn on_the_two_token_board_with_small_batches() {
 }
 
 #[tokio::test]
+async fn on_the_boards_of_the_sorters() {
+    run_all(Way::Session(&["accel.backend = model", "accel.board = bonsai"])).await;
+    run_all(Way::Session(&["accel.backend = model", "accel.board = topsort"])).await;
+    run_all(Way::Session(&["accel.backend = model", "accel.board = fans"])).await;
+}
+
+#[tokio::test]
 async fn through_the_provider() {
     run_all(Way::Provider).await;
 }

@@ -15,6 +15,12 @@ pub trait Card: Debug + Send + Sync {
 
     fn allocate(&self, bytes: usize) -> Result<Region, CardError>;
 
+    /// A buffer in the flash beside the card. Only [`copy`](Self::copy) can reach it.
+    fn allocate_flash(&self, bytes: usize) -> Result<Region, CardError>;
+
+    /// Copies between the card's memory and its flash, without the host's link.
+    fn copy(&self, from: &Region, to: &Region) -> Result<(), CardError>;
+
     fn free(&self, buffer: &Region);
 
     /// Copies `bytes` to the start of `region`, which lies within one buffer.

@@ -67,6 +67,10 @@ impl Driver {
         Ok(Buffer { region: self.card.allocate(bytes)?, card: Arc::clone(&self.card) })
     }
 
+    pub fn allocate_flash(&self, bytes: usize) -> Result<Buffer, CardError> {
+        Ok(Buffer { region: self.card.allocate_flash(bytes)?, card: Arc::clone(&self.card) })
+    }
+
     /// Begins a task on `subject`.
     pub fn call(&self, subject: &str) -> Call<'_> {
         Call { driver: self, task: Task { subject: subject.to_owned(), ..Task::default() } }
@@ -89,6 +93,16 @@ impl Call<'_> {
     pub fn send_stored(&mut self, region: &Region, bytes: &[u8]) -> Result<(), CardError> {
         self.task.stored_bytes += bytes.len();
         self.driver.card.write(region, bytes)
+    }
+
+    pub fn read_flash(&mut self, from: &Region, to: &Region) -> Result<(), CardError> {
+        self.task.stored_bytes += from.bytes;
+        self.driver.card.copy(from, to)
+    }
+
+    pub fn write_flash(&mut self, from: &Region, to: &Region) -> Result<(), CardError> {
+        self.task.flashed_bytes += from.bytes;
+        self.driver.card.copy(from, to)
     }
 
     /// Sends `bytes` to a new buffer.
@@ -118,6 +132,7 @@ impl Call<'_> {
             Opcode::Decompress => Engine::Snappy,
             Opcode::Read | Opcode::Identify => Engine::Reader,
             Opcode::Filter => Engine::Filter,
+            Opcode::Merge => Engine::Sorter,
         };
         self.task.run = Some(Run { engine, cycles, profile });
         Ok(answer)

@@ -1,6 +1,6 @@
 //! The back end that hands jobs to a card. One driver serves every kind of card.
 //!
-//! [`scan`] turns a job into commands, [`driver`] runs each as the [`interface`] lays it out, and a
+//! [`scan`] and [`sort`] turn jobs into commands, [`driver`] runs each as the [`interface`] lays it out, and a
 //! [`device`] carries it to the card, such as the [`model`].
 
 pub mod device;
@@ -8,6 +8,7 @@ pub mod driver;
 pub mod interface;
 pub mod model;
 mod scan;
+pub mod sort;
 #[cfg(test)]
 mod tests;
 
@@ -23,6 +24,7 @@ use self::driver::Driver;
 use super::budget::Budget;
 use super::cpu::{CpuBackend, Simd};
 use super::job::{Backend, Result, ScanJob, ScanRequest, SortJob, SortSizes};
+use super::timeline::Rounds;
 use crate::format::PhysicalType;
 
 #[derive(Debug)]
@@ -60,12 +62,24 @@ impl Backend for CardBackend {
         Ok(Box::new(scan::CardScan::new(Arc::clone(&self.driver), self.simd, request, budget)))
     }
 
-    fn sort_sizes(&self) -> SortSizes {
-        CpuBackend::new(self.simd).sort_sizes()
+    fn sort_sizes(&self) -> BoxFuture<'_, Result<SortSizes>> {
+        async {
+            match sort::sizes(self.driver.identity().await?) {
+                Some(sizes) => Ok(sizes),
+                None => CpuBackend::new(self.simd).sort_sizes().await,
+            }
+        }
+        .boxed()
     }
 
-    fn sort<'a>(&'a self, job: SortJob<'a>) -> BoxFuture<'a, Result<()>> {
-        async { CpuBackend::new(self.simd).sort(job).await }.boxed()
+    fn sort<'a>(&'a self, mut job: SortJob<'a>) -> BoxFuture<'a, Result<Option<Rounds>>> {
+        async move {
+            match sort::run(&self.driver, &mut job).await? {
+                None => CpuBackend::new(self.simd).sort(job).await,
+                rounds => Ok(rounds),
+            }
+        }
+        .boxed()
     }
 }
 

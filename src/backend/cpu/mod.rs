@@ -29,6 +29,7 @@ pub use self::simd::{Simd, SimdLevel};
 pub use self::text::compact as compact_views;
 use super::budget::Budget;
 use super::job::{Backend, Records, Result, ScanJob, ScanRequest, SortJob, SortSizes};
+use super::timeline::Rounds;
 use crate::format::PhysicalType;
 
 #[derive(Clone, Copy, Debug)]
@@ -55,12 +56,12 @@ impl Backend for CpuBackend {
         Ok(Box::new(scan::CpuScan::new(self.simd, request, budget)?))
     }
 
-    fn sort_sizes(&self) -> SortSizes {
+    fn sort_sizes(&self) -> BoxFuture<'_, Result<SortSizes>> {
         // The columns of so many rows are gathered within the second-level cache.
-        SortSizes { least: 4, best: 24_000 }
+        std::future::ready(Ok(SortSizes { least: 4, best: 24_000, most: 200_000 })).boxed()
     }
 
-    fn sort<'a>(&'a self, job: SortJob<'a>) -> BoxFuture<'a, Result<()>> {
+    fn sort<'a>(&'a self, job: SortJob<'a>) -> BoxFuture<'a, Result<Option<Rounds>>> {
         match job.records {
             Records::Narrow(words) => {
                 sort::sort_segments(self.simd, words, job.segments, job.row_bits)
@@ -69,7 +70,7 @@ impl Backend for CpuBackend {
                 sort::sort_segments(self.simd, words, job.segments, job.row_bits)
             }
         }
-        std::future::ready(Ok(())).boxed()
+        std::future::ready(Ok(None)).boxed()
     }
 }
 

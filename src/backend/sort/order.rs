@@ -7,6 +7,7 @@ use super::keys::{KeyColumn, Word, compare};
 use super::packing::{Packer, Place};
 use crate::backend::cpu::Simd;
 use crate::backend::job::{Backend, Records, Result, SortJob};
+use crate::backend::timeline::Rounds;
 use crate::format::bits::low_bits;
 
 /// The work of putting rows in order. Times are measured on the host's clock.
@@ -19,9 +20,13 @@ pub struct SortCounters {
     pub tie_passes: usize,
     pub key_time: Duration,
     pub sort_time: Duration,
+    /// The bytes of the records that a card sorted, and of those that the host did.
+    pub card_bytes: usize,
+    pub cpu_bytes: usize,
+    pub rounds: Rounds,
 }
 
-/// The first `wanted` of the `count` rows of `keys`, in order. Equal rows keep their own.
+/// The first `wanted` of the `count` rows of `keys`, in order.
 pub async fn order(
     backend: &dyn Backend,
     simd: Simd,
@@ -34,7 +39,7 @@ pub async fn order(
     let mut passes = Passes {
         keys,
         row_bits,
-        least: backend.sort_sizes().least,
+        least: backend.sort_sizes().await?.least,
         records: (0..count.into()).collect(),
         packer: Packer::default(),
         segments: Vec::new(),
@@ -51,16 +56,19 @@ pub async fn order(
     while !passes.segments.is_empty() {
         let packed = Instant::now();
         let Passes { records, segments, .. } = &mut passes;
-        counters.records += segments.iter().map(Range::len).sum::<usize>();
-        counters.record_bits = counters.record_bits.max(if is_narrow { 32 } else { 64 });
+
         if std::mem::take(&mut is_narrow) {
             let mut narrow: Vec<_> = records.iter().map(|&record| record as u32).collect();
-            backend
-                .sort(SortJob { records: Records::Narrow(&mut narrow), segments, row_bits })
-                .await?;
+            run(
+                backend,
+                SortJob { records: Records::Narrow(&mut narrow), segments, row_bits },
+                counters,
+            )
+            .await?;
             records.iter_mut().zip(narrow).for_each(|(record, narrow)| *record = narrow.into());
         } else {
-            backend.sort(SortJob { records: Records::Wide(records), segments, row_bits }).await?;
+            run(backend, SortJob { records: Records::Wide(records), segments, row_bits }, counters)
+                .await?;
         }
         counters.key_time += packed - started;
         started = Instant::now();
@@ -77,6 +85,20 @@ pub async fn order(
         .iter()
         .map(|record| (record & mask) as u32)
         .collect())
+}
+
+async fn run(backend: &dyn Backend, job: SortJob<'_>, counters: &mut SortCounters) -> Result<()> {
+    let (records, width) = (job.record_count(), job.records.width());
+    counters.records += records;
+    counters.record_bits = counters.record_bits.max(8 * width);
+    match backend.sort(job).await? {
+        Some(rounds) => {
+            counters.card_bytes += records * width;
+            counters.rounds.extend(rounds);
+        }
+        None => counters.cpu_bytes += records * width,
+    }
+    Ok(())
 }
 
 struct Passes<'a> {

@@ -12,6 +12,7 @@ use datafusion_cli::print_options::MaxRows;
 use crate::boards::BoardsArgs;
 use crate::papers::PapersArgs;
 use crate::tpch::TpchArgs;
+use crate::tune::TuneArgs;
 
 /// A SQL shell for Apache DataFusion with a fast Parquet reader.
 ///
@@ -33,6 +34,8 @@ pub enum Subcommand {
     Boards(BoardsArgs),
     /// Rebuild the papers' experiments on the model, and compare the figures
     Papers(PapersArgs),
+    /// Find the best merge tree for a board, and write it as a board file
+    Tune(TuneArgs),
 }
 
 #[derive(Debug, clap::Args)]

@@ -32,6 +32,10 @@ fn describe(board: &Board) -> Result<()> {
         board.refine_recycle.map(|it| format!("{} x refine-and-recycle", it.count * it.engines)),
         board.two_token.map(|it| format!("{} x two-token", it.count * it.engines)),
         board.filter.as_ref().map(|filter| format!("{} x filter", filter.count)),
+        board.sorter.as_ref().map(|it| {
+            format!("{} x merge tree ({}, {})", it.count, it.records_per_cycle, it.leaves)
+        }),
+        board.flash.as_ref().map(|flash| format!("{} GiB of flash", flash.gib)),
     ];
     let engines: Vec<_> = engines.into_iter().flatten().collect();
     let used = board.area().by_name().into_iter().zip(board.budget.by_name());

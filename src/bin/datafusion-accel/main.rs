@@ -9,6 +9,7 @@ mod repl;
 mod shell;
 mod statement;
 mod tpch;
+mod tune;
 
 use std::process::ExitCode;
 
@@ -31,6 +32,7 @@ async fn main() -> ExitCode {
         Some(Subcommand::Tpch(args)) => tpch::run(args).await,
         Some(Subcommand::Boards(args)) => boards::run(args).map(|()| true),
         Some(Subcommand::Papers(args)) => papers::run(args).await.map(|()| true),
+        Some(Subcommand::Tune(args)) => tune::run(args).map(|()| true),
         None => shell::run(args.shell).await,
     };
     match outcome {

@@ -134,7 +134,7 @@ fn print_heading(first: &Outcome, runs: NonZeroUsize, board: Option<&str>) -> Re
     )?;
     writeln!(
         stdout(),
-        "The card's is modelled on '{}', and is that of the scans alone, with transfers.",
+        "The card's is modelled on '{}', and is that of the scans and sorts alone, with transfers.",
         board.unwrap_or(&card.board.name)
     )?;
     writeln!(

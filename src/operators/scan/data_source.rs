@@ -3,7 +3,6 @@
 use std::any::Any;
 use std::fmt;
 use std::sync::Arc;
-use std::task::Poll;
 
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::TreeNodeRecursion;
@@ -16,11 +15,10 @@ use datafusion::physical_expr::{
 use datafusion::physical_plan::execution_plan::SchedulingType;
 use datafusion::physical_plan::filter_pushdown::{FilterPushdownPropagation, PushedDown};
 use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
-use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+
 use datafusion::physical_plan::{DisplayFormatType, ExecutionPlan, SortOrderPushdownResult};
 use datafusion_datasource::file_scan_config::FileScanConfig;
 use datafusion_datasource::source::{DataSource, DataSourceExec, OpenArgs};
-use futures::StreamExt;
 
 use super::file_source::AccelSource;
 use crate::operators::memory::PoolBudget;
@@ -65,10 +63,10 @@ impl DataSource for AccelDataSource {
             files.file_source = Arc::new(source.with_budget(Arc::new(budget)));
         }
         let batches = files.open_with_args(args)?;
-        let Some(card) = self.source().and_then(AccelSource::card) else { return Ok(batches) };
-        let (schema, mut running) = (batches.schema(), card.account.start()?);
-        let end = futures::stream::poll_fn(move |_| Poll::Ready(running.end().err().map(Err)));
-        Ok(Box::pin(RecordBatchStreamAdapter::new(schema, batches.chain(end))))
+        match self.source().and_then(AccelSource::card) {
+            Some(card) => card.traced(batches),
+            None => Ok(batches),
+        }
     }
 
     fn fmt_as(&self, format: DisplayFormatType, f: &mut fmt::Formatter<'_>) -> fmt::Result {

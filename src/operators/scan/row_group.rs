@@ -153,7 +153,13 @@ impl RowGroupScan {
         self.file.scan.metrics.add(&counters);
         counters.wrapped_int96.drain(..).for_each(|column| self.file.warn_of_int96(column));
         if let Some(card) = &self.file.scan.settings.card {
-            card.add(self.file.path.as_ref(), self.group.index, counters);
+            card.add_host_conditions(counters.host_conditions);
+            card.add(
+                format!("{}, row group", self.file.path),
+                self.group.index,
+                counters.rounds,
+                [counters.card_bytes, counters.cpu_bytes],
+            );
         }
         match step? {
             Step::Fetch(ranges) => {

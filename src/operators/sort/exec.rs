@@ -31,7 +31,10 @@ use super::layout::Layout;
 use super::memory::Memory;
 use super::metrics::{SortMetrics, record_bits};
 use super::partition::{PartitionSort, Workers};
+use crate::backend::cpu::CpuBackend;
+use crate::backend::job::{Backend, SortSizes};
 use crate::operators::AccelOptions;
+use crate::operators::card_metrics::CardMetrics;
 
 type Plan = Arc<dyn ExecutionPlan>;
 
@@ -46,6 +49,25 @@ pub struct SortSpec {
     pub projection: Option<ProjectionExec>,
     pub filter: Option<Arc<DynamicFilterPhysicalExpr>>,
     pub options: AccelOptions,
+    /// If the back end is a card.
+    pub card: Option<Arc<CardMetrics>>,
+}
+
+/// A top-k up to this size sorts too few rows at a time to be worth a trip to a card.
+const SMALL_TOP_K: usize = 1 << 16;
+
+impl SortSpec {
+    fn is_kept_by_host(&self) -> bool {
+        self.card.is_some() && self.fetch.is_some_and(|fetch| fetch <= SMALL_TOP_K)
+    }
+
+    fn backend(&self) -> Arc<dyn Backend> {
+        if self.is_kept_by_host() {
+            Arc::new(CpuBackend::new(self.options.simd))
+        } else {
+            self.options.backend()
+        }
+    }
 }
 
 pub struct AccelSortExec {
@@ -103,7 +125,7 @@ impl AccelSortExec {
         workers: usize,
         context: &TaskContext,
     ) -> Result<PartitionSort> {
-        let SortSpec { fetch, projection, options, .. } = &self.spec;
+        let SortSpec { fetch, projection, options, card, .. } = &self.spec;
         let projector =
             projection.as_ref().map(|it| it.projection_expr().make_projector(&self.input.schema()));
         Ok(PartitionSort {
@@ -111,13 +133,15 @@ impl AccelSortExec {
             projector: projector.transpose()?,
             fetch: *fetch,
             batch_size: context.session_config().batch_size(),
-            backend: options.backend(),
+            backend: self.spec.backend(),
+            sizes: SortSizes::default(),
             simd: options.simd,
             workers: Workers::new(workers),
             metrics: SortMetrics::new(
                 &self.metrics,
                 index,
                 self.record_bits.get_or_init(|| record_bits(&self.metrics)).clone(),
+                card.clone(),
             ),
         })
     }
@@ -134,11 +158,14 @@ impl fmt::Debug for AccelSortExec {
 
 impl DisplayAs for AccelSortExec {
     fn fmt_as(&self, format: DisplayFormatType, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let SortSpec { ordering, fetch, preserve_partitioning, projection, filter, options } =
+        let SortSpec { ordering, fetch, preserve_partitioning, projection, filter, .. } =
             &self.spec;
         let mut entries = vec![format!("expr=[{ordering}]")];
         entries.extend(fetch.map(|fetch| format!("fetch={fetch}")));
-        entries.push(format!("backend={}", options.backend()));
+        entries.push(format!("backend={}", self.spec.backend()));
+        entries.extend(
+            self.spec.is_kept_by_host().then(|| "handed_over=[to cpu: a small top-k]".to_owned()),
+        );
         entries.extend(projection.iter().map(|it| {
             format!(
                 "projection=[{}]",
@@ -220,22 +247,35 @@ impl ExecutionPlan for AccelSortExec {
             .map(|input| self.input.execute(input, Arc::clone(&context)))
             .collect::<Result<_>>()?;
 
-        let memory = Memory::new(&context, partition, partitions);
-        let sort = self.partition(partition, memory.workers, &context)?;
+        let memory =
+            Memory::new(&context, partition, partitions, self.spec.backend().works_elsewhere());
+        let mut sort = self.partition(partition, memory.workers, &context)?;
         let (baseline, bound) = (sort.metrics.baseline.clone(), self.bound.clone());
 
-        let collector = Collector::new(sort, memory, bound.clone(), &context);
         let batches = futures::stream::once(async move {
+            sort.sizes = sort.backend.sort_sizes().await?;
+            let collector = Collector::new(sort, memory, bound.clone(), &context);
             collector.read(inputs).await?;
             bound.inspect(|bound| bound.finish(partitions));
             collector.finish().await
         });
         let batches = batches.try_flatten().map_ok(move |batch| batch.record_output(&baseline));
-        Ok(Box::pin(cooperative(RecordBatchStreamAdapter::new(self.schema(), Box::pin(batches)))))
+        let batches =
+            Box::pin(cooperative(RecordBatchStreamAdapter::new(self.schema(), Box::pin(batches))));
+        match &self.spec.card {
+            Some(card) => card.traced(batches),
+            None => Ok(batches),
+        }
     }
 
     fn metrics(&self) -> Option<MetricsSet> {
-        Some(self.metrics.clone_inner())
+        Some(
+            self.spec
+                .card
+                .as_ref()
+                .map_or_else(|| self.metrics.clone(), |card| card.shown_with(&self.metrics))
+                .clone_inner(),
+        )
     }
 
     fn child_stats_requests(&self, partition: Option<usize>) -> Vec<ChildStats> {

@@ -11,6 +11,7 @@ use futures::{StreamExt, TryStreamExt};
 
 use super::memory::TASK_BYTES;
 use super::partition::PartitionSort;
+use crate::backend::job::SortSizes;
 use crate::backend::sort::keys::KeyColumn;
 use crate::backend::sort::order::{SortCounters, order};
 use crate::backend::sort::rows::{Rows, take_fresh};
@@ -46,12 +47,15 @@ pub enum Target {
 pub fn parts(sort: &Arc<PartitionSort>, rows: Rows, row_bytes: usize) -> Parts {
     let share = rows.count().div_ceil(sort.workers.ahead()).max(TASK_ROWS);
     let task_rows = (TASK_BYTES / row_bytes.max(1)).clamp(1, share);
-    Splitting {
-        sort: Arc::clone(sort),
-        task_rows,
-        part_rows: task_rows.min(sort.backend.sort_sizes().best),
-    }
-    .parts(Part { rows, is_settled: false }, 0)
+    let SortSizes { best, most, .. } = sort.sizes;
+    // A card takes as much at once as it can hold. The host's parts are kept small enough to share out.
+    let (part_rows, most_rows) = if sort.backend.works_elsewhere() {
+        (best, most)
+    } else {
+        (best.min(task_rows), most.min(2 * task_rows))
+    };
+    Splitting { sort: Arc::clone(sort), task_rows, part_rows, most_rows }
+        .parts(Part { rows, is_settled: false }, 0)
 }
 
 #[derive(Clone)]
@@ -59,18 +63,19 @@ struct Splitting {
     sort: Arc<PartitionSort>,
     task_rows: usize,
     part_rows: usize,
+    most_rows: usize,
 }
 
 impl Splitting {
     fn parts(self, Part { rows, is_settled }: Part, splits: usize) -> Parts {
         // A second split costs more than a part that is a few times too large.
-        let most = if splits == 0 {
-            2 * self.part_rows
-        } else {
-            (8 * self.part_rows).min(2 * self.task_rows)
-        };
+        let most = if splits == 0 { 2 * self.part_rows } else { self.most_rows };
         if is_settled || rows.count() <= most || splits == MAX_SPLITS {
-            let chunks = rows.into_chunks(if is_settled { self.part_rows } else { usize::MAX });
+            let chunks = rows.into_chunks(if is_settled {
+                self.part_rows.min(self.task_rows)
+            } else {
+                usize::MAX
+            });
             return stream::iter(chunks).map(move |rows| Ok(Part { rows, is_settled })).boxed();
         }
         let buckets = stream::once(self.clone().split(rows));
@@ -143,7 +148,7 @@ pub async fn sort_part(
             keys.iter().map(|key| KeyColumn::new(&joined[&key.column], key.options)).collect();
         let (count, mut counters) = (part.rows.count() as u32, SortCounters::default());
         let order = order(&*sort.backend, sort.simd, &keys, count, wanted, &mut counters).await?;
-        metrics.add(&counters);
+        metrics.add(counters);
         order
     };
     metrics.time(&metrics.gather_time, || gather(&sort, &part.rows, joined, &order.into(), target))

@@ -28,11 +28,13 @@ pub struct Memory {
     cap: usize,
     can_spill: bool,
     pub workers: usize,
+    /// The most that is copied at once.
+    copied_bytes: usize,
 }
 
 impl Memory {
-    /// That of one of `partitions`.
-    pub fn new(context: &TaskContext, partition: usize, partitions: usize) -> Self {
+    /// That of one of `partitions`. A sort `on_card` works on all its rows at once.
+    pub fn new(context: &TaskContext, partition: usize, partitions: usize, on_card: bool) -> Self {
         let (pool, can_spill) = (
             Arc::clone(context.memory_pool()),
             context.runtime_env().disk_manager.tmp_files_enabled(),
@@ -47,7 +49,16 @@ impl Memory {
             .max(1);
         let consumer =
             MemoryConsumer::new(format!("AccelSortExec[{partition}]")).with_can_spill(can_spill);
-        Self { reservation: consumer.register(&pool), pool, limit, cap, can_spill, workers }
+        let copied_bytes = if on_card { usize::MAX } else { 2 * workers * TASK_BYTES };
+        Self {
+            copied_bytes,
+            reservation: consumer.register(&pool),
+            pool,
+            limit,
+            cap,
+            can_spill,
+            workers,
+        }
     }
 
     pub fn is_limited(&self) -> bool {
@@ -67,7 +78,7 @@ impl Memory {
     /// Reserves what it takes to hold `rows` of `size` and to sort them, and says whether to go on
     /// holding them. Where nothing can spill, a refusal is an error.
     pub fn try_hold(&self, size: Size, rows: usize) -> Result<bool> {
-        let bytes = size.held + (size.fresh + ROW_BYTES * rows).min(2 * self.workers * TASK_BYTES);
+        let bytes = size.held + (size.fresh + ROW_BYTES * rows).min(self.copied_bytes);
         if !self.can_spill {
             return self.reservation.try_resize(bytes).map(|()| true);
         }

@@ -1,5 +1,7 @@
 //! What `EXPLAIN ANALYZE` shows of a sort.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
 
 use datafusion::physical_plan::metrics::{
@@ -7,7 +9,10 @@ use datafusion::physical_plan::metrics::{
     MetricType, SpillMetrics, Time,
 };
 
+use crate::backend::card::sort::PHASE_2;
 use crate::backend::sort::order::SortCounters;
+use crate::backend::timeline::tasks;
+use crate::operators::card_metrics::CardMetrics;
 
 pub struct SortMetrics {
     pub baseline: BaselineMetrics,
@@ -21,6 +26,36 @@ pub struct SortMetrics {
     records: Count,
     tie_passes: Count,
     record_bits: Gauge,
+    card: Option<OnCard>,
+}
+
+/// What a partition has done on a card.
+struct OnCard {
+    totals: Arc<CardMetrics>,
+    partition: usize,
+    jobs: AtomicUsize,
+    cpu_bytes: Count,
+    passes: Count,
+    phase_cycles: [Count; 2],
+    flashed_bytes: Count,
+}
+
+impl OnCard {
+    fn add(&self, counters: SortCounters) {
+        for task in tasks(&counters.rounds) {
+            self.flashed_bytes.add(task.flashed_bytes);
+            if let Some(run) = &task.run {
+                self.passes.add(1);
+                self.phase_cycles[usize::from(task.subject == PHASE_2)].add(run.cycles as usize);
+            }
+        }
+        self.cpu_bytes.add(counters.cpu_bytes);
+        let (series, number) = (
+            format!("sort of partition {}, part", self.partition),
+            self.jobs.fetch_add(1, Ordering::Relaxed),
+        );
+        self.totals.add(series, number, counters.rounds, [counters.card_bytes, counters.cpu_bytes]);
+    }
 }
 
 fn summary(set: &ExecutionPlanMetricsSet) -> MetricBuilder<'_> {
@@ -33,11 +68,28 @@ pub fn record_bits(set: &ExecutionPlanMetricsSet) -> Gauge {
 }
 
 impl SortMetrics {
-    pub fn new(set: &ExecutionPlanMetricsSet, partition: usize, record_bits: Gauge) -> Self {
+    pub fn new(
+        set: &ExecutionPlanMetricsSet,
+        partition: usize,
+        record_bits: Gauge,
+        card: Option<Arc<CardMetrics>>,
+    ) -> Self {
         let count =
             |name| summary(set).with_category(MetricCategory::Rows).counter(name, partition);
         let time = |name| summary(set).subset_time(name, partition);
+        let bytes =
+            |name| summary(set).with_category(MetricCategory::Bytes).counter(name, partition);
+        let card = card.map(|totals| OnCard {
+            totals,
+            partition,
+            jobs: AtomicUsize::new(0),
+            cpu_bytes: bytes("cpu_bytes"),
+            passes: count("card_passes"),
+            phase_cycles: ["phase_1_cycles", "phase_2_cycles"].map(count),
+            flashed_bytes: bytes("flash_bytes_written"),
+        });
         Self {
+            card,
             baseline: BaselineMetrics::new(set, partition),
             spills: SpillMetrics::new(set, partition),
             merges: count("spill_merges"),
@@ -59,12 +111,15 @@ impl SortMetrics {
         outcome
     }
 
-    pub fn add(&self, counters: &SortCounters) {
+    pub fn add(&self, counters: SortCounters) {
         self.record_bits.set_max(counters.record_bits);
         self.records.add(counters.records);
         self.tie_passes.add(counters.tie_passes);
         self.key_time.add_duration(counters.key_time);
         self.sort_time.add_duration(counters.sort_time);
         self.baseline.elapsed_compute().add_duration(counters.key_time + counters.sort_time);
+        if let Some(card) = &self.card {
+            card.add(counters);
+        }
     }
 }

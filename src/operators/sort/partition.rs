@@ -12,7 +12,7 @@ use tokio::sync::Semaphore;
 use super::layout::Layout;
 use super::metrics::SortMetrics;
 use crate::backend::cpu::Simd;
-use crate::backend::job::Backend;
+use crate::backend::job::{Backend, SortSizes};
 
 pub struct PartitionSort {
     pub layout: Arc<Layout>,
@@ -20,6 +20,7 @@ pub struct PartitionSort {
     pub fetch: Option<usize>,
     pub batch_size: usize,
     pub backend: Arc<dyn Backend>,
+    pub sizes: SortSizes,
     pub simd: Simd,
     pub workers: Workers,
     pub metrics: SortMetrics,

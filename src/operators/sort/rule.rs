@@ -14,6 +14,9 @@ use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
 
 use super::exec::{AccelSortExec, SortSpec};
 use crate::operators::AccelOptions;
+use crate::operators::card_metrics::CardMetrics;
+use crate::operators::ledger::Ledger;
+use crate::operators::scan::ledger_of;
 
 type Plan = Arc<dyn ExecutionPlan>;
 
@@ -26,10 +29,12 @@ impl PhysicalOptimizerRule for AccelerateSorts {
         if !options.enabled {
             return Ok(plan);
         }
+        let settings =
+            Settings { ledger: ledger_of(&plan).or_else(|| options.new_ledger()), options };
         plan.transform_down(|node| {
             let ours = match (node.downcast_ref(), node.downcast_ref()) {
-                (Some(merge), _) => fused(merge, &options),
-                (_, Some(sort)) => alone(sort, &options)?,
+                (Some(merge), _) => fused(merge, &settings),
+                (_, Some(sort)) => alone(sort, &settings)?,
                 _ => None,
             };
             Ok(ours.map_or(Transformed::no(node), |ours| Transformed::yes(Arc::new(ours) as _)))
@@ -46,8 +51,14 @@ impl PhysicalOptimizerRule for AccelerateSorts {
     }
 }
 
+struct Settings {
+    options: AccelOptions,
+    /// That of the query, if it runs on the model.
+    ledger: Option<Arc<Ledger>>,
+}
+
 /// What `sort` does, unless it can give rows, or stop, before its input ends.
-fn spec_of(sort: &SortExec, options: &AccelOptions) -> Option<SortSpec> {
+fn spec_of(sort: &SortExec, settings: &Settings) -> Option<SortSpec> {
     let (prefix, is_sorted) = sort
         .input()
         .equivalence_properties()
@@ -66,14 +77,18 @@ fn spec_of(sort: &SortExec, options: &AccelOptions) -> Option<SortSpec> {
         preserve_partitioning: sort.preserve_partitioning(),
         projection: None,
         filter,
-        options: options.clone(),
+        options: settings.options.clone(),
+        card: settings
+            .ledger
+            .as_ref()
+            .map(|ledger| Arc::new(CardMetrics::new(ledger.open_account()))),
     })
 }
 
-fn alone(sort: &SortExec, options: &AccelOptions) -> Result<Option<AccelSortExec>> {
-    match spec_of(sort, options).map(|spec| AccelSortExec::try_new(Arc::clone(sort.input()), spec))
+fn alone(sort: &SortExec, settings: &Settings) -> Result<Option<AccelSortExec>> {
+    match spec_of(sort, settings).map(|spec| AccelSortExec::try_new(Arc::clone(sort.input()), spec))
     {
-        Some(Err(cause)) if options.strict => plan_err!(
+        Some(Err(cause)) if settings.options.strict => plan_err!(
             "accel.strict is set, and the sort by {} needs DataFusion's own: {}",
             sort.expr(),
             cause.strip_backtrace()
@@ -83,7 +98,7 @@ fn alone(sort: &SortExec, options: &AccelOptions) -> Result<Option<AccelSortExec
 }
 
 /// One node for `merge` and the sort below it, if that gives the same rows in the same order.
-fn fused(merge: &SortPreservingMergeExec, options: &AccelOptions) -> Option<AccelSortExec> {
+fn fused(merge: &SortPreservingMergeExec, settings: &Settings) -> Option<AccelSortExec> {
     let projection = merge.input().downcast_ref::<ProjectionExec>();
     let sort =
         projection.map_or(merge.input(), ProjectionExec::input).downcast_ref::<SortExec>()?;
@@ -91,7 +106,7 @@ fn fused(merge: &SortPreservingMergeExec, options: &AccelOptions) -> Option<Acce
         fetch: merge.fetch(),
         preserve_partitioning: false,
         projection: projection.cloned(),
-        ..spec_of(sort, options)?
+        ..spec_of(sort, settings)?
     };
     let ours = AccelSortExec::try_new(Arc::clone(sort.input()), spec).ok()?;
     let same_rows = merge.fetch().unwrap_or(usize::MAX) <= sort.fetch().unwrap_or(usize::MAX);

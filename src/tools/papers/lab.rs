@@ -24,10 +24,19 @@ fn scale(value: &mut usize, factor: f64) {
     *value = (*value as f64 * factor) as usize;
 }
 
-pub const OPEN_PARAMETERS: [OpenParameter; 4] = [
+pub const OPEN_PARAMETERS: [OpenParameter; 6] = [
     OpenParameter {
         name: "memory.latency_ns",
-        designs: &["reader", "delta", "delta-length", "refine-recycle", "two-token"],
+        designs: &[
+            "reader",
+            "delta",
+            "delta-length",
+            "refine-recycle",
+            "two-token",
+            "bonsai",
+            "topsort",
+            "fans",
+        ],
         scale: |board, factor| board.memory.latency_ns *= factor,
     },
     OpenParameter {
@@ -35,6 +44,23 @@ pub const OPEN_PARAMETERS: [OpenParameter; 4] = [
         designs: &["reader", "delta", "delta-length"],
         scale: |board, factor| {
             board.reader.iter_mut().for_each(|it| scale(&mut it.buffer_words, factor))
+        },
+    },
+    OpenParameter {
+        name: "coupler_tuples",
+        designs: &["bonsai", "topsort", "fans"],
+        scale: |board, factor| {
+            board.sorter.iter_mut().for_each(|it| scale(&mut it.coupler_tuples, factor))
+        },
+    },
+    OpenParameter {
+        name: "reset_cycles",
+        designs: &["bonsai", "topsort", "fans"],
+        scale: |board, factor| {
+            board
+                .sorter
+                .iter_mut()
+                .for_each(|it| it.reset_cycles = (it.reset_cycles as f64 * factor) as u64)
         },
     },
     OpenParameter {
@@ -92,7 +118,7 @@ impl Lab {
         Self { varied: Some((parameter, factor)) }
     }
 
-    fn card(&self, name: &str, configure: impl FnOnce(&mut Board)) -> (Arc<Board>, Driver) {
+    pub fn card(&self, name: &str, configure: impl FnOnce(&mut Board)) -> (Arc<Board>, Driver) {
         let mut board = Board::built_in(name).expect("the papers' boards are built in");
         configure(&mut board);
         self.varied.inspect(|(parameter, factor)| (parameter.scale)(&mut board, *factor));

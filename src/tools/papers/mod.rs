@@ -7,7 +7,9 @@ pub mod charts;
 mod lab;
 mod pages;
 mod reader;
+mod slices;
 mod snappy;
+mod sorters;
 
 use datafusion::common::Result;
 use futures::FutureExt;
@@ -20,12 +22,15 @@ pub struct Design {
     pub run: fn(&Lab) -> LocalBoxFuture<'_, Result<Vec<Figure>>>,
 }
 
-pub const DESIGNS: [Design; 5] = [
+pub const DESIGNS: [Design; 8] = [
     Design { name: "reader", run: |lab| reader::plain(lab).boxed_local() },
     Design { name: "delta", run: |lab| reader::delta(lab).boxed_local() },
     Design { name: "delta-length", run: |lab| reader::delta_length(lab).boxed_local() },
     Design { name: "refine-recycle", run: |lab| snappy::refine_recycle(lab).boxed_local() },
     Design { name: "two-token", run: |lab| snappy::two_token(lab).boxed_local() },
+    Design { name: "bonsai", run: |lab| sorters::bonsai(lab).boxed_local() },
+    Design { name: "topsort", run: |lab| sorters::topsort(lab).boxed_local() },
+    Design { name: "fans", run: |lab| sorters::fans(lab).boxed_local() },
 ];
 
 pub struct Figure {

@@ -25,6 +25,17 @@ record! {
         filter_depth: usize,
         /// The most constants of one step, counting a string for each 16 bytes that it starts.
         filter_constants: usize,
+        /// The sorting trees, and how many of them can be joined into one.
+        sorters: usize,
+        sorters_joined: usize,
+        sorter_leaves: usize,
+        /// The bytes that a tree gives in a cycle, and the least bytes of a record.
+        sorter_bytes_a_cycle: usize,
+        sorter_record_bytes: usize,
+        has_presorter: bool,
+        flash_bytes: usize,
+        /// The size of the runs that are worth writing to flash.
+        flash_run_bytes: usize,
     }
 }
 

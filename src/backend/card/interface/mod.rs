@@ -2,6 +2,7 @@
 
 mod code;
 mod commands;
+mod merge;
 mod program;
 #[cfg(test)]
 mod tests;
@@ -9,6 +10,7 @@ mod wire;
 
 pub use self::code::Code;
 pub use self::commands::*;
+pub use self::merge::*;
 pub use self::program::*;
 pub use self::wire::{Text, Wire, Words};
 use self::wire::{choice, record};
@@ -29,6 +31,10 @@ record! {
 }
 
 impl Region {
+    pub fn part(&self, bytes: std::ops::Range<usize>) -> Self {
+        Self { bytes: bytes.len(), ..self.after(bytes.start) }
+    }
+
     /// Its part after the first `offset` bytes.
     pub fn after(&self, offset: usize) -> Self {
         Self {
@@ -44,6 +50,7 @@ choice! {
         Decompress = 1,
         Read = 2,
         Filter = 3,
+        Merge = 4,
     }
 }
 

@@ -69,6 +69,18 @@ fn version_1_has_this_layout() {
         ranges: vec![Bounds { low: -1, high: 1 << 64 }],
         strings: vec![Text(b"ab".into())],
     };
+    let leaves = vec![Leaf { parts: vec![region(20)], more: true }];
+    let merge = Merge {
+        tree: Tree::Merging,
+        record_bytes: 8,
+        payload_bits: 9,
+        run_records: 10,
+        presort: true,
+        leaves,
+        target: region(30),
+        context: region(32),
+    };
+    assert_layout(merge, &[2, 8, 9, 10, 1, 1, 1, 20, 21, 1, 30, 31, 32, 33]);
     assert_layout(operand, &[2, 8, 10, 11, 12, 13, 14, 15, 16]);
     assert_layout(step, &[2, 7, 20, 21, 1, 1, 1, u64::MAX, u64::MAX, 0, 1, 1, 2, 0x6261]);
     assert_layout(Filter { rows: 5, mask: region(6), ..Filter::default() }, &[5, 6, 7, 0, 0]);

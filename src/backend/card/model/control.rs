@@ -3,7 +3,7 @@
 use super::board::{Board, FILTER_DEPTH};
 use super::memory::Memory;
 use super::sim::{Clock, Result};
-use super::{filter, reader, snappy};
+use super::{filter, reader, snappy, sorter};
 use crate::backend::card::interface::*;
 use crate::backend::timeline::Profile;
 
@@ -66,6 +66,7 @@ fn dispatch(
             )?
             .put(answer);
         }
+        Ok(Opcode::Merge) => sorter::run(board, &Wire::get(words)?, memory, clock)?.put(answer),
         Err(_) => return Err(Code::NoEngine),
     }
     Ok(())
@@ -73,6 +74,7 @@ fn dispatch(
 
 pub fn identity(board: &Board) -> Identity {
     let (reader, filter) = (board.reader.as_ref(), board.filter.as_ref());
+    let (sorter, flash) = (board.sorter.as_ref(), board.flash.as_ref());
     Identity {
         version: VERSION,
         clock_khz: (board.clock_mhz * 1e3) as usize,
@@ -86,5 +88,14 @@ pub fn identity(board: &Board) -> Identity {
         filter_rows: filter.map_or(0, |filter| filter.rows),
         filter_depth: FILTER_DEPTH,
         filter_constants: filter.map_or(0, |filter| filter.constants),
+        sorters: sorter.map_or(0, |sorter| sorter.count),
+        sorters_joined: sorter.map_or(0, |sorter| sorter.joined),
+        sorter_leaves: sorter.map_or(0, |sorter| sorter.leaves),
+        sorter_bytes_a_cycle: sorter
+            .map_or(0, |sorter| sorter.records_per_cycle * sorter.record_bytes),
+        sorter_record_bytes: sorter.map_or(0, |sorter| sorter.record_bytes),
+        has_presorter: sorter.is_some_and(|sorter| sorter.presorter),
+        flash_bytes: flash.map_or(0, |flash| flash.gib << 30),
+        flash_run_bytes: flash.map_or(0, |flash| flash.run_mib << 20),
     }
 }

@@ -1,5 +1,6 @@
 //! The contents of the card's memory. Its timing is in `sim`.
 
+use std::any::Any;
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
 
@@ -27,7 +28,11 @@ struct Buffer {
     size: usize,
     /// Its front, as far as that has been written. The rest is zeros.
     bytes: Mutex<Vec<u8>>,
+    /// What an engine keeps here between two commands. Its layout is the engine's own affair.
+    state: Mutex<Option<State>>,
 }
+
+pub type State = Box<dyn Any + Send>;
 
 impl Buffer {
     fn bytes(&self) -> MutexGuard<'_, Vec<u8>> {
@@ -40,7 +45,10 @@ impl Memory {
         let mut buffers = self.0.write().unwrap_or_else(PoisonError::into_inner);
         let address = (buffers.top + 1).next_multiple_of(PAGE);
         buffers.top = address + size as u64;
-        buffers.by_address.insert(address, Arc::new(Buffer { size, bytes: Mutex::default() }));
+        buffers.by_address.insert(
+            address,
+            Arc::new(Buffer { size, bytes: Mutex::default(), state: Mutex::default() }),
+        );
         Region { address, bytes: size }
     }
 
@@ -70,6 +78,15 @@ impl Memory {
         bytes.extend_from_slice(&written[..written.len().min(region.bytes)]);
         bytes.resize(region.bytes, 0);
         Ok(bytes.into())
+    }
+
+    /// Puts `state` in the buffer of `region`, and returns what was there.
+    pub fn swap_state(&self, region: &Region, state: Option<State>) -> Result<Option<State>> {
+        let (buffer, _) = self.find(region)?;
+        Ok(std::mem::replace(
+            &mut buffer.state.lock().unwrap_or_else(PoisonError::into_inner),
+            state,
+        ))
     }
 
     /// Writes `bytes` at the start of `region`.

@@ -9,6 +9,7 @@ mod reader;
 pub mod replay;
 mod sim;
 mod snappy;
+mod sorter;
 pub mod trace;
 
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -67,6 +68,15 @@ impl Card for ModelCard {
             return Err(CardError::OutOfMemory { bytes });
         }
         Ok(self.memory.allocate(bytes))
+    }
+
+    fn allocate_flash(&self, bytes: usize) -> Result<Region, CardError> {
+        let fits = self.board.flash.as_ref().is_some_and(|flash| bytes <= flash.gib << 30);
+        fits.then(|| self.memory.allocate(bytes)).ok_or(CardError::OutOfMemory { bytes })
+    }
+
+    fn copy(&self, from: &Region, to: &Region) -> Result<(), CardError> {
+        Ok(self.memory.store(to, &self.memory.load(from)?)?)
     }
 
     fn free(&self, buffer: &Region) {

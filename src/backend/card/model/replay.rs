@@ -19,14 +19,23 @@ pub enum Resource {
     Engine(Engine),
     Memory,
     LinkToHost,
+    FlashWrites,
+    Reprogramming,
     /// Starting commands, polling for their end, and the latency of transfers.
     RoundTrips,
 }
 
 impl Resource {
     pub fn all() -> impl Iterator<Item = Self> {
-        let others =
-            [Self::Storage, Self::LinkToCard, Self::Memory, Self::LinkToHost, Self::RoundTrips];
+        let others = [
+            Self::Storage,
+            Self::LinkToCard,
+            Self::Memory,
+            Self::LinkToHost,
+            Self::FlashWrites,
+            Self::Reprogramming,
+            Self::RoundTrips,
+        ];
         Engine::ALL.map(Self::Engine).into_iter().chain(others)
     }
 
@@ -37,6 +46,8 @@ impl Resource {
             Self::Engine(engine) => engine.name(),
             Self::Memory => "memory",
             Self::LinkToHost => "link to the host",
+            Self::FlashWrites => "flash writes",
+            Self::Reprogramming => "reprogramming",
             Self::RoundTrips => "round trips",
         }
     }
@@ -68,7 +79,9 @@ pub fn estimate(board: &Board, jobs: &[&Rounds]) -> Estimate {
     let halved = |halved| cycles(&|resource| if resource == halved { 0.5 } else { 1.0 });
     let limit =
         Resource::all().map(|it| (halved(it), it)).min_by(|left, right| left.0.total_cmp(&right.0));
-    let on_card = Board { storage: None, ..board.clone() };
+    // Where the storage port is the card's own flash, its traffic is part of the work.
+    let on_card =
+        Board { storage: board.storage.clone().filter(|_| board.flash.is_some()), ..board.clone() };
     let is_link = |resource| matches!(resource, Resource::LinkToCard | Resource::LinkToHost);
     Estimate {
         seconds: board.seconds(cycles(&|_| 1.0)),
@@ -132,10 +145,10 @@ struct Replay<'a, 's> {
     next_job: usize,
     /// For each job, the chains of its current round that have not ended.
     running: Vec<usize>,
-    /// The storage port, and the link in each direction.
-    channels: [Channel; 3],
+    /// The storage port and the link, each towards the card and then away from it.
+    channels: [Channel; 4],
     /// When each engine of each kind is free, and each memory channel.
-    engines: [Vec<f64>; 3],
+    engines: [Vec<f64>; Engine::ALL.len()],
     memory: Vec<f64>,
 }
 
@@ -152,6 +165,7 @@ impl<'a, 's> Replay<'a, 's> {
             board.snappy().map(|it| it.count()),
             board.reader.as_ref().map(|it| it.count),
             board.filter.as_ref().map(|it| it.count),
+            board.sorter.as_ref().map(|it| it.count),
         ];
         Self {
             board,
@@ -163,6 +177,7 @@ impl<'a, 's> Replay<'a, 's> {
             channels: [
                 channel(storage, Resource::Storage),
                 channel(&board.link, Resource::LinkToCard),
+                channel(storage, Resource::FlashWrites),
                 channel(&board.link, Resource::LinkToHost),
             ],
             engines: counts.map(|count| vec![0.0; count.unwrap_or(1)]),
@@ -196,7 +211,9 @@ impl<'a, 's> Replay<'a, 's> {
                     (self.work(now, task, &mut held), Event { phase: Phase::Return, ..event })
                 }
                 Phase::Return => (
-                    self.transfer(now, Resource::LinkToHost, task.returned_bytes, &mut held),
+                    self.transfer(now, Resource::LinkToHost, task.returned_bytes, &mut held).max(
+                        self.transfer(now, Resource::FlashWrites, task.flashed_bytes, &mut held),
+                    ),
                     Event { phase: Phase::Send, task: event.task + 1, ..event },
                 ),
             };
@@ -235,6 +252,15 @@ impl<'a, 's> Replay<'a, 's> {
         task: &Task,
         held: &mut impl FnMut(Resource, usize, Range<f64>),
     ) -> f64 {
+        if let Some(flash) = self.board.flash.as_ref().filter(|_| task.reprograms) {
+            let end = now
+                + flash.reprogram_s
+                    * self.board.clock_mhz
+                    * 1e6
+                    * (self.scale)(Resource::Reprogramming);
+            held(Resource::Reprogramming, 0, now..end);
+            return end;
+        }
         let stored = if self.board.storage.is_some() { task.stored_bytes } else { 0 };
         let linked = task.sent_bytes + task.stored_bytes - stored;
         self.transfer(now, Resource::Storage, stored, held).max(self.transfer(
@@ -259,7 +285,8 @@ impl<'a, 's> Replay<'a, 's> {
         let channel = &mut self.channels[match resource {
             Resource::Storage => 0,
             Resource::LinkToCard => 1,
-            _ => 2,
+            Resource::FlashWrites => 2,
+            _ => 3,
         }];
         let (on_wire, latency) = (channel.transfer(now, Direction::In, bytes), channel.latency);
         held(resource, 0, on_wire.clone());

@@ -55,6 +55,10 @@ fn details(span: &Span<'_>, job: &str) -> Map<String, Value> {
                 )
             }));
         }
+        (Resource::Reprogramming, _) => {}
+        (Resource::FlashWrites, _) => {
+            drop(details.insert("bytes".to_owned(), task.flashed_bytes.into()))
+        }
         (Resource::LinkToHost, _) => {
             drop(details.insert("bytes".to_owned(), task.returned_bytes.into()))
         }

@@ -45,6 +45,14 @@ impl Card for Faulty {
         self.card.allocate(bytes)
     }
 
+    fn allocate_flash(&self, bytes: usize) -> Result<Region, CardError> {
+        self.card.allocate_flash(bytes)
+    }
+
+    fn copy(&self, from: &Region, to: &Region) -> Result<(), CardError> {
+        self.card.copy(from, to)
+    }
+
     fn free(&self, buffer: &Region) {
         self.buffers.fetch_sub(1, Ordering::Relaxed);
         self.card.free(buffer);

@@ -5,6 +5,7 @@ mod filter;
 mod mechanisms;
 mod scan;
 mod snappy;
+mod sort;
 
 use std::sync::Arc;
 

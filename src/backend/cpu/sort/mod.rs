@@ -45,7 +45,7 @@ pub trait Word: Copy + Ord + Default + Into<u64> {
 }
 
 /// Sorts `words`, of which there are under 2^32. Words that differ only in their lowest
-/// `payload_bits` must be ascending already.
+/// `payload_bits` come out ascending only if they went in so.
 pub fn sort<T: Word>(simd: Simd, words: &mut [T], payload_bits: u32) {
     sort_segments(simd, words, &[0..words.len()], payload_bits);
 }

@@ -67,7 +67,8 @@ impl Board {
                 Area { luts: spec.luts, brams: spec.brams + constants, urams }.times(spec.count),
             )
         });
-        [reader, refine, two_token, filter].into_iter().flatten().collect()
+        let sorter = self.sorter.as_ref().map(|spec| ("sorter", spec.area()));
+        [reader, refine, two_token, filter, sorter].into_iter().flatten().collect()
     }
 
     pub fn area(&self) -> Area {

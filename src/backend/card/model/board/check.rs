@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::ops::RangeInclusive;
 
-use super::{Board, LinkSpec, MAX_LANES};
+use super::{Board, LinkSpec, MAX_LANES, MAX_RATE};
 
 /// The cause, with the key's name.
 type Checked = Result<(), String>;
@@ -63,6 +63,7 @@ impl Board {
         );
         check_table!(self.budget, "budget.", luts: within(AREA), brams: within(AREA), urams: within(AREA),);
         self.check_engines()?;
+        self.check_sorter()?;
         self.check_area()
     }
 
@@ -120,6 +121,38 @@ impl Board {
         Ok(())
     }
 
+    fn check_sorter(&self) -> Checked {
+        if let Some(sorter) = &self.sorter {
+            check_table!(sorter, "sorter.",
+                record_bytes: power_of_two(4..=64),
+                records_per_cycle: power_of_two(1..=MAX_RATE),
+                max_leaves: power_of_two(2..=1024),
+                leaves: power_of_two(2..=sorter.max_leaves),
+                count: power_of_two(1..=64),
+                joined: power_of_two(sorter.count.div_ceil(sorter.leaves)..=sorter.count.min(MAX_RATE / sorter.records_per_cycle)),
+                burst_bytes: power_of_two(64..=4096),
+                joined_burst_bytes: power_of_two(64..=4096),
+                coupler_tuples: power_of_two(2..=1024),
+                reset_cycles: within(0..=100),
+                read_channels: within(1..=self.memory.channels / sorter.count),
+                write_channels: within(0..=self.memory.channels / sorter.count - sorter.read_channels),
+                luts_per_leaf: within(0..=1_000_000),
+                brams_per_leaf: within(0.0..=1000.0),
+            );
+        }
+        let Some(flash) = &self.flash else { return Ok(()) };
+        check_table!(flash, "flash.",
+            gib: within(1..=1 << 17),
+            run_mib: within(1..=1 << 20),
+            reprogram_s: within(0.0..=1000.0),
+            records_per_cycle: power_of_two(1..=MAX_RATE),
+        );
+        let is_reached = self.sorter.is_some() && self.storage.is_some();
+        is_reached
+            .then_some(())
+            .ok_or_else(|| "flash needs a sorter, and a storage port to reach it".to_owned())
+    }
+
     fn check_area(&self) -> Checked {
         for (index, (name, budget)) in self.budget.by_name().into_iter().enumerate() {
             let needed = self.area().by_name()[index].1;
@@ -161,6 +194,18 @@ impl Board {
                 "refine-and-recycle was built at 250",
             ),
             (self.two_token.map(|_| clock), "clock_mhz", 140.0, "two-token reached 140"),
+            (
+                self.sorter.as_ref().map(|_| clock),
+                "clock_mhz",
+                250.0,
+                "the fastest merge tree was built at 250",
+            ),
+            (
+                self.sorter.as_ref().map(|it| it.leaves as f64),
+                "sorter.leaves",
+                64.0,
+                "no tree with more could be routed",
+            ),
         ];
         let warn = |(value, key, most, why): (Option<f64>, _, _, _)| {
             value

@@ -17,6 +17,9 @@ pub const BUILT_IN: &[(&str, &str)] = &[
     ("parquet-reader", include_str!("built_in/parquet-reader.toml")),
     ("refine-recycle", include_str!("built_in/refine-recycle.toml")),
     ("two-token", include_str!("built_in/two-token.toml")),
+    ("bonsai", include_str!("built_in/bonsai.toml")),
+    ("topsort", include_str!("built_in/topsort.toml")),
+    ("fans", include_str!("built_in/fans.toml")),
 ];
 
 #[derive(Debug, thiserror::Error)]
@@ -35,9 +38,15 @@ impl Board {
 
     /// A built-in board, or else the board file at that path.
     pub fn load(name: &str) -> Result<Self, BoardError> {
-        let from_file = || Self::parse(&read(Path::new(name))?);
-        Self::built_in(name)
-            .map_or_else(from_file, Ok)
+        Self::load_with_text(name).map(|(board, _)| board)
+    }
+
+    /// The same, with the text of its file.
+    pub fn load_with_text(name: &str) -> Result<(Self, String), BoardError> {
+        let built_in = BUILT_IN.iter().find(|(known, _)| known.eq_ignore_ascii_case(name));
+        let text =
+            built_in.map_or_else(|| read(Path::new(name)), |(_, text)| Ok((*text).to_owned()));
+        text.and_then(|text| Ok((Self::parse(&text)?, text)))
             .map_err(|cause| BoardError { board: name.to_owned(), cause })
     }
 

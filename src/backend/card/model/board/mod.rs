@@ -3,6 +3,7 @@
 mod area;
 mod check;
 mod load;
+mod sorter;
 #[cfg(test)]
 mod tests;
 
@@ -10,6 +11,7 @@ use serde::Deserialize;
 
 pub use self::area::Area;
 pub use self::load::{BUILT_IN, BoardError, DEFAULT_BOARD};
+pub use self::sorter::{FlashSpec, MAX_RATE, SorterSpec};
 use super::sim::Channel;
 
 /// The most values that a decoder can be built to take in a cycle.
@@ -37,6 +39,8 @@ pub struct Board {
     pub refine_recycle: Option<RefineRecycleSpec>,
     pub two_token: Option<TwoTokenSpec>,
     pub filter: Option<FilterSpec>,
+    pub sorter: Option<SorterSpec>,
+    pub flash: Option<FlashSpec>,
 }
 
 #[derive(Clone, Debug, Deserialize, PartialEq)]
@@ -170,6 +174,24 @@ impl Board {
             burst_bytes,
             bus_bytes,
             duplex,
+        )
+    }
+
+    /// The channels of `trees` sorting trees, as one.
+    pub fn sorter_channel(&self, spec: &SorterSpec, trees: usize) -> Channel {
+        let MemorySpec { gb_per_s, duplex, latency_ns, burst_bytes, bus_bytes, .. } = self.memory;
+        let channels = trees
+            * if spec.write_channels > 0 {
+                spec.read_channels.min(spec.write_channels)
+            } else {
+                spec.read_channels
+            };
+        Channel::new(
+            channels as f64 * gb_per_s * 1e3 / self.clock_mhz,
+            latency_ns * self.clock_mhz / 1e3,
+            burst_bytes,
+            bus_bytes,
+            duplex || spec.write_channels > 0,
         )
     }
 

@@ -32,10 +32,10 @@ fn built_in_boards_are_valid_and_give_their_sources() {
 }
 
 #[test]
-fn the_default_holds_large_dictionaries_and_leaves_room() {
+fn the_default_holds_large_dictionaries_and_a_sorter() {
     let board = Board::built_in(DEFAULT_BOARD).unwrap();
     assert!(board.reader.as_ref().unwrap().dictionary_kib >= 1280);
-    assert!(board.budget.luts - board.area().luts >= 300_000);
+    assert!(board.sorter.is_some());
 }
 
 #[test]
@@ -53,6 +53,7 @@ fn a_fault_is_refused_by_name() {
             "decoder_bits = 96",
             "reader.decoder_bits is 96, but must be a power of two",
         ),
+        ("leaves = 64", "leaves = 128", "sorter.leaves is 128, but must be from 2 to 64"),
         ("count = 8", "count = 80", "but budget.luts is 1000000"),
         ("dictionary_kib = 2048", "dictionary_kib = 8192", "but budget.urams is 960"),
         ("format = 1", "format = 2\nnovelty = 1", "this release reads format 1"),

@@ -46,4 +46,7 @@ stages! {
     WriteArbiter: "write arbiter",
     Tester: "tester",
     Matcher: "string matcher",
+    Loader: "data loader",
+    LeafUnits: "merge units at the leaves",
+    RootUnit: "merge unit at the root",
 }

@@ -1,0 +1,90 @@
+//! The merge trees of a board, and their area by the formulas of their paper.
+
+use serde::Deserialize;
+
+use super::Area;
+
+/// The records that the widest merge unit gives in a cycle.
+pub const MAX_RATE: usize = 32;
+
+#[derive(Clone, Debug, Deserialize, PartialEq)]
+#[serde(deny_unknown_fields)]
+pub struct SorterSpec {
+    pub count: usize,
+    /// How many of the trees become one for the last pass.
+    pub joined: usize,
+    pub record_bytes: usize,
+    pub records_per_cycle: usize,
+    pub leaves: usize,
+    /// The most leaves that the chip can route.
+    pub max_leaves: usize,
+    pub presorter: bool,
+    pub burst_bytes: usize,
+    pub joined_burst_bytes: usize,
+    pub coupler_tuples: usize,
+    pub reset_cycles: u64,
+    /// The memory channels of each tree. With none to write, writes share those that it reads.
+    pub read_channels: usize,
+    pub write_channels: usize,
+    pub luts_per_leaf: usize,
+    pub brams_per_leaf: f64,
+    /// A merge unit that takes the larger of its two heads.
+    #[cfg(test)]
+    #[serde(skip)]
+    pub broken_unit: Option<usize>,
+}
+
+#[derive(Clone, Debug, Deserialize, PartialEq)]
+#[serde(deny_unknown_fields)]
+pub struct FlashSpec {
+    pub gib: usize,
+    pub run_mib: usize,
+    pub reprogram_s: f64,
+    /// That of the tree that merges runs from flash. It has the sorter's leaves.
+    pub records_per_cycle: usize,
+}
+
+/// A merge unit of rate 1, 2, 4 and so on, for records of 4 and of 16 bytes (table 3.4).
+const UNIT_LUTS: [[f64; 2]; 6] = [
+    [60.0, 205.0],
+    [419.0, 1622.0],
+    [995.0, 4062.0],
+    [2409.0, 9572.0],
+    [5556.0, 20_854.0],
+    [13_622.0, 56_559.0],
+];
+/// What the units leave of the paper's tree, shared among the bytes of its couplers (table 3.2).
+const COUPLER_LUTS_A_BYTE: f64 = (102_158.0 - 50_954.0) / (6.0 * 2.0 * 128.0);
+/// Likewise its presorter, among the bytes that it sorts in a cycle.
+const PRESORTER_LUTS_A_BYTE: f64 = 75_412.0 / 128.0;
+
+impl SorterSpec {
+    /// The units and couplers of the top `levels` of a tree whose root has `rate`.
+    fn tree_luts(&self, rate: usize, levels: u32) -> f64 {
+        let level = |depth: u32| {
+            let rate = (rate >> depth).max(1);
+            let [narrow, wide] = UNIT_LUTS[rate.ilog2() as usize];
+            let unit = narrow + (wide - narrow) * (self.record_bytes - 4) as f64 / 12.0;
+            f64::from(1 << depth)
+                * (unit + 2.0 * COUPLER_LUTS_A_BYTE * (rate * self.record_bytes) as f64)
+        };
+        (0..levels).map(level).sum()
+    }
+
+    pub fn area(&self) -> Area {
+        let presorter = f64::from(self.presorter)
+            * PRESORTER_LUTS_A_BYTE
+            * (self.records_per_cycle * self.record_bytes) as f64;
+        let one = self.tree_luts(self.records_per_cycle, self.leaves.ilog2()) + presorter;
+        let (joining, leaves) = (
+            self.tree_luts(self.records_per_cycle * self.joined, self.joined.ilog2()),
+            self.count * self.leaves,
+        );
+        Area {
+            luts: (self.count as f64 * one + joining).round() as usize
+                + leaves * self.luts_per_leaf,
+            brams: (leaves as f64 * self.brams_per_leaf).ceil() as usize,
+            urams: 0,
+        }
+    }
+}

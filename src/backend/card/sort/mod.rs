@@ -1,0 +1,80 @@
+//! The sort job on a card: its records go through merge [`trees`], or through [`flash`] if they are
+//! too many for its memory.
+
+mod flash;
+pub mod plan;
+mod trees;
+
+pub use self::flash::Sink;
+use super::device::CardError;
+use super::driver::Driver;
+use super::interface::Identity;
+use crate::backend::job::{Records, SortJob, SortSizes};
+use crate::backend::timeline::Rounds;
+use crate::format::bits::value_at;
+
+/// A record of a job with several segments has its segment's number above its own 8 bytes.
+const WIDEST_RECORD: usize = 16;
+
+/// The subject of each command that merges the runs of several trees, or runs from flash.
+pub const PHASE_2: &str = "phase 2";
+
+/// The sizes that suit a card, if it has a sorter.
+pub fn sizes(identity: &Identity) -> Option<SortSizes> {
+    let most = (capacity(identity) / WIDEST_RECORD.max(identity.sorter_record_bytes)).min(1 << 31);
+    (identity.sorters > 0).then_some(SortSizes { least: 2, best: most / 2, most })
+}
+
+/// The bytes that it can sort. Each pass needs as many again to write to.
+fn capacity(identity: &Identity) -> usize {
+    identity.memory_bytes.max(identity.flash_bytes) / 2
+}
+
+/// The sorting of records of one width.
+pub struct Sorting<'a> {
+    pub driver: &'a Driver,
+    pub identity: &'a Identity,
+    pub record_bytes: usize,
+    pub payload_bits: usize,
+}
+
+/// Does `job`, unless the card has no room for it.
+pub async fn run(driver: &Driver, job: &mut SortJob<'_>) -> Result<Option<Rounds>, CardError> {
+    let identity = driver.identity().await?;
+    let needed = if job.segments.len() > 1 { WIDEST_RECORD } else { job.records.width() };
+    let (record_bytes, count) = (needed.max(identity.sorter_record_bytes), job.record_count());
+    if identity.sorters == 0 || count * record_bytes > capacity(identity) {
+        return Ok(None);
+    }
+    let places = || {
+        job.segments
+            .iter()
+            .zip(0_u128..)
+            .flat_map(|(segment, number)| segment.clone().map(move |place| (place, number)))
+    };
+    let mut records = vec![0; count * record_bytes];
+    for ((place, number), bytes) in places().zip(records.chunks_exact_mut(record_bytes)) {
+        let record: u128 = match &job.records {
+            Records::Narrow(words) => words[place].into(),
+            Records::Wide(words) => words[place].into(),
+        };
+        bytes[..needed].copy_from_slice(&(number << 64 | record).to_le_bytes()[..needed]);
+    }
+
+    let (sorting, mut rounds) = (
+        Sorting { driver, identity, record_bytes, payload_bits: job.row_bits as usize },
+        Rounds::new(),
+    );
+    let sorted = match 2 * records.len() <= identity.memory_bytes {
+        true => sorting.in_memory(&records, &mut rounds).await?,
+        false => sorting.through_flash(&records, &mut rounds).await?.into(),
+    };
+    for ((place, _), bytes) in places().zip(sorted.chunks_exact(record_bytes)) {
+        let record = value_at(bytes, 0, 64);
+        match &mut job.records {
+            Records::Narrow(words) => words[place] = record as u32,
+            Records::Wide(words) => words[place] = record,
+        }
+    }
+    Ok(Some(rounds))
+}

@@ -1,0 +1,68 @@
+//! Plans the passes of a tree, and deals each pass's runs to its leaves.
+
+use crate::backend::card::interface::{Identity, Leaf, Region};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Pass {
+    pub run_records: usize,
+    /// How many runs become one.
+    pub ways: usize,
+    pub presort: bool,
+}
+
+/// The fewest passes that sort `records` of `record_bytes`.
+///
+/// A tree keeps its rate only while enough leaves have a run. So the passes share the merging evenly,
+/// in place of leaving the last one a few long runs.
+pub fn passes(identity: &Identity, records: usize, record_bytes: usize) -> Vec<Pass> {
+    let (levels, all_bits) =
+        (identity.sorter_leaves.ilog2(), records.next_power_of_two().ilog2().max(1));
+    let presorted =
+        if identity.has_presorter { (64 / record_bytes).ilog2().min(all_bits - 1) } else { 0 };
+    let count = (all_bits - presorted).div_ceil(levels);
+    let busy_levels =
+        (identity.sorter_bytes_a_cycle / record_bytes).clamp(1, identity.sorter_leaves / 2).ilog2();
+    let mut done = all_bits.saturating_sub(count * busy_levels).clamp(presorted.min(2), presorted);
+    let pass = |index: u32| {
+        let (before, bits) = (done, (all_bits - done).div_ceil(count - index));
+        done += bits;
+        Pass {
+            run_records: 1_usize << before,
+            ways: 1_usize << bits,
+            presort: index == 0 && before > 0,
+        }
+    };
+    (0..count).map(pass).collect()
+}
+
+impl Pass {
+    /// Each leaf in use gets a stretch of `source` with one run of every whole group, so that even short
+    /// runs are read in bursts. The runs of the last group follow.
+    pub fn deal(&self, source: &Region, record_bytes: usize, leaves: usize) -> Vec<Leaf> {
+        let run_bytes = self.run_records * record_bytes;
+        let stretch = source.bytes / (self.ways * run_bytes) * run_bytes;
+        let mut dealt = vec![Leaf::default(); leaves];
+        if stretch > 0 {
+            spread(
+                (0..self.ways).map(|way| source.part(way * stretch..(way + 1) * stretch)),
+                self.ways,
+                &mut dealt,
+            );
+        }
+        let rest = (self.ways * stretch..source.bytes).step_by(run_bytes);
+        // They must follow the stretches on the same leaves, if there are any.
+        let ways = if stretch > 0 { self.ways } else { rest.len() };
+        spread(
+            rest.map(|start| source.part(start..source.bytes.min(start + run_bytes))),
+            ways,
+            &mut dealt,
+        );
+        dealt
+    }
+}
+
+/// Gives `parts` to the first of `ways` leaves that are as far apart as they can be, so that all
+/// subtrees have work.
+pub fn spread(parts: impl Iterator<Item = Region>, ways: usize, leaves: &mut [Leaf]) {
+    parts.enumerate().for_each(|(way, part)| leaves[way * leaves.len() / ways].parts.push(part));
+}

@@ -1,0 +1,161 @@
+//! Steps a slice of each pass of a sort that is too large to step whole, and scales it.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use datafusion::common::{Result, exec_err};
+use rand::rngs::StdRng;
+use rand::{Rng, SeedableRng};
+
+use crate::backend::card::driver::Driver;
+use crate::backend::card::interface::{Merge, Tree};
+use crate::backend::card::model::board::{Board, SorterSpec};
+use crate::backend::card::sort::plan::{Pass, passes};
+use crate::backend::timeline::{Engine, Profile, Run};
+
+/// A pass is stepped at this size and at twice it. The difference has no start and no end in it.
+const SLICE_RECORDS: usize = 1 << 20;
+
+/// The papers' records: keys of 4 bytes with a value of as many or none, or of 10 bytes with one of 6.
+#[derive(Clone, Copy)]
+pub struct Records {
+    pub bytes: usize,
+    pub payload_bits: usize,
+    pub equal_keys: bool,
+}
+
+impl Records {
+    /// `count` of them, sorted in runs of `run_records`.
+    pub fn generate(self, count: usize, run_records: usize) -> Vec<u128> {
+        let (mut rng, random_bits) = (
+            StdRng::seed_from_u64(count as u64),
+            if self.equal_keys { self.payload_bits } else { 8 * self.bytes },
+        );
+        let mut records: Vec<_> =
+            (0..count).map(|_| rng.random::<u128>() >> (128 - random_bits)).collect();
+        records.chunks_mut(run_records).for_each(<[u128]>::sort_unstable);
+        records
+    }
+
+    pub fn to_bytes(self, records: &[u128]) -> Vec<u8> {
+        records
+            .iter()
+            .flat_map(|record| record.to_le_bytes().into_iter().take(self.bytes))
+            .collect()
+    }
+
+    /// Checks that `merged` has the records of `given`, in runs of `run_records`.
+    pub fn check(self, given: &[u128], merged: &[u8], run_records: usize) -> Result<()> {
+        let read = |bytes: &[u8]| {
+            bytes.iter().rev().fold(0, |record, &byte| record << 8 | u128::from(byte))
+        };
+        let merged: Vec<_> = merged.chunks(self.bytes).map(read).collect();
+        let digest = |records: &[u128]| {
+            records
+                .iter()
+                .fold(0_u128, |sum, record| sum.wrapping_add(record.wrapping_mul(record | 1)))
+        };
+        let is_sorted = merged
+            .chunks(run_records)
+            .all(|run| run.is_sorted_by_key(|record| record >> self.payload_bits));
+        if is_sorted && digest(&merged) == digest(given) {
+            Ok(())
+        } else {
+            exec_err!("the model did not sort its records")
+        }
+    }
+}
+
+pub struct Slices {
+    pub board: Arc<Board>,
+    pub sorter: SorterSpec,
+    driver: Driver,
+    records: Records,
+    /// For each kind of slice, the cycles of the tree and of its memory for one record.
+    stepped: HashMap<(usize, usize, bool), [f64; 2]>,
+}
+
+impl Slices {
+    pub fn new((board, driver): (Arc<Board>, Driver), records: Records) -> Self {
+        Self {
+            sorter: board.sorter.clone().expect("the sorters' boards have one"),
+            board,
+            driver,
+            records,
+            stepped: HashMap::new(),
+        }
+    }
+
+    /// Each pass of one tree that sorts `count` records, a power of two.
+    pub async fn sort(&mut self, count: usize) -> Result<Vec<Run>> {
+        let mut runs = Vec::new();
+        for pass in passes(self.driver.identity().await?, count, self.records.bytes) {
+            runs.push(self.pass(Tree::Sorting, pass, count).await?);
+        }
+        Ok(runs)
+    }
+
+    pub async fn pass(&mut self, tree: Tree, pass: Pass, count: usize) -> Result<Run> {
+        let slice = |records: usize| Pass {
+            run_records: pass.run_records.min(records / pass.ways),
+            ..pass
+        };
+        let kind = (slice(2 * SLICE_RECORDS).run_records, pass.ways, tree == Tree::Joined);
+        if !self.stepped.contains_key(&kind) {
+            let (short, long) = futures::try_join!(
+                self.step(tree, slice(SLICE_RECORDS), SLICE_RECORDS),
+                self.step(tree, slice(2 * SLICE_RECORDS), 2 * SLICE_RECORDS)
+            )?;
+            self.stepped.insert(
+                kind,
+                [0, 1].map(|index| (long[index] - short[index]) / SLICE_RECORDS as f64),
+            );
+        }
+        let [cycles, memory_cycles] = self.stepped[&kind].map(|each| (each * count as f64) as u64);
+        Ok(Run {
+            engine: Engine::Sorter,
+            cycles,
+            profile: Profile { memory_cycles, stages: Vec::new() },
+        })
+    }
+
+    async fn step(&self, tree: Tree, pass: Pass, count: usize) -> Result<[f64; 2]> {
+        let (Records { bytes: record_bytes, payload_bits, .. }, mut call) =
+            (self.records, self.driver.call("slice"));
+        let given = self.records.generate(count, if pass.presort { 1 } else { pass.run_records });
+        let (source, target) = (
+            call.upload(&self.records.to_bytes(&given))?,
+            self.driver.allocate(count * record_bytes)?,
+        );
+        let leaves = pass.deal(
+            &source.region(),
+            record_bytes,
+            self.sorter.leaves * if tree == Tree::Joined { self.sorter.joined } else { 1 },
+        );
+        let Pass { run_records, presort, ways } = pass;
+        call.run(&Merge {
+            tree,
+            record_bytes,
+            payload_bits,
+            run_records,
+            presort,
+            leaves,
+            target: target.region(),
+            ..Merge::default()
+        })
+        .await?;
+        self.records.check(
+            &given,
+            &call.download(&target.region(), count * record_bytes)?,
+            ways * run_records,
+        )?;
+        Ok(call
+            .task
+            .run
+            .map_or([0.0; 2], |run| [run.cycles as f64, run.profile.memory_cycles as f64]))
+    }
+
+    pub fn seconds(&self, runs: &[Run]) -> f64 {
+        self.board.seconds(runs.iter().map(|run| run.cycles as f64).sum())
+    }
+}
