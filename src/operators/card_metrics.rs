@@ -23,7 +23,8 @@ use crate::backend::timeline::{Rounds, tasks};
 /// The totals of one operator, over all its partitions.
 #[derive(Debug)]
 pub struct CardMetrics {
-    pub account: Account,
+    /// If the card is modelled.
+    pub account: Option<Account>,
     cycles: Count,
     card_bytes: Count,
     cpu_bytes: Count,
@@ -33,7 +34,7 @@ pub struct CardMetrics {
 }
 
 impl CardMetrics {
-    pub fn new(account: Account) -> Self {
+    pub fn new(account: Option<Account>) -> Self {
         let [cycles, card_bytes, cpu_bytes, bytes_out, bytes_back] = [(); 5].map(|()| Count::new());
         Self {
             account,
@@ -61,7 +62,9 @@ impl CardMetrics {
         }
         self.card_bytes.add(card_bytes);
         self.cpu_bytes.add(cpu_bytes);
-        self.account.record(series, number, rounds);
+        if let Some(account) = &self.account {
+            account.record(series, number, rounds);
+        }
     }
 
     pub fn add_host_conditions(&self, numbers: Vec<usize>) {
@@ -70,7 +73,8 @@ impl CardMetrics {
 
     /// The `batches` of a partition, after which the trace is brought up to date.
     pub fn traced(&self, batches: SendableRecordBatchStream) -> Result<SendableRecordBatchStream> {
-        let (schema, mut running) = (batches.schema(), self.account.start()?);
+        let Some(account) = &self.account else { return Ok(batches) };
+        let (schema, mut running) = (batches.schema(), account.start()?);
         let end = futures::stream::poll_fn(move |_| Poll::Ready(running.end().err().map(Err)));
         Ok(Box::pin(RecordBatchStreamAdapter::new(schema, batches.chain(end))))
     }
@@ -93,30 +97,34 @@ impl CardMetrics {
         ] {
             metric(category).global_counter(name).add(value);
         }
-        let estimate = self.account.estimate();
+
         let all_bytes = self.card_bytes.value() + self.cpu_bytes.value();
         let share = (all_bytes > 0)
             .then(|| format!("{:.1}%", 100.0 * self.card_bytes.value() as f64 / all_bytes as f64));
-        // What the host did in place of the card is in no modelled time, and must not look free.
-        let rest = if self.cpu_bytes.value() > 0 { " + host" } else { "" };
-        let time = |seconds| {
-            let nanoseconds = Duration::from_secs_f64(seconds).as_nanos() as u64;
-            (datafusion::common::human_readable_duration(nanoseconds) + rest, nanoseconds as usize)
-        };
-        for (name, category, (text, number)) in [
-            ("card_share", MetricCategory::Bytes, (share.unwrap_or("N/A".to_owned()), 0)),
-            ("modelled_time", MetricCategory::Timing, time(estimate.seconds)),
-            (
-                "modelled_time_without_transfers",
-                MetricCategory::Timing,
-                time(estimate.seconds_without_transfers),
-            ),
-            ("modelled_limit", MetricCategory::Timing, (estimate.limit, 0)),
-        ] {
+        let add = |name: &'static str, category, (text, number)| {
             metric(category).build(MetricValue::Custom {
                 name: name.into(),
                 value: Arc::new(Final { text, number }),
-            });
+            })
+        };
+        add("card_share", MetricCategory::Bytes, (share.unwrap_or("N/A".to_owned()), 0));
+        if let Some(estimate) = self.account.as_ref().map(Account::estimate) {
+            // What the host did in place of the card is in no modelled time, and must not look free.
+            let rest = if self.cpu_bytes.value() > 0 { " + host" } else { "" };
+            let time = |seconds| {
+                let nanoseconds = Duration::from_secs_f64(seconds).as_nanos() as u64;
+                (
+                    datafusion::common::human_readable_duration(nanoseconds) + rest,
+                    nanoseconds as usize,
+                )
+            };
+            add("modelled_time", MetricCategory::Timing, time(estimate.seconds));
+            add(
+                "modelled_time_without_transfers",
+                MetricCategory::Timing,
+                time(estimate.seconds_without_transfers),
+            );
+            add("modelled_limit", MetricCategory::Timing, (estimate.limit, 0));
         }
         set
     }

@@ -7,10 +7,13 @@ use std::sync::{Arc, LazyLock};
 use datafusion::common::config::{ConfigEntry, ConfigExtension, ConfigOptions, ExtensionOptions};
 use datafusion::common::{Result, config_datafusion_err, config_err};
 
+use super::card_metrics::CardMetrics;
 use super::ledger::Ledger;
 use crate::backend::card::CardBackend;
+use crate::backend::card::device::Card;
 use crate::backend::card::model::ModelCard;
 use crate::backend::card::model::board::{Board, DEFAULT_BOARD};
+use crate::backend::card::xrt::{Address, DEFAULT_LIBRARY, XrtCard};
 use crate::backend::cpu::{CpuBackend, Simd, SimdLevel};
 use crate::backend::job::Backend;
 
@@ -20,9 +23,11 @@ use crate::backend::job::Backend;
 /// |---|---|---|
 /// | `accel.enabled` | `true` | `false` gives exactly DataFusion's own plan |
 /// | `accel.strict` | `false` | Fail, rather than give a flat column or a file to another reader |
-/// | `accel.backend` | `cpu` | What does the work: `cpu`, or the `model` of a card |
+/// | `accel.backend` | `cpu` | What does the work: `cpu`, the `model` of a card, or a `device` behind XRT |
 /// | `accel.board` | `u280` | The card to model: a built-in board, or the path of a board file |
 /// | `accel.trace` | none | A file for the timeline of each query on the model |
+/// | `accel.xclbin` | none | The image for the `device` |
+/// | `accel.xrt_library` | `libxrt_coreutil.so.2` | The XRT library for the `device` |
 /// | `accel.simd` | `auto` | `auto`, `portable`, `avx2` or `avx512` |
 /// | `accel.verify_checksums` | `true` | Check the CRC of each page that has one |
 ///
@@ -47,6 +52,9 @@ pub struct AccelOptions {
     /// The board as it was named, and as it was read then.
     board: (String, Arc<Board>),
     trace: Option<PathBuf>,
+    address: Address,
+    /// The card at that address while it is the back end, so that it stays open between queries.
+    device: Option<Arc<XrtCard>>,
     paths_allowed: bool,
 }
 
@@ -54,10 +62,11 @@ pub struct AccelOptions {
 enum BackendKind {
     Cpu,
     Model,
+    Device,
 }
 
-const BACKENDS: [(BackendKind, &str); 2] =
-    [(BackendKind::Cpu, "cpu"), (BackendKind::Model, "model")];
+const BACKENDS: [(BackendKind, &str); 3] =
+    [(BackendKind::Cpu, "cpu"), (BackendKind::Model, "model"), (BackendKind::Device, "device")];
 
 static DEFAULT: LazyLock<Arc<Board>> =
     LazyLock::new(|| Board::built_in(DEFAULT_BOARD).expect("it is built in").into());
@@ -73,15 +82,17 @@ impl Default for AccelOptions {
             backend: BackendKind::Cpu,
             board: (DEFAULT_BOARD.to_owned(), Arc::clone(&DEFAULT)),
             trace: None,
+            address: Address::default(),
+            device: None,
             paths_allowed: false,
         }
     }
 }
 
 impl AccelOptions {
-    /// Whether `accel.board` and `accel.trace` may be set to paths. They may not by default, since
-    /// whoever can run SQL could then read and overwrite files of the host. A path that is already
-    /// set stays.
+    /// Whether `accel.board`, `accel.trace`, `accel.xclbin` and `accel.xrt_library` may be set to
+    /// paths. They may not by default, since whoever can run SQL could then read, overwrite and run
+    /// files of the host. A path that is already set stays.
     #[must_use]
     pub fn with_paths_allowed(self, paths_allowed: bool) -> Self {
         Self { paths_allowed, ..self }
@@ -93,19 +104,29 @@ impl AccelOptions {
     }
 
     pub(super) fn backend(&self) -> Arc<dyn Backend> {
-        match self.backend {
-            BackendKind::Cpu => Arc::new(CpuBackend::new(self.simd)),
-            BackendKind::Model => Arc::new(CardBackend::new(
-                Arc::new(ModelCard::new(Arc::clone(&self.board.1))),
-                self.simd,
-            )),
-        }
+        let card: Arc<dyn Card> = match (&self.device, self.backend) {
+            (Some(device), _) => Arc::clone(device) as _,
+            (None, BackendKind::Model) => Arc::new(ModelCard::new(Arc::clone(&self.board.1))),
+            (None, _) => return Arc::new(CpuBackend::new(self.simd)),
+        };
+        Arc::new(CardBackend::new(card, self.simd))
     }
 
     /// A ledger for one query, if that runs on the model.
     pub(super) fn new_ledger(&self) -> Option<Arc<Ledger>> {
         (self.backend == BackendKind::Model)
             .then(|| Ledger::new(Arc::clone(&self.board.1), self.trace.clone()))
+    }
+
+    /// The metrics of an operator, unless it runs on the CPU. On the model it gets an account in `ledger`.
+    pub(super) fn card_metrics(&self, ledger: Option<&Arc<Ledger>>) -> Option<Arc<CardMetrics>> {
+        (self.backend != BackendKind::Cpu)
+            .then(|| Arc::new(CardMetrics::new(ledger.map(Ledger::open_account))))
+    }
+
+    /// The path that a setting names, or none for no text.
+    fn path(&self, text: &str) -> Result<Option<PathBuf>, String> {
+        (!text.is_empty()).then(|| self.allow_path().map(|()| text.into())).transpose()
     }
 
     fn allow_path(&self) -> Result<(), String> {
@@ -150,13 +171,13 @@ const SETTINGS: &[Setting] = &[
     },
     Setting {
         name: "backend",
-        description: "What does the work: cpu, or the model of a card",
+        description: "What does the work: cpu, the model of a card, or a device behind XRT",
         get: |options| BACKENDS[options.backend as usize].1.to_owned(),
         set: |options, text| {
             let found = BACKENDS.iter().find(|(_, name)| name.eq_ignore_ascii_case(text));
             found
                 .map(|&(kind, _)| options.backend = kind)
-                .ok_or_else(|| format!("expected cpu or model, not '{text}'"))
+                .ok_or_else(|| format!("expected cpu, model or device, not '{text}'"))
         },
     },
     Setting {
@@ -168,13 +189,21 @@ const SETTINGS: &[Setting] = &[
     Setting {
         name: "trace",
         description: "A file for the timeline of each query on the model, or '' for none",
-        get: |options| {
-            options.trace.as_ref().map(|path| path.display().to_string()).unwrap_or_default()
-        },
+        get: |options| shown(options.trace.as_ref()),
+        set: |options, text| options.path(text).map(|path| options.trace = path),
+    },
+    Setting {
+        name: "xclbin",
+        description: "The image for the device",
+        get: |options| shown(options.address.image.as_ref()),
+        set: |options, text| options.path(text).map(|path| options.address.image = path),
+    },
+    Setting {
+        name: "xrt_library",
+        description: "The XRT library for the device, or '' for the system's",
+        get: |options| shown(Some(&options.address.library)),
         set: |options, text| {
-            options.trace = (!text.is_empty())
-                .then(|| options.allow_path().map(|()| text.into()))
-                .transpose()?;
+            options.address.library = options.path(text)?.unwrap_or(DEFAULT_LIBRARY.into());
             Ok(())
         },
     },
@@ -196,6 +225,10 @@ const SETTINGS: &[Setting] = &[
         set: |options, text| boolean(text).map(|value| options.verify_checksums = value),
     },
 ];
+
+fn shown(path: Option<&PathBuf>) -> String {
+    path.map(|path| path.display().to_string()).unwrap_or_default()
+}
 
 fn boolean(text: &str) -> Result<bool, String> {
     text.to_lowercase().parse().map_err(|_| format!("expected true or false, not '{text}'"))
@@ -224,7 +257,10 @@ impl ExtensionOptions for AccelOptions {
             let names: Vec<_> = SETTINGS.iter().map(|setting| setting.name).collect();
             return config_err!("accel.{key} is not a setting; accel has {}", names.join(", "));
         };
-        (setting.set)(self, value).map_err(|cause| config_datafusion_err!("accel.{key}: {cause}"))
+        (setting.set)(self, value)
+            .map_err(|cause| config_datafusion_err!("accel.{key}: {cause}"))?;
+        self.device = (self.backend == BackendKind::Device).then(|| XrtCard::shared(&self.address));
+        Ok(())
     }
 
     fn entries(&self) -> Vec<ConfigEntry> {

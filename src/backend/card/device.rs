@@ -7,19 +7,29 @@ use bytes::Bytes;
 use futures::future::BoxFuture;
 
 use super::interface::{Code, Region, VERSION};
+use super::xrt::XrtError;
 use crate::backend::timeline::Profile;
 
 pub trait Card: Debug + Send + Sync {
     /// As `EXPLAIN` shows it.
     fn name(&self) -> String;
 
+    /// Makes it ready for all other calls.
+    fn connect(&self) -> BoxFuture<'static, Result<(), CardError>> {
+        Box::pin(async { Ok(()) })
+    }
+
     fn allocate(&self, bytes: usize) -> Result<Region, CardError>;
 
     /// A buffer in the flash beside the card. Only [`copy`](Self::copy) can reach it.
-    fn allocate_flash(&self, bytes: usize) -> Result<Region, CardError>;
+    fn allocate_flash(&self, bytes: usize) -> Result<Region, CardError> {
+        Err(CardError::OutOfMemory { bytes })
+    }
 
     /// Copies between the card's memory and its flash, without the host's link.
-    fn copy(&self, from: &Region, to: &Region) -> Result<(), CardError>;
+    fn copy(&self, _from: &Region, _to: &Region) -> Result<(), CardError> {
+        Err(Code::NoEngine.into())
+    }
 
     fn free(&self, buffer: &Region);
 
@@ -33,22 +43,38 @@ pub trait Card: Debug + Send + Sync {
     fn run(
         &self,
         descriptor: Region,
-        timeout: Duration,
+        deadline: Deadline,
     ) -> BoxFuture<'static, Result<Profile, CardError>>;
 }
 
+/// When a command is given up: in the card's cycles, and in the time that those take.
+#[derive(Clone, Copy, Debug)]
+pub struct Deadline {
+    pub cycles: u64,
+    pub time: Duration,
+}
+
+const REBUILD: &str =
+    "Check that its image is built from this release's rtl folder, or SET accel.backend = 'cpu'";
+
 #[derive(Debug, thiserror::Error)]
 pub enum CardError {
-    #[error("the card found {}", .0.meaning())]
+    #[error("the card found {}. {REBUILD}", .0.meaning())]
     Code(Code),
-    #[error("the card timed out after {0:?}")]
+    #[error(
+        "the card timed out after {0:?}, and was reset. Run the query again, or SET accel.backend = 'cpu'"
+    )]
     Timeout(Duration),
     #[error("the card has no room for a buffer of {bytes} bytes")]
     OutOfMemory { bytes: usize },
-    #[error("the card has interface version {found}, and this release needs version {VERSION}")]
+    #[error(
+        "the card has interface version {found}, and this release needs version {VERSION}. {REBUILD}"
+    )]
     Version { found: u64 },
-    #[error("the card gave an answer that cannot be right: {0}")]
+    #[error("the card gave an answer that cannot be right: {0}. {REBUILD}")]
     Answer(String),
+    #[error(transparent)]
+    Xrt(#[from] XrtError),
     #[error("{0}")]
     Other(String),
 }

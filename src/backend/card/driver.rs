@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 
-use super::device::{Card, CardError};
+use super::device::{Card, CardError, Deadline};
 use super::interface::{
     Code, Command, Head, Identify, Identity, MAGIC, Opcode, Region, Status, VERSION, Wire, words,
 };
@@ -13,9 +13,10 @@ use crate::backend::timeline::{Engine, Profile, Run, Task};
 
 /// A command times out after so many cycles, and so many more for each byte and row. No data comes
 /// near that, so a time-out is always the card's fault.
-const BASE_CYCLES: f64 = 1e7;
-const CYCLES_A_UNIT: f64 = 1e3;
-const IDENTIFY_TIMEOUT: Duration = Duration::from_secs(1);
+const BASE_CYCLES: u64 = 10_000_000;
+const CYCLES_A_UNIT: u64 = 1000;
+/// The clock is not known yet.
+const IDENTIFY: Deadline = Deadline { cycles: BASE_CYCLES, time: Duration::from_secs(1) };
 
 #[derive(Debug)]
 pub struct Driver {
@@ -56,7 +57,8 @@ impl Driver {
         if let Some(identity) = self.identity.get() {
             return Ok(identity);
         }
-        let (identity, ..) = self.call("").exchange(&Identify {}, IDENTIFY_TIMEOUT).await?;
+        self.card.connect().await?;
+        let (identity, ..) = self.call("").exchange(&Identify {}, IDENTIFY).await?;
         match identity.version {
             VERSION => Ok(self.identity.get_or_init(|| identity)),
             found => Err(CardError::Version { found }),
@@ -125,9 +127,10 @@ impl Call<'_> {
 
     pub async fn run<C: Command>(&mut self, command: &C) -> Result<C::Answer, CardError> {
         let clock_hz = self.driver.identity().await?.clock_khz.max(1) as f64 * 1e3;
-        let seconds = (BASE_CYCLES + CYCLES_A_UNIT * command.work() as f64) / clock_hz;
-        let (answer, cycles, profile) =
-            self.exchange(command, Duration::from_secs_f64(seconds)).await?;
+        let cycles =
+            CYCLES_A_UNIT.saturating_mul(command.work() as u64).saturating_add(BASE_CYCLES);
+        let deadline = Deadline { cycles, time: Duration::from_secs_f64(cycles as f64 / clock_hz) };
+        let (answer, cycles, profile) = self.exchange(command, deadline).await?;
         let engine = match C::OPCODE {
             Opcode::Decompress => Engine::Snappy,
             Opcode::Read | Opcode::Identify => Engine::Reader,
@@ -141,7 +144,7 @@ impl Call<'_> {
     async fn exchange<C: Command>(
         &mut self,
         command: &C,
-        timeout: Duration,
+        deadline: Deadline,
     ) -> Result<(C::Answer, u64, Profile), CardError> {
         let answer = self.driver.allocate(Status::BYTES + 8 * command.answer_words())?;
         let mut bytes = Vec::new();
@@ -153,7 +156,7 @@ impl Call<'_> {
             .put(&mut bytes);
         command.put(&mut bytes);
         let descriptor = self.upload(&bytes)?;
-        let profile = self.driver.card.run(descriptor.region(), timeout).await?;
+        let profile = self.driver.card.run(descriptor.region(), deadline).await?;
 
         let bytes = self.download(&answer.region, answer.region.bytes)?;
         let (words, garbled) =
@@ -162,6 +165,7 @@ impl Call<'_> {
             Status { code: Code::Done, cycles } => {
                 Ok((Wire::get(words).map_err(garbled)?, cycles, profile))
             }
+            Status { code: Code::Aborted, .. } => Err(CardError::Timeout(deadline.time)),
             Status { code, .. } => Err(code.into()),
         }
     }

@@ -1,7 +1,7 @@
 //! The back end that hands jobs to a card. One driver serves every kind of card.
 //!
 //! [`scan`] and [`sort`] turn jobs into commands, [`driver`] runs each as the [`interface`] lays it out, and a
-//! [`device`] carries it to the card, such as the [`model`].
+//! [`device`] carries it to the card, which is the [`model`] or one behind [`xrt`].
 
 pub mod device;
 pub mod driver;
@@ -11,6 +11,7 @@ mod scan;
 pub mod sort;
 #[cfg(test)]
 mod tests;
+pub mod xrt;
 
 use std::fmt;
 use std::sync::Arc;

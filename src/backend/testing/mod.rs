@@ -2,6 +2,7 @@
 
 pub mod files;
 pub mod snappy;
+pub mod virtual_card;
 
 use std::ops::Range;
 

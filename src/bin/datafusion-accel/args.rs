@@ -10,6 +10,7 @@ use datafusion_cli::print_format::PrintFormat;
 use datafusion_cli::print_options::MaxRows;
 
 use crate::boards::BoardsArgs;
+use crate::devices::DevicesArgs;
 use crate::papers::PapersArgs;
 use crate::tpch::TpchArgs;
 use crate::tune::TuneArgs;
@@ -36,6 +37,8 @@ pub enum Subcommand {
     Papers(PapersArgs),
     /// Find the best merge tree for a board, and write it as a board file
     Tune(TuneArgs),
+    /// List the FPGA cards that XRT finds
+    Devices(DevicesArgs),
 }
 
 #[derive(Debug, clap::Args)]

@@ -3,6 +3,7 @@
 mod args;
 mod boards;
 mod context;
+mod devices;
 mod output;
 mod papers;
 mod repl;
@@ -33,6 +34,7 @@ async fn main() -> ExitCode {
         Some(Subcommand::Boards(args)) => boards::run(args).map(|()| true),
         Some(Subcommand::Papers(args)) => papers::run(args).await.map(|()| true),
         Some(Subcommand::Tune(args)) => tune::run(args).map(|()| true),
+        Some(Subcommand::Devices(args)) => devices::run(args).await,
         None => shell::run(args.shell).await,
     };
     match outcome {

@@ -73,7 +73,7 @@ pub async fn run(args: PapersArgs) -> Result<()> {
                 let pairs = figures
                     .iter()
                     .zip(&varied)
-                    .filter(|(figure, _)| figure.kind == Kind::Prediction);
+                    .filter(|(figure, _)| figure.kind == Kind::Prediction && !figure.is_bound());
                 let all =
                     pairs.map(|(figure, varied)| 100.0 * (varied.modelled / figure.modelled - 1.0));
                 changes.push(

@@ -29,8 +29,8 @@ pub struct TpchArgs {
     #[arg(long, value_name = "DIR")]
     data: Option<PathBuf>,
 
-    /// What does the work: cpu, or the model of a card [default: cpu]
-    #[arg(long, value_name = "NAME", value_parser = ["cpu", "model"])]
+    /// What does the work: cpu, the model of a card, or a device [default: cpu]
+    #[arg(long, value_name = "NAME", value_parser = ["cpu", "model", "device"])]
     backend: Option<String>,
     /// The card to model: a built-in board or a board file [default: u280]
     #[arg(long, value_name = "BOARD", requires = "backend")]

@@ -70,7 +70,7 @@ impl AccelSource {
 
     /// This source, with its jobs recorded in `ledger`.
     pub fn in_ledger(mut self, ledger: Option<&Arc<Ledger>>) -> Self {
-        self.settings.card = ledger.map(|ledger| Arc::new(CardMetrics::new(ledger.open_account())));
+        self.settings.card = self.settings.options.card_metrics(ledger);
         self
     }
 

@@ -81,7 +81,7 @@ pub fn accelerate(
 /// The ledger of a plan that runs on the model.
 pub fn ledger_of(plan: &Arc<dyn ExecutionPlan>) -> Option<Arc<Ledger>> {
     let own = AccelDataSource::of(&**plan)
-        .and_then(|it| Some(Arc::clone(it.source()?.card()?.account.ledger())));
+        .and_then(|it| Some(Arc::clone(it.source()?.card()?.account.as_ref()?.ledger())));
     own.or_else(|| plan.children().into_iter().find_map(ledger_of))
 }
 

@@ -14,7 +14,7 @@ use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
 
 use super::exec::{AccelSortExec, SortSpec};
 use crate::operators::AccelOptions;
-use crate::operators::card_metrics::CardMetrics;
+
 use crate::operators::ledger::Ledger;
 use crate::operators::scan::ledger_of;
 
@@ -78,10 +78,7 @@ fn spec_of(sort: &SortExec, settings: &Settings) -> Option<SortSpec> {
         projection: None,
         filter,
         options: settings.options.clone(),
-        card: settings
-            .ledger
-            .as_ref()
-            .map(|ledger| Arc::new(CardMetrics::new(ledger.open_account()))),
+        card: settings.options.card_metrics(settings.ledger.as_ref()),
     })
 }
 

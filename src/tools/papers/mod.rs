@@ -73,6 +73,11 @@ impl Figure {
         Self { kind: Kind::Report, ..self }
     }
 
+    /// Whether its paper says only that it is below something.
+    pub fn is_bound(&self) -> bool {
+        matches!(self.published, Published::Range(0.0, _))
+    }
+
     /// Relative to the published value, or to the nearer end of its range.
     pub fn error(&self) -> f64 {
         let nearest = match self.published {

@@ -14,7 +14,7 @@ choice! {
         OutputFull = 19,
         NoEngine = 20,
         Deadlock = 21,
-        /// The host stopped it.
+        /// It reached the host's limit of cycles.
         Aborted = 22,
 
         Truncated = 32,
@@ -54,7 +54,7 @@ impl Code {
             Self::OutputFull => "more output than its buffer holds",
             Self::NoEngine => "a command that it has no engine for",
             Self::Deadlock => "a deadlock: no stage could move",
-            Self::Aborted => "that the host had stopped it",
+            Self::Aborted => "that the command had reached its limit of cycles",
             Self::Truncated => "a page that is cut short",
             Self::PageHeader => "an invalid page header",
             Self::Encoding => "an encoding that the column's type cannot have",

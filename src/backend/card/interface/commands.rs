@@ -25,6 +25,9 @@ record! {
         filter_depth: usize,
         /// The most constants of one step, counting a string for each 16 bytes that it starts.
         filter_constants: usize,
+        filter_operands: usize,
+        /// Whether the filter has the operations on strings.
+        has_matcher: bool,
         /// The sorting trees, and how many of them can be joined into one.
         sorters: usize,
         sorters_joined: usize,

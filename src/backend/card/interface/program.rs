@@ -34,7 +34,7 @@ choice! {
         Unsigned = 1,
         /// By their keys: -NaN, the numbers with -0 before 0, then NaN.
         Float = 2,
-        /// Views of strings, byte by byte.
+        /// Views of strings, byte by byte. To [`Operation::Within`] a view is a signed number.
         Text = 3,
     }
 }
@@ -81,6 +81,12 @@ choice! {
         /// Whether the string starts with the first of `strings`, ends with the last, and has the
         /// others in order between.
         Like = 7,
+    }
+}
+
+impl Operation {
+    pub fn is_on_strings(self) -> bool {
+        matches!(self, Self::Against | Self::Among | Self::Like)
     }
 }
 

@@ -1,6 +1,6 @@
 //! The card's controller: reads a descriptor, runs an engine, and writes the answer.
 
-use super::board::{Board, FILTER_DEPTH};
+use super::board::{Board, FILTER_DEPTH, FILTER_OPERANDS};
 use super::memory::Memory;
 use super::sim::{Clock, Result};
 use super::{filter, reader, snappy, sorter};
@@ -88,6 +88,8 @@ pub fn identity(board: &Board) -> Identity {
         filter_rows: filter.map_or(0, |filter| filter.rows),
         filter_depth: FILTER_DEPTH,
         filter_constants: filter.map_or(0, |filter| filter.constants),
+        filter_operands: filter.map_or(0, |_| FILTER_OPERANDS),
+        has_matcher: filter.is_some_and(|filter| filter.text_bytes_per_cycle > 0),
         sorters: sorter.map_or(0, |sorter| sorter.count),
         sorters_joined: sorter.map_or(0, |sorter| sorter.joined),
         sorter_leaves: sorter.map_or(0, |sorter| sorter.leaves),

@@ -14,7 +14,6 @@ pub mod trace;
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock};
-use std::time::Duration;
 
 use bytes::Bytes;
 use futures::FutureExt;
@@ -23,8 +22,9 @@ use futures::future::BoxFuture;
 use rayon_core::{ThreadPool, ThreadPoolBuilder};
 
 use self::board::Board;
+pub use self::control::identity;
 use self::memory::Memory;
-use super::device::{Card, CardError};
+use super::device::{Card, CardError, Deadline};
 use super::interface::{Code, Region};
 use crate::backend::timeline::Profile;
 
@@ -95,13 +95,14 @@ impl Card for ModelCard {
     fn run(
         &self,
         descriptor: Region,
-        timeout: Duration,
+        deadline: Deadline,
     ) -> BoxFuture<'static, Result<Profile, CardError>> {
         let (board, memory) = (Arc::clone(&self.board), Arc::clone(&self.memory));
-        let limit = (timeout.as_secs_f64() * board.clock_mhz * 1e6) as u64;
+
         async move {
             let (abort, (sender, receiver)) = (AbortOnDrop(Arc::default()), oneshot::channel());
-            let clock = sim::Clock::new(board.memory_channel(), limit, Arc::clone(&abort.0));
+            let clock =
+                sim::Clock::new(board.memory_channel(), deadline.cycles, Arc::clone(&abort.0));
             let steppers = STEPPERS.as_ref().map_err(|cause| CardError::Other(cause.clone()))?;
             steppers.spawn_fifo(move || {
                 drop(sender.send(control::execute(&board, &memory, &descriptor, clock)))
@@ -110,7 +111,7 @@ impl Card for ModelCard {
                 .await
                 .map_err(|_| CardError::Other("the model has a fault, and stopped".to_owned()))?
             {
-                Err(Code::Aborted) => Err(CardError::Timeout(timeout)),
+                Err(Code::Aborted) => Err(CardError::Timeout(deadline.time)),
                 outcome => Ok(outcome?),
             }
         }

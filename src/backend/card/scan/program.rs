@@ -1,5 +1,9 @@
 //! Compiles conditions into a program for the filter, and leaves the rest to the host.
 
+use std::collections::BTreeSet;
+
+use arrow::array::{MAX_INLINE_VIEW_LEN, make_view};
+
 use super::column::Column;
 use crate::backend::card::interface::{Bounds, Combine, Identity, Operation, Order, Step, Text};
 use crate::backend::filter::Condition;
@@ -70,7 +74,13 @@ impl Compiler<'_> {
             },
             Predicate::Column { column, test, on_null } => {
                 let (operand, order) = self.operand(*column)?;
-                Step { operand, on_null: *on_null, ..step_of(test, order)? }
+                let step = step_of(test, order)?;
+                let step = if self.identity.has_matcher || !step.operation.is_on_strings() {
+                    step
+                } else {
+                    on_views(step)?
+                };
+                Step { operand, on_null: *on_null, ..step }
             }
             Predicate::Compare { left, comparison, right } => {
                 let ((operand, order), (other, same)) =
@@ -107,12 +117,30 @@ impl Compiler<'_> {
         if !self.operands.contains(&column) {
             self.operands.push(column);
         }
-        Some((self.operands.iter().position(|&known| known == column)?, order))
+        let operand = self.operands.iter().position(|&known| known == column)?;
+        (operand < self.identity.filter_operands).then_some((operand, order))
     }
 }
 
 fn passing(comparison: Comparison) -> u64 {
     comparison.outcomes().iter().rev().fold(0, |bits, &holds| bits << 1 | u64::from(holds))
+}
+
+/// The same test for a filter with no matcher, if it is one of equality with strings that fit a view.
+/// Such strings are equal if their views are.
+fn on_views(step: Step) -> Option<Step> {
+    const UNEQUAL: u64 = 0b101;
+    let passing = match (step.operation, step.passing) {
+        (Operation::Among, passing) | (Operation::Against, passing @ Step::YES) => passing,
+        (Operation::Against, UNEQUAL) => Step::NO,
+        _ => return None,
+    };
+    let view = |text: &Text| {
+        (text.0.len() <= MAX_INLINE_VIEW_LEN as usize).then(|| make_view(&text.0, 0, 0) as i128)
+    };
+    let views: BTreeSet<_> = step.strings.iter().map(view).collect::<Option<_>>()?;
+    let ranges = views.into_iter().map(|view| Bounds { low: view, high: view }).collect();
+    Some(Step { operation: Operation::Within, passing, ranges, ..Step::default() })
 }
 
 fn step_of(test: &Test, order: Option<Order>) -> Option<Step> {

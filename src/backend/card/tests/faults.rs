@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicIsize, Ordering};
-use std::time::Duration;
 
 use arrow::datatypes::DataType;
 use bytes::Bytes;
@@ -11,7 +10,7 @@ use futures::future::BoxFuture;
 
 use super::board;
 use crate::backend::card::CardBackend;
-use crate::backend::card::device::{Card, CardError};
+use crate::backend::card::device::{Card, CardError, Deadline};
 use crate::backend::card::interface::{Region, Status};
 use crate::backend::card::model::ModelCard;
 use crate::backend::cpu::Simd;
@@ -45,14 +44,6 @@ impl Card for Faulty {
         self.card.allocate(bytes)
     }
 
-    fn allocate_flash(&self, bytes: usize) -> Result<Region, CardError> {
-        self.card.allocate_flash(bytes)
-    }
-
-    fn copy(&self, from: &Region, to: &Region) -> Result<(), CardError> {
-        self.card.copy(from, to)
-    }
-
     fn free(&self, buffer: &Region) {
         self.buffers.fetch_sub(1, Ordering::Relaxed);
         self.card.free(buffer);
@@ -72,12 +63,12 @@ impl Card for Faulty {
     fn run(
         &self,
         descriptor: Region,
-        timeout: Duration,
+        deadline: Deadline,
     ) -> BoxFuture<'static, Result<Profile, CardError>> {
         match self.fault {
-            Fault::Slow => self.card.run(descriptor, Duration::from_micros(1)),
+            Fault::Slow => self.card.run(descriptor, Deadline { cycles: 250, ..deadline }),
             Fault::Silent => async { Ok(Profile::default()) }.boxed(),
-            Fault::LaterVersion => self.card.run(descriptor, timeout),
+            Fault::LaterVersion => self.card.run(descriptor, deadline),
         }
     }
 }

@@ -3,6 +3,7 @@
 mod faults;
 mod filter;
 mod mechanisms;
+mod rtl;
 mod scan;
 mod snappy;
 mod sort;
@@ -14,7 +15,7 @@ use arrow::compute::take;
 use futures::executor::block_on;
 
 use super::CardBackend;
-use super::device::CardError;
+use super::device::{Card, CardError};
 use super::driver::Driver;
 use super::interface::{Decompress, Packed};
 use super::model::ModelCard;
@@ -30,12 +31,27 @@ fn board(name: &str) -> Board {
     Board::built_in(name).unwrap()
 }
 
-fn backend(board: &Board) -> CardBackend {
-    CardBackend::new(Arc::new(ModelCard::new(board.clone().into())), Simd::best())
+/// What a test runs on: the model of a board, or the RTL.
+trait Subject {
+    fn card(&self) -> Arc<dyn Card>;
+}
+
+impl Subject for Board {
+    fn card(&self) -> Arc<dyn Card> {
+        Arc::new(ModelCard::new(self.clone().into()))
+    }
+}
+
+fn backend(subject: &impl Subject) -> CardBackend {
+    CardBackend::new(subject.card(), Simd::best())
 }
 
 /// Runs `request` and checks every value against the parquet crate's. Returns the rows that came.
-fn checked_scan(board: &Board, file: &File, request: ScanRequest) -> (Vec<usize>, ScanCounters) {
+fn checked_scan(
+    subject: &impl Subject,
+    file: &File,
+    request: ScanRequest,
+) -> (Vec<usize>, ScanCounters) {
     let (mut seen, batch_size) = (Vec::new(), request.batch_size);
     let check = |batch: ScanBatch| {
         let rows = UInt32Array::from_iter_values(batch.rows.rows().map(|row| row as u32));
@@ -44,24 +60,25 @@ fn checked_scan(board: &Board, file: &File, request: ScanRequest) -> (Vec<usize>
         assert!(batch.columns[0] == expected && rows.len() <= batch_size, "{:?}", file.chunk);
         seen.extend(batch.rows.rows());
     };
-    let counters = in_memory::scan(&backend(board), request, &file.bytes, check).unwrap();
+    let counters = in_memory::scan(&backend(subject), request, &file.bytes, check).unwrap();
     (seen, counters)
 }
 
 /// Scans all of `file`, and checks it.
-fn scan_whole(board: &Board, file: &File) -> ScanCounters {
-    let (seen, counters) = checked_scan(board, file, file.request(file.all_rows(), 8192));
+fn scan_whole(subject: &impl Subject, file: &File) -> ScanCounters {
+    let (seen, counters) = checked_scan(subject, file, file.request(file.all_rows(), 8192));
     assert_eq!(seen.len(), file.expected.len());
     counters
 }
 
-/// What a board's Snappy unit makes of `stream`: no bytes if it leaves the page to the host.
+/// What a Snappy unit makes of `stream`: no bytes if it leaves the page to the host.
 fn decompress(
-    board: &Board,
+    subject: &impl Subject,
     stream: &[u8],
     declared: usize,
 ) -> Result<(Option<Vec<u8>>, Run), CardError> {
-    let driver = Driver::new(Arc::new(ModelCard::new(board.clone().into())));
+    let driver = Driver::new(subject.card());
+    block_on(driver.identity())?;
     let mut call = driver.call("stream");
     let (source, target) = (call.upload(stream)?, driver.allocate(declared)?);
     let pages = vec![Packed { compressed: stream.len(), declared, ..Packed::default() }];

@@ -8,9 +8,9 @@ use crate::backend::testing::snappy::random_stream;
 use crate::backend::testing::{for_each_seed, push_varint};
 
 const BOARDS: [&str; 2] = ["refine-recycle", "two-token"];
-const BLOCK: usize = 1 << 16;
+pub const BLOCK: usize = 1 << 16;
 
-fn by_snap(stream: &[u8], declared: usize) -> Option<Vec<u8>> {
+pub fn by_snap(stream: &[u8], declared: usize) -> Option<Vec<u8>> {
     let mut bytes = vec![0; declared];
     (snap::raw::Decoder::new().decompress(stream, &mut bytes) == Ok(declared)).then_some(bytes)
 }

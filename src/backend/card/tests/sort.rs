@@ -5,7 +5,7 @@ use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 
-use super::{backend, board};
+use super::{Subject, backend, board};
 use crate::backend::card::model::board::{Board, SorterSpec};
 use crate::backend::card::sort::PHASE_2;
 use crate::backend::job::{Backend, Records, SortJob};
@@ -14,29 +14,29 @@ use crate::backend::timeline::{Rounds, tasks};
 
 const ROW_BITS: u32 = 18;
 
-fn sort(
-    board: &Board,
+pub fn sort(
+    subject: &impl Subject,
     words: &mut [u64],
     segments: &[std::ops::Range<usize>],
     row_bits: u32,
 ) -> Rounds {
-    block_on(backend(board).sort(SortJob { records: Records::Wide(words), segments, row_bits }))
+    block_on(backend(subject).sort(SortJob { records: Records::Wide(words), segments, row_bits }))
         .unwrap()
         .expect("the card did it")
 }
 
 /// Sorts `keys`, each above its row number, and checks them.
-fn checked_sort(board: &Board, keys: impl Iterator<Item = u64>) -> Rounds {
+pub fn checked_sort(subject: &impl Subject, keys: impl Iterator<Item = u64>) -> Rounds {
     let given: Vec<_> = keys.zip(0..).map(|(key, row)| key << ROW_BITS | row).collect();
     let mut words = given.clone();
-    let rounds = sort(board, &mut words, &[0..given.len()], ROW_BITS);
+    let rounds = sort(subject, &mut words, &[0..given.len()], ROW_BITS);
     assert!(words.is_sorted_by_key(|word| word >> ROW_BITS));
     words.sort_by_key(|word| word % (1 << ROW_BITS));
     assert!(words == given);
     rounds
 }
 
-fn random_keys(count: usize) -> impl Iterator<Item = u64> {
+pub fn random_keys(count: usize) -> impl Iterator<Item = u64> {
     StdRng::seed_from_u64(0).random_iter().take(count)
 }
 

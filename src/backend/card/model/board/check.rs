@@ -75,6 +75,8 @@ impl Board {
                 realign_cycles: within(0..=100),
                 decoder_bits: power_of_two(64..=512),
                 values_per_cycle: power_of_two(1..=MAX_LANES),
+                rows_per_cycle: power_of_two(1..=64),
+                strings_per_cycle: within(1..=MAX_LANES),
                 dictionary_kib: within(0..=1 << 20),
                 dictionary_banks: power_of_two(1..=64),
                 level_kib: within(1..=1 << 16),
@@ -110,7 +112,8 @@ impl Board {
                 count: within(COUNT),
                 rows: within(1024..=1 << 24),
                 constants: within(2..=1 << 16),
-                text_bytes_per_cycle: power_of_two(1..=64),
+                rows_per_cycle: power_of_two(1..=64),
+                text_bytes_per_cycle: within(0..=64),
                 luts: within(AREA),
                 brams: within(AREA),
             );

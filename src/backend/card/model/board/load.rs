@@ -20,6 +20,7 @@ pub const BUILT_IN: &[(&str, &str)] = &[
     ("bonsai", include_str!("built_in/bonsai.toml")),
     ("topsort", include_str!("built_in/topsort.toml")),
     ("fans", include_str!("built_in/fans.toml")),
+    ("kernel", include_str!("built_in/kernel.toml")),
 ];
 
 #[derive(Debug, thiserror::Error)]

@@ -18,6 +18,8 @@ use super::sim::Channel;
 pub const MAX_LANES: usize = 8;
 /// The masks of the filter's stack.
 pub const FILTER_DEPTH: usize = 8;
+/// The columns of a filter command.
+pub const FILTER_OPERANDS: usize = 32;
 
 #[derive(Clone, Debug, Deserialize, PartialEq)]
 #[serde(deny_unknown_fields)]
@@ -81,6 +83,8 @@ pub struct ReaderSpec {
     pub realign_cycles: usize,
     pub decoder_bits: usize,
     pub values_per_cycle: usize,
+    pub rows_per_cycle: usize,
+    pub strings_per_cycle: usize,
     pub dictionary_kib: usize,
     pub dictionary_banks: usize,
     pub level_kib: usize,
@@ -128,6 +132,7 @@ pub struct TwoTokenSpec {
 pub struct FilterSpec {
     pub count: usize,
     pub rows: usize,
+    pub rows_per_cycle: usize,
     pub constants: usize,
     pub text_bytes_per_cycle: usize,
     pub luts: usize,

@@ -11,7 +11,7 @@ mod pass;
 mod tester;
 
 use self::pass::Pass;
-use super::board::{FILTER_DEPTH, FilterSpec};
+use super::board::{FILTER_DEPTH, FILTER_OPERANDS, FilterSpec};
 use super::memory::Memory;
 use super::sim::{Activity, Clock, Result, Stage, WritePort};
 use crate::backend::card::interface::{Code, Combine, Filter, Operation, Step};
@@ -29,6 +29,7 @@ pub fn run(
     clock: &mut Clock,
 ) -> Result<Vec<usize>> {
     if command.rows > spec.rows
+        || command.operands.len() > FILTER_OPERANDS
         || command.steps.iter().any(|step| step.constants() > spec.constants)
     {
         return Err(Code::BadDescriptor);

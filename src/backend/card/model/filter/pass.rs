@@ -1,4 +1,4 @@
-//! One step's pass over its column, a word of values a cycle.
+//! One step's pass over its column, up to a word of values a cycle.
 
 use super::BUS;
 use super::column::ColumnPorts;
@@ -19,6 +19,7 @@ pub struct Pass<'a> {
     /// The rows for which the step matters. No string is fetched for the others.
     undecided: Mask,
     next_row: usize,
+    row_lanes: usize,
     passed: Vec<u64>,
 }
 
@@ -45,9 +46,12 @@ impl<'a> Pass<'a> {
             ports(step.operand)?,
             (step.operation == Operation::Compare).then(|| ports(step.other)).transpose()?,
         );
-        let on_text =
-            matches!(step.operation, Operation::Against | Operation::Among | Operation::Like);
-        let fits = step.operation == Operation::Present || on_text == (column.order == Order::Text);
+        let on_text = step.operation.is_on_strings();
+        if on_text && spec.text_bytes_per_cycle == 0 {
+            return Err(Code::NoEngine);
+        }
+        let fits = matches!(step.operation, Operation::Present | Operation::Within)
+            || on_text == (column.order == Order::Text);
         if !fits || other.as_ref().is_some_and(|other| other.order != column.order) {
             return Err(Code::BadDescriptor);
         }
@@ -60,6 +64,7 @@ impl<'a> Pass<'a> {
             matcher,
             undecided,
             next_row: 0,
+            row_lanes: spec.rows_per_cycle,
             passed: vec![0; command.rows / 64 + 2],
         })
     }
@@ -90,7 +95,9 @@ impl<'a> Pass<'a> {
         let (step, first, order, width) =
             (self.step, self.next_row, self.column.order, self.column.width);
         let other_width = self.other.as_ref().map_or(0, |other| other.width);
-        let count = (BUS / width.max(other_width).max(1)).min(self.undecided.len() - first);
+        let count = (BUS / width.max(other_width).max(1))
+            .min(self.row_lanes)
+            .min(self.undecided.len() - first);
         if count == 0 {
             return Ok(Activity::Idle);
         } else if !(self.column.has(count)

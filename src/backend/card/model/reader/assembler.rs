@@ -66,7 +66,7 @@ impl Assembler {
             return Activity::Busy;
         }
         let (from, come) = (wires.value_width, wires.values.len() / wires.value_width);
-        let mut count = wires.valid.len().min(self.lanes);
+        let mut count = wires.valid.len().min(self.lanes).min(wires.row_lanes);
         while (wires.valid.peek() & low_bits(count)).count_ones() as usize > come {
             count = (wires.valid.peek() & low_bits(count)).ilog2() as usize;
         }

@@ -14,6 +14,7 @@ use crate::backend::card::model::sim::{Activity, Clock, Fifo, Result, Stage};
 pub struct DeltaLengthDecoder {
     delta: DeltaDecoder,
     lanes: usize,
+    strings_a_cycle: usize,
     makes_views: bool,
     /// The page's rows, which its lengths cannot outnumber.
     rows: usize,
@@ -28,6 +29,7 @@ impl DeltaLengthDecoder {
         Self {
             delta: DeltaDecoder::new(spec),
             lanes: spec.values_per_cycle,
+            strings_a_cycle: spec.strings_per_cycle,
             makes_views: output == Output::Views,
             rows,
             lengths: Fifo::new(spec.page_strings),
@@ -86,11 +88,11 @@ impl DeltaLengthDecoder {
         Ok(self.characters.advance(wires, &mut { BUS }))
     }
 
-    /// Begins up to a string for each lane, within one word of characters.
+    /// Works on up to a string for each of its lanes, within one word of characters.
     fn make_views(&mut self, wires: &mut Wires) -> Result<Activity> {
-        let (mut budget, mut begun) = (BUS, 0);
+        let (mut budget, mut begun) = (BUS, usize::from(!self.characters.is_between_strings()));
         let mut activity = self.characters.advance(wires, &mut budget);
-        while begun < self.lanes
+        while begun < self.strings_a_cycle
             && budget > 0
             && self.characters.is_between_strings()
             && !wires.demand.is_empty()

@@ -1,4 +1,4 @@
-//! Decodes definition levels, 64 a cycle, and joins them with the mask of wanted rows. From those
+//! Decodes definition levels, up to 64 a cycle, and joins them with the mask of wanted rows. From those
 //! it tells the decoder how many values to give and which to keep, and the assembler where the
 //! nulls go.
 
@@ -57,7 +57,7 @@ impl LevelDecoder {
             let bytes = self.mask.buffer.pop(self.mask.buffer.len().min(8));
             self.wanted.push(value_at(bytes, 0, 64), 8 * bytes.len());
         }
-        let mut count = self.left_in_page.min(64);
+        let mut count = self.left_in_page.min(wires.row_lanes);
         if count == 0 {
             return Ok(Activity::Idle);
         } else if wires.demand.room().min(wires.valid.room()) < count {

@@ -9,7 +9,7 @@ use crate::format::bits::low_bits;
 /// Passes on a word of values.
 pub fn step(wires: &mut Wires) -> Result<Activity> {
     let width = wires.value_width;
-    let count = wires.values_due().min(BUS / width);
+    let count = wires.values_due().min(BUS / width).min(wires.row_lanes);
     if count == 0 || !wires.page.has_bits(count * width * 8)? {
         return Ok(Activity::of(0, count == 0 && !wires.demand.is_empty()));
     }
@@ -22,7 +22,7 @@ pub fn step(wires: &mut Wires) -> Result<Activity> {
     Ok(Activity::Busy)
 }
 
-/// Gives a byte for each boolean, a word a cycle.
+/// Gives a byte for each boolean, a word a cycle at most.
 pub struct BooleanDecoder {
     /// There is none until the length that precedes the runs has been read.
     runs: Option<RunReader>,
@@ -45,7 +45,7 @@ impl BooleanDecoder {
             (self.cut_off, self.runs) = (wires.page.cut(length)?, Some(RunReader::new(1)));
             return Ok(Activity::Busy);
         };
-        let count = wires.values_due().min(BUS);
+        let count = wires.values_due().min(wires.row_lanes);
         if count == 0 {
             return Ok(Activity::of(0, !wires.demand.is_empty()));
         }

@@ -20,6 +20,8 @@ pub struct Wires {
     /// The wanted values: as they are stored, or the views or lengths of strings.
     pub values: ByteFifo,
     pub value_width: usize,
+    /// The most rows that the level, plain and boolean decoders take in a cycle.
+    pub row_lanes: usize,
     pub dictionary: Dictionary,
     pub heap: WritePort,
     /// The longest string that has got a view.
@@ -36,6 +38,7 @@ impl Wires {
             valid: BitFifo::default(),
             values: ByteFifo::new(4 * BUS),
             value_width,
+            row_lanes: spec.rows_per_cycle,
             dictionary: Dictionary::new(spec, value_width),
             heap: WritePort::new(clock, command.heap.bytes, spec.buffer_words * BUS),
             longest: 0,

@@ -1,0 +1,28 @@
+// What passes between the stages of the filter.
+package filter_pkg;
+  import accel_pkg::*;
+
+  typedef enum logic [1:0] {
+    Signed, Unsigned, Float, Text
+  } order_e;
+
+  typedef enum logic [1:0] {
+    Push, And, Or
+  } combine_e;
+
+  // Those on strings, which follow these, need a matcher that this filter does not have.
+  typedef enum logic [2:0] {
+    Constant, Pop, Present, Within, Compare
+  } operation_e;
+
+  // The number that a value is ordered by.
+  typedef logic signed [$bits(value_t)-1:0] key_t;
+
+  typedef struct packed {
+    order_e order;
+    logic [4:0] width;
+    addr_t values;
+    logic has_nulls;
+    addr_t validity;
+  } column_t;
+endpackage

@@ -1,0 +1,96 @@
+// The kernel, its clock and its memory. Time passes only while the host reaches a register.
+#pragma once
+
+#include <cstdint>
+
+#include "Vaccel_kernel.h"
+#include "image.h"
+#include "memory.h"
+
+#define PINS_OF(kernel, port)                                                              \
+  Pins {                                                                                   \
+    (kernel).port##_awvalid, (kernel).port##_awready, (kernel).port##_awlen,               \
+        (kernel).port##_wvalid, (kernel).port##_wready, (kernel).port##_wlast,             \
+        (kernel).port##_bvalid, (kernel).port##_bresp, (kernel).port##_arvalid,            \
+        (kernel).port##_arready, (kernel).port##_arlen, (kernel).port##_rvalid,            \
+        (kernel).port##_rlast, (kernel).port##_rresp, (kernel).port##_awaddr,              \
+        (kernel).port##_araddr, (kernel).port##_wstrb, (kernel).port##_wdata,              \
+        (kernel).port##_rdata                                                              \
+  }
+
+class Card {
+ public:
+  explicit Card(const Image& loaded)
+      : image(loaded),
+        memory(image.memory_mib << 20),
+        kernel_(configured(context_, image)),
+        descriptor_port_(PINS_OF(kernel_, m_axi_desc), memory, image),
+        data_port_(PINS_OF(kernel_, m_axi_data), memory, image) {
+    kernel_.s_axi_control_awvalid = kernel_.s_axi_control_wvalid = kernel_.s_axi_control_arvalid = 0;
+    kernel_.s_axi_control_bready = kernel_.s_axi_control_rready = 1;
+    kernel_.s_axi_control_wstrb = 0xf;
+    kernel_.ap_clk = kernel_.ap_rst_n = 0;
+    // Registers start at random, so nothing holds until the reset has reached them all.
+    context_.assertOn(false);
+    descriptor_port_.is_frozen = data_port_.is_frozen = true;
+    for (int cycle = 0; cycle < kResetCycles; cycle++) tick();
+    context_.assertOn(true);
+    descriptor_port_.is_frozen = data_port_.is_frozen = false;
+    kernel_.ap_rst_n = 1;
+    tick();
+  }
+
+  const Image image;
+  Memory memory;
+
+  [[nodiscard]] uint64_t now() const { return now_; }
+  [[nodiscard]] bool has_failed_assertion() const { return context_.gotError(); }
+  void freeze_data_port(bool is_frozen) { data_port_.is_frozen = is_frozen; }
+
+  void write_register(uint32_t offset, uint32_t value) {
+    kernel_.s_axi_control_awaddr = offset & kAddressMask;
+    kernel_.s_axi_control_wdata = value;
+    kernel_.s_axi_control_awvalid = kernel_.s_axi_control_wvalid = 1;
+    while (kernel_.s_axi_control_bvalid == 0) tick();
+    kernel_.s_axi_control_awvalid = kernel_.s_axi_control_wvalid = 0;
+    tick();
+  }
+
+  uint32_t read_register(uint32_t offset) {
+    kernel_.s_axi_control_araddr = offset & kAddressMask;
+    kernel_.s_axi_control_arvalid = 1;
+    while (kernel_.s_axi_control_rvalid == 0) tick();
+    const uint32_t value = kernel_.s_axi_control_rdata;
+    kernel_.s_axi_control_arvalid = 0;
+    tick();
+    return value;
+  }
+
+ private:
+  static constexpr int kResetCycles = 16;
+  static constexpr uint32_t kAddressMask = 0x7f;
+
+  static VerilatedContext* configured(VerilatedContext& context, const Image& image) {
+    context.fatalOnError(false);
+    context.threads(1);
+    context.randReset(2);
+    context.randSeed(static_cast<int>(image.seed % 1'000'000 + 1));
+    return &context;
+  }
+
+  void tick() {
+    Verilated::threadContextp(&context_);
+    descriptor_port_.step(now_);
+    data_port_.step(now_);
+    kernel_.ap_clk = 1;
+    kernel_.eval();
+    kernel_.ap_clk = 0;
+    kernel_.eval();
+    now_++;
+  }
+
+  VerilatedContext context_;
+  Vaccel_kernel kernel_;
+  MemoryPort descriptor_port_, data_port_;
+  uint64_t now_ = 0;
+};

@@ -1,0 +1,35 @@
+// What stands for an xclbin on the virtual card: a text file of settings. `docs/device.md` lists them.
+#pragma once
+
+#include <cstdint>
+#include <fstream>
+#include <map>
+#include <optional>
+#include <string>
+
+struct Image {
+  uint64_t latency = 50;
+  uint64_t stall_percent = 0;
+  uint64_t seed = 1;
+  uint64_t memory_mib = 4096;
+  // The number of a run, from 1, in which the memory stops until the kernel is reset.
+  uint64_t frozen_run = 0;
+
+  static std::optional<Image> read(const char* path) {
+    std::ifstream file(path);
+    std::string word;
+    if (!(file >> word) || word != "virtual-card") return std::nullopt;
+    Image image;
+    const std::map<std::string, uint64_t*> settings = {{"latency", &image.latency},
+                                                       {"stall_percent", &image.stall_percent},
+                                                       {"seed", &image.seed},
+                                                       {"memory_mib", &image.memory_mib},
+                                                       {"frozen_run", &image.frozen_run}};
+    while (file >> word) {
+      const auto setting = settings.find(word);
+      if (setting == settings.end() || !(file >> *setting->second)) return std::nullopt;
+    }
+    const bool is_sensible = image.stall_percent <= 90 && image.latency <= 10'000;
+    return is_sensible ? std::optional(image) : std::nullopt;
+  }
+};

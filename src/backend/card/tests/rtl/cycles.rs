@@ -1,0 +1,198 @@
+//! The model against the RTL: the same commands, on the board that describes the kernel. With
+//! `--nocapture` it prints the table of `docs/model.md`.
+
+use std::sync::{Arc, LazyLock};
+
+use arrow::array::{ArrayRef, Int32Array, Int64Array, StringViewArray};
+use parquet::basic::Encoding;
+use parquet::file::properties::WriterVersion;
+use rand::rngs::StdRng;
+use rand::{Rng, SeedableRng};
+use tpchgen::distribution::Distributions;
+use tpchgen::generators::{LineItem, LineItemGenerator};
+use tpchgen::text::TextPool;
+
+use super::{Rtl, filtered};
+use crate::backend::card::device::Card;
+use crate::backend::card::tests::sort::{checked_sort, random_keys};
+use crate::backend::card::tests::{Subject, board, checked_scan, decompress};
+use crate::backend::predicate::{NumberSet, Predicate, Test};
+use crate::backend::testing::files::{File, write_with};
+use crate::backend::timeline::{Engine, Rounds, tasks};
+use crate::format::Codec;
+
+const ROWS: usize = 40_000;
+
+impl Subject for Arc<dyn Card> {
+    fn card(&self) -> Arc<dyn Card> {
+        Arc::clone(self)
+    }
+}
+
+/// Compares what `run` takes on each, and says whether that is within a tenth.
+fn agree(rtl: &Rtl, engine: Engine, input: &str, run: impl Fn(&Arc<dyn Card>) -> u64) -> bool {
+    let (built, modelled) = (run(&rtl.card()), run(&board("kernel").card()));
+    let error = 100.0 * (modelled as f64 / built as f64 - 1.0);
+    println!("| {} | {input} | {built} | {modelled} | {error:+.1}% |", engine.name());
+    error.abs() <= 10.0
+}
+
+fn cycles(rounds: &Rounds, engine: Engine) -> u64 {
+    tasks(rounds)
+        .flat_map(|task| &task.run)
+        .filter(|run| run.engine == engine)
+        .map(|run| run.cycles)
+        .sum()
+}
+
+/// With a small pool of text, since the usual one takes seconds to make.
+fn line_items() -> impl Iterator<Item = LineItem<'static>> {
+    static TEXT: LazyLock<TextPool> =
+        LazyLock::new(|| TextPool::new(1 << 22, Distributions::static_default()));
+    LineItemGenerator::new_with_distributions_and_text_pool(
+        1.0,
+        1,
+        1,
+        Distributions::static_default(),
+        &TEXT,
+    )
+    .into_iter()
+    .take(ROWS)
+}
+
+fn comments() -> ArrayRef {
+    Arc::new(StringViewArray::from_iter_values(line_items().map(|row| row.l_comment)))
+}
+
+fn part_keys(null_share: f64) -> ArrayRef {
+    let mut rng = StdRng::seed_from_u64(0);
+    Arc::new(Int64Array::from_iter(
+        line_items().map(|row| (!rng.random_bool(null_share)).then_some(row.l_partkey)),
+    ))
+}
+
+fn file(column: ArrayRef, encoding: Option<Encoding>, page_rows: usize) -> File {
+    write_with(&mut StdRng::seed_from_u64(0), column, Codec::Uncompressed, |it| {
+        it.set_writer_version(WriterVersion::PARQUET_1_0)
+            .set_encoding(encoding.unwrap_or(Encoding::PLAIN))
+            .set_dictionary_enabled(encoding.is_none())
+            .set_dictionary_page_size_limit(1 << 20)
+            .set_data_page_row_count_limit(page_rows)
+    })
+}
+
+#[test]
+fn of_the_snappy_engine() {
+    let Some(rtl) = Rtl::start("") else { return };
+    let lines = |line: fn(LineItem<'_>) -> String| {
+        line_items().flat_map(|row| (line(row) + "\n").into_bytes()).take(1 << 19).collect()
+    };
+    let inputs: [(_, Vec<u8>); 5] = [
+        ("64-bit integers", line_items().flat_map(|row| row.l_partkey.to_le_bytes()).collect()),
+        ("comments", lines(|row| row.l_comment.to_owned())),
+        ("rows of a table", lines(|row| row.to_string())),
+        ("random bytes", StdRng::seed_from_u64(0).random_iter().take(1 << 18).collect()),
+        ("overlapping copies", (0..1 << 18).map(|at| (at / 200) as u8).collect()),
+    ];
+    let agreed = inputs.map(|(name, plain)| {
+        let stream = snap::raw::Encoder::new().compress_vec(&plain).unwrap();
+        agree(&rtl, Engine::Snappy, name, |card| {
+            decompress(card, &stream, plain.len()).unwrap().1.cycles
+        })
+    });
+    assert!(!agreed.contains(&false));
+}
+
+#[test]
+fn of_the_reader() {
+    use Encoding::{DELTA_BINARY_PACKED as DELTA, DELTA_LENGTH_BYTE_ARRAY as LENGTHS, PLAIN};
+    let Some(rtl) = Rtl::start("") else { return };
+    let dates = || {
+        Arc::new(Int32Array::from_iter_values(
+            line_items().map(|row| row.l_shipdate.to_unix_epoch()),
+        )) as ArrayRef
+    };
+    let (all, some) = (vec![0..ROWS], (0..ROWS).step_by(50).map(|row| row..row + 5).collect());
+    let agreed = [
+        ("plain integers", file(part_keys(0.0), Some(PLAIN), 20_000), &all),
+        ("the same in pages of 500", file(part_keys(0.0), Some(PLAIN), 500), &all),
+        ("the same with a fifth null", file(part_keys(0.2), Some(PLAIN), 20_000), &all),
+        ("dictionary of dates", file(dates(), None, 20_000), &all),
+        ("the same under a mask", file(dates(), None, 20_000), &some),
+        ("dictionary of text", file(comments(), None, 20_000), &all),
+        ("delta, 32 bits", file(dates(), Some(DELTA), 20_000), &all),
+        ("delta, 64 bits", file(part_keys(0.0), Some(DELTA), 20_000), &all),
+        ("plain text", file(comments(), Some(PLAIN), 20_000), &all),
+        ("delta-length text", file(comments(), Some(LENGTHS), 20_000), &all),
+    ]
+    .map(|(name, file, rows)| {
+        agree(&rtl, Engine::Reader, name, |card| {
+            cycles(
+                &checked_scan(card, &file, file.request(rows.clone(), 8192)).1.rounds,
+                Engine::Reader,
+            )
+        })
+    });
+    assert!(!agreed.contains(&false));
+}
+
+#[test]
+fn of_the_filter() {
+    let Some(rtl) = Rtl::start("") else { return };
+    let within =
+        |ranges: Vec<_>| Predicate::column(0, Test::Numbers(NumberSet::new(ranges)), false);
+    let below = |high| within(vec![(0, high)]);
+    let modes: ArrayRef =
+        Arc::new(StringViewArray::from_iter_values(line_items().map(|row| row.l_shipmode)));
+    let among = Test::Among { strings: vec![b"AIR".into(), b"MAIL".into()], negated: false };
+    let agreed = [
+        ("one range", part_keys(0.0), below(1000)),
+        (
+            "32 ranges, with nulls",
+            part_keys(0.2),
+            within((0..32).map(|it| (100 * it, 100 * it + 9)).collect()),
+        ),
+        (
+            "a tree of four tests",
+            part_keys(0.0),
+            Predicate::Or(vec![
+                Predicate::And(vec![below(9), below(99)]),
+                Predicate::And(vec![below(999), below(9999)]),
+            ]),
+        ),
+        ("a set of short strings", modes, Predicate::column(0, among, false)),
+    ]
+    .map(|(name, column, predicate)| {
+        let file = file(column, Some(Encoding::PLAIN), 20_000);
+        agree(&rtl, Engine::Filter, name, |card| {
+            cycles(
+                &checked_scan(
+                    card,
+                    &file,
+                    filtered(file.request(file.all_rows(), 8192), predicate.clone()),
+                )
+                .1
+                .rounds,
+                Engine::Filter,
+            )
+        })
+    });
+    assert!(!agreed.contains(&false));
+}
+
+#[test]
+fn of_the_sorter() {
+    let Some(rtl) = Rtl::start("") else { return };
+    let inputs: [(_, Vec<u64>); 4] = [
+        ("random keys", random_keys(20_000).collect()),
+        ("sorted keys", (0..20_000).collect()),
+        ("seven values", random_keys(20_000).map(|key| key % 7).collect()),
+        ("skewed keys", random_keys(20_000).map(|key| (key >> 20) >> (key % 44)).collect()),
+    ];
+    let agreed = inputs.map(|(name, keys)| {
+        agree(&rtl, Engine::Sorter, name, |card| {
+            cycles(&checked_sort(card, keys.iter().copied()), Engine::Sorter)
+        })
+    });
+    assert!(!agreed.contains(&false));
+}

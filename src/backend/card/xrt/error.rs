@@ -1,0 +1,31 @@
+//! What can go wrong between the driver and a card, and what to do about it.
+
+use std::path::PathBuf;
+
+use super::handles::KERNEL;
+
+#[derive(Debug, thiserror::Error)]
+pub enum XrtError {
+    #[error("cannot load XRT from '{}': {cause}. Install XRT and source its setup.sh, or set accel.xrt_library to its libxrt_coreutil.so.2", .path.display())]
+    Library { path: PathBuf, cause: String },
+    #[error("XILINX_XRT is wrong: there is no '{}'. Set it to the folder that XRT is installed in, such as /opt/xilinx/xrt, or unset it", .driver.display())]
+    Root { driver: PathBuf },
+    #[error(
+        "XRT finds no card. Check with `xbutil examine` that one is installed and its driver is loaded"
+    )]
+    NoCard,
+    #[error("no image is named. Set accel.xclbin to one built from this release's rtl folder")]
+    NoImage,
+    #[error("cannot read the image '{}': {cause}. Check accel.xclbin", .path.display())]
+    ImageFile { path: PathBuf, cause: std::io::Error },
+    #[error("the card refuses the image '{}'. Check that it is an xclbin linked for this card's platform, and that nothing else is using the card", .path.display())]
+    Image { path: PathBuf },
+    #[error("the image '{}' has no free {KERNEL:?} with both ports on one memory. Build it with rtl/vitis/build.sh, and check that nothing else is using the card", .path.display())]
+    Kernel { path: PathBuf },
+    #[error("{call} failed with status {status}. Check the card with `xbutil examine`")]
+    Call { call: &'static str, status: i32 },
+    #[error("the card timed out, and its reset did not take. Reset it with `xbutil reset`")]
+    Stuck,
+    #[error("the thread that drives the card has stopped or cannot start")]
+    NoThread,
+}

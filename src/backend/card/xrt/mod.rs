@@ -1,0 +1,215 @@
+//! A card behind AMD's runtime, XRT, which is loaded when the card is first used.
+
+#![allow(unsafe_code)]
+
+mod error;
+mod handles;
+mod library;
+mod worker;
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
+use std::time::Duration;
+
+use bytes::Bytes;
+use futures::FutureExt;
+use futures::future::BoxFuture;
+
+pub use self::error::XrtError;
+use self::handles::{Buffer, Device, Kernel};
+use self::library::Xrt;
+use self::worker::Worker;
+use super::device::{Card, CardError, Deadline};
+use super::interface::{Code, Region};
+use crate::backend::timeline::Profile;
+
+/// The loader finds it where XRT's `setup.sh` or the system has put it.
+pub const DEFAULT_LIBRARY: &str = "libxrt_coreutil.so.2";
+/// XRT cannot list cards, so they are opened by their numbers, up to this many.
+const MAX_CARDS: u32 = 64;
+/// How long after the kernel's own watchdog the host steps in, and how long a reset may take.
+const GRACE: Duration = Duration::from_secs(1);
+
+/// Which card to use, and with what.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Address {
+    pub library: PathBuf,
+    pub image: Option<PathBuf>,
+    /// With none, it is the first card that takes the image.
+    pub number: Option<u32>,
+}
+
+impl Default for Address {
+    fn default() -> Self {
+        Self { library: DEFAULT_LIBRARY.into(), image: None, number: None }
+    }
+}
+
+/// The numbers of the cards that the XRT at `library` finds.
+pub fn card_numbers(library: &Path) -> Result<Vec<u32>, XrtError> {
+    let xrt = Xrt::load(library)?;
+    let numbers: Vec<_> =
+        (0..MAX_CARDS).take_while(|&number| Device::open(xrt, number).is_some()).collect();
+    if numbers.is_empty() { Err(XrtError::NoCard) } else { Ok(numbers) }
+}
+
+impl Address {
+    fn open(&self) -> Result<Kernel, XrtError> {
+        let xrt = Xrt::load(&self.library)?;
+        let numbers = self.number.map_or(0..MAX_CARDS, |number| number..number + 1);
+        let mut outcome = Err(XrtError::NoCard);
+        for device in numbers.map_while(|number| Device::open(xrt, number)) {
+            let image = self.image.as_deref().ok_or(XrtError::NoImage)?;
+            std::fs::File::open(image)
+                .map_err(|cause| XrtError::ImageFile { path: image.to_owned(), cause })?;
+            outcome = device.into_kernel(image);
+            if outcome.is_ok() {
+                break;
+            }
+        }
+        outcome
+    }
+}
+
+#[derive(Debug)]
+pub struct XrtCard {
+    worker: Worker,
+    state: Arc<State>,
+}
+
+#[derive(Debug)]
+struct State {
+    address: Address,
+    kernel: OnceLock<Arc<Kernel>>,
+    /// By their addresses.
+    buffers: Mutex<BTreeMap<u64, Arc<Buffer>>>,
+}
+
+impl XrtCard {
+    /// The card at `address`. All of a process's sessions share it, and the last one closes it.
+    pub fn shared(address: &Address) -> Arc<Self> {
+        static CARDS: Mutex<Vec<(Address, Weak<XrtCard>)>> = Mutex::new(Vec::new());
+        let mut cards = CARDS.lock().unwrap_or_else(PoisonError::into_inner);
+        cards.retain(|(_, card)| card.strong_count() > 0);
+        let open =
+            cards.iter().filter(|(known, _)| known == address).find_map(|(_, card)| card.upgrade());
+        open.unwrap_or_else(|| {
+            let state = State {
+                address: address.clone(),
+                kernel: OnceLock::new(),
+                buffers: Mutex::default(),
+            };
+            let card = Arc::new(Self { worker: Worker::start(), state: state.into() });
+            cards.push((address.clone(), Arc::downgrade(&card)));
+            card
+        })
+    }
+}
+
+impl State {
+    fn buffers(&self) -> MutexGuard<'_, BTreeMap<u64, Arc<Buffer>>> {
+        self.buffers.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn kernel(&self) -> Result<&Arc<Kernel>, XrtError> {
+        self.kernel.get().ok_or(XrtError::NoCard)
+    }
+
+    /// The buffer that has the first `bytes` of `region`, and their offset in it.
+    fn find(&self, region: &Region, bytes: usize) -> Result<(Arc<Buffer>, usize), Code> {
+        let buffers = self.buffers();
+        let (_, buffer) = buffers.range(..=region.address).next_back().ok_or(Code::BadAddress)?;
+        let offset = (region.address - buffer.address) as usize;
+        let fits = bytes <= region.bytes && offset.saturating_add(bytes) <= buffer.bytes;
+        fits.then(|| (Arc::clone(buffer), offset)).ok_or(Code::BadAddress)
+    }
+
+    fn execute(
+        &self,
+        descriptor: &Region,
+        deadline: Deadline,
+        is_awaited: &dyn Fn() -> bool,
+    ) -> Result<(), CardError> {
+        // A query that is dropped frees its buffers, and the card may still be writing to them.
+        let in_use: Vec<_> = self.buffers().values().cloned().collect();
+        if !is_awaited() {
+            return Ok(());
+        }
+        let (Ok((buffer, 0)), Ok(bytes)) =
+            (self.find(descriptor, descriptor.bytes), descriptor.bytes.try_into())
+        else {
+            return Err(Code::BadDescriptor.into());
+        };
+        let mut run = self.kernel()?.start(&buffer, bytes, deadline.cycles)?;
+        let error = match run.wait(deadline.time + GRACE) {
+            Ok(true) => return Ok(()),
+            Ok(false) => CardError::Timeout(deadline.time),
+            Err(error) => error.into(),
+        };
+        if run.reset().is_ok() && run.wait(GRACE).is_ok_and(|has_completed| has_completed) {
+            return Err(error);
+        }
+        std::mem::forget(in_use);
+        Err(if matches!(error, CardError::Timeout(_)) { XrtError::Stuck.into() } else { error })
+    }
+}
+
+impl Card for XrtCard {
+    fn name(&self) -> String {
+        "device".to_owned()
+    }
+
+    /// Programming a card takes seconds. A failure is not kept, so the next query tries again.
+    fn connect(&self) -> BoxFuture<'static, Result<(), CardError>> {
+        if self.state.kernel.get().is_some() {
+            return async { Ok(()) }.boxed();
+        }
+        let state = Arc::clone(&self.state);
+        let open = move |_: &dyn Fn() -> bool| {
+            if state.kernel.get().is_none() {
+                drop(state.kernel.set(state.address.open()?.into()));
+            }
+            Ok(())
+        };
+        self.worker.run(open).boxed()
+    }
+
+    fn allocate(&self, bytes: usize) -> Result<Region, CardError> {
+        let buffer =
+            self.state.kernel()?.allocate(bytes).ok_or(CardError::OutOfMemory { bytes })?;
+        let address = buffer.address;
+        self.state.buffers().insert(address, buffer.into());
+        Ok(Region { address, bytes })
+    }
+
+    fn free(&self, buffer: &Region) {
+        self.state.buffers().remove(&buffer.address);
+    }
+
+    fn write(&self, region: &Region, bytes: &[u8]) -> Result<(), CardError> {
+        let (buffer, offset) = self.state.find(region, bytes.len())?;
+        // XRT refuses to move no bytes.
+        Ok(if bytes.is_empty() { Ok(()) } else { buffer.write(offset, bytes) }?)
+    }
+
+    fn read(&self, region: &Region) -> Result<Bytes, CardError> {
+        let (buffer, offset) = self.state.find(region, region.bytes)?;
+        let mut bytes = vec![0; region.bytes];
+        if !bytes.is_empty() {
+            buffer.read(offset, &mut bytes)?;
+        }
+        Ok(bytes.into())
+    }
+
+    fn run(
+        &self,
+        descriptor: Region,
+        deadline: Deadline,
+    ) -> BoxFuture<'static, Result<Profile, CardError>> {
+        let state = Arc::clone(&self.state);
+        let ran =
+            self.worker.run(move |is_awaited| state.execute(&descriptor, deadline, is_awaited));
+        async { ran.await.map(|()| Profile::default()) }.boxed()
+    }
+}

@@ -1,0 +1,55 @@
+//! The `devices` subcommand.
+
+use std::io::{Write, stdout};
+use std::path::PathBuf;
+
+use datafusion::common::{Result, exec_datafusion_err};
+use datafusion_accel::backend::card::driver::Driver;
+use datafusion_accel::backend::card::interface::Identity;
+use datafusion_accel::backend::card::xrt::{Address, DEFAULT_LIBRARY, XrtCard, card_numbers};
+
+#[derive(Debug, clap::Args)]
+pub struct DevicesArgs {
+    /// An image to program each card with, so as to list its engines
+    #[arg(long, value_name = "FILE")]
+    xclbin: Option<PathBuf>,
+    /// The XRT library
+    #[arg(long, value_name = "FILE", default_value = DEFAULT_LIBRARY)]
+    xrt_library: PathBuf,
+}
+
+/// Prints a line for each card, and says whether any is of use.
+pub async fn run(args: DevicesArgs) -> Result<bool> {
+    let mut any_works = args.xclbin.is_none();
+    for number in
+        card_numbers(&args.xrt_library).map_err(|error| exec_datafusion_err!("{error}"))?
+    {
+        let address = Address {
+            library: args.xrt_library.clone(),
+            image: args.xclbin.clone(),
+            number: Some(number),
+        };
+        let found = match args.xclbin {
+            None => "found; name an image with --xclbin to see its engines".to_owned(),
+            Some(_) => Driver::new(XrtCard::shared(&address))
+                .identity()
+                .await
+                .inspect(|_| any_works = true)
+                .map_or_else(|error| error.to_string(), describe),
+        };
+        writeln!(stdout(), "card {number}: {found}")?;
+    }
+    Ok(any_works)
+}
+
+fn describe(card: &Identity) -> String {
+    let Identity { version, snappy_units, readers, filters, sorters, sorter_leaves, .. } = card;
+    let (mhz, mib, rate) = (
+        card.clock_khz / 1000,
+        card.memory_bytes >> 20,
+        card.sorter_bytes_a_cycle / card.sorter_record_bytes.max(1),
+    );
+    format!(
+        "interface version {version}, {mhz} MHz, {mib} MiB\n  {readers} x reader, {snappy_units} x Snappy, {filters} x filter, {sorters} x merge tree ({rate}, {sorter_leaves})"
+    )
+}
