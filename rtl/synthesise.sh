@@ -5,7 +5,7 @@
 # Usage: synthesise.sh [MODULE[:PARAMETER=VALUE]...]    (default: the four engines and the controller)
 set -euo pipefail
 cd "$(dirname "$0")"
-if ! yosys -p 'help read_slang' 2>/dev/null | grep -q 'read_slang \['; then
+if [[ $(yosys -p 'help read_slang' 2>&1) != *'read_slang ['* ]]; then
   echo "This needs a Yosys with read_slang, such as: micromamba install -c conda-forge yosys" >&2
   exit 1
 fi
@@ -20,7 +20,7 @@ for design in "$@"; do
   synth="synth_xilinx -family xcup -uram -flatten -noiopad -noclkbuf -nowidelut -top $module"
   # A memory of over 64 rows that is still there after block RAM and UltraRAM have taken theirs
   # would go to LUTs.
-  yosys -q -l "$logs/log" -p "
+  yosys -q -w 'Resizing cell port' -l "$logs/log" -p "
     read_slang -D SYNTHESIS --ignore-assertions --unroll-limit 100000 -F files.f --top $module ${parameter/:/-G }
     $synth -run :map_memory
     setattr -set ram_style \"block\" t:\$mem_v2 r:SIZE>64 %i r:SIZE<=1024 %i
@@ -44,5 +44,4 @@ for design in "$@"; do
     $2 == "DSP48E2" { dsps += $1 }
     END { printf "%-28s %8d %8d %8d %8.1f %8d %8d\n", design, luts + ram, ram, flops, brams, urams, dsps }
   ' "$logs/cells"
-  cp "$logs/cells" "/tmp/cells.$module"
 done

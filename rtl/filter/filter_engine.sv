@@ -187,8 +187,10 @@ module filter_engine
       end
       CountSteps: if (field_i.valid) {state_q, steps_q, steps_left_q} <= {NextStep, {2{field_i.word[31:0]}}};
       NextStep:
-      if (steps_left_q != 0) {state_q, steps_left_q, ranges_q} <= {LoadStep, steps_left_q - 32'd1, $bits(ranges_q)'(0)};
-      else if (depth_q == 0) fail(BadDescriptor);
+      if (steps_left_q != 0) begin
+        {state_q, steps_left_q} <= {LoadStep, steps_left_q - 32'd1};
+        ranges_q <= '0;
+      end else if (depth_q == 0) fail(BadDescriptor);
       else state_q <= GiveMask;
       LoadStep: if (ends[2]) state_q <= NextRange;
       NextRange:

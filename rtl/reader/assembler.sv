@@ -43,7 +43,8 @@ module assembler
   function automatic value_t widened(value_t stored);
     value_t reversed = {<<8{stored}};
     unique case (form_i.stored)
-      StoredInteger: return form_i.stored_width == 4 ? 128'($signed(stored[31:0])) : 128'($signed(stored[63:0]));
+      StoredInteger:
+      return form_i.stored_width == 4 ? 128'($signed(stored[31:0])) : 128'($signed(stored[63:0]));
       StoredBigEndian: return $signed(reversed) >>> {4'(-form_i.stored_width), 3'b0};
       default: return stored;
     endcase

@@ -66,7 +66,8 @@ module reader_engine
       StoredInteger: is_valid = form.arrow == AsValues && form.stored_width inside {4, 8};
       StoredFixed: is_valid = form.arrow == AsValues && form.stored_width == form.width;
       StoredBigEndian: is_valid = form.arrow == AsValues && form.stored_width inside {[1 : form.width]};
-      StoredBoolean: is_valid = form.arrow inside {AsValues, AsBits} && form.stored_width == 1 && form.width == 1;
+      StoredBoolean:
+      is_valid = form.arrow inside {AsValues, AsBits} && form.stored_width == 1 && form.width == 1;
       StoredText: is_valid = form.arrow == AsViews ? form.width == 16
           : form.arrow == AsOffsets && form.width == 4 && command.skip == 0 && !is_masked;
       default: is_valid = 1'b0;

@@ -32,7 +32,8 @@ module axi_rules
       read_address_holds : assert (!ar_waited_q || request_i.ar == last_q.ar);
       write_address_holds : assert (!aw_waited_q || request_i.aw == last_q.aw);
       write_data_holds :
-      assert (!w_waited_q || ({request_i.wvalid, request_i.wlast} == {last_q.wvalid, last_q.wlast} && request_i.w == last_q.w));
+      assert (!w_waited_q || ({request_i.wvalid, request_i.wlast} == {last_q.wvalid, last_q.wlast}
+                              && request_i.w == last_q.w));
       reads_stay_in_4_kib :
       assert (!request_i.ar.valid || stays_in_4_kib(request_i.ar.addr[11:0], request_i.ar.len));
       writes_stay_in_4_kib :

@@ -14,7 +14,7 @@ use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 
-use crate::support::{Session, text};
+use crate::support::{Session, on_virtual_card, text};
 
 const ROWS: usize = 3000;
 
@@ -218,20 +218,27 @@ async fn create_tables(session: &Session, rng: &mut StdRng) {
 
 #[tokio::test]
 async fn filters_agree_with_datafusion_in_memory() {
-    compare_on("cpu").await;
+    compare_on(&[], 12).await;
 }
 
 #[tokio::test]
 async fn so_do_those_on_the_model() {
-    compare_on("model").await;
+    compare_on(&["accel.backend = model".to_owned()], 12).await;
 }
 
-async fn compare_on(backend: &str) {
+#[tokio::test]
+async fn so_do_those_on_the_virtual_card() {
+    let Some((settings, _image)) = on_virtual_card("stall_percent 10") else { return };
+    compare_on(&settings, 4).await;
+}
+
+async fn compare_on(settings: &[String], seeds: u64) {
     let (mut queries, mut partial) = (0, 0);
-    for seed in 0..std::env::var("SEEDS").map_or(12, |seeds| seeds.parse().unwrap()) {
-        let (session, rng) = (Session::new(), &mut StdRng::seed_from_u64(seed));
+    for seed in 0..std::env::var("SEEDS").map_or(seeds, |seeds| seeds.parse().unwrap()) {
+        let (session, rng) =
+            (Session::with_paths(settings).await, &mut StdRng::seed_from_u64(seed));
         create_tables(&session, rng).await;
-        session.run(&format!("SET accel.backend = {backend}")).await;
+
         session.run(&format!("SET accel.simd = {}", pick(rng, &["auto", "portable"]))).await;
         session
             .run(&format!("SET datafusion.execution.batch_size = {}", pick(rng, &[100, 8192])))

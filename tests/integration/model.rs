@@ -2,19 +2,16 @@
 
 use std::fs;
 
-use datafusion::prelude::SessionContext;
-use datafusion_accel::AccelOptions;
 use datafusion_accel::backend::card::model::board::Board;
 use serde_json::Value;
 
-use crate::support::{Session, config, metric};
+use crate::support::{Session, metric};
 
 const ROWS: &str =
     "SELECT value AS id, value % 1000 AS slot, md5(value::text) AS name FROM range(40000)";
 
 async fn session() -> Session {
-    let config = config().with_option_extension(AccelOptions::default().with_paths_allowed(true));
-    let session = Session::around(SessionContext::new_with_config(config));
+    let session = Session::with_paths(&[]).await;
     session
         .create("t", ROWS, "'format.compression' snappy, 'format.max_row_group_size' 10000")
         .await;

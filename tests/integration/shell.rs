@@ -1,54 +1,9 @@
 //! The binary, from outside.
 
-use std::fs;
-use std::io::{BufRead, BufReader, Write};
-use std::process::{Command, Stdio};
-
-use tempfile::TempDir;
+use std::io::{BufRead, BufReader};
 
 use crate::damage::write_far_int96;
-
-/// A folder that is both the working folder and the home of the shell.
-struct Home(TempDir);
-
-struct Done {
-    code: i32,
-    out: String,
-    err: String,
-}
-
-impl Home {
-    fn new() -> Self {
-        Self(TempDir::new().unwrap())
-    }
-
-    fn write(&self, name: &str, text: &str) {
-        fs::write(self.0.path().join(name), text).unwrap();
-    }
-
-    fn command(&self, arguments: &[&str]) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_datafusion-accel"));
-        command.args(arguments).current_dir(&self.0).env_clear().env("HOME", self.0.path());
-        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
-        command
-    }
-
-    fn run(&self, arguments: &[&str]) -> Done {
-        finish(&mut self.command(arguments), "")
-    }
-
-    fn csv(&self, arguments: &[&str], input: &str) -> Done {
-        finish(self.command(&["-q", "--format", "csv"]).args(arguments), input)
-    }
-}
-
-fn finish(command: &mut Command, input: &str) -> Done {
-    let mut child = command.spawn().unwrap();
-    child.stdin.take().unwrap().write_all(input.as_bytes()).unwrap();
-    let output = child.wait_with_output().unwrap();
-    let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-    Done { code: output.status.code().unwrap(), out, err }
-}
+use crate::home::{Home, finish};
 
 #[test]
 fn every_row_is_streamed_under_a_memory_limit() {

@@ -219,3 +219,38 @@ async fn settle(session: &Session) {
     }
     assert_nothing_is_left(session);
 }
+
+/// Quadratic work would take hours here.
+#[tokio::test]
+async fn one_long_string_does_not_hold_up_the_nulls_or_the_short_ones() {
+    for (long, others) in [("'x'", "NULL"), ("chr(0)", "''")] {
+        let sql = format!(
+            "SELECT value FROM range(20000) ORDER BY CASE WHEN value = 7 THEN repeat({long}, 20000000) ELSE {others} END DESC NULLS LAST, value"
+        );
+        assert_eq!(Session::new().run(&sql).await[..3], ["7", "0", "1"]);
+    }
+}
+
+#[tokio::test]
+async fn encoded_payloads_neither_outgrow_their_keys_nor_their_rows() {
+    let session = session(4 << 20, DiskManagerBuilder::default()).await;
+    let columns = "arrow_cast(id % 100, 'Dictionary(Int8, Int64)') AS narrow, arrow_cast([id, kind], 'ListView(Int64)') AS list";
+    let plan = session
+        .analyze(&format!("SELECT * FROM (SELECT id, {columns} FROM t OFFSET 1) ORDER BY id"))
+        .await;
+    assert!(
+        (1..20 << 20).contains(&metric(&plan, "spilled_bytes")),
+        "{}",
+        metric(&plan, "spilled_bytes")
+    );
+}
+
+#[tokio::test]
+async fn a_dictionary_of_long_strings_is_charged_once() {
+    let session = session(32 << 20, DiskManagerBuilder::default()).await;
+    let long = "arrow_cast(repeat(kind::text, 1000), 'Dictionary(Int32, Utf8)')";
+    let plan = session
+        .analyze(&format!("SELECT * FROM (SELECT id, {long} FROM t OFFSET 1) ORDER BY id"))
+        .await;
+    assert_eq!(metric(&plan, "spill_count"), 0);
+}

@@ -5,16 +5,16 @@ use std::sync::Arc;
 use datafusion::error::DataFusionError;
 use datafusion::execution::SessionStateBuilder;
 use datafusion::prelude::SessionContext;
-use datafusion_accel::SessionStateBuilderExt;
 use datafusion_accel::operators::{ACCEL_PARQUET, AccelTableFactory};
+use datafusion_accel::{AccelOptions, SessionStateBuilderExt};
 use sqllogictest::{AsyncDB, DBOutput, DefaultColumnType, Runner};
 
-use crate::support::{cells, config};
+use crate::support::{cells, config, on_virtual_card};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Way {
+enum Way<'a> {
     /// The crate is on, with these settings.
-    Session(&'static [&'static str]),
+    Session(&'a [&'a str]),
     /// Every table is an `AccelParquetTable`, and the session has nothing else of ours.
     Provider,
 }
@@ -23,13 +23,19 @@ const STOCK: Way = Way::Session(&["accel.enabled = false"]);
 
 struct Database {
     context: SessionContext,
-    way: Way,
+    has_providers: bool,
     folder: tempfile::TempDir,
 }
 
 impl Database {
-    async fn open(way: Way) -> Result<Self, DataFusionError> {
-        let builder = SessionStateBuilder::new().with_config(config()).with_default_features();
+    async fn open(way: Way<'_>) -> Result<Self, DataFusionError> {
+        let config = match way {
+            Way::Session(_) => {
+                config().with_option_extension(AccelOptions::default().with_paths_allowed(true))
+            }
+            Way::Provider => config(),
+        };
+        let builder = SessionStateBuilder::new().with_config(config).with_default_features();
         let (builder, settings) = match way {
             Way::Session(settings) => (builder.with_accel(), settings),
             Way::Provider => (
@@ -41,7 +47,7 @@ impl Database {
         for setting in settings {
             context.sql(&format!("SET {setting}")).await?;
         }
-        Ok(Self { context, way, folder: tempfile::tempdir()? })
+        Ok(Self { context, has_providers: way == Way::Provider, folder: tempfile::tempdir()? })
     }
 }
 
@@ -52,7 +58,7 @@ impl AsyncDB for Database {
 
     async fn run(&mut self, sql: &str) -> Result<DBOutput<DefaultColumnType>, DataFusionError> {
         let mut sql = sql.replace("$DIR", &self.folder.path().to_string_lossy());
-        if self.way == Way::Provider && sql.starts_with("CREATE EXTERNAL") {
+        if self.has_providers && sql.starts_with("CREATE EXTERNAL") {
             sql = sql.replace("STORED AS PARQUET", "STORED AS ACCEL_PARQUET");
         }
         let frame = self.context.sql(&sql).await?;
@@ -63,7 +69,7 @@ impl AsyncDB for Database {
     async fn shutdown(&mut self) {}
 }
 
-async fn run_all(way: Way) {
+async fn run_all(way: Way<'_>) {
     let folder = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/sql-tests")).unwrap();
     let files: Vec<_> = folder.map(|entry| entry.unwrap().path()).collect();
     assert!(!files.is_empty());
@@ -111,6 +117,12 @@ async fn on_the_boards_of_the_sorters() {
     run_all(Way::Session(&["accel.backend = model", "accel.board = bonsai"])).await;
     run_all(Way::Session(&["accel.backend = model", "accel.board = topsort"])).await;
     run_all(Way::Session(&["accel.backend = model", "accel.board = fans"])).await;
+}
+
+#[tokio::test]
+async fn on_the_virtual_card() {
+    let Some((settings, _image)) = on_virtual_card("stall_percent 10") else { return };
+    run_all(Way::Session(&Vec::from_iter(settings.iter().map(String::as_str)))).await;
 }
 
 #[tokio::test]

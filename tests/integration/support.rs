@@ -8,8 +8,10 @@ use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::physical_plan::metrics::MetricValue;
 use datafusion::physical_plan::{ExecutionPlan, collect, displayable};
 use datafusion::prelude::*;
-use datafusion_accel::SessionContextExt;
-use tempfile::TempDir;
+use datafusion_accel::{AccelOptions, SessionContextExt};
+use tempfile::{NamedTempFile, TempDir};
+
+use crate::virtual_card;
 
 /// A session with the crate turned on, and a folder that `$DIR` in its SQL stands for.
 pub struct Session {
@@ -20,6 +22,17 @@ pub struct Session {
 impl Session {
     pub fn new() -> Self {
         Self::around(SessionContext::new_with_config(config()).enable_url_table())
+    }
+
+    /// One whose settings may name files, with these made.
+    pub async fn with_paths(settings: &[String]) -> Self {
+        let config =
+            config().with_option_extension(AccelOptions::default().with_paths_allowed(true));
+        let session = Self::around(SessionContext::new_with_config(config).enable_url_table());
+        for setting in settings {
+            session.run(&format!("SET {setting}")).await;
+        }
+        session
     }
 
     pub fn around(context: SessionContext) -> Self {
@@ -70,6 +83,17 @@ impl Session {
         collect(Arc::clone(&plan), self.context.task_ctx()).await.unwrap();
         plan
     }
+}
+
+/// The settings that choose a virtual card of its own, with its image; unless that is not built.
+pub fn on_virtual_card(image_settings: &str) -> Option<(Vec<String>, NamedTempFile)> {
+    let (library, image) = (virtual_card::library()?, virtual_card::image(image_settings));
+    let settings = vec![
+        format!("accel.xrt_library='{}'", library.display()),
+        format!("accel.xclbin='{}'", image.path().display()),
+        "accel.backend=device".to_owned(),
+    ];
+    Some((settings, image))
 }
 
 /// The same on every machine.

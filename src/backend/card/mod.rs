@@ -20,7 +20,7 @@ use arrow::datatypes::DataType;
 use futures::FutureExt;
 use futures::future::BoxFuture;
 
-use self::device::Card;
+use self::device::{Card, CardError};
 use self::driver::Driver;
 use super::budget::Budget;
 use super::cpu::{CpuBackend, Simd};
@@ -75,9 +75,12 @@ impl Backend for CardBackend {
 
     fn sort<'a>(&'a self, mut job: SortJob<'a>) -> BoxFuture<'a, Result<Option<Rounds>>> {
         async move {
-            match sort::run(&self.driver, &mut job).await? {
-                None => CpuBackend::new(self.simd).sort(job).await,
-                rounds => Ok(rounds),
+            match sort::run(&self.driver, &mut job).await {
+                // Other jobs may have taken the memory.
+                Ok(None) | Err(CardError::OutOfMemory { .. }) => {
+                    CpuBackend::new(self.simd).sort(job).await
+                }
+                rounds => Ok(rounds?),
             }
         }
         .boxed()

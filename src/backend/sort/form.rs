@@ -2,20 +2,45 @@
 
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef};
+use arrow::array::{Array, ArrayRef, new_empty_array};
 use arrow::compute::{CastOptions, SortOptions, cast_with_options};
-use arrow::datatypes::DataType;
+use arrow::datatypes::{DataType, FieldRef};
 use arrow::error::Result;
 use arrow::row::{RowConverter, SortField};
 
 use crate::backend::job::value_type;
 
-/// All text is held as views, which move without their bytes and never outgrow their offsets.
+/// All text is held as views, which move without their bytes and never outgrow their offsets. Other
+/// types are held in their [`plain_type`], if Arrow can cast to that and back.
 pub fn held_type(data_type: &DataType) -> DataType {
-    match value_type(data_type) {
+    let plain = plain_type(data_type);
+    match plain {
         DataType::Utf8 | DataType::LargeUtf8 | DataType::Utf8View => DataType::Utf8View,
         DataType::Binary | DataType::LargeBinary | DataType::BinaryView => DataType::BinaryView,
-        _ => data_type.clone(),
+        _ => {
+            let back =
+                convert(&new_empty_array(data_type), &plain).and_then(|it| convert(&it, data_type));
+            if back.is_ok() { plain } else { data_type.clone() }
+        }
+    }
+}
+
+/// One with no dictionaries, runs or list views. Parts of those keep all the values of the whole, and
+/// many parts together outgrow narrow keys.
+fn plain_type(data_type: &DataType) -> DataType {
+    let plain = |field: &FieldRef| {
+        Arc::new(field.as_ref().clone().with_data_type(plain_type(field.data_type())))
+    };
+    match data_type {
+        DataType::Dictionary(_, values) => plain_type(values),
+        DataType::RunEndEncoded(_, values) => plain_type(values.data_type()),
+        DataType::List(item) | DataType::ListView(item) => DataType::List(plain(item)),
+        DataType::LargeList(item) | DataType::LargeListView(item) => {
+            DataType::LargeList(plain(item))
+        }
+        DataType::FixedSizeList(item, size) => DataType::FixedSizeList(plain(item), *size),
+        DataType::Struct(fields) => DataType::Struct(fields.iter().map(plain).collect()),
+        other => other.clone(),
     }
 }
 

@@ -28,9 +28,13 @@ pub enum Word {
     Low,
     /// Eight bytes of a string from this multiple of eight, with zeros past its end.
     Bytes(usize),
-    /// Tells zeros in a string from those past its end.
-    Length,
+    /// Its length, up to one more than these bytes. It tells zeros in a string from those past its end.
+    Length(usize),
 }
+
+/// After every so many bytes of a string comes its `Word::Length`, which takes bits wherever some rows
+/// have ended or are null. So one long string cannot take all other rows through its every word.
+const STRETCH_BYTES: usize = 64;
 
 pub trait RowNumbers: ExactSizeIterator<Item = usize> + Clone {}
 
@@ -176,13 +180,23 @@ impl KeyColumn {
         (least, most): (u64, u64),
         mut rows: impl RowNumbers,
     ) -> Option<Word> {
+        let mut goes_past = |strings: &BinaryViewArray, bytes: usize| {
+            rows.any(|row| strings.views()[row] as u32 as usize > bytes && !self.is_null(row))
+        };
         match (word, &self.values) {
             (Word::Null, _) => Some(self.first_value_word()),
             (Word::Number, Values::I128(_)) if least == 0 || most == u64::MAX => Some(Word::High),
             (Word::High, _) => Some(Word::Low),
             (Word::Bytes(offset), Values::Text(strings)) => {
-                let goes_on = rows.any(|row| strings.views()[row] as u32 as usize > offset + 8);
-                Some(if goes_on { Word::Bytes(offset + 8) } else { Word::Length })
+                let next = offset + 8;
+                Some(if !next.is_multiple_of(STRETCH_BYTES) && goes_past(strings, next) {
+                    Word::Bytes(next)
+                } else {
+                    Word::Length(next)
+                })
+            }
+            (Word::Length(read), Values::Text(strings)) => {
+                goes_past(strings, read).then_some(Word::Bytes(read))
             }
             _ => None,
         }
@@ -218,14 +232,16 @@ impl KeyColumn {
                     *out = bytes_at(views[row], buffers, offset) ^ flip;
                 }
             }
-            (_, Values::Text(strings)) => {
-                fill!(|row: usize| u64::from(strings.views()[row] as u32))
+            (Word::Length(read), Values::Text(strings)) => {
+                fill!(|row: usize| u64::from(strings.views()[row] as u32).min(read as u64 + 1))
             }
             (_, values) => with_number!(values, |number| fill!(number)),
         }
         if let Some(nulls) = &self.nulls {
             let valid = || Some(out[rows.clone().position(|row| nulls.is_valid(row))?]);
-            let filler = filler.or_else(valid).unwrap_or(1);
+            let ends_stretch =
+                matches!(word, Word::Length(read) if read.is_multiple_of(STRETCH_BYTES));
+            let filler = filler.or(ends_stretch.then_some(flip)).or_else(valid).unwrap_or(1);
             out.iter_mut()
                 .zip(rows)
                 .for_each(|(out, row)| *out = if nulls.is_valid(row) { *out } else { filler });

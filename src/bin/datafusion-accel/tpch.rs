@@ -5,7 +5,7 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use datafusion::common::Result;
-use datafusion_accel::tools::tpch::{Benchmark, DataSet, Layout, OnCard, Outcome, QUERY_COUNT};
+use datafusion_accel::tools::tpch::{Benchmark, DataSet, Layout, Outcome, QUERY_COUNT};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::context::options_from_env;
@@ -88,9 +88,8 @@ pub async fn run(args: TpchArgs) -> Result<bool> {
         let answer =
             outcome.fault.as_ref().map_or("ok".to_owned(), |fault| format!("WRONG: {fault}"));
         let limit = outcome
-            .card
-            .as_ref()
-            .map(|card| format!("   {:<32}", card.estimate.limit))
+            .model()
+            .map(|(_, estimate)| format!("   {:<32}", estimate.limit))
             .unwrap_or_default();
         writeln!(
             stdout(),
@@ -100,12 +99,8 @@ pub async fn run(args: TpchArgs) -> Result<bool> {
         outcomes.push(outcome);
     }
     writeln!(stdout(), "total{}\n", figures(&outcomes))?;
-    if let Some(OnCard { board, .. }) = outcomes.iter().find_map(|outcome| outcome.card.as_ref()) {
-        let seconds: f64 = outcomes
-            .iter()
-            .flat_map(|outcome| &outcome.card)
-            .map(|card| card.estimate.seconds)
-            .sum();
+    if let Some((board, _)) = outcomes.iter().find_map(Outcome::model) {
+        let seconds = modelled_seconds(&outcomes);
         write!(stdout(), "Modelled energy {:.1} J at {} W; ", seconds * board.watts, board.watts)?;
     } else {
         let log_ratios: f64 =
@@ -122,10 +117,11 @@ pub async fn run(args: TpchArgs) -> Result<bool> {
 }
 
 fn print_heading(first: &Outcome, runs: NonZeroUsize, board: Option<&str>) -> Result<()> {
-    let Some(card) = &first.card else {
+    let Some((modelled, _)) = first.model() else {
+        let share = if first.card.is_some() { "   on card" } else { "" };
         return Ok(writeln!(
             stdout(),
-            "Measured times, best of {runs}\n\nquery   stock ms   accel ms   speed-up   answer"
+            "Measured times, best of {runs}\n\nquery   stock ms   accel ms   speed-up{share}   answer"
         )?);
     };
     writeln!(
@@ -135,7 +131,7 @@ fn print_heading(first: &Outcome, runs: NonZeroUsize, board: Option<&str>) -> Re
     writeln!(
         stdout(),
         "The card's is modelled on '{}', and is that of the scans and sorts alone, with transfers.",
-        board.unwrap_or(&card.board.name)
+        board.unwrap_or(&modelled.name)
     )?;
     writeln!(
         stdout(),
@@ -154,17 +150,20 @@ fn figures(outcomes: &[Outcome]) -> String {
         |seconds: fn(&Outcome) -> f64| 1e3 * outcomes.iter().map(seconds).sum::<f64>();
     let stock = milliseconds(|it| it.stock.as_secs_f64());
     let cards = || outcomes.iter().flat_map(|outcome| &outcome.card);
-    if cards().next().is_none() {
-        let accel = milliseconds(|it| it.accel.as_secs_f64());
-        return format!(" {stock:>10.1} {accel:>10.1} {:>9.2}x", stock / accel);
-    }
-    let modelled = 1e3 * cards().map(|card| card.estimate.seconds).sum::<f64>();
     let (on_card, on_host) =
         cards().fold((0, 0), |sum, card| (sum.0 + card.card_bytes, sum.1 + card.cpu_bytes));
-    format!(
-        " {stock:>10.1} {modelled:>13.1} {:>8.1}%",
-        100.0 * on_card as f64 / (on_card + on_host).max(1) as f64
-    )
+    let share = cards().next().map_or(String::new(), |_| {
+        format!(" {:>8.1}%", 100.0 * on_card as f64 / (on_card + on_host).max(1) as f64)
+    });
+    if outcomes.iter().any(|outcome| outcome.model().is_some()) {
+        return format!(" {stock:>10.1} {:>13.1}{share}", 1e3 * modelled_seconds(outcomes));
+    }
+    let accel = milliseconds(|it| it.accel.as_secs_f64());
+    format!(" {stock:>10.1} {accel:>10.1} {:>9.2}x{share}", stock / accel)
+}
+
+fn modelled_seconds(outcomes: &[Outcome]) -> f64 {
+    outcomes.iter().filter_map(Outcome::model).map(|(_, estimate)| estimate.seconds).sum()
 }
 
 fn generate(data: &DataSet) -> Result<()> {

@@ -122,7 +122,7 @@ impl AccelSortExec {
     fn partition(
         &self,
         index: usize,
-        workers: usize,
+        memory: &Memory,
         context: &TaskContext,
     ) -> Result<PartitionSort> {
         let SortSpec { fetch, projection, options, card, .. } = &self.spec;
@@ -136,7 +136,8 @@ impl AccelSortExec {
             backend: self.spec.backend(),
             sizes: SortSizes::default(),
             simd: options.simd,
-            workers: Workers::new(workers),
+            workers: Workers::new(memory.workers),
+            task_bytes: memory.task_bytes,
             metrics: SortMetrics::new(
                 &self.metrics,
                 index,
@@ -249,7 +250,7 @@ impl ExecutionPlan for AccelSortExec {
 
         let memory =
             Memory::new(&context, partition, partitions, self.spec.backend().works_elsewhere());
-        let mut sort = self.partition(partition, memory.workers, &context)?;
+        let mut sort = self.partition(partition, &memory, &context)?;
         let (baseline, bound) = (sort.metrics.baseline.clone(), self.bound.clone());
 
         let batches = futures::stream::once(async move {

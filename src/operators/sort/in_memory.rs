@@ -5,11 +5,11 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch, UInt32Array};
+use arrow::compute::take;
 use datafusion::common::Result;
 use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
 
-use super::memory::TASK_BYTES;
 use super::partition::PartitionSort;
 use crate::backend::job::SortSizes;
 use crate::backend::sort::keys::KeyColumn;
@@ -46,7 +46,7 @@ pub enum Target {
 /// Splits `rows`, which take about `row_bytes` each.
 pub fn parts(sort: &Arc<PartitionSort>, rows: Rows, row_bytes: usize) -> Parts {
     let share = rows.count().div_ceil(sort.workers.ahead()).max(TASK_ROWS);
-    let task_rows = (TASK_BYTES / row_bytes.max(1)).clamp(1, share);
+    let task_rows = (sort.task_bytes / row_bytes.max(1)).clamp(1, share);
     let SortSizes { best, most, .. } = sort.sizes;
     // A card takes as much at once as it can hold. The host's parts are kept small enough to share out.
     let (part_rows, most_rows) = if sort.backend.works_elsewhere() {
@@ -108,6 +108,9 @@ impl Splitting {
         while let Some(pieces) = done.try_next().await? {
             pieces.into_iter().for_each(|(bucket, piece)| parts[bucket].rows.push(piece));
         }
+        sort.metrics.add_settled(
+            parts.iter().filter(|part| part.is_settled).map(|part| part.rows.count()).sum(),
+        );
         Ok(parts)
     }
 }
@@ -170,8 +173,15 @@ fn gather(
     let mut batches: Vec<_> = (0..order.len()).step_by(batch_rows).map(batch).collect();
     for column in 0..columns {
         let all = joined.remove(&column).map_or_else(|| rows.column(column), Ok)?;
+        // Text that goes back to another type gets its fresh buffers then.
+        let is_converted =
+            matches!(target, Target::Output) && sort.layout.is_text_converted(column);
         for (indices, columns) in &mut batches {
-            columns.push(take_fresh(&all, indices)?);
+            columns.push(if is_converted {
+                take(&all, indices, None)?
+            } else {
+                take_fresh(&all, indices)?
+            });
         }
     }
     let finish = |(indices, columns): (UInt32Array, Vec<_>)| match (target, &sort.projector) {

@@ -4,11 +4,12 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
 use arrow::compute::SortOptions;
-use arrow::datatypes::{Field, Schema, SchemaRef};
+use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::common::Result;
 use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_expr::{LexOrdering, PhysicalExpr};
 
+use crate::backend::job::value_type;
 use crate::backend::sort::form::{KeyForm, convert, held_type};
 use crate::backend::sort::keys::Key;
 
@@ -66,6 +67,15 @@ impl Layout {
         key.column
             .checked_sub(self.input_columns())
             .is_some_and(|index| matches!(self.computed[index].1, KeyForm::Encoded(_)))
+    }
+
+    /// Whether an input's `column` is text that is held as views and released with none.
+    pub fn is_text_converted(&self, column: usize) -> bool {
+        use DataType::{Binary, LargeBinary, LargeUtf8, Utf8};
+        matches!(
+            value_type(self.input.field(column).data_type()),
+            Utf8 | LargeUtf8 | Binary | LargeBinary
+        )
     }
 
     pub fn hold(&self, batch: &RecordBatch) -> Result<RecordBatch> {

@@ -10,8 +10,8 @@ use datafusion::execution::memory_pool::{
 
 use crate::backend::sort::size::Size;
 
-/// About the most bytes of rows that one task copies.
-pub const TASK_BYTES: usize = 16 << 20;
+/// About the most bytes of rows that one task copies, where the pool has room.
+const TASK_BYTES: usize = 16 << 20;
 /// The records, codes and scratch space of a row.
 const ROW_BYTES: usize = 32;
 /// What a sort takes even if the pool refuses it. With less it would spill a file for each batch.
@@ -28,6 +28,7 @@ pub struct Memory {
     cap: usize,
     can_spill: bool,
     pub workers: usize,
+    pub task_bytes: usize,
     /// The most that is copied at once.
     copied_bytes: usize,
 }
@@ -49,8 +50,10 @@ impl Memory {
             .max(1);
         let consumer =
             MemoryConsumer::new(format!("AccelSortExec[{partition}]")).with_can_spill(can_spill);
-        let copied_bytes = if on_card { usize::MAX } else { 2 * workers * TASK_BYTES };
+        let task_bytes = (cap / (8 * workers)).clamp(MIN_BYTES / 2, TASK_BYTES);
+        let copied_bytes = if on_card { usize::MAX } else { 2 * workers * task_bytes };
         Self {
+            task_bytes,
             copied_bytes,
             reservation: consumer.register(&pool),
             pool,

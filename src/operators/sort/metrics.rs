@@ -111,6 +111,11 @@ impl SortMetrics {
         outcome
     }
 
+    /// Counts for the host the rows that its split has put in order, and that so reach no card.
+    pub fn add_settled(&self, rows: usize) {
+        self.add(SortCounters { cpu_bytes: rows * size_of::<u64>(), ..SortCounters::default() });
+    }
+
     pub fn add(&self, counters: SortCounters) {
         self.record_bits.set_max(counters.record_bits);
         self.records.add(counters.records);

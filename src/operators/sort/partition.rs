@@ -19,6 +19,8 @@ pub struct PartitionSort {
     pub projector: Option<Projector>,
     pub fetch: Option<usize>,
     pub batch_size: usize,
+    /// About the most bytes of rows that one task copies.
+    pub task_bytes: usize,
     pub backend: Arc<dyn Backend>,
     pub sizes: SortSizes,
     pub simd: Simd,

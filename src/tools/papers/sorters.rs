@@ -89,11 +89,11 @@ pub async fn topsort(lab: &Lab) -> Result<Vec<Figure>> {
         Figure::prediction("4 GB; phase 1; scaled (GiB/s)", 26.5, rate(4 * GB, first)),
         Figure::prediction("4 GB; phase 2; scaled (GiB/s)", 38.0, rate(4 * GB, second)),
         Figure::prediction("4 GB; in all; scaled (GiB/s)", 15.6, overall),
-        // The paper draws these two, and says only which is less.
+        // The paper draws these, and says only which is less.
         Figure::range("512 MB over 256 MB; scaled (ratio)", (0.0, 1.0), drop),
-        Figure::range(
+        Figure::prediction(
             "random keys over equal ones; scaled (ratio)",
-            (0.0, 1.0),
+            0.95,
             overall / whole(&mut equal, 4 * GB).await?,
         ),
     ])

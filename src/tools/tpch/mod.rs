@@ -32,13 +32,19 @@ pub struct Outcome {
     pub fault: Option<String>,
 }
 
-/// A query's scans on a modelled card.
+/// A query's scans and sorts on a card.
 pub struct OnCard {
-    pub board: Board,
-    pub estimate: Estimate,
+    /// Unless it is a device.
+    pub model: Option<(Board, Estimate)>,
     /// The stored bytes that the card decompressed and decoded, and those that the host did.
     pub card_bytes: usize,
     pub cpu_bytes: usize,
+}
+
+impl Outcome {
+    pub fn model(&self) -> Option<&(Board, Estimate)> {
+        self.card.as_ref()?.model.as_ref()
+    }
 }
 
 pub struct Benchmark {
@@ -92,7 +98,7 @@ impl Benchmark {
         for _ in 0..runs.get() {
             let (stock_time, stock, _) = self.time(&sql, false).await?;
             outcome.stock = outcome.stock.min(stock_time);
-            if outcome.card.is_none() {
+            if outcome.model().is_none() {
                 let (accel_time, accel, plan) = self.time(&sql, true).await?;
                 (outcome.accel, outcome.card) = (outcome.accel.min(accel_time), on_card(&plan));
                 let fault = accel
@@ -129,11 +135,10 @@ impl Benchmark {
 }
 
 fn on_card(plan: &Arc<dyn ExecutionPlan>) -> Option<OnCard> {
-    let ledger = ledger_of(plan)?;
+    let model = ledger_of(plan).map(|ledger| (ledger.board().clone(), ledger.estimate()));
     let [card_bytes, cpu_bytes] = ["card_bytes", "cpu_bytes"].map(|name| total(plan, name));
-    Some(OnCard {
-        board: ledger.board().clone(),
-        estimate: ledger.estimate(),
+    (model.is_some() || total(plan, "link_bytes_out") > 0).then_some(OnCard {
+        model,
         card_bytes,
         cpu_bytes,
     })

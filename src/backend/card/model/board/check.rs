@@ -150,6 +150,9 @@ impl Board {
             reprogram_s: within(0.0..=1000.0),
             records_per_cycle: power_of_two(1..=MAX_RATE),
         );
+        // A merge from flash has four buffers of 4 KiB for each leaf.
+        let least_mib = self.sorter.as_ref().map_or(1, |sorter| sorter.leaves.div_ceil(64));
+        within("memory.mib", self.memory.mib, least_mib..=1 << 24)?;
         let is_reached = self.sorter.is_some() && self.storage.is_some();
         is_reached
             .then_some(())

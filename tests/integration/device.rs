@@ -1,0 +1,215 @@
+//! The `device` back end: SQL on the virtual card, and the binding on the real XRT with no card.
+
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+
+use crate::home::{Done, Home, finish};
+use crate::support::{Session, metric, on_virtual_card};
+use crate::virtual_card;
+
+const ROWS: &str =
+    "SELECT value AS id, value % 7 AS slot, 'kind ' || value % 5 AS kind FROM range(5000)";
+
+async fn session(settings: &[String]) -> Session {
+    let session = Session::with_paths(settings).await;
+    session.create("t", ROWS, "'format.compression' snappy").await;
+    session
+}
+
+#[tokio::test]
+async fn scans_comparisons_and_sorts_run_on_the_rtl_with_no_modelled_time() {
+    let Some((settings, _image)) = on_virtual_card("") else { return };
+    let (session, sql) = (
+        session(&settings).await,
+        "SELECT * FROM t WHERE slot < id AND slot > 2 AND kind IN ('kind 1', 'kind 3') ORDER BY slot, id DESC",
+    );
+    let plan = session.analyze(sql).await;
+    assert!(metric(&plan, "card_cycles") > 0 && metric(&plan, "card_passes") > 0);
+    assert_eq!([metric(&plan, "cpu_bytes"), metric(&plan, "host_conditions")], [0, 0]);
+    let text = session.run(&format!("EXPLAIN ANALYZE {sql}")).await.concat();
+    assert!(text.contains("backend=device") && !text.contains("modelled"), "{text}");
+    assert_eq!(
+        metric(&session.analyze("SELECT id FROM t WHERE kind LIKE '%1'").await, "host_conditions"),
+        1
+    );
+}
+
+#[tokio::test]
+async fn the_query_after_a_time_out_works() {
+    let Some((settings, _image)) = on_virtual_card("frozen_run 3") else { return };
+    let (session, sql) = (session(&settings).await, "SELECT sum(id) FROM t");
+    let error = session.error(sql).await;
+    assert!(
+        error.contains("t.parquet")
+            && error.contains("timed out")
+            && error.contains("Run the query again"),
+        "{error}"
+    );
+    assert_eq!(session.run(sql).await, ["12497500"]);
+}
+
+#[tokio::test]
+async fn a_missing_library_or_image_says_what_to_do() {
+    let sql = "SELECT sum(id) FROM t";
+    let lost = session(&[
+        "accel.backend = device".to_owned(),
+        "accel.xrt_library = '/nowhere/libxrt.so'".to_owned(),
+    ])
+    .await;
+    assert!(lost.error(sql).await.contains("cannot load XRT from '/nowhere/libxrt.so'"));
+    assert!(
+        Session::new()
+            .error("SET accel.xrt_library = 'libxrt.so'")
+            .await
+            .contains("with_paths_allowed")
+    );
+
+    let Some((settings, _image)) = on_virtual_card("") else { return };
+    let session = session(&settings).await;
+    for (image, advice) in [
+        ("", "Set accel.xclbin"),
+        ("$DIR/lost", "cannot read the image"),
+        ("$DIR/t.parquet", "refuses the image"),
+    ] {
+        session.run(&format!("SET accel.xclbin = '{image}'")).await;
+        assert!(session.error(sql).await.contains(advice), "{image}");
+    }
+}
+
+#[test]
+fn devices_lists_the_card_and_its_engines() {
+    let Some(library) = virtual_card::library() else { return };
+    let image = virtual_card::image("");
+    let done = Home::new().run(&[
+        "devices",
+        "--xrt-library",
+        library.to_str().unwrap(),
+        "--xclbin",
+        image.path().to_str().unwrap(),
+    ]);
+    assert!(
+        done.code == 0
+            && done.out.contains("card 0: interface version 1")
+            && done.out.contains("merge tree (2, 16)"),
+        "{}",
+        done.err
+    );
+}
+
+#[test]
+fn tpch_gives_stocks_answers_in_both_layouts() {
+    let Some((settings, _image)) = on_virtual_card("stall_percent 10") else { return };
+    std::thread::scope(|scope| {
+        for layout in ["dict", "delta"] {
+            let settings = &settings;
+            scope.spawn(move || {
+                let home = Home::new();
+                let done = finish(
+                    home.command(&[
+                        "tpch", "--scale", "0.01", "--layout", layout, "--runs", "1", "--set",
+                    ])
+                    .args(settings),
+                    "",
+                );
+                assert!(
+                    done.code == 0 && done.out.contains("0 of 22 answers wrong"),
+                    "{}{}",
+                    done.out,
+                    done.err
+                );
+                let total = done.out.lines().find(|line| line.starts_with("total")).unwrap();
+                assert!(
+                    total.trim_end_matches('%').rsplit(' ').next().unwrap().parse::<f64>().unwrap()
+                        >= 90.0,
+                    "{total}"
+                );
+            });
+        }
+    });
+}
+
+/// An xclbin with no bitstream, laid out as `xclbin.h` says: `kernel.xml`, and one instance of it
+/// with both ports on one memory.
+fn metadata_only_image(kernel: &str) -> Vec<u8> {
+    let padded = |text: &str, bytes: usize| {
+        Vec::from_iter(text.bytes().chain(std::iter::repeat(0)).take(bytes))
+    };
+    let numbers =
+        |numbers: &[u32]| Vec::from_iter(numbers.iter().flat_map(|number| number.to_le_bytes()));
+    let xml = include_str!("../../rtl/vitis/kernel.xml").replace("accel_kernel", kernel);
+    let xml = &xml[xml.find("<kernel ").unwrap()..xml.find("</kernel>").unwrap()];
+    let instance = format!(
+        r#"<instance name="{kernel}_1"><addrRemap base="0x0" port="s_axi_control"/></instance>"#
+    );
+    let xml = format!(
+        "<project><platform><device><core><kernel{}{instance}</kernel></core></device></platform></project>",
+        &xml["<kernel".len()..]
+    );
+    // By their kinds: the embedded metadata, the memories, the connections and the instances.
+    let sections = [
+        (2, xml.into_bytes()),
+        (6, [numbers(&[1, 0, 0x0106, 0, 1 << 22, 0, 0, 0]), padded("HBM[0]", 16)].concat()),
+        (7, numbers(&[2, 0, 0, 0, 1, 0, 0])),
+        (8, [numbers(&[1, 0, 1, 0, 0, 0]), padded(&format!("{kernel}:{kernel}_1"), 64)].concat()),
+    ];
+    let (mut table, mut body) = (Vec::new(), Vec::new());
+    for (kind, bytes) in &sections {
+        let offset = 456 + 40 * sections.len() + body.len();
+        table.extend(numbers(&[*kind, 0, 0, 0, 0, 0, offset as u32, 0, bytes.len() as u32, 0]));
+        body.extend(bytes);
+        body.resize(body.len().next_multiple_of(8), 0);
+    }
+    let length = (456 + table.len() + body.len()) as u32;
+    let head = [
+        padded("xclbin2", 8),
+        numbers(&[u32::MAX]),
+        vec![0; 292],
+        numbers(&[length]),
+        vec![0; 108],
+        vec![7; 16],
+        vec![0; 16],
+        numbers(&[sections.len() as u32, 0]),
+    ];
+    [head.concat(), table, body].concat()
+}
+
+#[cfg(unix)]
+#[test]
+fn the_real_xrt_has_no_card_and_computes_nothing_in_its_no_op_mode() {
+    // `.ci/run` installs XRT wherever it builds the virtual card.
+    let Some(folder) = virtual_card::library().and(std::env::var_os("ACCEL_XRT_LIBRARIES")) else {
+        return;
+    };
+    let home = Home::new();
+    std::os::unix::fs::symlink(Path::new(&folder), home.0.path().join("lib")).unwrap();
+    home.run(&["-c", "COPY (VALUES (1), (2)) TO 't.parquet'"]);
+    let query = |kernel: &str, environment: &dyn Fn(&mut Command) -> &mut Command| -> Done {
+        fs::write(home.0.path().join("a.xclbin"), metadata_only_image(kernel)).unwrap();
+        let mut command = home.command(&[
+            "-c",
+            "SET accel.backend = device",
+            "SET accel.xclbin = 'a.xclbin'",
+            "SELECT * FROM 't.parquet'",
+        ]);
+        finish(environment(&mut command), "")
+    };
+    let no_op: &dyn Fn(&mut Command) -> &mut Command =
+        &|command| command.env("XCL_EMULATION_MODE", "noop").env("XILINX_XRT", home.0.path());
+    for (done, expected) in [
+        (query("accel_kernel", &|command| command), "XRT finds no card"),
+        (
+            query("accel_kernel", &|command| command.env("XILINX_XRT", "/nowhere")),
+            "XILINX_XRT is wrong",
+        ),
+        (query("another", no_op), "has no free \"accel_kernel\""),
+        (query("accel_kernel", no_op), "did not run the command"),
+    ] {
+        assert!(
+            done.code == 1 && done.err.contains(expected),
+            "{expected}: {} {}",
+            done.code,
+            done.err
+        );
+    }
+}
