@@ -22,10 +22,7 @@ for design in "$@"; do
   # would go to LUTs.
   yosys -q -w 'Resizing cell port' -l "$logs/log" -p "
     read_slang -D SYNTHESIS --ignore-assertions --unroll-limit 100000 -F files.f --top $module ${parameter/:/-G }
-    $synth -run :map_memory
-    setattr -set ram_style \"block\" t:\$mem_v2 r:SIZE>64 %i r:SIZE<=1024 %i
-    setattr -set ram_style \"ultra\" t:\$mem_v2 r:SIZE>1024 %i
-    $synth -run map_memory:map_ffram
+    $synth -run :map_ffram
     select -assert-none t:\$mem_v2 r:SIZE>64 %i
     $synth -run map_ffram:
     select -assert-none t:LDCE t:LDPE t:\$*dlatch* t:\$_DLATCH*

@@ -26,7 +26,7 @@ if [ ! -f "$library" ] || [ "$(cat "$folder/sources" 2>/dev/null)" != "$sources"
   trap 'rm -rf "$work"' EXIT
   cp -R "$rtl/." "$work"
   (cd "$work" && verilator --cc --exe --build -j 0 -O3 --assert -Wno-fatal --top-module accel_kernel \
-    -F files.f virtual/axi_rules.sv "$work/virtual/xrt.cpp" -o libxrt_virtual.so \
+    -F files.f virtual/*.sv "$work/virtual/xrt.cpp" -o libxrt_virtual.so \
     -CFLAGS '-std=c++17 -fPIC -fvisibility=hidden -I/usr/include/xrt' -LDFLAGS -shared \
     -MAKEFLAGS 'OPT_FAST=-O2 OPT_GLOBAL=-O2') >"$folder/build.log" 2>&1 || {
     tail -n 30 "$folder/build.log" >&2

@@ -23,6 +23,7 @@ module fifo #(
   typedef logic [$clog2(Depth)-1:0] place_t;
   typedef logic [$clog2(Depth):0] count_t;
 
+  (* ram_style = Depth > 1024 ? "ultra" : Depth > 64 ? "block" : "auto" *)
   logic [Width-1:0] items[Depth];
   place_t head_q, tail_q;
   logic stores, loads;

@@ -39,7 +39,7 @@ module mask_stack
     Fetch, Fetched, Whole
   } phase_e;
 
-  word_t words[Depth*Rows/WordRows];
+  (* ram_style = "ultra" *) word_t words[Depth*Rows/WordRows];
   word_t gathered_q, combined, combined_q;
   logic [$clog2(WordRows/Lanes)-1:0] beat_q;
   place_t place_q, place_d;

@@ -73,7 +73,7 @@ module dictionary
   logic [Banks-1:0][1:0][31:0] read;
 
   for (genvar bank = 0; bank < Banks; bank++) begin : g_bank
-    logic [1:0][31:0] rows[Rows];
+    (* ram_style = "ultra" *) logic [1:0][31:0] rows[Rows];
     logic [1:0][31:0] data, read_q;
     logic [$clog2(Lanes)-1:0] user;
     logic is_used;

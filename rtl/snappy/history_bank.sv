@@ -19,7 +19,7 @@ module history_bank
     input  row_t  [1:0] read_row_i,
     output held_t [1:0] held_o
 );
-  logic [7:0][8:0] lines[2**$bits(row_t)];
+  (* ram_style = "block" *) logic [7:0][8:0] lines[2**$bits(row_t)];
   logic [15:0] row_flags[32];
   logic [31:0] group_flags_q;
   logic [15:0] group;

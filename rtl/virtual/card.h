@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <random>
 
 #include "Vaccel_kernel.h"
 #include "image.h"
@@ -25,9 +26,10 @@ class Card {
         memory(image.memory_mib << 20),
         kernel_(configured(context_, image)),
         descriptor_port_(PINS_OF(kernel_, m_axi_desc), memory, image),
-        data_port_(PINS_OF(kernel_, m_axi_data), memory, image) {
+        data_port_(PINS_OF(kernel_, m_axi_data), memory, image),
+        random_(image.seed) {
     kernel_.s_axi_control_awvalid = kernel_.s_axi_control_wvalid = kernel_.s_axi_control_arvalid = 0;
-    kernel_.s_axi_control_bready = kernel_.s_axi_control_rready = 1;
+    kernel_.s_axi_control_bready = kernel_.s_axi_control_rready = 0;
     kernel_.s_axi_control_wstrb = 0xf;
     kernel_.ap_clk = kernel_.ap_rst_n = 0;
     // Registers start at random, so nothing holds until the reset has reached them all.
@@ -53,7 +55,7 @@ class Card {
     kernel_.s_axi_control_awvalid = kernel_.s_axi_control_wvalid = 1;
     while (kernel_.s_axi_control_bvalid == 0) tick();
     kernel_.s_axi_control_awvalid = kernel_.s_axi_control_wvalid = 0;
-    tick();
+    accept(kernel_.s_axi_control_bready);
   }
 
   uint32_t read_register(uint32_t offset) {
@@ -62,7 +64,7 @@ class Card {
     while (kernel_.s_axi_control_rvalid == 0) tick();
     const uint32_t value = kernel_.s_axi_control_rdata;
     kernel_.s_axi_control_arvalid = 0;
-    tick();
+    accept(kernel_.s_axi_control_rready);
     return value;
   }
 
@@ -76,6 +78,14 @@ class Card {
     context.randReset(2);
     context.randSeed(static_cast<int>(image.seed % 1'000'000 + 1));
     return &context;
+  }
+
+  // Takes a response of the control port, after a random stall.
+  void accept(CData& ready) {
+    while (random_() % 100 < image.stall_percent) tick();
+    ready = 1;
+    tick();
+    ready = 0;
   }
 
   void tick() {
@@ -92,5 +102,6 @@ class Card {
   VerilatedContext context_;
   Vaccel_kernel kernel_;
   MemoryPort descriptor_port_, data_port_;
+  std::minstd_rand random_;
   uint64_t now_ = 0;
 };

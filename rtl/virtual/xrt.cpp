@@ -22,8 +22,9 @@ enum ert_cmd_state { ERT_CMD_STATE_COMPLETED = 4, ERT_CMD_STATE_ERROR = 5, ERT_C
 namespace {
 
 constexpr uint64_t kCyclesAMillisecond = 250'000;
-// How long a wait on frozen memory is stepped. Nothing would change after that.
-constexpr uint64_t kFrozenCycles = 2'000;
+// How long a wait on frozen memory is stepped. The host waits a thousand times before it gives up, and
+// nothing changes after the first few.
+constexpr uint64_t kFrozenCycles = 20;
 constexpr uint32_t kControl = 0x00, kSoftReset = 0x40, kStart = 1, kDone = 2;
 
 // As in `kernel.xml`.

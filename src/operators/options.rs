@@ -10,7 +10,7 @@ use datafusion::common::{Result, config_datafusion_err, config_err};
 use super::card_metrics::CardMetrics;
 use super::ledger::Ledger;
 use crate::backend::card::CardBackend;
-use crate::backend::card::device::Card;
+use crate::backend::card::driver::Driver;
 use crate::backend::card::model::ModelCard;
 use crate::backend::card::model::board::{Board, DEFAULT_BOARD};
 use crate::backend::card::xrt::{Address, DEFAULT_LIBRARY, XrtCard};
@@ -53,8 +53,8 @@ pub struct AccelOptions {
     board: (String, Arc<Board>),
     trace: Option<PathBuf>,
     address: Address,
-    /// The card at that address while it is the back end, so that it stays open between queries.
-    device: Option<Arc<XrtCard>>,
+    /// That of the card at that address while it is the back end, so that it stays open between queries.
+    device: Option<Arc<Driver>>,
     paths_allowed: bool,
 }
 
@@ -104,12 +104,14 @@ impl AccelOptions {
     }
 
     pub(super) fn backend(&self) -> Arc<dyn Backend> {
-        let card: Arc<dyn Card> = match (&self.device, self.backend) {
-            (Some(device), _) => Arc::clone(device) as _,
-            (None, BackendKind::Model) => Arc::new(ModelCard::new(Arc::clone(&self.board.1))),
-            (None, _) => return Arc::new(CpuBackend::new(self.simd)),
-        };
-        Arc::new(CardBackend::new(card, self.simd))
+        match (&self.device, self.backend) {
+            (Some(device), _) => Arc::new(CardBackend::with_driver(Arc::clone(device), self.simd)),
+            (None, BackendKind::Model) => {
+                let card = ModelCard::new(Arc::clone(&self.board.1));
+                Arc::new(CardBackend::new(Arc::new(card), self.simd))
+            }
+            (None, _) => Arc::new(CpuBackend::new(self.simd)),
+        }
     }
 
     /// A ledger for one query, if that runs on the model.
@@ -259,7 +261,8 @@ impl ExtensionOptions for AccelOptions {
         };
         (setting.set)(self, value)
             .map_err(|cause| config_datafusion_err!("accel.{key}: {cause}"))?;
-        self.device = (self.backend == BackendKind::Device).then(|| XrtCard::shared(&self.address));
+        self.device = (self.backend == BackendKind::Device)
+            .then(|| Driver::new(XrtCard::shared(&self.address)).into());
         Ok(())
     }
 

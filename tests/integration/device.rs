@@ -50,6 +50,19 @@ async fn the_query_after_a_time_out_works() {
 }
 
 #[tokio::test]
+async fn what_a_full_card_has_no_room_for_goes_to_the_host() {
+    let Some((settings, _image)) = on_virtual_card("memory_mib 1") else { return };
+    let session = Session::with_paths(&settings).await;
+    let rows = "SELECT value AS id, value % 7 AS slot FROM range(90000)";
+    session
+        .create("t", rows, "'format.compression' snappy, 'format.max_row_group_size' 30000")
+        .await;
+    let sql = "SELECT count(id) FROM t WHERE slot = 3 AND id >= 7";
+    assert_eq!(session.run(sql).await, ["12856"]);
+    assert!(metric(&session.analyze(sql).await, "cpu_columns_for_card_memory") > 0);
+}
+
+#[tokio::test]
 async fn a_missing_library_or_image_says_what_to_do() {
     let sql = "SELECT sum(id) FROM t";
     let lost = session(&[
@@ -197,7 +210,15 @@ fn the_real_xrt_has_no_card_and_computes_nothing_in_its_no_op_mode() {
     let no_op: &dyn Fn(&mut Command) -> &mut Command =
         &|command| command.env("XCL_EMULATION_MODE", "noop").env("XILINX_XRT", home.0.path());
     for (done, expected) in [
-        (query("accel_kernel", &|command| command), "XRT finds no card"),
+        (query("accel_kernel", &|command| command), "XILINX_XRT is not set"),
+        (
+            query("accel_kernel", &|command| command.env("XILINX_XRT", home.0.path())),
+            "XRT finds no card",
+        ),
+        (
+            query("accel_kernel", &|command| no_op(command).env("XCL_EMULATION_MODE", "hw")),
+            "XCL_EMULATION_MODE is 'hw'",
+        ),
         (
             query("accel_kernel", &|command| command.env("XILINX_XRT", "/nowhere")),
             "XILINX_XRT is wrong",

@@ -19,6 +19,9 @@ pub trait Card: Debug + Send + Sync {
         Box::pin(async { Ok(()) })
     }
 
+    /// Lets go of an image that is of no use, so that the next [`connect`](Self::connect) loads it anew.
+    fn disconnect(&self) {}
+
     fn allocate(&self, bytes: usize) -> Result<Region, CardError>;
 
     /// A buffer in the flash beside the card. Only [`copy`](Self::copy) can reach it.
@@ -65,7 +68,9 @@ pub enum CardError {
         "the card timed out after {0:?}, and was reset. Run the query again, or SET accel.backend = 'cpu'"
     )]
     Timeout(Duration),
-    #[error("the card has no room for a buffer of {bytes} bytes")]
+    #[error(
+        "the card has no room for a buffer of {bytes} bytes. Run fewer queries at once, or SET accel.backend = 'cpu'"
+    )]
     OutOfMemory { bytes: usize },
     #[error(
         "the card has interface version {found}, and this release needs version {VERSION}. {REBUILD}"

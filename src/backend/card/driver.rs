@@ -61,7 +61,10 @@ impl Driver {
         let (identity, ..) = self.call("").exchange(&Identify {}, IDENTIFY).await?;
         match identity.version {
             VERSION => Ok(self.identity.get_or_init(|| identity)),
-            found => Err(CardError::Version { found }),
+            found => {
+                self.card.disconnect();
+                Err(CardError::Version { found })
+            }
         }
     }
 

@@ -37,7 +37,11 @@ pub struct CardBackend {
 
 impl CardBackend {
     pub fn new(card: Arc<dyn Card>, simd: Simd) -> Self {
-        Self { driver: Arc::new(Driver::new(card)), simd }
+        Self::with_driver(Arc::new(Driver::new(card)), simd)
+    }
+
+    pub fn with_driver(driver: Arc<Driver>, simd: Simd) -> Self {
+        Self { driver, simd }
     }
 }
 

@@ -231,7 +231,13 @@ impl Stretch<'_> {
             };
             Ok((counts, passed))
         };
-        let (counts, passed) = run.await.map_err(ScanError::from)?;
+        let (counts, passed) =
+            run.await.map_err(|error| match (error, program.operands.first()) {
+                (CardError::OutOfMemory { .. }, Some(&column)) => {
+                    Stop::Beyond(column, HostReason::Memory)
+                }
+                (error, _) => ScanError::from(error).into(),
+            })?;
         counters.rounds.extend([round, vec![vec![call.task]]]);
         let mut rows_in = rows.count();
         for (numbers, end) in &program.ends {

@@ -8,8 +8,14 @@ use super::handles::KERNEL;
 pub enum XrtError {
     #[error("cannot load XRT from '{}': {cause}. Install XRT and source its setup.sh, or set accel.xrt_library to its libxrt_coreutil.so.2", .path.display())]
     Library { path: PathBuf, cause: String },
-    #[error("XILINX_XRT is wrong: there is no '{}'. Set it to the folder that XRT is installed in, such as /opt/xilinx/xrt, or unset it", .driver.display())]
+    #[error("XILINX_XRT is wrong: there is no '{}'. Set it to the folder that XRT is installed in, such as /opt/xilinx/xrt", .driver.display())]
     Root { driver: PathBuf },
+    #[error(
+        "XILINX_XRT is not set. Source XRT's setup.sh, or set it to a folder whose 'lib' has XRT's libraries"
+    )]
+    NoRoot,
+    #[error("XCL_EMULATION_MODE is '{mode}'. Unset it, or set it to noop, sw_emu or hw_emu")]
+    Mode { mode: String },
     #[error(
         "XRT finds no card. Check with `xbutil examine` that one is installed and its driver is loaded"
     )]
@@ -24,7 +30,9 @@ pub enum XrtError {
     Kernel { path: PathBuf },
     #[error("{call} failed with status {status}. Check the card with `xbutil examine`")]
     Call { call: &'static str, status: i32 },
-    #[error("the card timed out, and its reset did not take. Reset it with `xbutil reset`")]
+    #[error(
+        "the card timed out, and its reset did not take. End this program, and run `xbutil reset`"
+    )]
     Stuck,
     #[error("the thread that drives the card has stopped or cannot start")]
     NoThread,

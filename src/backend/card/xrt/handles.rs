@@ -19,7 +19,9 @@ const SOFT_RESET: u32 = 0x40;
 const TO_DEVICE: u32 = 0;
 const FROM_DEVICE: u32 = 1;
 const COMPLETED: u32 = 4;
-const TIMED_OUT: u32 = 8;
+/// New, queued, running, submitted and timed out. XRT's header says that a wait which times out gives
+/// the state as it is, and XRT 2.13 gives the last of these.
+const UNFINISHED: [u32; 5] = [1, 2, 3, 7, 8];
 
 type Result<T> = std::result::Result<T, XrtError>;
 
@@ -154,7 +156,7 @@ impl Run<'_> {
         // SAFETY: the run is open.
         match unsafe { (self.kernel.device.xrt.wait)(self.owned.handle, milliseconds) } {
             COMPLETED => Ok(true),
-            TIMED_OUT => Ok(false),
+            state if UNFINISHED.contains(&state) => Ok(false),
             state => Err(XrtError::Call { call: "xrtRunWaitFor", status: state as c_int }),
         }
     }

@@ -51,27 +51,32 @@ calls! {
 
 impl Xrt {
     pub fn load(path: &Path) -> Result<Self, XrtError> {
-        check_root()?;
+        let root = std::env::var_os("XILINX_XRT");
+        root.as_deref().map_or(Ok(()), |root| check_root(Path::new(root)))?;
         let failed = |error: libloading::Error| XrtError::Library {
             path: path.to_owned(),
             cause: error.source().map_or(error.to_string(), ToString::to_string),
         };
         // SAFETY: loading runs the library's code. Whoever may name it in a setting vouches for it.
         let library = unsafe { Library::new(path) }.map_err(failed)?;
+        // SAFETY: the symbol is only looked for. The virtual card lacks it, and needs no root.
+        let is_xrt = unsafe { library.get::<*const c_void>("xrtDeviceOpenByBDF") }.is_ok();
         // XRT keeps threads and exit handlers of its own, so it stays.
-        Self::find(Box::leak(Box::new(library))).map_err(failed)
+        let xrt = Self::find(Box::leak(Box::new(library))).map_err(failed)?;
+        if is_xrt && root.is_none() { Err(XrtError::NoRoot) } else { Ok(xrt) }
     }
 }
 
-/// XRT ends the whole process if this variable names a folder that lacks its driver.
-fn check_root() -> Result<(), XrtError> {
-    let Some(root) = std::env::var_os("XILINX_XRT") else { return Ok(()) };
-    let driver = match std::env::var("XCL_EMULATION_MODE").as_deref() {
-        Ok("noop") => "libxrt_noop.so.2",
-        Ok("hw_emu") => "libxrt_hwemu.so.2",
-        Ok("sw_emu") => "libxrt_swemu.so.2",
-        _ => "libxrt_core.so.2",
+/// XRT ends the whole process if it cannot find its driver under the `root` that `XILINX_XRT` names.
+fn check_root(root: &Path) -> Result<(), XrtError> {
+    let mode = std::env::var_os("XCL_EMULATION_MODE");
+    let driver = match mode.as_ref().map(|mode| mode.to_string_lossy()).as_deref() {
+        None => "libxrt_core.so.2",
+        Some("noop") => "libxrt_noop.so.2",
+        Some("hw_emu") => "libxrt_hwemu.so.2",
+        Some("sw_emu") => "libxrt_swemu.so.2",
+        Some(mode) => return Err(XrtError::Mode { mode: mode.to_owned() }),
     };
-    let driver = Path::new(&root).join("lib").join(driver);
+    let driver = root.join("lib").join(driver);
     if driver.is_file() { Ok(()) } else { Err(XrtError::Root { driver }) }
 }

@@ -9,7 +9,8 @@ mod worker;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -30,6 +31,8 @@ pub const DEFAULT_LIBRARY: &str = "libxrt_coreutil.so.2";
 const MAX_CARDS: u32 = 64;
 /// How long after the kernel's own watchdog the host steps in, and how long a reset may take.
 const GRACE: Duration = Duration::from_secs(1);
+/// How often a wait looks whether its command is still wanted.
+const SLICE: Duration = Duration::from_millis(1);
 
 /// Which card to use, and with what.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -81,7 +84,9 @@ pub struct XrtCard {
 #[derive(Debug)]
 struct State {
     address: Address,
-    kernel: OnceLock<Arc<Kernel>>,
+    kernel: Mutex<Option<Arc<Kernel>>>,
+    /// Whether a command could not be ended. No other can start then.
+    is_stuck: AtomicBool,
     /// By their addresses.
     buffers: Mutex<BTreeMap<u64, Arc<Buffer>>>,
 }
@@ -90,14 +95,17 @@ impl XrtCard {
     /// The card at `address`. All of a process's sessions share it, and the last one closes it.
     pub fn shared(address: &Address) -> Arc<Self> {
         static CARDS: Mutex<Vec<(Address, Weak<XrtCard>)>> = Mutex::new(Vec::new());
-        let mut cards = CARDS.lock().unwrap_or_else(PoisonError::into_inner);
+        let real = |path: &PathBuf| path.canonicalize().unwrap_or_else(|_| path.clone());
+        let address = &Address { image: address.image.as_ref().map(real), ..address.clone() };
+        let mut cards = locked(&CARDS);
         cards.retain(|(_, card)| card.strong_count() > 0);
         let open =
             cards.iter().filter(|(known, _)| known == address).find_map(|(_, card)| card.upgrade());
         open.unwrap_or_else(|| {
             let state = State {
                 address: address.clone(),
-                kernel: OnceLock::new(),
+                kernel: Mutex::default(),
+                is_stuck: AtomicBool::default(),
                 buffers: Mutex::default(),
             };
             let card = Arc::new(Self { worker: Worker::start(), state: state.into() });
@@ -107,13 +115,20 @@ impl XrtCard {
     }
 }
 
+fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
 impl State {
     fn buffers(&self) -> MutexGuard<'_, BTreeMap<u64, Arc<Buffer>>> {
-        self.buffers.lock().unwrap_or_else(PoisonError::into_inner)
+        locked(&self.buffers)
     }
 
-    fn kernel(&self) -> Result<&Arc<Kernel>, XrtError> {
-        self.kernel.get().ok_or(XrtError::NoCard)
+    fn kernel(&self) -> Result<Arc<Kernel>, XrtError> {
+        if self.is_stuck.load(Ordering::Relaxed) {
+            return Err(XrtError::Stuck);
+        }
+        locked(&self.kernel).clone().ok_or(XrtError::NoCard)
     }
 
     /// The buffer that has the first `bytes` of `region`, and their offset in it.
@@ -141,16 +156,21 @@ impl State {
         else {
             return Err(Code::BadDescriptor.into());
         };
-        let mut run = self.kernel()?.start(&buffer, bytes, deadline.cycles)?;
-        let error = match run.wait(deadline.time + GRACE) {
-            Ok(true) => return Ok(()),
-            Ok(false) => CardError::Timeout(deadline.time),
-            Err(error) => error.into(),
+        let kernel = self.kernel()?;
+        let mut run = kernel.start(&buffer, bytes, deadline.cycles)?;
+        let slices = (deadline.time + GRACE).div_duration_f64(SLICE) as u64;
+        let mut waits = (0..slices).take_while(|_| is_awaited()).map(|_| run.wait(SLICE));
+        let error = match waits.find(|outcome| !matches!(outcome, Ok(false))) {
+            Some(Ok(_)) => return Ok(()),
+            Some(Err(error)) => error.into(),
+            None => CardError::Timeout(deadline.time),
         };
         if run.reset().is_ok() && run.wait(GRACE).is_ok_and(|has_completed| has_completed) {
             return Err(error);
         }
-        std::mem::forget(in_use);
+        // The card and XRT still have the command, so nothing that it uses may be freed.
+        std::mem::forget((run, in_use));
+        self.is_stuck.store(true, Ordering::Relaxed);
         Err(if matches!(error, CardError::Timeout(_)) { XrtError::Stuck.into() } else { error })
     }
 }
@@ -162,17 +182,22 @@ impl Card for XrtCard {
 
     /// Programming a card takes seconds. A failure is not kept, so the next query tries again.
     fn connect(&self) -> BoxFuture<'static, Result<(), CardError>> {
-        if self.state.kernel.get().is_some() {
+        if locked(&self.state.kernel).is_some() {
             return async { Ok(()) }.boxed();
         }
         let state = Arc::clone(&self.state);
         let open = move |_: &dyn Fn() -> bool| {
-            if state.kernel.get().is_none() {
-                drop(state.kernel.set(state.address.open()?.into()));
+            if locked(&state.kernel).is_none() {
+                let kernel = state.address.open()?;
+                *locked(&state.kernel) = Some(kernel.into());
             }
             Ok(())
         };
         self.worker.run(open).boxed()
+    }
+
+    fn disconnect(&self) {
+        *locked(&self.state.kernel) = None;
     }
 
     fn allocate(&self, bytes: usize) -> Result<Region, CardError> {

@@ -216,7 +216,7 @@ fn streams_of_several_blocks_with_overlapping_copies_stay_on_the_card() {
 #[test]
 fn damaged_pages_are_refused_as_damage_or_read_as_on_the_cpu() {
     let Some(rtl) = Rtl::stalling() else { return };
-    let mut refused = 0;
+    let (mut refused, mut overlooked) = (0, 0);
     for_each_seed(3, |rng| {
         for data_type in flat_types() {
             let file = random_file(rng, &data_type, 400);
@@ -228,14 +228,15 @@ fn damaged_pages_are_refused_as_damage_or_read_as_on_the_cpu() {
                 };
                 match (run(&backend(&rtl)), run(&CpuBackend::new(Simd::best()))) {
                     (Ok(found), Ok(expected)) => assert!(found.0 == expected.0, "{:?}", file.chunk),
-                    (Ok(_), Err(_)) => {}
+                    // The card stops at its last row, and the CPU may look further.
+                    (Ok(_), Err(_)) => overlooked += 1,
                     (Err(ScanError::Damaged { .. }), _) => refused += 1,
                     (Err(other), _) => panic!("{other}: {:?}", file.chunk),
                 }
             }
         }
     });
-    assert!(refused > 150, "only {refused} were refused");
+    assert!(refused > 150 && 20 * overlooked < refused, "{refused} and {overlooked}");
 }
 
 #[test]
