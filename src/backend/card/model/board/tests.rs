@@ -54,8 +54,8 @@ fn a_fault_is_refused_by_name() {
             "reader.decoder_bits is 96, but must be a power of two",
         ),
         ("leaves = 64", "leaves = 128", "sorter.leaves is 128, but must be from 2 to 64"),
-        ("count = 8", "count = 80", "but budget.luts is 1000000"),
-        ("dictionary_kib = 2048", "dictionary_kib = 8192", "but budget.urams is 960"),
+        ("count = 6", "count = 60", "but budget.luts is 1000000"),
+        ("dictionary_kib = 2048", "dictionary_kib = 16384", "but budget.urams is 960"),
         ("format = 1", "format = 2\nnovelty = 1", "this release reads format 1"),
         ("name = \"u280\"", "name = 'a, b'", "name must be"),
     ] {
