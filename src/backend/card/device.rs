@@ -7,7 +7,6 @@ use bytes::Bytes;
 use futures::future::BoxFuture;
 
 use super::interface::{Code, Region, VERSION};
-use super::xrt::XrtError;
 use crate::backend::timeline::Profile;
 
 pub trait Card: Debug + Send + Sync {
@@ -78,8 +77,9 @@ pub enum CardError {
     Version { found: u64 },
     #[error("the card gave an answer that cannot be right: {0}. {REBUILD}")]
     Answer(String),
+    /// From the runtime between the driver and a device.
     #[error(transparent)]
-    Xrt(#[from] XrtError),
+    Runtime(Box<dyn std::error::Error + Send + Sync>),
     #[error("{0}")]
     Other(String),
 }

@@ -4,7 +4,6 @@ use std::num::NonZeroUsize;
 use std::sync::Arc;
 
 use datafusion::common::Result;
-use datafusion::common::config::{ConfigOptions, ExtensionOptions};
 use datafusion::common::format::ExplainFormat;
 use datafusion::execution::SessionStateBuilder;
 use datafusion::execution::disk_manager::DiskManagerBuilder;
@@ -14,8 +13,8 @@ use datafusion::execution::memory_pool::{
 use datafusion::execution::object_store::ObjectStoreRegistry;
 use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
 use datafusion::prelude::{SessionConfig, SessionContext};
+use datafusion_accel::SessionStateBuilderExt;
 use datafusion_accel::operators::listing::{MarkerHidingRegistry, NamingFormatFactory};
-use datafusion_accel::{AccelOptions, SessionStateBuilderExt};
 use datafusion_cli::catalog::DynamicObjectStoreCatalog;
 use datafusion_cli::functions::{
     ListFilesCacheFunc, MetadataCacheFunc, ParquetMetadataFunc, StatisticsCacheFunc,
@@ -30,6 +29,7 @@ use object_store::local::LocalFileSystem;
 use url::Url;
 
 use crate::args::ShellArgs;
+use crate::environment::options_from_env;
 
 pub async fn for_shell(
     args: &ShellArgs,
@@ -55,22 +55,6 @@ pub async fn for_shell(
     context.register_udtf("statistics_cache", Arc::new(StatisticsCacheFunc::new(caches())));
     context.register_udtf("list_files_cache", Arc::new(ListFilesCacheFunc::new(caches())));
     Ok(context)
-}
-
-/// The settings of the `DATAFUSION_*` variables. `accel.simd` is `DATAFUSION_ACCEL_SIMD`.
-pub fn options_from_env() -> Result<ConfigOptions> {
-    let mut options = ConfigOptions::from_env()?;
-    options.extensions.insert(AccelOptions::default().with_paths_allowed(true));
-    for entry in AccelOptions::default().entries() {
-        // DataFusion's own rule would give the second name, so that works too.
-        let name = entry.key.to_uppercase().replace('.', "_");
-        if let Some(value) =
-            std::env::var_os(format!("DATAFUSION_{name}")).or_else(|| std::env::var_os(name))
-        {
-            options.set(&entry.key, &value.to_string_lossy())?;
-        }
-    }
-    Ok(options)
 }
 
 fn config(args: &ShellArgs) -> Result<SessionConfig> {

@@ -4,6 +4,7 @@ mod args;
 mod boards;
 mod context;
 mod devices;
+mod environment;
 mod output;
 mod papers;
 mod repl;

@@ -8,7 +8,7 @@ use datafusion::common::Result;
 use datafusion_accel::tools::tpch::{Benchmark, DataSet, Layout, Outcome, QUERY_COUNT};
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::context::options_from_env;
+use crate::environment::options_from_env;
 
 #[derive(Debug, clap::Args)]
 pub struct TpchArgs {

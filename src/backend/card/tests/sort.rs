@@ -36,6 +36,27 @@ pub fn checked_sort(subject: &impl Subject, keys: impl Iterator<Item = u64>) -> 
     rounds
 }
 
+/// Whether `count` random words, with zeros and all-ones among them, come back sorted by segment.
+pub fn sorts_random_segments(subject: &impl Subject, rng: &mut StdRng, count: usize) -> bool {
+    let extremes = *[0.0, 0.5, 1.0].choose(rng).unwrap();
+    let mut words: Vec<u64> = (0..count)
+        .map(|_| {
+            if rng.random_bool(extremes) {
+                *[0, u64::MAX].choose(rng).unwrap()
+            } else {
+                rng.random()
+            }
+        })
+        .collect();
+    let segments = Some(random_ranges(rng, count))
+        .filter(|it| !it.is_empty() && rng.random())
+        .unwrap_or(vec![0..count]);
+    let mut expected = words.clone();
+    segments.iter().for_each(|segment| expected[segment.clone()].sort_unstable());
+    sort(subject, &mut words, &segments, 0);
+    words == expected
+}
+
 pub fn random_keys(count: usize) -> impl Iterator<Item = u64> {
     StdRng::seed_from_u64(0).random_iter().take(count)
 }
@@ -60,24 +81,8 @@ fn any_tree_sorts_any_segments_with_no_value_reserved() {
             (sorter.presorter, sorter.coupler_tuples, sorter.burst_bytes) =
                 (rng.random(), 2 << rng.random_range(0..4), 64 << rng.random_range(0..6));
         });
-        let (count, extremes) =
-            (*[2, 17, 700, 5000].choose(rng).unwrap(), *[0.0, 0.5, 1.0].choose(rng).unwrap());
-        let mut words: Vec<u64> = (0..count)
-            .map(|_| {
-                if rng.random_bool(extremes) {
-                    *[0, u64::MAX].choose(rng).unwrap()
-                } else {
-                    rng.random()
-                }
-            })
-            .collect();
-        let segments = Some(random_ranges(rng, count))
-            .filter(|it| !it.is_empty() && rng.random())
-            .unwrap_or(vec![0..count]);
-        let mut expected = words.clone();
-        segments.iter().for_each(|segment| expected[segment.clone()].sort_unstable());
-        sort(&board, &mut words, &segments, 0);
-        assert!(words == expected, "{:?}", board.sorter);
+        let count = *[2, 17, 700, 5000].choose(rng).unwrap();
+        assert!(sorts_random_segments(&board, rng, count), "{:?}", board.sorter);
     });
 }
 

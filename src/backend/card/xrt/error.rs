@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use super::handles::KERNEL;
+use crate::backend::card::device::CardError;
 
 #[derive(Debug, thiserror::Error)]
 pub enum XrtError {
@@ -36,4 +37,10 @@ pub enum XrtError {
     Stuck,
     #[error("the thread that drives the card has stopped or cannot start")]
     NoThread,
+}
+
+impl From<XrtError> for CardError {
+    fn from(error: XrtError) -> Self {
+        Self::Runtime(error.into())
+    }
 }

@@ -11,7 +11,7 @@ use rand::seq::IndexedRandom;
 use super::{Rtl, filtered};
 use crate::backend::card::device::CardError;
 use crate::backend::card::tests::snappy::{BLOCK, by_snap};
-use crate::backend::card::tests::sort::{checked_sort, random_keys, sort};
+use crate::backend::card::tests::sort::{checked_sort, random_keys, sorts_random_segments};
 use crate::backend::card::tests::{backend, decompress};
 use crate::backend::counters::{HostReason, ScanCounters};
 use crate::backend::cpu::{CpuBackend, Simd};
@@ -243,24 +243,8 @@ fn damaged_pages_are_refused_as_damage_or_read_as_on_the_cpu() {
 fn records_are_sorted_with_no_value_reserved_and_no_payload_lost() {
     let Some(rtl) = Rtl::stalling() else { return };
     for_each_seed(20, |rng| {
-        let (count, extremes) =
-            (*[2, 17, 257, 1500].choose(rng).unwrap(), *[0.0, 0.5, 1.0].choose(rng).unwrap());
-        let mut words: Vec<u64> = (0..count)
-            .map(|_| {
-                if rng.random_bool(extremes) {
-                    *[0, u64::MAX].choose(rng).unwrap()
-                } else {
-                    rng.random()
-                }
-            })
-            .collect();
-        let segments = Some(random_ranges(rng, count))
-            .filter(|it| !it.is_empty() && rng.random())
-            .unwrap_or(vec![0..count]);
-        let mut expected = words.clone();
-        segments.iter().for_each(|segment| expected[segment.clone()].sort_unstable());
-        sort(&rtl, &mut words, &segments, 0);
-        assert!(words == expected);
+        let count = *[2, 17, 257, 1500].choose(rng).unwrap();
+        assert!(sorts_random_segments(&rtl, rng, count));
     });
     checked_sort(&rtl, random_keys(5000).map(|key| key % 7));
 }
