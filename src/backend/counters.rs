@@ -66,6 +66,12 @@ pub enum HostReason {
     Codec,
     /// A page has a Snappy copy that leaves its block of 64 KiB.
     SnappyBlock,
+    /// The card has no engine to compress a block with.
+    NoCompressor,
+    /// A block's suffixes took too long to sort.
+    CycleBudget,
+    /// A block to compress does not fit the card's memory.
+    BlockMemory,
 }
 
 impl HostReason {
@@ -81,6 +87,9 @@ impl HostReason {
             Self::Condition => "cpu_columns_for_condition",
             Self::Codec => "cpu_pages_for_codec",
             Self::SnappyBlock => "cpu_pages_for_snappy_block",
+            Self::NoCompressor => "cpu_blocks_for_no_engine",
+            Self::CycleBudget => "cpu_blocks_for_cycle_budget",
+            Self::BlockMemory => "cpu_blocks_for_card_memory",
         }
     }
 }

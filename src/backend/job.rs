@@ -10,11 +10,12 @@ use bytes::Bytes;
 use futures::future::BoxFuture;
 
 use super::budget::Budget;
-use super::counters::ScanCounters;
+use super::counters::{HostReason, ScanCounters};
 use super::filter::Filter;
 use super::predicate::CallbackError;
 use super::selection::Selection;
 use super::timeline::Rounds;
+use crate::format::compressed::{Method, Piece};
 use crate::format::{Codec, Damage, PhysicalType};
 
 /// Something that does jobs. It displays as `EXPLAIN` shows it.
@@ -42,6 +43,29 @@ pub trait Backend: Debug + Display + Send + Sync {
 
     /// Returns what a card did, unless the host did the job.
     fn sort<'a>(&'a self, job: SortJob<'a>) -> BoxFuture<'a, Result<Option<Rounds>>>;
+
+    /// The size that suits a block to compress. A bzip2 block may have no more, once its runs are shortened.
+    fn block_bytes(&self, method: Method) -> BoxFuture<'_, Result<usize>>;
+
+    fn compress<'a>(&'a self, job: &'a CompressJob) -> BoxFuture<'a, Result<Compressed>>;
+}
+
+/// Compresses each of some blocks on its own.
+#[derive(Debug)]
+pub struct CompressJob {
+    pub method: Method,
+    pub blocks: Vec<Bytes>,
+}
+
+#[derive(Debug, Default)]
+pub struct Compressed {
+    /// One for each block.
+    pub pieces: Vec<Piece>,
+    /// The bytes of the blocks that a card took, and what it did.
+    pub card_bytes: usize,
+    pub rounds: Rounds,
+    /// An entry for each block that it left to the host.
+    pub left_to_host: Vec<HostReason>,
 }
 
 /// Sorts each segment of some records on its own.
@@ -191,11 +215,11 @@ pub struct PageLocation {
     pub first_row: usize,
 }
 
-pub type Result<T, E = ScanError> = std::result::Result<T, E>;
+pub type Result<T, E = JobError> = std::result::Result<T, E>;
 
-/// Why a scan job failed.
+/// Why a job failed.
 #[derive(Debug, thiserror::Error)]
-pub enum ScanError {
+pub enum JobError {
     #[error("column '{column}': {cause}")]
     Damaged { column: String, cause: Damage },
     #[error("column '{column}': {physical:?} values cannot be read as {data_type}")]
@@ -206,9 +230,11 @@ pub enum ScanError {
     /// A condition raised an error of its own.
     #[error(transparent)]
     Condition(CallbackError),
+    #[error("cannot compress: {0}")]
+    Compress(#[from] std::io::Error),
 }
 
-impl ScanError {
+impl JobError {
     pub fn damaged(column: &str, cause: Damage) -> Self {
         Self::Damaged { column: column.to_owned(), cause }
     }

@@ -14,10 +14,13 @@ pub enum Engine {
     Reader,
     Filter,
     Sorter,
+    Deflate,
+    SuffixSorter,
 }
 
 impl Engine {
-    pub const ALL: [Self; 4] = [Self::Snappy, Self::Reader, Self::Filter, Self::Sorter];
+    pub const ALL: [Self; 6] =
+        [Self::Snappy, Self::Reader, Self::Filter, Self::Sorter, Self::Deflate, Self::SuffixSorter];
 
     pub fn name(self) -> &'static str {
         match self {
@@ -25,6 +28,8 @@ impl Engine {
             Self::Reader => "reader",
             Self::Filter => "filter",
             Self::Sorter => "sorter",
+            Self::Deflate => "deflate",
+            Self::SuffixSorter => "suffix sorter",
         }
     }
 }

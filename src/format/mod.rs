@@ -1,10 +1,11 @@
-//! Bytes on disk: the headers and tokens of Parquet pages.
+//! Bytes on disk: the headers and tokens of Parquet pages, and the framing of compressed files.
 //!
 //! These parsers say what the bytes mean and check it against the bytes at hand. They build no
 //! values, so every back end shares them.
 
 pub mod bits;
 pub mod bloom;
+pub mod compressed;
 pub mod cursor;
 mod damage;
 pub mod delta;

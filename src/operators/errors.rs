@@ -8,7 +8,7 @@ use std::task::Poll;
 use datafusion::common::{DataFusionError, Result, exec_err};
 use object_store::path::Path;
 
-use crate::backend::job::ScanError;
+use crate::backend::job::JobError;
 
 pub fn in_file(file: &Path, error: DataFusionError) -> DataFusionError {
     error.context(format!("Cannot read Parquet file '{file}'"))
@@ -16,10 +16,10 @@ pub fn in_file(file: &Path, error: DataFusionError) -> DataFusionError {
 
 pub fn in_row_group(file: &Path, row_group: usize, error: DataFusionError) -> DataFusionError {
     let error = match error {
-        DataFusionError::External(cause) if cause.is::<ScanError>() => {
+        DataFusionError::External(cause) if cause.is::<JobError>() => {
             match cause.downcast().map(|it| *it) {
                 // A condition's own error, such as a division by zero, is no fault of the file's.
-                Ok(ScanError::Condition(cause)) => {
+                Ok(JobError::Condition(cause)) => {
                     return cause.downcast().map_or_else(DataFusionError::External, |it| *it);
                 }
                 Ok(other) => other.into(),
@@ -31,8 +31,8 @@ pub fn in_row_group(file: &Path, row_group: usize, error: DataFusionError) -> Da
     error.context(format!("Cannot read Parquet file '{file}', row group {row_group}"))
 }
 
-impl From<ScanError> for DataFusionError {
-    fn from(error: ScanError) -> Self {
+impl From<JobError> for DataFusionError {
+    fn from(error: JobError) -> Self {
         Self::External(Box::new(error))
     }
 }

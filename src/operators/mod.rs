@@ -1,7 +1,9 @@
-//! Where the back ends meet DataFusion: settings, the table provider, plan rules and the scan.
+//! Where the back ends meet DataFusion: settings, the table provider, plan rules, the scan, the sort
+//! and the writes.
 
 mod card_metrics;
 pub mod errors;
+mod hand_overs;
 pub mod ledger;
 pub mod listing;
 mod memory;
@@ -11,6 +13,7 @@ mod session;
 mod sort;
 mod table;
 mod type_name;
+mod write;
 
 pub use options::AccelOptions;
 pub use session::{SessionContextExt, SessionStateBuilderExt};

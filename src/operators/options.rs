@@ -114,6 +114,10 @@ impl AccelOptions {
         }
     }
 
+    pub(super) fn is_on_card(&self) -> bool {
+        self.backend != BackendKind::Cpu
+    }
+
     /// A ledger for one query, if that runs on the model.
     pub(super) fn new_ledger(&self) -> Option<Arc<Ledger>> {
         (self.backend == BackendKind::Model)
@@ -122,8 +126,7 @@ impl AccelOptions {
 
     /// The metrics of an operator, unless it runs on the CPU. On the model it gets an account in `ledger`.
     pub(super) fn card_metrics(&self, ledger: Option<&Arc<Ledger>>) -> Option<Arc<CardMetrics>> {
-        (self.backend != BackendKind::Cpu)
-            .then(|| Arc::new(CardMetrics::new(ledger.map(Ledger::open_account))))
+        self.is_on_card().then(|| Arc::new(CardMetrics::new(ledger.map(Ledger::open_account))))
     }
 
     /// The path that a setting names, or none for no text.

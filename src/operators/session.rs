@@ -11,6 +11,7 @@ use super::listing::NamingFactory;
 use super::scan::AccelerateScans;
 use super::sort::AccelerateSorts;
 use super::table::{ACCEL_PARQUET, AccelTableFactory};
+use super::write::AccelerateWrites;
 
 mod private {
     pub trait Sealed {}
@@ -20,7 +21,7 @@ mod private {
 
 /// Turns the crate on in a session that is being built.
 pub trait SessionStateBuilderExt: private::Sealed {
-    /// Takes over every Parquet scan and sort, and adds `STORED AS ACCEL_PARQUET` and the
+    /// Takes over every Parquet scan, sort and write of files, and adds `STORED AS ACCEL_PARQUET` and the
     /// [`accel.*`](AccelOptions) settings. What the builder already has is kept, and a second call
     /// changes nothing.
     ///
@@ -57,7 +58,11 @@ impl SessionStateBuilderExt for SessionStateBuilder {
             rules.insert(place.unwrap_or(0), Arc::new(AccelerateScans));
             // After all rules that look for sorts.
             let place = rules.iter().rposition(|rule| rule.name() == "SanityCheckPlan");
-            rules.insert(place.unwrap_or(rules.len()), Arc::new(AccelerateSorts));
+            let place = place.unwrap_or(rules.len());
+            rules.splice(
+                place..place,
+                [Arc::new(AccelerateSorts) as _, Arc::new(AccelerateWrites) as _],
+            );
         }
         self
     }

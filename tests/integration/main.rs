@@ -17,3 +17,4 @@ mod support;
 #[path = "../../src/backend/testing/virtual_card.rs"]
 mod virtual_card;
 mod ways_in;
+mod write;

@@ -139,6 +139,8 @@ impl Call<'_> {
             Opcode::Read | Opcode::Identify => Engine::Reader,
             Opcode::Filter => Engine::Filter,
             Opcode::Merge => Engine::Sorter,
+            Opcode::Deflate => Engine::Deflate,
+            Opcode::Transform => Engine::SuffixSorter,
         };
         self.task.run = Some(Run { engine, cycles, profile });
         Ok(answer)
@@ -152,6 +154,10 @@ impl Call<'_> {
         let answer = self.driver.allocate(Status::BYTES + 8 * command.answer_words())?;
         let mut bytes = Vec::new();
         Status::default().put(&mut bytes);
+        if C::OPCODE == Opcode::Identify {
+            // A card leaves out the words about engines that came after it, and so has none of those.
+            bytes.resize(answer.region.bytes, 0);
+        }
         self.send(&answer.region, &bytes)?;
 
         bytes.clear();

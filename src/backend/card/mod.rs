@@ -1,8 +1,9 @@
 //! The back end that hands jobs to a card. One driver serves every kind of card.
 //!
-//! [`scan`] and [`sort`] turn jobs into commands, [`driver`] runs each as the [`interface`] lays it out, and a
-//! [`device`] carries it to the card, which is the [`model`] or one behind [`xrt`].
+//! [`scan`], [`sort`] and [`compress`] turn jobs into commands, [`driver`] runs each as the [`interface`]
+//! lays it out, and a [`device`] carries it to the card, which is the [`model`] or one behind [`xrt`].
 
+pub mod compress;
 pub mod device;
 pub mod driver;
 pub mod interface;
@@ -24,9 +25,12 @@ use self::device::{Card, CardError};
 use self::driver::Driver;
 use super::budget::Budget;
 use super::cpu::{CpuBackend, Simd};
-use super::job::{Backend, Result, ScanJob, ScanRequest, SortJob, SortSizes};
+use super::job::{
+    Backend, CompressJob, Compressed, Result, ScanJob, ScanRequest, SortJob, SortSizes,
+};
 use super::timeline::Rounds;
 use crate::format::PhysicalType;
+use crate::format::compressed::Method;
 
 #[derive(Debug)]
 pub struct CardBackend {
@@ -88,6 +92,14 @@ impl Backend for CardBackend {
             }
         }
         .boxed()
+    }
+
+    fn block_bytes(&self, method: Method) -> BoxFuture<'_, Result<usize>> {
+        async move { Ok(compress::block_bytes(self.driver.identity().await?, method)) }.boxed()
+    }
+
+    fn compress<'a>(&'a self, job: &'a CompressJob) -> BoxFuture<'a, Result<Compressed>> {
+        compress::run(&self.driver, job).boxed()
     }
 }
 

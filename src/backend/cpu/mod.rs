@@ -6,6 +6,7 @@
 mod bitpack;
 pub mod bits;
 pub mod codec;
+pub mod compress;
 mod convert;
 mod decode;
 pub mod delta;
@@ -28,9 +29,12 @@ use futures::future::BoxFuture;
 pub use self::simd::{Simd, SimdLevel};
 pub use self::text::compact as compact_views;
 use super::budget::Budget;
-use super::job::{Backend, Records, Result, ScanJob, ScanRequest, SortJob, SortSizes};
+use super::job::{
+    Backend, CompressJob, Compressed, Records, Result, ScanJob, ScanRequest, SortJob, SortSizes,
+};
 use super::timeline::Rounds;
 use crate::format::PhysicalType;
+use crate::format::compressed::Method;
 
 #[derive(Clone, Copy, Debug)]
 pub struct CpuBackend {
@@ -71,6 +75,18 @@ impl Backend for CpuBackend {
             }
         }
         std::future::ready(Ok(None)).boxed()
+    }
+
+    fn block_bytes(&self, method: Method) -> BoxFuture<'_, Result<usize>> {
+        std::future::ready(Ok(compress::block_bytes(method))).boxed()
+    }
+
+    fn compress<'a>(&'a self, job: &'a CompressJob) -> BoxFuture<'a, Result<Compressed>> {
+        async {
+            let pieces = job.blocks.iter().map(|block| compress::compress(job.method, block));
+            Ok(Compressed { pieces: pieces.collect::<Result<_, _>>()?, ..Compressed::default() })
+        }
+        .boxed()
     }
 }
 

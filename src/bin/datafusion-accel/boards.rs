@@ -36,6 +36,8 @@ fn describe(board: &Board) -> Result<()> {
             format!("{} x merge tree ({}, {})", it.count, it.records_per_cycle, it.leaves)
         }),
         board.flash.as_ref().map(|flash| format!("{} GiB of flash", flash.gib)),
+        board.deflate.map(|it| format!("{} x Deflate", it.count * it.engines)),
+        board.suffix_sorter.map(|it| format!("{} x suffix sorter of {} kB", it.count, it.block_kb)),
     ];
     let engines: Vec<_> = engines.into_iter().flatten().collect();
     let used = board.area().by_name().into_iter().zip(board.budget.by_name());

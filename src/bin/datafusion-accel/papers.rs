@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use clap::builder::PossibleValuesParser;
 use datafusion::common::Result;
 use datafusion_accel::tools::papers::{
-    DESIGNS, Figure, Kind, Lab, OPEN_PARAMETERS, Published, charts,
+    Calgary, DESIGNS, Figure, Kind, Lab, OPEN_PARAMETERS, Published, charts,
 };
 
 #[derive(Debug, clap::Args)]
@@ -14,6 +14,9 @@ pub struct PapersArgs {
     /// The designs to run; all by default
     #[arg(long, num_args = 1.., value_delimiter = ',', value_name = "NAME", value_parser = PossibleValuesParser::new(DESIGNS.map(|it| it.name)))]
     only: Vec<String>,
+    /// The folder of the Calgary corpus's 18 files, which the designs deflate and bwt need
+    #[arg(long, value_name = "DIR", required_if_eq_any = [("only", "deflate"), ("only", "bwt")])]
+    calgary: Option<PathBuf>,
     #[arg(long, value_enum, default_value_t = Format::Table)]
     format: Format,
     /// Show how far each prediction moves when a parameter that its paper leaves open is halved or doubled
@@ -34,6 +37,7 @@ pub async fn run(args: PapersArgs) -> Result<()> {
     if let Some(folder) = &args.charts {
         return charts::draw_all(&Lab::default(), folder).await;
     }
+    let lab = Lab::new(args.calgary.as_deref().map(Calgary::read).transpose()?);
     let designs = DESIGNS
         .iter()
         .filter(|design| args.only.is_empty() || args.only.iter().any(|name| name == design.name));
@@ -61,7 +65,11 @@ pub async fn run(args: PapersArgs) -> Result<()> {
         )?;
     }
     for design in designs {
-        let figures = (design.run)(&Lab::default()).await?;
+        if design.needs_calgary() && args.calgary.is_none() {
+            eprintln!("Left out: {}, which needs --calgary", design.name);
+            continue;
+        }
+        let figures = (design.run)(&lab).await?;
         if !args.sensitivity {
             figures.iter().try_for_each(|figure| print(design.name, figure, args.format))?;
             continue;
@@ -69,7 +77,7 @@ pub async fn run(args: PapersArgs) -> Result<()> {
         for parameter in OPEN_PARAMETERS.iter().filter(|it| it.designs.contains(&design.name)) {
             let mut changes = Vec::new();
             for factor in [0.5, 2.0] {
-                let varied = (design.run)(&Lab::varying(parameter, factor)).await?;
+                let varied = (design.run)(&lab.varying(parameter, factor)).await?;
                 let pairs = figures
                     .iter()
                     .zip(&varied)

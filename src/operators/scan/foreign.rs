@@ -17,7 +17,7 @@ use super::fetch::Fetcher;
 use super::partition::ScanSettings;
 use super::prune::RowGroupRows;
 use crate::backend::budget::Charge;
-use crate::backend::job::ScanError;
+use crate::backend::job::JobError;
 use crate::backend::pages::check_pages;
 use crate::backend::selection::Selection;
 use crate::operators::errors::catch;
@@ -150,5 +150,5 @@ fn check(
         return Ok(());
     };
     check_pages(bytes.clone(), chunk::codec(chunk)?, verify_checksums)
-        .map_err(|cause| ScanError::damaged(&chunk.column_path().string(), cause).into())
+        .map_err(|cause| JobError::damaged(&chunk.column_path().string(), cause).into())
 }

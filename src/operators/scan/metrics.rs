@@ -1,13 +1,11 @@
 //! What `EXPLAIN ANALYZE` shows of a scan, beyond DataFusion's own pruning metrics.
 
-use std::collections::HashMap;
-use std::sync::{Mutex, PoisonError};
-
 use datafusion::physical_plan::metrics::{
     Count, ExecutionPlanMetricsSet, MetricBuilder, MetricCategory, MetricType, Time,
 };
 
 use crate::backend::counters::ScanCounters;
+use crate::operators::hand_overs::HandOvers;
 
 /// Why another reader got some of the work.
 #[derive(Clone, Copy, Debug)]
@@ -18,8 +16,6 @@ pub enum HandOver {
 }
 
 pub struct ScanMetrics {
-    set: ExecutionPlanMetricsSet,
-    partition: usize,
     pub compute_time: Time,
     /// From asking for bytes to having them, whether or not the scan was waiting.
     pub io_time: Time,
@@ -32,7 +28,7 @@ pub struct ScanMetrics {
     decode_time: Time,
     /// The rows into and out of each condition.
     conditions: Vec<[Count; 2]>,
-    hand_overs: Mutex<HashMap<&'static str, Count>>,
+    hand_overs: HandOvers,
 }
 
 impl ScanMetrics {
@@ -47,9 +43,7 @@ impl ScanMetrics {
         };
         Self {
             conditions: (1..=conditions).map(condition).collect(),
-            hand_overs: Mutex::default(),
-            set: set.clone(),
-            partition,
+            hand_overs: HandOvers::new(set, partition),
             compute_time: metric().elapsed_compute(partition),
             io_time: metric().subset_time("io_time", partition),
             predicate_errors: MetricBuilder::new(set)
@@ -69,7 +63,7 @@ impl ScanMetrics {
                 .iter()
                 .for_each(|&number| self.add_condition(number, run.rows_in, run.rows_out));
         }
-        counters.left_to_host.iter().for_each(|reason| self.count(reason.metric()));
+        counters.left_to_host.iter().for_each(|reason| self.hand_overs.count(reason.metric()));
         self.pages_decoded.add(counters.pages_decoded);
         self.pages_skipped.add(counters.pages_skipped);
         self.cpu_bytes.add(counters.cpu_bytes);
@@ -86,21 +80,10 @@ impl ScanMetrics {
     }
 
     pub fn hand_over(&self, reason: HandOver) {
-        self.count(match reason {
+        self.hand_overs.count(match reason {
             HandOver::NestedColumn => "handed_over_nested_columns",
             HandOver::UnsupportedColumn => "handed_over_unsupported_columns",
             HandOver::EncryptedFile => "handed_over_encrypted_files",
         });
-    }
-
-    /// Counts a hand-over. The reason is in the name, because the plan's summary drops labels.
-    fn count(&self, name: &'static str) {
-        let metric = || {
-            MetricBuilder::new(&self.set)
-                .with_type(MetricType::Summary)
-                .with_category(MetricCategory::Rows)
-        };
-        let mut counts = self.hand_overs.lock().unwrap_or_else(PoisonError::into_inner);
-        counts.entry(name).or_insert_with(|| metric().counter(name, self.partition)).add(1);
     }
 }

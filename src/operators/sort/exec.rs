@@ -35,6 +35,7 @@ use crate::backend::cpu::CpuBackend;
 use crate::backend::job::{Backend, SortSizes};
 use crate::operators::AccelOptions;
 use crate::operators::card_metrics::CardMetrics;
+use crate::operators::ledger::Ledger;
 
 type Plan = Arc<dyn ExecutionPlan>;
 
@@ -145,6 +146,10 @@ impl AccelSortExec {
                 card.clone(),
             ),
         })
+    }
+
+    pub fn ledger(&self) -> Option<Arc<Ledger>> {
+        Some(Arc::clone(self.spec.card.as_ref()?.account.as_ref()?.ledger()))
     }
 }
 

@@ -17,4 +17,4 @@ mod partition;
 mod rule;
 mod spill;
 
-pub use rule::AccelerateSorts;
+pub use rule::{AccelerateSorts, ledger_of};

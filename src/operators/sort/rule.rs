@@ -13,10 +13,8 @@ use datafusion::physical_plan::sorts::sort_preserving_merge::SortPreservingMerge
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
 
 use super::exec::{AccelSortExec, SortSpec};
-use crate::operators::AccelOptions;
-
 use crate::operators::ledger::Ledger;
-use crate::operators::scan::ledger_of;
+use crate::operators::{AccelOptions, scan};
 
 type Plan = Arc<dyn ExecutionPlan>;
 
@@ -49,6 +47,15 @@ impl PhysicalOptimizerRule for AccelerateSorts {
     fn schema_check(&self) -> bool {
         true
     }
+}
+
+/// That of the scans and sorts of `plan`, if they run on the model.
+pub fn ledger_of(plan: &Plan) -> Option<Arc<Ledger>> {
+    fn of_sorts(plan: &Plan) -> Option<Arc<Ledger>> {
+        let own = plan.downcast_ref().and_then(AccelSortExec::ledger);
+        own.or_else(|| plan.children().into_iter().find_map(of_sorts))
+    }
+    scan::ledger_of(plan).or_else(|| of_sorts(plan))
 }
 
 struct Settings {

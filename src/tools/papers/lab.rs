@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use datafusion::common::{DataFusionError, Result, exec_err};
 
+use super::Calgary;
 use super::pages::Chunk;
 use crate::backend::card::device::CardError;
 use crate::backend::card::driver::{Buffer, Call, Driver};
@@ -83,6 +84,7 @@ pub const OPEN_PARAMETERS: [OpenParameter; 6] = [
 #[derive(Default)]
 pub struct Lab {
     varied: Option<(&'static OpenParameter, f64)>,
+    pub(super) calgary: Option<Arc<Calgary>>,
 }
 
 /// One command's run.
@@ -114,8 +116,12 @@ impl From<CardError> for DataFusionError {
 }
 
 impl Lab {
-    pub fn varying(parameter: &'static OpenParameter, factor: f64) -> Self {
-        Self { varied: Some((parameter, factor)) }
+    pub fn new(calgary: Option<Calgary>) -> Self {
+        Self { varied: None, calgary: calgary.map(Arc::new) }
+    }
+
+    pub fn varying(&self, parameter: &'static OpenParameter, factor: f64) -> Self {
+        Self { varied: Some((parameter, factor)), calgary: self.calgary.clone() }
     }
 
     pub fn card(&self, name: &str, configure: impl FnOnce(&mut Board)) -> (Arc<Board>, Driver) {

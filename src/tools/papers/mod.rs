@@ -1,9 +1,10 @@
-//! Rebuilds the papers' experiments from generated data, and runs them on the model.
+//! Rebuilds the papers' experiments from generated data and the Calgary corpus, and runs them on the model.
 //!
 //! The papers ran up to a gigabyte. These run a few megabytes, and count the card's cycles alone:
 //! at the papers' sizes, starting and polling vanish.
 
 pub mod charts;
+mod compressors;
 mod lab;
 mod pages;
 mod reader;
@@ -15,6 +16,7 @@ use datafusion::common::Result;
 use futures::FutureExt;
 use futures::future::LocalBoxFuture;
 
+pub use self::compressors::Calgary;
 pub use self::lab::{Lab, OPEN_PARAMETERS};
 
 pub struct Design {
@@ -22,7 +24,7 @@ pub struct Design {
     pub run: fn(&Lab) -> LocalBoxFuture<'_, Result<Vec<Figure>>>,
 }
 
-pub const DESIGNS: [Design; 8] = [
+pub const DESIGNS: [Design; 10] = [
     Design { name: "reader", run: |lab| reader::plain(lab).boxed_local() },
     Design { name: "delta", run: |lab| reader::delta(lab).boxed_local() },
     Design { name: "delta-length", run: |lab| reader::delta_length(lab).boxed_local() },
@@ -31,7 +33,15 @@ pub const DESIGNS: [Design; 8] = [
     Design { name: "bonsai", run: |lab| sorters::bonsai(lab).boxed_local() },
     Design { name: "topsort", run: |lab| sorters::topsort(lab).boxed_local() },
     Design { name: "fans", run: |lab| sorters::fans(lab).boxed_local() },
+    Design { name: "deflate", run: |lab| compressors::deflate(lab).boxed_local() },
+    Design { name: "bwt", run: |lab| compressors::bwt(lab).boxed_local() },
 ];
+
+impl Design {
+    pub fn needs_calgary(&self) -> bool {
+        ["deflate", "bwt"].contains(&self.name)
+    }
+}
 
 pub struct Figure {
     /// With its unit, and with no comma.

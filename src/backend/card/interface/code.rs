@@ -34,6 +34,7 @@ choice! {
         DictionaryTooLarge = 65,
         Unsupported = 66,
         SnappyBlock = 67,
+        OverBudget = 68,
     }
 }
 
@@ -71,6 +72,7 @@ impl Code {
             Self::DictionaryTooLarge => "a dictionary too large for its memory",
             Self::Unsupported => "an encoding that it has no decoder for",
             Self::SnappyBlock => "a Snappy copy that leaves its block",
+            Self::OverBudget => "a block that takes more than its budget of cycles",
         }
     }
 }

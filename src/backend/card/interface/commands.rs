@@ -39,6 +39,11 @@ record! {
         flash_bytes: usize,
         /// The size of the runs that are worth writing to flash.
         flash_run_bytes: usize,
+        deflate_units: usize,
+        /// The engines of each of those.
+        deflate_engines: usize,
+        suffix_sorters: usize,
+        suffix_block_bytes: usize,
     }
 }
 

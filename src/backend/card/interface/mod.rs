@@ -2,6 +2,7 @@
 
 mod code;
 mod commands;
+mod compress;
 mod merge;
 mod program;
 #[cfg(test)]
@@ -10,6 +11,7 @@ mod wire;
 
 pub use self::code::Code;
 pub use self::commands::*;
+pub use self::compress::*;
 pub use self::merge::*;
 pub use self::program::*;
 pub use self::wire::{Text, Wire, Words};
@@ -51,6 +53,8 @@ choice! {
         Read = 2,
         Filter = 3,
         Merge = 4,
+        Deflate = 5,
+        Transform = 6,
     }
 }
 

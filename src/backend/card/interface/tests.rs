@@ -84,4 +84,12 @@ fn version_1_has_this_layout() {
     assert_layout(operand, &[2, 8, 10, 11, 12, 13, 14, 15, 16]);
     assert_layout(step, &[2, 7, 20, 21, 1, 1, 1, u64::MAX, u64::MAX, 0, 1, 1, 2, 0x6261]);
     assert_layout(Filter { rows: 5, mask: region(6), ..Filter::default() }, &[5, 6, 7, 0, 0]);
+
+    let segments = vec![Segment { source: region(2), target: region(4) }];
+    assert_layout(Deflate { segments }, &[1, 2, 3, 4, 5]);
+    assert_layout(
+        Transform { source: region(1), target: region(3), cycle_budget: 5 },
+        &[1, 2, 3, 4, 5],
+    );
+    assert_layout(Transformed { finished: true, origin: 2 }, &[1, 2]);
 }

@@ -3,7 +3,7 @@
 use super::board::{Board, FILTER_DEPTH, FILTER_OPERANDS};
 use super::memory::Memory;
 use super::sim::{Clock, Result};
-use super::{filter, reader, snappy, sorter};
+use super::{deflate, filter, reader, snappy, sorter, suffix_sorter};
 use crate::backend::card::interface::*;
 use crate::backend::timeline::Profile;
 
@@ -67,6 +67,14 @@ fn dispatch(
             .put(answer);
         }
         Ok(Opcode::Merge) => sorter::run(board, &Wire::get(words)?, memory, clock)?.put(answer),
+        Ok(Opcode::Deflate) => {
+            let spec = board.deflate.as_ref().ok_or(Code::NoEngine)?;
+            deflate::run(spec, &Wire::get(words)?, memory, clock)?.put(answer);
+        }
+        Ok(Opcode::Transform) => {
+            let spec = board.suffix_sorter.as_ref().ok_or(Code::NoEngine)?;
+            suffix_sorter::run(spec, &Wire::get(words)?, memory, clock)?.put(answer);
+        }
         Err(_) => return Err(Code::NoEngine),
     }
     Ok(())
@@ -99,5 +107,9 @@ pub fn identity(board: &Board) -> Identity {
         has_presorter: sorter.is_some_and(|sorter| sorter.presorter),
         flash_bytes: flash.map_or(0, |flash| flash.gib << 30),
         flash_run_bytes: flash.map_or(0, |flash| flash.run_mib << 20),
+        deflate_units: board.deflate.map_or(0, |deflate| deflate.count),
+        deflate_engines: board.deflate.map_or(0, |deflate| deflate.engines),
+        suffix_sorters: board.suffix_sorter.map_or(0, |sorter| sorter.count),
+        suffix_block_bytes: board.suffix_sorter.map_or(0, |sorter| sorter.block_bytes()),
     }
 }

@@ -3,6 +3,7 @@
 
 pub mod board;
 mod control;
+mod deflate;
 mod filter;
 mod memory;
 mod reader;
@@ -10,6 +11,7 @@ pub mod replay;
 mod sim;
 mod snappy;
 mod sorter;
+mod suffix_sorter;
 pub mod trace;
 
 use std::sync::atomic::{AtomicBool, Ordering};

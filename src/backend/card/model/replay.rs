@@ -166,6 +166,8 @@ impl<'a, 's> Replay<'a, 's> {
             board.reader.as_ref().map(|it| it.count),
             board.filter.as_ref().map(|it| it.count),
             board.sorter.as_ref().map(|it| it.count),
+            board.deflate.map(|it| it.count),
+            board.suffix_sorter.map(|it| it.count),
         ];
         Self {
             board,

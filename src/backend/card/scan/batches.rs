@@ -13,7 +13,7 @@ use super::host::HostJob;
 use super::stretch::FromCard;
 use crate::backend::counters::{ConditionCount, ScanCounters};
 use crate::backend::cpu::{Simd, bits};
-use crate::backend::job::{Result, ScanBatch, ScanError, ScanRequest, Step};
+use crate::backend::job::{JobError, Result, ScanBatch, ScanRequest, Step};
 use crate::backend::mask::Mask;
 use crate::backend::predicate::Predicate;
 use crate::backend::selection::Selection;
@@ -105,7 +105,7 @@ impl Batches {
             Ok((
                 column,
                 arrays::finish(array, &chunk.data_type)
-                    .map_err(|cause| ScanError::damaged(&chunk.name, cause))?,
+                    .map_err(|cause| JobError::damaged(&chunk.name, cause))?,
             ))
         };
         arrays.into_iter().map(finish).collect()
@@ -124,7 +124,7 @@ impl Batches {
                 break;
             }
             let inputs = columns.iter().map(|column| Arc::clone(&arrays[column])).collect();
-            let passed = callback.evaluate(inputs, rows.count()).map_err(ScanError::Condition)?;
+            let passed = callback.evaluate(inputs, rows.count()).map_err(JobError::Condition)?;
             counters.conditions.push(ConditionCount {
                 numbers: condition.numbers.clone(),
                 rows_in: rows.count(),
@@ -141,7 +141,7 @@ fn retain(arrays: &mut Arrays, keep: Mask) -> Result<()> {
     if keep.count() < keep.len() {
         let filter = FilterBuilder::new(&BooleanArray::new(keep.into(), None)).optimize().build();
         for array in arrays.values_mut() {
-            *array = filter.filter(array).map_err(|error| ScanError::Condition(error.into()))?;
+            *array = filter.filter(array).map_err(|error| JobError::Condition(error.into()))?;
         }
     }
     Ok(())

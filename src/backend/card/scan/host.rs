@@ -7,7 +7,7 @@ use crate::backend::budget::Unlimited;
 use crate::backend::counters::ScanCounters;
 use crate::backend::cpu::{CpuBackend, Simd};
 use crate::backend::filter::{Condition, FixedFilter};
-use crate::backend::job::{Backend, Result, ScanError, ScanJob, ScanRequest, Step};
+use crate::backend::job::{Backend, JobError, Result, ScanJob, ScanRequest, Step};
 use crate::backend::selection::Selection;
 
 pub struct HostJob {
@@ -60,7 +60,7 @@ impl HostJob {
             let bytes = ranges
                 .iter()
                 .map(|range| self.columns.iter().find_map(|&column| columns[column].bytes(range)));
-            let unfetched = || ScanError::Card("the host needs bytes that were not fetched".into());
+            let unfetched = || JobError::Card("the host needs bytes that were not fetched".into());
             self.job.supply(bytes.collect::<Option<_>>().ok_or_else(unfetched)?);
         }
     }

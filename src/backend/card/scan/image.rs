@@ -11,7 +11,7 @@ use crate::backend::card::driver::{Buffer, Call, Driver};
 use crate::backend::card::interface::{Decompress, Packed, Read, Region, Stored, Written};
 use crate::backend::counters::{HostReason, ScanCounters};
 use crate::backend::cpu::{Simd, codec};
-use crate::backend::job::ScanError;
+use crate::backend::job::JobError;
 use crate::backend::mask::Mask;
 use crate::backend::pages::StoredPage;
 use crate::backend::selection::Selection;
@@ -95,7 +95,7 @@ impl Loader<'_> {
     }
 
     fn damaged(&self, cause: format::Damage) -> Stop {
-        ScanError::damaged(&self.column.chunk.name, cause).into()
+        JobError::damaged(&self.column.chunk.name, cause).into()
     }
 
     /// Has the card decompress `pages` to their `places`. Returns those that it could not finish.

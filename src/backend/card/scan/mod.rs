@@ -28,7 +28,7 @@ use super::interface::Code;
 use crate::backend::budget::{Budget, Charge};
 use crate::backend::counters::{HostReason, ScanCounters};
 use crate::backend::cpu::Simd;
-use crate::backend::job::{Result, ScanError, ScanJob, ScanRequest, Step};
+use crate::backend::job::{JobError, Result, ScanJob, ScanRequest, Step};
 use crate::backend::selection::Selection;
 use crate::format::Damage;
 
@@ -41,16 +41,16 @@ const STRETCH_BYTES: usize = 128 << 20;
 enum Stop {
     /// The host must take this column.
     Beyond(usize, HostReason),
-    Failed(ScanError),
+    Failed(JobError),
 }
 
-impl From<ScanError> for Stop {
-    fn from(error: ScanError) -> Self {
+impl From<JobError> for Stop {
+    fn from(error: JobError) -> Self {
         Self::Failed(error)
     }
 }
 
-impl From<CardError> for ScanError {
+impl From<CardError> for JobError {
     fn from(error: CardError) -> Self {
         Self::Card(error.into())
     }
@@ -60,13 +60,13 @@ impl From<CardError> for ScanError {
 fn stop(index: usize, name: &str, error: CardError) -> Stop {
     match error {
         CardError::Code(code) if code.is_damage() => {
-            ScanError::damaged(name, Damage::OnCard { what: code.meaning() }).into()
+            JobError::damaged(name, Damage::OnCard { what: code.meaning() }).into()
         }
         CardError::Code(Code::PageTooLarge) => Stop::Beyond(index, HostReason::PageSize),
         CardError::Code(Code::DictionaryTooLarge) => Stop::Beyond(index, HostReason::Dictionary),
         CardError::Code(Code::Unsupported) => Stop::Beyond(index, HostReason::Encoding),
         CardError::OutOfMemory { .. } => Stop::Beyond(index, HostReason::Memory),
-        other => ScanError::Card(format!("column '{name}': {other}").into()).into(),
+        other => JobError::Card(format!("column '{name}': {other}").into()).into(),
     }
 }
 

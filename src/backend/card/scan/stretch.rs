@@ -16,7 +16,7 @@ use crate::backend::card::driver::Driver;
 use crate::backend::card::interface::{Filter, Identity, Operand, Order, Output, Region};
 use crate::backend::counters::{ConditionCount, HostReason, ScanCounters};
 use crate::backend::cpu::{Simd, bits};
-use crate::backend::job::{Result, ScanError, ScanRequest};
+use crate::backend::job::{JobError, Result, ScanRequest};
 use crate::backend::mask::Mask;
 use crate::backend::selection::Selection;
 use crate::backend::timeline::Chain;
@@ -65,7 +65,7 @@ impl Stretch<'_> {
         for column in columns.iter_mut().filter(|column| column.form.is_ok()) {
             let skipped = column
                 .advance(rows)
-                .map_err(|cause| ScanError::damaged(&column.chunk.name, cause))?;
+                .map_err(|cause| JobError::damaged(&column.chunk.name, cause))?;
             match column
                 .admit(self.identity, rows)
                 .and_then(|bytes| room.checked_sub(bytes).ok_or(HostReason::Memory))
@@ -184,7 +184,7 @@ impl Stretch<'_> {
         Ok((
             column.index,
             image,
-            array.map_err(|cause| ScanError::damaged(&chunk.name, cause))?,
+            array.map_err(|cause| JobError::damaged(&chunk.name, cause))?,
             chain,
         ))
     }
@@ -236,7 +236,7 @@ impl Stretch<'_> {
                 (CardError::OutOfMemory { .. }, Some(&column)) => {
                     Stop::Beyond(column, HostReason::Memory)
                 }
-                (error, _) => ScanError::from(error).into(),
+                (error, _) => JobError::from(error).into(),
             })?;
         counters.rounds.extend([round, vec![vec![call.task]]]);
         let mut rows_in = rows.count();

@@ -1,5 +1,6 @@
 //! The driver and the model together, as a job or a command reaches them.
 
+mod compress;
 mod faults;
 mod filter;
 mod mechanisms;

@@ -11,7 +11,7 @@ use super::{backend, board, checked_scan, scan_whole};
 use crate::backend::card::model::board::Board;
 use crate::backend::counters::HostReason;
 use crate::backend::in_memory;
-use crate::backend::job::{ScanBatch, ScanError};
+use crate::backend::job::{JobError, ScanBatch};
 use crate::backend::testing::files::{File, flat_types, random_column, write, write_with};
 use crate::backend::testing::{for_each_seed, random_ranges};
 use crate::format::Codec;
@@ -148,7 +148,7 @@ fn damage_is_reported_as_damage_and_never_as_a_fault_of_the_card() {
                     validate,
                 ) {
                     Ok(_) => {}
-                    Err(ScanError::Damaged { .. }) => refused += 1,
+                    Err(JobError::Damaged { .. }) => refused += 1,
                     Err(other) => panic!("{other}: {:?}", file.chunk),
                 }
             }

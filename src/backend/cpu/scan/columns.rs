@@ -11,7 +11,7 @@ use super::column::{Column, ColumnReader};
 use super::kind::{FixedKind, TextKind};
 use crate::backend::counters::ScanCounters;
 use crate::backend::cpu::{Simd, bits};
-use crate::backend::job::{ColumnChunk, Result, ScanError, ScanRequest, value_type};
+use crate::backend::job::{ColumnChunk, JobError, Result, ScanRequest, value_type};
 use crate::backend::mask::Mask;
 use crate::backend::pages::PageWalk;
 use crate::backend::predicate::{Comparison, Predicate};
@@ -32,7 +32,7 @@ fn open(simd: Simd, chunk: &ColumnChunk, request: &ScanRequest) -> Result<Box<dy
         Ok(Box::new(ColumnReader::new(simd, kind, chunk, request)))
     } else {
         let (column, data_type) = (chunk.name.clone(), chunk.data_type.clone());
-        Err(ScanError::Unsupported { column, physical, data_type })
+        Err(JobError::Unsupported { column, physical, data_type })
     }
 }
 
@@ -71,7 +71,7 @@ impl Columns {
         work: impl FnOnce(&mut dyn Column) -> format::Result<T>,
     ) -> Result<T> {
         work(&mut *self.readers[column])
-            .map_err(|cause| ScanError::damaged(&self.names[column], cause))
+            .map_err(|cause| JobError::damaged(&self.names[column], cause))
     }
 
     /// Gets a column ready to give the batches of `rows`.
@@ -154,7 +154,7 @@ impl Columns {
                     _ => None,
                 };
                 let call =
-                    |arrays, rows| callback.evaluate(arrays, rows).map_err(ScanError::Condition);
+                    |arrays, rows| callback.evaluate(arrays, rows).map_err(JobError::Condition);
                 let passed = by_entry.map_or_else(|| self.by_batch(columns, count, call), Ok);
                 self.in_callbacks += started.elapsed();
                 passed
@@ -221,5 +221,5 @@ fn compare(left: &ArrayRef, comparison: Comparison, right: &ArrayRef) -> Result<
     };
     kernel(&left, &right)
         .map(|outcome| Mask::of_true(&outcome))
-        .map_err(|error| ScanError::Condition(error.into()))
+        .map_err(|error| JobError::Condition(error.into()))
 }

@@ -30,7 +30,7 @@ use super::Simd;
 use crate::backend::budget::{Budget, Charge};
 use crate::backend::counters::{ConditionCount, ScanCounters};
 use crate::backend::filter::{Condition, schedule};
-use crate::backend::job::{Result, ScanBatch, ScanError, ScanJob, ScanRequest, Step};
+use crate::backend::job::{JobError, Result, ScanBatch, ScanJob, ScanRequest, Step};
 use crate::backend::selection::{Selection, overlaps};
 
 /// The most rows of a stretch that is filtered, so that the columns held stay in cache.
@@ -202,7 +202,7 @@ impl CpuScan {
         };
         let passed = match self.columns.filter(&condition.predicate, &standing, needed_again) {
             // If the row matters, the plan above will meet the same error.
-            Err(ScanError::Condition(_)) if condition.optional => standing.clone(),
+            Err(JobError::Condition(_)) if condition.optional => standing.clone(),
             outcome => outcome?,
         };
         let (rows_in, rows_out) = (standing.count(), passed.count());

@@ -75,7 +75,7 @@ fn a_row_count_that_the_pages_contradict_is_an_error() {
             let request = ScanRequest { row_count, ..file.request(vec![0..row_count], 256) };
             let outcome =
                 in_memory::scan(&CpuBackend::new(Simd::best()), request, &file.bytes, drop);
-            assert!(matches!(outcome, Err(ScanError::Damaged { cause: Damage::Count { .. }, .. })));
+            assert!(matches!(outcome, Err(JobError::Damaged { cause: Damage::Count { .. }, .. })));
         }
     });
 }

@@ -5,7 +5,7 @@ use serde::Deserialize;
 use super::{Board, FILTER_DEPTH};
 
 /// The data bytes of a block RAM and of an UltraRAM.
-const BRAM_BYTES: usize = 4 << 10;
+pub(super) const BRAM_BYTES: usize = 4 << 10;
 const URAM_BYTES: usize = 32 << 10;
 
 #[derive(Clone, Copy, Debug, Default, Deserialize, PartialEq, Eq)]
@@ -21,7 +21,7 @@ impl Area {
         [("luts", self.luts), ("brams", self.brams), ("urams", self.urams)]
     }
 
-    fn times(self, count: usize) -> Self {
+    pub(super) fn times(self, count: usize) -> Self {
         Self { luts: self.luts * count, brams: self.brams * count, urams: self.urams * count }
     }
 }
@@ -68,7 +68,12 @@ impl Board {
             )
         });
         let sorter = self.sorter.as_ref().map(|spec| ("sorter", spec.area()));
-        [reader, refine, two_token, filter, sorter].into_iter().flatten().collect()
+        let deflate = self.deflate.map(|spec| ("deflate", spec.area()));
+        let suffix_sorter = self.suffix_sorter.map(|spec| ("suffix_sorter", spec.area()));
+        [reader, refine, two_token, filter, sorter, deflate, suffix_sorter]
+            .into_iter()
+            .flatten()
+            .collect()
     }
 
     pub fn area(&self) -> Area {

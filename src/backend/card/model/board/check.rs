@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::ops::RangeInclusive;
 
-use super::{Board, LinkSpec, MAX_LANES, MAX_RATE};
+use super::{Board, LinkSpec, MAX_BANKS, MAX_LANES, MAX_RATE};
 
 /// The cause, with the key's name.
 type Checked = Result<(), String>;
@@ -64,6 +64,7 @@ impl Board {
         check_table!(self.budget, "budget.", luts: within(AREA), brams: within(AREA), urams: within(AREA),);
         self.check_engines()?;
         self.check_sorter()?;
+        self.check_compressors()?;
         self.check_area()
     }
 
@@ -159,6 +160,31 @@ impl Board {
             .ok_or_else(|| "flash needs a sorter, and a storage port to reach it".to_owned())
     }
 
+    fn check_compressors(&self) -> Checked {
+        if let Some(deflate) = &self.deflate {
+            check_table!(deflate, "deflate.",
+                count: within(COUNT),
+                engines: within(1..=16),
+                banks: power_of_two(1..=MAX_BANKS),
+                // The hash has 13 bits.
+                bank_entries: power_of_two(1..=(1 << 13) / deflate.banks),
+                bank_accesses: within(1..=2),
+                chain_depth: within(1..=8),
+                buffer_bytes: power_of_two(256..=1 << 20),
+                luts: within(AREA),
+                luts_per_depth: within(AREA),
+            );
+        }
+        let Some(sorter) = &self.suffix_sorter else { return Ok(()) };
+        check_table!(sorter, "suffix_sorter.",
+            count: within(COUNT),
+            block_kb: within(1..=900),
+            luts: within(AREA),
+            brams_per_kb: within(0.0..=1000.0),
+        );
+        sorter.range.map_or(Ok(()), |range| within("suffix_sorter.range", range, 2..=1024))
+    }
+
     fn check_area(&self) -> Checked {
         for (index, (name, budget)) in self.budget.by_name().into_iter().enumerate() {
             let needed = self.area().by_name()[index].1;
@@ -211,6 +237,30 @@ impl Board {
                 "sorter.leaves",
                 64.0,
                 "no tree with more could be routed",
+            ),
+            (
+                self.deflate.filter(|it| it.bank_accesses == 1).map(|_| clock),
+                "clock_mhz",
+                250.0,
+                "the Deflate engine could reach 250",
+            ),
+            (
+                self.deflate.filter(|it| it.bank_accesses == 2).map(|_| clock),
+                "clock_mhz",
+                170.0,
+                "the hash memory's doubled clock reached 340",
+            ),
+            (
+                self.suffix_sorter.map(|_| clock),
+                "clock_mhz",
+                self.suffix_sorter.map_or(0.0, |it| it.published_mhz()),
+                "a suffix sorter for such blocks reached less",
+            ),
+            (
+                self.suffix_sorter.map(|it| it.block_kb as f64),
+                "suffix_sorter.block_kb",
+                500.0,
+                "no larger one was built",
             ),
         ];
         let warn = |(value, key, most, why): (Option<f64>, _, _, _)| {

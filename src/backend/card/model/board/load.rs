@@ -20,6 +20,8 @@ pub const BUILT_IN: &[(&str, &str)] = &[
     ("bonsai", include_str!("built_in/bonsai.toml")),
     ("topsort", include_str!("built_in/topsort.toml")),
     ("fans", include_str!("built_in/fans.toml")),
+    ("deflate", include_str!("built_in/deflate.toml")),
+    ("bwt", include_str!("built_in/bwt.toml")),
     ("kernel", include_str!("built_in/kernel.toml")),
 ];
 

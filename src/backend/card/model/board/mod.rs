@@ -2,6 +2,7 @@
 
 mod area;
 mod check;
+mod compressors;
 mod load;
 mod sorter;
 #[cfg(test)]
@@ -10,6 +11,7 @@ mod tests;
 use serde::Deserialize;
 
 pub use self::area::Area;
+pub use self::compressors::{DeflateSpec, MAX_BANKS, SuffixSorterSpec};
 pub use self::load::{BUILT_IN, BoardError, DEFAULT_BOARD};
 pub use self::sorter::{FlashSpec, MAX_RATE, SorterSpec};
 use super::sim::Channel;
@@ -43,6 +45,8 @@ pub struct Board {
     pub filter: Option<FilterSpec>,
     pub sorter: Option<SorterSpec>,
     pub flash: Option<FlashSpec>,
+    pub deflate: Option<DeflateSpec>,
+    pub suffix_sorter: Option<SuffixSorterSpec>,
 }
 
 #[derive(Clone, Debug, Deserialize, PartialEq)]

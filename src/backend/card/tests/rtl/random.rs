@@ -16,7 +16,7 @@ use crate::backend::card::tests::{backend, decompress};
 use crate::backend::counters::{HostReason, ScanCounters};
 use crate::backend::cpu::{CpuBackend, Simd};
 use crate::backend::in_memory;
-use crate::backend::job::{Backend, Result, ScanBatch, ScanError, ScanRequest};
+use crate::backend::job::{Backend, JobError, Result, ScanBatch, ScanRequest};
 use crate::backend::predicate::{NumberSet, Predicate, Test};
 use crate::backend::testing::files::{File, flat_types, random_column, write_with};
 use crate::backend::testing::snappy::random_stream;
@@ -230,7 +230,7 @@ fn damaged_pages_are_refused_as_damage_or_read_as_on_the_cpu() {
                     (Ok(found), Ok(expected)) => assert!(found.0 == expected.0, "{:?}", file.chunk),
                     // The card stops at its last row, and the CPU may look further.
                     (Ok(_), Err(_)) => overlooked += 1,
-                    (Err(ScanError::Damaged { .. }), _) => refused += 1,
+                    (Err(JobError::Damaged { .. }), _) => refused += 1,
                     (Err(other), _) => panic!("{other}: {:?}", file.chunk),
                 }
             }

@@ -1,0 +1,55 @@
+//! Copies TPC-H's `lineitem` to `.csv.gz` and `.csv.bz2`, against stock DataFusion.
+
+mod support;
+
+use std::error::Error;
+
+use datafusion::prelude::*;
+use datafusion_accel::SessionContextExt;
+use datafusion_accel::tools::tpch::{DataSet, Layout, Table};
+
+use crate::support::race;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn main() -> Result<(), Box<dyn Error>> {
+    let (runtime, folder) = (tokio::runtime::Runtime::new()?, tempfile::tempdir()?);
+    let data = DataSet::locate(None, 1.0, Layout::Dict)?;
+    data.generate(&|_| ())?;
+    let sessions = [SessionContext::new(), SessionContext::new()];
+    sessions[1].enable_accel();
+    for session in &sessions {
+        let path = data.path(Table::LINEITEM);
+        runtime.block_on(session.register_parquet(
+            "lineitem",
+            path.to_string_lossy(),
+            Default::default(),
+        ))?;
+    }
+
+    println!("{:<8}{:>10}{:>10}{:>10}{:>10}", "", "stock s", "accel s", "speed", "size");
+    for (codec, extension, rounds) in [("gzip", "gz", 3), ("bzip2", "bz2", 1)] {
+        let paths =
+            ["stock", "accel"].map(|name| folder.path().join(format!("{name}.csv.{extension}")));
+        let mut entrants = [0, 1].map(|side| {
+            let (runtime, session) = (&runtime, &sessions[side]);
+            let sql = format!(
+                "COPY lineitem TO '{}' STORED AS CSV OPTIONS ('format.compression' '{codec}')",
+                paths[side].display()
+            );
+            move || {
+                drop(runtime.block_on(async { session.sql(&sql).await?.collect().await }).unwrap())
+            }
+        });
+        let times = race(rounds, entrants.each_mut().map(|entrant| entrant as &mut dyn FnMut()));
+        let [stock, ours] = times.map(|time| time.as_secs_f64());
+        let growth = paths[1].metadata()?.len() as f64 / paths[0].metadata()?.len() as f64 - 1.0;
+        println!(
+            "{codec:<8}{stock:>10.2}{ours:>10.2}{:>9.2}x{:>+9.2}%",
+            stock / ours,
+            100.0 * growth
+        );
+    }
+    Ok(())
+}

@@ -1,0 +1,119 @@
+//! The suffixes so far, as a sorted, doubly linked list in a memory with one read and one write a cycle.
+
+use super::Controller;
+use super::upper::UpperList;
+use crate::backend::card::model::board::SuffixSorterSpec;
+use crate::backend::card::model::sim::{Result, Stage};
+
+/// The link of a node at an end.
+pub const NONE: u32 = u32::MAX;
+
+/// Its address is where its suffix starts.
+#[derive(Clone, Copy)]
+pub struct Node {
+    previous: u32,
+    pub next: u32,
+    /// The one before its suffix.
+    pub symbol: u8,
+    /// In a two-level list, its upper node, and whether it is the last of that one's range.
+    pub upper: u32,
+    pub is_bound: bool,
+}
+
+pub struct SuffixList {
+    /// The last is the sentinel's. It stays at the tail, so every new node goes before another.
+    nodes: Vec<Node>,
+    head: u32,
+    upper: Option<UpperList>,
+}
+
+impl SuffixList {
+    pub fn new(spec: &SuffixSorterSpec, block_bytes: usize, symbol: u8) -> Self {
+        let sentinel = Node { previous: NONE, next: NONE, symbol, upper: 0, is_bound: true };
+        let head = block_bytes as u32;
+        let upper = spec.range.map(|range| UpperList::new(range, head, symbol));
+        Self { nodes: vec![sentinel; block_bytes + 1], head, upper }
+    }
+
+    /// The suffix that follows `suffix`, or else the least.
+    pub fn after(&self, suffix: Option<usize>) -> usize {
+        suffix.map_or(self.head, |suffix| self.nodes[suffix].next) as usize
+    }
+
+    /// The first suffix after `from` that has `symbol` before it.
+    pub fn search(
+        &self,
+        from: usize,
+        symbol: u8,
+        controller: &mut Controller<'_>,
+    ) -> Result<Option<usize>> {
+        let from = self.nodes[from];
+        let Some(upper) = &self.upper else {
+            return self.walk(from.next, symbol, false, controller);
+        };
+        // Its own range has the symbol, if only in `from` itself.
+        let mut range = upper.read(from.upper, controller)?;
+        if !from.is_bound
+            && let Some(found) = self.walk(from.next, symbol, true, controller)?
+        {
+            return Ok(Some(found));
+        }
+        while range.next != NONE {
+            range = upper.read(range.next, controller)?;
+            if range.has(symbol) {
+                return self.walk(range.first, symbol, true, controller);
+            }
+        }
+        Ok(None)
+    }
+
+    fn walk(
+        &self,
+        mut at: u32,
+        symbol: u8,
+        stops_at_bound: bool,
+        controller: &mut Controller<'_>,
+    ) -> Result<Option<usize>> {
+        while at != NONE {
+            controller.spend(Stage::ListSearch)?;
+            let node = &self.nodes[at as usize];
+            if node.symbol == symbol {
+                return Ok(Some(at as usize));
+            }
+            at = if stops_at_bound && node.is_bound { NONE } else { node.next };
+        }
+        Ok(None)
+    }
+
+    /// Writes the new node and each neighbour that it has.
+    pub fn insert(
+        &mut self,
+        suffix: usize,
+        symbol: u8,
+        successor: usize,
+        controller: &mut Controller<'_>,
+    ) -> Result<()> {
+        let Node { previous, upper, .. } = self.nodes[successor];
+        self.nodes[suffix] =
+            Node { previous, next: successor as u32, symbol, upper, is_bound: false };
+        controller.spend(Stage::ListInsertion)?;
+        self.nodes[successor].previous = suffix as u32;
+        controller.spend(Stage::ListInsertion)?;
+        if previous == NONE {
+            self.head = suffix as u32;
+        } else {
+            self.nodes[previous as usize].next = suffix as u32;
+            controller.spend(Stage::ListInsertion)?;
+        }
+        match &mut self.upper {
+            Some(upper) => upper.admit(suffix, &mut self.nodes, controller),
+            None => Ok(()),
+        }
+    }
+
+    /// Each suffix but the sentinel's, with the symbol before it.
+    pub fn in_order(&self) -> impl Iterator<Item = (usize, u8)> {
+        let all = std::iter::successors(Some(self.after(None)), |&at| Some(self.after(Some(at))));
+        all.take(self.nodes.len() - 1).map(|suffix| (suffix, self.nodes[suffix].symbol))
+    }
+}

@@ -1,0 +1,28 @@
+//! Finds the greatest rotation of a block. The suffixes of that one, ended by a sentinel above all
+//! symbols, are in the order of the rotations, which is what bzip2 needs.
+
+use std::cmp::Ordering;
+
+use super::Controller;
+use crate::backend::card::model::sim::{Result, Stage};
+
+/// Where it starts. Two candidates are compared a symbol a cycle, through the memory's two ports. The
+/// loser rules out every start that it has passed, so this takes under three cycles a symbol.
+pub fn greatest(block: &[u8], controller: &mut Controller<'_>) -> Result<usize> {
+    let (mut starts, mut equal) = ([0, 1], 0);
+    while equal < block.len() && starts.iter().all(|&start| start < block.len()) {
+        controller.spend(Stage::RotationFinder)?;
+        let [first, second] = starts.map(|start| block[(start + equal) % block.len()]);
+        let loser = match first.cmp(&second) {
+            Ordering::Equal => {
+                equal += 1;
+                continue;
+            }
+            Ordering::Less => 0,
+            Ordering::Greater => 1,
+        };
+        starts[loser] += std::mem::take(&mut equal) + 1;
+        starts[loser] += usize::from(starts[0] == starts[1]);
+    }
+    Ok(starts[0].min(starts[1]))
+}

@@ -1,0 +1,90 @@
+//! Runs the compress jobs of one write as tasks, and counts what they did.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use bytes::Bytes;
+use datafusion::common::Result;
+use datafusion::execution::TaskContext;
+use datafusion::physical_plan::metrics::{
+    Count, ExecutionPlanMetricsSet, MetricBuilder, MetricCategory, MetricType, Time,
+};
+use tokio::sync::Semaphore;
+
+use super::files::spawn;
+use crate::backend::budget::{Budget, Charge};
+use crate::backend::job::{Backend, CompressJob};
+use crate::format::compressed::{Method, Piece};
+use crate::operators::card_metrics::CardMetrics;
+use crate::operators::hand_overs::HandOvers;
+use crate::operators::memory::PoolBudget;
+
+pub struct Compressor {
+    backend: Arc<dyn Backend>,
+    card: Option<Arc<CardMetrics>>,
+    budget: Arc<dyn Budget>,
+    /// The jobs that may run at once, over all files.
+    turns: Semaphore,
+    /// The jobs that each file keeps started, so that none that ends early leaves a core idle.
+    pub jobs_in_flight: usize,
+    hand_overs: HandOvers,
+    blocks: Count,
+    cpu_bytes: Count,
+    time: Time,
+}
+
+fn summary(metrics: &ExecutionPlanMetricsSet, category: MetricCategory) -> MetricBuilder<'_> {
+    MetricBuilder::new(metrics).with_type(MetricType::Summary).with_category(category)
+}
+
+impl Compressor {
+    pub fn new(
+        backend: Arc<dyn Backend>,
+        card: Option<Arc<CardMetrics>>,
+        metrics: &ExecutionPlanMetricsSet,
+        context: &TaskContext,
+    ) -> Self {
+        let cores = context.session_config().target_partitions().max(1);
+        let jobs_in_flight = cores * backend.jobs_in_flight();
+        Self {
+            turns: Semaphore::new(if backend.works_elsewhere() { jobs_in_flight } else { cores }),
+            jobs_in_flight,
+            backend,
+            card,
+            budget: Arc::new(PoolBudget::new("AccelSink".to_owned(), context, 1)),
+            hand_overs: HandOvers::new(metrics, 0),
+            blocks: summary(metrics, MetricCategory::Rows).global_counter("blocks_compressed"),
+            cpu_bytes: summary(metrics, MetricCategory::Bytes).global_counter("cpu_bytes"),
+            time: summary(metrics, MetricCategory::Timing).subset_time("compress_time", 0),
+        }
+    }
+
+    pub async fn block_bytes(&self, method: Method) -> Result<usize> {
+        Ok(self.backend.block_bytes(method).await?)
+    }
+
+    /// Starts job `number` of `series`, which gives a piece for each of its blocks.
+    pub fn start(
+        self: &Arc<Self>,
+        series: String,
+        number: usize,
+        job: CompressJob,
+    ) -> impl Future<Output = Result<Vec<Piece>>> + use<> {
+        let (this, bytes) = (Arc::clone(self), job.blocks.iter().map(Bytes::len).sum());
+        let mut charge = Charge::new(Arc::clone(&self.budget));
+        charge.resize(bytes);
+        spawn(async move {
+            let (_charge, _turn) = (charge, this.turns.acquire().await);
+            let started = Instant::now();
+            let done = this.backend.compress(&job).await?;
+            this.time.add_elapsed(started);
+            this.blocks.add(job.blocks.len());
+            this.cpu_bytes.add(bytes - done.card_bytes);
+            done.left_to_host.iter().for_each(|reason| this.hand_overs.count(reason.metric()));
+            if let Some(card) = &this.card {
+                card.add(series, number, done.rounds, [done.card_bytes, bytes - done.card_bytes]);
+            }
+            Ok(done.pieces)
+        })
+    }
+}

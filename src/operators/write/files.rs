@@ -1,0 +1,165 @@
+//! Writes the files among which DataFusion shares out the rows, each in a task of its own.
+
+use std::fmt;
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::SchemaRef;
+use async_trait::async_trait;
+use datafusion::common::runtime::{JoinSet, SpawnedTask};
+use datafusion::common::{DataFusionError, Result};
+use datafusion::datasource::sink::DataSink;
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::physical_plan::metrics::{
+    Count, ExecutionPlanMetricsSet, MetricBuilder, MetricCategory, MetricType,
+};
+use datafusion::physical_plan::{DisplayAs, DisplayFormatType};
+use datafusion_datasource::file_sink_config::{FileSink, FileSinkConfig};
+use datafusion_datasource::write::demux::DemuxedStreamReceiver;
+use futures::StreamExt;
+use futures::stream::BoxStream;
+use object_store::ObjectStore;
+use object_store::buffered::BufWriter;
+use object_store::path::Path;
+use tokio::io::AsyncWriteExt;
+
+use super::compressor::Compressor;
+use crate::format::compressed::Method;
+
+/// A kind of file whose blocks a back end compresses.
+#[async_trait]
+pub trait Format: Send + Sync {
+    fn method(&self) -> Method;
+
+    async fn write(&self, batches: BoxStream<'static, RecordBatch>, file: &mut File) -> Result<()>;
+}
+
+/// One file in the making.
+pub struct File {
+    pub path: Path,
+    pub compressor: Arc<Compressor>,
+    pub context: Arc<TaskContext>,
+    out: BufWriter,
+    bytes_written: Count,
+}
+
+impl File {
+    pub async fn put(&mut self, bytes: Vec<u8>) -> Result<()> {
+        self.bytes_written.add(bytes.len());
+        Ok(self.out.put(bytes.into()).await?)
+    }
+}
+
+/// Runs `work` as a task, which is cancelled if this is dropped.
+pub fn spawn<T, F>(work: F) -> impl Future<Output = Result<T>> + use<T, F>
+where
+    T: Send + 'static,
+    F: Future<Output = Result<T>> + Send + 'static,
+{
+    let task = SpawnedTask::spawn(work);
+    async {
+        task.join_unwind().await.map_err(|cause| DataFusionError::ExecutionJoin(cause.into()))?
+    }
+}
+
+/// One run of a sink.
+pub struct Files {
+    config: FileSinkConfig,
+    format: Arc<dyn Format>,
+    compressor: Arc<Compressor>,
+    rows_written: Count,
+    bytes_written: Count,
+}
+
+impl Files {
+    pub fn new(
+        config: &FileSinkConfig,
+        format: Arc<dyn Format>,
+        compressor: Compressor,
+        metrics: &ExecutionPlanMetricsSet,
+    ) -> Self {
+        let count = |name, category| {
+            let builder = MetricBuilder::new(metrics).with_type(MetricType::Summary);
+            builder.with_category(category).global_counter(name)
+        };
+        Self {
+            config: config.clone(),
+            format,
+            compressor: compressor.into(),
+            rows_written: count("rows_written", MetricCategory::Rows),
+            bytes_written: count("bytes_written", MetricCategory::Bytes),
+        }
+    }
+}
+
+#[async_trait]
+impl FileSink for Files {
+    fn config(&self) -> &FileSinkConfig {
+        &self.config
+    }
+
+    async fn spawn_writer_tasks_and_join(
+        &self,
+        context: &Arc<TaskContext>,
+        demux: SpawnedTask<Result<()>>,
+        mut files: DemuxedStreamReceiver,
+        store: Arc<dyn ObjectStore>,
+    ) -> Result<u64> {
+        let buffer_bytes =
+            context.session_config().options().execution.objectstore_writer_buffer_size;
+        let mut tasks = JoinSet::new();
+        while let Some((path, mut batches)) = files.recv().await {
+            let mut file = File {
+                out: BufWriter::with_capacity(Arc::clone(&store), path.clone(), buffer_bytes),
+                path,
+                compressor: Arc::clone(&self.compressor),
+                context: Arc::clone(context),
+                bytes_written: self.bytes_written.clone(),
+            };
+            let (format, rows) = (Arc::clone(&self.format), self.rows_written.clone());
+            let batches = futures::stream::poll_fn(move |context| batches.poll_recv(context))
+                .inspect(move |batch| rows.add(batch.num_rows()));
+            tasks.spawn(async move {
+                let write = async {
+                    format.write(batches.boxed(), &mut file).await?;
+                    Ok::<_, DataFusionError>(file.out.shutdown().await?)
+                };
+                write.await.map_err(|error| error.context(format!("Cannot write '{}'", file.path)))
+            });
+        }
+        // A file that fails stops the sharing out, so its error is the cause and comes first.
+        let join = |cause| DataFusionError::ExecutionJoin(Box::new(cause));
+        while let Some(outcome) = tasks.join_next().await {
+            outcome.map_err(join)??;
+        }
+        demux.join_unwind().await.map_err(join)??;
+        Ok(self.rows_written.value() as u64)
+    }
+}
+
+#[async_trait]
+impl DataSink for Files {
+    fn schema(&self) -> &SchemaRef {
+        self.config.output_schema()
+    }
+
+    async fn write_all(
+        &self,
+        data: SendableRecordBatchStream,
+        context: &Arc<TaskContext>,
+    ) -> Result<u64> {
+        FileSink::write_all(self, data, context).await
+    }
+}
+
+impl DisplayAs for Files {
+    fn fmt_as(&self, _: DisplayFormatType, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Debug::fmt(self, f)
+    }
+}
+
+impl fmt::Debug for Files {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Files").field(&self.config.original_url).finish()
+    }
+}

@@ -1,0 +1,226 @@
+//! Parquet whose gzip pages a card compresses. The parquet crate has no hook for a codec, so it encodes
+//! each row group uncompressed, and the [`pages`] are then written again.
+
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::{Schema, SchemaRef};
+use async_trait::async_trait;
+use bytes::Bytes;
+use datafusion::common::Result;
+use datafusion::execution::memory_pool::MemoryConsumer;
+use datafusion::physical_expr::expressions::Column;
+use datafusion::physical_expr::{LexOrdering, LexRequirement};
+use datafusion_datasource::file_sink_config::FileSink;
+use datafusion_datasource::write::get_writer_schema;
+use datafusion_datasource_parquet::ParquetSink;
+use futures::StreamExt;
+use futures::future::try_join_all;
+use futures::stream::BoxStream;
+use parquet::arrow::arrow_writer::{ArrowColumnWriter, ArrowWriterOptions, compute_leaves};
+use parquet::arrow::{ArrowSchemaConverter, ArrowWriter};
+use parquet::basic::Compression;
+use parquet::file::metadata::SortingColumn;
+use parquet::file::properties::{WriterProperties, WriterPropertiesBuilder};
+use parquet::file::writer::SerializedFileWriter;
+
+use super::files::{File, Format, spawn};
+use super::pages::{self, Chunk};
+use super::sink::Writer;
+use crate::format::compressed::Method;
+
+pub struct ParquetFormat {
+    schema: SchemaRef,
+    /// As DataFusion would write with, but that no column has gzip.
+    properties: WriterProperties,
+    skip_arrow_metadata: bool,
+    /// For each leaf, its codec if that is gzip.
+    gzip: Vec<Option<Compression>>,
+}
+
+impl ParquetFormat {
+    pub fn writer_for(sink: &ParquetSink, order: Option<&LexRequirement>) -> Result<Writer> {
+        let (mut options, config) = (sink.parquet_options().clone(), sink.config());
+        let (schema, skip_arrow_metadata) =
+            (get_writer_schema(config), options.global.skip_arrow_metadata);
+        if !skip_arrow_metadata {
+            options.arrow_schema(config.output_schema());
+        }
+        let sorting =
+            order.and_then(|order| sorting_columns(order, config.output_schema(), &schema));
+        let stock =
+            WriterPropertiesBuilder::try_from(&options)?.set_sorting_columns(sorting).build();
+        let leaves =
+            ArrowSchemaConverter::new().with_coerce_types(stock.coerce_types()).convert(&schema)?;
+        let (mut plain, mut gzip) = (stock.clone().into_builder(), Vec::new());
+        for path in leaves.columns().iter().map(|leaf| leaf.path()) {
+            let codec =
+                Some(stock.compression(path)).filter(|it| matches!(it, Compression::GZIP(_)));
+            if codec.is_some() {
+                plain = plain.set_column_compression(path.clone(), Compression::UNCOMPRESSED);
+            }
+            gzip.push(codec);
+        }
+
+        let is_encrypted =
+            options.crypto.file_encryption.is_some() || options.crypto.factory_id.is_some();
+        Ok(if gzip.iter().all(Option::is_none) {
+            Writer::Stock
+        } else if is_encrypted {
+            Writer::HandedOver("encryption")
+        } else if stock.content_defined_chunking().is_some() {
+            Writer::HandedOver("content-defined chunking")
+        } else if stock.max_row_group_bytes().is_some() {
+            Writer::HandedOver("max_row_group_bytes")
+        } else {
+            let format = Self { schema, properties: plain.build(), skip_arrow_metadata, gzip };
+            Writer::Ours(Box::new(config.clone()), Arc::new(format))
+        })
+    }
+
+    /// Gives each leaf of `batch` to its writer, side by side.
+    async fn encode(
+        &self,
+        writers: Vec<ArrowColumnWriter>,
+        batch: &RecordBatch,
+    ) -> Result<Vec<ArrowColumnWriter>> {
+        let mut leaves = Vec::with_capacity(writers.len());
+        for (field, column) in self.schema.fields().iter().zip(batch.columns()) {
+            leaves.extend(compute_leaves(field, column)?);
+        }
+        let tasks = writers.into_iter().zip(leaves).map(|(mut writer, leaf)| {
+            spawn(async move { Ok(writer.write(&leaf).map(|()| writer)?) })
+        });
+        try_join_all(tasks.collect::<Vec<_>>()).await
+    }
+
+    async fn write_row_group(
+        &self,
+        writers: Vec<ArrowColumnWriter>,
+        out: &mut SerializedFileWriter<Vec<u8>>,
+        file: &mut File,
+    ) -> Result<()> {
+        let number = out.flushed_row_groups().len();
+        let chunks = encoded_chunks(writers, out)?.into_iter().zip(&self.gzip).enumerate();
+        let mut tasks = Vec::new();
+        for (leaf, (chunk, &gzip)) in chunks {
+            let (compressor, series) =
+                (Arc::clone(&file.compressor), format!("{}, column chunk", file.path));
+            let threshold = self.properties.column_data_page_v2_compression_ratio_threshold(
+                chunk.close.metadata.column_path(),
+            );
+            let number = number * self.gzip.len() + leaf;
+            tasks.push(async move {
+                let Some(codec) = gzip else { return Ok(chunk) };
+                let start = |job| compressor.start(series, number, job);
+                pages::compress(chunk, codec, threshold, start).await
+            });
+        }
+        let chunks = try_join_all(tasks).await?;
+        let mut row_group = out.next_row_group()?;
+        for chunk in chunks {
+            row_group.append_column(&chunk.bytes, chunk.close)?;
+        }
+        row_group.close()?;
+        out.flush()?;
+        file.put(std::mem::take(out.inner_mut())).await
+    }
+}
+
+#[async_trait]
+impl Format for ParquetFormat {
+    /// That of the first column with gzip.
+    fn method(&self) -> Method {
+        pages::method(
+            self.gzip.iter().flatten().next().copied().unwrap_or(Compression::UNCOMPRESSED),
+        )
+    }
+
+    async fn write(
+        &self,
+        mut batches: BoxStream<'static, RecordBatch>,
+        file: &mut File,
+    ) -> Result<()> {
+        let options = ArrowWriterOptions::new()
+            .with_properties(self.properties.clone())
+            .with_skip_arrow_metadata(self.skip_arrow_metadata);
+        let (mut out, factory) =
+            ArrowWriter::try_new_with_options(Vec::new(), Arc::clone(&self.schema), options)?
+                .into_serialized_writer()?;
+        let reservation = MemoryConsumer::new(format!("AccelSink[{}]", file.path))
+            .register(file.context.memory_pool());
+        let most_rows = self.properties.max_row_group_row_count().unwrap_or(usize::MAX);
+        let (mut writers, mut rows) = (Vec::new(), 0);
+        while let Some(mut batch) = batches.next().await {
+            while batch.num_rows() > 0 {
+                if rows == 0 {
+                    writers = factory.create_column_writers(out.flushed_row_groups().len())?;
+                }
+                let taken = batch.num_rows().min(most_rows - rows);
+                writers = self.encode(writers, &batch.slice(0, taken)).await?;
+                // DataFusion would hold these pages compressed, so a refusal must not fail the write.
+                drop(
+                    reservation
+                        .try_resize(writers.iter().map(ArrowColumnWriter::memory_size).sum()),
+                );
+                (batch, rows) =
+                    (batch.slice(taken, batch.num_rows() - taken), (rows + taken) % most_rows);
+                if rows == 0 {
+                    self.write_row_group(std::mem::take(&mut writers), &mut out, file).await?;
+                }
+            }
+        }
+        if rows > 0 {
+            self.write_row_group(writers, &mut out, file).await?;
+        }
+        file.put(out.into_inner()?).await
+    }
+}
+
+/// Closes a row group's writers. Only a file can be given their bytes, so they go through one of their own.
+fn encoded_chunks(
+    writers: Vec<ArrowColumnWriter>,
+    like: &SerializedFileWriter<Vec<u8>>,
+) -> Result<Vec<Chunk>> {
+    let schema = like.schema_descr().root_schema_ptr();
+    let mut scratch = SerializedFileWriter::new(Vec::new(), schema, Arc::default())?;
+    let (mut row_group, mut closes) = (scratch.next_row_group()?, Vec::new());
+    for writer in writers {
+        let mut chunk = writer.close()?;
+        let bloom_filter = chunk.close_mut().bloom_filter.take();
+        closes.push((chunk.close().clone(), bloom_filter));
+        chunk.append_to_row_group(&mut row_group)?;
+    }
+    row_group.close()?;
+    let mut metadata = scratch.finish()?.into_builder();
+    let bytes = Bytes::from(std::mem::take(scratch.inner_mut()));
+
+    // Their offsets are now those of the scratch file.
+    let mut indexes = metadata.take_offset_index().into_iter().flatten().flatten();
+    let columns = metadata.row_groups().iter().flat_map(|row_group| row_group.columns());
+    let chunks = closes.into_iter().zip(columns).map(|((mut close, bloom_filter), column)| {
+        (close.metadata, close.offset_index) = (column.clone(), indexes.next());
+        close.bloom_filter = bloom_filter;
+        Chunk { bytes: bytes.clone(), close }
+    });
+    Ok(chunks.collect())
+}
+
+/// What DataFusion records of an order, which its sink does not give out: nothing, unless all keys are
+/// columns; and then those that the file has.
+fn sorting_columns(
+    order: &LexRequirement,
+    input: &Schema,
+    file: &Schema,
+) -> Option<Vec<SortingColumn>> {
+    let mut columns = Vec::new();
+    for key in LexOrdering::from(order.clone()).iter() {
+        let field = input.fields().get(key.expr.downcast_ref::<Column>()?.index())?;
+        columns.extend(file.column_with_name(field.name()).map(|(index, _)| SortingColumn {
+            column_idx: index as i32,
+            descending: key.options.descending,
+            nulls_first: key.options.nulls_first,
+        }));
+    }
+    (!columns.is_empty()).then_some(columns)
+}

@@ -1,0 +1,163 @@
+//! The object stores that a sink sees while its files are held back.
+
+use std::fmt;
+use std::sync::{Arc, Mutex};
+
+use async_trait::async_trait;
+use datafusion::execution::object_store::ObjectStoreRegistry;
+use futures::FutureExt;
+use futures::stream::BoxStream;
+use object_store::path::Path;
+use object_store::{
+    CopyOptions, Error, GetOptions, GetResult, ListResult, MultipartUpload, ObjectMeta,
+    ObjectStore, PutMultipartOptions, PutOptions, PutPayload, PutResult, Result, UploadPart,
+};
+use url::Url;
+
+use super::{File, Files, HELD_BYTES, State, Upload, locked, withdraw};
+
+/// What a sink is told of a file that is not stored yet.
+const HELD: PutResult = PutResult { e_tag: None, version: None };
+
+fn ended() -> Error {
+    Error::Generic { store: "AccelSink", source: "the write has ended".into() }
+}
+
+#[derive(Debug)]
+pub struct StagedStores {
+    pub real: Arc<dyn ObjectStoreRegistry>,
+    pub(super) files: Arc<Mutex<Files>>,
+}
+
+impl ObjectStoreRegistry for StagedStores {
+    fn register_store(
+        &self,
+        url: &Url,
+        store: Arc<dyn ObjectStore>,
+    ) -> Option<Arc<dyn ObjectStore>> {
+        self.real.register_store(url, store)
+    }
+
+    fn get_store(&self, url: &Url) -> datafusion::common::Result<Arc<dyn ObjectStore>> {
+        Ok(Arc::new(StagedStore {
+            real: self.real.get_store(url)?,
+            files: Arc::clone(&self.files),
+        }))
+    }
+}
+
+#[derive(Clone, Debug)]
+struct StagedStore {
+    real: Arc<dyn ObjectStore>,
+    files: Arc<Mutex<Files>>,
+}
+
+impl StagedStore {
+    async fn keep(&self, path: &Path, state: State) -> Result<()> {
+        let file = File { store: Arc::clone(&self.real), path: path.clone(), state };
+        let late = {
+            let mut files = locked(&self.files);
+            if files.is_closed {
+                Some(file)
+            } else {
+                files.list.push(file);
+                None
+            }
+        };
+        let Some(file) = late else { return Ok(()) };
+        withdraw(vec![file]).await;
+        Err(ended())
+    }
+
+    /// The first is always held, since a write of one file may be replacing another.
+    fn may_hold(&self, bytes: usize) -> bool {
+        let mut files = locked(&self.files);
+        let fits = files.held_bytes == 0 || files.held_bytes + bytes <= HELD_BYTES;
+        files.held_bytes += if fits { bytes } else { 0 };
+        fits
+    }
+}
+
+#[async_trait]
+impl ObjectStore for StagedStore {
+    async fn put_opts(
+        &self,
+        path: &Path,
+        payload: PutPayload,
+        options: PutOptions,
+    ) -> Result<PutResult> {
+        if self.may_hold(payload.content_length()) {
+            return self.keep(path, State::Held(payload, options.into())).await.map(|()| HELD);
+        }
+        // A task of its own, so that a file which is stored is also known, whatever is dropped.
+        let (this, path) = (self.clone(), path.clone());
+        tokio::spawn(async move {
+            let stored = this.real.put_opts(&path, payload, options).await?;
+            this.keep(&path, State::Stored).await.map(|()| stored)
+        })
+        .await
+        .map_err(|_| ended())?
+    }
+
+    async fn put_multipart_opts(
+        &self,
+        path: &Path,
+        options: PutMultipartOptions,
+    ) -> Result<Box<dyn MultipartUpload>> {
+        let upload = Arc::new(Mutex::new(Some(self.real.put_multipart_opts(path, options).await?)));
+        self.keep(path, State::Uploading(Arc::clone(&upload))).await?;
+        Ok(Box::new(StagedUpload(upload)))
+    }
+
+    async fn get_opts(&self, path: &Path, options: GetOptions) -> Result<GetResult> {
+        self.real.get_opts(path, options).await
+    }
+
+    fn delete_stream(
+        &self,
+        paths: BoxStream<'static, Result<Path>>,
+    ) -> BoxStream<'static, Result<Path>> {
+        self.real.delete_stream(paths)
+    }
+
+    fn list(&self, prefix: Option<&Path>) -> BoxStream<'static, Result<ObjectMeta>> {
+        self.real.list(prefix)
+    }
+
+    async fn list_with_delimiter(&self, prefix: Option<&Path>) -> Result<ListResult> {
+        self.real.list_with_delimiter(prefix).await
+    }
+
+    async fn copy_opts(&self, from: &Path, to: &Path, options: CopyOptions) -> Result<()> {
+        self.real.copy_opts(from, to, options).await
+    }
+}
+
+impl fmt::Display for StagedStore {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(&self.real, f)
+    }
+}
+
+/// Its parts are stored as they come, and its completion is left to the commit.
+#[derive(Debug)]
+struct StagedUpload(Upload);
+
+#[async_trait]
+impl MultipartUpload for StagedUpload {
+    fn put_part(&mut self, data: PutPayload) -> UploadPart {
+        match &mut *locked(&self.0) {
+            Some(upload) => upload.put_part(data),
+            None => async { Err(ended()) }.boxed(),
+        }
+    }
+
+    async fn complete(&mut self) -> Result<PutResult> {
+        Ok(HELD)
+    }
+
+    async fn abort(&mut self) -> Result<()> {
+        let Some(mut upload) = locked(&self.0).take() else { return Ok(()) };
+        upload.abort().await
+    }
+}

@@ -1,0 +1,69 @@
+//! CSV and JSON in gzip or bzip2. Batches become text, and blocks are compressed, on all cores and in order.
+
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use async_trait::async_trait;
+use bytes::{Bytes, BytesMut};
+use datafusion::common::Result;
+use datafusion_datasource::write::BatchSerializer;
+use futures::stream::{BoxStream, try_unfold};
+use futures::{Stream, StreamExt, TryStreamExt};
+
+use super::files::{File, Format, spawn};
+use crate::backend::job::CompressJob;
+use crate::format::compressed::{Method, Splicer};
+
+pub struct TextFormat {
+    pub serializer: Arc<dyn BatchSerializer>,
+    pub method: Method,
+}
+
+#[async_trait]
+impl Format for TextFormat {
+    fn method(&self) -> Method {
+        self.method
+    }
+
+    async fn write(&self, batches: BoxStream<'static, RecordBatch>, file: &mut File) -> Result<()> {
+        let (method, compressor) = (self.method, Arc::clone(&file.compressor));
+        let (in_flight, block_bytes) =
+            (compressor.jobs_in_flight, compressor.block_bytes(method).await?);
+        let serializer = Arc::clone(&self.serializer);
+        let text = batches.enumerate().map(move |(number, batch)| {
+            let serializer = Arc::clone(&serializer);
+            spawn(async move { serializer.serialize(batch, number == 0) })
+        });
+
+        let series = format!("{}, block", file.path);
+        let blocks = blocks(text.buffered(in_flight).boxed(), method, block_bytes);
+        let jobs = blocks.enumerate().map(move |(number, block)| {
+            let job = CompressJob { method, blocks: vec![block?] };
+            Ok(compressor.start(series.clone(), number, job))
+        });
+        let mut done: BoxStream<'_, Result<_>> = jobs.try_buffered(in_flight).boxed();
+        let mut splicer = Splicer::new(method);
+        while let Some(pieces) = done.try_next().await? {
+            pieces.iter().for_each(|piece| splicer.push(piece));
+            file.put(splicer.take()).await?;
+        }
+        file.put(splicer.finish()).await
+    }
+}
+
+/// Cuts `text` into blocks, wherever its own parts end.
+fn blocks(
+    text: BoxStream<'static, Result<Bytes>>,
+    method: Method,
+    block_bytes: usize,
+) -> impl Stream<Item = Result<Bytes>> {
+    try_unfold((text.fuse(), BytesMut::new()), move |(mut text, mut pending)| async move {
+        while pending.len() < method.reach(block_bytes)
+            && let Some(part) = text.try_next().await?
+        {
+            pending.extend_from_slice(&part);
+        }
+        let block = pending.split_to(method.next_block(&pending, block_bytes)).freeze();
+        Ok((!block.is_empty()).then_some((block, (text, pending))))
+    })
+}
