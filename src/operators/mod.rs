@@ -13,7 +13,7 @@ mod session;
 mod sort;
 mod table;
 mod type_name;
-mod write;
+pub mod write;
 
 pub use options::AccelOptions;
 pub use session::{SessionContextExt, SessionStateBuilderExt};

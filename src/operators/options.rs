@@ -10,12 +10,15 @@ use datafusion::common::{Result, config_datafusion_err, config_err};
 use super::card_metrics::CardMetrics;
 use super::ledger::Ledger;
 use crate::backend::card::CardBackend;
+use crate::backend::card::compress::has_engine;
 use crate::backend::card::driver::Driver;
 use crate::backend::card::model::ModelCard;
 use crate::backend::card::model::board::{Board, DEFAULT_BOARD};
+use crate::backend::card::model::identity;
 use crate::backend::card::xrt::{Address, DEFAULT_LIBRARY, XrtCard};
 use crate::backend::cpu::{CpuBackend, Simd, SimdLevel};
 use crate::backend::job::Backend;
+use crate::format::compressed::Method;
 
 /// The `accel.*` settings of a session. A change takes effect at the next statement.
 ///
@@ -116,6 +119,11 @@ impl AccelOptions {
 
     pub(super) fn is_on_card(&self) -> bool {
         self.backend != BackendKind::Cpu
+    }
+
+    /// What a device lacks is known only once it is open.
+    pub(super) fn lacks_engine(&self, method: Method) -> bool {
+        self.backend == BackendKind::Model && !has_engine(&identity(&self.board.1), method)
     }
 
     /// A ledger for one query, if that runs on the model.

@@ -215,3 +215,19 @@ fn tune_writes_a_board_that_loads_and_overwrites_nothing_unasked() {
         home.run(&["tune", "--records", "1e12", "--record-bytes", "8"]).err.contains("can hold")
     );
 }
+
+#[cfg(unix)]
+#[test]
+fn ctrl_c_in_a_script_leaves_no_file() {
+    let home = Home::new();
+    let sql = "SET datafusion.execution.objectstore_writer_buffer_size = 1000;
+        COPY (SELECT * FROM range(1000000000000)) TO 'out/t.csv'";
+    let mut child = home.command(&["-c", sql]).spawn().unwrap();
+    let files = || std::fs::read_dir(home.0.path().join("out")).map_or(0, Iterator::count);
+    while files() == 0 && child.try_wait().unwrap().is_none() {
+        std::thread::sleep(std::time::Duration::from_millis(10));
+    }
+    let kill = format!("kill -INT {}", child.id());
+    std::process::Command::new("sh").args(["-c", &kill]).status().unwrap();
+    assert_eq!((child.wait().unwrap().code(), files()), (Some(130), 0));
+}

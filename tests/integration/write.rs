@@ -198,8 +198,13 @@ async fn a_card_without_the_engine_says_so() {
         text(&plan)
     );
     assert_eq!([metric(&plan, "cpu_blocks_for_no_engine"), metric(&plan, "card_cycles")], [1, 0]);
-    let sized = "COPY (VALUES (1)) TO '$DIR/t.parquet' OPTIONS ('format.compression' 'gzip(1)', 'format.max_row_group_bytes' 99)";
+    let sized = "COPY (VALUES (1)) TO '$DIR/t.parquet' OPTIONS ('format.compression' 'gzip(1)', 'format.max_row_group_bytes' 99,
+        'format.allow_single_file_parallelism' false)";
     assert!(text(&session.analyze(sized).await).contains("to DataFusion: max_row_group_bytes"));
+    let usual = "COPY (VALUES (1)) TO '$DIR/t.parquet' OPTIONS ('format.compression' 'gzip(1)')";
+    assert!(
+        text(&session.analyze(usual).await).contains("to DataFusion: the card has no gzip engine")
+    );
 
     let Some((settings, _image)) = on_virtual_card("") else { return };
     let plan = Session::with_paths(&settings).await.analyze(sql).await;
@@ -246,18 +251,21 @@ async fn a_failed_write_keeps_the_old_file_and_leaves_no_new_one() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
-async fn files_beyond_what_is_held_in_memory_are_taken_back() {
+async fn files_beyond_what_memory_holds_wait_on_disk() {
     let session = on("cpu").await;
     session.run("SET datafusion.execution.soft_max_rows_per_output_file = 5000").await;
     let copy = |last| {
         format!(
-            "COPY (SELECT repeat('x', 800), 1 / (value - {last}) FROM range(120000)) TO '$DIR/t/' STORED AS CSV"
+            "COPY (SELECT value, repeat('x', 800) AS text, 1 / (value - {last}) FROM range(120000)) TO '$DIR/t/' STORED AS CSV"
         )
     };
     assert!(session.error(&copy(119_999)).await.contains("zero"));
     assert_eq!(files(session.path("")).len(), 0);
     session.run(&copy(120_000)).await;
-    assert!(files(session.path("")).values().map(Vec::len).sum::<usize>() > 800 * 120_000);
+    session.run("CREATE EXTERNAL TABLE t STORED AS CSV LOCATION '$DIR/t/'").await;
+    let sums = session.run("SELECT count(DISTINCT value), sum(length(text)) FROM t").await;
+    assert_eq!(sums, ["120000 96000000"]);
+    assert_eq!(session.context.runtime_env().disk_manager.used_disk_space(), 0);
 }
 
 #[tokio::test]

@@ -5,6 +5,7 @@ mod boards;
 mod context;
 mod devices;
 mod environment;
+mod interrupt;
 mod output;
 mod papers;
 mod repl;

@@ -11,12 +11,14 @@ use datafusion::common::config::Dialect;
 use datafusion::common::{Result, exec_datafusion_err, exec_err};
 use datafusion::prelude::SessionContext;
 use datafusion::sql::sqlparser::dialect::{GenericDialect, dialect_from_str};
+use datafusion_accel::operators::write::writes_settled;
 use datafusion_accel::tools::script::Splitter;
 use datafusion_cli::command::{Command, OutputFormat};
 use datafusion_cli::object_storage::instrumented::InstrumentedObjectStoreRegistry;
 use datafusion_cli::print_options::PrintOptions;
 
 use crate::args::ShellArgs;
+use crate::interrupt::exit_on_ctrl_c;
 use crate::{context, output, repl, statement};
 
 /// How deep `\i` may nest, so that a script that includes itself ends.
@@ -32,7 +34,10 @@ pub async fn run(args: ShellArgs) -> Result<bool> {
         std::env::set_current_dir(folder)?;
     }
     let mut shell = Shell::new(&args).await?;
-    let _ = shell.run_all(&args).await;
+    let (has_prompt, work) =
+        (args.is_repl() && std::io::stdin().is_terminal(), shell.run_all(&args));
+    let _ = if has_prompt { work.await } else { exit_on_ctrl_c(work).await };
+    writes_settled().await;
     Ok(!shell.failed)
 }
 

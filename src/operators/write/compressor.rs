@@ -59,6 +59,11 @@ impl Compressor {
         }
     }
 
+    /// An empty share of the write's memory.
+    pub fn charge(&self) -> Charge {
+        Charge::new(Arc::clone(&self.budget))
+    }
+
     pub async fn block_bytes(&self, method: Method) -> Result<usize> {
         Ok(self.backend.block_bytes(method).await?)
     }
@@ -71,7 +76,7 @@ impl Compressor {
         job: CompressJob,
     ) -> impl Future<Output = Result<Vec<Piece>>> + use<> {
         let (this, bytes) = (Arc::clone(self), job.blocks.iter().map(Bytes::len).sum());
-        let mut charge = Charge::new(Arc::clone(&self.budget));
+        let mut charge = self.charge();
         charge.resize(bytes);
         spawn(async move {
             let (_charge, _turn) = (charge, this.turns.acquire().await);

@@ -38,7 +38,6 @@ pub trait Format: Send + Sync {
 pub struct File {
     pub path: Path,
     pub compressor: Arc<Compressor>,
-    pub context: Arc<TaskContext>,
     out: BufWriter,
     bytes_written: Count,
 }
@@ -113,7 +112,6 @@ impl FileSink for Files {
                 out: BufWriter::with_capacity(Arc::clone(&store), path.clone(), buffer_bytes),
                 path,
                 compressor: Arc::clone(&self.compressor),
-                context: Arc::clone(context),
                 bytes_written: self.bytes_written.clone(),
             };
             let (format, rows) = (Arc::clone(&self.format), self.rows_written.clone());

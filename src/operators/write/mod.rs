@@ -14,3 +14,4 @@ mod staging;
 mod text;
 
 pub use rule::AccelerateWrites;
+pub use staging::writes_settled;

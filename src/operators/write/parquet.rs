@@ -8,7 +8,6 @@ use arrow::datatypes::{Schema, SchemaRef};
 use async_trait::async_trait;
 use bytes::Bytes;
 use datafusion::common::Result;
-use datafusion::execution::memory_pool::MemoryConsumer;
 use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_expr::{LexOrdering, LexRequirement};
 use datafusion_datasource::file_sink_config::FileSink;
@@ -70,7 +69,10 @@ impl ParquetFormat {
             Writer::HandedOver("encryption")
         } else if stock.content_defined_chunking().is_some() {
             Writer::HandedOver("content-defined chunking")
-        } else if stock.max_row_group_bytes().is_some() {
+        } else if stock.max_row_group_bytes().is_some()
+            && !options.global.allow_single_file_parallelism
+        {
+            // Only DataFusion's serial writer heeds it.
             Writer::HandedOver("max_row_group_bytes")
         } else {
             let format = Self { schema, properties: plain.build(), skip_arrow_metadata, gzip };
@@ -147,8 +149,7 @@ impl Format for ParquetFormat {
         let (mut out, factory) =
             ArrowWriter::try_new_with_options(Vec::new(), Arc::clone(&self.schema), options)?
                 .into_serialized_writer()?;
-        let reservation = MemoryConsumer::new(format!("AccelSink[{}]", file.path))
-            .register(file.context.memory_pool());
+        let mut charge = file.compressor.charge();
         let most_rows = self.properties.max_row_group_row_count().unwrap_or(usize::MAX);
         let (mut writers, mut rows) = (Vec::new(), 0);
         while let Some(mut batch) = batches.next().await {
@@ -158,11 +159,7 @@ impl Format for ParquetFormat {
                 }
                 let taken = batch.num_rows().min(most_rows - rows);
                 writers = self.encode(writers, &batch.slice(0, taken)).await?;
-                // DataFusion would hold these pages compressed, so a refusal must not fail the write.
-                drop(
-                    reservation
-                        .try_resize(writers.iter().map(ArrowColumnWriter::memory_size).sum()),
-                );
+                charge.resize(writers.iter().map(ArrowColumnWriter::memory_size).sum());
                 (batch, rows) =
                     (batch.slice(taken, batch.num_rows() - taken), (rows + taken) % most_rows);
                 if rows == 0 {

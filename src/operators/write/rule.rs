@@ -40,7 +40,7 @@ impl PhysicalOptimizerRule for AccelerateWrites {
             let Some(stock) = node.downcast_ref::<DataSinkExec>() else {
                 return Ok(Transformed::no(node));
             };
-            let Some(writer) = writer_for(stock, &options)? else {
+            let Some(writer) = writer_for(stock, &options) else {
                 return Ok(Transformed::no(node));
             };
             let ledger = sort::ledger_of(stock.input()).or_else(|| options.new_ledger());
@@ -62,9 +62,9 @@ impl PhysicalOptimizerRule for AccelerateWrites {
 }
 
 /// Other sinks are left alone, since they may read back what they write.
-fn writer_for(stock: &DataSinkExec, options: &AccelOptions) -> Result<Option<Writer>> {
+fn writer_for(stock: &DataSinkExec, options: &AccelOptions) -> Option<Writer> {
     let sink = stock.sink();
-    Ok(if let Some(csv) = sink.downcast_ref::<CsvSink>() {
+    if let Some(csv) = sink.downcast_ref::<CsvSink>() {
         let own = csv.writer_options();
         let serializer = CsvSerializer::new()
             .with_builder(own.writer_options.clone())
@@ -75,13 +75,18 @@ fn writer_for(stock: &DataSinkExec, options: &AccelOptions) -> Result<Option<Wri
         Some(for_text(json.config(), JsonSerializer::new(), own.compression, own.compression_level))
     } else if let Some(parquet) = sink.downcast_ref::<ParquetSink>() {
         // On the CPU, DataFusion already compresses each column on a core of its own.
-        Some(match options.is_on_card() {
-            true => ParquetFormat::writer_for(parquet, stock.sort_order().as_ref())?,
-            false => Writer::Stock,
+        let order = stock.sort_order().as_ref();
+        // It also reports an option that is wrong.
+        Some(match options.is_on_card().then(|| ParquetFormat::writer_for(parquet, order)) {
+            Some(Ok(Writer::Ours(_, format))) if options.lacks_engine(format.method()) => {
+                Writer::HandedOver("the card has no gzip engine")
+            }
+            Some(Ok(writer)) => writer,
+            None | Some(Err(_)) => Writer::Stock,
         })
     } else {
         (type_name::of(&sink) == "ArrowFileSink").then_some(Writer::Stock)
-    })
+    }
 }
 
 fn for_text(

@@ -15,8 +15,6 @@ use datafusion_datasource::file_sink_config::FileSinkConfig;
 use super::compressor::Compressor;
 use super::files::{Files, Format};
 use super::staging::Staging;
-use crate::backend::card::compress::has_engine;
-use crate::backend::card::model::identity;
 use crate::operators::AccelOptions;
 use crate::operators::card_metrics::CardMetrics;
 use crate::operators::ledger::{Account, Ledger};
@@ -70,10 +68,9 @@ impl AccelSink {
             }
             Writer::Ours(_, format) => {
                 let method = format.method();
-                let lacks_engine = self.account().is_some_and(|account| {
-                    !has_engine(&identity(account.ledger().board()), method)
-                });
-                let handed_over = lacks_engine
+                let handed_over = self
+                    .options
+                    .lacks_engine(method)
                     .then(|| ("handed_over", format!("[to cpu: the card has no {method} engine]")));
                 let backend = self.options.backend().to_string();
                 let own = [("compression", method.to_string()), ("backend", backend)];
@@ -118,14 +115,9 @@ impl DataSink for AccelSink {
         data: SendableRecordBatchStream,
         context: &Arc<TaskContext>,
     ) -> Result<u64> {
-        let staging = Staging::default();
-        match self.write(data, &staging.within(context)).await {
-            Ok(rows) => staging.commit().await.map(|()| rows),
-            Err(error) => {
-                staging.discard().await;
-                Err(error)
-            }
-        }
+        let staging = Staging::new();
+        let rows = self.write(data, &staging.within(context)).await;
+        staging.end(rows).await
     }
 }
 

@@ -11,6 +11,7 @@ use futures::stream::{BoxStream, try_unfold};
 use futures::{Stream, StreamExt, TryStreamExt};
 
 use super::files::{File, Format, spawn};
+use crate::backend::budget::Charge;
 use crate::backend::job::CompressJob;
 use crate::format::compressed::{Method, Splicer};
 
@@ -36,7 +37,8 @@ impl Format for TextFormat {
         });
 
         let series = format!("{}, block", file.path);
-        let blocks = blocks(text.buffered(in_flight).boxed(), method, block_bytes);
+        let blocks =
+            blocks(text.buffered(in_flight).boxed(), method, block_bytes, compressor.charge());
         let jobs = blocks.enumerate().map(move |(number, block)| {
             let job = CompressJob { method, blocks: vec![block?] };
             Ok(compressor.start(series.clone(), number, job))
@@ -56,14 +58,17 @@ fn blocks(
     text: BoxStream<'static, Result<Bytes>>,
     method: Method,
     block_bytes: usize,
+    charge: Charge,
 ) -> impl Stream<Item = Result<Bytes>> {
-    try_unfold((text.fuse(), BytesMut::new()), move |(mut text, mut pending)| async move {
+    let start = (text.fuse(), BytesMut::new(), charge);
+    try_unfold(start, move |(mut text, mut pending, mut charge)| async move {
         while pending.len() < method.reach(block_bytes)
             && let Some(part) = text.try_next().await?
         {
             pending.extend_from_slice(&part);
+            charge.resize(pending.capacity());
         }
         let block = pending.split_to(method.next_block(&pending, block_bytes)).freeze();
-        Ok((!block.is_empty()).then_some((block, (text, pending))))
+        Ok((!block.is_empty()).then_some((block, (text, pending, charge))))
     })
 }

@@ -4,6 +4,7 @@ use std::fmt;
 use std::sync::{Arc, Mutex};
 
 use async_trait::async_trait;
+use datafusion::execution::DiskManager;
 use datafusion::execution::object_store::ObjectStoreRegistry;
 use futures::FutureExt;
 use futures::stream::BoxStream;
@@ -14,7 +15,7 @@ use object_store::{
 };
 use url::Url;
 
-use super::{File, Files, HELD_BYTES, State, Upload, locked, withdraw};
+use super::{File, Files, State, Upload, locked};
 
 /// What a sink is told of a file that is not stored yet.
 const HELD: PutResult = PutResult { e_tag: None, version: None };
@@ -26,6 +27,7 @@ fn ended() -> Error {
 #[derive(Debug)]
 pub struct StagedStores {
     pub real: Arc<dyn ObjectStoreRegistry>,
+    pub disk: Arc<DiskManager>,
     pub(super) files: Arc<Mutex<Files>>,
 }
 
@@ -41,40 +43,28 @@ impl ObjectStoreRegistry for StagedStores {
     fn get_store(&self, url: &Url) -> datafusion::common::Result<Arc<dyn ObjectStore>> {
         Ok(Arc::new(StagedStore {
             real: self.real.get_store(url)?,
+            disk: Arc::clone(&self.disk),
             files: Arc::clone(&self.files),
         }))
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 struct StagedStore {
     real: Arc<dyn ObjectStore>,
+    disk: Arc<DiskManager>,
     files: Arc<Mutex<Files>>,
 }
 
 impl StagedStore {
-    async fn keep(&self, path: &Path, state: State) -> Result<()> {
-        let file = File { store: Arc::clone(&self.real), path: path.clone(), state };
-        let late = {
-            let mut files = locked(&self.files);
-            if files.is_closed {
-                Some(file)
-            } else {
-                files.list.push(file);
-                None
-            }
-        };
-        let Some(file) = late else { return Ok(()) };
-        withdraw(vec![file]).await;
-        Err(ended())
-    }
-
-    /// The first is always held, since a write of one file may be replacing another.
-    fn may_hold(&self, bytes: usize) -> bool {
+    fn keep(&self, path: &Path, state: impl FnOnce(&mut Files) -> Result<State>) -> Result<()> {
         let mut files = locked(&self.files);
-        let fits = files.held_bytes == 0 || files.held_bytes + bytes <= HELD_BYTES;
-        files.held_bytes += if fits { bytes } else { 0 };
-        fits
+        if files.is_closed {
+            return Err(ended());
+        }
+        let state = state(&mut files)?;
+        files.list.push(File { store: Arc::clone(&self.real), path: path.clone(), state });
+        Ok(())
     }
 }
 
@@ -86,17 +76,11 @@ impl ObjectStore for StagedStore {
         payload: PutPayload,
         options: PutOptions,
     ) -> Result<PutResult> {
-        if self.may_hold(payload.content_length()) {
-            return self.keep(path, State::Held(payload, options.into())).await.map(|()| HELD);
-        }
-        // A task of its own, so that a file which is stored is also known, whatever is dropped.
-        let (this, path) = (self.clone(), path.clone());
-        tokio::spawn(async move {
-            let stored = this.real.put_opts(&path, payload, options).await?;
-            this.keep(&path, State::Stored).await.map(|()| stored)
-        })
-        .await
-        .map_err(|_| ended())?
+        let hold = |files: &mut Files| {
+            let state = files.hold(payload, options, &self.disk);
+            state.map_err(|cause| Error::Generic { store: "AccelSink", source: cause.into() })
+        };
+        self.keep(path, hold).map(|()| HELD)
     }
 
     async fn put_multipart_opts(
@@ -105,8 +89,11 @@ impl ObjectStore for StagedStore {
         options: PutMultipartOptions,
     ) -> Result<Box<dyn MultipartUpload>> {
         let upload = Arc::new(Mutex::new(Some(self.real.put_multipart_opts(path, options).await?)));
-        self.keep(path, State::Uploading(Arc::clone(&upload))).await?;
-        Ok(Box::new(StagedUpload(upload)))
+        let mut staged = StagedUpload(Arc::clone(&upload));
+        match self.keep(path, |_| Ok(State::Uploading(upload))) {
+            Ok(()) => Ok(Box::new(staged)),
+            Err(error) => staged.abort().await.and(Err(error)),
+        }
     }
 
     async fn get_opts(&self, path: &Path, options: GetOptions) -> Result<GetResult> {
