@@ -42,6 +42,13 @@ class Card {
     tick();
   }
 
+  // Verilator takes the kernel out of the thread's context, which may be another card's, or a freed one.
+  ~Card() { Verilated::threadContextp(&context_); }
+  Card(const Card&) = delete;
+  Card(Card&&) = delete;
+  Card& operator=(const Card&) = delete;
+  Card& operator=(Card&&) = delete;
+
   const Image image;
   Memory memory;
 
