@@ -9,7 +9,7 @@ use crate::support::{Session, metric, on_virtual_card};
 use crate::virtual_card;
 
 const ROWS: &str =
-    "SELECT value AS id, value % 7 AS slot, 'kind ' || value % 5 AS kind FROM range(5000)";
+    "SELECT value AS id, value % 7 AS slot, 'kind ' || (value % 5) AS kind FROM range(5000)";
 
 async fn session(settings: &[String]) -> Session {
     let session = Session::with_paths(settings).await;
@@ -152,6 +152,9 @@ fn metadata_only_image(kernel: &str) -> Vec<u8> {
         |numbers: &[u32]| Vec::from_iter(numbers.iter().flat_map(|number| number.to_le_bytes()));
     let xml = include_str!("../../rtl/vitis/kernel.xml").replace("accel_kernel", kernel);
     let xml = &xml[xml.find("<kernel ").unwrap()..xml.find("</kernel>").unwrap()];
+    // An image has the ports and arguments directly in the kernel.
+    let wrappers = ["<ports>", "</ports>", "<args>", "</args>"];
+    let xml = wrappers.iter().fold(xml.to_owned(), |xml, wrapper| xml.replace(wrapper, ""));
     let instance = format!(
         r#"<instance name="{kernel}_1"><addrRemap base="0x0" port="s_axi_control"/></instance>"#
     );

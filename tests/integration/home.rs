@@ -45,5 +45,5 @@ pub fn finish(command: &mut Command, input: &str) -> Done {
     child.stdin.take().unwrap().write_all(input.as_bytes()).unwrap();
     let output = child.wait_with_output().unwrap();
     let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-    Done { code: output.status.code().unwrap(), out, err }
+    Done { code: output.status.code().unwrap_or(-1), out, err }
 }

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, Int64Array, RecordBatch};
-use arrow::compute::concat_batches;
 use arrow::row::{RowConverter, Rows, SortField};
 use datafusion::datasource::MemTable;
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
@@ -103,9 +102,12 @@ async fn random_table(rng: &mut StdRng) -> (Arc<MemTable>, Vec<String>) {
 
 /// Equal exactly where the values are, to the bits of a float.
 fn encoded(batches: &[RecordBatch]) -> Option<Rows> {
-    let all = concat_batches(batches.first()?.schema_ref(), batches).unwrap();
-    let fields = all.columns().iter().map(|column| SortField::new(column.data_type().clone()));
-    Some(RowConverter::new(fields.collect()).unwrap().convert_columns(all.columns()).unwrap())
+    let columns = batches.first()?.columns().iter();
+    let fields = columns.map(|column| SortField::new(column.data_type().clone()));
+    let converter = RowConverter::new(fields.collect()).unwrap();
+    let mut rows = converter.empty_rows(0, 0);
+    batches.iter().for_each(|batch| converter.append(&mut rows, batch.columns()).unwrap());
+    Some(rows)
 }
 
 fn random_query(rng: &mut StdRng) -> String {
@@ -159,8 +161,11 @@ async fn compare_with_stock(settings: &[&str], seeds: u64) {
             // Stock's top-k takes the two zeros of a float for one, so its limit is applied here.
             let (whole, limit) = sql.split_once("LIMIT ").unwrap_or((&sql, "1000000"));
             let (count, skip) = limit.split_once(" OFFSET ").unwrap_or((limit, "0"));
-            let expected =
-                encoded(&stock.sql(whole).await.unwrap().collect().await.unwrap()).unwrap();
+            let expected = match stock.sql(whole).await.unwrap().collect().await {
+                // Stock may join more dictionaries than narrow keys can number.
+                Err(error) if error.to_string().contains("Dictionary key") => continue,
+                batches => encoded(&batches.unwrap()).unwrap(),
+            };
             let expected = expected.iter().skip(skip.parse().unwrap()).take(count.parse().unwrap());
             let plan = session.plan(&sql).await;
             let got = encoded(
