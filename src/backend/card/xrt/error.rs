@@ -35,6 +35,10 @@ pub enum XrtError {
         "the card timed out, and its reset did not take. End this program, and run `xbutil reset`"
     )]
     Stuck,
+    #[error(
+        "XRT did not run the command: its buffers share one address, so no card is behind it. Unset XCL_EMULATION_MODE"
+    )]
+    NoMemory,
     #[error("the thread that drives the card has stopped or cannot start")]
     NoThread,
 }

@@ -87,6 +87,8 @@ struct State {
     kernel: Mutex<Option<Arc<Kernel>>>,
     /// Whether a command could not be ended. No other can start then.
     is_stuck: AtomicBool,
+    /// Whether two buffers have had one address, as all have in XRT's no-op mode.
+    has_no_memory: AtomicBool,
     /// By their addresses.
     buffers: Mutex<BTreeMap<u64, Arc<Buffer>>>,
 }
@@ -106,6 +108,7 @@ impl XrtCard {
                 address: address.clone(),
                 kernel: Mutex::default(),
                 is_stuck: AtomicBool::default(),
+                has_no_memory: AtomicBool::default(),
                 buffers: Mutex::default(),
             };
             let card = Arc::new(Self { worker: Worker::start(), state: state.into() });
@@ -161,6 +164,9 @@ impl State {
         let slices = (deadline.time + GRACE).div_duration_f64(SLICE) as u64;
         let mut waits = (0..slices).take_while(|_| is_awaited()).map(|_| run.wait(SLICE));
         let error = match waits.find(|outcome| !matches!(outcome, Ok(false))) {
+            Some(Ok(_)) if self.has_no_memory.load(Ordering::Relaxed) => {
+                return Err(XrtError::NoMemory.into());
+            }
             Some(Ok(_)) => return Ok(()),
             Some(Err(error)) => error.into(),
             None => CardError::Timeout(deadline.time),
@@ -204,7 +210,8 @@ impl Card for XrtCard {
         let buffer =
             self.state.kernel()?.allocate(bytes).ok_or(CardError::OutOfMemory { bytes })?;
         let address = buffer.address;
-        self.state.buffers().insert(address, buffer.into());
+        let clashes = self.state.buffers().insert(address, buffer.into()).is_some();
+        self.state.has_no_memory.fetch_or(clashes, Ordering::Relaxed);
         Ok(Region { address, bytes })
     }
 
