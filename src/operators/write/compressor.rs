@@ -11,7 +11,7 @@ use datafusion::physical_plan::metrics::{
 };
 use tokio::sync::Semaphore;
 
-use super::files::spawn;
+use super::task::spawn;
 use crate::backend::budget::{Budget, Charge};
 use crate::backend::job::{Backend, CompressJob};
 use crate::format::compressed::{Method, Piece};

@@ -11,6 +11,7 @@ mod parquet;
 mod rule;
 mod sink;
 mod staging;
+mod task;
 mod text;
 
 pub use rule::AccelerateWrites;

@@ -23,9 +23,10 @@ use parquet::file::metadata::SortingColumn;
 use parquet::file::properties::{WriterProperties, WriterPropertiesBuilder};
 use parquet::file::writer::SerializedFileWriter;
 
-use super::files::{File, Format, spawn};
+use super::files::{File, Format};
 use super::pages::{self, Chunk};
 use super::sink::Writer;
+use super::task::spawn;
 use crate::format::compressed::Method;
 
 pub struct ParquetFormat {

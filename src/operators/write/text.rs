@@ -10,7 +10,8 @@ use datafusion_datasource::write::BatchSerializer;
 use futures::stream::{BoxStream, try_unfold};
 use futures::{Stream, StreamExt, TryStreamExt};
 
-use super::files::{File, Format, spawn};
+use super::files::{File, Format};
+use super::task::spawn;
 use crate::backend::budget::Charge;
 use crate::backend::job::CompressJob;
 use crate::format::compressed::{Method, Splicer};
