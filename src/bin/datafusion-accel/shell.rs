@@ -34,8 +34,8 @@ pub async fn run(args: ShellArgs) -> Result<bool> {
         std::env::set_current_dir(folder)?;
     }
     let mut shell = Shell::new(&args).await?;
-    let (has_prompt, work) =
-        (args.is_repl() && std::io::stdin().is_terminal(), shell.run_all(&args));
+    let has_prompt = args.is_repl() && std::io::stdin().is_terminal();
+    let work = shell.run_all(&args, has_prompt);
     let _ = if has_prompt { work.await } else { exit_on_ctrl_c(work).await };
     writes_settled().await;
     Ok(!shell.failed)
@@ -64,12 +64,12 @@ impl Shell {
         Ok(Self { context, printing, failed: false, bail, includes: 0 })
     }
 
-    async fn run_all(&mut self, args: &ShellArgs) -> Flow {
+    async fn run_all(&mut self, args: &ShellArgs, has_prompt: bool) -> Flow {
         if args.is_repl() {
             for path in args.rc.clone().unwrap_or_else(|| home_rc().into_iter().collect()) {
                 self.run_file(&path).await?;
             }
-            if std::io::stdin().is_terminal() {
+            if has_prompt {
                 let outcome = repl::run(self).await;
                 return self.note(outcome);
             }
