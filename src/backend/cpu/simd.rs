@@ -46,6 +46,9 @@ pub enum Simd {
     Portable,
     #[cfg(target_arch = "x86_64")]
     Avx2(Avx2),
+    /// The AVX2 kernels, but for those that gain from the wider set.
+    #[cfg(target_arch = "x86_64")]
+    Avx512(Avx512),
 }
 
 impl Simd {
@@ -56,30 +59,37 @@ impl Simd {
             SimdLevel::Portable => Some(Self::Portable),
             #[cfg(target_arch = "x86_64")]
             SimdLevel::Avx2 => Avx2::new().map(Self::Avx2),
-            // No kernel has an AVX-512 variant, so the level runs the AVX2 ones.
+            // The first CPUs with AVX-512 lack its byte permutes, and run the AVX2 kernels.
             #[cfg(target_arch = "x86_64")]
-            SimdLevel::Avx512 if is_x86_feature_detected!("avx512f") => Self::new(SimdLevel::Avx2),
+            SimdLevel::Avx512 if is_x86_feature_detected!("avx512f") => Some(Self::best()),
             _ => None,
         }
     }
 
     pub fn best() -> Self {
-        Self::new(SimdLevel::Avx2).unwrap_or(Self::Portable)
+        Self::available().last().unwrap_or(Self::Portable)
     }
 
-    /// Every set of kernels that this CPU can run.
+    /// Every set of kernels that this CPU can run, the best last.
     pub fn available() -> impl Iterator<Item = Self> + Clone {
-        [SimdLevel::Portable, SimdLevel::Avx2].into_iter().filter_map(Self::new)
+        let sets = [
+            Some(Self::Portable),
+            #[cfg(target_arch = "x86_64")]
+            Avx2::new().map(Self::Avx2),
+            #[cfg(target_arch = "x86_64")]
+            Avx512::new().map(Self::Avx512),
+        ];
+        sets.into_iter().flatten()
     }
 
-    /// Runs a plain loop compiled for this instruction set. Mark `body` `#[inline(always)]`.
+    /// Runs a plain loop, compiled for AVX2 if this set has it. Mark `body` `#[inline(always)]`.
     #[inline(always)]
     pub fn vectorize<R>(self, body: impl FnOnce() -> R) -> R {
-        match self {
-            Self::Portable => body(),
-            #[cfg(target_arch = "x86_64")]
-            Self::Avx2(avx2) => avx2.run(body),
+        #[cfg(target_arch = "x86_64")]
+        if let with_avx2!(avx2) = self {
+            return avx2.run(body);
         }
+        body()
     }
 }
 
@@ -89,6 +99,8 @@ impl fmt::Display for Simd {
             Self::Portable => SimdLevel::Portable.fmt(f),
             #[cfg(target_arch = "x86_64")]
             Self::Avx2(_) => SimdLevel::Avx2.fmt(f),
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(_) => SimdLevel::Avx512.fmt(f),
         }
     }
 }
@@ -125,20 +137,68 @@ impl Avx2 {
     }
 }
 
-/// Evaluates `$body` with `$isa` bound to [`Portable`] or the proof of a better instruction set,
-/// and compiled for it. `$body` calls an `#[inline(always)]` function that is generic over `$isa`.
+/// Proof that the CPU has [`Avx2`], and AVX-512 with its byte permutes.
+#[cfg(target_arch = "x86_64")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Avx512(pub(super) Avx2);
+
+#[cfg(target_arch = "x86_64")]
+impl Avx512 {
+    fn new() -> Option<Self> {
+        let present = is_x86_feature_detected!("avx512bw")
+            && is_x86_feature_detected!("avx512vl")
+            && is_x86_feature_detected!("avx512vbmi");
+        Avx2::new().filter(|_| present).map(Self)
+    }
+
+    /// As [`Avx2::run`].
+    #[inline(always)]
+    pub fn run<R>(self, body: impl FnOnce() -> R) -> R {
+        #[target_feature(enable = "avx512bw,avx512vl,avx512vbmi,bmi1,bmi2,lzcnt,popcnt")]
+        fn enabled<R>(body: impl FnOnce() -> R) -> R {
+            body()
+        }
+        // SAFETY: `self` proves that the CPU has these features.
+        unsafe { enabled(body) }
+    }
+}
+
+/// The pattern of a [`Simd`] that has AVX2, whose proof it binds.
+#[cfg(target_arch = "x86_64")]
+macro_rules! with_avx2 {
+    ($proof:pat) => {
+        $crate::backend::cpu::Simd::Avx2($proof)
+            | $crate::backend::cpu::Simd::Avx512($crate::backend::cpu::simd::Avx512($proof))
+    };
+}
+#[cfg(target_arch = "x86_64")]
+pub(super) use with_avx2;
+
+/// Evaluates `$body` with `$isa` bound to [`Portable`] or to the proof of AVX2, and compiled for it.
+/// `$body` calls an `#[inline(always)]` function that is generic over `$isa`. After `up to Avx512`,
+/// the proof may be of that too.
 macro_rules! dispatch {
-    ($simd:expr, |$isa:ident| $body:expr) => {
+    ($simd:expr, up to Avx512, |$isa:ident| $body:expr) => {
         match $simd {
-            $crate::backend::cpu::Simd::Portable => {
-                let $isa = $crate::backend::cpu::simd::Portable;
-                $body
-            }
             #[cfg(target_arch = "x86_64")]
-            $crate::backend::cpu::Simd::Avx2($isa) => $isa.run(
+            $crate::backend::cpu::Simd::Avx512($isa) => $isa.run(
                 #[inline(always)]
                 || $body,
             ),
+            narrower => dispatch!(narrower, |$isa| $body),
+        }
+    };
+    ($simd:expr, |$isa:ident| $body:expr) => {
+        match $simd {
+            #[cfg(target_arch = "x86_64")]
+            $crate::backend::cpu::simd::with_avx2!($isa) => $isa.run(
+                #[inline(always)]
+                || $body,
+            ),
+            _ => {
+                let $isa = $crate::backend::cpu::simd::Portable;
+                $body
+            }
         }
     };
 }

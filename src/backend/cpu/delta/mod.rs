@@ -3,6 +3,8 @@
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
+#[cfg(target_arch = "x86_64")]
+mod avx512;
 mod portable;
 #[cfg(test)]
 mod tests;
@@ -30,8 +32,6 @@ macro_rules! word {
             fn wrap(sum: u64) -> Self {
                 sum as i64 as Self
             }
-
-
         }
     )*};
 }
@@ -97,9 +97,9 @@ impl DeltaDecoder {
             return Err(Damage::Count { what: WHAT, expected, found });
         }
         match out.width() {
-            4 => dispatch!(simd, |isa| self.read_with::<u32>(isa, count, out)),
-            8 => dispatch!(simd, |isa| self.read_with::<u64>(isa, count, out)),
-            _ => dispatch!(simd, |isa| self.read_with::<i128>(isa, count, out)),
+            4 => dispatch!(simd, up to Avx512, |isa| self.read_with::<u32>(isa, count, out)),
+            8 => dispatch!(simd, up to Avx512, |isa| self.read_with::<u64>(isa, count, out)),
+            _ => dispatch!(simd, up to Avx512, |isa| self.read_with::<i128>(isa, count, out)),
         }
     }
 

@@ -9,6 +9,8 @@ mod tests;
 use super::Simd;
 use super::bits::pack;
 use super::lanes::Lanes;
+#[cfg(target_arch = "x86_64")]
+use super::simd::with_avx2;
 use crate::backend::mask::Mask;
 use crate::format::Result;
 
@@ -42,7 +44,7 @@ impl Verdicts {
         match simd {
             Simd::Portable => false,
             #[cfg(target_arch = "x86_64")]
-            Simd::Avx2(_) => self.bits.len() <= avx2::MAX_ENTRIES,
+            with_avx2!(_) => self.bits.len() <= avx2::MAX_ENTRIES,
         }
     }
 
@@ -50,7 +52,7 @@ impl Verdicts {
     pub fn look_up(&self, simd: Simd, keys: &[u32], out: &mut Mask) -> Result<()> {
         let rest = match simd {
             #[cfg(target_arch = "x86_64")]
-            Simd::Avx2(avx2) if self.is_quick(simd) => {
+            with_avx2!(avx2) if self.is_quick(simd) => {
                 super::lanes::check_keys(simd, keys, self.bits.len())?;
                 avx2::look_up(avx2, self.bits.words(), keys, out)
             }

@@ -3,6 +3,8 @@
 use std::ptr::copy;
 
 use super::{Lanes, Simd, by_width};
+#[cfg(target_arch = "x86_64")]
+use crate::backend::cpu::simd::with_avx2;
 use crate::backend::mask::{Mask, set_bits};
 use crate::format::bits::low_bits;
 
@@ -75,7 +77,7 @@ unsafe fn close_up(simd: Simd, word: u64, whole: bool, width: usize, from: *cons
         match simd {
             // With few bits set, a move for each is less work.
             #[cfg(target_arch = "x86_64")]
-            Simd::Avx2(avx2)
+            with_avx2!(avx2)
                 if matches!(width, 4 | 8) && whole && word.count_ones() as usize > width =>
             {
                 super::avx2::close_up(avx2, word, width, from, to);

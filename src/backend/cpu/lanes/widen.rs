@@ -1,13 +1,15 @@
 //! Widens 64-bit integers to 128 bits: the usual decimal, and a loop that compilers leave scalar.
 
 use super::{Lanes, Simd};
+#[cfg(target_arch = "x86_64")]
+use crate::backend::cpu::simd::with_avx2;
 
 impl Lanes {
     pub fn extend_widened(&mut self, simd: Simd, values: &[i64]) {
         let rest = match simd {
             Simd::Portable => values,
             #[cfg(target_arch = "x86_64")]
-            Simd::Avx2(avx2) => self.widen_by_fours(avx2, values),
+            with_avx2!(avx2) => self.widen_by_fours(avx2, values),
         };
         self.extend_mapped(simd, rest, |&value| i128::from(value));
     }

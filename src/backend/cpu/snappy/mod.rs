@@ -5,9 +5,13 @@
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
+#[cfg(target_arch = "x86_64")]
+mod avx512;
 mod portable;
 #[cfg(test)]
 mod tests;
+#[cfg(target_arch = "x86_64")]
+mod window;
 
 use std::ptr::{copy, copy_nonoverlapping};
 
@@ -38,7 +42,15 @@ pub fn decompress(simd: Simd, input: &[u8], declared: usize) -> Result<Vec<u8>> 
     match simd {
         Simd::Portable => portable::run(&mut stream, usize::MAX)?,
         #[cfg(target_arch = "x86_64")]
-        Simd::Avx2(avx2) => avx2::run(avx2, &mut stream)?,
+        Simd::Avx2(isa) => isa.run(
+            #[inline(always)]
+            || window::run(isa, &mut stream),
+        )?,
+        #[cfg(target_arch = "x86_64")]
+        Simd::Avx512(isa) => isa.run(
+            #[inline(always)]
+            || window::run(isa, &mut stream),
+        )?,
     }
     if stream.written != declared {
         return Err(stream.wrong_length(0));

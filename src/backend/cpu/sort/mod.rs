@@ -19,6 +19,8 @@ use std::ops::Range;
 
 use self::digit::{Digit, Linear, Logarithmic};
 use super::Simd;
+#[cfg(target_arch = "x86_64")]
+use super::simd::with_avx2;
 
 /// The words of a sorting network.
 const WINDOW: usize = 32;
@@ -241,7 +243,7 @@ fn sort_window<T: Word>(simd: Simd, from: &[T; WINDOW], to: &mut [T; WINDOW], le
     match simd {
         Simd::Portable => portable::sort_window(from, to),
         #[cfg(target_arch = "x86_64")]
-        Simd::Avx2(avx2) => T::sort_window(avx2, from, to, least),
+        with_avx2!(avx2) => T::sort_window(avx2, from, to, least),
     }
 }
 

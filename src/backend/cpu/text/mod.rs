@@ -21,6 +21,8 @@ use bytes::Bytes;
 pub use self::compact::compact;
 use super::Simd;
 use super::lanes::Lanes;
+#[cfg(target_arch = "x86_64")]
+use super::simd::with_avx2;
 use crate::backend::mask::Mask;
 use crate::format::cursor::Cursor;
 use crate::format::{Damage, Result};
@@ -139,7 +141,7 @@ impl Text {
             match simd {
                 Simd::Portable => views::of_joined(page, start, lengths, place, target),
                 #[cfg(target_arch = "x86_64")]
-                Simd::Avx2(avx2) => avx2::of_joined(avx2, page, start, lengths, place, target),
+                with_avx2!(avx2) => avx2::of_joined(avx2, page, start, lengths, place, target),
             }
             self.views.advance(lengths.len());
         }
