@@ -1,9 +1,10 @@
-//! Compresses blocks with zlib-rs and libbz2, so that they can be spliced.
+//! Compresses blocks with libdeflate and libbz2, so that they can be spliced.
+
+mod deflate;
 
 use std::io::{Error, Result, Write};
 
 use bzip2::write::BzEncoder;
-use flate2::write::DeflateEncoder;
 
 use crate::format::compressed::{Method, Piece, bzip2 as bz2};
 
@@ -20,12 +21,7 @@ pub fn block_bytes(method: Method) -> usize {
 pub fn compress(method: Method, plain: &[u8]) -> Result<Piece> {
     match method {
         _ if plain.is_empty() => Ok(Piece::default()),
-        Method::Gzip { level } => {
-            let mut encoder = DeflateEncoder::new(Vec::new(), flate2::Compression::new(level));
-            encoder.write_all(plain)?;
-            // This ends on a byte, and marks no block as the last.
-            Ok(Piece::of_gzip(plain, encoder.flush_finish()?))
-        }
+        Method::Gzip { level } => Ok(Piece::of_gzip(plain, deflate::open_ended(level, plain)?)),
         Method::Bzip2 { level } => {
             let mut encoder = BzEncoder::new(Vec::new(), bzip2::Compression::new(level));
             encoder.write_all(plain)?;
