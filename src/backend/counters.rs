@@ -13,12 +13,16 @@ pub struct ScanCounters {
     pub pages_skipped: usize,
     /// The stored size of the pages that the host opened.
     pub cpu_bytes: usize,
-    /// The same for the pages that a card both decompressed and decoded.
+    /// The part of that which a card went on to decode.
+    pub only_decompressed: usize,
+    /// The stored size of the pages that a card both decompressed and decoded.
     pub card_bytes: usize,
     /// The size of both after decompression.
     pub bytes_decoded: usize,
     pub decompress_time: Duration,
     pub decode_time: Duration,
+    /// The part of that which was in the callbacks of conditions.
+    pub callback_time: Duration,
     pub conditions: Vec<ConditionCount>,
     /// The columns with an INT96 time that wrapped because its unit cannot hold it.
     pub wrapped_int96: Vec<String>,
@@ -35,10 +39,12 @@ impl ScanCounters {
         self.pages_decoded += other.pages_decoded;
         self.pages_skipped += other.pages_skipped;
         self.cpu_bytes += other.cpu_bytes;
+        self.only_decompressed += other.only_decompressed;
         self.card_bytes += other.card_bytes;
         self.bytes_decoded += other.bytes_decoded;
         self.decompress_time += other.decompress_time;
         self.decode_time += other.decode_time;
+        self.callback_time += other.callback_time;
         self.conditions.extend(other.conditions);
         self.wrapped_int96.extend(other.wrapped_int96);
         self.rounds.extend(other.rounds);
@@ -75,21 +81,64 @@ pub enum HostReason {
 }
 
 impl HostReason {
-    /// The name of the metric that counts it.
-    pub fn metric(self) -> &'static str {
+    pub const ALL: [Self; 12] = [
+        Self::Type,
+        Self::Encoding,
+        Self::Dictionary,
+        Self::PageSize,
+        Self::Memory,
+        Self::NoReader,
+        Self::Condition,
+        Self::Codec,
+        Self::SnappyBlock,
+        Self::NoCompressor,
+        Self::CycleBudget,
+        Self::BlockMemory,
+    ];
+
+    /// The name of the metric that counts it, and what it counts.
+    pub fn metric(self) -> (&'static str, &'static str) {
         match self {
-            Self::Type => "cpu_columns_for_type",
-            Self::Encoding => "cpu_columns_for_encoding",
-            Self::Dictionary => "cpu_columns_for_dictionary_size",
-            Self::PageSize => "cpu_columns_for_page_size",
-            Self::Memory => "cpu_columns_for_card_memory",
-            Self::NoReader => "cpu_columns_for_no_reader",
-            Self::Condition => "cpu_columns_for_condition",
-            Self::Codec => "cpu_pages_for_codec",
-            Self::SnappyBlock => "cpu_pages_for_snappy_block",
-            Self::NoCompressor => "cpu_blocks_for_no_engine",
-            Self::CycleBudget => "cpu_blocks_for_cycle_budget",
-            Self::BlockMemory => "cpu_blocks_for_card_memory",
+            Self::Type => {
+                ("cpu_columns_for_type", "columns of a type that the card does not build")
+            }
+            Self::Encoding => {
+                ("cpu_columns_for_encoding", "columns in an encoding that the card does not read")
+            }
+            Self::Dictionary => (
+                "cpu_columns_for_dictionary_size",
+                "columns whose dictionary does not fit the card's reader",
+            ),
+            Self::PageSize => (
+                "cpu_columns_for_page_size",
+                "columns with a page that does not fit the card's reader",
+            ),
+            Self::Memory => {
+                ("cpu_columns_for_card_memory", "columns that do not fit the card's memory")
+            }
+            Self::NoReader => {
+                ("cpu_columns_for_no_reader", "columns, since the card has no reader")
+            }
+            Self::Condition => (
+                "cpu_columns_for_condition",
+                "columns with a condition that the card cannot filter by",
+            ),
+            Self::Codec => {
+                ("cpu_pages_for_codec", "pages in a codec that the card cannot decompress")
+            }
+            Self::SnappyBlock => {
+                ("cpu_pages_for_snappy_block", "pages with a Snappy copy that leaves its block")
+            }
+            Self::NoCompressor => (
+                "cpu_blocks_for_no_engine",
+                "blocks, since the card has no engine to compress them",
+            ),
+            Self::CycleBudget => {
+                ("cpu_blocks_for_cycle_budget", "blocks that ran past their cycle budget")
+            }
+            Self::BlockMemory => {
+                ("cpu_blocks_for_card_memory", "blocks that do not fit the card's memory")
+            }
         }
     }
 }

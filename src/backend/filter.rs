@@ -1,10 +1,11 @@
 //! A job's conditions, and the order in which to run them.
 
 use std::fmt::Debug;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use super::predicate::Predicate;
+use crate::backend::lock::locked;
 
 /// The conditions that a row must all meet.
 pub trait Filter: Debug + Send + Sync {
@@ -82,7 +83,7 @@ const DOWNSTREAM_COST: f64 = 6.0;
 
 impl Observed {
     fn recent(&self) -> MutexGuard<'_, Recent> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        locked(&self.0)
     }
 
     pub fn record(&self, rows_in: usize, rows_out: usize, in_callback: Duration) {

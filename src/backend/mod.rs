@@ -7,6 +7,7 @@ pub mod cpu;
 pub mod filter;
 pub mod in_memory;
 pub mod job;
+pub mod lock;
 pub mod mask;
 pub mod pages;
 pub mod predicate;

@@ -3,21 +3,21 @@
 use std::any::Any;
 use std::collections::BTreeSet;
 use std::fmt;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::task::Poll;
 use std::time::Duration;
 
 use datafusion::common::Result;
 use datafusion::execution::SendableRecordBatchStream;
 use datafusion::physical_plan::metrics::{
-    Count, CustomMetricValue, ExecutionPlanMetricsSet, MetricBuilder, MetricCategory, MetricType,
-    MetricValue,
+    Count, CustomMetricValue, ExecutionPlanMetricsSet, MetricCategory, MetricValue,
 };
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use futures::StreamExt;
 
 use super::ledger::Account;
-
+use super::metrics::summary;
+use crate::backend::lock::locked;
 use crate::backend::timeline::{Rounds, tasks};
 
 /// The totals of one operator, over all its partitions.
@@ -68,7 +68,7 @@ impl CardMetrics {
     }
 
     pub fn add_host_conditions(&self, numbers: Vec<usize>) {
-        self.host_conditions.lock().unwrap_or_else(PoisonError::into_inner).extend(numbers);
+        locked(&self.host_conditions).extend(numbers);
     }
 
     /// The `batches` of a partition, after which the trace is brought up to date.
@@ -83,11 +83,8 @@ impl CardMetrics {
     pub fn shown_with(&self, own: &ExecutionPlanMetricsSet) -> ExecutionPlanMetricsSet {
         let set = ExecutionPlanMetricsSet::new();
         own.clone_inner().iter().for_each(|metric| set.register(Arc::clone(metric)));
-        let metric = |category| {
-            MetricBuilder::new(&set).with_type(MetricType::Summary).with_category(category)
-        };
-        let host_conditions =
-            self.host_conditions.lock().unwrap_or_else(PoisonError::into_inner).len();
+        let metric = |category| summary(&set, category);
+        let host_conditions = locked(&self.host_conditions).len();
         for (name, category, value) in [
             ("card_cycles", MetricCategory::Rows, self.cycles.value()),
             ("card_bytes", MetricCategory::Bytes, self.card_bytes.value()),

@@ -5,13 +5,14 @@ use std::fs::File;
 use std::io::{BufWriter, Write};
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use datafusion::common::{DataFusionError, Result, exec_datafusion_err};
 
 use crate::backend::card::model::board::Board;
 use crate::backend::card::model::replay::{self, Estimate};
 use crate::backend::card::model::trace;
+use crate::backend::lock::locked;
 use crate::backend::timeline::Rounds;
 
 #[derive(Debug)]
@@ -56,7 +57,7 @@ impl Ledger {
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+        locked(&self.state)
     }
 
     pub fn board(&self) -> &Board {
@@ -66,6 +67,11 @@ impl Ledger {
     /// That of the whole query.
     pub fn estimate(&self) -> Estimate {
         replay::estimate(&self.board, &self.state().jobs.values().collect::<Vec<_>>())
+    }
+
+    /// Those that have ended, in the order of the replay.
+    pub fn jobs(&self) -> Vec<Rounds> {
+        self.state().jobs.values().cloned().collect()
     }
 
     fn write_trace(&self, state: &State) -> Result<()> {

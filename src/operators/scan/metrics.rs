@@ -1,11 +1,14 @@
 //! What `EXPLAIN ANALYZE` shows of a scan, beyond DataFusion's own pruning metrics.
 
 use datafusion::physical_plan::metrics::{
-    Count, ExecutionPlanMetricsSet, MetricBuilder, MetricCategory, MetricType, Time,
+    Count, ExecutionPlanMetricsSet, MetricBuilder, MetricCategory, Time,
 };
 
 use crate::backend::counters::ScanCounters;
-use crate::operators::hand_overs::HandOvers;
+use crate::operators::metrics::{HandOvers, summary};
+
+/// The metric for the part of `cpu_bytes` that a card went on to decode.
+pub const ONLY_DECOMPRESSED: &str = "cpu_bytes_only_decompressed";
 
 /// Why another reader got some of the work.
 #[derive(Clone, Copy, Debug)]
@@ -13,6 +16,27 @@ pub enum HandOver {
     NestedColumn,
     UnsupportedColumn,
     EncryptedFile,
+}
+
+impl HandOver {
+    pub const ALL: [Self; 3] = [Self::NestedColumn, Self::UnsupportedColumn, Self::EncryptedFile];
+
+    /// The name of the metric that counts it, and what it counts.
+    pub fn metric(self) -> (&'static str, &'static str) {
+        match self {
+            Self::NestedColumn => {
+                ("handed_over_nested_columns", "nested columns, which the parquet crate reads")
+            }
+            Self::UnsupportedColumn => (
+                "handed_over_unsupported_columns",
+                "columns of a type that only the parquet crate reads",
+            ),
+            Self::EncryptedFile => (
+                "handed_over_encrypted_files",
+                "encrypted files, which DataFusion's own reader takes",
+            ),
+        }
+    }
 }
 
 pub struct ScanMetrics {
@@ -26,6 +50,7 @@ pub struct ScanMetrics {
     bytes_decoded: Count,
     decompress_time: Time,
     decode_time: Time,
+    expression_time: Time,
     /// The rows into and out of each condition.
     conditions: Vec<[Count; 2]>,
     hand_overs: HandOvers,
@@ -33,13 +58,12 @@ pub struct ScanMetrics {
 
 impl ScanMetrics {
     pub fn new(set: &ExecutionPlanMetricsSet, partition: usize, conditions: usize) -> Self {
-        let metric = || MetricBuilder::new(set).with_type(MetricType::Summary);
-        let count = |name, category| metric().with_category(category).counter(name, partition);
+        let metric = || summary(set, MetricCategory::Timing);
+        let count = |name, category| summary(set, category).counter(name, partition);
         let condition = |number| {
             let name = |side| format!("condition_{number}_rows_{side}");
-            ["in", "out"].map(|side| {
-                metric().with_category(MetricCategory::Rows).counter(name(side), partition)
-            })
+            ["in", "out"]
+                .map(|side| summary(set, MetricCategory::Rows).counter(name(side), partition))
         };
         Self {
             conditions: (1..=conditions).map(condition).collect(),
@@ -54,6 +78,7 @@ impl ScanMetrics {
             bytes_decoded: count("bytes_decoded", MetricCategory::Bytes),
             decompress_time: metric().subset_time("decompress_time", partition),
             decode_time: metric().subset_time("decode_time", partition),
+            expression_time: metric().subset_time("expression_time", partition),
         }
     }
 
@@ -63,13 +88,15 @@ impl ScanMetrics {
                 .iter()
                 .for_each(|&number| self.add_condition(number, run.rows_in, run.rows_out));
         }
-        counters.left_to_host.iter().for_each(|reason| self.hand_overs.count(reason.metric()));
+        counters.left_to_host.iter().for_each(|reason| self.hand_overs.count(reason.metric().0));
         self.pages_decoded.add(counters.pages_decoded);
         self.pages_skipped.add(counters.pages_skipped);
         self.cpu_bytes.add(counters.cpu_bytes);
         self.bytes_decoded.add(counters.bytes_decoded);
         self.decompress_time.add_duration(counters.decompress_time);
         self.decode_time.add_duration(counters.decode_time);
+        self.expression_time.add_duration(counters.callback_time);
+        self.hand_overs.add(ONLY_DECOMPRESSED, MetricCategory::Bytes, counters.only_decompressed);
         self.compute_time.add_duration(counters.decompress_time + counters.decode_time);
     }
 
@@ -80,10 +107,6 @@ impl ScanMetrics {
     }
 
     pub fn hand_over(&self, reason: HandOver) {
-        self.hand_overs.count(match reason {
-            HandOver::NestedColumn => "handed_over_nested_columns",
-            HandOver::UnsupportedColumn => "handed_over_unsupported_columns",
-            HandOver::EncryptedFile => "handed_over_encrypted_files",
-        });
+        self.hand_overs.count(reason.metric().0);
     }
 }

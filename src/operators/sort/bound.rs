@@ -1,6 +1,6 @@
 //! The last row that a top-k still needs, and the dynamic filter that tells the scan of it.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use arrow::array::{ArrayRef, RecordBatch};
 use arrow::datatypes::Schema;
@@ -13,6 +13,7 @@ use datafusion::physical_expr::{LexOrdering, PhysicalExpr, PhysicalSortExpr};
 use datafusion::physical_expr_common::physical_expr::is_volatile;
 
 use super::layout::Layout;
+use crate::backend::lock::locked;
 use crate::backend::sort::keys::{KeyColumn, compare, key_columns};
 
 type Expr = Arc<dyn PhysicalExpr>;
@@ -36,7 +37,7 @@ impl SharedBound {
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+        locked(&self.state)
     }
 
     /// Opens the filter again. The scan keeps it, so a stale one would cost a second run its rows.

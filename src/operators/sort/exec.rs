@@ -58,12 +58,14 @@ pub struct SortSpec {
 const SMALL_TOP_K: usize = 1 << 16;
 
 impl SortSpec {
-    fn is_kept_by_host(&self) -> bool {
-        self.card.is_some() && self.fetch.is_some_and(|fetch| fetch <= SMALL_TOP_K)
+    /// Why the host keeps this sort from its card, if it does.
+    pub fn hand_over(&self) -> Option<&'static str> {
+        let is_small = self.fetch.is_some_and(|fetch| fetch <= SMALL_TOP_K);
+        (self.card.is_some() && is_small).then_some("to cpu: a small top-k")
     }
 
     fn backend(&self) -> Arc<dyn Backend> {
-        if self.is_kept_by_host() {
+        if self.hand_over().is_some() {
             Arc::new(CpuBackend::new(self.options.simd))
         } else {
             self.options.backend()
@@ -148,6 +150,10 @@ impl AccelSortExec {
         })
     }
 
+    pub fn spec(&self) -> &SortSpec {
+        &self.spec
+    }
+
     pub fn ledger(&self) -> Option<Arc<Ledger>> {
         Some(Arc::clone(self.spec.card.as_ref()?.account.as_ref()?.ledger()))
     }
@@ -169,9 +175,7 @@ impl DisplayAs for AccelSortExec {
         let mut entries = vec![format!("expr=[{ordering}]")];
         entries.extend(fetch.map(|fetch| format!("fetch={fetch}")));
         entries.push(format!("backend={}", self.spec.backend()));
-        entries.extend(
-            self.spec.is_kept_by_host().then(|| "handed_over=[to cpu: a small top-k]".to_owned()),
-        );
+        entries.extend(self.spec.hand_over().map(|reason| format!("handed_over=[{reason}]")));
         entries.extend(projection.iter().map(|it| {
             format!(
                 "projection=[{}]",

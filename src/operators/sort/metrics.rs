@@ -5,14 +5,14 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
 
 use datafusion::physical_plan::metrics::{
-    BaselineMetrics, Count, ExecutionPlanMetricsSet, Gauge, MetricBuilder, MetricCategory,
-    MetricType, SpillMetrics, Time,
+    BaselineMetrics, Count, ExecutionPlanMetricsSet, Gauge, MetricCategory, SpillMetrics, Time,
 };
 
 use crate::backend::card::sort::PHASE_2;
 use crate::backend::sort::order::SortCounters;
 use crate::backend::timeline::tasks;
 use crate::operators::card_metrics::CardMetrics;
+use crate::operators::metrics::summary;
 
 pub struct SortMetrics {
     pub baseline: BaselineMetrics,
@@ -58,13 +58,9 @@ impl OnCard {
     }
 }
 
-fn summary(set: &ExecutionPlanMetricsSet) -> MetricBuilder<'_> {
-    MetricBuilder::new(set).with_type(MetricType::Summary)
-}
-
 /// The width of the widest records. All partitions share it, since a plan adds up their metrics.
 pub fn record_bits(set: &ExecutionPlanMetricsSet) -> Gauge {
-    summary(set).with_category(MetricCategory::Rows).global_gauge("record_bits")
+    summary(set, MetricCategory::Rows).global_gauge("record_bits")
 }
 
 impl SortMetrics {
@@ -74,11 +70,9 @@ impl SortMetrics {
         record_bits: Gauge,
         card: Option<Arc<CardMetrics>>,
     ) -> Self {
-        let count =
-            |name| summary(set).with_category(MetricCategory::Rows).counter(name, partition);
-        let time = |name| summary(set).subset_time(name, partition);
-        let bytes =
-            |name| summary(set).with_category(MetricCategory::Bytes).counter(name, partition);
+        let count = |name| summary(set, MetricCategory::Rows).counter(name, partition);
+        let time = |name| summary(set, MetricCategory::Timing).subset_time(name, partition);
+        let bytes = |name| summary(set, MetricCategory::Bytes).counter(name, partition);
         let card = card.map(|totals| OnCard {
             totals,
             partition,

@@ -17,4 +17,7 @@ mod partition;
 mod rule;
 mod spill;
 
+pub use exec::AccelSortExec;
+#[cfg(feature = "distributed")]
+pub use exec::SortSpec;
 pub use rule::{AccelerateSorts, ledger_of};

@@ -29,9 +29,11 @@ impl PhysicalOptimizerRule for AccelerateSorts {
         }
         let settings =
             Settings { ledger: ledger_of(&plan).or_else(|| options.new_ledger()), options };
+        // `datafusion-distributed` cuts a plan into stages at its merges.
+        let keeps_merges = config.extensions.iter().any(|(prefix, _)| prefix == "distributed");
         plan.transform_down(|node| {
             let ours = match (node.downcast_ref(), node.downcast_ref()) {
-                (Some(merge), _) => fused(merge, &settings),
+                (Some(merge), _) if !keeps_merges => fused(merge, &settings),
                 (_, Some(sort)) => alone(sort, &settings)?,
                 _ => None,
             };

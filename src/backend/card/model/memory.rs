@@ -8,6 +8,7 @@ use bytes::Bytes;
 
 use super::sim::Result;
 use crate::backend::card::interface::{Code, Region};
+use crate::backend::lock::locked;
 
 /// Buffers start on such a boundary, with at least one byte between them.
 const PAGE: u64 = 4096;
@@ -36,7 +37,7 @@ pub type State = Box<dyn Any + Send>;
 
 impl Buffer {
     fn bytes(&self) -> MutexGuard<'_, Vec<u8>> {
-        self.bytes.lock().unwrap_or_else(PoisonError::into_inner)
+        locked(&self.bytes)
     }
 }
 
@@ -83,10 +84,7 @@ impl Memory {
     /// Puts `state` in the buffer of `region`, and returns what was there.
     pub fn swap_state(&self, region: &Region, state: Option<State>) -> Result<Option<State>> {
         let (buffer, _) = self.find(region)?;
-        Ok(std::mem::replace(
-            &mut buffer.state.lock().unwrap_or_else(PoisonError::into_inner),
-            state,
-        ))
+        Ok(std::mem::replace(&mut locked(&buffer.state), state))
     }
 
     /// Writes `bytes` at the start of `region`.

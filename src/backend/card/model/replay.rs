@@ -72,28 +72,37 @@ pub struct Estimate {
     /// The resource that would save most if it were twice as fast. For an engine, its busiest stage
     /// follows.
     pub limit: String,
+    /// The seconds with each resource in turn twice as fast.
+    pub seconds_if_doubled: Vec<(Resource, f64)>,
+}
+
+pub fn seconds(board: &Board, jobs: &[&Rounds]) -> f64 {
+    board.seconds(Replay::new(board, jobs, &|_| 1.0).run(|_| {}))
 }
 
 pub fn estimate(board: &Board, jobs: &[&Rounds]) -> Estimate {
-    let cycles = |scale: &dyn Fn(Resource) -> f64| Replay::new(board, jobs, scale).run(|_| {});
-    let halved = |halved| cycles(&|resource| if resource == halved { 0.5 } else { 1.0 });
-    let limit =
-        Resource::all().map(|it| (halved(it), it)).min_by(|left, right| left.0.total_cmp(&right.0));
+    let if_doubled = |doubled| {
+        let scale = |resource| if resource == doubled { 0.5 } else { 1.0 };
+        (doubled, board.seconds(Replay::new(board, jobs, &scale).run(|_| {})))
+    };
+    let seconds_if_doubled: Vec<_> = Resource::all().map(if_doubled).collect();
+    let limit = seconds_if_doubled.iter().min_by(|left, right| left.1.total_cmp(&right.1));
     // Where the storage port is the card's own flash, its traffic is part of the work.
     let on_card =
         Board { storage: board.storage.clone().filter(|_| board.flash.is_some()), ..board.clone() };
     let is_link = |resource| matches!(resource, Resource::LinkToCard | Resource::LinkToHost);
     Estimate {
-        seconds: board.seconds(cycles(&|_| 1.0)),
+        seconds: seconds(board, jobs),
         seconds_without_transfers: board
             .seconds(Replay::new(&on_card, jobs, &|it| f64::from(!is_link(it))).run(|_| {})),
         limit: match limit.filter(|_| jobs.iter().any(|job| tasks(job).next().is_some())) {
             None => "nothing".to_owned(),
-            Some((_, Resource::Engine(engine))) => {
+            Some(&(Resource::Engine(engine), _)) => {
                 format!("{}: {}", engine.name(), busiest_stage(jobs, engine))
             }
-            Some((_, resource)) => resource.name().to_owned(),
+            Some((resource, _)) => resource.name().to_owned(),
         },
+        seconds_if_doubled,
     }
 }
 

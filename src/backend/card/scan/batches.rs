@@ -124,7 +124,9 @@ impl Batches {
                 break;
             }
             let inputs = columns.iter().map(|column| Arc::clone(&arrays[column])).collect();
+            let started = Instant::now();
             let passed = callback.evaluate(inputs, rows.count()).map_err(JobError::Condition)?;
+            counters.callback_time += started.elapsed();
             counters.conditions.push(ConditionCount {
                 numbers: condition.numbers.clone(),
                 rows_in: rows.count(),

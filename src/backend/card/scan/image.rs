@@ -163,6 +163,7 @@ impl Loader<'_> {
             .map_err(|cause| self.damaged(cause))?;
         counters.decompress_time += started.elapsed();
         counters.cpu_bytes += page.body.len();
+        counters.only_decompressed += page.body.len();
         let tried = codec == Codec::Snappy && self.has_snappy;
         counters.left_to_host.push(if tried { HostReason::SnappyBlock } else { HostReason::Codec });
         call.send(place, &[&page.header_bytes, &page.body[..start], &values].concat())

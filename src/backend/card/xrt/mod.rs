@@ -10,7 +10,7 @@ mod worker;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, Weak};
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -23,6 +23,7 @@ use self::library::Xrt;
 use self::worker::Worker;
 use super::device::{Card, CardError, Deadline};
 use super::interface::{Code, Region};
+use crate::backend::lock::locked;
 use crate::backend::timeline::Profile;
 
 /// The loader finds it where XRT's `setup.sh` or the system has put it.
@@ -116,10 +117,6 @@ impl XrtCard {
             card
         })
     }
-}
-
-fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl State {

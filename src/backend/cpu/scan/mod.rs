@@ -206,11 +206,9 @@ impl CpuScan {
             outcome => outcome?,
         };
         let (rows_in, rows_out) = (standing.count(), passed.count());
-        condition.observed.record(
-            rows_in,
-            rows_out,
-            std::mem::take(&mut self.columns.in_callbacks),
-        );
+        let in_callbacks = std::mem::take(&mut self.columns.in_callbacks);
+        condition.observed.record(rows_in, rows_out, in_callbacks);
+        self.counters.callback_time += in_callbacks;
         self.counters.conditions.push(ConditionCount {
             numbers: condition.numbers,
             rows_in,

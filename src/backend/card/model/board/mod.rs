@@ -15,6 +15,7 @@ pub use self::compressors::{DeflateSpec, MAX_BANKS, SuffixSorterSpec};
 pub use self::load::{BUILT_IN, BoardError, DEFAULT_BOARD};
 pub use self::sorter::{FlashSpec, MAX_RATE, SorterSpec};
 use super::sim::Channel;
+use crate::backend::timeline::Engine;
 
 /// The most values that a decoder can be built to take in a cycle.
 pub const MAX_LANES: usize = 8;
@@ -169,6 +170,21 @@ impl Board {
         self.refine_recycle
             .map(SnappySpec::RefineRecycle)
             .or(self.two_token.map(SnappySpec::TwoToken))
+    }
+
+    /// How many of `engine` it has, with the name of that one's table.
+    pub fn count_mut(&mut self, engine: Engine) -> Option<(&'static str, &mut usize)> {
+        Some(match engine {
+            Engine::Snappy => match &mut self.refine_recycle {
+                Some(spec) => ("refine_recycle", &mut spec.count),
+                None => ("two_token", &mut self.two_token.as_mut()?.count),
+            },
+            Engine::Reader => ("reader", &mut self.reader.as_mut()?.count),
+            Engine::Filter => ("filter", &mut self.filter.as_mut()?.count),
+            Engine::Sorter => ("sorter", &mut self.sorter.as_mut()?.count),
+            Engine::Deflate => ("deflate", &mut self.deflate.as_mut()?.count),
+            Engine::SuffixSorter => ("suffix_sorter", &mut self.suffix_sorter.as_mut()?.count),
+        })
     }
 
     pub fn seconds(&self, cycles: f64) -> f64 {

@@ -1,0 +1,45 @@
+//! What a tool can learn of our nodes in a plan.
+
+use std::sync::Arc;
+
+use datafusion::datasource::sink::DataSinkExec;
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion_datasource::file_scan_config::FileScanConfig;
+
+use super::ledger::Ledger;
+pub use super::scan::ONLY_DECOMPRESSED;
+use super::scan::{AccelDataSource, HandOver};
+use super::sort::{self, AccelSortExec};
+use super::write::AccelSink;
+use crate::backend::counters::HostReason;
+
+/// A node of ours, with the hand-overs that are known at planning.
+pub enum OwnNode<'a> {
+    Scan(&'a FileScanConfig, Vec<String>),
+    Sort(Option<&'static str>),
+}
+
+impl<'a> OwnNode<'a> {
+    pub fn of(node: &'a dyn ExecutionPlan) -> Option<Self> {
+        if let Some(sort) = node.downcast_ref::<AccelSortExec>() {
+            return Some(Self::Sort(sort.spec().hand_over()));
+        }
+        let scan = AccelDataSource::of(node)?;
+        Some(Self::Scan(&scan.0, scan.source()?.hand_overs()))
+    }
+}
+
+/// The metrics that count hand-overs as a plan runs, each with what it counts.
+pub fn hand_over_metrics() -> impl Iterator<Item = (&'static str, &'static str)> {
+    let conditions = ("host_conditions", "conditions that the card's filter cannot run");
+    let to_other_readers = HandOver::ALL.map(HandOver::metric);
+    HostReason::ALL.map(HostReason::metric).into_iter().chain(to_other_readers).chain([conditions])
+}
+
+/// The ledger of a plan that runs on the model.
+pub fn ledger_of(plan: &Arc<dyn ExecutionPlan>) -> Option<Arc<Ledger>> {
+    let sink = plan.downcast_ref::<DataSinkExec>();
+    let of_sink =
+        || Some(Arc::clone(sink?.sink().downcast_ref::<AccelSink>()?.account()?.ledger()));
+    sort::ledger_of(plan).or_else(of_sink)
+}

@@ -1,0 +1,40 @@
+//! What the metrics of all operators share.
+
+use std::collections::HashMap;
+use std::sync::Mutex;
+
+use datafusion::physical_plan::metrics::{
+    Count, ExecutionPlanMetricsSet, MetricBuilder, MetricCategory, MetricType,
+};
+
+use crate::backend::lock::locked;
+
+/// Begins a metric that `EXPLAIN ANALYZE` shows at every level of detail.
+pub fn summary(set: &ExecutionPlanMetricsSet, category: MetricCategory) -> MetricBuilder<'_> {
+    MetricBuilder::new(set).with_type(MetricType::Summary).with_category(category)
+}
+
+/// Counts the work that an operator has given to something else, with a metric for each reason that
+/// has occurred. The reason is in its name, because a plan's summary drops labels.
+pub struct HandOvers {
+    set: ExecutionPlanMetricsSet,
+    partition: usize,
+    counts: Mutex<HashMap<&'static str, Count>>,
+}
+
+impl HandOvers {
+    pub fn new(set: &ExecutionPlanMetricsSet, partition: usize) -> Self {
+        Self { set: set.clone(), partition, counts: Mutex::default() }
+    }
+
+    pub fn count(&self, name: &'static str) {
+        self.add(name, MetricCategory::Rows, 1);
+    }
+
+    pub fn add(&self, name: &'static str, category: MetricCategory, amount: usize) {
+        if amount > 0 {
+            let metric = || summary(&self.set, category).counter(name, self.partition);
+            locked(&self.counts).entry(name).or_insert_with(metric).add(amount);
+        }
+    }
+}
