@@ -14,6 +14,16 @@ pub fn in_file(file: &Path, error: DataFusionError) -> DataFusionError {
     error.context(format!("Cannot read Parquet file '{file}'"))
 }
 
+/// For a file that does not fit its table. The message starts as DataFusion's does, which programs match on.
+pub fn misfit(file: &Path, error: DataFusionError) -> DataFusionError {
+    match error {
+        DataFusionError::Execution(cause) => {
+            DataFusionError::Execution(format!("{cause} (in Parquet file '{file}')"))
+        }
+        other => in_file(file, other),
+    }
+}
+
 pub fn in_row_group(file: &Path, row_group: usize, error: DataFusionError) -> DataFusionError {
     let error = match error {
         DataFusionError::External(cause) if cause.is::<JobError>() => {

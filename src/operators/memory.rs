@@ -1,11 +1,12 @@
 //! Binds the back ends' budget to a task's memory pool.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 
 use datafusion::execution::TaskContext;
 use datafusion::execution::memory_pool::{MemoryConsumer, MemoryLimit, MemoryReservation};
 
 use crate::backend::budget::Budget;
+use crate::backend::lock::locked;
 
 /// The part of a limited pool that one scan is charged at most. The stock scan charges nothing, so
 /// without a cap a large row group would starve operators that succeed above stock.
@@ -31,7 +32,7 @@ impl PoolBudget {
     }
 
     fn held(&self) -> MutexGuard<'_, usize> {
-        self.held.lock().unwrap_or_else(PoisonError::into_inner)
+        locked(&self.held)
     }
 }
 

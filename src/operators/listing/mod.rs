@@ -15,18 +15,18 @@ use datafusion::datasource::listing::{
     ListingOptions, ListingTable, ListingTableConfig, ListingTableUrl,
 };
 use datafusion::datasource::listing_table_factory::ListingTableFactory;
-use datafusion::execution::{SessionState, SessionStateBuilder};
+use datafusion::execution::SessionState;
 use datafusion::logical_expr::CreateExternalTable;
 
 pub use self::markers::MarkerHidingRegistry;
 pub use self::naming::NamingFormatFactory;
+use super::rebuild::builder_of;
 
 /// A copy of `state` for finding a table's files and schema.
 fn for_listing(state: &SessionState) -> Result<SessionState> {
     let mut runtime = state.runtime_env().as_ref().clone();
     runtime.object_store_registry = Arc::new(MarkerHidingRegistry(runtime.object_store_registry));
-    let builder = SessionStateBuilder::new_from_existing(state.clone());
-    let mut copy = builder.with_runtime_env(Arc::new(runtime)).build();
+    let mut copy = builder_of(state).with_runtime_env(Arc::new(runtime)).build();
     copy.register_file_format(Arc::new(NamingFormatFactory::of(state)), true)?;
     Ok(copy)
 }

@@ -5,8 +5,10 @@ use std::sync::Arc;
 
 use arrow::datatypes::{Field, Schema, SchemaRef};
 use datafusion::common::stats::Precision;
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::common::{ColumnStatistics, Result, ScalarValue};
 use datafusion::physical_expr::PhysicalExpr;
+use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_expr::projection::ProjectionExprs;
 use datafusion::physical_expr::simplifier::PhysicalExprSimplifier;
 use datafusion::physical_expr_adapter::replace_columns_with_literals;
@@ -91,6 +93,24 @@ impl Expressions {
             self.conditions.into_iter().map(|it| it.map(&rewrite)).collect::<Result<_>>()?;
         Ok(Self { projection: self.projection.try_map_exprs(rewrite)?, predicate, conditions })
     }
+}
+
+/// Tries the column's own index first, so that a wide file is not searched once for each column.
+pub fn index_of(column: &Column, schema: &Schema) -> Result<usize> {
+    match schema.fields().get(column.index()) {
+        Some(field) if field.name() == column.name() => Ok(column.index()),
+        _ => Ok(schema.index_of(column.name())?),
+    }
+}
+
+/// `expr` over the columns of `schema` that have the same names.
+pub fn rebind(expr: Expr, schema: &Schema) -> Result<Expr> {
+    let moved = |node: Expr| {
+        let Some(column) = node.downcast_ref::<Column>() else { return Ok(Transformed::no(node)) };
+        let column = Column::new(column.name(), index_of(column, schema)?);
+        Ok(Transformed::yes(Arc::new(column) as Expr))
+    };
+    expr.transform_down(moved).data()
 }
 
 /// The one value of a column, if its statistics prove that it has only one.

@@ -2,7 +2,7 @@
 
 use std::ops::{Deref, DerefMut, Range};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use bytes::Bytes;
 use datafusion::common::{Result, exec_err};
@@ -14,6 +14,8 @@ use tokio::sync::OnceCell;
 
 use super::local::LocalFile;
 use super::partition::PartitionScan;
+use crate::backend::lock::locked;
+use crate::operators::errors::catch_async;
 
 type Reader = Box<dyn AsyncFileReader>;
 
@@ -55,9 +57,13 @@ impl Fetcher {
         self.immediate.load(Ordering::Relaxed)
     }
 
+    pub fn is_remote(&self) -> bool {
+        !self.scan.is_on_disk
+    }
+
     /// How many bytes one more request is worth.
     pub fn request_cost(&self) -> u64 {
-        if self.scan.is_on_disk { 0 } else { REMOTE_REQUEST_BYTES }
+        if self.is_remote() { REMOTE_REQUEST_BYTES } else { 0 }
     }
 
     /// A reader from the table's own factory.
@@ -72,7 +78,7 @@ impl Fetcher {
     }
 
     fn idle(&self) -> MutexGuard<'_, Vec<Reader>> {
-        self.idle.lock().unwrap_or_else(PoisonError::into_inner)
+        locked(&self.idle)
     }
 
     pub async fn fetch_one(&self, range: Range<u64>) -> Result<Bytes> {
@@ -92,7 +98,9 @@ impl Fetcher {
         if let Some(cached) = cached {
             return Ok(cached);
         }
-        let fetched = self.reader()?.get_byte_ranges(ranges.clone()).await?;
+        // A store that joins ranges panics when it cuts up an answer that came back short.
+        let fetching = async { Ok(self.reader()?.get_byte_ranges(ranges.clone()).await?) };
+        let fetched = catch_async(fetching).await?;
         let lengths = ranges.iter().map(|range| range.end - range.start);
         if !lengths.eq(fetched.iter().map(|bytes| bytes.len() as u64)) {
             return exec_err!(

@@ -79,6 +79,27 @@ impl AccelSource {
         self
     }
 
+    /// This source, giving only the rows that meet `conditions`, which its predicate must have too.
+    pub fn with_conditions(mut self, conditions: Vec<Arc<dyn PhysicalExpr>>) -> Self {
+        self.settings.conditions = conditions;
+        self
+    }
+
+    /// This source, reading first the row groups that come first by `keys`, if there are any.
+    pub fn with_read_order(mut self, keys: &[PhysicalSortExpr]) -> Self {
+        let schema = self.stock.table_schema().file_schema();
+        self.settings.order = (!keys.is_empty()).then(|| ReadOrder::new(keys, schema));
+        self
+    }
+
+    pub fn stock(&self) -> &ParquetSource {
+        &self.stock
+    }
+
+    pub fn settings(&self) -> &ScanSettings {
+        &self.settings
+    }
+
     pub fn card(&self) -> Option<&CardMetrics> {
         self.settings.card.as_deref()
     }
@@ -107,7 +128,7 @@ impl AccelSource {
     }
 
     /// What is known at planning to go to another reader, each with its reason.
-    fn hand_overs(&self) -> Vec<String> {
+    pub fn hand_overs(&self) -> Vec<String> {
         if stock::has_keys(self.stock.table_parquet_options()) {
             return vec!["all files: encrypted".to_owned()];
         }
@@ -241,9 +262,7 @@ impl FileSource for AccelSource {
             let mut source = self.around(&changed)?;
             // The sort is right above, so any bound is its own.
             if reordered {
-                source.settings.bounds = Bounds::Believed;
-                source.settings.order =
-                    Some(ReadOrder::new(order, self.table_schema().file_schema()));
+                source = source.with_bounds(Bounds::Believed).with_read_order(order);
             }
             Ok(Arc::new(source) as Arc<dyn FileSource>)
         })

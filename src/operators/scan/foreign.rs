@@ -36,12 +36,14 @@ pub struct ForeignReader {
 }
 
 impl ForeignReader {
+    /// It fetches whatever it needs beyond the ranges `at_hand`.
     pub async fn open(
         settings: &ScanSettings,
         footer: &ArrowReaderMetadata,
         leaves: &[usize],
         group: &RowGroupRows,
         fetcher: &Fetcher,
+        mut at_hand: Vec<(Range<u64>, Bytes)>,
     ) -> Result<Self> {
         let metadata = footer.metadata().row_group(group.index);
         let chunks = leaves.iter().map(|&leaf| metadata.column(leaf));
@@ -66,17 +68,18 @@ impl ForeignReader {
         let mut decoder = guarded(&names, || Ok(builder.build()?))?;
         let (mut charge, mut fetched) = (Charge::new(settings.budget.clone()), 0);
         let reader = loop {
+            for (range, bytes) in at_hand {
+                check(&chunks, &range, &bytes, settings.options.verify_checksums)?;
+                fetched += bytes.len();
+                decoder.push_range(range, bytes)?;
+            }
+            charge.resize(fetched);
             match guarded(&names, || Ok(decoder.try_next_reader()?))? {
                 DecodeResult::Data(reader) => break reader,
                 DecodeResult::Finished => return exec_err!("column '{names}': it has no rows"),
                 DecodeResult::NeedsData(ranges) => {
                     let data = fetcher.fetch(ranges.clone()).await?;
-                    for (range, bytes) in ranges.iter().zip(&data) {
-                        check(&chunks, range, bytes, settings.options.verify_checksums)?;
-                        fetched += bytes.len();
-                    }
-                    charge.resize(fetched);
-                    decoder.push_ranges(ranges, data)?;
+                    at_hand = ranges.into_iter().zip(data).collect();
                 }
             }
         };

@@ -9,7 +9,7 @@ use datafusion::functions::core::getfield::GetFieldFunc;
 use datafusion::physical_expr::ScalarFunctionExpr;
 use datafusion::physical_expr::expressions::{CastExpr, Column, Literal};
 
-use super::expressions::Expr;
+use super::expressions::{Expr, index_of};
 
 /// For each column of `schema` that is read, by its index, whether each of its leaves is.
 pub fn used(
@@ -22,8 +22,8 @@ pub fn used(
             let Some((column, access)) = Access::of(node) else {
                 return Ok(TreeNodeRecursion::Continue);
             };
-            if let Some((index, field)) = schema.column_with_name(column.name()) {
-                let data_type = field.data_type();
+            if let Ok(index) = index_of(column, schema) {
+                let data_type = schema.field(index).data_type();
                 let leaves = used.entry(index).or_insert_with(|| vec![false; count(data_type)]);
                 match access {
                     Access::Path(path) => mark_path(data_type, &path, leaves),

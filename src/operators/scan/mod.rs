@@ -28,5 +28,8 @@ mod rule;
 mod stock;
 mod stream;
 
+pub use data_source::AccelDataSource;
 pub use dynamic::Bounds;
+pub use file_source::AccelSource;
+pub use metrics::{HandOver, ONLY_DECOMPRESSED};
 pub use rule::{AccelerateScans, accelerate, ledger_of};

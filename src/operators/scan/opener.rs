@@ -18,7 +18,7 @@ use super::partition::PartitionScan;
 use super::prune::{self, Pruner, Trust};
 use super::row_group::OpenFile;
 use super::{footer, stock, stream};
-use crate::operators::errors::{catch_async, in_file};
+use crate::operators::errors::{catch_async, in_file, misfit};
 
 pub struct Opener(pub Arc<PartitionScan>);
 
@@ -63,7 +63,10 @@ async fn open(scan: Arc<PartitionScan>, file: PartitionedFile) -> Result<Batches
     }
     metrics.files_ranges_pruned_statistics.add_matched(1);
 
-    let expressions = expressions.adapt(&scan, footer.schema())?;
+    let expressions = match expressions.adapt(&scan, footer.schema()) {
+        Ok(adapted) => adapted,
+        Err(error) => return Ok(futures::stream::iter([Err(misfit(&path, error))]).boxed()),
+    };
     let mut pruner = Pruner::new(Arc::clone(&scan), footer, trust, expressions.predicate, metrics);
     let row_groups = pruner.choose_rows(&file, &fetcher).await?;
     let layout =

@@ -7,10 +7,9 @@ use arrow::compute::filter_record_batch;
 use arrow::datatypes::{FieldRef, Schema, SchemaRef};
 use datafusion::common::Result;
 use datafusion::physical_expr::projection::{ProjectionExprs, Projector};
-use datafusion::physical_expr::utils::reassign_expr_columns;
 use datafusion_datasource::file::FileSource;
 
-use super::expressions::Numbered;
+use super::expressions::{Numbered, rebind};
 use super::filter::passing;
 use super::metrics::ScanMetrics;
 use super::partition::PartitionScan;
@@ -34,7 +33,7 @@ impl Output {
     ) -> Result<Self> {
         decoded.extend(scan.source.table_schema().virtual_columns().iter().cloned());
         let decoded_schema = Arc::new(Schema::new(decoded));
-        let rebind = |expr| reassign_expr_columns(expr, &decoded_schema);
+        let rebind = |expr| rebind(expr, &decoded_schema);
         let conditions =
             conditions.into_iter().map(|condition| condition.map(rebind)).collect::<Result<_>>()?;
         let projector = projection.try_map_exprs(rebind)?.make_projector(&decoded_schema)?;

@@ -1,9 +1,11 @@
 //! Drives the job of one row group: fetches what it asks for, and projects what it yields.
 
 use std::collections::HashSet;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::ops::Range;
+use std::sync::{Arc, Mutex};
 
 use arrow::array::RecordBatch;
+use bytes::Bytes;
 use datafusion::common::Result;
 use object_store::path::Path;
 use parquet::arrow::arrow_reader::ArrowReaderMetadata;
@@ -15,6 +17,7 @@ use super::layout::Layout;
 use super::partition::PartitionScan;
 use super::prune::RowGroupRows;
 use crate::backend::job::{ScanBatch, ScanJob, ScanRequest, Step};
+use crate::backend::lock::locked;
 use crate::operators::errors::in_row_group;
 
 /// What the row groups of one file share.
@@ -42,8 +45,8 @@ impl OpenFile {
     /// The most that a row group's job will fetch.
     pub fn projected_bytes(&self, row_group: usize) -> usize {
         let metadata = self.footer.metadata().row_group(row_group);
-        let sizes =
-            self.layout.flat.iter().map(|&(leaf, _)| metadata.column(leaf).compressed_size());
+        let leaves = self.layout.flat.iter().map(|(leaf, _)| leaf).chain(&self.layout.foreign);
+        let sizes = leaves.map(|&leaf| metadata.column(leaf).compressed_size());
         sizes.fold(0, |total: usize, size| total.saturating_add(size.max(0) as usize))
     }
 
@@ -73,7 +76,7 @@ impl OpenFile {
     }
 
     fn warn_of_int96(&self, column: String) {
-        if self.warned.lock().unwrap_or_else(PoisonError::into_inner).insert(column.clone()) {
+        if locked(&self.warned).insert(column.clone()) {
             log::warn!(
                 "Parquet file '{}', column '{column}': an INT96 time is out of range and has wrapped; \
                  set datafusion.execution.parquet.coerce_int96 to a coarser unit, such as 'us'",
@@ -99,14 +102,30 @@ impl RowGroupScan {
         let mut scan = Self { file, group, job, early: None, foreign: None };
         let steps = 1 + usize::from(scan.file.scan.settings.backend.works_elsewhere());
         for _ in 0..steps {
-            if scan.early.is_none() {
-                scan.early = scan
-                    .step()
-                    .await
-                    .map_err(|error| in_row_group(&scan.file.path, scan.group.index, error))?;
-            }
+            scan.step_early().await?;
         }
         Ok(scan)
+    }
+
+    /// Runs the job so far that its filter has asked for the other columns too.
+    pub async fn reach_first_batch(&mut self) -> Result<()> {
+        while self.early.is_none() {
+            self.step_early().await?;
+        }
+        if matches!(self.early, Some(Step::Batch(_))) {
+            let opened = self.open_foreign(Vec::new()).await;
+            opened.map_err(|error| in_row_group(&self.file.path, self.group.index, error))?;
+        }
+        Ok(())
+    }
+
+    async fn step_early(&mut self) -> Result<()> {
+        if self.early.is_none() {
+            let step = self.step().await;
+            self.early =
+                step.map_err(|error| in_row_group(&self.file.path, self.group.index, error))?;
+        }
+        Ok(())
     }
 
     pub async fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
@@ -133,17 +152,42 @@ impl RowGroupScan {
                 None => self.early = self.step().await?,
             }
         };
-        let OpenFile { scan, footer, layout, fetcher, .. } = &*self.file;
-        if self.foreign.is_none() && !layout.foreign.is_empty() {
-            let opening =
-                ForeignReader::open(&scan.settings, footer, &layout.foreign, &self.group, fetcher);
-            self.foreign = Some(opening.await?);
-        }
+        self.open_foreign(Vec::new()).await?;
         if let Some(foreign) = &mut self.foreign {
-            let _timer = scan.metrics.compute_time.timer();
+            let _timer = self.file.scan.metrics.compute_time.timer();
             batch.columns.extend(foreign.read(&batch.rows)?);
         }
         Ok(Some(batch))
+    }
+
+    async fn open_foreign(&mut self, at_hand: Vec<(Range<u64>, Bytes)>) -> Result<()> {
+        let OpenFile { scan, footer, layout, fetcher, .. } = &*self.file;
+        if self.foreign.is_none() && !layout.foreign.is_empty() {
+            let (settings, group) = (&scan.settings, &self.group);
+            let opening =
+                ForeignReader::open(settings, footer, &layout.foreign, group, fetcher, at_hand);
+            self.foreign = Some(opening.await?);
+        }
+        Ok(())
+    }
+
+    /// Serves the job's fetch. Foreign columns that are sure to be read whole come in the same
+    /// call, so that a remote store can join their requests.
+    async fn fetch(&mut self, mut ranges: Vec<Range<u64>>) -> Result<()> {
+        let OpenFile { footer, layout, fetcher, .. } = &*self.file;
+        let is_whole = layout.filter.is_none() && self.group.selected() == self.group.row_count;
+        let own = ranges.len();
+        if is_whole && fetcher.is_remote() && self.foreign.is_none() {
+            let metadata = footer.metadata().row_group(self.group.index);
+            for &leaf in &layout.foreign {
+                ranges.push(chunk::byte_range(metadata.column(leaf), fetcher.file_size())?);
+            }
+        }
+        let foreign = ranges[own..].to_vec();
+        let mut fetched = fetcher.fetch(ranges).await?;
+        let at_hand: Vec<_> = foreign.into_iter().zip(fetched.split_off(own)).collect();
+        self.job.supply(fetched);
+        if at_hand.is_empty() { Ok(()) } else { self.open_foreign(at_hand).await }
     }
 
     /// Takes one step. A fetch is served here; a batch or the end is returned.
@@ -162,10 +206,7 @@ impl RowGroupScan {
             );
         }
         match step? {
-            Step::Fetch(ranges) => {
-                self.job.supply(self.file.fetcher.fetch(ranges).await?);
-                Ok(None)
-            }
+            Step::Fetch(ranges) => self.fetch(ranges).await.map(|()| None),
             Step::Working => {
                 // A filter may pass nothing for a long time, and the query must stay cancellable.
                 tokio::task::coop::consume_budget().await;

@@ -13,12 +13,16 @@ use super::prune::{Pruner, RowGroupRows};
 use super::row_group::{OpenFile, RowGroupScan};
 use crate::backend::budget::Charge;
 
+/// The row groups that are read ahead from a remote store. A filter may need two requests for each,
+/// one after the other.
+const REMOTE_AHEAD: usize = 4;
+
 pub fn of_file(file: OpenFile, row_groups: Vec<RowGroupRows>, pruner: Pruner) -> Batches {
     let scan = Arc::clone(&file.scan);
     // Rows held back would tighten no filter.
     let gathers = !scan.settings.conditions.is_empty() && !file.is_tightening();
     let waiting = row_groups.into_iter().map(|rows| Waiting { rows, started: None }).collect();
-    let stream = FileStream { file: Arc::new(file), pruner, waiting, current: None };
+    let stream = FileStream { file: Arc::new(file), pruner, waiting, current: None, ended: 0 };
     let batches = futures::stream::try_unfold(stream, |mut stream| async move {
         Ok(stream.next_batch().await?.map(|batch| (batch, stream)))
     });
@@ -34,6 +38,8 @@ struct FileStream {
     pruner: Pruner,
     waiting: VecDeque<Waiting>,
     current: Option<RowGroupScan>,
+    /// The row groups that have been read to their end.
+    ended: usize,
 }
 
 struct Waiting {
@@ -54,12 +60,15 @@ impl FileStream {
                 tokio::task::coop::consume_budget().await;
                 continue;
             }
-            self.current = None;
+            self.ended += usize::from(self.current.take().is_some());
             let indices = self.waiting.iter().map(|waiting| waiting.rows.index);
             if let Some(plan) = self.pruner.prune_again(indices)? {
                 self.waiting.retain(|waiting| plan.should_scan(waiting.rows.index));
             }
             let Some(Waiting { rows, started }) = self.waiting.pop_front() else { return Ok(None) };
+            if self.remote_ahead() > 0 {
+                self.start_ahead();
+            }
             self.current = Some(match started {
                 Some(task) => task
                     .join_unwind()
@@ -71,6 +80,17 @@ impl FileStream {
         }
     }
 
+    /// A scan that may come to need no more, by its limit or its filter, reads ahead only as far as it has read.
+    fn remote_ahead(&self) -> usize {
+        if !self.file.fetcher.is_remote() {
+            0
+        } else if self.file.scan.limit.is_some() || self.file.is_tightening() {
+            REMOTE_AHEAD.min(self.ended)
+        } else {
+            REMOTE_AHEAD
+        }
+    }
+
     /// Starts as many of the next jobs as the back end wants and the memory pool has room for.
     fn start_ahead(&mut self) {
         let settings = &self.file.scan.settings;
@@ -78,8 +98,9 @@ impl FileStream {
         if !waits || tokio::runtime::Handle::try_current().is_err() {
             return;
         }
-        let ahead =
-            self.waiting.iter_mut().take(settings.backend.jobs_in_flight().saturating_sub(1));
+        let is_remote = self.file.fetcher.is_remote();
+        let count = settings.backend.jobs_in_flight().saturating_sub(1).max(self.remote_ahead());
+        let ahead = self.waiting.iter_mut().take(count);
         for waiting in ahead.filter(|waiting| waiting.started.is_none()) {
             let bytes = self.file.projected_bytes(waiting.rows.index);
             let Some(room) = Charge::try_new(Arc::clone(&settings.budget), bytes) else { return };
@@ -87,7 +108,11 @@ impl FileStream {
             waiting.started = Some(SpawnedTask::spawn(async move {
                 // Held until the job has the bytes, and charges them itself.
                 let _room = room;
-                starting.await
+                let mut scan = starting.await?;
+                if is_remote {
+                    scan.reach_first_batch().await?;
+                }
+                Ok(scan)
             }));
         }
     }

@@ -12,11 +12,11 @@ use datafusion::logical_expr::Operator::{And, Eq, Gt, GtEq, Lt, LtEq, NotEq, Or}
 use datafusion::physical_expr::expressions::{
     BinaryExpr, Column, InListExpr, IsNotNullExpr, IsNullExpr, LikeExpr, Literal, NotExpr,
 };
-use datafusion::physical_expr::utils::{collect_columns, reassign_expr_columns};
+use datafusion::physical_expr::utils::collect_columns;
 
 use crate::backend::mask::Mask;
 use crate::backend::predicate::{Callback, CallbackError, Predicate};
-use crate::operators::scan::expressions::Expr;
+use crate::operators::scan::expressions::{Expr, rebind};
 
 /// An expression over just the columns of `schema`.
 #[derive(Debug)]
@@ -32,7 +32,7 @@ pub fn calling(expr: &Expr, columns: &Schema) -> Result<Predicate> {
     indices.sort_unstable();
     indices.dedup();
     let schema = Arc::new(columns.project(&indices)?);
-    let expr = reassign_expr_columns(Arc::clone(expr), &schema)?;
+    let expr = rebind(Arc::clone(expr), &schema)?;
     Ok(Predicate::Callback { columns: indices, callback: Arc::new(Evaluator { expr, schema }) })
 }
 

@@ -2,12 +2,13 @@
 //!
 //! Asking it means hashing the key and probing the join's table, and a foreign key repeats.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use arrow::array::{Array, ArrayRef, AsArray, UInt32Array};
 use arrow::compute::take;
 use arrow::datatypes::{ArrowPrimitiveType, DataType, Int32Type, Int64Type};
 
+use crate::backend::lock::locked;
 use crate::backend::mask::Mask;
 use crate::backend::predicate::{Callback, CallbackError};
 
@@ -37,7 +38,7 @@ impl Memo {
         T: ArrowPrimitiveType<Native: Into<i64>>,
     {
         let keys = column.as_primitive::<T>().values();
-        let mut slots = self.slots.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut slots = locked(&self.slots);
         let magnitudes = keys.iter().fold(0, |bits, &key| bits | key.into() ^ key.into() >> 63);
         if magnitudes >> (SLOT_BITS + TAG_BITS - 1) != 0
             || (slots.is_empty() && keys.len() < WORTHWHILE_ROWS)

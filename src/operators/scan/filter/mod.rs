@@ -5,22 +5,23 @@ mod memo;
 mod translate;
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use arrow::datatypes::SchemaRef;
 use datafusion::common::Result;
 use datafusion::physical_expr::expressions::InListExpr;
 use datafusion::physical_expr::simplifier::PhysicalExprSimplifier;
-use datafusion::physical_expr::utils::{collect_columns, reassign_expr_columns};
+use datafusion::physical_expr::utils::collect_columns;
 use datafusion::physical_expr::{DynamicFilterTracking, split_conjunction};
 
 pub use self::callback::{may_fail, passing};
 use self::memo::Memo;
 use self::translate::translate;
 use super::dynamic::{Bounds, is_dynamic};
-use super::expressions::{Expr, Numbered};
+use super::expressions::{Expr, Numbered, rebind};
 use crate::backend::filter::{Condition, Filter, Observed};
 use crate::backend::job::value_type;
+use crate::backend::lock::locked;
 use crate::backend::predicate::Predicate;
 
 /// What a partition has seen of each condition, by its number and its place among that one's parts.
@@ -29,13 +30,7 @@ pub struct Observations(Mutex<HashMap<(usize, usize), Arc<Observed>>>);
 
 impl Observations {
     fn of(&self, number: usize, part: usize) -> Arc<Observed> {
-        Arc::clone(
-            self.0
-                .lock()
-                .unwrap_or_else(PoisonError::into_inner)
-                .entry((number, part))
-                .or_default(),
-        )
+        Arc::clone(locked(&self.0).entry((number, part)).or_default())
     }
 }
 
@@ -116,7 +111,7 @@ impl FileFilter {
     /// The parts of a dynamic filter as it stands. Each is judged on its own, since a join's bounds
     /// are cheap and its look-up is not.
     fn parts_of(&self, filter: &Expr) -> Result<Vec<Predicate>> {
-        let current = reassign_expr_columns(self.bounds.snapshot(filter)?, &self.schema)?;
+        let current = rebind(self.bounds.snapshot(filter)?, &self.schema)?;
         let current = PhysicalExprSimplifier::new(&self.schema).simplify(current)?;
         // A join equates floats by rules of its own, which its filter need not follow.
         let is_float =
@@ -154,7 +149,7 @@ impl Filter for FileFilter {
     fn conditions(&self) -> Arc<[Condition]> {
         let generations: Vec<_> =
             self.dynamic.iter().map(|it| it.expr.snapshot_generation()).collect();
-        let mut latest = self.latest.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut latest = locked(&self.latest);
         if let Some((_, conditions)) = latest.as_ref().filter(|(known, _)| *known == generations) {
             return Arc::clone(conditions);
         }

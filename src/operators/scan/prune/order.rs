@@ -29,6 +29,10 @@ impl ReadOrder {
         Self { keys: keys.to_vec(), reverse }
     }
 
+    pub fn keys(&self) -> &[PhysicalSortExpr] {
+        &self.keys
+    }
+
     /// Sorts `row_groups` by the minimums of the keys, as far as statistics have them.
     pub fn apply(&self, row_groups: &mut Vec<RowGroupRows>, footer: &ArrowReaderMetadata) {
         let minimums = |key: &PhysicalSortExpr| {
