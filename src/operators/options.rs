@@ -11,6 +11,7 @@ use super::card_metrics::CardMetrics;
 use super::ledger::Ledger;
 use crate::backend::card::CardBackend;
 use crate::backend::card::compress::has_engine;
+use crate::backend::card::device::Card;
 use crate::backend::card::driver::Driver;
 use crate::backend::card::model::ModelCard;
 use crate::backend::card::model::board::{Board, DEFAULT_BOARD};
@@ -61,6 +62,15 @@ pub struct AccelOptions {
     paths_allowed: bool,
 }
 
+/// What does a query's work, for programs that have a board or a card at hand and not its name.
+#[derive(Clone, Debug)]
+pub enum Performer {
+    Stock,
+    Cpu,
+    Model(Arc<Board>),
+    Card(Arc<dyn Card>),
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum BackendKind {
     Cpu,
@@ -101,8 +111,25 @@ impl AccelOptions {
         Self { paths_allowed, ..self }
     }
 
+    /// These settings, with the work done by `who`, and with no trace.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn performed_by(self, who: Performer) -> Self {
+        let enabled = !matches!(who, Performer::Stock);
+        let cpu = Self { enabled, backend: BackendKind::Cpu, device: None, trace: None, ..self };
+        match who {
+            Performer::Stock | Performer::Cpu => cpu,
+            Performer::Model(board) => {
+                Self { backend: BackendKind::Model, board: (board.name.clone(), board), ..cpu }
+            }
+            Performer::Card(card) => {
+                Self { backend: BackendKind::Device, device: Some(Driver::new(card).into()), ..cpu }
+            }
+        }
+    }
+
     /// A session's settings, or the defaults if it has none.
-    pub(super) fn of(config: &ConfigOptions) -> Self {
+    pub(crate) fn of(config: &ConfigOptions) -> Self {
         config.extensions.get::<Self>().cloned().unwrap_or_default()
     }
 

@@ -8,6 +8,7 @@ use datafusion::prelude::SessionContext;
 
 use super::AccelOptions;
 use super::listing::NamingFactory;
+use super::rebuild::builder_of;
 use super::scan::AccelerateScans;
 use super::sort::AccelerateSorts;
 use super::table::{ACCEL_PARQUET, AccelTableFactory};
@@ -28,6 +29,25 @@ pub trait SessionStateBuilderExt: private::Sealed {
     /// Call it after `with_config` and `with_physical_optimizer_rules`, which replace what it adds.
     #[must_use]
     fn with_accel(self) -> Self;
+
+    /// Does what [`with_accel`](Self::with_accel) does, and lets our nodes run on the workers of
+    /// `datafusion-distributed`. Call it for the session that plans a query and for those of its
+    /// workers, at the same place among any codecs of your own. Each worker uses its own back end.
+    ///
+    /// ```
+    /// # use datafusion::execution::SessionStateBuilder;
+    /// use datafusion_accel::SessionStateBuilderExt as _;
+    /// use datafusion_distributed::{SessionStateBuilderExt as _, Worker, WorkerQueryContext};
+    ///
+    /// // Add a worker resolver to this one, as that crate describes.
+    /// let planner = SessionStateBuilder::new().with_accel_cluster().with_distributed_planner();
+    /// let worker = Worker::from_session_builder(|query: WorkerQueryContext| async {
+    ///     Ok(query.builder.with_accel_cluster().build())
+    /// });
+    /// ```
+    #[cfg(feature = "distributed")]
+    #[must_use]
+    fn with_accel_cluster(self) -> Self;
 }
 
 /// Turns the crate on in a session that exists.
@@ -66,6 +86,12 @@ impl SessionStateBuilderExt for SessionStateBuilder {
         }
         self
     }
+
+    #[cfg(feature = "distributed")]
+    fn with_accel_cluster(mut self) -> Self {
+        super::cluster::register(self.config().get_or_insert_default());
+        self.with_accel()
+    }
 }
 
 impl SessionContextExt for SessionContext {
@@ -77,7 +103,6 @@ impl SessionContextExt for SessionContext {
         if has_rule && state.config_options().extensions.get::<AccelOptions>().is_some() {
             return;
         }
-        let builder = SessionStateBuilder::new_from_existing(state.clone());
-        *state = builder.with_session_id(state.session_id().to_owned()).with_accel().build();
+        *state = builder_of(&state).with_accel().build();
     }
 }

@@ -57,6 +57,37 @@ async fn the_calls_keep_what_the_caller_has_and_are_harmless_twice() {
 }
 
 #[tokio::test]
+async fn functions_keep_the_names_that_they_have_taken() {
+    use datafusion::functions::string::upper;
+    use datafusion::functions_aggregate::min_max::max_udaf;
+
+    // Each round has its own order of the table of functions.
+    for _ in 0..20 {
+        let context = SessionContext::new();
+        context.register_udf(upper().as_ref().clone().with_aliases(["length"]));
+        context.register_udaf(max_udaf().as_ref().clone().with_aliases(["avg"]));
+        let sql = "SELECT length('ab'), char_length('ab'), avg(value), mean(value) FROM range(5)";
+        assert_eq!(Session::around(context).run(sql).await, ["AB 2 4 2.0"]);
+    }
+}
+
+#[tokio::test]
+async fn a_column_that_cannot_be_cast_gives_stocks_error_and_the_file() {
+    let session = Session::new();
+    session.create("t", "SELECT {a: 1} AS s", "").await;
+    session
+        .run(
+            "CREATE EXTERNAL TABLE u (s STRUCT<b INT>) STORED AS PARQUET LOCATION '$DIR/t.parquet'",
+        )
+        .await;
+    let error = session.try_run("SELECT s FROM u").await.unwrap_err().to_string();
+    assert!(
+        error.starts_with("Execution error: Cannot cast column 's'") && error.contains("t.parquet"),
+        "{error}"
+    );
+}
+
+#[tokio::test]
 async fn a_table_made_before_the_call_gets_the_reader() {
     let (files, context) = (Session::new(), SessionContext::new());
     files.create("t", "SELECT * FROM range(9)", "").await;
