@@ -33,8 +33,11 @@
 //! | Feature | Adds |
 //! |---|---|
 //! | none | The kernels, on Arrow alone |
-//! | `datafusion` | Everything documented here |
+//! | `datafusion` | The table provider, the plan rules and the settings |
+//! | `distributed` | `AccelCodec` and `with_accel_cluster`, for `datafusion-proto` and `datafusion-distributed` |
 //! | `cli` (default) | The `datafusion-accel` shell |
+
+#![warn(missing_docs)]
 
 #[cfg(not(all(target_endian = "little", target_pointer_width = "64")))]
 compile_error!("the kernels need a 64-bit, little-endian target");
@@ -51,6 +54,9 @@ pub mod operators;
 #[doc(hidden)]
 pub mod tools;
 
+#[cfg(feature = "distributed")]
+#[doc(inline)]
+pub use operators::AccelCodec;
 #[cfg(feature = "datafusion")]
 #[doc(inline)]
 pub use operators::{AccelOptions, AccelParquetTable, SessionContextExt, SessionStateBuilderExt};

@@ -2,12 +2,16 @@
 //! and the writes.
 
 mod card_metrics;
+#[cfg(feature = "distributed")]
+mod cluster;
 pub mod errors;
-mod hand_overs;
+pub mod inspect;
 pub mod ledger;
 pub mod listing;
 mod memory;
+mod metrics;
 mod options;
+mod rebuild;
 pub mod scan;
 mod session;
 mod sort;
@@ -15,6 +19,8 @@ mod table;
 mod type_name;
 pub mod write;
 
-pub use options::AccelOptions;
+#[cfg(feature = "distributed")]
+pub use cluster::AccelCodec;
+pub use options::{AccelOptions, Performer};
 pub use session::{SessionContextExt, SessionStateBuilderExt};
 pub use table::{ACCEL_PARQUET, AccelParquetTable, AccelTableFactory};

@@ -6,9 +6,7 @@ use std::time::Instant;
 use bytes::Bytes;
 use datafusion::common::Result;
 use datafusion::execution::TaskContext;
-use datafusion::physical_plan::metrics::{
-    Count, ExecutionPlanMetricsSet, MetricBuilder, MetricCategory, MetricType, Time,
-};
+use datafusion::physical_plan::metrics::{Count, ExecutionPlanMetricsSet, MetricCategory, Time};
 use tokio::sync::Semaphore;
 
 use super::task::spawn;
@@ -16,8 +14,8 @@ use crate::backend::budget::{Budget, Charge};
 use crate::backend::job::{Backend, CompressJob};
 use crate::format::compressed::{Method, Piece};
 use crate::operators::card_metrics::CardMetrics;
-use crate::operators::hand_overs::HandOvers;
 use crate::operators::memory::PoolBudget;
+use crate::operators::metrics::{HandOvers, summary};
 
 pub struct Compressor {
     backend: Arc<dyn Backend>,
@@ -31,10 +29,6 @@ pub struct Compressor {
     blocks: Count,
     cpu_bytes: Count,
     time: Time,
-}
-
-fn summary(metrics: &ExecutionPlanMetricsSet, category: MetricCategory) -> MetricBuilder<'_> {
-    MetricBuilder::new(metrics).with_type(MetricType::Summary).with_category(category)
 }
 
 impl Compressor {
@@ -85,7 +79,7 @@ impl Compressor {
             this.time.add_elapsed(started);
             this.blocks.add(job.blocks.len());
             this.cpu_bytes.add(bytes - done.card_bytes);
-            done.left_to_host.iter().for_each(|reason| this.hand_overs.count(reason.metric()));
+            done.left_to_host.iter().for_each(|reason| this.hand_overs.count(reason.metric().0));
             if let Some(card) = &this.card {
                 card.add(series, number, done.rounds, [done.card_bytes, bytes - done.card_bytes]);
             }

@@ -10,9 +10,7 @@ use datafusion::common::runtime::{JoinSet, SpawnedTask};
 use datafusion::common::{DataFusionError, Result};
 use datafusion::datasource::sink::DataSink;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
-use datafusion::physical_plan::metrics::{
-    Count, ExecutionPlanMetricsSet, MetricBuilder, MetricCategory, MetricType,
-};
+use datafusion::physical_plan::metrics::{Count, ExecutionPlanMetricsSet, MetricCategory};
 use datafusion::physical_plan::{DisplayAs, DisplayFormatType};
 use datafusion_datasource::file_sink_config::{FileSink, FileSinkConfig};
 use datafusion_datasource::write::demux::DemuxedStreamReceiver;
@@ -25,6 +23,7 @@ use tokio::io::AsyncWriteExt;
 
 use super::compressor::Compressor;
 use crate::format::compressed::Method;
+use crate::operators::metrics::summary;
 
 /// A kind of file whose blocks a back end compresses.
 #[async_trait]
@@ -65,10 +64,7 @@ impl Files {
         compressor: Compressor,
         metrics: &ExecutionPlanMetricsSet,
     ) -> Self {
-        let count = |name, category| {
-            let builder = MetricBuilder::new(metrics).with_type(MetricType::Summary);
-            builder.with_category(category).global_counter(name)
-        };
+        let count = |name, category| summary(metrics, category).global_counter(name);
         Self {
             config: config.clone(),
             format,

@@ -14,5 +14,6 @@ mod staging;
 mod task;
 mod text;
 
-pub use rule::AccelerateWrites;
+pub use rule::{AccelerateWrites, accelerate};
+pub use sink::AccelSink;
 pub use staging::writes_settled;

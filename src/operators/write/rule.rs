@@ -36,20 +36,7 @@ impl PhysicalOptimizerRule for AccelerateWrites {
         if !options.enabled {
             return Ok(plan);
         }
-        plan.transform_up(|node| {
-            let Some(stock) = node.downcast_ref::<DataSinkExec>() else {
-                return Ok(Transformed::no(node));
-            };
-            let Some(writer) = writer_for(stock, &options) else {
-                return Ok(Transformed::no(node));
-            };
-            let ledger = sort::ledger_of(stock.input()).or_else(|| options.new_ledger());
-            let sink = Arc::new(AccelSink::new(stock.clone(), writer, &options, ledger.as_ref()));
-            let ours =
-                DataSinkExec::new(Arc::clone(stock.input()), sink, stock.sort_order().clone());
-            Ok(Transformed::yes(Arc::new(ours) as _))
-        })
-        .data()
+        plan.transform_up(|node| Ok(accelerate(node, &options))).data()
     }
 
     fn name(&self) -> &str {
@@ -59,6 +46,18 @@ impl PhysicalOptimizerRule for AccelerateWrites {
     fn schema_check(&self) -> bool {
         true
     }
+}
+
+/// Wraps the sink of `node`, if that writes files.
+pub fn accelerate(node: Plan, options: &AccelOptions) -> Transformed<Plan> {
+    let stock = node.downcast_ref::<DataSinkExec>();
+    let Some((stock, writer)) = stock.and_then(|it| Some((it, writer_for(it, options)?))) else {
+        return Transformed::no(node);
+    };
+    let ledger = sort::ledger_of(stock.input()).or_else(|| options.new_ledger());
+    let sink = Arc::new(AccelSink::new(stock.clone(), writer, options, ledger.as_ref()));
+    let ours = DataSinkExec::new(Arc::clone(stock.input()), sink, stock.sort_order().clone());
+    Transformed::yes(Arc::new(ours))
 }
 
 /// Other sinks are left alone, since they may read back what they write.

@@ -29,9 +29,9 @@ pub enum Writer {
 
 pub struct AccelSink {
     /// Only its sink is used, which it does not give out.
-    stock: DataSinkExec,
+    pub stock: DataSinkExec,
     writer: Writer,
-    options: AccelOptions,
+    pub options: AccelOptions,
     /// If the files are ours and the back end is a card.
     card: Option<Arc<CardMetrics>>,
     metrics: ExecutionPlanMetricsSet,
@@ -55,7 +55,7 @@ impl AccelSink {
         }
     }
 
-    fn account(&self) -> Option<&Account> {
+    pub fn account(&self) -> Option<&Account> {
         self.card.as_ref()?.account.as_ref()
     }
 

@@ -7,7 +7,7 @@
 mod overflow;
 mod store;
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use datafusion::common::{DataFusionError, Result, internal_err};
 use datafusion::execution::{DiskManager, TaskContext};
@@ -19,6 +19,8 @@ use tokio::sync::{RwLock, RwLockReadGuard};
 
 use self::overflow::Overflow;
 use self::store::StagedStores;
+
+use crate::backend::lock::locked;
 
 /// Small files beyond these bytes go to the overflow.
 const HELD_BYTES: usize = 64 << 20;
@@ -102,10 +104,6 @@ impl Files {
     async fn withdraw(self) {
         stream::iter(self.list).for_each_concurrent(REQUESTS_AT_ONCE, File::withdraw).await;
     }
-}
-
-fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl File {

@@ -15,7 +15,8 @@ use object_store::{
 };
 use url::Url;
 
-use super::{File, Files, State, Upload, locked};
+use super::{File, Files, State, Upload};
+use crate::backend::lock::locked;
 
 /// What a sink is told of a file that is not stored yet.
 const HELD: PutResult = PutResult { e_tag: None, version: None };

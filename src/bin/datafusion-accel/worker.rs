@@ -1,0 +1,44 @@
+//! The `worker` subcommand.
+
+use std::io::{Write, stdout};
+use std::net::SocketAddr;
+use std::path::PathBuf;
+
+use datafusion::common::Result;
+use datafusion_accel::tools::cluster::worker::Listener;
+use datafusion_accel::tools::statement::dialect;
+use datafusion_accel::tools::workload::{Workload, begin};
+
+use crate::args::{SessionArgs, script};
+use crate::context;
+
+#[derive(Debug, clap::Args)]
+pub struct WorkerArgs {
+    /// Where to listen. Whoever can connect can read and write this user's files
+    #[arg(long, value_name = "IP:PORT", default_value = "127.0.0.1:7420")]
+    listen: SocketAddr,
+
+    /// Run this script first, to SET the back end or to give an object store its keys
+    #[arg(short, long, value_name = "FILE", value_parser = script)]
+    rc: Option<PathBuf>,
+
+    #[command(flatten)]
+    session: SessionArgs,
+}
+
+pub async fn run(args: WorkerArgs) -> Result<()> {
+    let context = context::for_scripts(&args.session, args.rc.as_slice()).await?;
+    if let Some(path) = &args.rc {
+        let mut script = Workload::read(path)?;
+        while let Some((place, sql)) = script.next_statement(dialect(&context)) {
+            let outcome = async { begin(&context, &sql?).await?.drain().await }.await;
+            outcome.map_err(|error| error.context(format!("'{}', {place}", path.display())))?;
+        }
+    }
+    let listener = Listener::bind(args.listen)?;
+    if !listener.address.ip().is_loopback() {
+        log::warn!("whoever can reach {} can read and write this user's files", listener.address);
+    }
+    writeln!(stdout(), "Listening on {}", listener.address)?;
+    listener.serve(&context).await
+}

@@ -1,0 +1,236 @@
+//! Turns our nodes into bytes and back.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use arrow::compute::SortOptions;
+use arrow::datatypes::Schema;
+use datafusion::common::{DataFusionError, Result, exec_datafusion_err, not_impl_err};
+use datafusion::datasource::sink::DataSinkExec;
+use datafusion::execution::TaskContext;
+use datafusion::physical_expr::{LexOrdering, PhysicalExpr, PhysicalSortExpr};
+use datafusion::physical_plan::empty::EmptyExec;
+use datafusion::physical_plan::projection::ProjectionExec;
+use datafusion::physical_plan::{ChildrenPropertiesMode, ExecutionPlan, ReplaceChildrenOptions};
+use datafusion_datasource::source::DataSourceExec;
+use datafusion_datasource_parquet::source::ParquetSource;
+use datafusion_proto::physical_plan::{
+    PhysicalExtensionCodec, PhysicalPlanDecodeContext, PhysicalProtoConverterExtension,
+};
+use datafusion_proto::protobuf::{PhysicalExprNode, PhysicalPlanNode};
+use prost::Message;
+
+use super::wire::{self, Kind, MARK};
+use crate::operators::AccelOptions;
+use crate::operators::scan::{AccelDataSource, AccelSource, Bounds};
+use crate::operators::sort::{AccelSortExec, SortSpec};
+use crate::operators::write::{self, AccelSink};
+
+type Plan = Arc<dyn ExecutionPlan>;
+type Expr = Arc<dyn PhysicalExpr>;
+
+/// Serialises our scans, sorts and writes for `datafusion-proto`.
+///
+/// `accel.strict` and `accel.verify_checksums` travel with each node. All other
+/// [settings](AccelOptions), and so the back end, are those of the session that decodes it.
+/// [`with_accel_cluster`](crate::SessionStateBuilderExt::with_accel_cluster) registers it with
+/// `datafusion-distributed`.
+///
+/// Functions within our nodes are looked up by their names. Plan with
+/// `datafusion.optimizer.enable_physical_uncorrelated_scalar_subquery = false`, as
+/// `datafusion-distributed` does: a codec cannot reach the value of such a subquery.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct AccelCodec;
+
+impl PhysicalExtensionCodec for AccelCodec {
+    fn try_encode(
+        &self,
+        node: Plan,
+        bytes: &mut Vec<u8>,
+        converter: &dyn PhysicalProtoConverterExtension,
+    ) -> Result<()> {
+        let encoder = Encoder(converter);
+        let sink = node
+            .downcast_ref::<DataSinkExec>()
+            .and_then(|it| it.sink().downcast_ref::<AccelSink>());
+        let (options, kind) = if let Some(scan) = AccelDataSource::of(&*node)
+            && let Some(source) = scan.source()
+        {
+            (&source.settings().options, Kind::Scan(encoder.scan(scan, source)?.into()))
+        } else if let Some(sort) = node.downcast_ref::<AccelSortExec>() {
+            (&sort.spec().options, Kind::Sort(encoder.sort(sort.spec())?.into()))
+        } else if let Some(sink) = sink {
+            (&sink.options, Kind::Write(encoder.without_input(sink.stock.clone())?.into()))
+        } else {
+            return not_impl_err!("{} is no node of datafusion-accel", node.name());
+        };
+        let AccelOptions { strict, verify_checksums, .. } = *options;
+        bytes.extend(MARK);
+        bytes.extend(wire::Node { strict, verify_checksums, kind: Some(kind) }.encode_to_vec());
+        Ok(())
+    }
+
+    fn try_decode(
+        &self,
+        bytes: &[u8],
+        inputs: &[Plan],
+        task: &TaskContext,
+        converter: &dyn PhysicalProtoConverterExtension,
+    ) -> Result<Plan> {
+        let bytes =
+            bytes.strip_prefix(MARK).ok_or_else(|| malformed("it is not of this release"))?;
+        let node = wire::Node::decode(bytes).map_err(malformed)?;
+        let mut options = AccelOptions::of(task.session_config().options());
+        (options.strict, options.verify_checksums) = (node.strict, node.verify_checksums);
+        let decoder =
+            Decoder { converter, context: PhysicalPlanDecodeContext::new(task, self), options };
+        match (node.kind, inputs) {
+            (Some(Kind::Scan(scan)), []) => decoder.scan(&scan),
+            (Some(Kind::Sort(sort)), [input]) => decoder.sort(&sort, input),
+            (Some(Kind::Write(stock)), [input]) => {
+                Ok(write::accelerate(with_input(decoder.plan(&stock)?, input)?, &decoder.options)
+                    .data)
+            }
+            _ => Err(malformed("its kind is unknown, or has another number of inputs")),
+        }
+    }
+}
+
+fn malformed(cause: impl std::fmt::Display) -> DataFusionError {
+    exec_datafusion_err!("Cannot decode a node of datafusion-accel: {cause}")
+}
+
+fn with_input(node: Plan, input: &Plan) -> Result<Plan> {
+    let options = ReplaceChildrenOptions::new(ChildrenPropertiesMode::Recompute);
+    node.replace_children(vec![Arc::clone(input)], options)
+}
+
+struct Encoder<'a>(&'a dyn PhysicalProtoConverterExtension);
+
+impl Encoder<'_> {
+    fn scan(&self, scan: &AccelDataSource, source: &AccelSource) -> Result<wire::Scan> {
+        let (mut files, settings) = (scan.0.clone(), source.settings());
+        // The stock node would drop these without a word, and give other rows.
+        if files.expr_adapter_factory.is_some() {
+            return not_impl_err!("A scan with an expression adapter cannot be serialised");
+        }
+        if !files.file_source.table_schema().virtual_columns().is_empty() {
+            return not_impl_err!(
+                "A scan with file_row_index() or a virtual column cannot be serialised"
+            );
+        }
+        files.file_source = Arc::new(source.stock().clone());
+        let read_order = settings.order.as_ref().map(|order| order.keys()).unwrap_or_default();
+        Ok(wire::Scan {
+            preserve_order: files.preserve_order,
+            stock: self.plan(DataSourceExec::from_data_source(files))?,
+            conditions: settings
+                .conditions
+                .iter()
+                .map(|it| self.expr(it))
+                .collect::<Result<_>>()?,
+            believes_bounds: settings.bounds == Bounds::Believed,
+            read_order: self.keys(read_order)?,
+        })
+    }
+
+    fn sort(&self, spec: &SortSpec) -> Result<wire::Sort> {
+        Ok(wire::Sort {
+            keys: self.keys(&spec.ordering)?,
+            fetch: spec.fetch.map(|rows| rows as u64),
+            preserve_partitioning: spec.preserve_partitioning,
+            projection: spec.projection.clone().map(|it| self.without_input(it)).transpose()?,
+            filter: spec.filter.clone().map(|it| self.expr(&(it as Expr))).transpose()?,
+        })
+    }
+
+    fn without_input(&self, node: impl ExecutionPlan) -> Result<PhysicalPlanNode> {
+        let empty: Plan = Arc::new(EmptyExec::new(node.children()[0].schema()));
+        self.plan(with_input(Arc::new(node), &empty)?)
+    }
+
+    fn keys(&self, keys: &[PhysicalSortExpr]) -> Result<Vec<wire::SortKey>> {
+        let encode = |key: &PhysicalSortExpr| {
+            let SortOptions { descending, nulls_first } = key.options;
+            Ok(wire::SortKey { expr: self.expr(&key.expr)?, descending, nulls_first })
+        };
+        keys.iter().map(encode).collect()
+    }
+
+    fn plan(&self, plan: Plan) -> Result<PhysicalPlanNode> {
+        self.0.execution_plan_to_proto(&plan, &AccelCodec)
+    }
+
+    fn expr(&self, expr: &Expr) -> Result<PhysicalExprNode> {
+        self.0.physical_expr_to_proto(expr, &AccelCodec)
+    }
+}
+
+struct Decoder<'a> {
+    converter: &'a dyn PhysicalProtoConverterExtension,
+    context: PhysicalPlanDecodeContext<'a>,
+    options: AccelOptions,
+}
+
+impl Decoder<'_> {
+    fn scan(&self, scan: &wire::Scan) -> Result<Plan> {
+        let stock = self.plan(&scan.stock)?;
+        let read_order = self.keys(&scan.read_order, &stock.schema())?;
+        let parts = stock
+            .downcast_ref::<DataSourceExec>()
+            .and_then(|it| it.downcast_to_file_source::<ParquetSource>());
+        let (files, stock) = parts.ok_or_else(|| malformed("its scan is not of Parquet"))?;
+        let schema = files.file_source.table_schema().table_schema();
+        let conditions =
+            scan.conditions.iter().map(|it| self.expr(it, schema)).collect::<Result<_>>()?;
+        let config = self.context.task_ctx().session_config().options();
+        let source = AccelSource::new(stock, self.options.clone(), config)
+            .with_conditions(conditions)
+            .with_read_order(&read_order)
+            .with_bounds(if scan.believes_bounds { Bounds::Believed } else { Bounds::Doubted })
+            .in_ledger(self.options.new_ledger().as_ref());
+        let mut files = files.clone();
+        (files.file_source, files.preserve_order) = (Arc::new(source), scan.preserve_order);
+        Ok(DataSourceExec::from_data_source(AccelDataSource(files)))
+    }
+
+    fn sort(&self, sort: &wire::Sort, input: &Plan) -> Result<Plan> {
+        let schema = &input.schema();
+        let projection = |node| {
+            let projection = self.plan(node)?.downcast_ref::<ProjectionExec>().cloned();
+            projection.ok_or_else(|| malformed("its projection is none"))
+        };
+        let filter = |node| {
+            let filter: Arc<dyn Any + Send + Sync> = self.expr(node, schema)?;
+            filter.downcast().map_err(|_| malformed("its filter is not dynamic"))
+        };
+        let ordering = LexOrdering::new(self.keys(&sort.keys, schema)?);
+        let spec = SortSpec {
+            ordering: ordering.ok_or_else(|| malformed("its sort has no key"))?,
+            fetch: sort.fetch.map(|rows| rows as usize),
+            preserve_partitioning: sort.preserve_partitioning,
+            projection: sort.projection.as_ref().map(projection).transpose()?,
+            filter: sort.filter.as_ref().map(filter).transpose()?,
+            options: self.options.clone(),
+            card: self.options.card_metrics(self.options.new_ledger().as_ref()),
+        };
+        Ok(Arc::new(AccelSortExec::try_new(Arc::clone(input), spec)?))
+    }
+
+    fn keys(&self, keys: &[wire::SortKey], schema: &Schema) -> Result<Vec<PhysicalSortExpr>> {
+        let decode = |key: &wire::SortKey| {
+            let options = SortOptions::new(key.descending, key.nulls_first);
+            Ok(PhysicalSortExpr::new(self.expr(&key.expr, schema)?, options))
+        };
+        keys.iter().map(decode).collect()
+    }
+
+    fn plan(&self, node: &PhysicalPlanNode) -> Result<Plan> {
+        self.converter.proto_to_execution_plan(node, &self.context)
+    }
+
+    fn expr(&self, node: &PhysicalExprNode, schema: &Schema) -> Result<Expr> {
+        self.converter.proto_to_physical_expr(node, schema, &self.context)
+    }
+}
