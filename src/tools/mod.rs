@@ -1,7 +1,11 @@
 //! What the shell and the subcommands do. The binary only parses their arguments and prints their results.
 
+pub mod advise;
 pub mod chart;
+pub mod cluster;
 pub mod papers;
 pub mod script;
+pub mod statement;
 pub mod tpch;
 pub mod tune;
+pub mod workload;

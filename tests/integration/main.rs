@@ -1,20 +1,29 @@
 //! The tests that need DataFusion. They are one binary, so that it is linked once.
 
+mod advise;
+mod cluster;
 mod damage;
 mod device;
 mod differential;
+mod faults;
 mod filters;
 mod home;
 mod model;
+#[cfg(unix)]
+mod page;
 mod plans;
 mod pruning;
 mod resources;
+mod s3;
 mod shell;
+#[cfg(target_os = "linux")]
+mod soak;
 mod sort;
 mod sort_differential;
 mod sql;
 mod support;
 #[path = "../../src/backend/testing/virtual_card.rs"]
 mod virtual_card;
+mod watched;
 mod ways_in;
 mod write;

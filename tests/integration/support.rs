@@ -1,5 +1,6 @@
 //! Sessions, files and plans for the tests.
 
+use std::io::Write;
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
@@ -94,6 +95,17 @@ pub fn on_virtual_card(image_settings: &str) -> Option<(Vec<String>, NamedTempFi
         "accel.backend=device".to_owned(),
     ];
     Some((settings, image))
+}
+
+/// The value of the `variable` that names an outside tool. Without it, says that `test` is left out.
+pub fn tool(variable: &str, test: &str) -> Option<String> {
+    let value = std::env::var(variable).ok();
+    if value.is_none() {
+        // Past the harness, which hides what a test that passes has printed.
+        let note = format!("\nLeft out: {test}. .ci/run sets {variable}, and runs it.\n");
+        drop(std::io::stderr().write_all(note.as_bytes()));
+    }
+    value
 }
 
 /// The same on every machine.

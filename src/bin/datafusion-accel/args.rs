@@ -1,45 +1,15 @@
-//! The command line.
+//! The shell's flags, and what the subcommands share of them.
 
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
 use clap::builder::NonEmptyStringValueParser;
+use datafusion_accel::tools::cluster;
 use datafusion_cli::object_storage::instrumented::InstrumentedObjectStoreMode;
 use datafusion_cli::pool_type::PoolType;
 use datafusion_cli::print_format::PrintFormat;
 use datafusion_cli::print_options::MaxRows;
-
-use crate::boards::BoardsArgs;
-use crate::devices::DevicesArgs;
-use crate::papers::PapersArgs;
-use crate::tpch::TpchArgs;
-use crate::tune::TuneArgs;
-
-/// A SQL shell for Apache DataFusion with a fast Parquet reader.
-///
-/// It exits with 1 if a statement failed, and with 2 on bad usage.
-#[derive(Debug, clap::Parser)]
-#[command(version, args_conflicts_with_subcommands = true)]
-pub struct Args {
-    #[command(subcommand)]
-    pub subcommand: Option<Subcommand>,
-    #[command(flatten)]
-    pub shell: ShellArgs,
-}
-
-#[derive(Debug, clap::Subcommand)]
-pub enum Subcommand {
-    /// Run TPC-H with acceleration on and off, and check the answers
-    Tpch(TpchArgs),
-    /// List the built-in boards, or print one to edit
-    Boards(BoardsArgs),
-    /// Rebuild the papers' experiments on the model, and compare the figures
-    Papers(PapersArgs),
-    /// Find the best merge tree for a board, and write it as a board file
-    Tune(TuneArgs),
-    /// List the FPGA cards that XRT finds
-    Devices(DevicesArgs),
-}
+use url::Url;
 
 #[derive(Debug, clap::Args)]
 pub struct ShellArgs {
@@ -59,14 +29,6 @@ pub struct ShellArgs {
     #[arg(short, long, num_args = 0.., value_name = "FILE", value_parser = script, conflicts_with = "file")]
     pub rc: Option<Vec<PathBuf>>,
 
-    /// The folder that relative paths start from
-    #[arg(short = 'p', long, value_name = "DIR", value_parser = folder)]
-    pub data_path: Option<PathBuf>,
-
-    /// The rows of a batch
-    #[arg(short, long, value_name = "ROWS")]
-    pub batch_size: Option<NonZeroUsize>,
-
     /// How to print results
     #[arg(long, value_enum, default_value_t = PrintFormat::Automatic)]
     pub format: PrintFormat,
@@ -83,6 +45,29 @@ pub struct ShellArgs {
     #[arg(long)]
     pub color: bool,
 
+    /// Run queries on these workers, such as host-a:7420,host-b:7420
+    #[arg(long, value_name = "ADDRESSES", num_args = 1.., value_delimiter = ',', value_parser = cluster::address)]
+    pub workers: Vec<Url>,
+
+    /// Report object store requests: disabled, summary or trace
+    #[arg(long, value_name = "MODE", default_value_t = InstrumentedObjectStoreMode::Disabled)]
+    pub object_store_profiling: InstrumentedObjectStoreMode,
+
+    #[command(flatten)]
+    pub session: SessionArgs,
+}
+
+// The flags that shape a session. A doc comment would replace the help of each command that has them.
+#[derive(Debug, clap::Args)]
+pub struct SessionArgs {
+    /// The folder that relative paths start from
+    #[arg(short = 'p', long, value_name = "DIR", value_parser = folder)]
+    pub data_path: Option<PathBuf>,
+
+    /// The rows of a batch
+    #[arg(short, long, value_name = "ROWS")]
+    pub batch_size: Option<NonZeroUsize>,
+
     /// The size of the memory pool, such as 10g; unlimited by default
     #[arg(short, long, value_name = "SIZE", value_parser = size)]
     pub memory_limit: Option<usize>,
@@ -98,10 +83,6 @@ pub struct ShellArgs {
     /// The disk space for spilling, such as 10g; 100g by default
     #[arg(short, long, value_name = "SIZE", value_parser = size)]
     pub disk_limit: Option<usize>,
-
-    /// Report object store requests: disabled, summary or trace
-    #[arg(long, value_name = "MODE", default_value_t = InstrumentedObjectStoreMode::Disabled)]
-    pub object_store_profiling: InstrumentedObjectStoreMode,
 }
 
 impl ShellArgs {
@@ -112,12 +93,23 @@ impl ShellArgs {
 }
 
 /// A file or a pipe. The path is made absolute, since `--data-path` changes the working folder.
-fn script(path: &str) -> Result<PathBuf, String> {
+pub fn script(path: &str) -> Result<PathBuf, String> {
     match std::fs::metadata(path) {
         Ok(metadata) if metadata.is_dir() => Err("it is a folder".to_owned()),
         outcome => {
             outcome.and_then(|_| std::path::absolute(path)).map_err(|error| error.to_string())
         }
+    }
+}
+
+/// A file to write when the work is done. What can be checked of it is checked before.
+pub fn output(path: &str) -> Result<PathBuf, String> {
+    match std::path::absolute(path).map_err(|error| error.to_string())? {
+        path if path.is_dir() => Err("it is a folder".to_owned()),
+        path if !path.parent().is_some_and(Path::is_dir) => {
+            Err("its folder does not exist".to_owned())
+        }
+        path => Ok(path),
     }
 }
 

@@ -1,6 +1,7 @@
 //! Builds the shell's session as `datafusion-cli` builds its own, with our reader in it.
 
 use std::num::NonZeroUsize;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use datafusion::common::Result;
@@ -28,16 +29,30 @@ use object_store::ObjectStore;
 use object_store::local::LocalFileSystem;
 use url::Url;
 
-use crate::args::ShellArgs;
+use crate::args::SessionArgs;
 use crate::environment::options_from_env;
 
-pub async fn for_shell(
-    args: &ShellArgs,
+/// Enters the folder that relative paths start from, and begins a session there.
+pub fn builder(
+    args: &SessionArgs,
     stores: Arc<InstrumentedObjectStoreRegistry>,
-) -> Result<SessionContext> {
-    let builder = SessionStateBuilder::new()
-        .with_config(config(args)?)
-        .with_runtime_env(runtime(args, stores)?);
+    scripts_use_stdin: bool,
+) -> Result<SessionStateBuilder> {
+    args.data_path.iter().try_for_each(std::env::set_current_dir)?;
+    let config = config(args, scripts_use_stdin)?;
+    Ok(SessionStateBuilder::new().with_config(config).with_runtime_env(runtime(args, stores)?))
+}
+
+/// The session of a subcommand that runs `scripts`.
+pub async fn for_scripts(args: &SessionArgs, scripts: &[PathBuf]) -> Result<SessionContext> {
+    finish(builder(args, Arc::default(), has_stdin(scripts))?).await
+}
+
+pub fn has_stdin(scripts: &[PathBuf]) -> bool {
+    scripts.iter().any(|path| is_stdin_location(&path.to_string_lossy()))
+}
+
+pub async fn finish(builder: SessionStateBuilder) -> Result<SessionContext> {
     let mut state = builder.with_default_features().with_accel().build();
     state.register_file_format(Arc::new(NamingFormatFactory::of(&state)), true)?;
 
@@ -57,7 +72,7 @@ pub async fn for_shell(
     Ok(context)
 }
 
-fn config(args: &ShellArgs) -> Result<SessionConfig> {
+fn config(args: &SessionArgs, scripts_use_stdin: bool) -> Result<SessionConfig> {
     let mut options = options_from_env()?;
     if std::env::var_os("DATAFUSION_EXPLAIN_FORMAT").is_none() {
         options.explain.format = ExplainFormat::Tree;
@@ -69,14 +84,14 @@ fn config(args: &ShellArgs) -> Result<SessionConfig> {
     if let Some(rows) = args.batch_size {
         config = config.with_batch_size(rows.get());
     }
-    if args.is_repl() || args.file.iter().any(|path| is_stdin_location(&path.to_string_lossy())) {
+    if scripts_use_stdin {
         config = config.with_extension(Arc::new(StdinCarriesCommands));
     }
     Ok(config)
 }
 
 fn runtime(
-    args: &ShellArgs,
+    args: &SessionArgs,
     stores: Arc<InstrumentedObjectStoreRegistry>,
 ) -> Result<Arc<RuntimeEnv>> {
     fn tracked(pool: impl MemoryPool, consumers: usize) -> Arc<dyn MemoryPool> {

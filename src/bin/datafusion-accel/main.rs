@@ -1,25 +1,30 @@
 //! A SQL shell that stands in for `datafusion-cli`, and the subcommands.
 
+mod advise;
 mod args;
 mod boards;
+mod command_line;
 mod context;
 mod devices;
 mod environment;
+mod inputs;
 mod interrupt;
 mod output;
 mod papers;
+mod progress;
 mod repl;
+mod report;
 mod shell;
-mod statement;
 mod tpch;
 mod tune;
+mod worker;
 
 use std::process::ExitCode;
 
 use clap::Parser;
 use datafusion_accel::operators::errors::is_catching;
 
-use crate::args::{Args, Subcommand};
+use crate::command_line::{Args, Subcommand};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -33,11 +38,13 @@ async fn main() -> ExitCode {
     let args = Args::parse();
     let outcome = match args.subcommand {
         Some(Subcommand::Tpch(args)) => tpch::run(args).await,
+        Some(Subcommand::Advise(args)) => advise::run(args).await,
         Some(Subcommand::Boards(args)) => boards::run(args).map(|()| true),
         Some(Subcommand::Papers(args)) => papers::run(args).await.map(|()| true),
-        Some(Subcommand::Tune(args)) => tune::run(args).map(|()| true),
+        Some(Subcommand::Tune(args)) => tune::run(args).await,
         Some(Subcommand::Devices(args)) => devices::run(args).await,
-        None => shell::run(args.shell).await,
+        Some(Subcommand::Worker(args)) => worker::run(args).await.map(|()| true),
+        None => inputs::run(args.shell).await,
     };
     match outcome {
         Ok(true) => ExitCode::SUCCESS,

@@ -12,11 +12,10 @@ use datafusion::execution::memory_pool::MemoryConsumer;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_plan::execution_plan::EmissionType;
 use datafusion::physical_plan::{ExecutionPlanProperties, execute_stream};
+use datafusion_accel::tools::statement::Planned;
 use datafusion_cli::print_format::PrintFormat;
 use datafusion_cli::print_options::{MaxRows, PrintOptions};
 use futures::TryStreamExt;
-
-use crate::statement::Planned;
 
 /// Whether the reader of our output has gone, which is no failure.
 pub fn is_closed_pipe(error: &DataFusionError) -> bool {

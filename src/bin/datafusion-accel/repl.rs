@@ -1,6 +1,7 @@
 //! The interactive prompt.
 
 use datafusion::common::{DataFusionError, Result};
+use datafusion_accel::tools::script::Script;
 use datafusion_cli::helper::CliHelper;
 use rustyline::Editor;
 use rustyline::error::ReadlineError;
@@ -22,7 +23,7 @@ pub async fn run(shell: &mut Shell) -> Result<()> {
             Ok(entry) => {
                 editor.add_history_entry(entry.trim_end()).map_err(terminal_error)?;
                 tokio::select! {
-                    flow = shell.run_text(&entry) => if flow.is_break() { break },
+                    flow = shell.run_script(Script::typed(&entry)) => if flow.is_break() { break },
                     _ = tokio::signal::ctrl_c() => println!("^C"),
                 }
             }

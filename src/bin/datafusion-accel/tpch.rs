@@ -4,13 +4,20 @@ use std::io::{Write, stdout};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
+use clap::error::ErrorKind::ArgumentConflict;
 use datafusion::common::Result;
+use datafusion_accel::tools::advise::Advisor;
+use datafusion_accel::tools::cluster;
 use datafusion_accel::tools::tpch::{Benchmark, DataSet, Layout, Outcome, QUERY_COUNT};
 use indicatif::{ProgressBar, ProgressStyle};
+use url::Url;
 
 use crate::environment::options_from_env;
+use crate::progress::Progress;
+use crate::report::ReportArgs;
 
 #[derive(Debug, clap::Args)]
+#[command(group = clap::ArgGroup::new("modelled").args(["backend", "report", "format"]).multiple(true))]
 pub struct TpchArgs {
     /// The scale factor; 1 is six million line items, and is checked against the official answers
     #[arg(long, default_value_t = 1.0, value_parser = scale)]
@@ -32,16 +39,23 @@ pub struct TpchArgs {
     /// What does the work: cpu, the model of a card, or a device [default: cpu]
     #[arg(long, value_name = "NAME", value_parser = ["cpu", "model", "device"])]
     backend: Option<String>,
-    /// The card to model: a built-in board or a board file [default: u280]
-    #[arg(long, value_name = "BOARD", requires = "backend")]
-    board: Option<String>,
+    /// The card to model: a built-in board or a board file; a report can have several [default: u280]
+    #[arg(long = "board", value_name = "BOARD", num_args = 1.., requires = "modelled")]
+    boards: Vec<String>,
     /// A setting for both runs, such as datafusion.execution.target_partitions=4
     #[arg(long = "set", value_name = "SETTING", num_args = 1.., value_parser = setting)]
     settings: Vec<(String, String)>,
 
+    /// Run queries on these workers, such as host-a:7420,host-b:7420
+    #[arg(long, value_name = "ADDRESSES", num_args = 1.., value_delimiter = ',', value_parser = cluster::address, conflicts_with_all = ["backend", "report", "format"])]
+    workers: Vec<Url>,
+
     /// How often to run each query each way; the best time counts
     #[arg(long, default_value = "3")]
     runs: NonZeroUsize,
+
+    #[command(flatten)]
+    report: ReportArgs,
 }
 
 fn scale(text: &str) -> Result<f64, String> {
@@ -66,24 +80,70 @@ fn setting(text: &str) -> Result<(String, String), String> {
     Ok((name.trim().to_owned(), unquoted.unwrap_or(value).to_owned()))
 }
 
-/// Prints a line for each query, and says whether every answer was right.
-pub async fn run(args: TpchArgs) -> Result<bool> {
-    let flags = [("accel.backend", args.backend), ("accel.board", args.board.clone())];
-    let flags = flags.into_iter().filter_map(|(name, value)| Some((name.to_owned(), value?)));
-    let mut benchmark =
-        Benchmark::new(options_from_env()?, &flags.chain(args.settings).collect::<Vec<_>>())
-            .await?;
-    let data = DataSet::locate(args.data, args.scale, args.layout)?;
-    generate(&data)?;
-    benchmark.load(&data).await?;
+impl TpchArgs {
+    /// What makes no sense, of the things that clap cannot check.
+    fn conflict(&self) -> Option<&'static str> {
+        match self.report.is_asked_for() {
+            true if self.backend.as_deref() == Some("device") => {
+                Some("a report is of cpu and the model, and has no --backend device")
+            }
+            false if self.boards.len() > 1 => {
+                Some("only a report (--report or --format) can have several boards")
+            }
+            _ => None,
+        }
+    }
 
+    fn queries(&self) -> Vec<usize> {
+        if self.queries.is_empty() { (1..=QUERY_COUNT).collect() } else { self.queries.clone() }
+    }
+
+    /// The benchmark with its data, after `flags` and then the other settings have been applied.
+    async fn load(&self, flags: &[(&str, Option<&String>)]) -> Result<(Benchmark, DataSet)> {
+        let flags =
+            flags.iter().filter_map(|&(name, value)| Some((name.to_owned(), value?.clone())));
+        let settings: Vec<_> = flags.chain(self.settings.clone()).collect();
+        let mut benchmark = Benchmark::new(options_from_env()?, &settings, &self.workers).await?;
+        let data = DataSet::locate(self.data.clone(), self.scale, self.layout)?;
+        generate(&data)?;
+        benchmark.load(&data).await?;
+        Ok((benchmark, data))
+    }
+}
+
+/// Says whether every answer was right.
+pub async fn run(args: TpchArgs) -> Result<bool> {
+    if let Some(conflict) = args.conflict() {
+        clap::Error::raw(ArgumentConflict, format!("{conflict}\n")).exit();
+    }
+    if args.report.is_asked_for() { advise(args).await } else { race(args).await }
+}
+
+async fn advise(args: TpchArgs) -> Result<bool> {
+    let mut advisor = Advisor::new(&args.boards, args.runs)?;
+    let ((benchmark, _), queries) = (args.load(&[]).await?, args.queries());
+    let bar = Progress::new(queries.len() + 1);
+    for number in queries {
+        bar.step(&format!("query {number}"));
+        benchmark.advise(number, &mut advisor).await;
+    }
+    let report =
+        advisor.finish(format!("TPC-H at scale {}", args.scale), &|step| bar.step(step)).await;
+    drop(bar);
+    args.report.give(&report)
+}
+
+/// Prints a line for each query.
+async fn race(args: TpchArgs) -> Result<bool> {
+    let (board, queries) = (args.boards.first(), args.queries());
+    let (benchmark, data) =
+        args.load(&[("accel.backend", args.backend.as_ref()), ("accel.board", board)]).await?;
     writeln!(stdout(), "TPC-H scale {} in {}", args.scale, data.folder().display())?;
-    let queries = if args.queries.is_empty() { (1..=QUERY_COUNT).collect() } else { args.queries };
     let mut outcomes = Vec::new();
     for &number in &queries {
         let outcome = benchmark.run(number, args.runs).await?;
         if outcomes.is_empty() {
-            print_heading(&outcome, args.runs, args.board.as_deref())?;
+            print_heading(&outcome, args.runs, board.map(String::as_str))?;
         }
         let answer =
             outcome.fault.as_ref().map_or("ok".to_owned(), |fault| format!("WRONG: {fault}"));

@@ -1,32 +1,47 @@
 //! The `tune` subcommand: its arguments and its report.
 
+use std::fs::File;
 use std::io::{Write, stdout};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use datafusion::common::{Result, exec_datafusion_err};
+use datafusion::common::{Result, exec_datafusion_err, exec_err};
 use datafusion_accel::backend::card::model::board::{Board, DEFAULT_BOARD};
-use datafusion_accel::tools::tune::{Candidate, rewrite, search};
+use datafusion_accel::operators::write::writes_settled;
+use datafusion_accel::tools::tune::counts::{Design, Jobs};
+use datafusion_accel::tools::tune::file::{Key, rewrite};
+use datafusion_accel::tools::tune::trees::{Candidate, search};
+use datafusion_accel::tools::workload::Workload;
+
+use crate::args::{SessionArgs, script};
+use crate::context;
+use crate::interrupt::exit_on_ctrl_c;
+use crate::progress::Progress;
 
 const SHOWN: usize = 5;
 
 #[derive(Debug, clap::Args)]
 pub struct TuneArgs {
-    /// A built-in board or a board file, with a sorter
+    /// The built-in board or board file to start from
     #[arg(long, default_value = DEFAULT_BOARD)]
     board: String,
-    /// The records to sort, such as 1000000 or 2e9
-    #[arg(long, value_name = "COUNT", value_parser = count)]
-    records: u64,
+    /// Search the engine counts for this script, which runs once, on the model
+    #[arg(long, value_name = "FILE", value_parser = script, conflicts_with_all = ["records", "record_bytes", "max_leaves"])]
+    workload: Option<PathBuf>,
+    /// Search the merge trees for this many records, such as 1000000 or 2e9
+    #[arg(long, value_name = "COUNT", value_parser = count, required_unless_present = "workload")]
+    records: Option<u64>,
     /// The bytes of a record
-    #[arg(long, value_name = "BYTES", value_parser = one_of(&["4", "8", "16", "32", "64"]))]
-    record_bytes: usize,
+    #[arg(long, value_name = "BYTES", value_parser = one_of(&["4", "8", "16", "32", "64"]), required_unless_present = "workload")]
+    record_bytes: Option<usize>,
     /// The most leaves that can be routed, in place of the board's own cap
     #[arg(long, value_name = "COUNT", value_parser = one_of(&["2", "4", "8", "16", "32", "64", "128", "256", "512", "1024"]))]
     max_leaves: Option<usize>,
     /// Where to write the best board [default: NAME-tuned.toml, unless that exists]
     #[arg(long, value_name = "FILE")]
     output: Option<PathBuf>,
+    #[command(flatten)]
+    session: SessionArgs,
 }
 
 fn one_of(numbers: &'static [&'static str]) -> impl TypedValueParser<Value = usize> {
@@ -44,15 +59,79 @@ fn count(text: &str) -> Result<u64, String> {
         .ok_or_else(|| "expected a whole number from 2 to 1e15".to_owned())
 }
 
-pub fn run(args: TuneArgs) -> Result<()> {
+/// Says whether every statement of the workload ran.
+pub async fn run(args: TuneArgs) -> Result<bool> {
     let (board, text) =
         Board::load_with_text(&args.board).map_err(|error| exec_datafusion_err!("{error}"))?;
-    let candidates = search(&board, args.records, args.record_bytes, args.max_leaves)?;
+    let name = args.output.clone().unwrap_or_else(|| format!("{}-tuned.toml", board.name).into());
+    // The workload may run in another folder, and for a long time.
+    let path = std::path::absolute(&name)?;
+    let cannot = |cause: std::io::Error| {
+        exec_datafusion_err!(
+            "Cannot write '{}': {cause}; name a file with --output",
+            name.display()
+        )
+    };
+    if args.workload.is_some() && args.output.is_none() && path.exists() {
+        return Err(cannot(std::io::ErrorKind::AlreadyExists.into()));
+    }
+    let (keys, winner, all_ran) = match (&args.workload, args.records.zip(args.record_bytes)) {
+        (Some(workload), _) => for_workload(&args, workload, &board).await?,
+        (None, Some((records, bytes))) => for_sort(&args, records, bytes, &board)?,
+        (None, None) => return exec_err!("pass --workload, or --records and --record-bytes"),
+    };
+    let tuned = rewrite(&text, &keys, &winner)?;
+    let file = if args.output.is_some() { File::create(&path) } else { File::create_new(&path) };
+    file.and_then(|mut file| file.write_all(tuned.as_bytes())).map_err(cannot)?;
+    writeln!(stdout(), "\nWrote the first to '{}'.", name.display())?;
+    Ok(all_ran)
+}
+
+/// The best board with the keys that make it so, and whether every statement ran.
+type Winner = (Vec<Key>, Board, bool);
+
+async fn for_workload(args: &TuneArgs, path: &Path, board: &Board) -> Result<Winner> {
+    let workload = Workload::read(path)?;
+    let context = context::for_scripts(&args.session, &[path.to_owned()]).await?;
+    let bar = Progress::new(workload.length + 1);
+    let jobs =
+        exit_on_ctrl_c(Jobs::record(&context, workload, board, &|step| bar.step(step))).await;
+    writes_settled().await;
+    bar.step("the search");
+    let designs = jobs.search(board);
+    drop(bar);
+    jobs.failures.iter().for_each(|(place, error)| eprintln!("{place}: FAILED: {error}"));
+    let (mut designs, own) = (designs?, jobs.on(board.clone()));
+
+    let mut out = stdout().lock();
+    let (count, name) = (designs.len(), &args.board);
+    writeln!(
+        out,
+        "Modelled by replay: the best of the {count} designs that fit '{name}', and then its own.\n"
+    )?;
+    own.keys.iter().try_for_each(|key| write!(out, "{}  ", key.table))?;
+    writeln!(out, "modelled ms  speed-up     LUTs  BRAMs  URAMs")?;
+    for Design { board, keys, modelled_seconds } in designs.iter().take(SHOWN).chain([&own]) {
+        keys.iter().try_for_each(|key| write!(out, "{:>1$}  ", key.value, key.table.len()))?;
+        let (area, gain) = (board.area(), own.modelled_seconds / modelled_seconds);
+        let milliseconds = 1e3 * modelled_seconds;
+        writeln!(
+            out,
+            "{milliseconds:>11.3}{gain:>9.2}x{:>9}{:>7}{:>7}",
+            area.luts, area.brams, area.urams
+        )?;
+    }
+    let Design { board, keys, .. } = designs.swap_remove(0);
+    Ok((keys, board, jobs.failures.is_empty()))
+}
+
+fn for_sort(args: &TuneArgs, records: u64, record_bytes: usize, board: &Board) -> Result<Winner> {
+    let candidates = search(board, records, record_bytes, args.max_leaves)?;
     let mut out = stdout().lock();
     writeln!(
         out,
-        "Modelled by formula, for {} records of {} bytes on '{}'. The area is the whole design's.\n",
-        args.records, args.record_bytes, args.board
+        "Modelled by formula, for {records} records of {record_bytes} bytes on '{}'. The area is the whole design's.\n",
+        args.board
     )?;
     writeln!(
         out,
@@ -61,7 +140,7 @@ pub fn run(args: TuneArgs) -> Result<()> {
     for Candidate { board, sorter, prediction, leaf_limit } in candidates.iter().take(SHOWN) {
         let (tree, area) =
             (format!("({}, {})", sorter.records_per_cycle, sorter.leaves), board.area());
-        let rate = args.records as f64 * args.record_bytes as f64 / prediction.seconds / 1e9;
+        let rate = records as f64 * record_bytes as f64 / prediction.seconds / 1e9;
         writeln!(
             out,
             "{:>5}{:>8}  {tree:<12}{:>6}{:>12.6}{rate:>8.2}{:>9}{:>7}  {:<13}{}",
@@ -75,18 +154,5 @@ pub fn run(args: TuneArgs) -> Result<()> {
             leaf_limit.unwrap_or("nothing")
         )?;
     }
-    let tuned = rewrite(&text, &candidates[0])?;
-    let path = args.output.clone().unwrap_or_else(|| format!("{}-tuned.toml", board.name).into());
-    let file = if args.output.is_some() {
-        std::fs::File::create(&path)
-    } else {
-        std::fs::File::create_new(&path)
-    };
-    file.and_then(|mut file| file.write_all(tuned.as_bytes())).map_err(|cause| {
-        exec_datafusion_err!(
-            "Cannot write '{}': {cause}; name a file with --output",
-            path.display()
-        )
-    })?;
-    Ok(writeln!(out, "\nWrote the first to '{}'.", path.display())?)
+    Ok((candidates[0].keys(), candidates[0].board.clone(), true))
 }

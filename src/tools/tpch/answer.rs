@@ -4,7 +4,6 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::DataType;
 use arrow::util::display::array_value_to_string;
 use datafusion::common::Result;
-use datafusion::logical_expr::LogicalPlan;
 
 type Row = Vec<String>;
 
@@ -17,18 +16,6 @@ pub struct Answer {
     types: Vec<DataType>,
     /// The columns that the rows are ordered by. Rows that tie on them may come in any order.
     sort_keys: Vec<usize>,
-}
-
-/// The output columns that `plan` orders by.
-pub fn sort_keys(plan: &LogicalPlan) -> Vec<usize> {
-    match plan {
-        LogicalPlan::Limit(limit) => sort_keys(&limit.input),
-        LogicalPlan::Sort(sort) => {
-            let columns = sort.expr.iter().map(|key| key.expr.try_as_col());
-            columns.map_while(|column| plan.schema().maybe_index_of_column(column?)).collect()
-        }
-        _ => Vec::new(),
-    }
 }
 
 impl Answer {

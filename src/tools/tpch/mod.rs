@@ -10,17 +10,23 @@ use std::time::{Duration, Instant};
 
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::{Result, exec_err};
-use datafusion::logical_expr::{LogicalPlan, SetVariable, Statement};
+use datafusion::execution::SessionStateBuilder;
 use datafusion::physical_plan::{ExecutionPlan, collect};
 use datafusion::prelude::{ParquetReadOptions, SessionContext};
+use url::Url;
 
 use self::answer::Answer;
 pub use self::data::{DataSet, Layout, Table};
-pub use self::queries::QUERY_COUNT;
-use crate::SessionContextExt;
+pub use self::queries::{QUERY_COUNT, sql};
+use super::advise::Advisor;
+use super::advise::answer::sort_keys;
+use super::advise::report::Source;
+use super::cluster::with_workers;
+use super::statement::set;
+use crate::SessionStateBuilderExt;
 use crate::backend::card::model::board::Board;
 use crate::backend::card::model::replay::Estimate;
-use crate::operators::scan::ledger_of;
+use crate::operators::inspect::ledger_of;
 
 /// How one query went.
 pub struct Outcome {
@@ -53,13 +59,18 @@ pub struct Benchmark {
 }
 
 impl Benchmark {
-    /// A session with `options`, and then `settings` applied as `SET` would.
-    pub async fn new(options: ConfigOptions, settings: &[(String, String)]) -> Result<Self> {
-        let benchmark =
-            Self { context: SessionContext::new_with_config(options.into()), scale: 1.0 };
-        benchmark.context.enable_accel();
+    /// A session with `options`, and then `settings` applied as `SET` would. Both runs use any `workers`.
+    pub async fn new(
+        options: ConfigOptions,
+        settings: &[(String, String)],
+        workers: &[Url],
+    ) -> Result<Self> {
+        let builder =
+            SessionStateBuilder::new().with_config(options.into()).with_default_features();
+        let context = with_workers(builder.with_accel(), workers).build().into();
+        let benchmark = Self { context, scale: 1.0 };
         for (name, value) in settings {
-            benchmark.set(name, value).await?;
+            set(&benchmark.context, name, value).await?;
         }
         Ok(benchmark)
     }
@@ -91,8 +102,8 @@ impl Benchmark {
     /// Runs query `number` each way in turn, `runs` times, and checks every answer. The model is
     /// run once, since its cycles repeat.
     pub async fn run(&self, number: usize, runs: NonZeroUsize) -> Result<Outcome> {
-        let sql = queries::sql(number, self.scale);
-        let official = queries::official_answer(number).filter(|_| self.scale == 1.0);
+        let sql = sql(number, self.scale);
+        let official = self.official_answer(number);
         let mut outcome =
             Outcome { stock: Duration::MAX, accel: Duration::MAX, card: None, fault: None };
         for _ in 0..runs.get() {
@@ -110,27 +121,40 @@ impl Benchmark {
         Ok(outcome)
     }
 
+    /// Has `advisor` run query `number`, and checks its answer against the official one too.
+    pub async fn advise(&self, number: usize, advisor: &mut Advisor) {
+        let (name, sql) = (format!("Q{number}"), sql(number, self.scale));
+        advisor
+            .run(
+                &self.context,
+                Source { name: name.clone(), line: None, sql: sql.trim().to_owned() },
+            )
+            .await;
+        // If it fails, the advisor has said so.
+        if let Some(official) = self.official_answer(number)
+            && let Ok((_, answer, _)) = self.time(&sql, true).await
+            && let Some(fault) = answer.differs_from_official(&official)
+        {
+            advisor.reject(&name, fault);
+        }
+    }
+
+    fn official_answer(&self, number: usize) -> Option<Vec<Vec<String>>> {
+        queries::official_answer(number).filter(|_| self.scale == 1.0)
+    }
+
     async fn time(
         &self,
         sql: &str,
         accelerated: bool,
     ) -> Result<(Duration, Answer, Arc<dyn ExecutionPlan>)> {
-        self.set("accel.enabled", &accelerated.to_string()).await?;
+        set(&self.context, "accel.enabled", &accelerated.to_string()).await?;
         let started = Instant::now();
         let frame = self.context.sql(sql).await?;
-        let (sort_keys, task) =
-            (answer::sort_keys(frame.logical_plan()), Arc::new(frame.task_ctx()));
+        let (sort_keys, task) = (sort_keys(frame.logical_plan()), Arc::new(frame.task_ctx()));
         let plan = frame.create_physical_plan().await?;
         let batches = collect(Arc::clone(&plan), task).await?;
         Ok((started.elapsed(), Answer::new(&batches, sort_keys)?, plan))
-    }
-
-    async fn set(&self, name: &str, value: &str) -> Result<()> {
-        let set = Statement::SetVariable(SetVariable {
-            variable: name.to_owned(),
-            value: value.to_owned(),
-        });
-        self.context.execute_logical_plan(LogicalPlan::Statement(set)).await.map(drop)
     }
 }
 

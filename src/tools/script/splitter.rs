@@ -9,8 +9,15 @@ pub struct Splitter {
     text: String,
     /// Where tokenising resumes: after the last token that more text cannot change.
     scanned: usize,
-    /// Whether the scanned text has more than white space and comments.
-    begun: bool,
+    /// Where the statement starts, once the scanned text has more than white space and comments.
+    start: Option<usize>,
+}
+
+/// A statement, from its first word on.
+pub struct Found {
+    pub text: String,
+    /// How many lines it starts before the one that was pushed last.
+    pub lines_back: usize,
 }
 
 impl Splitter {
@@ -19,58 +26,69 @@ impl Splitter {
         self.text.push('\n');
     }
 
+    /// Says that the last line ended in a lone CR. Within a string, that is what it stays.
+    pub fn note_carriage_return(&mut self) {
+        if self.scanned < self.text.len() {
+            self.text.pop();
+            self.text.push('\r');
+        }
+    }
+
     /// Whether no statement, string or comment is under way.
     pub fn is_idle(&self) -> bool {
-        !self.begun && self.scanned == self.text.len()
+        self.start.is_none() && self.scanned == self.text.len()
     }
 
     /// The next statement that has its semicolon.
-    pub fn next_statement(&mut self, dialect: &dyn Dialect) -> Option<String> {
-        let rest = &self.text[self.scanned..];
+    pub fn next_statement(&mut self, dialect: &dyn Dialect) -> Option<Found> {
+        let (rest, begun) = (&self.text[self.scanned..], self.start.is_some());
         // The first semicolon is nearly always the end, and a line may hold many statements.
-        let likely =
-            rest.find(';').and_then(|place| scan(dialect, &rest[..=place], self.begun).end);
-        let found = likely.map_or_else(
-            || scan(dialect, rest, self.begun),
-            |end| Scan { end: Some(end), ..Scan::default() },
-        );
-        if let Some(end) = found.end {
-            let length = self.scanned + end;
-            (self.scanned, self.begun) = (0, false);
-            return Some(self.text.drain(..length).collect());
-        }
-        (self.scanned, self.begun) = (self.scanned + found.settled, found.begun);
+        let likely = rest.find(';').map(|place| scan(dialect, &rest[..=place], begun));
+        let found = likely.filter(|it| it.end.is_some());
+        let found = found.unwrap_or_else(|| scan(dialect, rest, begun));
+        self.start = self.start.or(found.start.map(|start| self.scanned + start));
+        let end = found.end.map(|end| self.scanned + end);
+        self.scanned += found.settled;
         if self.is_idle() {
             *self = Self::default();
         }
-        None
+        end.map(|end| self.take(end))
     }
 
     /// A last statement without its semicolon.
-    pub fn finish(self) -> Option<String> {
-        (!self.is_idle()).then_some(self.text)
+    pub fn finish(&mut self) -> Option<Found> {
+        (!self.is_idle()).then(|| self.take(self.text.len()))
+    }
+
+    fn take(&mut self, end: usize) -> Found {
+        let start = self.start.take().unwrap_or(self.scanned);
+        let lines_back = self.text[start..].matches(['\n', '\r']).count().saturating_sub(1);
+        let text = self.text[start..end].trim().to_owned();
+        self.text.drain(..end);
+        self.scanned = 0;
+        Found { text, lines_back }
     }
 }
 
-#[derive(Default)]
 struct Scan {
-    /// Where the first statement ends.
+    /// Where the first statement starts, unless it had begun before, and where it ends.
+    start: Option<usize>,
     end: Option<usize>,
-    /// If none does: where the last whole token ends, and whether a statement has begun by then.
+    /// Where the last whole token before that end ends.
     settled: usize,
-    begun: bool,
 }
 
-fn scan(dialect: &dyn Dialect, text: &str, mut begun: bool) -> Scan {
-    let mut tokens = Vec::new();
+fn scan(dialect: &dyn Dialect, text: &str, begun: bool) -> Scan {
+    let (mut tokens, mut start) = (Vec::new(), None);
     let outcome = Tokenizer::new(dialect, text).tokenize_with_location_into_buf(&mut tokens);
     for token in &tokens {
         match token.token {
-            Token::SemiColon if begun => {
-                return Scan { end: Some(offset_of(text, token.span.end)), ..Scan::default() };
+            Token::SemiColon if begun || start.is_some() => {
+                let end = offset_of(text, token.span.end);
+                return Scan { start, end: Some(end), settled: end };
             }
             Token::Whitespace(_) | Token::SemiColon => {}
-            _ => begun = true,
+            _ => start = start.or_else(|| Some(offset_of(text, token.span.start))),
         }
     }
     let settled = tokens.last().map_or(0, |token| offset_of(text, token.span.end));
@@ -79,7 +97,7 @@ fn scan(dialect: &dyn Dialect, text: &str, mut begun: bool) -> Scan {
     let hopeless = outcome
         .is_err_and(|error| !["Unterminated", "EOF"].iter().any(|it| error.message.contains(it)));
     let end = text[settled..].find(';').filter(|_| hopeless).map(|place| settled + place + 1);
-    Scan { end, settled, begun }
+    Scan { start, end, settled }
 }
 
 /// The byte offset of a line and character, both counted from 1.
@@ -103,13 +121,13 @@ mod tests {
             statements.extend(std::iter::from_fn(|| splitter.next_statement(&GenericDialect)));
         }
         statements.extend(splitter.finish());
-        statements.iter().map(|statement| statement.trim().to_owned()).collect()
+        statements.into_iter().map(|statement| statement.text).collect()
     }
 
     #[test]
     fn splits_only_at_real_semicolons() {
         let statements =
-            ["select 'é;\n;''b' \"x;\";", "/* ;\n; */ select $$;\n$$;", "select 3 -- ;"];
+            ["select 'é;\n;''b' \"x;\";", "select /* ;\n; */ $$;\n$$;", "select 3 -- ;"];
         assert_eq!(split(&statements.join(" ")), statements);
     }
 

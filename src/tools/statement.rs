@@ -1,20 +1,23 @@
 //! Turns one statement into a `DataFrame`, registering the object stores that it names.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
-use datafusion::common::config::ConfigFileType;
+use datafusion::common::config::{ConfigFileType, Dialect};
 use datafusion::common::{Result, internal_datafusion_err};
 use datafusion::execution::{SessionState, TaskContext};
-use datafusion::logical_expr::LogicalPlan;
+use datafusion::logical_expr::{self, LogicalPlan, SetVariable};
 use datafusion::prelude::{DataFrame, SessionContext};
 use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast;
-use datafusion_accel::operators::ACCEL_PARQUET;
 use datafusion_cli::cli_context::CliSessionContext;
 use datafusion_cli::print_format::PrintFormat;
-use datafusion_cli::print_options::PrintOptions;
+use datafusion_cli::print_options::{MaxRows, PrintOptions};
 use object_store::ObjectStore;
 use url::Url;
+
+use super::cluster::share_settings;
+use crate::backend::lock::locked;
+use crate::operators::ACCEL_PARQUET;
 
 pub struct Planned {
     pub frame: DataFrame,
@@ -23,16 +26,17 @@ pub struct Planned {
 }
 
 /// Plans `sql`. A definition or a `SET` takes effect here.
-pub async fn plan(context: &SessionContext, sql: &str, printing: &PrintOptions) -> Result<Planned> {
+pub async fn plan(context: &SessionContext, sql: &str) -> Result<Planned> {
+    share_settings(context)?;
     let state = context.state();
     let statement = state.sql_to_statement(sql, &state.config_options().sql_parser.dialect)?;
     let shows_setting = matches!(&statement, Statement::Statement(it) if matches!(**it, ast::Statement::ShowVariable { .. }));
     let frame = match &statement {
         Statement::CreateExternalTable(table) => {
             let is_ours = table.file_type.eq_ignore_ascii_case(ACCEL_PARQUET);
-            with_stores(context, sql, printing, is_ours).await?
+            with_stores(context, sql, is_ours).await?
         }
-        Statement::CopyTo(_) => with_stores(context, sql, printing, false).await?,
+        Statement::CopyTo(_) => with_stores(context, sql, false).await?,
         _ => context.execute_logical_plan(state.statement_to_plan(statement).await?).await?,
     };
     let describes = matches!(
@@ -42,18 +46,31 @@ pub async fn plan(context: &SessionContext, sql: &str, printing: &PrintOptions) 
     Ok(Planned { frame, shown_whole: shows_setting || describes })
 }
 
+/// Does what `SET name = value` would, with no SQL made of either.
+pub async fn set(context: &SessionContext, name: &str, value: &str) -> Result<()> {
+    let set = SetVariable { variable: name.to_owned(), value: value.to_owned() };
+    let plan = LogicalPlan::Statement(logical_expr::Statement::SetVariable(set));
+    context.execute_logical_plan(plan).await?;
+    share_settings(context)
+}
+
+pub fn dialect(context: &SessionContext) -> Dialect {
+    context.state_ref().read().config_options().sql_parser.dialect
+}
+
 /// `datafusion-cli` sets up cloud and stdin stores only within its own loop, whose printing loses
 /// rows. So that loop runs against a stand-in, which keeps the result and gives it none to print.
-async fn with_stores(
-    context: &SessionContext,
-    sql: &str,
-    printing: &PrintOptions,
-    is_parquet: bool,
-) -> Result<DataFrame> {
-    let silent = PrintOptions { format: PrintFormat::Csv, quiet: true, ..printing.clone() };
+async fn with_stores(context: &SessionContext, sql: &str, is_parquet: bool) -> Result<DataFrame> {
+    let silent = PrintOptions {
+        format: PrintFormat::Csv,
+        quiet: true,
+        maxrows: MaxRows::Unlimited,
+        color: false,
+        instrumented_registry: Arc::default(),
+    };
     let stand_in = StandIn { context, is_parquet, frame: Mutex::default() };
     datafusion_cli::exec::exec_from_commands(&stand_in, vec![sql.to_owned()], &silent).await?;
-    let frame = stand_in.frame.into_inner().unwrap_or_else(PoisonError::into_inner);
+    let frame = locked(&stand_in.frame).take();
     frame.ok_or_else(|| internal_datafusion_err!("the statement was not planned"))
 }
 
@@ -92,7 +109,7 @@ impl CliSessionContext for StandIn<'_> {
 
     async fn execute_logical_plan(&self, plan: LogicalPlan) -> Result<DataFrame> {
         let frame = self.context.execute_logical_plan(plan).await?;
-        *self.frame.lock().unwrap_or_else(PoisonError::into_inner) = Some(frame);
+        *locked(&self.frame) = Some(frame);
         self.context.read_batches([])
     }
 }

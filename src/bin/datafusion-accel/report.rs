@@ -1,0 +1,188 @@
+//! Gives out the report of `advise` and `tpch`: as a table or JSON, and as a page.
+
+use std::io::{Write, stdout};
+use std::path::{Path, PathBuf};
+
+use datafusion::common::{Result, exec_datafusion_err};
+use datafusion_accel::tools::advise::answer::Agreement;
+use datafusion_accel::tools::advise::page;
+use datafusion_accel::tools::advise::report::{Report, TableReport, Times};
+use datafusion_accel::tools::advise::units::{bytes, counted, shares};
+
+use crate::args::output;
+
+#[derive(Debug, clap::Args)]
+pub struct ReportArgs {
+    /// Also write the report as one HTML page
+    #[arg(long, value_name = "FILE", value_parser = output)]
+    report: Option<PathBuf>,
+
+    /// How to print the report [default: table]
+    #[arg(long, value_enum)]
+    format: Option<Format>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
+enum Format {
+    Table,
+    Json,
+}
+
+impl ReportArgs {
+    pub fn is_asked_for(&self) -> bool {
+        self.report.is_some() || self.format.is_some()
+    }
+
+    pub fn overwrites(&self, path: &Path) -> bool {
+        let real = |path: &Path| path.canonicalize().ok();
+        self.report.as_deref().and_then(real).is_some_and(|page| Some(page) == real(path))
+    }
+
+    /// Says whether the report is clean, even to a reader that has closed the pipe.
+    pub fn give(&self, report: &Report) -> Result<bool> {
+        let written = self.report.iter().try_for_each(|path| {
+            std::fs::write(path, page::render(report))
+                .map_err(|cause| exec_datafusion_err!("Cannot write '{}': {cause}", path.display()))
+        });
+        let out = &mut stdout().lock();
+        let printed = match self.format.unwrap_or(Format::Table) {
+            Format::Table => print(out, report),
+            Format::Json => serde_json::to_writer_pretty(&mut *out, report)
+                .map_err(Into::into)
+                .and_then(|()| writeln!(out)),
+        };
+        written?;
+        match printed {
+            Err(cause) if cause.kind() != std::io::ErrorKind::BrokenPipe => Err(cause.into()),
+            _ => Ok(report.is_clean()),
+        }
+    }
+}
+
+fn print(out: &mut impl Write, report: &Report) -> std::io::Result<()> {
+    if report.workload.is_some() {
+        writeln!(
+            out,
+            "Times are in ms. Stock, cpu and host are measured on {}, best of {}.",
+            report.host, report.runs
+        )?;
+        writeln!(
+            out,
+            "Card and link are modelled. The estimate is the sum of card, link and host.\n"
+        )?;
+        print_aligned(out, &rows(report))?;
+        writeln!(out)?;
+    }
+    for query in &report.queries {
+        match &query.answer {
+            Agreement::Same => {}
+            Agreement::Open(why) => {
+                writeln!(out, "{}: the answer is open: {why}\n", query.source.name)?
+            }
+            Agreement::Mismatch(how) => writeln!(out, "{}: WRONG: {how}\n", query.source.name)?,
+        }
+    }
+    for failure in &report.failures {
+        writeln!(out, "{}: FAILED: {}\n", failure.source.name, failure.error)?;
+    }
+    report.tables.iter().try_for_each(|table| print_table(out, table))?;
+    writeln!(out, "Advice")?;
+    report.advice.iter().try_for_each(|sentence| writeln!(out, "- {sentence}"))
+}
+
+/// The heading of each column, and whether it holds numbers.
+const COLUMNS: [(&str, bool); 11] = [
+    ("query", false),
+    ("answer", false),
+    ("stock", true),
+    ("cpu", true),
+    ("board", false),
+    ("card", true),
+    ("link", true),
+    ("host", true),
+    ("estimate", true),
+    ("cores freed", true),
+    ("limited by", false),
+];
+
+fn rows(report: &Report) -> Vec<Vec<String>> {
+    let ms = |seconds: f64| format!("{:.1}", 1e3 * seconds);
+    let mut rows = vec![COLUMNS.map(|column| column.0.to_owned()).to_vec()];
+    let mut add = |first: &mut [String; 4], board: &str, times: Times, freed: f64, limit: &str| {
+        let Times {
+            modelled_card_seconds: card,
+            modelled_link_seconds: link,
+            measured_host_seconds: host,
+            estimated_seconds,
+        } = times;
+        let times = [card, link, host, estimated_seconds].map(ms);
+        let rest = [format!("{freed:.1}"), limit.to_owned()];
+        rows.push([&std::mem::take(first)[..], &[board.to_owned()], &times, &rest].concat());
+    };
+    for query in &report.queries {
+        let answer = match query.answer {
+            Agreement::Same => "same",
+            Agreement::Open(_) => "open",
+            Agreement::Mismatch(_) => "WRONG",
+        };
+        let name =
+            query.source.name.clone() + query.measured_write_seconds.map_or("", |_| " (its query)");
+        let first = &mut [
+            name,
+            answer.to_owned(),
+            ms(query.measured_stock_seconds),
+            ms(query.measured_cpu_seconds),
+        ];
+        query
+            .cards
+            .iter()
+            .for_each(|it| add(first, &it.board, it.times, it.cores_freed, &it.limit));
+    }
+    if let Some(all) = &report.workload {
+        let first = &mut [
+            "total".to_owned(),
+            String::new(),
+            ms(all.measured_stock_seconds),
+            ms(all.measured_cpu_seconds),
+        ];
+        all.boards.iter().for_each(|it| add(first, &it.board, it.times, it.cores_freed, ""));
+    }
+    rows
+}
+
+fn print_aligned(out: &mut impl Write, rows: &[Vec<String>]) -> std::io::Result<()> {
+    let width =
+        |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let widths: Vec<_> = (0..COLUMNS.len()).map(width).collect();
+    for row in rows {
+        let cells = row.iter().zip(&widths).zip(COLUMNS).map(|((cell, &width), (_, is_number))| {
+            match is_number {
+                true => format!("{cell:>width$}"),
+                false => format!("{cell:<width$}"),
+            }
+        });
+        writeln!(out, "{}", Vec::from_iter(cells).join("  ").trim_end())?;
+    }
+    Ok(())
+}
+
+fn print_table(out: &mut impl Write, table: &TableReport) -> std::io::Result<()> {
+    let files = counted(table.files, "file", "files");
+    write!(out, "Table {}: {} in {files}", table.name, bytes(table.bytes))?;
+    if table.row_group_rows > 0 {
+        let codecs = shares(table.codecs.iter().map(|(name, &share)| (&**name, share)));
+        write!(
+            out,
+            "; {codecs}; row groups of {} rows; pages of {}",
+            table.row_group_rows,
+            bytes(table.page_bytes)
+        )?;
+    }
+    writeln!(out)?;
+    table.findings.iter().try_for_each(|finding| writeln!(out, "  {finding}"))?;
+    if let Some(layout) = &table.better_layout {
+        writeln!(out, "  This writes it {}:", layout.description)?;
+        layout.statements.lines().try_for_each(|line| writeln!(out, "    {line}"))?;
+    }
+    writeln!(out)
+}

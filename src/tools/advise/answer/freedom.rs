@@ -1,0 +1,104 @@
+//! What SQL leaves open about a query's answer: values, rows, and their order.
+
+use std::sync::Arc;
+
+use datafusion::common::Result;
+use datafusion::logical_expr::{Expr, Limit, LogicalPlan, Projection, col};
+
+use super::doubt::{Doubt, Doubts, cuts};
+
+#[derive(Clone, Debug, Default)]
+pub struct Freedom {
+    pub doubts: Doubts,
+    /// The output columns that the rows are ordered by, as far as their values are fixed.
+    pub sort_keys: Vec<usize>,
+    /// Whether it has an `OFFSET`, which may cut through rows that tie.
+    pub cuts_start: bool,
+    /// The rows of a `LIMIT` that may do so too.
+    pub limit: Option<usize>,
+}
+
+impl Freedom {
+    /// That of `plan`, whose last `added_keys` columns are from [`with_hidden_keys`].
+    pub fn of(plan: &LogicalPlan, added_keys: usize) -> Self {
+        let doubts = Doubts::of(plan, true);
+        let is_fixed = |&key: &usize| doubts.columns[key] <= Doubt::Rounded;
+        let added = doubts.columns.len() - added_keys..doubts.columns.len();
+        let keys = if added.is_empty() { sort_keys(plan) } else { added.collect() };
+        let sort_keys = keys.into_iter().take_while(is_fixed).collect();
+        let (cuts_start, limit) = outer_nodes(plan)
+            .find_map(|node| match node {
+                LogicalPlan::Limit(limit) => Some(cuts(limit)),
+                _ => None,
+            })
+            .unwrap_or_default();
+        Self { doubts, sort_keys, cuts_start, limit }
+    }
+
+    pub fn rounds(&self) -> bool {
+        self.doubts.columns.contains(&Doubt::Rounded)
+    }
+}
+
+/// `plan` and the nodes below it, down to the first that may change the order of the rows.
+fn outer_nodes(plan: &LogicalPlan) -> impl Iterator<Item = &LogicalPlan> {
+    std::iter::successors(Some(plan), |node| match node {
+        LogicalPlan::Limit(_) | LogicalPlan::Projection(_) | LogicalPlan::SubqueryAlias(_) => {
+            Some(node.inputs()[0])
+        }
+        _ => None,
+    })
+}
+
+/// The output columns that `plan` orders by, up to the first key that is not among them.
+pub fn sort_keys(plan: &LogicalPlan) -> Vec<usize> {
+    let column_of = |expr: &Expr, input: &LogicalPlan| {
+        input.schema().maybe_index_of_column(expr.clone().unalias().try_as_col()?)
+    };
+    match plan {
+        LogicalPlan::Limit(limit) => sort_keys(&limit.input),
+        LogicalPlan::Sort(sort) => {
+            sort.expr.iter().map_while(|key| column_of(&key.expr, plan)).collect()
+        }
+        LogicalPlan::Projection(projection) => {
+            let (input, outputs) = (&projection.input, &projection.expr);
+            let shown = |key| outputs.iter().position(|it| column_of(it, input) == Some(key));
+            sort_keys(input).into_iter().map_while(shown).collect()
+        }
+        _ => Vec::new(),
+    }
+}
+
+/// If `plan` does not return all keys of its order: one that returns them after its own columns,
+/// with their number. Without them, neither the order nor the ties could be checked.
+pub fn with_hidden_keys(plan: &LogicalPlan) -> Option<(LogicalPlan, usize)> {
+    // SQL does not keep the order of a subquery's rows.
+    let mut nodes =
+        outer_nodes(plan).take_while(|node| !matches!(node, LogicalPlan::SubqueryAlias(_)));
+    let count = nodes.find_map(|node| {
+        if let LogicalPlan::Sort(sort) = node { Some(sort.expr.len()) } else { None }
+    })?;
+    let shown = (sort_keys(plan).len() < count).then(|| with_keys(plan, count))?;
+    shown.ok().map(|plan| (plan, count))
+}
+
+fn with_keys(plan: &LogicalPlan, count: usize) -> Result<LogicalPlan> {
+    let names = (0..count).map(|index| format!("__sort_key_{index}"));
+    let (exprs, input) = match plan {
+        LogicalPlan::Limit(limit) => {
+            let input = Arc::new(with_keys(&limit.input, count)?);
+            return Ok(LogicalPlan::Limit(Limit { input, ..limit.clone() }));
+        }
+        LogicalPlan::Projection(it) => {
+            (it.expr.iter().cloned().chain(names.map(col)).collect(), with_keys(&it.input, count)?)
+        }
+        sort => {
+            let keys = sort.expressions().into_iter().zip(names).map(|(key, name)| key.alias(name));
+            (
+                sort.schema().columns().into_iter().map(Expr::Column).chain(keys).collect(),
+                sort.clone(),
+            )
+        }
+    };
+    Projection::try_new(exprs, Arc::new(input)).map(LogicalPlan::Projection)
+}

@@ -1,0 +1,156 @@
+//! Compares answers of any size, without holding their rows.
+
+mod doubt;
+mod fingerprint;
+mod freedom;
+#[cfg(test)]
+mod tests;
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::DataType;
+use datafusion::common::Result;
+use serde::Serialize;
+
+use self::doubt::Doubt;
+use self::fingerprint::{Fingerprint, Hashed};
+pub use self::freedom::sort_keys;
+use self::freedom::{Freedom, with_hidden_keys};
+use crate::tools::workload::{Query, Run};
+
+/// How an answer stands to stock's.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[serde(tag = "verdict", content = "reason", rename_all = "snake_case")]
+pub enum Agreement {
+    Same,
+    /// It is another answer, and SQL allows that.
+    Open(String),
+    Mismatch(String),
+}
+
+impl Agreement {
+    /// The worse of the two, or else this one.
+    #[must_use]
+    pub fn and(self, other: Self) -> Self {
+        match (&self, &other) {
+            (Self::Same, _) | (Self::Open(_), Self::Mismatch(_)) => other,
+            _ => self,
+        }
+    }
+}
+
+pub struct Digest {
+    freedom: Freedom,
+    pub rows: usize,
+    types: Vec<DataType>,
+    /// Of the columns whose values are open. All other fingerprints leave these out.
+    open: Fingerprint,
+    all: Fingerprint,
+    /// The sort keys, in their order.
+    order: Fingerprint,
+    /// The rows of the ties that no cut can go through, as far as they have ended.
+    uncut: Fingerprint,
+    /// The last rows, which tie; the hash of their keys; and whether they are the first rows too.
+    tie: Fingerprint,
+    key: Option<u64>,
+    is_first_tie: bool,
+}
+
+impl Digest {
+    pub async fn of(query: &Query) -> Result<(Self, Run)> {
+        let (plan, added_keys) =
+            with_hidden_keys(&query.plan).unwrap_or_else(|| (query.plan.clone(), 0));
+        let mut digest = Self::new(Freedom::of(&plan, added_keys));
+        let run = Query::new(query.state.clone(), plan).run(|batch| digest.add(batch)).await?;
+        digest.types = run.plan.schema().fields().iter().map(|it| it.data_type().clone()).collect();
+        Ok((digest, run))
+    }
+
+    fn new(freedom: Freedom) -> Self {
+        let (types, open, all, order, uncut, tie) = Default::default();
+        Self {
+            freedom,
+            rows: 0,
+            types,
+            open,
+            all,
+            order,
+            uncut,
+            tie,
+            key: None,
+            is_first_tie: true,
+        }
+    }
+
+    /// Whether it has sums of floats.
+    pub fn rounds(&self) -> bool {
+        self.freedom.rounds()
+    }
+
+    fn add(&mut self, batch: &RecordBatch) -> Result<()> {
+        let (count, doubts) = (batch.num_rows(), &self.freedom.doubts.columns);
+        let hashed = |columns: &[usize]| {
+            Hashed::new(
+                columns.iter().map(|&it| (batch.column(it), doubts[it] == Doubt::Rounded)),
+                count,
+            )
+        };
+        let (fixed, open): (Vec<_>, Vec<_>) =
+            (0..doubts.len()).partition(|&it| doubts[it] <= Doubt::Rounded);
+        let (rows, keys) = (hashed(&fixed)?, hashed(&self.freedom.sort_keys)?);
+        self.open.add(&hashed(&open)?, 0..count, None);
+        self.all.add(&rows, 0..count, None);
+        self.order.add(&keys, 0..count, Some(self.rows));
+        self.rows += count;
+
+        // Sums that differ in their last digits may tie in one run and not in the next.
+        let mut start = 0;
+        for tied in keys.coarsely().chunk_by(u64::eq) {
+            if self.key.replace(tied[0]).is_some_and(|key| key != tied[0]) {
+                let ended = std::mem::take(&mut self.tie);
+                if !self.is_tie_cut_at_start() {
+                    self.uncut.merge(ended);
+                }
+                self.is_first_tie = false;
+            }
+            self.tie.add(&rows, start..start + tied.len(), None);
+            start += tied.len();
+        }
+        Ok(())
+    }
+
+    fn is_tie_cut_at_start(&self) -> bool {
+        self.is_first_tie && self.freedom.cuts_start
+    }
+
+    pub fn compare(&self, stock: &Self) -> Agreement {
+        let Freedom { doubts, cuts_start, limit, sort_keys } = &self.freedom;
+        if self.types != stock.types {
+            let (own, other) = (&self.types, &stock.types);
+            return Agreement::Mismatch(format!("types {own:?} where stock has {other:?}"));
+        }
+        let cuts_end = limit.is_some_and(|limit| limit <= stock.rows);
+        let is_last_tie_right =
+            cuts_end || self.is_tie_cut_at_start() || self.tie.matches(&stock.tie);
+        let is_cut = (*cuts_start || cuts_end) && is_last_tie_right;
+        let has_same_rows = self.all.matches(&stock.all);
+        let fault = if self.rows != stock.rows {
+            format!("{} rows where stock has {}", self.rows, stock.rows)
+        } else if !self.order.matches(&stock.order) {
+            format!("{} than stock's", if has_same_rows { "another order" } else { "other rows" })
+        } else if has_same_rows {
+            let reason = doubts.columns.iter().max().and_then(Doubt::reason);
+            let reason = reason.filter(|_| !self.open.matches(&stock.open));
+            return reason.map_or(Agreement::Same, |it| {
+                Agreement::Open(it + "; its other columns are the same")
+            });
+        } else if is_cut && self.uncut.matches(&stock.uncut) {
+            return Agreement::Open(String::from(match sort_keys.is_empty() {
+                true => "its LIMIT may keep other rows; only their number was compared",
+                false => "its LIMIT cuts through rows that tie; all others are the same",
+            }));
+        } else {
+            "other rows than stock's".to_owned()
+        };
+        doubts.rows.clone().map_or(Agreement::Mismatch(fault), Agreement::Open)
+    }
+}

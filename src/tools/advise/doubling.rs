@@ -1,0 +1,96 @@
+//! Runs a workload again on a board with twice the resource that limits it.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::answer::{Agreement, Digest};
+use super::report::{Doubling, Times};
+use super::study::{Study, estimate_of, times};
+use crate::backend::card::model::board::Board;
+use crate::backend::card::model::replay::Resource;
+use crate::backend::timeline::Engine;
+use crate::operators::Performer;
+
+/// The resource of board `index` that would save `studies` most if it were twice as fast.
+pub fn limit(studies: &[Study], index: usize) -> Option<Resource> {
+    let mut savings = BTreeMap::<_, f64>::new();
+    for estimate in studies.iter().map(|study| &study.estimates[index]) {
+        for &(resource, seconds) in &estimate.seconds_if_doubled {
+            *savings.entry(resource).or_default() += estimate.seconds - seconds;
+        }
+    }
+    let most = savings.into_iter().max_by(|one, other| one.1.total_cmp(&other.1));
+    most.filter(|it| it.1 > 0.0).map(|it| it.0)
+}
+
+/// `None` if no board file could have that much.
+pub async fn run(
+    studies: &[Study],
+    index: usize,
+    board: &Board,
+    resource: Resource,
+) -> Option<Doubling> {
+    let (board, change) = doubled(board, resource)?;
+    let (board, mut all, mut queries_not_repeated) = (Arc::new(board), Vec::new(), 0);
+    for study in studies {
+        let mut own = study.report.cards[index].times;
+        if own.modelled_seconds() > 0.0 {
+            match Digest::of(&study.query.performed_by(Performer::Model(Arc::clone(&board)))).await
+            {
+                Ok((answer, run))
+                    if !matches!(answer.compare(&study.stock_answer), Agreement::Mismatch(_)) =>
+                {
+                    own = times(&estimate_of(&run, &board), own.measured_host_seconds);
+                }
+                _ => queries_not_repeated += 1,
+            }
+        }
+        all.push(own);
+    }
+    Some(Doubling {
+        resource: resource.name(),
+        change,
+        fits_budget: board.check().is_ok(),
+        times: all.into_iter().sum::<Times>(),
+        queries_not_repeated,
+    })
+}
+
+/// `board` with twice its `resource`, and the keys that say so.
+fn doubled(board: &Board, resource: Resource) -> Option<(Board, String)> {
+    let mut board = board.clone();
+    let scale = |key: &str, value: &mut f64, factor: f64| {
+        *value *= factor;
+        format!("{key} = {value}")
+    };
+    let change = match resource {
+        // More trees would not help a single sort.
+        Resource::Engine(Engine::Sorter) => {
+            let rate = &mut board.sorter.as_mut()?.records_per_cycle;
+            *rate *= 2;
+            format!("sorter.records_per_cycle = {rate}")
+        }
+        Resource::Engine(engine) => {
+            let (table, count) = board.count_mut(engine)?;
+            *count *= 2;
+            format!("{table}.count = {count}")
+        }
+        Resource::LinkToCard | Resource::LinkToHost => {
+            scale("link.gb_per_s", &mut board.link.gb_per_s, 2.0)
+        }
+        Resource::Storage | Resource::FlashWrites => {
+            scale("storage.gb_per_s", &mut board.storage.as_mut()?.gb_per_s, 2.0)
+        }
+        Resource::Memory => scale("memory.gb_per_s", &mut board.memory.gb_per_s, 2.0),
+        Resource::Reprogramming => {
+            scale("flash.reprogram_s", &mut board.flash.as_mut()?.reprogram_s, 0.5)
+        }
+        Resource::RoundTrips => [
+            scale("host.start_us", &mut board.host.start_us, 0.5),
+            scale("host.poll_us", &mut board.host.poll_us, 0.5),
+            scale("link.latency_ns", &mut board.link.latency_ns, 0.5),
+        ]
+        .join(", "),
+    };
+    Board { budget: board.area(), ..board.clone() }.check().is_ok().then_some((board, change))
+}

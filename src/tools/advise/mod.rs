@@ -1,0 +1,197 @@
+//! Tells what a workload would gain, on `cpu` and on a card.
+//!
+//! Each query gets a [`study`], which compares its [`answer`] and reads the [`profile`] of its plan.
+//! Then the best board is run with its limit [`doubling`], and the [`tables`] are tried in other
+//! layouts. All that makes a [`report`], which ends in [`advice`], and can be written as a [`page`].
+
+mod advice;
+pub mod answer;
+mod doubling;
+pub mod page;
+pub mod profile;
+pub mod report;
+mod study;
+mod tables;
+pub mod units;
+
+use std::num::NonZeroUsize;
+use std::sync::Arc;
+use std::time::Instant;
+
+use datafusion::common::{DataFusionError, Result, exec_datafusion_err};
+use datafusion::prelude::SessionContext;
+
+use self::answer::Agreement;
+use self::profile::{Parts, share};
+use self::report::{BoardReport, Failure, Report, Source, WorkloadReport};
+use self::study::{NamedBoard, Study};
+use self::tables::Tables;
+use super::statement::dialect;
+use super::workload::{Query, Work, Workload, begin, write};
+use crate::backend::card::model::board::{Board, DEFAULT_BOARD};
+use crate::operators::Performer;
+
+pub struct Advisor {
+    boards: Vec<NamedBoard>,
+    runs: NonZeroUsize,
+    studies: Vec<Study>,
+    failures: Vec<Failure>,
+    tables: Tables,
+}
+
+impl Advisor {
+    /// One for these built-in boards or board files, or for the default board.
+    pub fn new(boards: &[String], runs: NonZeroUsize) -> Result<Self> {
+        let load = |name: &str| {
+            let board = Board::load(name).map_err(|error| exec_datafusion_err!("{error}"))?;
+            board.warnings().iter().for_each(|warning| log::warn!("board '{name}': {warning}"));
+            Ok(NamedBoard { name: name.to_owned(), board: Arc::new(board) })
+        };
+        let names =
+            boards.iter().map(String::as_str).chain(boards.is_empty().then_some(DEFAULT_BOARD));
+        let (studies, failures, tables) = Default::default();
+        Ok(Self {
+            boards: names.map(load).collect::<Result<_>>()?,
+            runs,
+            studies,
+            failures,
+            tables,
+        })
+    }
+
+    /// Runs each statement of `workload`. `progress` hears of each as it starts.
+    pub async fn run_all(
+        &mut self,
+        context: &SessionContext,
+        mut workload: Workload,
+        progress: &dyn Fn(&str),
+    ) {
+        while let Some((place, sql)) = workload.next_statement(dialect(context)) {
+            let source = |sql| Source { name: place.to_string(), line: Some(place.line), sql };
+            progress(&place.to_string());
+            match sql {
+                Ok(sql) => self.run(context, source(sql)).await,
+                Err(error) => self.fail(source(String::new()), &error),
+            }
+        }
+    }
+
+    /// Runs one statement. If it fails, the report says so.
+    pub async fn run(&mut self, context: &SessionContext, source: Source) {
+        if let Err(error) = self.try_run(context, &source).await {
+            self.fail(source, &error);
+        }
+    }
+
+    async fn try_run(&mut self, context: &SessionContext, source: &Source) -> Result<()> {
+        let study = match Work::of(context, &source.sql).await? {
+            Work::Other => return begin(context, &source.sql).await?.drain().await.map(drop),
+            Work::Query(query) => self.study(source, query).await?,
+            Work::Write { rows, .. } => {
+                // Before the write, which may change what the query reads. Later statements need the
+                // write, whatever came of the study.
+                let (study, started) = (self.study(source, rows).await, Instant::now());
+                write(context, &source.sql, Performer::Cpu).await?;
+                let mut study = study.map_err(|it| {
+                    it.context("It has written its rows, but its query could not be studied")
+                })?;
+                study.report.measured_write_seconds = Some(started.elapsed().as_secs_f64());
+                study
+            }
+        };
+        self.studies.push(study);
+        Ok(())
+    }
+
+    async fn study(&mut self, source: &Source, query: Query) -> Result<Study> {
+        let study = Study::new(source.clone(), query, &self.boards, self.runs).await?;
+        self.tables.add(&study.query).await.map(|()| study)
+    }
+
+    fn fail(&mut self, source: Source, error: &DataFusionError) {
+        self.failures.push(Failure { source, error: error.strip_backtrace() });
+    }
+
+    /// Notes that the query `name` fails a check of the caller's own.
+    pub fn reject(&mut self, name: &str, fault: String) {
+        if let Some(study) = self.studies.iter_mut().rfind(|it| it.report.source.name == name) {
+            study.report.answer = Agreement::Mismatch(fault);
+        }
+    }
+
+    /// Runs what is left to run, and makes the report.
+    pub async fn finish(self, title: String, progress: &dyn Fn(&str)) -> Report {
+        let (mut workload, mut tables) = (None, Vec::new());
+        if !self.studies.is_empty() {
+            progress("the best board, doubled");
+            let (best, report) = self.workload().await;
+            let seconds = report.boards[0].times.estimated_seconds;
+            tables = self.tables.reports(best, seconds, self.runs, progress).await;
+            workload = Some(report);
+        }
+        let mut report = Report {
+            title,
+            host: host(),
+            runs: self.runs.get(),
+            queries: self.studies.into_iter().map(|study| study.report).collect(),
+            failures: self.failures,
+            workload,
+            tables,
+            advice: Vec::new(),
+        };
+        report.advice = advice::in_words(&report);
+        report
+    }
+
+    /// The best board, and the figures of all queries together.
+    async fn workload(&self) -> (&NamedBoard, WorkloadReport) {
+        let queries = || self.studies.iter().map(|study| &study.report);
+        let cards = |index: usize| queries().map(move |query| &query.cards[index]);
+        let cpu_seconds = queries().map(|query| query.measured_cpu_seconds).sum();
+        let on_board = |(index, board): (usize, &NamedBoard)| {
+            let cores_freed =
+                share(cards(index).map(|card| card.takes_over.total()).sum(), cpu_seconds);
+            let times = cards(index).map(|card| card.times).sum();
+            (index, BoardReport { board: board.name.clone(), times, cores_freed })
+        };
+        let mut boards: Vec<_> = self.boards.iter().enumerate().map(on_board).collect();
+        boards.sort_by(|one, other| {
+            one.1.times.estimated_seconds.total_cmp(&other.1.times.estimated_seconds)
+        });
+
+        let best = boards[0].0;
+        let limit = doubling::limit(&self.studies, best);
+        let parts: Parts = queries().flat_map(|query| query.measured_core_seconds.iter()).collect();
+        let report = WorkloadReport {
+            measured_stock_seconds: queries().map(|query| query.measured_stock_seconds).sum(),
+            measured_cpu_seconds: cpu_seconds,
+            conclusion: advice::conclude(
+                &parts,
+                cards(best).map(|card| card.page_bytes).sum(),
+                limit,
+            ),
+            measured_core_seconds: parts,
+            boards: boards.into_iter().map(|it| it.1).collect(),
+            doubling: match limit {
+                Some(limit) => {
+                    doubling::run(&self.studies, best, &self.boards[best].board, limit).await
+                }
+                None => None,
+            },
+        };
+        (&self.boards[best], report)
+    }
+}
+
+/// This machine's cores, with their name where the system tells it.
+fn host() -> String {
+    let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
+    let info = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
+    let name =
+        info.lines().find_map(|line| Some(line.strip_prefix("model name")?.split_once(':')?.1));
+    format!(
+        "{} of {}",
+        units::counted(cores, "core", "cores"),
+        name.unwrap_or(std::env::consts::ARCH).trim()
+    )
+}

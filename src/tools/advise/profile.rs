@@ -1,0 +1,277 @@
+//! Where a plan's time went, and what of it a card would take, by the plan's metrics.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::metrics::MetricsSet;
+use datafusion_datasource::file_scan_config::FileScanConfig;
+use datafusion_datasource::source::DataSourceExec;
+use serde::Serialize;
+
+use crate::operators::inspect::{ONLY_DECOMPRESSED, OwnNode, hand_over_metrics};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Part {
+    Decompress,
+    Decode,
+    SortRecords,
+    Fetch,
+    SortRest,
+    OtherScans,
+    Joins,
+    Aggregates,
+    Windows,
+    Other,
+}
+
+impl Part {
+    /// What follows "the time is in".
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Decompress => "decompressing",
+            Self::Decode => "decoding and filtering",
+            Self::SortRecords => "sorting keys",
+            Self::Fetch => "fetching files",
+            Self::SortRest => "building sort keys and moving rows",
+            Self::OtherScans => "scans that are not of Parquet",
+            Self::Joins => "joins",
+            Self::Aggregates => "aggregates",
+            Self::Windows => "window functions",
+            Self::Other => "expressions and other operators",
+        }
+    }
+
+    pub fn suits_a_card(self) -> bool {
+        self <= Self::SortRecords
+    }
+}
+
+/// Measured seconds, added up over the cores.
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct Parts(pub BTreeMap<Part, f64>);
+
+impl Parts {
+    pub fn of(&self, part: Part) -> f64 {
+        self.0.get(&part).copied().unwrap_or(0.0)
+    }
+
+    pub fn total(&self) -> f64 {
+        self.iter().fold(0.0, |sum, (_, seconds)| sum + seconds)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (Part, f64)> + '_ {
+        self.0.iter().map(|(&part, &seconds)| (part, seconds))
+    }
+}
+
+impl FromIterator<(Part, f64)> for Parts {
+    fn from_iter<I: IntoIterator<Item = (Part, f64)>>(entries: I) -> Self {
+        let mut parts = BTreeMap::new();
+        for (part, seconds) in entries.into_iter().filter(|it| it.1 > 0.0) {
+            *parts.entry(part).or_default() += seconds;
+        }
+        Self(parts)
+    }
+}
+
+/// The stored bytes of the pages that scans opened, by who did their work.
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+pub struct PageBytes {
+    pub on_card: usize,
+    /// The card decoded these.
+    pub decompressed_by_host: usize,
+    pub on_host: usize,
+}
+
+impl PageBytes {
+    pub fn total(self) -> usize {
+        self.on_card + self.decompressed_by_host + self.on_host
+    }
+}
+
+impl std::iter::Sum for PageBytes {
+    fn sum<I: Iterator<Item = Self>>(all: I) -> Self {
+        all.fold(Self::default(), |sum, it| Self {
+            on_card: sum.on_card + it.on_card,
+            decompressed_by_host: sum.decompressed_by_host + it.decompressed_by_host,
+            on_host: sum.on_host + it.on_host,
+        })
+    }
+}
+
+/// `part` over `whole`, or 0 if there is nothing.
+pub fn share(part: f64, whole: f64) -> f64 {
+    if whole > 0.0 { part / whole } else { 0.0 }
+}
+
+/// The operators of a plan that has run, parents first.
+pub struct Profile(Vec<Operator>);
+
+struct Operator {
+    role: Role,
+    /// What the report calls it.
+    subject: String,
+    parts: Parts,
+    /// The hand-overs that were known at planning.
+    planned: Vec<String>,
+    metrics: MetricsSet,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Role {
+    Scan,
+    Sort,
+    Stock,
+}
+
+impl Profile {
+    pub fn of(plan: &Arc<dyn ExecutionPlan>) -> Self {
+        let below = plan.children().into_iter().flat_map(|child| Self::of(child).0);
+        Self(std::iter::once(Operator::of(&**plan)).chain(below).collect())
+    }
+
+    /// Keeps each time's least of two runs, since whatever else the machine does only adds to it.
+    pub fn keep_least(&mut self, other: &Self) {
+        for (own, other) in self.0.iter_mut().zip(&other.0) {
+            own.parts.0.iter_mut().for_each(|(&part, time)| *time = time.min(other.parts.of(part)));
+        }
+    }
+
+    pub fn parts(&self) -> Parts {
+        self.0.iter().flat_map(|operator| operator.parts.iter()).collect()
+    }
+
+    /// What of this run on the CPU the card did in the run `on_model`. It takes the share of an
+    /// operator's time that it took of its bytes.
+    pub fn taken(&self, on_model: &Self) -> Parts {
+        let pairs = self.own().zip(on_model.own());
+        let taken = pairs.flat_map(|(measured, modelled)| {
+            let bytes = modelled.bytes();
+            let of = |part, taken: usize| {
+                (part, measured.parts.of(part) * share(taken as f64, bytes.total() as f64))
+            };
+            let decoded = bytes.on_card + bytes.decompressed_by_host;
+            [
+                of(Part::Decompress, bytes.on_card),
+                of(Part::Decode, decoded),
+                of(Part::SortRecords, bytes.on_card),
+            ]
+        });
+        taken.collect()
+    }
+
+    pub fn page_bytes(&self) -> PageBytes {
+        self.own().filter(|it| it.role == Role::Scan).map(Operator::bytes).sum()
+    }
+
+    /// Those of a run on the model, each with its reason.
+    pub fn hand_overs(&self) -> Vec<String> {
+        self.0.iter().flat_map(Operator::hand_overs).collect()
+    }
+
+    fn own(&self) -> impl Iterator<Item = &Operator> {
+        self.0.iter().filter(|operator| operator.role != Role::Stock)
+    }
+}
+
+fn sum(metrics: &MetricsSet, name: &str) -> usize {
+    let values = metrics.iter().map(|metric| metric.value());
+    values.filter(|value| value.name() == name).map(|value| value.as_usize()).sum()
+}
+
+impl Operator {
+    fn of(node: &dyn ExecutionPlan) -> Self {
+        let metrics = node.metrics().unwrap_or_default();
+        let seconds = |name| sum(&metrics, name) as f64 / 1e9;
+        let compute = seconds("elapsed_compute");
+        let (role, subject, planned, parts) = match OwnNode::of(node) {
+            Some(OwnNode::Scan(files, planned)) => {
+                let decode = seconds("decode_time") - seconds("expression_time");
+                let parts = vec![
+                    (Part::Fetch, seconds("io_time")),
+                    (Part::Decompress, seconds("decompress_time")),
+                    (Part::Decode, decode),
+                    (Part::Other, compute - seconds("decompress_time") - decode),
+                ];
+                (Role::Scan, scan_of(files), planned, parts)
+            }
+            Some(OwnNode::Sort(planned)) => {
+                let records = seconds("sort_time");
+                let parts = vec![(Part::SortRecords, records), (Part::SortRest, compute - records)];
+                (
+                    Role::Sort,
+                    "A sort".to_owned(),
+                    planned.into_iter().map(From::from).collect(),
+                    parts,
+                )
+            }
+            None => {
+                let time = compute
+                    .max(seconds("time_elapsed_processing"))
+                    .max(seconds("repartition_time"));
+                let (subject, planned) = left_to_stock(node).unzip();
+                let planned = planned.into_iter().map(From::from).collect();
+                (Role::Stock, subject.unwrap_or_default(), planned, vec![(part_of(node), time)])
+            }
+        };
+        Self { role, subject, parts: parts.into_iter().collect(), planned, metrics }
+    }
+
+    fn bytes(&self) -> PageBytes {
+        let [on_card, on_cpu, decompressed_by_host] =
+            ["card_bytes", "cpu_bytes", ONLY_DECOMPRESSED].map(|name| sum(&self.metrics, name));
+        PageBytes {
+            on_card,
+            decompressed_by_host,
+            on_host: on_cpu.saturating_sub(decompressed_by_host),
+        }
+    }
+
+    fn hand_overs(&self) -> Vec<String> {
+        let counted = hand_over_metrics().filter_map(|(name, what)| {
+            Some(sum(&self.metrics, name))
+                .filter(|&count| count > 0)
+                .map(|count| format!("{what} ({count})"))
+        });
+        let mut reasons: Vec<_> = self.planned.iter().cloned().chain(counted).collect();
+        let bytes = self.bytes();
+        if self.role == Role::Sort && reasons.is_empty() && bytes.on_host > 0 {
+            let percent = 100.0 * share(bytes.on_host as f64, bytes.total() as f64);
+            reasons.push(format!(
+                "{percent:.0}% of its records, which need no sorting or which this card cannot sort"
+            ));
+        }
+        reasons.iter().map(|reason| format!("{}: {reason}", self.subject)).collect()
+    }
+}
+
+fn scan_of(files: &FileScanConfig) -> String {
+    let first = files.file_groups.iter().flat_map(|group| group.iter()).next();
+    let table = first.and_then(|file| file.table_reference.as_ref()).map(|name| name.table());
+    let name = table.or_else(|| first?.object_meta.location.filename());
+    format!("The scan of {}", name.unwrap_or("no files"))
+}
+
+/// If `node` is a scan of files or a sort: what to call it, and why it is not ours.
+fn left_to_stock(node: &dyn ExecutionPlan) -> Option<(String, &'static str)> {
+    if node.name().starts_with("SortExec") || node.name() == "PartialSortExec" {
+        let why =
+            "to DataFusion: its input is partly in order, or its keys are of a type that we leave";
+        return Some(("A sort".to_owned(), why));
+    }
+    let files = node.downcast_ref::<DataSourceExec>()?.data_source().downcast_ref()?;
+    Some((scan_of(files), "to DataFusion: it is not Parquet"))
+}
+
+fn part_of(node: &dyn ExecutionPlan) -> Part {
+    let kinds = [
+        ("Join", Part::Joins),
+        ("Aggregate", Part::Aggregates),
+        ("Window", Part::Windows),
+        ("Sort", Part::SortRest),
+        ("DataSource", Part::OtherScans),
+    ];
+    kinds.into_iter().find(|(word, _)| node.name().contains(word)).map_or(Part::Other, |it| it.1)
+}

@@ -1,0 +1,229 @@
+//! What `advise` finds. Its JSON is these types, so a field may be added, but not renamed.
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+
+use super::answer::Agreement;
+use super::profile::{PageBytes, Parts, share};
+
+#[derive(Debug, Serialize)]
+pub struct Report {
+    pub title: String,
+    /// The machine of the measured times.
+    pub host: String,
+    /// Each measured time is the best of this many runs.
+    pub runs: usize,
+    pub queries: Vec<QueryReport>,
+    pub failures: Vec<Failure>,
+    /// Unless no query ran.
+    pub workload: Option<WorkloadReport>,
+    pub tables: Vec<TableReport>,
+    pub advice: Vec<String>,
+}
+
+impl Report {
+    /// Whether every statement ran, and no answer is wrong.
+    pub fn is_clean(&self) -> bool {
+        self.failures.is_empty() && !self.queries.iter().any(QueryReport::is_wrong)
+    }
+}
+
+/// A statement, and where it stands.
+#[derive(Clone, Debug, Serialize)]
+pub struct Source {
+    pub name: String,
+    pub line: Option<usize>,
+    pub sql: String,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Failure {
+    #[serde(flatten)]
+    pub source: Source,
+    pub error: String,
+}
+
+#[derive(Debug, Serialize)]
+pub struct QueryReport {
+    #[serde(flatten)]
+    pub source: Source,
+    pub rows: usize,
+    pub answer: Agreement,
+    pub measured_stock_seconds: f64,
+    pub measured_cpu_seconds: f64,
+    /// Of a statement that writes, run whole and once. All other figures are of the query within it.
+    pub measured_write_seconds: Option<f64>,
+    /// Where the time goes on `cpu`.
+    pub measured_core_seconds: Parts,
+    pub cards: Vec<CardReport>,
+}
+
+impl QueryReport {
+    pub fn is_wrong(&self) -> bool {
+        matches!(self.answer, Agreement::Mismatch(_))
+    }
+}
+
+/// A time with a card. Its parts are added up, as if the card and the host never worked at once.
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+pub struct Times {
+    pub modelled_card_seconds: f64,
+    /// What the transfers add to that.
+    pub modelled_link_seconds: f64,
+    pub measured_host_seconds: f64,
+    pub estimated_seconds: f64,
+}
+
+impl Times {
+    pub fn new(card: f64, link: f64, host: f64) -> Self {
+        Self {
+            modelled_card_seconds: card,
+            modelled_link_seconds: link,
+            measured_host_seconds: host,
+            estimated_seconds: card + link + host,
+        }
+    }
+
+    pub fn modelled_seconds(&self) -> f64 {
+        self.modelled_card_seconds + self.modelled_link_seconds
+    }
+
+    /// How many times as fast as `seconds` this is.
+    pub fn gain_over(&self, seconds: f64) -> f64 {
+        share(seconds, self.estimated_seconds)
+    }
+}
+
+impl std::iter::Sum for Times {
+    fn sum<I: Iterator<Item = Self>>(all: I) -> Self {
+        all.fold(Self::default(), |sum, it| {
+            Self::new(
+                sum.modelled_card_seconds + it.modelled_card_seconds,
+                sum.modelled_link_seconds + it.modelled_link_seconds,
+                sum.measured_host_seconds + it.measured_host_seconds,
+            )
+        })
+    }
+}
+
+/// A query on one board.
+#[derive(Debug, Serialize)]
+pub struct CardReport {
+    pub board: String,
+    #[serde(flatten)]
+    pub times: Times,
+    /// The card's and the link's time, in the board's cycles.
+    pub modelled_cycles: u64,
+    /// What the card takes of the query's `measured_core_seconds`.
+    pub takes_over: Parts,
+    /// The cores that this work keeps busy on `cpu`, on average.
+    pub cores_freed: f64,
+    /// What holds the query back, and what holds the card back.
+    pub limit: String,
+    pub card_limit: String,
+    pub page_bytes: PageBytes,
+    pub hand_overs: Vec<String>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct WorkloadReport {
+    pub measured_stock_seconds: f64,
+    pub measured_cpu_seconds: f64,
+    pub measured_core_seconds: Parts,
+    /// The best first.
+    pub boards: Vec<BoardReport>,
+    /// On the best board.
+    pub conclusion: Conclusion,
+    pub doubling: Option<Doubling>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct BoardReport {
+    pub board: String,
+    #[serde(flatten)]
+    pub times: Times,
+    pub cores_freed: f64,
+}
+
+/// What bounds a workload.
+#[derive(Clone, Debug, Serialize)]
+#[serde(tag = "bound_by", rename_all = "snake_case")]
+pub enum Conclusion {
+    /// Work that no card takes: its share of the time, and its largest part.
+    HostWork {
+        share: f64,
+        part: super::profile::Part,
+    },
+    /// The share of the page bytes that the host must decompress.
+    Codec {
+        share: f64,
+    },
+    /// The share of the page bytes that do not reach the card whole.
+    HandOvers {
+        share: f64,
+    },
+    Card {
+        resource: &'static str,
+    },
+    /// The card was given no work.
+    Nothing,
+}
+
+/// The workload on the best board, with twice its limiting resource.
+#[derive(Debug, Serialize)]
+pub struct Doubling {
+    pub resource: &'static str,
+    /// The keys of the board file that changed.
+    pub change: String,
+    pub fits_budget: bool,
+    #[serde(flatten)]
+    pub times: Times,
+    /// Those that failed or gave other rows, as after a later write. They keep their first time.
+    pub queries_not_repeated: usize,
+}
+
+#[derive(Debug, Default, Serialize)]
+pub struct TableReport {
+    pub name: String,
+    pub files: usize,
+    pub bytes: u64,
+    /// The rest is of these files, which are spread over the table.
+    pub files_surveyed: usize,
+    /// Each with its share of the stored bytes.
+    pub codecs: BTreeMap<String, f64>,
+    pub encodings: BTreeMap<String, f64>,
+    /// Medians. A page's size is that after decompression.
+    pub row_group_rows: u64,
+    pub row_group_bytes: u64,
+    pub page_bytes: u64,
+    /// Where the layout holds the reader back.
+    pub findings: Vec<String>,
+    pub better_layout: Option<BetterLayout>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct BetterLayout {
+    pub description: String,
+    /// The SQL that writes it.
+    pub statements: String,
+    pub sample_rows: u64,
+    pub before: ScanCost,
+    pub after: ScanCost,
+}
+
+impl BetterLayout {
+    /// In estimated seconds.
+    pub fn saving(&self) -> f64 {
+        self.before.times.estimated_seconds - self.after.times.estimated_seconds
+    }
+}
+
+/// The workload's scans of one table on the best board, scaled up from a sample.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct ScanCost {
+    #[serde(flatten)]
+    pub times: Times,
+    pub modelled_cycles: u64,
+    pub stored_bytes: u64,
+}

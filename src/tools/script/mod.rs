@@ -1,0 +1,203 @@
+//! Reads a script as people save it, and gives each statement as soon as its end has been read.
+
+mod splitter;
+
+use std::collections::VecDeque;
+use std::fmt;
+use std::fs::File;
+use std::io::{BufRead, BufReader};
+use std::path::Path;
+
+use datafusion::common::config::Dialect;
+use datafusion::common::{DataFusionError, Result, exec_datafusion_err, exec_err};
+use datafusion::sql::sqlparser::dialect::{GenericDialect, dialect_from_str};
+use datafusion_cli::command::Command;
+
+use self::splitter::{Found, Splitter};
+
+/// How deep `\i` may nest, so that a script that includes itself ends.
+const MAX_INCLUDES: usize = 16;
+
+pub enum Step {
+    Sql(String),
+    /// A backslash command, but for `\i` with a path, which the script follows itself.
+    Command(Command),
+}
+
+/// Where a step starts.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Place {
+    /// The script, if it is an included one.
+    pub included: Option<String>,
+    pub line: usize,
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.included.iter().try_for_each(|name| write!(f, "{name}, "))?;
+        write!(f, "line {}", self.line)
+    }
+}
+
+pub struct Script {
+    /// Each includes the next.
+    sources: Vec<Source>,
+}
+
+impl Script {
+    /// `name` stands for it in errors.
+    pub fn new(name: String, text: impl BufRead + 'static) -> Self {
+        Self { sources: vec![Source::new(name, text.lines())] }
+    }
+
+    pub fn open(path: &Path) -> Result<Self> {
+        let name = format!("'{}'", path.display());
+        let file =
+            File::open(path).map_err(|it| exec_datafusion_err!("cannot open {name}: {it}"))?;
+        Ok(Self::new(name, BufReader::new(file)))
+    }
+
+    /// Text that was never in a file, so that a CR before a line's end is meant.
+    pub fn typed(text: &str) -> Self {
+        let lines: Vec<_> = text.split('\n').map(|line| Ok(line.to_owned())).collect();
+        Self { sources: vec![Source::new("the text".to_owned(), lines.into_iter())] }
+    }
+
+    /// The next step, in the dialect that the session has by now. It can go on after an error.
+    pub fn next_step(&mut self, dialect: Dialect) -> Option<(Place, Result<Step>)> {
+        loop {
+            let is_included = self.sources.len() > 1;
+            let source = self.sources.last_mut()?;
+            let Some((line, step)) = source.next_step(dialect) else {
+                self.sources.pop();
+                continue;
+            };
+            let place = Place { included: is_included.then(|| source.name.clone()), line };
+            let Ok(Step::Command(Command::Include(Some(path)))) = &step else {
+                return Some((place, step));
+            };
+            if let Err(error) = self.include(Path::new(path)) {
+                return Some((place, Err(error)));
+            }
+        }
+    }
+
+    fn include(&mut self, path: &Path) -> Result<()> {
+        if self.sources.len() > MAX_INCLUDES {
+            self.sources.clear();
+            return exec_err!("'{}' is included more than {MAX_INCLUDES} deep", path.display());
+        }
+        self.sources.extend(Self::open(path)?.sources);
+        Ok(())
+    }
+}
+
+/// The error for text after a backslash that means nothing.
+pub fn unknown_command(text: &str) -> DataFusionError {
+    exec_datafusion_err!("'\\{text}' is not a command; '\\?' lists them")
+}
+
+struct Source {
+    name: String,
+    /// Until they have ended, or failed.
+    lines: Option<Box<dyn Iterator<Item = std::io::Result<String>>>>,
+    /// What follows each lone CR of the last line. It ends a line too.
+    parts: VecDeque<String>,
+    line: usize,
+    splitter: Splitter,
+}
+
+impl Source {
+    fn new(name: String, lines: impl Iterator<Item = std::io::Result<String>> + 'static) -> Self {
+        let (parts, splitter) = Default::default();
+        Self { name, lines: Some(Box::new(lines)), parts, line: 0, splitter }
+    }
+
+    fn next_step(&mut self, dialect: Dialect) -> Option<(usize, Result<Step>)> {
+        let dialect = dialect_from_str(dialect).unwrap_or_else(|| Box::new(GenericDialect));
+        loop {
+            if let Some(found) = self.splitter.next_statement(&*dialect) {
+                return Some(self.step_of(found));
+            }
+            let line = match self.next_line() {
+                Some(Ok(line)) => line,
+                Some(Err(error)) => return Some((self.line, Err(error))),
+                None => return self.splitter.finish().map(|found| self.step_of(found)),
+            };
+            let is_idle = self.splitter.is_idle();
+            let line = if is_idle { line.trim_start_matches('\u{feff}') } else { &line };
+            match line.trim_start().strip_prefix('\\') {
+                Some(text) if is_idle => {
+                    let text = text.split_whitespace().collect::<Vec<_>>().join(" ");
+                    let command = text.parse().map_err(|()| unknown_command(&text));
+                    return Some((self.line, command.map(Step::Command)));
+                }
+                _ if is_idle && line.starts_with("#!") => {}
+                _ => self.splitter.push_line(line),
+            }
+        }
+    }
+
+    fn step_of(&self, found: Found) -> (usize, Result<Step>) {
+        (self.line.saturating_sub(found.lines_back), Ok(Step::Sql(found.text)))
+    }
+
+    fn next_line(&mut self) -> Option<Result<String>> {
+        if self.parts.is_empty() {
+            match self.lines.as_mut()?.next() {
+                Some(Ok(line)) => self.parts.extend(line.split('\r').map(str::to_owned)),
+                Some(Err(cause)) => {
+                    (self.lines, self.splitter, self.line) =
+                        (None, Splitter::default(), self.line + 1);
+                    return Some(exec_err!(
+                        "cannot read {}, line {}: {cause}; the rest is not run",
+                        self.name,
+                        self.line
+                    ));
+                }
+                None => self.lines = None,
+            }
+        } else {
+            self.splitter.note_carriage_return();
+        }
+        self.parts.pop_front().inspect(|_| self.line += 1).map(Ok)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn steps(text: impl Into<Vec<u8>>) -> Vec<(usize, String)> {
+        let mut script = Script::new("it".to_owned(), std::io::Cursor::new(text.into()));
+        let show = |step| match step {
+            Ok(Step::Sql(sql)) => sql,
+            Ok(Step::Command(command)) => format!("{command:?}"),
+            Err(error) => format!("{error}"),
+        };
+        std::iter::from_fn(|| script.next_step(Dialect::Generic))
+            .map(|(place, step)| (place.line, show(step)))
+            .collect()
+    }
+
+    #[test]
+    fn each_step_has_its_line_however_lines_end() {
+        let text = "\u{feff}-- a; b\n/* c\n*/ select\n';'; select 2;\n\\d\n\nselect\n3 -- end\n";
+        let expected =
+            [(3, "select\n';';"), (4, "select 2;"), (5, "ListTables"), (7, "select\n3 -- end")];
+        for end in ["\n", "\r\n", "\r"] {
+            assert_eq!(steps(text.replace('\n', end)), expected.map(|it| (it.0, it.1.to_owned())));
+        }
+    }
+
+    #[test]
+    fn a_lone_carriage_return_in_a_string_stays() {
+        assert_eq!(steps("select 'a\rb'"), [(1, "select 'a\rb'".to_owned())]);
+    }
+
+    #[test]
+    fn text_that_is_not_utf_8_ends_the_script_and_its_open_statement() {
+        let found = steps(*b"select 1;\ndelete from t\nwhere a = '\xff';\nselect 2;");
+        assert!(found.len() == 2 && found[1].1.contains("cannot read it, line 3"), "{found:?}");
+    }
+}

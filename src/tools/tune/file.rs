@@ -1,0 +1,35 @@
+//! Changes some keys of a board file, and keeps its comments.
+
+use datafusion::common::{Result, exec_datafusion_err};
+
+use crate::backend::card::model::board::Board;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Key {
+    pub table: &'static str,
+    pub name: &'static str,
+    pub value: usize,
+}
+
+/// The `text` of a board file, with the `keys` that make it `winner`.
+pub fn rewrite(text: &str, keys: &[Key], winner: &Board) -> Result<String> {
+    let (mut rewritten, mut table) = (String::new(), "");
+    for line in text.trim_start_matches('\u{feff}').lines() {
+        let code = line.split('#').next().unwrap_or_default().trim();
+        table = code.strip_prefix('[').map_or(table, |name| name.trim_end_matches(']').trim());
+        let (name, old) =
+            code.split_once('=').map_or(("", ""), |(name, old)| (name.trim(), old.trim()));
+        let changes =
+            |key: &&Key| key.table == table && key.name == name && old != key.value.to_string();
+        match keys.iter().find(changes) {
+            Some(Key { value, .. }) => rewritten += &format!("{name} = {value}  # tuned\n"),
+            None => rewritten += &format!("{line}\n"),
+        }
+    }
+    let is_right = Board::parse(&rewritten).is_ok_and(|board| board == *winner);
+    is_right.then_some(rewritten).ok_or_else(|| {
+        exec_datafusion_err!(
+            "each engine of the board file must be a [table] with a key on each line"
+        )
+    })
+}

@@ -1,0 +1,193 @@
+//! A user's script, for the tools that run each of its queries in several ways.
+
+use std::io::Cursor;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use arrow::array::RecordBatch;
+use datafusion::common::config::Dialect;
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::common::{Result, exec_datafusion_err, plan_err};
+use datafusion::execution::SessionState;
+use datafusion::logical_expr::{self, DdlStatement, LogicalPlan, TableScan, WriteOp};
+use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties, execute_stream};
+use datafusion::prelude::SessionContext;
+use datafusion::sql::parser::Statement;
+use datafusion_cli::command::Command;
+use futures::TryStreamExt;
+
+use super::script::{Place, Script, Step};
+use super::statement;
+use crate::AccelOptions;
+use crate::operators::Performer;
+
+/// The statements of a script. Of its backslash commands, only `\i` and `\q` mean anything here.
+pub struct Workload {
+    script: Script,
+    /// About how many statements it has.
+    pub length: usize,
+}
+
+impl Workload {
+    pub fn read(path: &Path) -> Result<Self> {
+        let name = format!("'{}'", path.display());
+        // It may be a pipe, which can be read only once.
+        let text =
+            std::fs::read(path).map_err(|it| exec_datafusion_err!("cannot read {name}: {it}"))?;
+        let fresh =
+            || Self { script: Script::new(name.clone(), Cursor::new(text.clone())), length: 0 };
+        let mut counted = fresh();
+        let length = std::iter::from_fn(|| counted.next_statement(Dialect::Generic)).count();
+        Ok(Self { length, ..fresh() })
+    }
+
+    pub fn next_statement(&mut self, dialect: Dialect) -> Option<(Place, Result<String>)> {
+        loop {
+            match self.script.next_step(dialect)? {
+                (_, Ok(Step::Command(Command::Quit))) => return None,
+                (_, Ok(Step::Command(_))) => {}
+                (place, Ok(Step::Sql(sql))) => return Some((place, Ok(sql))),
+                (place, Err(error)) => return Some((place, Err(error))),
+            }
+        }
+    }
+}
+
+/// What a statement does. Finding that out changes nothing.
+pub enum Work {
+    Query(Query),
+    /// It writes the rows of this query: to files or a table, or else into a new table in memory.
+    Write {
+        rows: Query,
+        makes_table: bool,
+    },
+    /// A definition, a setting, or a look at the session itself.
+    Other,
+}
+
+impl Work {
+    pub async fn of(context: &SessionContext, sql: &str) -> Result<Self> {
+        let state = context.state();
+        let plan = match state.sql_to_statement(sql, &statement::dialect(context))? {
+            Statement::CreateExternalTable(_) => return Ok(Self::Other),
+            other => state.statement_to_plan(other).await?,
+        };
+        let plan = match plan {
+            // This only binds the parameters.
+            LogicalPlan::Statement(logical_expr::Statement::Execute(_)) => {
+                context.execute_logical_plan(plan).await?.into_unoptimized_plan()
+            }
+            plan => plan,
+        };
+        let write = |rows: &LogicalPlan, makes_table| match scans_of(rows).is_empty() {
+            true => Self::Other,
+            false => Self::Write { rows: Query::new(state.clone(), rows.clone()), makes_table },
+        };
+        let is_of_session =
+            |scan: &TableScan| scan.table_name.schema() == Some("information_schema");
+        Ok(match &plan {
+            _ if scans_of(&plan).iter().any(is_of_session) => Self::Other,
+            LogicalPlan::Copy(copy) => write(&copy.input, false),
+            LogicalPlan::Dml(dml) if matches!(dml.op, WriteOp::Insert(_)) => {
+                write(&dml.input, false)
+            }
+            LogicalPlan::Ddl(DdlStatement::CreateMemoryTable(table))
+                if table.or_replace || !context.table_exist(table.name.clone())? =>
+            {
+                write(&table.input, true)
+            }
+            LogicalPlan::Dml(_)
+            | LogicalPlan::Ddl(_)
+            | LogicalPlan::Statement(_)
+            | LogicalPlan::Explain(_)
+            | LogicalPlan::Analyze(_)
+            | LogicalPlan::DescribeTable(_) => Self::Other,
+            _ => Self::Query(Query::new(state, plan)),
+        })
+    }
+}
+
+/// Plans `sql` as the shell would. A definition or a setting takes effect here, and the rest when
+/// the result is run.
+pub async fn begin(context: &SessionContext, sql: &str) -> Result<Query> {
+    let (state, plan) = statement::plan(context, sql).await?.frame.into_parts();
+    Ok(Query::new(state, plan))
+}
+
+/// Runs the write `sql`, with its work done by `who` whatever the session's settings say.
+pub async fn write(context: &SessionContext, sql: &str, who: Performer) -> Result<Run> {
+    let swap = |options: AccelOptions| {
+        context.state_ref().write().config_mut().options_mut().extensions.insert(options)
+    };
+    let own = AccelOptions::of(context.state().config_options());
+    swap(own.clone().performed_by(who));
+    let begun = begin(context, sql).await;
+    swap(own);
+    begun?.drain().await
+}
+
+/// Those of `plan` and of its subqueries.
+fn scans_of(plan: &LogicalPlan) -> Vec<TableScan> {
+    let mut scans = Vec::new();
+    let walk = plan.apply_with_subqueries(|node| {
+        if let LogicalPlan::TableScan(scan) = node {
+            scans.push(scan.clone());
+        }
+        Ok(TreeNodeRecursion::Continue)
+    });
+    walk.map(|_| scans).unwrap_or_default()
+}
+
+/// A plan with the session as it then stood, so that it can be run again later.
+#[derive(Clone)]
+pub struct Query {
+    pub state: SessionState,
+    pub plan: LogicalPlan,
+}
+
+/// A plan that has run to its end.
+pub struct Run {
+    pub plan: Arc<dyn ExecutionPlan>,
+    pub planning: Duration,
+    pub running: Duration,
+}
+
+impl Run {
+    pub fn seconds(&self) -> f64 {
+        (self.planning + self.running).as_secs_f64()
+    }
+}
+
+impl Query {
+    pub fn new(state: SessionState, plan: LogicalPlan) -> Self {
+        Self { state, plan }
+    }
+
+    #[must_use]
+    pub fn performed_by(&self, who: Performer) -> Self {
+        let mut state = self.state.clone();
+        let options = AccelOptions::of(state.config_options()).performed_by(who);
+        state.config_mut().options_mut().extensions.insert(options);
+        Self::new(state, self.plan.clone())
+    }
+
+    /// Runs it, and drops the rows.
+    pub async fn drain(&self) -> Result<Run> {
+        self.run(|_| Ok(())).await
+    }
+
+    pub async fn run(&self, mut take: impl FnMut(&RecordBatch) -> Result<()>) -> Result<Run> {
+        let started = Instant::now();
+        let plan = self.state.create_physical_plan(&self.plan).await?;
+        if plan.boundedness().is_unbounded() {
+            return plan_err!("its source never ends, so it cannot be timed");
+        }
+        let planning = started.elapsed();
+        let mut batches = execute_stream(Arc::clone(&plan), self.state.task_ctx())?;
+        while let Some(batch) = batches.try_next().await? {
+            take(&batch)?;
+        }
+        Ok(Run { plan, planning, running: started.elapsed() - planning })
+    }
+}
