@@ -1,0 +1,47 @@
+#!/usr/bin/env bash
+# Tries the ways in which people get the crate, from the last commit and outside the checkout.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+checkout=$PWD
+export CARGO_TARGET_DIR=${CARGO_TARGET_DIR:-$checkout/target}
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+
+echo '==> the package'
+# Installing it, below, builds it.
+cargo package --locked --no-verify
+version=$(cargo pkgid | sed 's/.*[@#]//')
+tar --extract --file "$CARGO_TARGET_DIR/package/datafusion-accel-$version.crate" --directory "$work"
+crate=$work/datafusion-accel-$version
+cd "$work"
+
+install_and_run() {
+  echo "==> cargo install $*"
+  cargo install --locked --force --root "$work" "$@"
+  "$work/bin/datafusion-accel" tpch --scale 0.01 --runs 1 --data "$work/data" | tail -n 1
+}
+install_and_run --path "$crate"
+install_and_run --git "file://$checkout" --rev "$(git -C "$checkout" rev-parse HEAD)" datafusion-accel
+
+echo "==> the README's example, in a project without cli"
+mkdir -p user/src
+cat >user/Cargo.toml <<END
+[package]
+name = "user"
+edition = "2024"
+
+[dependencies]
+datafusion = { version = "55", default-features = false }
+datafusion-accel = { path = "$crate", default-features = false, features = ["datafusion"] }
+tokio = { version = "1", features = ["macros", "rt-multi-thread"] }
+
+[profile.dev]
+debug = false
+END
+{
+  echo '#[tokio::main] async fn main() -> datafusion::error::Result<()> {'
+  awk '/^```/ { inside = /rust/; next } inside' "$crate/README.md"
+  echo 'context.sql("EXPLAIN SELECT * FROM events").await?.show().await }'
+} >user/src/main.rs
+bin/datafusion-accel -q -c "COPY (VALUES ('click'), ('view')) TO 'events.parquet'" >/dev/null
+cargo run --manifest-path user/Cargo.toml | grep --only-matching accel_parquet
