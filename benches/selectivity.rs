@@ -1,6 +1,7 @@
 //! Sweeps a filter from 0.01% to 100% of the rows, scattered and clustered, against stock DataFusion
 //! with its filter pushdown off and on. It prints the times, and draws `docs/selectivity.svg`.
 
+mod sessions;
 mod support;
 
 use std::error::Error;
@@ -10,7 +11,6 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, Float64Array, Int32Array, Int64Array, RecordBatch, StringArray};
 use datafusion::prelude::*;
-use datafusion_accel::SessionContextExt;
 use datafusion_accel::tools::chart::{Axis, Panel, draw};
 use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
@@ -18,6 +18,7 @@ use parquet::file::properties::WriterProperties;
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 
+use crate::sessions::accelerate;
 use crate::support::race;
 
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
@@ -86,7 +87,7 @@ async fn session(file: &Path, pushdown: bool, ours: bool) -> Result<SessionConte
     (options.pushdown_filters, options.reorder_filters) = (pushdown, pushdown);
     let context = SessionContext::new_with_config(config);
     if ours {
-        context.enable_accel();
+        accelerate(&context)?;
     }
     context.register_parquet("t", file.to_string_lossy(), Default::default()).await?;
     Ok(context)

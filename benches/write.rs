@@ -1,13 +1,14 @@
 //! Copies TPC-H's `lineitem` to `.csv.gz` and `.csv.bz2`, against stock DataFusion.
 
+mod sessions;
 mod support;
 
 use std::error::Error;
 
 use datafusion::prelude::*;
-use datafusion_accel::SessionContextExt;
 use datafusion_accel::tools::tpch::{DataSet, Layout, Table};
 
+use crate::sessions::accelerate;
 use crate::support::race;
 
 #[global_allocator]
@@ -18,7 +19,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     let data = DataSet::locate(None, 1.0, Layout::Dict)?;
     data.generate(&|_| ())?;
     let sessions = [SessionContext::new(), SessionContext::new()];
-    sessions[1].enable_accel();
+    accelerate(&sessions[1])?;
     for session in &sessions {
         let path = data.path(Table::LINEITEM);
         runtime.block_on(session.register_parquet(
@@ -29,7 +30,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     }
 
     println!("{:<8}{:>10}{:>10}{:>10}{:>10}", "", "stock s", "accel s", "speed", "size");
-    for (codec, extension, rounds) in [("gzip", "gz", 3), ("bzip2", "bz2", 1)] {
+    for (codec, extension, rounds) in [("gzip", "gz", 3), ("bzip2", "bz2", 2)] {
         let paths =
             ["stock", "accel"].map(|name| folder.path().join(format!("{name}.csv.{extension}")));
         let mut entrants = [0, 1].map(|side| {
