@@ -280,9 +280,10 @@ async fn a_scan_survives_each_fault() {
 
 #[tokio::test]
 async fn a_spilling_sort_survives_each_fault() {
-    for limit in ["", "LIMIT 1900"] {
+    // A top-k stays on the host, so a card has a part in it only if it can scan.
+    for (limit, board) in [("", "bonsai"), ("LIMIT 1900", "u280")] {
         let sql = format!("SELECT id, repeat(name, 200) FROM t ORDER BY -id {limit}");
-        sweep(&sql, "spill_count", "bonsai").await;
+        sweep(&sql, "spill_count", board).await;
     }
 }
 
