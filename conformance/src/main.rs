@@ -112,7 +112,7 @@ async fn run_file(
             Record::Statement { sql, .. } | Record::Query { sql, .. } => Some(sql.clone()),
             _ => None,
         };
-        let expects_no_room = record.to_string().contains(NO_ROOM_TO_SORT);
+        let expects_no_room = sql.is_some() && record.to_string().contains(NO_ROOM_TO_SORT);
         let result = AssertUnwindSafe(runner.run_async(record)).catch_unwind().await;
         let Some(sql) = sql else { continue };
         outcomes.push(match result {
