@@ -40,10 +40,12 @@ impl AccelDataSource {
 
 /// Wraps the changed copy that a planning method returns.
 fn wrap(changed: Arc<dyn DataSource>) -> Arc<dyn DataSource> {
-    match changed.downcast_ref::<FileScanConfig>() {
-        Some(files) => Arc::new(AccelDataSource(files.clone())),
-        None => changed,
-    }
+    let Ok(files) = (Arc::clone(&changed) as Arc<dyn Any + Send + Sync>).downcast() else {
+        return changed;
+    };
+    // As the only owner, we copy neither the list of files nor the statistics of each column.
+    drop(changed);
+    Arc::new(AccelDataSource(Arc::unwrap_or_clone(files)))
 }
 
 impl DataSource for AccelDataSource {

@@ -15,7 +15,7 @@ use super::gather::Batches;
 use super::layout::Layout;
 use super::metrics::HandOver;
 use super::partition::PartitionScan;
-use super::prune::{self, Pruner, Trust};
+use super::prune::{FileCheck, Pruner, Trust};
 use super::row_group::OpenFile;
 use super::{footer, stock, stream};
 use crate::operators::errors::{catch_async, in_file, misfit};
@@ -39,12 +39,13 @@ async fn open(scan: Arc<PartitionScan>, file: PartitionedFile) -> Result<Batches
     let metrics = ParquetFileMetrics::new(scan.index, path.as_ref(), scan.source.metrics());
     let expressions = Expressions::bind(&scan, &file)?;
     let table_schema = scan.source.table_schema().file_schema();
-    let excluded = |trust: Trust| {
-        let excluded = prune::excludes_file(&scan, &file, expressions.predicate.as_ref(), &trust)?;
+    let (predicate, mut check) = (expressions.predicate.as_ref(), FileCheck::new(&scan, &file));
+    let mut excluded = |trust: &Trust| {
+        let excluded = check.excludes(predicate, trust)?;
         metrics.files_ranges_pruned_statistics.add_pruned(excluded.into());
         Result::<bool>::Ok(excluded)
     };
-    if excluded(Trust::of_any_file(table_schema))? {
+    if excluded(&Trust::of_any_file(table_schema, predicate))? {
         return Ok(futures::stream::empty().boxed());
     }
 
@@ -57,8 +58,8 @@ async fn open(scan: Arc<PartitionScan>, file: PartitionedFile) -> Result<Batches
         loaded => loaded?,
     };
     timer.done();
-    let trust = Trust::of_file(&footer, expressions.predicate.as_ref());
-    if excluded(trust.clone())? {
+    let trust = Trust::of_file(&footer, predicate);
+    if excluded(&trust)? {
         return Ok(futures::stream::empty().boxed());
     }
     metrics.files_ranges_pruned_statistics.add_matched(1);

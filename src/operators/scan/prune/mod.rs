@@ -32,21 +32,33 @@ use super::footer;
 use super::partition::PartitionScan;
 use crate::operators::errors::catch;
 
-/// Whether the statistics that came with `file` show that none of its rows can match.
-pub fn excludes_file(
-    scan: &PartitionScan,
-    file: &PartitionedFile,
-    predicate: Option<&Expr>,
-    trust: &Trust,
-) -> Result<bool> {
-    let Some(predicate) = predicate else { return Ok(false) };
-    let (predicate, schema) = (
-        trust.prunable(predicate, scan.settings.bounds)?,
-        scan.source.table_schema().file_schema(),
-    );
-    let pruner =
-        FilePruner::try_new(predicate, schema, file, scan.metrics.predicate_errors.clone());
-    pruner.map_or(Ok(false), |mut pruner| pruner.should_prune())
+/// Prunes a whole file by the statistics that came with it.
+pub struct FileCheck<'a> {
+    scan: &'a PartitionScan,
+    file: &'a PartitionedFile,
+    /// What the file has already passed. Building a pruner costs as much as reading a small file.
+    passed: Option<Expr>,
+}
+
+impl<'a> FileCheck<'a> {
+    pub fn new(scan: &'a PartitionScan, file: &'a PartitionedFile) -> Self {
+        Self { scan, file, passed: None }
+    }
+
+    /// Whether none of the file's rows can match, as far as `trust` lets the statistics say.
+    pub fn excludes(&mut self, predicate: Option<&Expr>, trust: &Trust) -> Result<bool> {
+        let Some(predicate) = predicate else { return Ok(false) };
+        let predicate = trust.prunable(predicate, self.scan.settings.bounds)?;
+        if self.passed.as_ref() == Some(&predicate) {
+            return Ok(false);
+        }
+        let schema = self.scan.source.table_schema().file_schema();
+        let errors = self.scan.metrics.predicate_errors.clone();
+        let pruner = FilePruner::try_new(Arc::clone(&predicate), schema, self.file, errors);
+        let is_excluded = pruner.map_or(Ok(false), |mut pruner| pruner.should_prune())?;
+        self.passed = (!is_excluded).then_some(predicate);
+        Ok(is_excluded)
+    }
 }
 
 /// Prunes within one file.

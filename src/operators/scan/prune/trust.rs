@@ -7,7 +7,7 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use arrow::datatypes::{DataType, Field, Schema};
+use arrow::datatypes::{DataType, Schema};
 use datafusion::common::{Result, ScalarValue};
 use datafusion::logical_expr::Operator;
 use datafusion::physical_expr::expressions::{
@@ -34,27 +34,28 @@ pub struct Trust {
     unordered: HashSet<String>,
 }
 
-fn names(schema: &Schema, keep: impl Fn(&Field) -> bool) -> HashSet<String> {
-    schema.fields().iter().filter(|field| keep(field)).map(|field| field.name().clone()).collect()
+fn column_names(predicate: Option<&Expr>) -> impl Iterator<Item = String> {
+    predicate.into_iter().flat_map(collect_columns).map(|it| it.name().to_owned())
 }
 
 impl Trust {
     /// For a file whose writer kept to today's format.
     pub fn of_modern_file(schema: &Schema) -> Self {
-        Self {
-            floats: names(schema, |field| value_type(field.data_type()).is_floating()),
-            ..Self::default()
-        }
+        let floats = schema.fields().iter().filter(|it| value_type(it.data_type()).is_floating());
+        Self { floats: floats.map(|it| it.name().clone()).collect(), ..Self::default() }
     }
 
-    /// For a file whose footer has not been seen: only the order that all writers share.
-    pub fn of_any_file(schema: &Schema) -> Self {
+    /// For the columns of `predicate` in a file whose footer has not been seen: only the order
+    /// that all writers share.
+    pub fn of_any_file(schema: &Schema, predicate: Option<&Expr>) -> Self {
         let always_signed =
             |it: &DataType| it.is_signed_integer() || it.is_temporal() || *it == DataType::Boolean;
-        Self {
-            unordered: names(schema, |field| !always_signed(value_type(field.data_type()))),
-            ..Self::default()
-        }
+        let may_mislead = |name: &String| {
+            schema
+                .column_with_name(name)
+                .is_some_and(|(_, it)| !always_signed(value_type(it.data_type())))
+        };
+        Self { unordered: column_names(predicate).filter(may_mislead).collect(), ..Self::default() }
     }
 
     /// For the columns of `predicate` in the file of `footer`.
@@ -70,10 +71,8 @@ impl Trust {
                 },
             )
         };
-        let columns =
-            predicate.into_iter().flat_map(collect_columns).map(|it| it.name().to_owned());
         Self {
-            unordered: columns.filter(misleads).collect(),
+            unordered: column_names(predicate).filter(misleads).collect(),
             ..Self::of_modern_file(footer.schema())
         }
     }
