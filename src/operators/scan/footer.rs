@@ -1,7 +1,8 @@
-//! Loads a file's footer, with the Arrow types that stock would read it in.
+//! A file's footer, with the Arrow types that stock would read it in.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
+use arrow::datatypes::{Schema, SchemaRef};
 use datafusion::common::Result;
 use datafusion_datasource::PartitionedFile;
 use datafusion_datasource::file::FileSource;
@@ -10,33 +11,88 @@ use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions};
 use parquet::file::metadata::{
     FileMetaData, PageIndexPolicy, ParquetMetaData, ParquetMetaDataReader,
 };
+use parquet::schema::types::SchemaDescriptor;
 
 use super::fetch::Fetcher;
 use super::partition::PartitionScan;
 
-pub async fn load(
-    scan: &PartitionScan,
-    file: &PartitionedFile,
-    fetcher: &Fetcher,
-) -> Result<ArrowReaderMetadata> {
-    let mut options = ArrowReaderOptions::new().with_page_index_policy(PageIndexPolicy::Skip);
-    if let Some(schema) = &file.arrow_schema {
-        options = options.with_schema(Arc::clone(schema));
-    }
-    let metadata = with_true_row_count(fetcher.reader()?.get_metadata(Some(&options)).await?);
-    let footer = ArrowReaderMetadata::try_new(metadata, options.clone())?;
+#[derive(Clone)]
+pub struct Footer {
+    metadata: Arc<ParquetMetaData>,
+    schema: SchemaRef,
+    options: ArrowReaderOptions,
+    /// Made when first needed, since that converts the schema of all columns once more.
+    for_parquet_crate: OnceLock<ArrowReaderMetadata>,
+}
 
-    let table_schema = scan.source.table_schema().file_schema();
-    let mut coerced = apply_file_schema_type_coercions(table_schema, footer.schema());
-    if let Some(unit) = &scan.int96_unit {
-        let schema = coerced.as_ref().unwrap_or(footer.schema());
-        let zone = scan.parquet_options().coerce_int96_tz.as_deref().map(Arc::from);
-        let coercer = Int96Coercer::new(footer.parquet_schema(), schema, unit).with_timezone(zone);
-        coerced = coercer.coerce().or(coerced);
+impl Footer {
+    pub async fn load(
+        scan: &PartitionScan,
+        file: &PartitionedFile,
+        fetcher: &Fetcher,
+    ) -> Result<Self> {
+        let mut options = ArrowReaderOptions::new().with_page_index_policy(PageIndexPolicy::Skip);
+        if let Some(schema) = &file.arrow_schema {
+            options = options.with_schema(Arc::clone(schema));
+        }
+        let metadata = with_true_row_count(fetcher.reader()?.get_metadata(Some(&options)).await?);
+        let stored = ArrowReaderMetadata::try_new(Arc::clone(&metadata), options.clone())?;
+        Ok(match coerced(scan, &stored).map(Arc::new) {
+            Some(schema) => {
+                let options = options.with_schema(Arc::clone(&schema));
+                Self { metadata, schema, options, for_parquet_crate: OnceLock::new() }
+            }
+            None => {
+                let schema = Arc::clone(stored.schema());
+                Self { metadata, schema, options, for_parquet_crate: stored.into() }
+            }
+        })
     }
-    let Some(schema) = coerced else { return Ok(footer) };
-    let options = options.with_schema(Arc::new(schema));
-    Ok(ArrowReaderMetadata::try_new(Arc::clone(footer.metadata()), options)?)
+
+    /// A copy with the file's page index, if it has one.
+    pub async fn with_page_index(&self, fetcher: &Fetcher) -> Result<Self> {
+        if self.metadata.column_index().is_some() && self.metadata.offset_index().is_some() {
+            return Ok(self.clone());
+        }
+        let mut loader = ParquetMetaDataReader::new_with_metadata(self.metadata.as_ref().clone())
+            .with_page_index_policy(PageIndexPolicy::Optional);
+        loader.load_page_index(&mut *fetcher.reader()?).await?;
+        let metadata = Arc::new(loader.finish()?);
+        Ok(Self { metadata, for_parquet_crate: OnceLock::new(), ..self.clone() })
+    }
+
+    pub fn metadata(&self) -> &Arc<ParquetMetaData> {
+        &self.metadata
+    }
+
+    pub fn schema(&self) -> &SchemaRef {
+        &self.schema
+    }
+
+    pub fn parquet_schema(&self) -> &SchemaDescriptor {
+        self.metadata.file_metadata().schema_descr()
+    }
+
+    pub fn for_parquet_crate(&self) -> Result<ArrowReaderMetadata> {
+        if let Some(made) = self.for_parquet_crate.get() {
+            return Ok(made.clone());
+        }
+        let made = ArrowReaderMetadata::try_new(Arc::clone(&self.metadata), self.options.clone())?;
+        Ok(self.for_parquet_crate.get_or_init(|| made).clone())
+    }
+}
+
+/// The file's schema in the types that the table prefers, if that may be another one.
+fn coerced(scan: &PartitionScan, stored: &ArrowReaderMetadata) -> Option<Schema> {
+    let table_schema = scan.source.table_schema().file_schema();
+    let coerced = apply_file_schema_type_coercions(table_schema, stored.schema());
+    let Some(unit) = &scan.int96_unit else { return coerced };
+    let schema = coerced.as_ref().unwrap_or(stored.schema());
+    let zone = scan.parquet_options().coerce_int96_tz.as_deref().map(Arc::from);
+    Int96Coercer::new(stored.parquet_schema(), schema, unit)
+        .with_timezone(zone)
+        .coerce()
+        .or(coerced)
 }
 
 /// Some writers leave the file's row count at 0, and the parquet crate then reads no nested rows.
@@ -55,20 +111,4 @@ fn with_true_row_count(metadata: Arc<ParquetMetaData>) -> Arc<ParquetMetaData> {
         file.column_orders().cloned(),
     );
     Arc::new(ParquetMetaData::new(file, groups.to_vec()))
-}
-
-/// `footer` with the file's page index, if it has one.
-pub async fn with_page_index(
-    footer: &ArrowReaderMetadata,
-    fetcher: &Fetcher,
-) -> Result<ArrowReaderMetadata> {
-    let metadata = footer.metadata();
-    if metadata.column_index().is_some() && metadata.offset_index().is_some() {
-        return Ok(footer.clone());
-    }
-    let mut loader = ParquetMetaDataReader::new_with_metadata(metadata.as_ref().clone())
-        .with_page_index_policy(PageIndexPolicy::Optional);
-    loader.load_page_index(&mut *fetcher.reader()?).await?;
-    let options = ArrowReaderOptions::new().with_schema(Arc::clone(footer.schema()));
-    Ok(ArrowReaderMetadata::try_new(Arc::new(loader.finish()?), options)?)
 }

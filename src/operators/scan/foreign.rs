@@ -8,12 +8,13 @@ use bytes::Bytes;
 use datafusion::common::{Result, exec_datafusion_err, exec_err};
 use parquet::DecodeResult;
 use parquet::arrow::ProjectionMask;
-use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReader, RowSelection};
+use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, RowSelection};
 use parquet::arrow::push_decoder::ParquetPushDecoderBuilder;
 use parquet::file::metadata::ColumnChunkMetaData;
 
 use super::chunk;
 use super::fetch::Fetcher;
+use super::footer::Footer;
 use super::partition::ScanSettings;
 use super::prune::RowGroupRows;
 use crate::backend::budget::Charge;
@@ -39,7 +40,7 @@ impl ForeignReader {
     /// It fetches whatever it needs beyond the ranges `at_hand`.
     pub async fn open(
         settings: &ScanSettings,
-        footer: &ArrowReaderMetadata,
+        footer: &Footer,
         leaves: &[usize],
         group: &RowGroupRows,
         fetcher: &Fetcher,
@@ -53,7 +54,7 @@ impl ForeignReader {
         let names: Vec<_> = chunks.iter().map(|(chunk, _)| chunk.column_path().string()).collect();
         let names = names.join("', '");
 
-        let mut builder = ParquetPushDecoderBuilder::new_with_metadata(footer.clone())
+        let mut builder = ParquetPushDecoderBuilder::new_with_metadata(footer.for_parquet_crate()?)
             .with_projection(ProjectionMask::leaves(
                 footer.parquet_schema(),
                 leaves.iter().copied(),

@@ -6,11 +6,11 @@ use arrow::datatypes::{FieldRef, Fields, Schema};
 use datafusion::common::{Result, exec_err};
 use datafusion::physical_expr::projection::ProjectionExprs;
 use datafusion::physical_expr::utils::collect_columns;
-use parquet::arrow::arrow_reader::ArrowReaderMetadata;
 
 use super::dynamic::is_dynamic;
 use super::expressions::Numbered;
 use super::filter::{FileFilter, may_fail};
+use super::footer::Footer;
 use super::metrics::HandOver;
 use super::output::Output;
 use super::partition::PartitionScan;
@@ -30,7 +30,7 @@ pub struct Layout {
 impl Layout {
     pub fn new(
         scan: &PartitionScan,
-        footer: &ArrowReaderMetadata,
+        footer: &Footer,
         projection: ProjectionExprs,
         conditions: Vec<Numbered>,
     ) -> Result<Self> {
@@ -68,12 +68,12 @@ impl Layout {
 /// The top-level columns of a file, by their index in its Arrow schema.
 struct FileColumns<'a> {
     scan: &'a PartitionScan,
-    footer: &'a ArrowReaderMetadata,
+    footer: &'a Footer,
     leaves: Vec<Vec<usize>>,
 }
 
 impl<'a> FileColumns<'a> {
-    fn new(scan: &'a PartitionScan, footer: &'a ArrowReaderMetadata) -> Self {
+    fn new(scan: &'a PartitionScan, footer: &'a Footer) -> Self {
         // A group without leaves has no Arrow field, so columns are counted by their leaves.
         let parquet = footer.parquet_schema();
         let all: Vec<_> = (0..parquet.num_columns()).collect();

@@ -11,13 +11,14 @@ use futures::{FutureExt, StreamExt, TryStreamExt};
 
 use super::expressions::Expressions;
 use super::fetch::Fetcher;
+use super::footer::Footer;
 use super::gather::Batches;
 use super::layout::Layout;
 use super::metrics::HandOver;
 use super::partition::PartitionScan;
 use super::prune::{FileCheck, Pruner, Trust};
 use super::row_group::OpenFile;
-use super::{footer, stock, stream};
+use super::{stock, stream};
 use crate::operators::errors::{catch_async, in_file, misfit};
 
 pub struct Opener(pub Arc<PartitionScan>);
@@ -51,7 +52,7 @@ async fn open(scan: Arc<PartitionScan>, file: PartitionedFile) -> Result<Batches
 
     let fetcher = Fetcher::new(Arc::clone(&scan), file.clone(), metrics.clone());
     let timer = metrics.metadata_load_time.timer();
-    let footer = match footer::load(&scan, &file, &fetcher).await {
+    let footer = match Footer::load(&scan, &file, &fetcher).await {
         Err(error) if stock::is_about_encryption(&error) => {
             return open_encrypted(&scan, file).await;
         }

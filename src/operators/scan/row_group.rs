@@ -8,10 +8,10 @@ use arrow::array::RecordBatch;
 use bytes::Bytes;
 use datafusion::common::Result;
 use object_store::path::Path;
-use parquet::arrow::arrow_reader::ArrowReaderMetadata;
 
 use super::chunk;
 use super::fetch::Fetcher;
+use super::footer::Footer;
 use super::foreign::ForeignReader;
 use super::layout::Layout;
 use super::partition::PartitionScan;
@@ -24,7 +24,7 @@ use crate::operators::errors::in_row_group;
 pub struct OpenFile {
     pub scan: Arc<PartitionScan>,
     path: Path,
-    footer: ArrowReaderMetadata,
+    footer: Footer,
     pub layout: Layout,
     pub fetcher: Fetcher,
     /// The columns whose INT96 times have been warned of.
@@ -35,7 +35,7 @@ impl OpenFile {
     pub fn new(
         scan: Arc<PartitionScan>,
         path: Path,
-        footer: ArrowReaderMetadata,
+        footer: Footer,
         layout: Layout,
         fetcher: Fetcher,
     ) -> Self {

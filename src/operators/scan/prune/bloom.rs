@@ -5,7 +5,6 @@ use datafusion::physical_optimizer::pruning::PruningPredicate;
 use datafusion_datasource_parquet::{
     BloomFilterStatistics, ParquetFileMetrics, RowGroupAccessPlanFilter,
 };
-use parquet::arrow::arrow_reader::ArrowReaderMetadata;
 use parquet::arrow::parquet_column;
 use parquet::bloom_filter::Sbbf;
 use parquet::file::metadata::ColumnChunkMetaData;
@@ -13,12 +12,13 @@ use parquet::file::metadata::ColumnChunkMetaData;
 use crate::format::bloom::{MAX_HEADER_BYTES, filter_len};
 use crate::operators::errors::catch;
 use crate::operators::scan::fetch::Fetcher;
+use crate::operators::scan::footer::Footer;
 
 /// A filter that cannot be read prunes nothing, and is counted as an error in the metrics.
 pub async fn prune(
     groups: &mut RowGroupAccessPlanFilter,
     predicate: &PruningPredicate,
-    footer: &ArrowReaderMetadata,
+    footer: &Footer,
     fetcher: &Fetcher,
     metrics: &ParquetFileMetrics,
 ) {

@@ -20,7 +20,6 @@ use datafusion_datasource::file::FileSource;
 use datafusion_datasource_parquet::{
     PagePruningAccessPlanFilter, ParquetAccessPlan, ParquetFileMetrics, RowGroupAccessPlanFilter,
 };
-use parquet::arrow::arrow_reader::ArrowReaderMetadata;
 use parquet::arrow::parquet_column;
 
 pub use self::access::RowGroupRows;
@@ -28,7 +27,7 @@ pub use self::order::ReadOrder;
 pub use self::trust::Trust;
 use super::expressions::Expr;
 use super::fetch::Fetcher;
-use super::footer;
+use super::footer::Footer;
 use super::partition::PartitionScan;
 use crate::operators::errors::catch;
 
@@ -64,7 +63,7 @@ impl<'a> FileCheck<'a> {
 /// Prunes within one file.
 pub struct Pruner {
     scan: Arc<PartitionScan>,
-    footer: ArrowReaderMetadata,
+    footer: Footer,
     trust: Trust,
     predicate: Option<Expr>,
     dynamic: Option<DynamicFilterTracking>,
@@ -74,7 +73,7 @@ pub struct Pruner {
 impl Pruner {
     pub fn new(
         scan: Arc<PartitionScan>,
-        footer: ArrowReaderMetadata,
+        footer: Footer,
         trust: Trust,
         predicate: Option<Expr>,
         metrics: ParquetFileMetrics,
@@ -84,7 +83,7 @@ impl Pruner {
     }
 
     /// The footer, with the page index if pruning has loaded it.
-    pub fn footer(&self) -> &ArrowReaderMetadata {
+    pub fn footer(&self) -> &Footer {
         &self.footer
     }
 
@@ -204,7 +203,7 @@ impl Pruner {
         if pages.filter_number() == 0 || !self.is_indexed(&plan, predicate) {
             return plan;
         }
-        let pruned = footer::with_page_index(&self.footer, fetcher).await.and_then(|footer| {
+        let pruned = self.footer.with_page_index(fetcher).await.and_then(|footer| {
             let (schema, parquet, metadata) =
                 (footer.schema(), footer.parquet_schema(), footer.metadata());
             let plan = catch(|| {

@@ -4,10 +4,10 @@ use arrow::compute::{SortColumn, lexsort_to_indices};
 use arrow::datatypes::Schema;
 use datafusion::physical_expr::PhysicalSortExpr;
 use datafusion::physical_expr::expressions::Column;
-use parquet::arrow::arrow_reader::ArrowReaderMetadata;
 use parquet::arrow::arrow_reader::statistics::StatisticsConverter;
 
 use super::RowGroupRows;
+use crate::operators::scan::footer::Footer;
 
 /// An order that the scan has been asked to approach. The sort above it stays.
 #[derive(Clone, Debug)]
@@ -34,7 +34,7 @@ impl ReadOrder {
     }
 
     /// Sorts `row_groups` by the minimums of the keys, as far as statistics have them.
-    pub fn apply(&self, row_groups: &mut Vec<RowGroupRows>, footer: &ArrowReaderMetadata) {
+    pub fn apply(&self, row_groups: &mut Vec<RowGroupRows>, footer: &Footer) {
         let minimums = |key: &PhysicalSortExpr| {
             let name = key.expr.downcast_ref::<Column>()?.name();
             let converter =

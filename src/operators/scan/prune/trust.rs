@@ -16,7 +16,6 @@ use datafusion::physical_expr::expressions::{
 use datafusion::physical_expr::utils::collect_columns;
 use datafusion::physical_expr::{conjunction, split_conjunction};
 
-use parquet::arrow::arrow_reader::ArrowReaderMetadata;
 use parquet::arrow::parquet_column;
 use parquet::basic::{SortOrder, Type};
 use parquet::file::metadata::ColumnChunkMetaData;
@@ -25,6 +24,7 @@ use parquet::file::statistics::Statistics;
 use crate::backend::job::value_type;
 use crate::operators::scan::dynamic::Bounds;
 use crate::operators::scan::expressions::Expr;
+use crate::operators::scan::footer::Footer;
 
 /// Which columns' statistics need care, by name.
 #[derive(Clone, Debug, Default)]
@@ -59,7 +59,7 @@ impl Trust {
     }
 
     /// For the columns of `predicate` in the file of `footer`.
-    pub fn of_file(footer: &ArrowReaderMetadata, predicate: Option<&Expr>) -> Self {
+    pub fn of_file(footer: &Footer, predicate: Option<&Expr>) -> Self {
         let misleads = |name: &String| {
             parquet_column(footer.parquet_schema(), footer.schema(), name).is_some_and(
                 |(leaf, _)| {
