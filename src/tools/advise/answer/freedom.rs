@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use datafusion::common::Result;
-use datafusion::logical_expr::{Expr, Limit, LogicalPlan, Projection, col};
+use datafusion::common::{Result, internal_err};
+use datafusion::logical_expr::{Expr, Limit, LogicalPlan, Projection, Sort, col};
 
 use super::doubt::{Doubt, Doubts, cuts};
 
@@ -50,6 +50,18 @@ fn outer_nodes(plan: &LogicalPlan) -> impl Iterator<Item = &LogicalPlan> {
     })
 }
 
+/// Whether rows leave `node` in the order in which they came. SQL does not keep that of a subquery,
+/// and DataFusion loses it when it shares out a projection that computes something.
+fn keeps_order(node: &LogicalPlan) -> bool {
+    match node {
+        LogicalPlan::Limit(_) => true,
+        LogicalPlan::Projection(it) => {
+            it.expr.iter().all(|expr| expr.clone().unalias().try_as_col().is_some())
+        }
+        _ => false,
+    }
+}
+
 /// The output columns that `plan` orders by, up to the first key that is not among them.
 pub fn sort_keys(plan: &LogicalPlan) -> Vec<usize> {
     let column_of = |expr: &Expr, input: &LogicalPlan| {
@@ -60,7 +72,7 @@ pub fn sort_keys(plan: &LogicalPlan) -> Vec<usize> {
         LogicalPlan::Sort(sort) => {
             sort.expr.iter().map_while(|key| column_of(&key.expr, plan)).collect()
         }
-        LogicalPlan::Projection(projection) => {
+        LogicalPlan::Projection(projection) if keeps_order(plan) => {
             let (input, outputs) = (&projection.input, &projection.expr);
             let shown = |key| outputs.iter().position(|it| column_of(it, input) == Some(key));
             sort_keys(input).into_iter().map_while(shown).collect()
@@ -72,33 +84,35 @@ pub fn sort_keys(plan: &LogicalPlan) -> Vec<usize> {
 /// If `plan` does not return all keys of its order: one that returns them after its own columns,
 /// with their number. Without them, neither the order nor the ties could be checked.
 pub fn with_hidden_keys(plan: &LogicalPlan) -> Option<(LogicalPlan, usize)> {
-    // SQL does not keep the order of a subquery's rows.
-    let mut nodes =
-        outer_nodes(plan).take_while(|node| !matches!(node, LogicalPlan::SubqueryAlias(_)));
-    let count = nodes.find_map(|node| {
-        if let LogicalPlan::Sort(sort) = node { Some(sort.expr.len()) } else { None }
-    })?;
+    let LogicalPlan::Sort(sort) = outer_nodes(plan).find(|node| !keeps_order(node))? else {
+        return None;
+    };
+    let count = sort.expr.len();
     let shown = (sort_keys(plan).len() < count).then(|| with_keys(plan, count))?;
     shown.ok().map(|plan| (plan, count))
 }
 
 fn with_keys(plan: &LogicalPlan, count: usize) -> Result<LogicalPlan> {
     let names = (0..count).map(|index| format!("__sort_key_{index}"));
-    let (exprs, input) = match plan {
+    let project = |exprs, input| Projection::try_new(exprs, input).map(LogicalPlan::Projection);
+    match plan {
         LogicalPlan::Limit(limit) => {
             let input = Arc::new(with_keys(&limit.input, count)?);
-            return Ok(LogicalPlan::Limit(Limit { input, ..limit.clone() }));
+            Ok(LogicalPlan::Limit(Limit { input, ..limit.clone() }))
         }
         LogicalPlan::Projection(it) => {
-            (it.expr.iter().cloned().chain(names.map(col)).collect(), with_keys(&it.input, count)?)
+            let exprs = it.expr.iter().cloned().chain(names.map(col));
+            project(exprs.collect(), Arc::new(with_keys(&it.input, count)?))
         }
-        sort => {
-            let keys = sort.expressions().into_iter().zip(names).map(|(key, name)| key.alias(name));
-            (
-                sort.schema().columns().into_iter().map(Expr::Column).chain(keys).collect(),
-                sort.clone(),
-            )
+        // The keys are computed below the sort, for the reason that `keeps_order` gives.
+        LogicalPlan::Sort(sort) => {
+            let keys = || sort.expr.iter().zip(names.clone());
+            let own = plan.schema().columns().into_iter().map(Expr::Column);
+            let exprs = own.chain(keys().map(|(key, name)| key.expr.clone().alias(name)));
+            let input = Arc::new(project(exprs.collect(), Arc::clone(&sort.input))?);
+            let expr = keys().map(|(key, name)| key.with_expr(col(name))).collect();
+            Ok(LogicalPlan::Sort(Sort { expr, input, fetch: sort.fetch }))
         }
-    };
-    Projection::try_new(exprs, Arc::new(input)).map(LogicalPlan::Projection)
+        other => internal_err!("no sort lies below {}", other.display()),
+    }
 }

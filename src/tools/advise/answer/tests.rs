@@ -1,4 +1,4 @@
-use datafusion::prelude::SessionContext;
+use datafusion::prelude::{SessionConfig, SessionContext};
 
 use super::{Agreement, Digest};
 use crate::tools::workload::Query;
@@ -93,5 +93,24 @@ async fn doubt_reaches_only_as_far_as_its_values_do() {
         ("SELECT v FROM t ORDER BY k", "('b', 2), ('a', 1)", "('a', 1), ('b', 2)", "mismatch"),
     ] {
         assert_eq!(compare(sql, own, stock).await, expected, "{sql}: {own}");
+    }
+}
+
+#[tokio::test]
+async fn the_number_of_partitions_changes_no_verdict() {
+    for (sql, sort_keys) in [
+        ("SELECT value FROM range(50000) ORDER BY -value", 1),
+        ("SELECT value + 1 FROM (SELECT value FROM range(60000) ORDER BY -value LIMIT 50000)", 0),
+        ("SELECT value, -value FROM (SELECT * FROM range(60000) ORDER BY 1 DESC LIMIT 50000)", 0),
+    ] {
+        let mut digests = Vec::new();
+        for partitions in [4, 1] {
+            let config = SessionConfig::new().with_target_partitions(partitions);
+            let state = SessionContext::new_with_config(config.with_batch_size(100)).state();
+            let plan = state.create_logical_plan(sql).await.unwrap();
+            digests.push(Digest::of(&Query::new(state, plan)).await.unwrap().0);
+        }
+        assert_eq!(digests[0].freedom.sort_keys.len(), sort_keys, "{sql}");
+        assert_eq!(digests[0].compare(&digests[1]), Agreement::Same, "{sql}");
     }
 }
