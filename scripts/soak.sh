@@ -2,4 +2,6 @@
 # Runs eight clients at once, on cpu and then on the model, each for SECONDS (600 by default).
 set -euo pipefail
 cd "$(dirname "$0")/.."
-ACCEL_SOAK_SECONDS=${1:-600} cargo test --release --test integration -- --ignored --nocapture soak::
+for backend in cpu model; do
+  ACCEL_SOAK_SECONDS=${1:-600} cargo test --release --test integration -- --ignored --nocapture "level_off_on_$backend"
+done

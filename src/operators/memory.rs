@@ -1,23 +1,27 @@
 //! Binds the back ends' budget to a task's memory pool.
 
-use std::sync::{Mutex, MutexGuard};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use datafusion::execution::TaskContext;
-use datafusion::execution::memory_pool::{MemoryConsumer, MemoryLimit, MemoryReservation};
+use datafusion::execution::memory_pool::{
+    MemoryConsumer, MemoryLimit, MemoryPool, MemoryReservation,
+};
 
 use crate::backend::budget::Budget;
 use crate::backend::lock::locked;
 
 /// The part of a limited pool that one scan is charged at most. The stock scan charges nothing, so
-/// without a cap a large row group would starve operators that succeed above stock.
+/// without a cap a large row group would starve operators that succeed above stock. So would
+/// many scans at once, and so they all leave the last such part free.
 const SHARE_OF_POOL: usize = 8;
 
 /// One partition's account with the pool.
 #[derive(Debug)]
 pub struct PoolBudget {
+    pool: Arc<dyn MemoryPool>,
     reservation: MemoryReservation,
     cap: usize,
-    /// What is really held. The reservation follows it up to the cap.
+    /// What is really held. The reservation follows it as far as the cap and the room allow.
     held: Mutex<usize>,
 }
 
@@ -28,7 +32,13 @@ impl PoolBudget {
             MemoryLimit::Finite(limit) => limit / SHARE_OF_POOL / partitions.max(1),
             MemoryLimit::Infinite | MemoryLimit::Unknown => usize::MAX,
         };
-        Self { reservation: MemoryConsumer::new(name).register(pool), cap, held: Mutex::new(0) }
+        let reservation = MemoryConsumer::new(name).register(pool);
+        Self { pool: Arc::clone(pool), reservation, cap, held: Mutex::new(0) }
+    }
+
+    fn room(&self) -> usize {
+        let MemoryLimit::Finite(limit) = self.pool.memory_limit() else { return usize::MAX };
+        (limit - limit / SHARE_OF_POOL).saturating_sub(self.pool.reserved())
     }
 
     fn held(&self) -> MutexGuard<'_, usize> {
@@ -40,13 +50,15 @@ impl Budget for PoolBudget {
     fn grow(&self, bytes: usize) {
         let mut held = self.held();
         *held += bytes;
-        self.reservation.resize(self.cap.min(*held));
+        let most = self.cap.min(self.reservation.size().saturating_add(self.room()));
+        self.reservation.resize(most.min(*held));
     }
 
     fn try_grow(&self, bytes: usize) -> bool {
         let mut held = self.held();
-        let granted =
-            held.saturating_add(bytes) <= self.cap && self.reservation.try_grow(bytes).is_ok();
+        let granted = held.saturating_add(bytes) <= self.cap
+            && bytes <= self.room()
+            && self.reservation.try_grow(bytes).is_ok();
         *held += if granted { bytes } else { 0 };
         granted
     }
@@ -54,6 +66,26 @@ impl Budget for PoolBudget {
     fn shrink(&self, bytes: usize) {
         let mut held = self.held();
         *held -= bytes;
-        self.reservation.resize(self.cap.min(*held));
+        self.reservation.resize(self.reservation.size().min(*held));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use datafusion::execution::runtime_env::RuntimeEnvBuilder;
+
+    use super::*;
+
+    #[test]
+    fn many_scans_leave_the_last_eighth_of_the_pool() {
+        let runtime = RuntimeEnvBuilder::new().with_memory_limit(800, 1.0).build_arc().unwrap();
+        let context = TaskContext::default().with_runtime(runtime);
+        let scans = [(); 10].map(|()| PoolBudget::new("scan".to_owned(), &context, 1));
+        scans[1..].iter().for_each(|scan| scan.grow(150));
+        assert_eq!(context.memory_pool().reserved(), 700);
+        assert!(!scans[0].try_grow(1));
+        scans[1..].iter().for_each(|scan| scan.shrink(150));
+        assert_eq!(context.memory_pool().reserved(), 0);
+        assert!(scans[0].try_grow(100));
     }
 }

@@ -64,9 +64,9 @@ async fn ask(session: &Session, client: u64, number: usize) -> Result<Digest> {
     digest(&session.context, &format!("SELECT * FROM written_{client}")).await
 }
 
-/// DataFusion's joins and aggregates give up when the pool is full. Our nodes must not.
-fn may_run_out(sql: &str) -> bool {
-    sql.contains("JOIN") || sql.contains("GROUP BY")
+/// DataFusion's joins, aggregates and merges give up when the pool is full. Our nodes must not.
+fn is_stock_out_of_memory(error: &DataFusionError) -> bool {
+    matches!(error.find_root(), DataFusionError::ResourcesExhausted(it) if !it.contains("Accel"))
 }
 
 async fn client(
@@ -92,12 +92,7 @@ async fn client(
                 (tally.right, tally.longest) =
                     (tally.right + 1, tally.longest.max(started.elapsed()));
             }
-            Ok(Err(error))
-                if may_run_out(QUERIES[number])
-                    && matches!(error.find_root(), DataFusionError::ResourcesExhausted(_)) =>
-            {
-                tally.out_of_memory += 1
-            }
+            Ok(Err(error)) if is_stock_out_of_memory(&error) => tally.out_of_memory += 1,
             Ok(Err(error)) => panic!("{}: {error}", QUERIES[number]),
             Err(_) if cancels => tally.cancelled += 1,
             Err(_) => panic!("{} never ended", QUERIES[number]),
@@ -114,7 +109,9 @@ fn usage() -> [usize; 2] {
     [kilobytes / 1000, std::fs::read_dir("/proc/self/fd").unwrap().count()]
 }
 
-async fn soak(backend: &str, length: Duration) {
+async fn soak(backend: &str) {
+    let seconds = std::env::var("ACCEL_SOAK_SECONDS").map_or(30, |text| text.parse().unwrap());
+    let length = Duration::from_secs(seconds);
     let pool = Arc::new(GreedyMemoryPool::new(POOL_BYTES));
     let runtime = RuntimeEnvBuilder::new().with_memory_pool(pool.clone()).build_arc().unwrap();
     let config = config().with_batch_size(1024).with_repartition_file_min_size(0);
@@ -173,9 +170,12 @@ async fn soak(backend: &str, length: Duration) {
 
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "it watches the whole process, so scripts/soak.sh runs it alone"]
-async fn clients_get_right_answers_and_resources_level_off() {
-    let seconds = std::env::var("ACCEL_SOAK_SECONDS").map_or(30, |text| text.parse().unwrap());
-    for backend in ["cpu", "model"] {
-        soak(backend, Duration::from_secs(seconds)).await;
-    }
+async fn answers_stay_right_and_resources_level_off_on_cpu() {
+    soak("cpu").await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "it watches the whole process, so scripts/soak.sh runs it alone"]
+async fn answers_stay_right_and_resources_level_off_on_model() {
+    soak("model").await;
 }
