@@ -101,10 +101,6 @@ impl Observed {
 }
 
 impl Condition {
-    pub fn has_been_tried(&self) -> bool {
-        self.observed.recent().rows_in > 0.0
-    }
-
     /// The share of rows that it has passed, or a half before it has seen any.
     pub fn pass_rate(&self) -> f64 {
         let recent = self.observed.recent();

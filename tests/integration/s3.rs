@@ -87,6 +87,27 @@ async fn the_next_row_groups_are_fetched_ahead_if_the_pool_has_room() {
 }
 
 #[tokio::test]
+async fn a_filter_that_keeps_many_rows_starts_at_once_and_asks_once_for_each_row_group() {
+    let Some(endpoint) = endpoint() else { return };
+    let store = Arc::new(Watched::on_s3(&endpoint));
+    let session = session(&store, 1, 1 << 30);
+    session
+        .run(
+            "COPY (SELECT value % 9 AS k, md5(value::text) AS name FROM range(180000))
+             TO 's3://accel/filtered.parquet' OPTIONS ('format.compression' uncompressed,
+             'format.max_row_group_size' 90000, 'format.statistics_enabled' none)",
+        )
+        .await;
+    let plan = session.plan("SELECT name FROM 's3://accel/filtered.parquet' WHERE k = 3").await;
+    let before = store.reads.load(Relaxed);
+    let batches = plan.execute(0, session.context.task_ctx()).unwrap();
+    tokio::time::sleep(Duration::from_millis(1)).await;
+    assert!(store.reads.load(Relaxed) > before);
+    let rows = batches.try_fold(0, async |rows, batch| Ok(rows + batch.num_rows())).await.unwrap();
+    assert_eq!((rows, store.reads.load(Relaxed) - before), (20_000, 2));
+}
+
+#[tokio::test]
 async fn a_file_that_shrinks_or_goes_under_a_scan_gives_an_error() {
     let Some(store) = store_with("lost.parquet").await else { return };
     let (session, path) = (session(&store, 1, 1 << 30), &"lost.parquet".into());

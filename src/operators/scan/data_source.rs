@@ -21,6 +21,7 @@ use datafusion_datasource::file_scan_config::FileScanConfig;
 use datafusion_datasource::source::{DataSource, DataSourceExec, OpenArgs};
 
 use super::file_source::AccelSource;
+use super::head_start;
 use crate::operators::memory::PoolBudget;
 
 /// A scan of files whose source is an [`AccelSource`]. It plans exactly as the scan within does.
@@ -64,7 +65,10 @@ impl DataSource for AccelDataSource {
             let budget = PoolBudget::new(name, &args.context, files.file_groups.len());
             files.file_source = Arc::new(source.with_budget(Arc::new(budget)));
         }
-        let batches = files.open_with_args(args)?;
+        let mut batches = files.open_with_args(args)?;
+        if head_start::suits(&files) {
+            batches = head_start::give(batches);
+        }
         match self.source().and_then(AccelSource::card) {
             Some(card) => card.traced(batches),
             None => Ok(batches),

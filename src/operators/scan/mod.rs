@@ -15,6 +15,7 @@ mod filter;
 mod footer;
 mod foreign;
 mod gather;
+mod head_start;
 mod layout;
 mod leaves;
 mod local;

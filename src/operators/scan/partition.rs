@@ -93,7 +93,7 @@ impl PartitionScan {
                 files,
                 index,
             )?,
-            is_on_disk: files.object_store_url.as_str().starts_with("file:"),
+            is_on_disk: is_on_disk(files),
             local_store: is_plain_file_system(&*store, &*readers).then_some(store),
             readers,
             adapters: (files.expr_adapter_factory.clone())
@@ -109,6 +109,10 @@ impl PartitionScan {
     pub fn parquet_options(&self) -> &ParquetOptions {
         &self.source.table_parquet_options().global
     }
+}
+
+pub fn is_on_disk(files: &FileScanConfig) -> bool {
+    files.object_store_url.as_str().starts_with("file:")
 }
 
 fn int96_unit(options: &ParquetOptions) -> Result<Option<TimeUnit>> {

@@ -97,10 +97,9 @@ impl CpuScan {
         }
         let late = (0..columns.len()).filter(|column| !filter.columns().contains(column));
         let late_bytes: u64 = late.map(|it| columns[it].bytes.end - columns[it].bytes.start).sum();
-        let conditions = filter.conditions();
-        let tried = conditions.iter().all(Condition::has_been_tried);
-        let rate: f64 = conditions.iter().map(Condition::pass_rate).product();
-        if late_bytes <= *request_cost || (tried && rate >= RATE_IN_EVERY_PAGE) {
+        // A second request is a sure loss of time, so it waits until few rows have been seen to pass.
+        let rate: f64 = filter.conditions().iter().map(Condition::pass_rate).product();
+        if late_bytes <= *request_cost || rate >= RATE_IN_EVERY_PAGE {
             return (0..columns.len()).collect();
         }
         filter.columns().to_vec()
