@@ -2,7 +2,7 @@
 //! the shifter's pipeline is flushed between one and the next.
 
 use super::header::HeaderReader;
-use super::wires::{BUS, Wires};
+use super::wires::{BUS, Page, Wires};
 use crate::backend::card::interface::Code;
 use crate::backend::card::model::board::ReaderSpec;
 use crate::backend::card::model::sim::{Activity, Clock, Fifo, ReadPort, Result, Stage};
@@ -11,17 +11,6 @@ use crate::format::page::{Levels, PageHeader, PageKind};
 
 /// How many pages the header reader may be ahead of the decoder.
 const PAGES_AHEAD: usize = 4;
-
-/// What the decoder is told of a page. Its levels are in their buffer by then.
-#[derive(Clone, Copy, Debug)]
-pub struct Page {
-    pub is_dictionary: bool,
-    /// Its rows, or a dictionary's entries.
-    pub count: usize,
-    pub encoding: Encoding,
-    pub level_bytes: usize,
-    pub value_bytes: usize,
-}
 
 #[derive(Clone, Copy)]
 enum Part {

@@ -1,12 +1,11 @@
 //! Chooses the decoder of a page.
 
-use super::aligner::Page;
 use super::delta::DeltaDecoder;
 use super::delta_length::DeltaLengthDecoder;
-use super::dictionary::IndexDecoder;
+use super::indices::IndexDecoder;
 use super::plain::{self, BooleanDecoder};
 use super::text::PlainTextDecoder;
-use super::wires::Wires;
+use super::wires::{Page, Wires};
 use crate::backend::card::interface::{Code, Output, Read, Stored};
 use crate::backend::card::model::board::ReaderSpec;
 use crate::backend::card::model::sim::{Clock, Result, Stage};

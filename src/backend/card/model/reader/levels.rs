@@ -2,9 +2,8 @@
 //! it tells the decoder how many values to give and which to keep, and the assembler where the
 //! nulls go.
 
-use super::aligner::Page;
 use super::runs::{Offer, RunReader};
-use super::wires::Wires;
+use super::wires::{Page, Wires};
 use crate::backend::card::interface::Read;
 use crate::backend::card::model::sim::{Activity, BitFifo, ReadPort, Result};
 use crate::backend::mask::set_bits;

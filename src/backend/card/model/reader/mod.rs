@@ -14,6 +14,7 @@ mod delta;
 mod delta_length;
 mod dictionary;
 mod header;
+mod indices;
 mod levels;
 mod plain;
 mod runs;
@@ -23,11 +24,11 @@ mod wires;
 
 use bytes::Bytes;
 
-use self::aligner::{Aligner, Page};
+use self::aligner::Aligner;
 use self::assembler::Assembler;
 use self::decoder::Decoder;
 use self::levels::LevelDecoder;
-use self::wires::{BUS, Wires};
+use self::wires::{BUS, Page, Wires};
 use super::board::ReaderSpec;
 use super::memory::Memory;
 use super::sim::{Activity, Clock, ReadPort, Result, Stage};

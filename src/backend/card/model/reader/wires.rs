@@ -1,14 +1,25 @@
 //! The queues and memories between the reader's stages.
 
-use super::aligner::Page;
 use super::dictionary::Dictionary;
 use super::stream::PageStream;
 use crate::backend::card::interface::{Read, Stored};
 use crate::backend::card::model::board::ReaderSpec;
 use crate::backend::card::model::sim::{BitFifo, ByteFifo, Clock, WritePort};
+use crate::format::Encoding;
 
 /// The bytes of a word of the reader's bus.
 pub const BUS: usize = 64;
+
+/// What the decoder is told of a page. Its levels are in their buffer by then.
+#[derive(Clone, Copy, Debug)]
+pub struct Page {
+    pub is_dictionary: bool,
+    /// Its rows, or a dictionary's entries.
+    pub count: usize,
+    pub encoding: Encoding,
+    pub level_bytes: usize,
+    pub value_bytes: usize,
+}
 
 pub struct Wires {
     pub levels: PageStream,
@@ -39,7 +50,7 @@ impl Wires {
             values: ByteFifo::new(4 * BUS),
             value_width,
             row_lanes: spec.rows_per_cycle,
-            dictionary: Dictionary::new(spec, value_width),
+            dictionary: Dictionary::new(spec, value_width, BUS),
             heap: WritePort::new(clock, command.heap.bytes, spec.buffer_words * BUS),
             longest: 0,
         }

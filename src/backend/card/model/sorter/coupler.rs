@@ -1,7 +1,7 @@
 //! The FIFO behind a merge unit. It joins two narrow tuples into one for a unit of twice the rate.
 
+use super::input::Input;
 use super::record::Record;
-use super::unit::Input;
 
 #[derive(Clone, Copy, Default)]
 struct Slot {

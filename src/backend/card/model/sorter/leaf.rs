@@ -2,8 +2,8 @@
 
 use std::collections::VecDeque;
 
+use super::input::Input;
 use super::record::Record;
-use super::unit::Input;
 
 /// Positions count records from the start of `records`.
 pub struct Leaf<R> {

@@ -5,6 +5,7 @@
 //! ```
 
 mod coupler;
+mod input;
 mod leaf;
 mod loader;
 mod record;

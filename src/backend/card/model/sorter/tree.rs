@@ -2,10 +2,11 @@
 
 use super::Shape;
 use super::coupler::Coupler;
+use super::input::Input;
 use super::leaf::Leaf;
 use super::loader::Loader;
 use super::record::Record;
-use super::unit::{Input, Unit};
+use super::unit::Unit;
 use crate::backend::card::model::board::{MAX_RATE, SorterSpec};
 use crate::backend::card::model::sim::{Activity, Clock, Result, Stage, WritePort};
 

@@ -7,20 +7,9 @@
 use std::hint::select_unpredictable;
 
 use super::coupler::Coupler;
+use super::input::Input;
 use super::record::Record;
 use crate::backend::card::model::sim::Activity;
-
-/// What a unit takes tuples from.
-pub trait Input<R> {
-    /// Whether the next tuple has come. The other methods need that.
-    fn is_ready(&self, now: u64) -> bool;
-
-    /// Its first record, unless the run is empty.
-    fn head(&self) -> Option<R>;
-
-    /// Returns its length, and whether it ends its run.
-    fn take(&mut self, tuple: &mut [R]) -> (usize, bool);
-}
 
 pub struct Unit<R> {
     rate: usize,

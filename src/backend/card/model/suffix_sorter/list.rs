@@ -1,24 +1,10 @@
 //! The suffixes so far, as a sorted, doubly linked list in a memory with one read and one write a cycle.
 
 use super::Controller;
+use super::node::{NONE, Node};
 use super::upper::UpperList;
 use crate::backend::card::model::board::SuffixSorterSpec;
 use crate::backend::card::model::sim::{Result, Stage};
-
-/// The link of a node at an end.
-pub const NONE: u32 = u32::MAX;
-
-/// Its address is where its suffix starts.
-#[derive(Clone, Copy)]
-pub struct Node {
-    previous: u32,
-    pub next: u32,
-    /// The one before its suffix.
-    pub symbol: u8,
-    /// In a two-level list, its upper node, and whether it is the last of that one's range.
-    pub upper: u32,
-    pub is_bound: bool,
-}
 
 pub struct SuffixList {
     /// The last is the sentinel's. It stays at the tail, so every new node goes before another.

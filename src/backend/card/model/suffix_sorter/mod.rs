@@ -10,6 +10,7 @@
 
 mod dictionary;
 mod list;
+mod node;
 mod rotation;
 mod upper;
 

@@ -2,7 +2,7 @@
 //! that a search can pass over the range in one cycle.
 
 use super::Controller;
-use super::list::{NONE, Node};
+use super::node::{NONE, Node};
 use crate::backend::card::model::sim::{Result, Stage};
 
 #[derive(Clone, Copy, Default)]

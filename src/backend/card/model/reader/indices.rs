@@ -1,0 +1,62 @@
+//! The decoder of a dictionary's indices.
+
+use super::runs::{Offer, RunReader};
+use super::wires::Wires;
+use crate::backend::card::interface::Code;
+use crate::backend::card::model::board::ReaderSpec;
+use crate::backend::card::model::sim::{Activity, Clock, Fifo, Result, Stage};
+use crate::format::hybrid::MAX_WIDTH;
+
+pub struct IndexDecoder {
+    lanes: usize,
+    /// There is none until the page's first byte has given the width.
+    runs: Option<RunReader>,
+    /// Only those of wanted rows.
+    keys: Fifo<usize>,
+}
+
+impl IndexDecoder {
+    pub fn new(spec: &ReaderSpec) -> Self {
+        let lanes = spec.values_per_cycle;
+        Self { lanes, runs: None, keys: Fifo::new(4 * lanes) }
+    }
+
+    /// One cycle. Says whether every index has been looked up.
+    pub fn step(&mut self, clock: &mut Clock, wires: &mut Wires) -> Result<bool> {
+        clock.note(
+            Stage::Dictionary,
+            wires.dictionary.look_up(&mut self.keys, self.lanes, &mut wires.values)?,
+        );
+        clock.note(Stage::IndexDecoder, self.unpack(wires)?);
+        Ok(self.keys.is_empty())
+    }
+
+    fn unpack(&mut self, wires: &mut Wires) -> Result<Activity> {
+        let Wires { page, demand, .. } = wires;
+        if demand.is_empty() || self.keys.room() < self.lanes {
+            return Ok(Activity::of(0, !demand.is_empty()));
+        }
+        let Some(runs) = &mut self.runs else {
+            if !page.has_bits(8)? {
+                return Ok(Activity::Starved);
+            }
+            let width = Some(page.take_bits(8) as usize).filter(|&width| width <= MAX_WIDTH);
+            self.runs = Some(RunReader::new(width.ok_or(Code::Run)?));
+            return Ok(Activity::Busy);
+        };
+        match runs.offer(page, demand.len().min(self.lanes))? {
+            Offer::Starved => return Ok(Activity::Starved),
+            Offer::Header => {}
+            Offer::Values(count) => {
+                let wanted = demand.pop(count);
+                for lane in 0..count {
+                    let key = runs.take(page);
+                    if wanted >> lane & 1 == 1 {
+                        self.keys.push(key as usize);
+                    }
+                }
+            }
+        }
+        Ok(Activity::Busy)
+    }
+}
