@@ -2,19 +2,17 @@
 
 use std::sync::{Arc, OnceLock};
 
-use arrow::datatypes::{Schema, SchemaRef};
+use arrow::datatypes::SchemaRef;
 use datafusion::common::Result;
 use datafusion_datasource::PartitionedFile;
-use datafusion_datasource::file::FileSource;
-use datafusion_datasource_parquet::{Int96Coercer, apply_file_schema_type_coercions};
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions};
+use parquet::arrow::async_reader::AsyncFileReader;
 use parquet::file::metadata::{
     FileMetaData, PageIndexPolicy, ParquetMetaData, ParquetMetaDataReader,
 };
 use parquet::schema::types::SchemaDescriptor;
 
-use super::fetch::Fetcher;
-use super::partition::PartitionScan;
+use super::coercion::Coercion;
 
 #[derive(Clone)]
 pub struct Footer {
@@ -27,17 +25,17 @@ pub struct Footer {
 
 impl Footer {
     pub async fn load(
-        scan: &PartitionScan,
+        reader: &mut impl AsyncFileReader,
         file: &PartitionedFile,
-        fetcher: &Fetcher,
+        coercion: &Coercion,
     ) -> Result<Self> {
         let mut options = ArrowReaderOptions::new().with_page_index_policy(PageIndexPolicy::Skip);
         if let Some(schema) = &file.arrow_schema {
             options = options.with_schema(Arc::clone(schema));
         }
-        let metadata = with_true_row_count(fetcher.reader()?.get_metadata(Some(&options)).await?);
+        let metadata = with_true_row_count(reader.get_metadata(Some(&options)).await?);
         let stored = ArrowReaderMetadata::try_new(Arc::clone(&metadata), options.clone())?;
-        Ok(match coerced(scan, &stored).map(Arc::new) {
+        Ok(match coercion.apply(&stored).map(Arc::new) {
             Some(schema) => {
                 let options = options.with_schema(Arc::clone(&schema));
                 Self { metadata, schema, options, for_parquet_crate: OnceLock::new() }
@@ -50,13 +48,13 @@ impl Footer {
     }
 
     /// A copy with the file's page index, if it has one.
-    pub async fn with_page_index(&self, fetcher: &Fetcher) -> Result<Self> {
+    pub async fn with_page_index(&self, reader: &mut impl AsyncFileReader) -> Result<Self> {
         if self.metadata.column_index().is_some() && self.metadata.offset_index().is_some() {
             return Ok(self.clone());
         }
         let mut loader = ParquetMetaDataReader::new_with_metadata(self.metadata.as_ref().clone())
             .with_page_index_policy(PageIndexPolicy::Optional);
-        loader.load_page_index(&mut *fetcher.reader()?).await?;
+        loader.load_page_index(reader).await?;
         let metadata = Arc::new(loader.finish()?);
         Ok(Self { metadata, for_parquet_crate: OnceLock::new(), ..self.clone() })
     }
@@ -80,19 +78,6 @@ impl Footer {
         let made = ArrowReaderMetadata::try_new(Arc::clone(&self.metadata), self.options.clone())?;
         Ok(self.for_parquet_crate.get_or_init(|| made).clone())
     }
-}
-
-/// The file's schema in the types that the table prefers, if that may be another one.
-fn coerced(scan: &PartitionScan, stored: &ArrowReaderMetadata) -> Option<Schema> {
-    let table_schema = scan.source.table_schema().file_schema();
-    let coerced = apply_file_schema_type_coercions(table_schema, stored.schema());
-    let Some(unit) = &scan.int96_unit else { return coerced };
-    let schema = coerced.as_ref().unwrap_or(stored.schema());
-    let zone = scan.parquet_options().coerce_int96_tz.as_deref().map(Arc::from);
-    Int96Coercer::new(stored.parquet_schema(), schema, unit)
-        .with_timezone(zone)
-        .coerce()
-        .or(coerced)
 }
 
 /// Some writers leave the file's row count at 0, and the parquet crate then reads no nested rows.

@@ -12,11 +12,11 @@ use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, RowSelection};
 use parquet::arrow::push_decoder::ParquetPushDecoderBuilder;
 use parquet::file::metadata::ColumnChunkMetaData;
 
+use super::access::RowGroupRows;
 use super::chunk;
 use super::fetch::Fetcher;
 use super::footer::Footer;
 use super::partition::ScanSettings;
-use super::prune::RowGroupRows;
 use crate::backend::budget::Charge;
 use crate::backend::job::JobError;
 use crate::backend::pages::check_pages;

@@ -1,11 +1,14 @@
 //! The Parquet scan.
 //!
 //! Planning: [`rule`] swaps the stock source for [`file_source`], inside [`data_source`].
-//! Execution: [`opener`] reads a file's [`footer`], adapts the [`expressions`] to it, and lets
-//! [`prune`] choose the rows; [`stream`] then runs a job for each [`row_group`], with the
+//! Execution: [`opener`] reads a file's [`footer`], makes a [`binding`] of the expressions to it,
+//! and lets [`prune`] choose the rows; [`stream`] then runs a job for each [`row_group`], with the
 //! conditions that [`filter`] has made ready.
 
+mod access;
+mod binding;
 pub mod chunk;
+mod coercion;
 mod data_source;
 mod dynamic;
 mod expressions;
@@ -21,6 +24,7 @@ mod leaves;
 mod local;
 mod metrics;
 mod opener;
+mod order;
 mod output;
 mod partition;
 mod prune;
@@ -28,6 +32,7 @@ mod row_group;
 mod rule;
 mod stock;
 mod stream;
+mod trust;
 
 pub use data_source::AccelDataSource;
 pub use dynamic::Bounds;

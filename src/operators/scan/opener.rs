@@ -9,15 +9,16 @@ use datafusion_datasource::file_stream::{FileOpenFuture, FileOpener};
 use datafusion_datasource_parquet::ParquetFileMetrics;
 use futures::{FutureExt, StreamExt, TryStreamExt};
 
-use super::expressions::Expressions;
+use super::binding::Expressions;
 use super::fetch::Fetcher;
 use super::footer::Footer;
 use super::gather::Batches;
 use super::layout::Layout;
 use super::metrics::HandOver;
 use super::partition::PartitionScan;
-use super::prune::{FileCheck, Pruner, Trust};
+use super::prune::{FileCheck, Pruner};
 use super::row_group::OpenFile;
+use super::trust::Trust;
 use super::{stock, stream};
 use crate::operators::errors::{catch_async, in_file, misfit};
 
@@ -52,7 +53,8 @@ async fn open(scan: Arc<PartitionScan>, file: PartitionedFile) -> Result<Batches
 
     let fetcher = Fetcher::new(Arc::clone(&scan), file.clone(), metrics.clone());
     let timer = metrics.metadata_load_time.timer();
-    let footer = match Footer::load(&scan, &file, &fetcher).await {
+    let loading = async { Footer::load(&mut *fetcher.reader()?, &file, &scan.coercion).await };
+    let footer = match loading.await {
         Err(error) if stock::is_about_encryption(&error) => {
             return open_encrypted(&scan, file).await;
         }

@@ -2,10 +2,9 @@
 
 use std::sync::Arc;
 
-use arrow::array::timezone::Tz;
-use arrow::datatypes::{SchemaRef, TimeUnit};
+use arrow::datatypes::SchemaRef;
 use datafusion::common::config::ParquetOptions;
-use datafusion::common::{Result, config_datafusion_err, config_err, internal_datafusion_err};
+use datafusion::common::{Result, internal_datafusion_err};
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_expr::projection::ProjectionExprs;
 use datafusion::physical_expr_adapter::{
@@ -17,11 +16,12 @@ use datafusion_datasource_parquet::source::ParquetSource;
 use datafusion_datasource_parquet::{DefaultParquetFileReaderFactory, ParquetFileReaderFactory};
 use object_store::ObjectStore;
 
+use super::coercion::Coercion;
 use super::dynamic::Bounds;
 use super::filter::Observations;
 use super::local::is_plain_file_system;
 use super::metrics::ScanMetrics;
-use super::prune::ReadOrder;
+use super::order::ReadOrder;
 use super::stock::StockReader;
 use crate::backend::budget::Budget;
 use crate::backend::job::Backend;
@@ -50,7 +50,7 @@ pub struct PartitionScan {
     pub projection: ProjectionExprs,
     pub output_schema: SchemaRef,
     pub limit: Option<usize>,
-    pub int96_unit: Option<TimeUnit>,
+    pub coercion: Coercion,
     pub readers: Arc<dyn ParquetFileReaderFactory>,
     /// Whether the files are on this machine, where a request costs next to nothing.
     pub is_on_disk: bool,
@@ -70,7 +70,7 @@ impl PartitionScan {
         files: &FileScanConfig,
         index: usize,
     ) -> Result<Self> {
-        let int96_unit = int96_unit(&source.table_parquet_options().global)?;
+        let coercion = Coercion::new(source)?;
         let projection = source.projection().cloned();
         let projection = projection
             .ok_or_else(|| internal_datafusion_err!("ParquetSource has no projection"))?;
@@ -84,7 +84,7 @@ impl PartitionScan {
             ),
             projection,
             limit: files.limit,
-            int96_unit,
+            coercion,
             stock: StockReader::new(
                 source,
                 &settings.conditions,
@@ -113,18 +113,4 @@ impl PartitionScan {
 
 pub fn is_on_disk(files: &FileScanConfig) -> bool {
     files.object_store_url.as_str().starts_with("file:")
-}
-
-fn int96_unit(options: &ParquetOptions) -> Result<Option<TimeUnit>> {
-    if let Some(zone) = &options.coerce_int96_tz {
-        zone.parse::<Tz>().map_err(|cause| config_datafusion_err!("coerce_int96_tz: {cause}"))?;
-    }
-    let Some(unit) = &options.coerce_int96 else { return Ok(None) };
-    Ok(Some(match unit.to_lowercase().as_str() {
-        "ns" => TimeUnit::Nanosecond,
-        "us" => TimeUnit::Microsecond,
-        "ms" => TimeUnit::Millisecond,
-        "s" => TimeUnit::Second,
-        _ => return config_err!("coerce_int96: expected ns, us, ms or s, not '{unit}'"),
-    }))
 }

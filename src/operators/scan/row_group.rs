@@ -9,13 +9,13 @@ use bytes::Bytes;
 use datafusion::common::Result;
 use object_store::path::Path;
 
+use super::access::RowGroupRows;
 use super::chunk;
 use super::fetch::Fetcher;
 use super::footer::Footer;
 use super::foreign::ForeignReader;
 use super::layout::Layout;
 use super::partition::PartitionScan;
-use super::prune::RowGroupRows;
 use crate::backend::job::{ScanBatch, ScanJob, ScanRequest, Step};
 use crate::backend::lock::locked;
 use crate::operators::errors::in_row_group;

@@ -18,7 +18,7 @@ use object_store::ObjectStore;
 use super::dynamic::Bounds;
 use super::expressions::Expr;
 use super::gather::Batches;
-use super::prune::Trust;
+use super::trust::Trust;
 
 /// Whether a table has been given the means to decrypt its files.
 pub fn has_keys(options: &TableParquetOptions) -> bool {

@@ -8,8 +8,9 @@ use datafusion::common::runtime::SpawnedTask;
 use datafusion::common::{DataFusionError, Result};
 use futures::StreamExt;
 
+use super::access::RowGroupRows;
 use super::gather::{Batches, into_full_batches};
-use super::prune::{Pruner, RowGroupRows};
+use super::prune::Pruner;
 use super::row_group::{OpenFile, RowGroupScan};
 use crate::backend::budget::Charge;
 

@@ -1,10 +1,7 @@
 //! Chooses the rows of a file to read, with DataFusion's pruners and only the conditions that are
 //! safe to give them.
 
-mod access;
 mod bloom;
-mod order;
-mod trust;
 
 use std::sync::Arc;
 
@@ -22,13 +19,12 @@ use datafusion_datasource_parquet::{
 };
 use parquet::arrow::parquet_column;
 
-pub use self::access::RowGroupRows;
-pub use self::order::ReadOrder;
-pub use self::trust::Trust;
+use super::access::{self, RowGroupRows};
 use super::expressions::Expr;
 use super::fetch::Fetcher;
 use super::footer::Footer;
 use super::partition::PartitionScan;
+use super::trust::Trust;
 use crate::operators::errors::catch;
 
 /// Prunes a whole file by the statistics that came with it.
@@ -203,7 +199,8 @@ impl Pruner {
         if pages.filter_number() == 0 || !self.is_indexed(&plan, predicate) {
             return plan;
         }
-        let pruned = self.footer.with_page_index(fetcher).await.and_then(|footer| {
+        let loading = async { self.footer.with_page_index(&mut *fetcher.reader()?).await };
+        let pruned = loading.await.and_then(|footer| {
             let (schema, parquet, metadata) =
                 (footer.schema(), footer.parquet_schema(), footer.metadata());
             let plan = catch(|| {

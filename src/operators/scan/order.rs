@@ -6,8 +6,8 @@ use datafusion::physical_expr::PhysicalSortExpr;
 use datafusion::physical_expr::expressions::Column;
 use parquet::arrow::arrow_reader::statistics::StatisticsConverter;
 
-use super::RowGroupRows;
-use crate::operators::scan::footer::Footer;
+use super::access::RowGroupRows;
+use super::footer::Footer;
 
 /// An order that the scan has been asked to approach. The sort above it stays.
 #[derive(Clone, Debug)]

@@ -21,10 +21,10 @@ use parquet::basic::{SortOrder, Type};
 use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::statistics::Statistics;
 
+use super::dynamic::Bounds;
+use super::expressions::Expr;
+use super::footer::Footer;
 use crate::backend::job::value_type;
-use crate::operators::scan::dynamic::Bounds;
-use crate::operators::scan::expressions::Expr;
-use crate::operators::scan::footer::Footer;
 
 /// Which columns' statistics need care, by name.
 #[derive(Clone, Debug, Default)]

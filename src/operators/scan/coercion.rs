@@ -1,0 +1,54 @@
+//! The Arrow types that a table prefers to those that its files give.
+
+use std::sync::Arc;
+
+use arrow::array::timezone::Tz;
+use arrow::datatypes::{Schema, SchemaRef, TimeUnit};
+use datafusion::common::config::ParquetOptions;
+use datafusion::common::{Result, config_datafusion_err, config_err};
+use datafusion_datasource::file::FileSource;
+use datafusion_datasource_parquet::source::ParquetSource;
+use datafusion_datasource_parquet::{Int96Coercer, apply_file_schema_type_coercions};
+use parquet::arrow::arrow_reader::ArrowReaderMetadata;
+
+pub struct Coercion {
+    table_schema: SchemaRef,
+    int96_unit: Option<TimeUnit>,
+    int96_zone: Option<Arc<str>>,
+}
+
+impl Coercion {
+    pub fn new(source: &ParquetSource) -> Result<Self> {
+        let options = &source.table_parquet_options().global;
+        Ok(Self {
+            table_schema: Arc::clone(source.table_schema().file_schema()),
+            int96_unit: int96_unit(options)?,
+            int96_zone: options.coerce_int96_tz.as_deref().map(Arc::from),
+        })
+    }
+
+    /// The file's schema in those types, if that may be another one.
+    pub fn apply(&self, stored: &ArrowReaderMetadata) -> Option<Schema> {
+        let coerced = apply_file_schema_type_coercions(&self.table_schema, stored.schema());
+        let Some(unit) = &self.int96_unit else { return coerced };
+        let schema = coerced.as_ref().unwrap_or(stored.schema());
+        Int96Coercer::new(stored.parquet_schema(), schema, unit)
+            .with_timezone(self.int96_zone.clone())
+            .coerce()
+            .or(coerced)
+    }
+}
+
+fn int96_unit(options: &ParquetOptions) -> Result<Option<TimeUnit>> {
+    if let Some(zone) = &options.coerce_int96_tz {
+        zone.parse::<Tz>().map_err(|cause| config_datafusion_err!("coerce_int96_tz: {cause}"))?;
+    }
+    let Some(unit) = &options.coerce_int96 else { return Ok(None) };
+    Ok(Some(match unit.to_lowercase().as_str() {
+        "ns" => TimeUnit::Nanosecond,
+        "us" => TimeUnit::Microsecond,
+        "ms" => TimeUnit::Millisecond,
+        "s" => TimeUnit::Second,
+        _ => return config_err!("coerce_int96: expected ns, us, ms or s, not '{unit}'"),
+    }))
+}
