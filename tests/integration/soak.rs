@@ -152,7 +152,11 @@ async fn soak(backend: &str) {
         "{backend}: {right} right, {cancelled} cancelled, {refused} out of memory; by thirds, {megabytes:?} MB and {files:?} files"
     );
     assert!(cancelled > 0 && right > 4 * refused);
-    assert!(megabytes[2] <= megabytes[1] + megabytes[1] / 5 + 32 && files[2] <= files[1] + 32);
+    assert!(megabytes[2] <= megabytes[1] + megabytes[1] / 5 + 32);
+    // Spill files come and go with the mix of queries, so a short run's medians are noisier, by
+    // the square root of its length. The idle count below catches even one leaked file.
+    let noise = 32.0 * (600.0 / length.as_secs_f64()).max(1.0).sqrt();
+    assert!(files[2] <= files[1] + noise as usize);
 
     writes_settled().await;
     let idle = async {
