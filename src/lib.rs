@@ -53,6 +53,9 @@ pub mod operators;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod tools;
+#[cfg(feature = "datafusion")]
+#[doc(hidden)]
+pub mod upstream;
 
 #[cfg(feature = "distributed")]
 #[doc(inline)]
