@@ -11,12 +11,10 @@ pub mod listing;
 mod memory;
 mod metrics;
 mod options;
-mod rebuild;
 pub mod scan;
 mod session;
 mod sort;
 mod table;
-mod type_name;
 pub mod write;
 
 #[cfg(feature = "distributed")]

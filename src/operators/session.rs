@@ -8,11 +8,11 @@ use datafusion::prelude::SessionContext;
 
 use super::AccelOptions;
 use super::listing::NamingFactory;
-use super::rebuild::builder_of;
 use super::scan::AccelerateScans;
 use super::sort::AccelerateSorts;
 use super::table::{ACCEL_PARQUET, AccelTableFactory};
 use super::write::AccelerateWrites;
+use crate::upstream::rebuild::builder_of;
 
 mod private {
     pub trait Sealed {}

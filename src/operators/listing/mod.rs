@@ -20,7 +20,8 @@ use datafusion::logical_expr::CreateExternalTable;
 
 pub use self::markers::MarkerHidingRegistry;
 pub use self::naming::NamingFormatFactory;
-use super::rebuild::builder_of;
+use crate::upstream::rebuild::builder_of;
+use crate::upstream::type_name;
 
 /// A copy of `state` for finding a table's files and schema.
 fn for_listing(state: &SessionState) -> Result<SessionState> {
@@ -61,7 +62,7 @@ pub struct NamingFactory(Arc<dyn TableProviderFactory>);
 
 impl NamingFactory {
     pub fn wrap(factory: &mut Arc<dyn TableProviderFactory>) {
-        if super::type_name::of(factory) != "NamingFactory" {
+        if type_name::of(factory) != "NamingFactory" {
             *factory = Arc::new(Self(Arc::clone(factory)));
         }
     }

@@ -12,7 +12,7 @@ use object_store::local::LocalFileSystem;
 use object_store::path::Path;
 use object_store::{GetResultPayload, ObjectStore, ObjectStoreExt};
 
-use crate::operators::type_name;
+use crate::upstream::type_name;
 
 /// Up to this size, a system call of its own costs a range more than its copy does.
 const RUN_BYTES: u64 = 128 << 10;

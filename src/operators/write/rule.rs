@@ -20,7 +20,8 @@ use super::parquet::ParquetFormat;
 use super::sink::{AccelSink, Writer};
 use super::text::TextFormat;
 use crate::format::compressed::Method;
-use crate::operators::{AccelOptions, sort, type_name};
+use crate::operators::{AccelOptions, sort};
+use crate::upstream::type_name;
 
 type Plan = Arc<dyn ExecutionPlan>;
 

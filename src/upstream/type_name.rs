@@ -1,4 +1,6 @@
 //! Recognises the type behind a trait object that cannot be downcast.
+//!
+//! Some of DataFusion's traits do not extend `Any`, and some of the types behind others are private.
 
 use std::fmt::{self, Debug, Write};
 

@@ -1,4 +1,7 @@
 //! Turns a session's state back into a builder.
+//!
+//! `SessionStateBuilder::new_from_existing` registers the functions in any order, so that a built-in
+//! one can take back a name or an alias that the user has given to another.
 
 use std::cmp::Reverse;
 use std::collections::HashMap;
@@ -6,8 +9,7 @@ use std::sync::Arc;
 
 use datafusion::execution::{SessionState, SessionStateBuilder};
 
-/// One that builds `state` again. DataFusion's own registers the functions in any order, so that a
-/// built-in one could take back a name or an alias that the user has given to another.
+/// A builder of `state`, in which every function keeps its names.
 pub fn builder_of(state: &SessionState) -> SessionStateBuilder {
     macro_rules! in_order {
         ($table:expr) => {
