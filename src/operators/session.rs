@@ -7,11 +7,12 @@ use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 use datafusion::prelude::SessionContext;
 
 use super::AccelOptions;
-use super::listing::NamingFactory;
+use super::listing::{SnapshotFactory, SnapshotTables, url_tables};
 use super::scan::AccelerateScans;
 use super::sort::AccelerateSorts;
 use super::table::{ACCEL_PARQUET, AccelTableFactory};
 use super::write::AccelerateWrites;
+use crate::upstream::listing_cache::without_listing_cache;
 use crate::upstream::rebuild::builder_of;
 
 mod private {
@@ -26,7 +27,8 @@ pub trait SessionStateBuilderExt: private::Sealed {
     /// [`accel.*`](AccelOptions) settings. What the builder already has is kept, and a second call
     /// changes nothing.
     ///
-    /// Call it after `with_config` and `with_physical_optimizer_rules`, which replace what it adds.
+    /// Call it after `with_config`, `with_runtime_env`, `with_default_features`, `with_analyzer_rules`
+    /// and `with_physical_optimizer_rules`, which replace what it adds.
     #[must_use]
     fn with_accel(self) -> Self;
 
@@ -55,7 +57,8 @@ pub trait SessionContextExt: private::Sealed {
     /// Does what [`SessionStateBuilderExt::with_accel`] does, to this context and all its clones.
     /// Its settings, functions and tables are kept, and the tables get our reader too.
     ///
-    /// Call it before any `PREPARE`: DataFusion cannot carry prepared statements over.
+    /// Call it after `enable_url_table`, and before any `PREPARE`: DataFusion cannot carry prepared
+    /// statements over.
     fn enable_accel(&self);
 }
 
@@ -68,7 +71,17 @@ impl SessionStateBuilderExt for SessionStateBuilder {
 
         let factories = self.table_factories().get_or_insert_default();
         factories.entry(ACCEL_PARQUET.to_owned()).or_insert_with(|| Arc::new(AccelTableFactory));
-        factories.entry("PARQUET".to_owned()).and_modify(NamingFactory::wrap);
+        factories.values_mut().for_each(SnapshotFactory::wrap);
+
+        let runtime = self.runtime_env().get_or_insert_default();
+        if let Ok(uncached) = without_listing_cache(runtime) {
+            *runtime = uncached;
+        }
+
+        let rules = &mut self.analyzer().get_or_insert_default().rules;
+        if !rules.iter().any(|rule| rule.name() == SnapshotTables::NAME) {
+            rules.insert(0, Arc::new(SnapshotTables));
+        }
 
         let rules =
             &mut self.physical_optimizers().get_or_insert_with(PhysicalOptimizer::new).rules;
@@ -96,6 +109,7 @@ impl SessionStateBuilderExt for SessionStateBuilder {
 
 impl SessionContextExt for SessionContext {
     fn enable_accel(&self) {
+        url_tables::take_over(self);
         let shared = self.state_ref();
         let mut state = shared.write();
         let has_rule =

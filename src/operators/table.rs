@@ -13,15 +13,17 @@ use datafusion::logical_expr::dml::InsertOp;
 use datafusion::logical_expr::{CreateExternalTable, Expr, TableProviderFilterPushDown};
 use datafusion::physical_plan::ExecutionPlan;
 
-use super::{listing, scan};
+use super::listing::{self, SnapshotTable};
+use super::scan;
 
 /// The name of the table type in `CREATE EXTERNAL TABLE … STORED AS`.
 pub const ACCEL_PARQUET: &str = "ACCEL_PARQUET";
 
 /// A table of Parquet files that our reader scans, in a session that needs nothing else of ours.
 ///
-/// It lists, prunes and appends to its files as DataFusion's [`ListingTable`] does. It follows the
-/// session's [`accel.*`](super::AccelOptions) settings, or the defaults if the session has none.
+/// It prunes and appends to its files as DataFusion's [`ListingTable`] does, and lists them anew for
+/// each query. It follows the session's [`accel.*`](super::AccelOptions) settings, or the defaults if
+/// the session has none.
 ///
 /// ```no_run
 /// # use std::sync::Arc;
@@ -36,7 +38,7 @@ pub const ACCEL_PARQUET: &str = "ACCEL_PARQUET";
 /// ```
 #[derive(Debug)]
 pub struct AccelParquetTable {
-    listing: Arc<dyn TableProvider>,
+    listing: SnapshotTable,
 }
 
 impl AccelParquetTable {
@@ -44,7 +46,8 @@ impl AccelParquetTable {
     /// object store. Its schema and Hive partition columns are read from the files.
     ///
     /// # Errors
-    /// If there is no Parquet file there, a footer is damaged, or the schemas will not merge.
+    /// If there is no Parquet file there, a footer is damaged, the schemas will not merge, or the
+    /// files belong to a Delta Lake, Iceberg or Hudi table.
     pub async fn try_new(state: &SessionState, location: impl AsRef<str>) -> Result<Self> {
         Ok(listing::infer_table(state, location.as_ref()).await?.into())
     }
@@ -53,7 +56,7 @@ impl AccelParquetTable {
 /// Gives our reader to a table with a schema, sort order or options of your own.
 impl From<ListingTable> for AccelParquetTable {
     fn from(listing: ListingTable) -> Self {
-        Self { listing: Arc::new(listing) }
+        Self { listing: SnapshotTable::new(listing) }
     }
 }
 
@@ -134,6 +137,6 @@ impl TableProviderFactory for AccelTableFactory {
         let state = state.as_any().downcast_ref();
         let state = state
             .ok_or_else(|| internal_datafusion_err!("{ACCEL_PARQUET} needs a SessionState"))?;
-        Ok(Arc::new(AccelParquetTable { listing: listing::create_table(state, command).await? }))
+        Ok(Arc::new(AccelParquetTable::from(listing::create_parquet_table(state, command).await?)))
     }
 }

@@ -3,5 +3,13 @@
 //! Each file states the fault and, where there is one, its report: `DF#N` is an issue or pull
 //! request of apache/datafusion. A file goes when a release of DataFusion makes it needless.
 
+pub mod checked_caches;
+pub mod listing_cache;
+pub mod literal_paths;
+pub mod local_files;
+pub mod partition_folders;
+pub mod pinned_source;
+pub mod pinned_store;
 pub mod rebuild;
+pub mod session_view;
 pub mod type_name;

@@ -22,6 +22,7 @@ mod sort;
 mod sort_differential;
 mod sql;
 mod support;
+mod tables;
 #[path = "../../src/backend/testing/virtual_card.rs"]
 mod virtual_card;
 mod watched;

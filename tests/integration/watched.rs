@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicIsize, AtomicU64, Ordering::Relaxed};
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use async_trait::async_trait;
 use futures::stream::{self, BoxStream};
@@ -30,6 +30,10 @@ fn injected() -> Error {
     Error::Generic { store: "Watched", source: "an injected fault".into() }
 }
 
+fn with_time(file: ObjectMeta, time: Option<SystemTime>) -> ObjectMeta {
+    ObjectMeta { last_modified: time.map_or(file.last_modified, Into::into), ..file }
+}
+
 #[derive(Debug)]
 pub struct Watched {
     inner: Arc<dyn ObjectStore>,
@@ -39,12 +43,15 @@ pub struct Watched {
     pub cuts: bool,
     pub reads: AtomicU64,
     pub bytes_read: AtomicU64,
+    pub listed_files: Arc<AtomicU64>,
+    /// The modification time to give for every object.
+    pub frozen_time: Option<SystemTime>,
 }
 
 impl Watched {
     pub fn new(inner: Arc<dyn ObjectStore>) -> Self {
-        let (delay, fuse, cuts, reads, bytes_read) = Default::default();
-        Self { inner, delay, fuse, cuts, reads, bytes_read }
+        let (delay, fuse, cuts, reads, bytes_read, listed_files, frozen_time) = Default::default();
+        Self { inner, delay, fuse, cuts, reads, bytes_read, listed_files, frozen_time }
     }
 
     /// Around the bucket of `scripts/with-s3.sh`.
@@ -77,7 +84,8 @@ impl ObjectStore for Watched {
         if fails && (!self.cuts || is_head) {
             return Err(injected());
         }
-        let got = self.inner.get_opts(location, options).await?;
+        let mut got = self.inner.get_opts(location, options).await?;
+        got.meta = with_time(got.meta, self.frozen_time);
         self.bytes_read
             .fetch_add(if is_head { 0 } else { got.range.end - got.range.start }, Relaxed);
         if !fails {
@@ -121,7 +129,14 @@ impl ObjectStore for Watched {
     }
 
     fn list(&self, prefix: Option<&Path>) -> BoxStream<'static, Result<ObjectMeta>> {
-        stream::iter([self.fuse.check().map(|()| self.inner.list(prefix))]).try_flatten().boxed()
+        let (count, time) = (Arc::clone(&self.listed_files), self.frozen_time);
+        let files =
+            stream::iter([self.fuse.check().map(|()| self.inner.list(prefix))]).try_flatten();
+        let watch = move |file| {
+            count.fetch_add(1, Relaxed);
+            with_time(file, time)
+        };
+        files.map_ok(watch).boxed()
     }
 
     async fn list_with_delimiter(&self, prefix: Option<&Path>) -> Result<ListResult> {

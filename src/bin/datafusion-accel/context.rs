@@ -14,8 +14,8 @@ use datafusion::execution::memory_pool::{
 use datafusion::execution::object_store::ObjectStoreRegistry;
 use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
 use datafusion::prelude::{SessionConfig, SessionContext};
-use datafusion_accel::SessionStateBuilderExt;
-use datafusion_accel::operators::listing::{MarkerHidingRegistry, NamingFormatFactory};
+use datafusion_accel::operators::listing::NamingFormatFactory;
+use datafusion_accel::{SessionContextExt, SessionStateBuilderExt};
 use datafusion_cli::catalog::DynamicObjectStoreCatalog;
 use datafusion_cli::functions::{
     ListFilesCacheFunc, MetadataCacheFunc, ParquetMetadataFunc, StatisticsCacheFunc,
@@ -57,6 +57,7 @@ pub async fn finish(builder: SessionStateBuilder) -> Result<SessionContext> {
     state.register_file_format(Arc::new(NamingFormatFactory::of(&state)), true)?;
 
     let context = SessionContext::new_with_state(state).enable_url_table();
+    context.enable_accel();
     context.refresh_catalogs().await?;
     let catalogs = Arc::clone(context.state().catalog_list());
     context.register_catalog_list(Arc::new(DynamicObjectStoreCatalog::new(
@@ -100,8 +101,7 @@ fn runtime(
             None => Arc::new(pool),
         }
     }
-    let mut builder = RuntimeEnvBuilder::new()
-        .with_object_store_registry(Arc::new(MarkerHidingRegistry(Arc::new(Stores(stores)))));
+    let mut builder = RuntimeEnvBuilder::new().with_object_store_registry(Arc::new(Stores(stores)));
     if let Some(limit) = args.memory_limit {
         builder = builder.with_memory_pool(match args.mem_pool_type {
             PoolType::Greedy => tracked(GreedyMemoryPool::new(limit), args.top_memory_consumers),

@@ -20,6 +20,7 @@ use datafusion_proto::physical_plan::{
 use datafusion_proto::protobuf::{PhysicalExprNode, PhysicalPlanNode};
 use prost::Message;
 
+use super::versions;
 use super::wire::{self, Kind, MARK};
 use crate::operators::AccelOptions;
 use crate::operators::scan::{AccelDataSource, AccelSource, Bounds};
@@ -124,6 +125,7 @@ impl Encoder<'_> {
         let read_order = settings.order.as_ref().map(|order| order.keys()).unwrap_or_default();
         Ok(wire::Scan {
             preserve_order: files.preserve_order,
+            e_tags: versions::e_tags(&files),
             stock: self.plan(DataSourceExec::from_data_source(files))?,
             conditions: settings
                 .conditions
@@ -185,6 +187,9 @@ impl Decoder<'_> {
         let conditions =
             scan.conditions.iter().map(|it| self.expr(it, schema)).collect::<Result<_>>()?;
         let config = self.context.task_ctx().session_config().options();
+        let runtime = self.context.task_ctx().runtime_env();
+        let readers = versions::pinned_readers(files, &scan.e_tags, &runtime)?;
+        let stock = &stock.clone().with_parquet_file_reader_factory(Arc::new(readers));
         let source = AccelSource::new(stock, self.options.clone(), config)
             .with_conditions(conditions)
             .with_read_order(&read_order)

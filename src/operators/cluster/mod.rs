@@ -3,6 +3,7 @@
 
 mod codec;
 mod tasks;
+mod versions;
 mod wire;
 
 use std::sync::Arc;

@@ -1,5 +1,7 @@
 //! Our nodes as protocol buffers. Whatever a stock node can carry travels as that node.
 
+use std::collections::HashMap;
+
 use datafusion_proto::protobuf::{PhysicalExprNode, PhysicalPlanNode};
 use prost::{Message, Oneof};
 
@@ -42,6 +44,9 @@ pub struct Scan {
     /// The order that the row groups are to approach.
     #[prost(message, repeated, tag = "5")]
     pub read_order: Vec<SortKey>,
+    /// The ETag of each file's path.
+    #[prost(map = "string, string", tag = "6")]
+    pub e_tags: HashMap<String, String>,
 }
 
 #[derive(Clone, PartialEq, Message)]

@@ -116,7 +116,7 @@ impl Fetcher {
             .local
             .get_or_init(|| LocalFile::open(store, &self.file.object_meta.location))
             .await;
-        let cached = local.as_ref()?.read_cached(ranges)?;
+        let cached = local.as_ref()?.read_cached(&self.file.object_meta, ranges)?;
         let bytes = cached.iter().map(Bytes::len).sum();
         self.metrics.bytes_scanned.add(bytes);
         self.metrics.scan_efficiency_ratio.add_part(bytes);

@@ -8,11 +8,10 @@ use std::ops::Range;
 
 use bytes::Bytes;
 use datafusion_datasource_parquet::ParquetFileReaderFactory;
-use object_store::local::LocalFileSystem;
 use object_store::path::Path;
-use object_store::{GetResultPayload, ObjectStore, ObjectStoreExt};
+use object_store::{GetResultPayload, ObjectMeta, ObjectStore, ObjectStoreExt};
 
-use crate::upstream::type_name;
+use crate::upstream::{local_files, type_name};
 
 /// Up to this size, a system call of its own costs a range more than its copy does.
 const RUN_BYTES: u64 = 128 << 10;
@@ -42,8 +41,9 @@ impl LocalFile {
         }
     }
 
-    /// The bytes of `ranges`, unless getting them might mean waiting for a disk.
-    pub fn read_cached(&self, ranges: &[Range<u64>]) -> Option<Vec<Bytes>> {
+    /// The bytes of `ranges`, unless getting them might mean waiting for a disk, or the file is not
+    /// as it was `listed`.
+    pub fn read_cached(&self, listed: &ObjectMeta, ranges: &[Range<u64>]) -> Option<Vec<Bytes>> {
         let runs = runs(ranges);
         let span = |run: &[Range<u64>]| run[0].start..run[run.len() - 1].end;
         // The last byte stands for a run, since the kernel reads ahead from the front.
@@ -55,17 +55,14 @@ impl LocalFile {
             let mut bytes = cached::read(&self.0, span(run))?;
             parts.extend(run.iter().map(|it| bytes.split_to((it.end - it.start) as usize)));
         }
-        Some(parts)
+        // An open file can be rewritten, so this is checked after each read.
+        local_files::is_unchanged(listed, &self.0.metadata().ok()?).then_some(parts)
     }
 }
 
 /// Opens a file of the default store, if the kernel knows its path without asking a disk.
 fn open_cached(store: &dyn ObjectStore, path: &Path) -> Option<File> {
-    let default = LocalFileSystem::new();
-    // A wrapper may lend its inner store's name, but a derived debug form gives it away.
-    let is_default =
-        type_name::of(store) == type_name::of(&default) && store.to_string() == default.to_string();
-    is_default.then(|| cached::open(&default.path_to_filesystem(path).ok()?))?
+    cached::open(&local_files::as_file_system(store)?.path_to_filesystem(path).ok()?)
 }
 
 /// `ranges`, with small ones that touch in one run.
@@ -129,6 +126,8 @@ mod cached {
 
 #[cfg(all(test, target_os = "linux"))]
 mod tests {
+    use object_store::local::LocalFileSystem;
+
     use super::*;
 
     #[test]

@@ -1,0 +1,130 @@
+//! Finds the committed files in a folder that Databricks has written.
+//!
+//! A transaction starts with the file `_started_<id>` in each folder that it writes to. It commits
+//! with `_committed_<id>`, whose JSON lists the files that it has `added` and `removed` there. Its
+//! data files have `tid-<id>-` in their names. Dead files stay until someone runs `VACUUM`.
+
+use std::collections::{HashMap, HashSet};
+
+use datafusion::common::{DataFusionError, Result, plan_datafusion_err};
+use futures::{StreamExt, TryStreamExt, stream};
+use object_store::path::Path;
+use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
+use serde::Deserialize;
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Commit {
+    added: Option<HashSet<String>>,
+    removed: HashSet<String>,
+}
+
+/// What the markers of one folder say.
+#[derive(Default)]
+struct Transactions<'a> {
+    /// The marker of each that has started and not committed.
+    open: HashMap<&'a str, &'a Path>,
+    /// Those whose commit lists the files that they have added.
+    listed: HashSet<&'a str>,
+    /// The marker of each whose commit does not.
+    unlisted: Vec<(&'a str, &'a Path)>,
+    added: HashSet<String>,
+    removed: HashSet<String>,
+}
+
+impl<'a> Transactions<'a> {
+    fn commit(&mut self, id: &'a str, marker: &'a Path, commit: Commit) {
+        self.open.remove(id);
+        self.removed.extend(commit.removed);
+        match commit.added {
+            Some(added) => {
+                self.listed.insert(id);
+                self.added.extend(added);
+            }
+            None => self.unlisted.push((id, marker)),
+        }
+    }
+
+    fn is_live(&self, file: &Path) -> Result<bool> {
+        let name = file.filename().unwrap_or_default();
+        let is_added = self.added.contains(name);
+        if self.removed.contains(name) {
+            return Ok(false);
+        }
+        let Some(id) = transaction_of(name) else {
+            return match self.open.values().next().filter(|_| !is_added) {
+                Some(marker) => Err(refusal(marker, &format!("'{name}' may be of its open write"))),
+                None => Ok(true),
+            };
+        };
+        // A commit leaves out the files of the attempts that failed.
+        if self.open.contains_key(id) || (self.listed.contains(id) && !is_added) {
+            return Ok(false);
+        }
+        match self.unlisted.iter().find(|(other, _)| *other != id) {
+            Some((_, marker)) => {
+                Err(refusal(marker, &format!("it lists no files, and may have replaced '{name}'")))
+            }
+            None => Ok(true),
+        }
+    }
+}
+
+fn transaction_of(name: &str) -> Option<&str> {
+    name.split_once("tid-")?.1.split(['-', '.']).next()
+}
+
+fn refusal(marker: &Path, cause: &str) -> DataFusionError {
+    plan_datafusion_err!(
+        "Cannot tell from Databricks' marker '{marker}' which files count: {cause}"
+    )
+}
+
+/// The folder and the transaction of `file`, if it is a marker whose name has this `start`.
+fn marker<'a>(file: &'a ObjectMeta, start: &str) -> Option<(&'a str, &'a str)> {
+    Some((folder_of(file), file.location.filename()?.strip_prefix(start)?))
+}
+
+fn folder_of(file: &ObjectMeta) -> &str {
+    file.location.as_ref().rsplit_once('/').map_or("", |(folder, _)| folder)
+}
+
+async fn read_commit(store: &dyn ObjectStore, marker: &ObjectMeta) -> Result<Commit> {
+    if marker.size == 0 {
+        return Ok(Commit::default());
+    }
+    let json = store.get(&marker.location).await?.bytes().await?;
+    serde_json::from_slice(&json).map_err(|cause| refusal(&marker.location, &cause.to_string()))
+}
+
+/// Those of the `selected` files that the markers in `listing` leave in the table.
+pub async fn live_files<'a>(
+    store: &dyn ObjectStore,
+    listing: &[ObjectMeta],
+    selected: Vec<&'a ObjectMeta>,
+    concurrency: usize,
+) -> Result<Vec<&'a ObjectMeta>> {
+    let in_use: HashSet<_> = selected.iter().map(|file| folder_of(file)).collect();
+    let mut folders = HashMap::<_, Transactions>::new();
+    let mut reads = Vec::new();
+    for file in listing.iter().filter(|file| in_use.contains(folder_of(file))) {
+        if let Some((folder, id)) = marker(file, "_started_") {
+            folders.entry(folder).or_default().open.insert(id, &file.location);
+        } else if let Some((folder, id)) = marker(file, "_committed_") {
+            reads.push(
+                async move { read_commit(store, file).await.map(|it| (folder, id, file, it)) },
+            );
+        }
+    }
+    let mut commits = stream::iter(reads).buffer_unordered(concurrency).boxed();
+    while let Some((folder, id, file, commit)) = commits.try_next().await? {
+        folders.entry(folder).or_default().commit(id, &file.location, commit);
+    }
+    let mut live = Vec::with_capacity(selected.len());
+    for file in selected {
+        if folders.get(folder_of(file)).map_or(Ok(true), |it| it.is_live(&file.location))? {
+            live.push(file);
+        }
+    }
+    Ok(live)
+}

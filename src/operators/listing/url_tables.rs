@@ -1,0 +1,145 @@
+//! Makes the tables of `SELECT … FROM 'path'` from a [`Snapshot`] of their files.
+//!
+//! DataFusion's catalog for them cannot be given another factory once it is in a session, so each
+//! of its three levels is wrapped.
+
+use std::fmt;
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use datafusion::catalog::{
+    CatalogProvider, CatalogProviderList, DynamicFileCatalog, SchemaProvider, TableProvider,
+};
+use datafusion::common::Result;
+use datafusion::datasource::listing::{ListingTable, ListingTableConfig, ListingTableConfigExt};
+use datafusion::execution::SessionState;
+use datafusion::prelude::SessionContext;
+
+use super::snapshot::{Selection, Snapshot};
+use crate::operators::AccelOptions;
+use crate::upstream::literal_paths;
+
+/// Takes over the tables that are named by a path, if `context` allows them at all.
+pub fn take_over(context: &SessionContext) {
+    let inner = Arc::clone(context.state_ref().read().catalog_list());
+    if inner.is::<DynamicFileCatalog>() {
+        let state = context.state_weak_ref();
+        let state = Arc::new(move || Some(state.upgrade()?.read().clone()));
+        context.register_catalog_list(Arc::new(UrlTables { inner, state }));
+    }
+}
+
+/// `None` leaves `location` to DataFusion, which then finds no table or says what is wrong.
+async fn url_table(state: &SessionState, location: &str) -> Result<Option<ListingTable>> {
+    let Ok(url) = literal_paths::parse(location) else { return Ok(None) };
+    // The name of each table function comes here too.
+    let is_missing =
+        url.scheme() == "file" && url.get_url().to_file_path().is_ok_and(|path| !path.exists());
+    if is_missing || state.runtime_env().object_store(&url).is_err() {
+        return Ok(None);
+    }
+    let snapshot = Snapshot::take(state, std::slice::from_ref(&url), Selection::default()).await?;
+    let view = &snapshot.view(state);
+    let Ok(config) = ListingTableConfig::new(url).infer_options(view).await else {
+        return Ok(None);
+    };
+    let config = config.infer_partitions_from_path(view).await?.infer_schema(view).await?;
+    ListingTable::try_new(config).map(Some)
+}
+
+/// A level of the catalog.
+struct UrlTables<Level: ?Sized> {
+    inner: Arc<Level>,
+    /// Gives the session's state as it now is. It does not own the session, which owns the catalog.
+    state: Arc<dyn Fn() -> Option<SessionState> + Send + Sync>,
+}
+
+impl<Level: ?Sized> UrlTables<Level> {
+    fn below<Next: ?Sized>(&self, inner: Arc<Next>) -> Arc<UrlTables<Next>> {
+        Arc::new(UrlTables { inner, state: Arc::clone(&self.state) })
+    }
+}
+
+impl<Level: fmt::Debug + ?Sized> fmt::Debug for UrlTables<Level> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("UrlTables").field(&self.inner).finish()
+    }
+}
+
+impl CatalogProviderList for UrlTables<dyn CatalogProviderList> {
+    fn catalog(&self, name: &str) -> Option<Arc<dyn CatalogProvider>> {
+        Some(self.below(self.inner.catalog(name)?))
+    }
+
+    fn catalog_names(&self) -> Vec<String> {
+        self.inner.catalog_names()
+    }
+
+    fn register_catalog(
+        &self,
+        name: String,
+        catalog: Arc<dyn CatalogProvider>,
+    ) -> Option<Arc<dyn CatalogProvider>> {
+        self.inner.register_catalog(name, catalog)
+    }
+}
+
+impl CatalogProvider for UrlTables<dyn CatalogProvider> {
+    fn schema(&self, name: &str) -> Option<Arc<dyn SchemaProvider>> {
+        Some(self.below(self.inner.schema(name)?))
+    }
+
+    fn schema_names(&self) -> Vec<String> {
+        self.inner.schema_names()
+    }
+
+    fn register_schema(
+        &self,
+        name: &str,
+        schema: Arc<dyn SchemaProvider>,
+    ) -> Result<Option<Arc<dyn SchemaProvider>>> {
+        self.inner.register_schema(name, schema)
+    }
+
+    fn deregister_schema(
+        &self,
+        name: &str,
+        cascade: bool,
+    ) -> Result<Option<Arc<dyn SchemaProvider>>> {
+        self.inner.deregister_schema(name, cascade)
+    }
+}
+
+#[async_trait]
+impl SchemaProvider for UrlTables<dyn SchemaProvider> {
+    async fn table(&self, name: &str) -> Result<Option<Arc<dyn TableProvider>>> {
+        if !self.inner.table_exist(name)
+            && let Some(state) = (self.state)()
+            && AccelOptions::of(state.config_options()).enabled
+            && let Some(table) = url_table(&state, name).await?
+        {
+            return Ok(Some(Arc::new(table)));
+        }
+        self.inner.table(name).await
+    }
+
+    fn table_names(&self) -> Vec<String> {
+        self.inner.table_names()
+    }
+
+    fn table_exist(&self, name: &str) -> bool {
+        self.inner.table_exist(name)
+    }
+
+    fn register_table(
+        &self,
+        name: String,
+        table: Arc<dyn TableProvider>,
+    ) -> Result<Option<Arc<dyn TableProvider>>> {
+        self.inner.register_table(name, table)
+    }
+
+    fn deregister_table(&self, name: &str) -> Result<Option<Arc<dyn TableProvider>>> {
+        self.inner.deregister_table(name)
+    }
+}

@@ -1,0 +1,52 @@
+//! Relates the objects of the default local store to their files on disk.
+//!
+//! `ObjectStore` cannot be downcast, and `LocalFileSystem` keeps the making of its ETags private.
+
+use std::fs::Metadata;
+use std::time::SystemTime;
+
+use object_store::local::LocalFileSystem;
+use object_store::{ObjectMeta, ObjectStore};
+
+use super::type_name;
+
+/// A copy of `store`, if that is the whole local file system with no wrapper around it.
+pub fn as_file_system(store: &dyn ObjectStore) -> Option<LocalFileSystem> {
+    let default = LocalFileSystem::new();
+    // A wrapper may lend its inner store's name, but a derived debug form gives it away.
+    let is_default =
+        type_name::of(store) == type_name::of(&default) && store.to_string() == default.to_string();
+    is_default.then_some(default)
+}
+
+/// Whether `file` is still as `LocalFileSystem` listed it. Of a description that has no ETag, and
+/// so is not from a listing, only the size counts.
+pub fn is_unchanged(listed: &ObjectMeta, file: &Metadata) -> bool {
+    let is_same_version = |e_tag: &String| {
+        file.modified().is_ok_and(|time| time == SystemTime::from(listed.last_modified))
+            && e_tag.starts_with(&format!("{:x}-", inode(file)))
+    };
+    file.len() == listed.size && listed.e_tag.as_ref().is_none_or(is_same_version)
+}
+
+#[cfg(unix)]
+fn inode(file: &Metadata) -> u64 {
+    std::os::unix::fs::MetadataExt::ino(file)
+}
+
+#[cfg(not(unix))]
+fn inode(_: &Metadata) -> u64 {
+    0
+}
+
+/// The time of the last change to `file`. Unlike the modification time, no program can set it back.
+#[cfg(unix)]
+pub fn change_time(file: &Metadata) -> Option<String> {
+    use std::os::unix::fs::MetadataExt;
+    Some(format!("{}.{:09}", file.ctime(), file.ctime_nsec()))
+}
+
+#[cfg(not(unix))]
+pub fn change_time(_: &Metadata) -> Option<String> {
+    None
+}

@@ -1,0 +1,120 @@
+//! Folders whose files are governed by a log.
+
+use super::{Way, answer, parquet, write};
+use crate::support::Session;
+
+const LOGS: [(&str, &str); 4] = [
+    ("_delta_log/00000000000000000000.json", "Delta Lake"),
+    (".hoodie/hoodie.properties", "Hudi"),
+    ("metadata/00001-7c1e.metadata.json", "Iceberg"),
+    ("_spark_metadata/0", "Spark stream"),
+];
+
+#[tokio::test]
+async fn a_table_with_a_log_is_refused_but_its_files_can_be_named() {
+    for (log, format) in LOGS {
+        let files = Session::new();
+        write(&files, "lake/id=1/k=1/a.parquet", parquet(&[1]));
+        write(&files, &format!("lake/id=1/{log}"), "{}");
+        for way in Way::ALL {
+            for location in ["lake/id=1/", "lake/id=1/k=1/", "lake/", "lake/id=1/k=1/a*.parquet"] {
+                let error = way.read(&files, &format!("$DIR/{location}")).await.unwrap_err();
+                let (error, folder) = (error.to_string(), log.split('/').next().unwrap());
+                assert!(
+                    error.contains(format) && error.contains(folder),
+                    "{way:?} {location}: {error}"
+                );
+            }
+            assert_eq!(way.read(&files, "$DIR/lake/id=1/k=1/a.parquet").await.unwrap(), "1");
+        }
+    }
+}
+
+#[tokio::test]
+async fn an_iceberg_table_does_not_seem_empty() {
+    let files = Session::new();
+    write(&files, "t/data/0f/a.parquet", parquet(&[1]));
+    write(&files, "t/metadata/v1.metadata.json", "{}");
+    for location in ["$DIR/t/", "$DIR/t/data/", "$DIR/t/data/0f/", "$DIR/"] {
+        for way in [Way::CreatedWithSchema, Way::Named] {
+            let error = way.read(&files, location).await.unwrap_err().to_string();
+            assert!(error.contains("Iceberg"), "{way:?} {location}: {error}");
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_log_that_comes_later_is_seen_by_a_query_of_one_partition() {
+    let files = Session::new();
+    write(&files, "t/k=1/a.parquet", parquet(&[1]));
+    let context = Way::Created.open(&files, "$DIR/t/").await.unwrap();
+    write(&files, "t/_delta_log/0.json", "{}");
+    let sql = "SELECT x FROM t WHERE k = '1'";
+    assert!(answer(&context, sql).await.unwrap_err().to_string().contains("_delta_log"));
+    answer(&context, "SET accel.enabled = false").await.unwrap();
+    assert_eq!(answer(&context, sql).await.unwrap(), "1");
+}
+
+#[tokio::test]
+async fn files_that_no_log_governs_are_read() {
+    let files = Session::new();
+    write(&files, "t/a.parquet", parquet(&[1]));
+    write(&files, "t/metadata/a.metadata.json", "{}");
+    write(&files, "t/other/b.parquet", parquet(&[9]));
+    write(&files, "t/other/_delta_log/0.json", r#"{"x": 5}"#);
+    for way in Way::ALL {
+        assert_eq!(way.read(&files, "$DIR/t/").await.unwrap(), "1", "{way:?}");
+    }
+    assert_eq!(files.run("SELECT x FROM '$DIR/t/other/_delta_log/'").await, ["5"]);
+}
+
+#[tokio::test]
+async fn the_output_of_an_unfinished_hadoop_task_is_left_out() {
+    let files = Session::new();
+    write(&files, "t/sub/a.parquet", parquet(&[1]));
+    write(&files, "t/_temporary/0/b.parquet", parquet(&[9]));
+    files.run("SET datafusion.execution.listing_table_ignore_subdirectory = false").await;
+    assert_eq!(files.run("SELECT x FROM '$DIR/t/'").await, ["1"]);
+}
+
+fn part(transaction: u32, task: u32) -> String {
+    format!("part-0-tid-{transaction}-4f2a-{task}-c000.snappy.parquet")
+}
+
+#[tokio::test]
+async fn databricks_markers_choose_the_files() {
+    let files = Session::new();
+    // 1 was replaced by 2, of which one attempt failed. 3 is open, and the markers of 4 are gone.
+    for (transaction, task) in [(1, 0), (2, 0), (2, 1), (3, 0), (4, 0)] {
+        let x = i64::from(transaction * 10 + task);
+        write(&files, &format!("t/{}", part(transaction, task)), parquet(&[x]));
+    }
+    for marker in ["_started_1", "_started_2", "_started_3", "_SUCCESS"] {
+        write(&files, &format!("t/{marker}"), "");
+    }
+    let (old, new) = (part(1, 0), part(2, 0));
+    write(&files, "t/_committed_1", format!(r#"{{"added":["{old}"],"removed":[]}}"#));
+    write(&files, "t/_committed_2", format!(r#"{{"added":["{new}"],"removed":["{old}"]}}"#));
+    write(&files, "t/_committed_vacuum7", r#"{"added":[],"removed":[]}"#);
+    for way in Way::ALL {
+        for location in ["$DIR/t/", "$DIR/t/part*.parquet"] {
+            assert_eq!(way.read(&files, location).await.unwrap(), "20 40", "{way:?} {location}");
+        }
+        assert_eq!(way.read(&files, &format!("$DIR/t/{old}")).await.unwrap(), "10");
+    }
+}
+
+#[tokio::test]
+async fn a_databricks_marker_that_leaves_doubt_is_named() {
+    for (data, marker, text) in [
+        (part(1, 0), "_committed_2", r#"{"added":["#),
+        (part(1, 0), "_committed_2", ""),
+        ("a.parquet".to_owned(), "_started_2", ""),
+    ] {
+        let files = Session::new();
+        write(&files, &format!("t/{data}"), parquet(&[1]));
+        write(&files, &format!("t/{marker}"), text);
+        let error = files.error("SELECT x FROM '$DIR/t/'").await;
+        assert!(error.contains(marker), "{error}");
+    }
+}
