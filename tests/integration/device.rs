@@ -5,7 +5,7 @@ use std::path::Path;
 use std::process::Command;
 
 use crate::home::{Done, Home, finish};
-use crate::support::{Session, metric, on_virtual_card};
+use crate::support::{Session, metric, on_virtual_card, tool};
 use crate::virtual_card;
 
 const ROWS: &str =
@@ -18,8 +18,9 @@ async fn session(settings: &[String]) -> Session {
 }
 
 #[tokio::test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
 async fn scans_comparisons_and_sorts_run_on_the_rtl_with_no_modelled_time() {
-    let Some((settings, _image)) = on_virtual_card("") else { return };
+    let (settings, _image) = on_virtual_card("");
     let (session, sql) = (
         session(&settings).await,
         "SELECT * FROM t WHERE slot < id AND slot > 2 AND kind IN ('kind 1', 'kind 3') ORDER BY slot, id DESC",
@@ -36,8 +37,9 @@ async fn scans_comparisons_and_sorts_run_on_the_rtl_with_no_modelled_time() {
 }
 
 #[tokio::test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
 async fn the_query_after_a_time_out_works() {
-    let Some((settings, _image)) = on_virtual_card("frozen_run 3") else { return };
+    let (settings, _image) = on_virtual_card("frozen_run 3");
     let (session, sql) = (session(&settings).await, "SELECT sum(id) FROM t");
     let error = session.error(sql).await;
     assert!(
@@ -50,8 +52,9 @@ async fn the_query_after_a_time_out_works() {
 }
 
 #[tokio::test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
 async fn what_a_full_card_has_no_room_for_goes_to_the_host() {
-    let Some((settings, _image)) = on_virtual_card("memory_mib 1") else { return };
+    let (settings, _image) = on_virtual_card("memory_mib 1");
     let session = Session::with_paths(&settings).await;
     let rows = "SELECT value AS id, value % 7 AS slot FROM range(90000)";
     session
@@ -63,7 +66,7 @@ async fn what_a_full_card_has_no_room_for_goes_to_the_host() {
 }
 
 #[tokio::test]
-async fn a_missing_library_or_image_says_what_to_do() {
+async fn a_missing_library_says_what_to_do() {
     let sql = "SELECT sum(id) FROM t";
     let lost = session(&[
         "accel.backend = device".to_owned(),
@@ -77,9 +80,13 @@ async fn a_missing_library_or_image_says_what_to_do() {
             .await
             .contains("with_paths_allowed")
     );
+}
 
-    let Some((settings, _image)) = on_virtual_card("") else { return };
-    let session = session(&settings).await;
+#[tokio::test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
+async fn a_missing_or_wrong_image_says_what_to_do() {
+    let (settings, _image) = on_virtual_card("");
+    let (session, sql) = (session(&settings).await, "SELECT sum(id) FROM t");
     for (image, advice) in [
         ("", "Set accel.xclbin"),
         ("$DIR/lost", "cannot read the image"),
@@ -91,8 +98,9 @@ async fn a_missing_library_or_image_says_what_to_do() {
 }
 
 #[test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
 fn devices_lists_the_card_and_its_engines() {
-    let Some(library) = virtual_card::library() else { return };
+    let library = virtual_card::library();
     let image = virtual_card::image("");
     let done = Home::new().run(&[
         "devices",
@@ -111,8 +119,9 @@ fn devices_lists_the_card_and_its_engines() {
 }
 
 #[test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
 fn tpch_gives_stocks_answers_in_both_layouts() {
-    let Some((settings, _image)) = on_virtual_card("stall_percent 10") else { return };
+    let (settings, _image) = on_virtual_card("stall_percent 10");
     std::thread::scope(|scope| {
         for layout in ["dict", "delta"] {
             let settings = &settings;
@@ -192,11 +201,9 @@ fn metadata_only_image(kernel: &str) -> Vec<u8> {
 
 #[cfg(unix)]
 #[test]
+#[ignore = "needs XRT, in ACCEL_XRT_LIBRARIES"]
 fn the_real_xrt_has_no_card_and_computes_nothing_in_its_no_op_mode() {
-    // `.ci/run` installs XRT wherever it builds the virtual card.
-    let Some(folder) = virtual_card::library().and(std::env::var_os("ACCEL_XRT_LIBRARIES")) else {
-        return;
-    };
+    let folder = tool("ACCEL_XRT_LIBRARIES");
     let home = Home::new();
     std::os::unix::fs::symlink(Path::new(&folder), home.0.path().join("lib")).unwrap();
     home.run(&["-c", "COPY (VALUES (1), (2)) TO 't.parquet'"]);

@@ -227,8 +227,9 @@ async fn so_do_those_on_the_model() {
 }
 
 #[tokio::test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
 async fn so_do_those_on_the_virtual_card() {
-    let Some((settings, _image)) = on_virtual_card("stall_percent 10") else { return };
+    let (settings, _image) = on_virtual_card("stall_percent 10");
     compare_on(&settings, 4).await;
 }
 

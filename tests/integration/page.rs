@@ -35,8 +35,9 @@ fn in_browser(chromium: &str, home: &Home, name: &str) -> String {
 }
 
 #[test]
+#[ignore = "needs Chromium, in ACCEL_CHROMIUM"]
 fn text_stays_text_and_nothing_is_loaded() {
-    let Some(chromium) = tool("ACCEL_CHROMIUM", "the page in a browser") else { return };
+    let chromium = tool("ACCEL_CHROMIUM");
     let (home, server) = (Home::new(), TcpListener::bind("127.0.0.1:0").unwrap());
     server.set_nonblocking(true).unwrap();
     let address = server.local_addr().unwrap();

@@ -15,8 +15,8 @@ use crate::watched::Watched;
 
 const ROW_GROUPS: u64 = 8;
 
-fn endpoint() -> Option<String> {
-    tool("ACCEL_S3_ENDPOINT", "a test on an S3 server")
+fn endpoint() -> String {
+    tool("ACCEL_S3_ENDPOINT")
 }
 
 fn session(store: &Arc<Watched>, partitions: usize, memory: usize) -> Session {
@@ -28,8 +28,8 @@ fn session(store: &Arc<Watched>, partitions: usize, memory: usize) -> Session {
 }
 
 /// A store with the file `name`, whose columns lie further apart than a store joins ranges.
-async fn store_with(name: &str) -> Option<Arc<Watched>> {
-    let store = Arc::new(Watched::on_s3(&endpoint()?));
+async fn store_with(name: &str) -> Arc<Watched> {
+    let store = Arc::new(Watched::on_s3(&endpoint()));
     let rows = format!(
         "SELECT value AS id, md5(value::text) AS name, value % 9 AS k, [value] AS list FROM range({ROW_GROUPS} * 40000)"
     );
@@ -37,12 +37,13 @@ async fn store_with(name: &str) -> Option<Arc<Watched>> {
     session(&store, 1, 1 << 30)
         .run(&format!("COPY ({rows}) TO 's3://accel/{name}' OPTIONS ({options})"))
         .await;
-    Some(store)
+    store
 }
 
 #[tokio::test]
+#[ignore = "needs the S3 server of scripts/with-s3.sh"]
 async fn a_full_scan_asks_for_no_more_than_stock() {
-    let Some(store) = store_with("counted.parquet").await else { return };
+    let store = store_with("counted.parquet").await;
     for (columns, partitions) in
         [("id, name, k", 1), ("*", 1), ("*", 3), ("id, k", 3), ("list", 3), ("name", 3)]
     {
@@ -72,8 +73,9 @@ async fn a_full_scan_asks_for_no_more_than_stock() {
 }
 
 #[tokio::test]
+#[ignore = "needs the S3 server of scripts/with-s3.sh"]
 async fn the_next_row_groups_are_fetched_ahead_if_the_pool_has_room() {
-    let Some(store) = store_with("ahead.parquet").await else { return };
+    let store = store_with("ahead.parquet").await;
     for (memory, expected) in [(1 << 30, 5), (1 << 20, 1)] {
         let session = session(&store, 1, memory);
         let plan = session.plan("SELECT name FROM 's3://accel/ahead.parquet'").await;
@@ -87,8 +89,9 @@ async fn the_next_row_groups_are_fetched_ahead_if_the_pool_has_room() {
 }
 
 #[tokio::test]
+#[ignore = "needs the S3 server of scripts/with-s3.sh"]
 async fn a_filter_that_keeps_many_rows_starts_at_once_and_asks_once_for_each_row_group() {
-    let Some(endpoint) = endpoint() else { return };
+    let endpoint = endpoint();
     let store = Arc::new(Watched::on_s3(&endpoint));
     let session = session(&store, 1, 1 << 30);
     session
@@ -108,8 +111,9 @@ async fn a_filter_that_keeps_many_rows_starts_at_once_and_asks_once_for_each_row
 }
 
 #[tokio::test]
+#[ignore = "needs the S3 server of scripts/with-s3.sh"]
 async fn a_file_that_shrinks_or_goes_under_a_scan_gives_an_error() {
-    let Some(store) = store_with("lost.parquet").await else { return };
+    let store = store_with("lost.parquet").await;
     let (session, path) = (session(&store, 1, 1 << 30), &"lost.parquet".into());
     let sql = "SELECT id, name, k FROM 's3://accel/lost.parquet'";
     let plans = [session.plan(sql).await, session.plan(sql).await];
@@ -124,8 +128,9 @@ async fn a_file_that_shrinks_or_goes_under_a_scan_gives_an_error() {
 }
 
 #[test]
+#[ignore = "needs the S3 server of scripts/with-s3.sh"]
 fn the_shell_writes_and_reads_a_bucket() {
-    let Some(endpoint) = endpoint() else { return };
+    let endpoint = endpoint();
     let options = format!(
         "OPTIONS ('aws.endpoint' '{endpoint}', 'aws.allow_http' true, 'aws.region' 'us-east-1',
          'aws.access_key_id' 'accel', 'aws.secret_access_key' 'accel-secret')"

@@ -120,8 +120,9 @@ async fn on_the_boards_of_the_sorters() {
 }
 
 #[tokio::test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
 async fn on_the_virtual_card() {
-    let Some((settings, _image)) = on_virtual_card("stall_percent 10") else { return };
+    let (settings, _image) = on_virtual_card("stall_percent 10");
     run_all(Way::Session(&Vec::from_iter(settings.iter().map(String::as_str)))).await;
 }
 

@@ -1,6 +1,5 @@
 //! Sessions, files and plans for the tests.
 
-use std::io::Write;
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
@@ -86,26 +85,21 @@ impl Session {
     }
 }
 
-/// The settings that choose a virtual card of its own, with its image; unless that is not built.
-pub fn on_virtual_card(image_settings: &str) -> Option<(Vec<String>, NamedTempFile)> {
-    let (library, image) = (virtual_card::library()?, virtual_card::image(image_settings));
+/// The settings that choose a virtual card of its own, with its image.
+pub fn on_virtual_card(image_settings: &str) -> (Vec<String>, NamedTempFile) {
+    let (library, image) = (virtual_card::library(), virtual_card::image(image_settings));
     let settings = vec![
         format!("accel.xrt_library='{}'", library.display()),
         format!("accel.xclbin='{}'", image.path().display()),
         "accel.backend=device".to_owned(),
     ];
-    Some((settings, image))
+    (settings, image)
 }
 
-/// The value of the `variable` that names an outside tool. Without it, says that `test` is left out.
-pub fn tool(variable: &str, test: &str) -> Option<String> {
-    let value = std::env::var(variable).ok();
-    if value.is_none() {
-        // Past the harness, which hides what a test that passes has printed.
-        let note = format!("\nLeft out: {test}. .ci/run sets {variable}, and runs it.\n");
-        drop(std::io::stderr().write_all(note.as_bytes()));
-    }
-    value
+/// The value of the `variable` that names an outside tool. A test that calls this is marked
+/// `#[ignore]`, and fails if it is run without the tool.
+pub fn tool(variable: &str) -> String {
+    std::env::var(variable).unwrap_or_else(|_| panic!("this test needs {variable}; see .ci/run"))
 }
 
 /// The same on every machine.

@@ -205,8 +205,14 @@ async fn a_card_without_the_engine_says_so() {
     assert!(
         text(&session.analyze(usual).await).contains("to DataFusion: the card has no gzip engine")
     );
+}
 
-    let Some((settings, _image)) = on_virtual_card("") else { return };
+#[tokio::test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
+async fn so_does_the_virtual_card() {
+    let sql =
+        "COPY (VALUES (1)) TO '$DIR/t.csv.gz' STORED AS CSV OPTIONS ('format.compression' gzip)";
+    let (settings, _image) = on_virtual_card("");
     let plan = Session::with_paths(&settings).await.analyze(sql).await;
     assert_eq!(metric(&plan, "cpu_blocks_for_no_engine"), 1);
 }

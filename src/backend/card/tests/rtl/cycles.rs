@@ -82,8 +82,9 @@ fn file(column: ArrayRef, encoding: Option<Encoding>, page_rows: usize) -> File 
 }
 
 #[test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
 fn of_the_snappy_engine() {
-    let Some(rtl) = Rtl::start("") else { return };
+    let rtl = Rtl::start("");
     let lines = |line: fn(LineItem<'_>) -> String| {
         line_items().flat_map(|row| (line(row) + "\n").into_bytes()).take(1 << 19).collect()
     };
@@ -104,9 +105,10 @@ fn of_the_snappy_engine() {
 }
 
 #[test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
 fn of_the_reader() {
     use Encoding::{DELTA_BINARY_PACKED as DELTA, DELTA_LENGTH_BYTE_ARRAY as LENGTHS, PLAIN};
-    let Some(rtl) = Rtl::start("") else { return };
+    let rtl = Rtl::start("");
     let dates = || {
         Arc::new(Int32Array::from_iter_values(
             line_items().map(|row| row.l_shipdate.to_unix_epoch()),
@@ -137,8 +139,9 @@ fn of_the_reader() {
 }
 
 #[test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
 fn of_the_filter() {
-    let Some(rtl) = Rtl::start("") else { return };
+    let rtl = Rtl::start("");
     let within =
         |ranges: Vec<_>| Predicate::column(0, Test::Numbers(NumberSet::new(ranges)), false);
     let below = |high| within(vec![(0, high)]);
@@ -181,8 +184,9 @@ fn of_the_filter() {
 }
 
 #[test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
 fn of_the_sorter() {
-    let Some(rtl) = Rtl::start("") else { return };
+    let rtl = Rtl::start("");
     let inputs: [(_, Vec<u64>); 4] = [
         ("random keys", random_keys(20_000).collect()),
         ("sorted keys", (0..20_000).collect()),

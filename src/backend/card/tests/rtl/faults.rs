@@ -38,14 +38,16 @@ fn code_of(rtl: &Rtl, version: u64, opcode: u64, command: &impl Wire, cycles: u6
 }
 
 #[test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
 fn it_says_what_the_board_of_the_kernel_does() {
-    let Some(rtl) = Rtl::stalling() else { return };
+    let rtl = Rtl::stalling();
     assert_eq!(block_on(Driver::new(rtl.card()).identity()).unwrap(), &identity(&board("kernel")));
 }
 
 #[test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
 fn a_bad_descriptor_and_the_watchdog_each_end_in_their_code() {
-    let Some(rtl) = Rtl::stalling() else { return };
+    let rtl = Rtl::stalling();
     let (driver, (stream, plain)) = (Driver::new(rtl.card()), stream());
     block_on(driver.identity()).unwrap();
     let (source, target) =
@@ -69,8 +71,9 @@ fn a_bad_descriptor_and_the_watchdog_each_end_in_their_code() {
 }
 
 #[test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
 fn regions_may_start_anywhere_and_nothing_beside_them_is_written() {
-    let Some(rtl) = Rtl::stalling() else { return };
+    let rtl = Rtl::stalling();
     let driver = Driver::new(rtl.card());
     block_on(driver.identity()).unwrap();
     // A version 1 page of 40 plain values in 160 bytes.
@@ -100,16 +103,18 @@ fn regions_may_start_anywhere_and_nothing_beside_them_is_written() {
 }
 
 #[test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
 fn after_a_time_out_the_card_is_reset_and_works() {
-    let Some(rtl) = Rtl::start("frozen_run 2 stall_percent 20") else { return };
+    let rtl = Rtl::start("frozen_run 2 stall_percent 20");
     let (stream, plain) = stream();
     assert!(matches!(decompress(&rtl, &stream, plain.len()), Err(CardError::Timeout(_))));
     assert_works(&rtl);
 }
 
 #[test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
 fn a_command_that_is_dropped_harms_neither_the_next_nor_the_memory() {
-    let Some(rtl) = Rtl::start("memory_mib 1") else { return };
+    let rtl = Rtl::start("memory_mib 1");
     let (driver, (stream, plain)) = (Driver::new(rtl.card()), stream());
     block_on(driver.identity()).unwrap();
     for _ in 0..10 {

@@ -20,15 +20,15 @@ struct Rtl {
 }
 
 impl Rtl {
-    /// A card of its own with the `settings` of an image, unless the virtual card is not built.
-    fn start(settings: &str) -> Option<Self> {
-        let (library, image) = (virtual_card::library()?, virtual_card::image(settings));
+    /// A card of its own with the `settings` of an image.
+    fn start(settings: &str) -> Self {
+        let (library, image) = (virtual_card::library(), virtual_card::image(settings));
         let address = Address { library, image: Some(image.path().to_owned()), number: None };
-        Some(Self { card: XrtCard::shared(&address), _image: image })
+        Self { card: XrtCard::shared(&address), _image: image }
     }
 
     /// One whose memory stalls as often as not.
-    fn stalling() -> Option<Self> {
+    fn stalling() -> Self {
         Self::start("latency 7 stall_percent 50")
     }
 }

@@ -65,8 +65,9 @@ fn random_file(rng: &mut StdRng, data_type: &DataType, rows: usize) -> File {
 }
 
 #[test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
 fn every_type_and_encoding_reads_as_on_the_cpu() {
-    let Some(rtl) = Rtl::stalling() else { return };
+    let rtl = Rtl::stalling();
     let (mut on_card, mut all) = (0, 0);
     for_each_seed(12, |rng| {
         for data_type in flat_types() {
@@ -91,9 +92,10 @@ fn every_type_and_encoding_reads_as_on_the_cpu() {
 }
 
 #[test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
 fn the_card_does_all_the_work_on_the_usual_pages() {
     use Encoding::{DELTA_BINARY_PACKED, DELTA_LENGTH_BYTE_ARRAY, PLAIN, RLE};
-    let Some(rtl) = Rtl::stalling() else { return };
+    let rtl = Rtl::stalling();
     for_each_seed(6, |rng| {
         for (data_type, encoding) in [
             (DataType::Int32, DELTA_BINARY_PACKED),
@@ -144,9 +146,10 @@ fn random_predicate(rng: &mut StdRng, depth: usize) -> Predicate {
 }
 
 #[test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
 fn filters_keep_the_rows_that_the_cpu_does() {
     use DataType::*;
-    let Some(rtl) = Rtl::stalling() else { return };
+    let rtl = Rtl::stalling();
     let mut partial = 0;
     for_each_seed(60, |rng| {
         let data_type = [Int8, UInt16, Int32, UInt32, Int64, Float32, Float64, Decimal128(21, 3)]
@@ -169,8 +172,9 @@ fn filters_keep_the_rows_that_the_cpu_does() {
 }
 
 #[test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
 fn every_form_of_snappy_token_is_decompressed_and_damage_ends_in_a_code() {
-    let Some(rtl) = Rtl::stalling() else { return };
+    let rtl = Rtl::stalling();
     let (mut on_card, mut refused) = (0, 0);
     for_each_seed(60, |rng| {
         let (mut stream, declared) = random_stream(rng);
@@ -198,8 +202,9 @@ fn every_form_of_snappy_token_is_decompressed_and_damage_ends_in_a_code() {
 }
 
 #[test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
 fn streams_of_several_blocks_with_overlapping_copies_stay_on_the_card() {
-    let Some(rtl) = Rtl::stalling() else { return };
+    let rtl = Rtl::stalling();
     for_each_seed(3, |rng| {
         let mut plain = Vec::new();
         while plain.len() < 3 * BLOCK {
@@ -214,8 +219,9 @@ fn streams_of_several_blocks_with_overlapping_copies_stay_on_the_card() {
 
 /// The virtual card answers a write outside a buffer with an error, which would be a fault here.
 #[test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
 fn damaged_pages_are_refused_as_damage_or_read_as_on_the_cpu() {
-    let Some(rtl) = Rtl::stalling() else { return };
+    let rtl = Rtl::stalling();
     let (mut refused, mut overlooked) = (0, 0);
     for_each_seed(3, |rng| {
         for data_type in flat_types() {
@@ -240,8 +246,9 @@ fn damaged_pages_are_refused_as_damage_or_read_as_on_the_cpu() {
 }
 
 #[test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
 fn records_are_sorted_with_no_value_reserved_and_no_payload_lost() {
-    let Some(rtl) = Rtl::stalling() else { return };
+    let rtl = Rtl::stalling();
     for_each_seed(20, |rng| {
         let count = *[2, 17, 257, 1500].choose(rng).unwrap();
         assert!(sorts_random_segments(&rtl, rng, count));
