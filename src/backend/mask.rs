@@ -8,6 +8,8 @@ use arrow::buffer::{BooleanBuffer, Buffer};
 use crate::format::bits::{low_bits, value_at};
 
 /// A sequence of bits in 64-bit words, lowest bit first. The bits past its length are zero.
+///
+/// The kernels' `unsafe` code relies on that, and on there being exactly the words that the length needs.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Mask {
     words: Vec<u64>,
@@ -131,11 +133,13 @@ impl Mask {
     #[inline]
     pub fn combine(&mut self, other: &Self, operation: impl Fn(u64, u64) -> u64) {
         assert_eq!(self.len, other.len, "masks of one length are combined");
-        self.words
+        // The words are taken out, so that a panic in `operation` leaves a valid mask.
+        let mut words = std::mem::take(self).words;
+        words
             .iter_mut()
             .zip(&other.words)
             .for_each(|(word, &other)| *word = operation(*word, other));
-        *self = std::mem::take(self).truncated(other.len);
+        *self = Self::from_words(words, other.len);
     }
 
     pub fn truncated(self, len: usize) -> Self {
@@ -145,6 +149,7 @@ impl Mask {
     /// Appends the lowest `count` bits of `word`, 64 at most.
     #[inline(always)]
     pub fn push_word(&mut self, word: u64, count: usize) {
+        assert!(count <= 64, "a word has 64 bits");
         let (word, used) = (word & low_bits(count), self.len % 64);
         match self.words.last_mut() {
             Some(last) if used > 0 => {
@@ -214,7 +219,7 @@ mod tests {
     use rand::Rng;
 
     use super::*;
-    use crate::backend::testing::{for_each_seed, random_bits};
+    use crate::backend::testing::{for_each_seed, panic_of, random_bits};
 
     #[test]
     fn agrees_with_a_vector_of_booleans() {
@@ -237,5 +242,14 @@ mod tests {
             assert_eq!(mask.slice(from..plain.len()), plain[from..].iter().copied().collect());
             assert_eq!(Mask::from(&BooleanBuffer::from(mask.clone())), mask);
         });
+    }
+
+    #[test]
+    fn has_no_bit_past_its_length_after_a_panic() {
+        let mut mask = Mask::filled(true, 3);
+        assert_eq!(panic_of(|| mask.push_word(1, 65)), "a word has 64 bits");
+        assert_eq!(mask, Mask::filled(true, 3));
+        panic_of(|| mask.combine(&Mask::filled(true, 3), |_, _| panic!("in the operation")));
+        assert_eq!(mask, Mask::default());
     }
 }

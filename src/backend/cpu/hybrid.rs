@@ -1,6 +1,8 @@
 //! Decodes the RLE and bit-packing hybrid: dictionary indices, levels and booleans.
 #![allow(unsafe_code)]
 
+use std::mem::MaybeUninit;
+
 use bytes::Bytes;
 
 use super::Simd;
@@ -63,7 +65,7 @@ impl HybridDecoder {
 
     /// Appends `count` values to 4-byte lanes.
     pub fn read(&mut self, simd: Simd, count: usize, out: &mut Lanes) -> Result<()> {
-        let target = out.spare::<u32>(count + FILL);
+        let target = out.spare::<u32>(count.saturating_add(FILL));
         // SAFETY: there is room for the values and the overshoot.
         dispatch!(simd, |isa| unsafe { self.read_with(isa, count, target) })?;
         // SAFETY: they have all been written.
@@ -72,27 +74,29 @@ impl HybridDecoder {
     }
 
     /// # Safety
-    /// `target` has room for `count + FILL` values.
+    /// `room` holds `count + FILL` values.
     #[inline(always)]
     unsafe fn read_with(
         &mut self,
         isa: impl Unpack,
         count: usize,
-        mut target: *mut u32,
+        room: &mut [MaybeUninit<u32>],
     ) -> Result<()> {
-        let width = self.width;
+        debug_assert!(count + FILL <= room.len());
+        let (width, mut done) = (self.width, 0);
         self.runs(
             count,
             #[inline(always)]
             |data, run| {
                 // SAFETY: the runs add up to `count`, and each overshoots by under `FILL` values.
                 unsafe {
+                    let target = room.get_unchecked_mut(done..);
                     match run {
                         Run::Repeated { value, count } => fill(value, count, target),
                         Run::Packed { bit, count } => unpack(isa, data, bit, width, count, target),
                     }
-                    target = target.add(run.count());
                 }
+                done += run.count();
             },
         )
     }
@@ -135,11 +139,12 @@ impl HybridDecoder {
 /// # Safety
 /// `target` has room for `count + FILL` values.
 #[inline(always)]
-unsafe fn fill(value: u32, count: usize, target: *mut u32) {
+unsafe fn fill(value: u32, count: usize, target: &mut [MaybeUninit<u32>]) {
+    debug_assert!(count + FILL <= target.len());
     let mut done = 0;
     while done < count {
         // SAFETY: `done` is below `count`.
-        unsafe { target.add(done).cast::<[u32; FILL]>().write([value; FILL]) };
+        unsafe { target.as_mut_ptr().add(done).cast::<[u32; FILL]>().write([value; FILL]) };
         done += FILL;
     }
 }
@@ -153,8 +158,9 @@ unsafe fn unpack(
     bit: usize,
     width: usize,
     count: usize,
-    target: *mut u32,
+    target: &mut [MaybeUninit<u32>],
 ) {
+    debug_assert!(width <= MAX_WIDTH && count + GROUP <= target.len());
     let mut done = 0;
     while done < count {
         let bit = bit + done * width;
@@ -162,10 +168,10 @@ unsafe fn unpack(
         // SAFETY: `within_reach` checked the source, and the caller the target.
         unsafe {
             if reach == 0 {
-                target.add(done).write(bitpack::value_at(data, bit, width) as u32);
+                target.get_unchecked_mut(done).write(bitpack::value_at(data, bit, width) as u32);
             } else {
-                let source = data.as_ptr().add(bit / 8);
-                isa.unpack(source, width, reach.div_ceil(GROUP), target.add(done));
+                let source = data.get_unchecked(bit / 8..);
+                isa.unpack(source, width, reach.div_ceil(GROUP), target.get_unchecked_mut(done..));
             }
         }
         done += reach.max(1);
@@ -177,7 +183,7 @@ mod tests {
     use rand::Rng;
 
     use super::*;
-    use crate::backend::testing::{for_each_seed, pack, push_varint};
+    use crate::backend::testing::{for_each_seed, pack, panic_of, push_varint};
     use crate::format::bits::low_bits;
 
     #[test]
@@ -235,5 +241,16 @@ mod tests {
         let mut decoder = HybridDecoder::new("test", Bytes::from_static(&[4, 2]), 1).unwrap();
         let outcome = decoder.read_bits(2, &mut Mask::default());
         assert_eq!(outcome, Err(Damage::invalid("one-bit value", 2)));
+    }
+
+    #[test]
+    fn refuses_a_count_whose_room_would_wrap() {
+        for (simd, count) in Simd::available().flat_map(|it| [(it, usize::MAX), (it, 1 << 62)]) {
+            // One run of 8,191 sevens.
+            let data = Bytes::from_static(&[0xfe, 0x7f, 7]);
+            let mut decoder = HybridDecoder::new("test", data, 8).unwrap();
+            let message = panic_of(|| decoder.read(simd, count, &mut Lanes::new(4, 0)));
+            assert_eq!(message, "the lanes fit the address space");
+        }
     }
 }

@@ -140,7 +140,11 @@ impl Avx2 {
 /// Proof that the CPU has [`Avx2`], and AVX-512 with its byte permutes.
 #[cfg(target_arch = "x86_64")]
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Avx512(pub(super) Avx2);
+pub struct Avx512 {
+    pub(super) avx2: Avx2,
+    /// Private, so that no other module can make one of an [`Avx2`].
+    detected: (),
+}
 
 #[cfg(target_arch = "x86_64")]
 impl Avx512 {
@@ -148,7 +152,7 @@ impl Avx512 {
         let present = is_x86_feature_detected!("avx512bw")
             && is_x86_feature_detected!("avx512vl")
             && is_x86_feature_detected!("avx512vbmi");
-        Avx2::new().filter(|_| present).map(Self)
+        Avx2::new().filter(|_| present).map(|avx2| Self { avx2, detected: () })
     }
 
     /// As [`Avx2::run`].
@@ -168,7 +172,10 @@ impl Avx512 {
 macro_rules! with_avx2 {
     ($proof:pat) => {
         $crate::backend::cpu::Simd::Avx2($proof)
-            | $crate::backend::cpu::Simd::Avx512($crate::backend::cpu::simd::Avx512($proof))
+            | $crate::backend::cpu::Simd::Avx512($crate::backend::cpu::simd::Avx512 {
+                avx2: $proof,
+                ..
+            })
     };
 }
 #[cfg(target_arch = "x86_64")]

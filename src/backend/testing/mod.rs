@@ -5,6 +5,7 @@ pub mod snappy;
 pub mod virtual_card;
 
 use std::ops::Range;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
@@ -15,6 +16,13 @@ pub fn for_each_seed(seeds: u64, mut test: impl FnMut(&mut StdRng)) {
         println!("seed {seed}");
         test(&mut StdRng::seed_from_u64(seed));
     }
+}
+
+/// The message with which `work` panics. It tells a kernel's own check from one of a debug build.
+pub fn panic_of<T>(work: impl FnOnce() -> T) -> String {
+    let payload = catch_unwind(AssertUnwindSafe(work)).err().expect("it panics");
+    let owned = payload.downcast_ref::<String>().map(String::as_str);
+    owned.or(payload.downcast_ref::<&str>().copied()).unwrap().to_owned()
 }
 
 /// Bits of a density that is itself random, and often extreme.

@@ -126,6 +126,7 @@ impl Kernel {
         bytes: u32,
         cycle_limit: u64,
     ) -> Result<Run<'a>> {
+        assert!(descriptor.holds(0, bytes as usize), "the descriptor lies within its buffer");
         let xrt = &self.device.xrt;
         // SAFETY: the kernel is open.
         let owned = Owned::new(unsafe { (xrt.open_run)(self.owned.handle) }, xrt.close_run)
@@ -174,13 +175,18 @@ impl Run<'_> {
 pub struct Buffer {
     owned: Owned,
     pub address: u64,
-    pub bytes: usize,
+    bytes: usize,
     kernel: Arc<Kernel>,
 }
 
 impl Buffer {
+    /// Whether it has `bytes` bytes from `offset` on.
+    pub fn holds(&self, offset: usize, bytes: usize) -> bool {
+        offset.checked_add(bytes).is_some_and(|end| end <= self.bytes)
+    }
+
     pub fn write(&self, offset: usize, bytes: &[u8]) -> Result<()> {
-        assert!(offset + bytes.len() <= self.bytes, "the bytes lie within the buffer");
+        assert!(self.holds(offset, bytes.len()), "the bytes lie within the buffer");
         let (xrt, buffer) = (&self.kernel.device.xrt, self.owned.handle);
         // SAFETY: the buffer is open, and both it and the slice have that many bytes.
         unsafe {
@@ -190,7 +196,7 @@ impl Buffer {
     }
 
     pub fn read(&self, offset: usize, bytes: &mut [u8]) -> Result<()> {
-        assert!(offset + bytes.len() <= self.bytes, "the bytes lie within the buffer");
+        assert!(self.holds(offset, bytes.len()), "the bytes lie within the buffer");
         let (xrt, buffer) = (&self.kernel.device.xrt, self.owned.handle);
         // SAFETY: the buffer is open, and both it and the slice have that many bytes.
         unsafe {

@@ -61,7 +61,7 @@ pub fn card_numbers(library: &Path) -> Result<Vec<u32>, XrtError> {
 impl Address {
     fn open(&self) -> Result<Kernel, XrtError> {
         let xrt = Xrt::load(&self.library)?;
-        let numbers = self.number.map_or(0..MAX_CARDS, |number| number..number + 1);
+        let numbers = self.number.map_or(0..=MAX_CARDS - 1, |number| number..=number);
         let mut outcome = Err(XrtError::NoCard);
         for device in numbers.map_while(|number| Device::open(xrt, number)) {
             let image = self.image.as_deref().ok_or(XrtError::NoImage)?;
@@ -136,7 +136,7 @@ impl State {
         let buffers = self.buffers();
         let (_, buffer) = buffers.range(..=region.address).next_back().ok_or(Code::BadAddress)?;
         let offset = (region.address - buffer.address) as usize;
-        let fits = bytes <= region.bytes && offset.saturating_add(bytes) <= buffer.bytes;
+        let fits = bytes <= region.bytes && buffer.holds(offset, bytes);
         fits.then(|| (Arc::clone(buffer), offset)).ok_or(Code::BadAddress)
     }
 

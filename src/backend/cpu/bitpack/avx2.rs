@@ -1,8 +1,9 @@
 //! A shuffle, a shift and a mask for each group.
 
 use std::arch::x86_64::*;
+use std::mem::MaybeUninit;
 
-use super::{GROUP, Unpack};
+use super::{GROUP, Unpack, may_unpack};
 use crate::backend::cpu::simd::{Avx2, Portable};
 use crate::format::bits::low_bits;
 
@@ -61,7 +62,9 @@ impl Unpacker {
     /// # Safety
     /// `source` has a group and the overread.
     #[inline(always)]
-    pub unsafe fn group(self, source: *const u8) -> __m256i {
+    pub unsafe fn group(self, source: &[u8]) -> __m256i {
+        debug_assert!(self.upper_half + 16 <= source.len());
+        let source = source.as_ptr();
         // SAFETY: `new` had the proof of AVX2, and both loads end within 16 bytes of the group.
         unsafe {
             let bytes = _mm256_loadu2_m128i(source.add(self.upper_half).cast(), source.cast());
@@ -116,12 +119,13 @@ impl WideUnpacker {
     /// Values 0, 1, 4, 5 of a group if `vector` is 0, and values 2, 3, 6, 7 if it is 1.
     ///
     /// # Safety
-    /// `source` has a group and the overread.
+    /// `vector` is 0 or 1, and `source` has a group and the overread.
     #[inline(always)]
-    pub unsafe fn half_group(self, source: *const u8, vector: usize) -> __m256i {
+    pub unsafe fn half_group(self, source: &[u8], vector: usize) -> __m256i {
+        debug_assert!(vector < 2 && self.width + 16 <= source.len());
         // SAFETY: `new` had the proof of AVX2, and both loads start within the group.
         unsafe {
-            let pair = |first: usize| source.add(first * self.width / 8).cast();
+            let pair = |first: usize| source.as_ptr().add(first * self.width / 8).cast();
             let lanes = _mm256_shuffle_epi8(
                 _mm256_loadu2_m128i(pair(2 * vector + 4), pair(2 * vector)),
                 self.shuffles[vector],
@@ -133,7 +137,14 @@ impl WideUnpacker {
 
 impl Unpack for Avx2 {
     #[inline(always)]
-    unsafe fn unpack(self, source: *const u8, width: usize, groups: usize, target: *mut u32) {
+    unsafe fn unpack(
+        self,
+        source: &[u8],
+        width: usize,
+        groups: usize,
+        target: &mut [MaybeUninit<u32>],
+    ) {
+        debug_assert!(may_unpack(source, width, groups, target));
         let Some(unpacker) = Unpacker::new(self, width) else {
             // SAFETY: the contract is the same.
             return unsafe { Portable.unpack(source, width, groups, target) };
@@ -141,8 +152,8 @@ impl Unpack for Avx2 {
         for group in 0..groups {
             // SAFETY: the caller vouches for this group on both sides.
             unsafe {
-                let values = unpacker.group(source.add(group * width));
-                _mm256_storeu_si256(target.add(group * GROUP).cast(), values);
+                let values = unpacker.group(source.get_unchecked(group * width..));
+                _mm256_storeu_si256(target.as_mut_ptr().add(group * GROUP).cast(), values);
             }
         }
     }

@@ -5,6 +5,8 @@
 pub mod avx2;
 pub mod portable;
 
+use std::mem::MaybeUninit;
+
 pub use crate::format::bits::value_at;
 
 /// The values of a group. A group of `width`-bit values takes `width` bytes.
@@ -20,7 +22,18 @@ pub trait Unpack: Copy {
     /// # Safety
     /// `width` is at most 32, `source` has `groups * width + OVERREAD` bytes, and `target` has
     /// room for `groups * GROUP` values.
-    unsafe fn unpack(self, source: *const u8, width: usize, groups: usize, target: *mut u32);
+    unsafe fn unpack(
+        self,
+        source: &[u8],
+        width: usize,
+        groups: usize,
+        target: &mut [MaybeUninit<u32>],
+    );
+}
+
+/// Whether the preconditions of [`Unpack::unpack`] hold.
+fn may_unpack(source: &[u8], width: usize, groups: usize, target: &[MaybeUninit<u32>]) -> bool {
+    width <= 32 && groups * width + OVERREAD <= source.len() && groups * GROUP <= target.len()
 }
 
 /// How many of the `count` values from `bit` on a kernel may take: none unless they start on a

@@ -1,6 +1,7 @@
 //! Sixteen steps at a time, summed in 32 bits. The minimum's multiples are added after widening.
 
 use std::arch::x86_64::*;
+use std::mem::MaybeUninit;
 
 use super::{GROUP, Steps, Sum, Word};
 use crate::backend::cpu::bitpack::avx2::MAX_WIDTH;
@@ -32,13 +33,14 @@ static RECIPES: [Recipe; MAX_WIDTH + 1] = {
 /// The running sum of the pair of groups at `source`, without their minimum.
 ///
 /// # Safety
-/// The CPU has AVX-512, `width` is at most [`MAX_WIDTH`], and `source` has both groups.
+/// `width` is at most [`MAX_WIDTH`], and `source` has both groups.
 #[inline(always)]
-unsafe fn running_sum(source: *const u8, width: usize) -> __m512i {
+unsafe fn running_sum(_: Avx512, source: &[u8], width: usize) -> __m512i {
+    debug_assert!(width <= MAX_WIDTH && 2 * width <= source.len());
     let recipe = &RECIPES[width];
-    // SAFETY: the caller vouches for the instructions, and the mask keeps the load to the groups.
+    // SAFETY: AVX-512 is proved, and the mask keeps the load to the groups.
     unsafe {
-        let packed = _mm512_maskz_loadu_epi8((1 << (2 * width)) - 1, source.cast());
+        let packed = _mm512_maskz_loadu_epi8((1 << (2 * width)) - 1, source.as_ptr().cast());
         let lanes =
             _mm512_permutexvar_epi8(_mm512_load_si512(recipe.bytes.as_ptr().cast()), packed);
         let lanes = _mm512_srlv_epi32(lanes, _mm512_load_si512(recipe.shifts.as_ptr().cast()));
@@ -53,25 +55,33 @@ unsafe fn running_sum(source: *const u8, width: usize) -> __m512i {
     }
 }
 
-/// The sum so far, kept at the width of `Self`. Every method needs AVX-512.
+/// The sum so far, kept at the width of `Self`.
 trait Running: Word {
     /// The last value in every lane, and the minimum's share of each of the next values.
     type Carry: Copy;
 
-    unsafe fn start(last: u64, min_delta: u64) -> Self::Carry;
+    fn start(avx512: Avx512, last: u64, min_delta: u64) -> Self::Carry;
 
-    /// Stores a pair of groups at `target`, which has room for them, given their running sum.
-    unsafe fn store(carry: &mut Self::Carry, sums: __m512i, target: *mut Self);
+    /// Stores a pair of groups at `target`, given their running sum.
+    ///
+    /// # Safety
+    /// `target` has room for them.
+    unsafe fn store(
+        avx512: Avx512,
+        carry: &mut Self::Carry,
+        sums: __m512i,
+        target: &mut [MaybeUninit<Self>],
+    );
 
-    unsafe fn last(carry: Self::Carry) -> u64;
+    fn last(avx512: Avx512, carry: Self::Carry) -> u64;
 }
 
 impl Running for u32 {
     type Carry = [__m512i; 2];
 
     #[inline(always)]
-    unsafe fn start(last: u64, min_delta: u64) -> Self::Carry {
-        // SAFETY: the caller vouches for the instructions.
+    fn start(_: Avx512, last: u64, min_delta: u64) -> Self::Carry {
+        // SAFETY: AVX-512 is proved.
         unsafe {
             let counts = _mm512_setr_epi32(1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16);
             let shares = _mm512_mullo_epi32(counts, _mm512_set1_epi32(min_delta as i32));
@@ -80,18 +90,24 @@ impl Running for u32 {
     }
 
     #[inline(always)]
-    unsafe fn store([base, shares]: &mut Self::Carry, sums: __m512i, target: *mut Self) {
-        // SAFETY: the caller vouches for both.
+    unsafe fn store(
+        _: Avx512,
+        [base, shares]: &mut Self::Carry,
+        sums: __m512i,
+        target: &mut [MaybeUninit<Self>],
+    ) {
+        debug_assert!(PAIR <= target.len());
+        // SAFETY: AVX-512 is proved, and the caller vouches for the room.
         unsafe {
             let sums = _mm512_add_epi32(sums, *shares);
-            _mm512_storeu_si512(target.cast(), _mm512_add_epi32(*base, sums));
+            _mm512_storeu_si512(target.as_mut_ptr().cast(), _mm512_add_epi32(*base, sums));
             *base = _mm512_add_epi32(*base, _mm512_permutexvar_epi32(_mm512_set1_epi32(15), sums));
         }
     }
 
     #[inline(always)]
-    unsafe fn last([base, _]: Self::Carry) -> u64 {
-        // SAFETY: the caller vouches for the instructions.
+    fn last(_: Avx512, [base, _]: Self::Carry) -> u64 {
+        // SAFETY: AVX-512 is proved.
         unsafe { _mm512_cvtsi512_si32(base) as u64 }
     }
 }
@@ -99,29 +115,34 @@ impl Running for u32 {
 /// A value of 64 bits or more.
 trait Wide: Word {
     /// # Safety
-    /// The CPU has AVX-512, and `target` has room for a group.
-    unsafe fn store_group(values: __m512i, target: *mut Self);
+    /// `target` has room for a group.
+    unsafe fn store_group(avx512: Avx512, values: __m512i, target: &mut [MaybeUninit<Self>]);
 }
 
 impl Wide for u64 {
     #[inline(always)]
-    unsafe fn store_group(values: __m512i, target: *mut Self) {
-        // SAFETY: the caller vouches for both.
-        unsafe { _mm512_storeu_si512(target.cast(), values) }
+    unsafe fn store_group(_: Avx512, values: __m512i, target: &mut [MaybeUninit<Self>]) {
+        debug_assert!(GROUP <= target.len());
+        // SAFETY: AVX-512 is proved, and the caller vouches for the room.
+        unsafe { _mm512_storeu_si512(target.as_mut_ptr().cast(), values) }
     }
 }
 
 impl Wide for i128 {
     #[inline(always)]
-    unsafe fn store_group(values: __m512i, target: *mut Self) {
-        // SAFETY: the caller vouches for both.
+    unsafe fn store_group(_: Avx512, values: __m512i, target: &mut [MaybeUninit<Self>]) {
+        debug_assert!(GROUP <= target.len());
+        // SAFETY: AVX-512 is proved, and the caller vouches for the room.
         unsafe {
             let signs = _mm512_srai_epi64::<63>(values);
             let front = _mm512_setr_epi64(0, 8, 1, 9, 2, 10, 3, 11);
             let back = _mm512_setr_epi64(4, 12, 5, 13, 6, 14, 7, 15);
-            _mm512_storeu_si512(target.cast(), _mm512_permutex2var_epi64(values, front, signs));
             _mm512_storeu_si512(
-                target.add(4).cast(),
+                target.as_mut_ptr().cast(),
+                _mm512_permutex2var_epi64(values, front, signs),
+            );
+            _mm512_storeu_si512(
+                target.as_mut_ptr().add(4).cast(),
                 _mm512_permutex2var_epi64(values, back, signs),
             );
         }
@@ -132,8 +153,8 @@ impl<T: Wide> Running for T {
     type Carry = [__m512i; 3];
 
     #[inline(always)]
-    unsafe fn start(last: u64, min_delta: u64) -> Self::Carry {
-        // SAFETY: the caller vouches for the instructions.
+    fn start(_: Avx512, last: u64, min_delta: u64) -> Self::Carry {
+        // SAFETY: AVX-512 is proved.
         unsafe {
             let minimum = _mm512_set1_epi64(min_delta as i64);
             let front = _mm512_mullox_epi64(minimum, _mm512_setr_epi64(1, 2, 3, 4, 5, 6, 7, 8));
@@ -143,21 +164,31 @@ impl<T: Wide> Running for T {
     }
 
     #[inline(always)]
-    unsafe fn store([base, front, back]: &mut Self::Carry, sums: __m512i, target: *mut Self) {
-        // SAFETY: the caller vouches for both.
+    unsafe fn store(
+        avx512: Avx512,
+        [base, front, back]: &mut Self::Carry,
+        sums: __m512i,
+        target: &mut [MaybeUninit<Self>],
+    ) {
+        debug_assert!(PAIR <= target.len());
+        // SAFETY: AVX-512 is proved, and the caller vouches for the room.
         unsafe {
             let widen = |half, shares| _mm512_add_epi64(_mm512_cvtepu32_epi64(half), shares);
             let front = widen(_mm512_castsi512_si256(sums), *front);
             let back = widen(_mm512_extracti64x4_epi64::<1>(sums), *back);
-            T::store_group(_mm512_add_epi64(*base, front), target);
-            T::store_group(_mm512_add_epi64(*base, back), target.add(GROUP));
+            T::store_group(avx512, _mm512_add_epi64(*base, front), target);
+            T::store_group(
+                avx512,
+                _mm512_add_epi64(*base, back),
+                target.get_unchecked_mut(GROUP..),
+            );
             *base = _mm512_add_epi64(*base, _mm512_permutexvar_epi64(_mm512_set1_epi64(7), back));
         }
     }
 
     #[inline(always)]
-    unsafe fn last([base, ..]: Self::Carry) -> u64 {
-        // SAFETY: the caller vouches for the instructions.
+    fn last(_: Avx512, [base, ..]: Self::Carry) -> u64 {
+        // SAFETY: AVX-512 is proved.
         unsafe { _mm_cvtsi128_si64(_mm512_castsi512_si128(base)) as u64 }
     }
 }
@@ -167,22 +198,24 @@ where
     Avx2: Sum<T>,
 {
     #[inline(always)]
-    unsafe fn sum(self, steps: Steps<'_>, last: u64, mut target: *mut T) -> u64 {
+    unsafe fn sum(self, steps: Steps<'_>, last: u64, mut target: &mut [MaybeUninit<T>]) -> u64 {
+        debug_assert!(steps.fit(target.len()));
         let mut source = steps.source;
         let narrow = steps.widths.iter().all(|&width| usize::from(width) <= MAX_WIDTH);
         // SAFETY: AVX-512 is proved, and the caller vouches for every group on both sides.
         unsafe {
             if !narrow || !steps.groups.is_multiple_of(2) {
-                return self.0.sum(steps, last, target);
+                return self.avx2.sum(steps, last, target);
             }
-            let mut carry = T::start(last, steps.min_delta);
+            let mut carry = T::start(self, last, steps.min_delta);
             for width in steps.widths.iter().map(|&width| usize::from(width)) {
                 for _ in 0..steps.groups / 2 {
-                    T::store(&mut carry, running_sum(source, width), target);
-                    (source, target) = (source.add(2 * width), target.add(PAIR));
+                    T::store(self, &mut carry, running_sum(self, source, width), target);
+                    source = source.get_unchecked(2 * width..);
+                    target = target.get_unchecked_mut(PAIR..);
                 }
             }
-            T::last(carry)
+            T::last(self, carry)
         }
     }
 }

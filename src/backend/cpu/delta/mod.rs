@@ -9,6 +9,8 @@ mod portable;
 #[cfg(test)]
 mod tests;
 
+use std::mem::MaybeUninit;
+
 use arrow::datatypes::ArrowNativeType;
 use bytes::Bytes;
 
@@ -40,11 +42,21 @@ word!(u32, u64, i128);
 /// Consecutive miniblocks of one block, or the leading groups of one miniblock.
 #[derive(Clone, Copy)]
 struct Steps<'a> {
-    source: *const u8,
+    source: &'a [u8],
     widths: &'a [u8],
     /// The groups to take of each miniblock.
     groups: usize,
     min_delta: u64,
+}
+
+impl Steps<'_> {
+    /// Whether the preconditions of [`Sum::sum`] hold for a target of `room` values.
+    fn fit(&self, room: usize) -> bool {
+        let (total, widest) = total_and_widest(self.widths);
+        widest <= MAX_WIDTH
+            && total * self.groups + OVERREAD <= self.source.len()
+            && self.widths.len() * self.groups * GROUP <= room
+    }
 }
 
 /// The inner loop of one instruction set.
@@ -54,7 +66,7 @@ trait Sum<T>: Copy {
     /// # Safety
     /// No width is above 64, the source has all the groups and [`OVERREAD`] bytes more, and
     /// `target` has room for all their values.
-    unsafe fn sum(self, steps: Steps<'_>, last: u64, target: *mut T) -> u64;
+    unsafe fn sum(self, steps: Steps<'_>, last: u64, target: &mut [MaybeUninit<T>]) -> u64;
 }
 
 #[derive(Debug)]
@@ -92,7 +104,7 @@ impl DeltaDecoder {
 
     /// Appends `count` values to lanes of 4 or 8 bytes, or 64-bit values widened to lanes of 16.
     pub fn read(&mut self, simd: Simd, count: usize, out: &mut Lanes) -> Result<()> {
-        let (expected, found) = (self.state.done + count, self.header.count);
+        let (expected, found) = (self.state.done.saturating_add(count), self.header.count);
         if expected > found {
             return Err(Damage::Count { what: WHAT, expected, found });
         }
@@ -114,18 +126,15 @@ impl DeltaDecoder {
         let (data, header, mut state) = (&self.data[..], self.header, self.state);
         let mut written = usize::from(state.done == 0 && count > 0);
         if written == 1 {
-            // SAFETY: there is room for `count` values. The first has no step.
-            unsafe { target.write(T::wrap(state.last)) };
+            // The first value has no step.
+            target[0].write(T::wrap(state.last));
         }
         while written < count {
-            // SAFETY: `written` is below `count`, which is the room.
-            written += unsafe {
-                let (wanted, target) = (count - written, target.add(written));
-                if state.steps_left > 0 {
-                    state.read_steps(isa, data, wanted, target)?
-                } else {
-                    state.read_miniblocks(isa, data, &header, wanted, target)?
-                }
+            let target = &mut target[written..];
+            written += if state.steps_left > 0 {
+                state.read_steps(isa, data, target)?
+            } else {
+                state.read_miniblocks(isa, data, &header, target)?
             };
         }
         self.state = State { done: state.done + count, ..state };
@@ -136,19 +145,15 @@ impl DeltaDecoder {
 }
 
 impl State {
-    /// Reads the rest of a block if all of it is wanted, or else opens its next miniblock.
+    /// Reads the rest of a block if `target` has room for all of it, or else opens its next miniblock.
     /// Returns the number of values written.
-    ///
-    /// # Safety
-    /// `target` has room for `wanted` values.
     #[inline(always)]
-    unsafe fn read_miniblocks<T: Word>(
+    fn read_miniblocks<T: Word>(
         &mut self,
         isa: impl Sum<T>,
         data: &[u8],
         header: &Header,
-        wanted: usize,
-        target: *mut T,
+        target: &mut [MaybeUninit<T>],
     ) -> Result<usize> {
         if self.miniblocks_left == 0 {
             let mut cursor = Cursor::new(WHAT, data, self.position);
@@ -159,11 +164,11 @@ impl State {
         }
         let widths = &data[self.next_width..][..self.miniblocks_left];
         let (groups, count) = (header.miniblock_len / GROUP, header.miniblock_len * widths.len());
-        if count <= wanted {
+        if count <= target.len() {
             let (total, widest) = total_and_widest(widths);
             let end = self.position + total * groups;
             if widest <= MAX_WIDTH && end + OVERREAD <= data.len() {
-                let source = data[self.position..].as_ptr();
+                let source = &data[self.position..];
                 let steps = Steps { source, widths, groups, min_delta: self.min_delta };
                 // SAFETY: the widths, the source and the count were checked just above.
                 self.last = unsafe {
@@ -194,19 +199,15 @@ impl State {
         Ok(0)
     }
 
-    /// Reads from the open miniblock, and returns the number of values written.
-    ///
-    /// # Safety
-    /// `target` has room for `wanted` values, and `wanted` is positive.
+    /// Reads from the open miniblock into `target`, which is not empty, and returns the number of values written.
     #[inline(always)]
-    unsafe fn read_steps<T: Word>(
+    fn read_steps<T: Word>(
         &mut self,
         isa: impl Sum<T>,
         data: &[u8],
-        wanted: usize,
-        target: *mut T,
+        target: &mut [MaybeUninit<T>],
     ) -> Result<usize> {
-        let (wanted, width) = (wanted.min(self.steps_left), self.width);
+        let (wanted, width) = (target.len().min(self.steps_left), self.width);
         // Only the bits in use must be there: some writers leave the last miniblock unpadded.
         Cursor::new(WHAT, data, 0).take((self.bit + wanted * width).div_ceil(8))?;
         let rest = &data[self.bit / 8..];
@@ -214,9 +215,9 @@ impl State {
         let (source, count) = match bitpack::within_reach(data, self.bit, width, wanted) {
             0 if self.bit.is_multiple_of(8) => {
                 padded = pad(rest);
-                (padded.as_ptr(), wanted)
+                (&padded[..], wanted)
             }
-            reach => (rest.as_ptr(), reach),
+            reach => (rest, reach),
         };
         let count = if count >= GROUP {
             let (widths, groups) = (&[width as u8], count / GROUP);
@@ -231,8 +232,7 @@ impl State {
             while count == 0 || (count < wanted && !(self.bit + count * width).is_multiple_of(8)) {
                 let step = bitpack::value_at(data, self.bit + count * width, width);
                 self.last = self.last.wrapping_add(step).wrapping_add(self.min_delta);
-                // SAFETY: `count` is below `wanted`.
-                unsafe { target.add(count).write(T::wrap(self.last)) };
+                target[count].write(T::wrap(self.last));
                 count += 1;
             }
             count

@@ -1,12 +1,15 @@
 //! One step at a time.
 
+use std::mem::MaybeUninit;
+
 use super::{GROUP, Steps, Sum, Word};
 use crate::backend::cpu::bitpack::portable::read;
 use crate::backend::cpu::simd::Portable;
 
 impl<T: Word> Sum<T> for Portable {
     #[inline(always)]
-    unsafe fn sum(self, steps: Steps<'_>, mut last: u64, mut target: *mut T) -> u64 {
+    unsafe fn sum(self, steps: Steps<'_>, mut last: u64, mut target: &mut [MaybeUninit<T>]) -> u64 {
+        debug_assert!(steps.fit(target.len()));
         let mut source = steps.source;
         for width in steps.widths.iter().map(|&width| usize::from(width)) {
             for _ in 0..steps.groups {
@@ -16,9 +19,10 @@ impl<T: Word> Sum<T> for Portable {
                     for lane in 0..GROUP {
                         let step = read(source, lane * width, width).wrapping_add(steps.min_delta);
                         last = last.wrapping_add(step);
-                        target.add(lane).write(T::wrap(last));
+                        target.get_unchecked_mut(lane).write(T::wrap(last));
                     }
-                    (source, target) = (source.add(width), target.add(GROUP));
+                    source = source.get_unchecked(width..);
+                    target = target.get_unchecked_mut(GROUP..);
                 }
             }
         }

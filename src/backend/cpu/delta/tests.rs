@@ -84,3 +84,14 @@ fn refuses_senseless_layouts_and_widths() {
         DeltaDecoder::new(data.into()).unwrap().read(Simd::best(), 9, &mut Lanes::new(8, 0));
     assert_eq!(outcome, Err(Damage::invalid("delta bit width", 65)));
 }
+
+#[test]
+fn refuses_a_count_that_would_wrap() {
+    for simd in Simd::available() {
+        // Blocks of 128 in four miniblocks, two values, and a first block with no steps but zeros.
+        let data = Bytes::from_static(&[0x80, 1, 4, 2, 0, 0, 0, 0, 0, 0]);
+        let (mut decoder, mut out) = (DeltaDecoder::new(data).unwrap(), Lanes::new(8, 0));
+        decoder.read(simd, 1, &mut out).unwrap();
+        assert!(matches!(decoder.read(simd, usize::MAX, &mut out), Err(Damage::Count { .. })));
+    }
+}

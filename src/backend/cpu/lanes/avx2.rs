@@ -26,12 +26,24 @@ const fn orders<const MASKS: usize>(lanes: usize) -> [[u32; 8]; MASKS] {
     orders
 }
 
-/// Copies those of 64 lanes whose bit is set, closed up. It may write anything in place of the rest.
+/// Copies those of the 64 lanes from lane `from` whose bit is set to lane `to`, closed up. It may
+/// write anything in place of the rest.
 ///
 /// # Safety
-/// `width` is 4 or 8, `from` has 64 lanes, and `to` is in the same buffer and not past `from`.
+/// `width` is 4 or 8, `buffer` has those 64 lanes, and `to` is not past `from`.
 #[inline(always)]
-pub unsafe fn close_up(_: Avx2, mut word: u64, width: usize, from: *const u8, mut to: *mut u8) {
+pub unsafe fn close_up(
+    _: Avx2,
+    mut word: u64,
+    width: usize,
+    buffer: &mut [u8],
+    from: usize,
+    to: usize,
+) {
+    debug_assert!(matches!(width, 4 | 8) && to <= from && from + 64 <= buffer.len() / width);
+    let start = buffer.as_mut_ptr();
+    // SAFETY: both are lanes of the buffer.
+    let (from, mut to) = unsafe { (start.add(from * width), start.add(to * width)) };
     let (lanes, orders): (usize, &[_]) = if width == 4 { (8, &ORDERS) } else { (4, &PAIR_ORDERS) };
     for step in 0..64 / lanes {
         let bits = word as usize & ((1 << lanes) - 1);

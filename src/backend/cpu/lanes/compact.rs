@@ -1,8 +1,9 @@
 //! Closes lanes up under a mask, and spreads them out again.
 
+use std::mem::MaybeUninit;
 use std::ptr::copy;
 
-use super::{Lanes, Simd, by_width};
+use super::{Lanes, Simd, by_width, bytes_of};
 #[cfg(target_arch = "x86_64")]
 use crate::backend::cpu::simd::with_avx2;
 use crate::backend::mask::{Mask, set_bits};
@@ -11,23 +12,20 @@ use crate::format::bits::low_bits;
 impl Lanes {
     /// Keeps, of the last `keep.len()` lanes, those whose bit is set.
     pub fn retain_last(&mut self, simd: Simd, keep: &Mask) {
-        let start =
-            self.bytes.len().checked_sub(keep.len() * self.width).expect("a lane for each bit");
-        let lanes = self.bytes[start..].as_mut_ptr();
         let (width, length) = (self.width, keep.len());
+        let start =
+            self.bytes.len().checked_sub(bytes_of(length, width)).expect("a lane for each bit");
+        let lanes = &mut self.bytes[start..];
         let kept = simd.vectorize(
             #[inline(always)]
             move || {
                 let mut kept = 0;
                 by_width!(width, |width| {
                     for (index, &word) in keep.words().iter().enumerate() {
+                        let (from, is_whole) = (index * 64, index < length / 64);
                         // SAFETY: the word's lanes are within the buffer, all 64 if it is whole, and
                         // no more than those before it have been kept.
-                        unsafe {
-                            let (from, to) =
-                                (lanes.add(index * 64 * width), lanes.add(kept * width));
-                            close_up(simd, word, index < length / 64, width, from, to);
-                        }
+                        unsafe { close_up(simd, word, is_whole, width, lanes, from, kept) };
                         kept += word.count_ones() as usize;
                     }
                 });
@@ -42,8 +40,10 @@ impl Lanes {
         let mut left = self.len();
         assert_eq!(left, valid.count(), "a lane for each set bit");
         let added = valid.len() - left;
-        self.bytes.reserve(added * self.width);
-        let lanes = self.bytes.as_mut_ptr();
+        let bytes = self.bytes.len() + self.spare_bytes(added).len();
+        // SAFETY: these are the lanes and the room that has just been made after them.
+        let lanes =
+            unsafe { std::slice::from_raw_parts_mut(self.bytes.as_mut_ptr().cast(), bytes) };
         simd.vectorize(
             #[inline(always)]
             || {
@@ -54,11 +54,7 @@ impl Lanes {
                         left -= word.count_ones() as usize;
                         // SAFETY: there is room for a lane at each bit, and the lanes of this word
                         // start at `left`, which is not past the word's first place.
-                        unsafe {
-                            let (from, to) =
-                                (lanes.add(left * width), lanes.add(index * 64 * width));
-                            spread_word(word, places, width, from, to);
-                        }
+                        unsafe { spread_word(word, places, width, lanes, left, index * 64) };
                     }
                 });
             },
@@ -68,37 +64,64 @@ impl Lanes {
     }
 }
 
+/// Moves the lanes whose bit is set, counted from lane `from`, together at lane `to`.
+///
 /// # Safety
-/// `from` has a lane at each set bit, or all 64 if `whole`. `to` is in its buffer, and not past it.
+/// `lanes` has a lane at each set bit, and all 64 if `is_whole`. `to` is not past `from`.
 #[inline(always)]
-unsafe fn close_up(simd: Simd, word: u64, whole: bool, width: usize, from: *const u8, to: *mut u8) {
+unsafe fn close_up(
+    simd: Simd,
+    word: u64,
+    is_whole: bool,
+    width: usize,
+    lanes: &mut [u8],
+    from: usize,
+    to: usize,
+) {
+    let reach = if is_whole { 64 } else { 64 - word.leading_zeros() as usize };
+    debug_assert!(to <= from && from + reach <= lanes.len() / width);
     // SAFETY: the caller vouches for both sides; each lane moves down, the first one first.
     unsafe {
+        let start = lanes.as_mut_ptr();
+        let (source, target) = (start.add(from * width), start.add(to * width));
         match simd {
             // With few bits set, a move for each is less work.
             #[cfg(target_arch = "x86_64")]
             with_avx2!(avx2)
-                if matches!(width, 4 | 8) && whole && word.count_ones() as usize > width =>
+                if matches!(width, 4 | 8) && is_whole && word.count_ones() as usize > width =>
             {
-                super::avx2::close_up(avx2, word, width, from, to);
+                super::avx2::close_up(avx2, word, width, lanes, from, to);
             }
-            _ if whole && word == u64::MAX => copy(from, to, 64 * width),
+            _ if is_whole && word == u64::MAX => copy(source, target, 64 * width),
             _ => {
                 for (kept, bit) in set_bits(word).enumerate() {
-                    copy(from.add(bit * width), to.add(kept * width), width);
+                    copy(source.add(bit * width), target.add(kept * width), width);
                 }
             }
         }
     }
 }
 
+/// Moves the lanes from lane `from` on to the set bits among the `places` that start at lane `to`.
+///
 /// # Safety
-/// `from` has a lane for each set bit, `to` has room for `places`, and `from` is not past `to`.
+/// `lanes` has those places, no bit is set past them, and `from` is not past `to`.
 #[inline(always)]
-unsafe fn spread_word(word: u64, places: usize, width: usize, from: *const u8, to: *mut u8) {
+unsafe fn spread_word(
+    word: u64,
+    places: usize,
+    width: usize,
+    lanes: &mut [MaybeUninit<u8>],
+    from: usize,
+    to: usize,
+) {
+    debug_assert!(places <= 64 && word & !low_bits(places) == 0);
+    debug_assert!(from <= to && to + places <= lanes.len() / width);
     let (mut unmoved, mut count) = (word, word.count_ones() as usize);
     // SAFETY: the caller vouches for both sides; each lane moves up, the last one first.
     unsafe {
+        let start = lanes.as_mut_ptr();
+        let (from, to) = (start.add(from * width), start.add(to * width));
         if word == u64::MAX {
             return copy(from, to, 64 * width);
         }

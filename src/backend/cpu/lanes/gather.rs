@@ -13,7 +13,8 @@ impl Lanes {
     pub fn gather(&mut self, simd: Simd, entries: &Self, keys: &[u32]) -> Result<()> {
         assert_eq!(self.width, entries.width, "lanes are gathered from their like");
         check_keys(simd, keys, entries.len())?;
-        let (source, target) = (entries.bytes.as_ptr(), self.spare_bytes(keys.len() * self.width));
+        let (source, target) =
+            (entries.bytes.as_ptr(), self.spare_bytes(keys.len()).as_mut_ptr().cast::<u8>());
         by_width!(self.width, |width| {
             for (index, &key) in keys.iter().enumerate() {
                 // SAFETY: every key is below the number of entries, and there is room for each.

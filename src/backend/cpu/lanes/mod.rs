@@ -9,6 +9,7 @@ mod gather;
 mod tests;
 mod widen;
 
+use std::mem::MaybeUninit;
 use std::ops::Range;
 
 use arrow::buffer::{Buffer, MutableBuffer};
@@ -20,16 +21,22 @@ use super::Simd;
 /// A growing run of equally wide values. Kernels write into its spare room, which is never zeroed.
 #[derive(Debug)]
 pub struct Lanes {
+    /// Always whole lanes, so that the spare room is aligned for one.
     bytes: MutableBuffer,
     width: usize,
+}
+
+/// The bytes of `count` lanes. Every size that guards `unsafe` code comes from here.
+#[inline(always)]
+fn bytes_of(count: usize, width: usize) -> usize {
+    count.checked_mul(width).expect("the lanes fit the address space")
 }
 
 impl Lanes {
     /// Lanes of `width` bytes, at least one.
     pub fn new(width: usize, capacity: usize) -> Self {
         assert!(width > 0, "lanes have a width");
-
-        Self { bytes: MutableBuffer::new(capacity * width), width }
+        Self { bytes: MutableBuffer::new(bytes_of(capacity, width)), width }
     }
 
     #[inline]
@@ -70,12 +77,13 @@ impl Lanes {
     }
 
     pub fn truncate(&mut self, len: usize) {
-        self.bytes.truncate(len * self.width);
+        self.bytes.truncate(len.saturating_mul(self.width));
     }
 
     /// Appends some lanes of `other`.
     pub fn extend_from(&mut self, other: &Self, range: Range<usize>) {
-        self.extend_from_bytes(&other.bytes[range.start * other.width..range.end * other.width]);
+        let [start, end] = [range.start, range.end].map(|lane| bytes_of(lane, other.width));
+        self.extend_from_bytes(&other.bytes[start..end]);
     }
 
     /// Appends whole lanes.
@@ -96,9 +104,8 @@ impl Lanes {
         simd.vectorize(
             #[inline(always)]
             move || {
-                for (index, value) in source.iter().enumerate() {
-                    // SAFETY: there is room for as many values as `source` has.
-                    unsafe { target.add(index).write(map(value)) };
+                for (lane, value) in target.iter_mut().zip(source) {
+                    lane.write(map(value));
                 }
             },
         );
@@ -109,23 +116,24 @@ impl Lanes {
     /// Appends `count` values of a `BYTE_STREAM_SPLIT` page: byte `b` of value `i` is
     /// `streams[b * stride + i]`.
     pub fn extend_interleaved(&mut self, simd: Simd, streams: &[u8], stride: usize, count: usize) {
-        #[inline(always)]
-        fn interleave(width: usize, streams: &[u8], stride: usize, count: usize, to: *mut u8) {
-            for value in 0..count {
-                for byte in 0..width {
-                    // SAFETY: the caller has checked the last byte read, and made the room.
-                    unsafe {
-                        *to.add(value * width + byte) =
-                            *streams.get_unchecked(byte * stride + value);
-                    }
-                }
-            }
-        }
-        assert!((self.width - 1) * stride + count <= streams.len(), "the streams hold the values");
-        let target = self.spare_bytes(count * self.width);
+        let end = (self.width - 1).checked_mul(stride).and_then(|last| last.checked_add(count));
+        assert!(end.is_some_and(|end| end <= streams.len()), "the streams hold the values");
+        let (width, target) = (self.width, self.spare_bytes(count).as_mut_ptr());
         simd.vectorize(
             #[inline(always)]
-            || by_width!(self.width, |width| interleave(width, streams, stride, count, target)),
+            move || {
+                by_width!(width, |width| {
+                    for value in 0..count {
+                        for byte in 0..width {
+                            // SAFETY: the last byte read was checked above, and there is room for each value.
+                            unsafe {
+                                let stored = *streams.get_unchecked(byte * stride + value);
+                                (*target.add(value * width + byte)).write(stored);
+                            }
+                        }
+                    }
+                });
+            },
         );
         // SAFETY: every byte of every value has been written.
         unsafe { self.advance(count) };
@@ -139,23 +147,30 @@ impl Lanes {
         self.bytes.into()
     }
 
-    /// Makes room for `count` more lanes of type `T`, and returns where they go.
+    /// Makes room for `count` more lanes of type `T`, and returns it.
     #[inline(always)]
-    pub(super) fn spare<T: ArrowNativeType>(&mut self, count: usize) -> *mut T {
+    pub(super) fn spare<T: ArrowNativeType>(&mut self, count: usize) -> &mut [MaybeUninit<T>] {
         assert_eq!(size_of::<T>(), self.width, "the type is a lane");
-        self.spare_bytes(count * size_of::<T>()).cast()
+        let room = self.spare_bytes(count).as_mut_ptr();
+        // SAFETY: the room has `count` lanes. Arrow aligns a buffer for any of its types, and
+        // whole lanes come before the room.
+        unsafe { std::slice::from_raw_parts_mut(room.cast(), count) }
     }
 
+    /// The same, as the bytes of `count` lanes.
     #[inline(always)]
-    fn spare_bytes(&mut self, bytes: usize) -> *mut u8 {
+    fn spare_bytes(&mut self, count: usize) -> &mut [MaybeUninit<u8>] {
+        let (used, bytes) = (self.bytes.len(), bytes_of(count, self.width));
         self.bytes.reserve(bytes);
-        self.bytes.as_mut_ptr().wrapping_add(self.bytes.len())
+        // SAFETY: that many bytes have just been reserved after those in use.
+        unsafe { std::slice::from_raw_parts_mut(self.bytes.as_mut_ptr().add(used).cast(), bytes) }
     }
 
     /// # Safety
     /// The first `count` lanes of the spare room have been written.
     #[inline(always)]
     pub(super) unsafe fn advance(&mut self, count: usize) {
+        debug_assert!(count <= (self.bytes.capacity() - self.bytes.len()) / self.width);
         // SAFETY: they are within the capacity and initialised.
         unsafe { self.bytes.set_len(self.bytes.len() + count * self.width) };
     }

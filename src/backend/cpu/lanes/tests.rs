@@ -3,7 +3,7 @@ use rand::rngs::StdRng;
 
 use super::*;
 use crate::backend::mask::Mask;
-use crate::backend::testing::{for_each_seed, random_bits};
+use crate::backend::testing::{for_each_seed, panic_of, random_bits};
 use crate::format::Damage;
 
 /// Runs `test` on random lanes of every kind of width, with every instruction set.
@@ -78,4 +78,32 @@ fn widens_with_the_sign() {
             );
         }
     });
+}
+
+#[test]
+fn refuses_sizes_that_wrap() {
+    const TOO_MANY: &str = "the lanes fit the address space";
+    let (half, two) = (1 << 63, Mask::filled(false, 2));
+    assert_eq!(panic_of(|| Lanes::new(4, half)), TOO_MANY);
+    for simd in Simd::available() {
+        let mut lanes = Lanes::new(4, 0);
+        // SAFETY: values of no size take no memory.
+        let units = unsafe { std::slice::from_raw_parts(&(), half) };
+        assert_eq!(panic_of(|| lanes.extend_mapped(simd, units, |()| 0_u32)), TOO_MANY);
+        assert_eq!(panic_of(|| lanes.extend_from(&Lanes::new(4, 0), half..half)), TOO_MANY);
+        assert_eq!(panic_of(|| Lanes::new(half, 0).retain_last(simd, &two)), TOO_MANY);
+        assert_eq!(panic_of(|| Lanes::new(half, 0).spread(simd, &two)), TOO_MANY);
+        for (stride, count) in [(half, 1), (1, usize::MAX - 1)] {
+            let interleave = || Lanes::new(3, 0).extend_interleaved(simd, &[0; 9], stride, count);
+            assert_eq!(panic_of(interleave), "the streams hold the values");
+        }
+    }
+}
+
+#[test]
+fn a_length_that_wraps_truncates_nothing() {
+    let mut lanes = Lanes::new(3, 0);
+    lanes.extend_from_bytes(&[7; 6]);
+    lanes.truncate(usize::MAX / 3 + 1);
+    assert_eq!(lanes.bytes(), [7; 6]);
 }

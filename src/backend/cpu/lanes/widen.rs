@@ -23,7 +23,7 @@ impl Lanes {
     ) -> &'a [i64] {
         use std::arch::x86_64::*;
         let (fours, rest) = values.as_chunks::<4>();
-        let target = self.spare::<i128>(values.len()).cast::<__m256i>();
+        let target = self.spare::<i128>(values.len()).as_mut_ptr().cast::<__m256i>();
         avx2.run(
             #[inline(always)]
             move || {

@@ -1,8 +1,9 @@
 //! Searches two blocks of 16 bytes at a time, and decodes 16 tokens.
 
 use std::arch::x86_64::*;
+use std::mem::MaybeUninit;
 
-use super::window::{BACK, GROUP, SHORT, STAGE, Search, Tokens};
+use super::window::{BACK, GROUP, SHORT, STAGE, Search, Tokens, WINDOW, is_window};
 use crate::backend::cpu::simd::Avx2;
 
 /// Added to a place in a 16-byte block. Past the block its top bit is set, and shuffles give 0.
@@ -14,11 +15,13 @@ impl Search for Avx2 {
     #[inline(always)]
     unsafe fn find(
         self,
-        input: *const u8,
+        input: &[u8],
         length: usize,
-        stage: *mut u8,
+        stage: &mut [MaybeUninit<u8>],
         tokens: &mut Tokens,
     ) -> (usize, usize) {
+        debug_assert!(is_window::<Self>(input, length) && length + SHORT <= stage.len());
+        let (input, stage) = (input.as_ptr(), stage.as_mut_ptr().cast::<u8>());
         // SAFETY: AVX2 is proved, and the loads end within the margin. A block has at most 8 tokens, since each takes two
         // bytes, so the stores of 8 stay within the lists.
         unsafe {
@@ -90,6 +93,7 @@ impl Search for Avx2 {
 
     #[inline(always)]
     unsafe fn decode(self, tokens: &mut Tokens, count: usize, reach: usize) -> bool {
+        debug_assert!(count <= WINDOW / 2 && reach <= BACK);
         // SAFETY: AVX2 is proved. The lists are aligned, and have a group from any `first`.
         unsafe {
             let all = |value: usize| _mm256_set1_epi16(value as i16);

@@ -1,9 +1,10 @@
 //! Searches a block of 64 bytes at a time, and decodes 32 tokens.
 
 use std::arch::x86_64::*;
+use std::mem::MaybeUninit;
 use std::ptr::copy_nonoverlapping;
 
-use super::window::{BACK, GROUP, SHORT, STAGE, Search, Tokens};
+use super::window::{BACK, GROUP, SHORT, STAGE, Search, Tokens, WINDOW, is_window};
 use crate::backend::cpu::simd::Avx512;
 
 /// The places of a block, and those past it where a token can end.
@@ -24,11 +25,13 @@ impl Search for Avx512 {
     #[inline(always)]
     unsafe fn find(
         self,
-        input: *const u8,
+        input: &[u8],
         length: usize,
-        stage: *mut u8,
+        stage: &mut [MaybeUninit<u8>],
         tokens: &mut Tokens,
     ) -> (usize, usize) {
+        debug_assert!(is_window::<Self>(input, length) && length + SHORT <= stage.len());
+        let (input, stage) = (input.as_ptr(), stage.as_mut_ptr().cast::<u8>());
         // SAFETY: AVX-512 is proved, and the loads end within the margin. A block has at most 32
         // tokens, since each takes two bytes, so the stores of 32 stay within the lists.
         unsafe {
@@ -84,6 +87,7 @@ impl Search for Avx512 {
 
     #[inline(always)]
     unsafe fn decode(self, tokens: &mut Tokens, count: usize, reach: usize) -> bool {
+        debug_assert!(count <= WINDOW / 2 && reach <= BACK);
         // SAFETY: AVX-512 is proved. The lists are aligned, and have two groups from any `first`.
         unsafe {
             let all = |value: usize| _mm512_set1_epi16(value as i16);

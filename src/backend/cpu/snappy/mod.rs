@@ -79,17 +79,16 @@ impl Stream<'_> {
         if self.written + token.length() > self.declared {
             return Err(self.wrong_length(token.length()));
         }
-        let target = self.output.wrapping_add(self.written);
         match token {
             // SAFETY: the literal fits the output, as checked above.
             Token::Literal(bytes) => unsafe {
-                copy_nonoverlapping(bytes.as_ptr(), target, bytes.len())
+                copy_nonoverlapping(bytes.as_ptr(), self.output.add(self.written), bytes.len())
             },
             Token::Copy { offset, .. } if offset == 0 || offset > self.written => {
                 return Err(Damage::SnappyOffset { offset, written: self.written });
             }
             // SAFETY: the source is within what is written, and the slack takes the overshoot.
-            Token::Copy { offset, length } => unsafe { repeat(target, offset, length) },
+            Token::Copy { offset, length } => unsafe { self.repeat(offset, length) },
         }
         (self.read, self.written) = (cursor.position(), self.written + token.length());
         Ok(())
@@ -99,33 +98,36 @@ impl Stream<'_> {
     fn wrong_length(&self, more: usize) -> Damage {
         Damage::Length { codec: Codec::Snappy, declared: self.declared, found: self.written + more }
     }
-}
 
-/// Writes `length` bytes that each repeat the one `offset` before it.
-///
-/// # Safety
-/// `offset` is positive, that many bytes before `target` are written, `length` is at most
-/// [`MAX_COPY`], and `target` has room for twice that.
-#[inline(always)]
-unsafe fn repeat(target: *mut u8, offset: usize, length: usize) {
-    // SAFETY: no access starts before the source or at `length`, or is longer than `MAX_COPY`.
-    unsafe {
-        let source = target.sub(offset);
-        if offset >= length {
-            return copy(source, target, MAX_COPY);
-        }
-        if offset == 1 {
-            return target.write_bytes(*source, MAX_COPY);
-        }
-        // From the source to the end lie whole periods, so each pass doubles them.
-        let mut done = 0;
-        while done < length {
-            if offset + done <= 16 {
-                copy(source, target.add(done), 16);
-            } else {
-                copy(source, target.add(done), MAX_COPY);
+    /// Writes `length` bytes that each repeat the one `offset` before it.
+    ///
+    /// # Safety
+    /// `offset` is positive and no more than is written, `length` is at most [`MAX_COPY`], and the
+    /// output has not passed its declared end.
+    #[inline(always)]
+    unsafe fn repeat(&mut self, offset: usize, length: usize) {
+        debug_assert!((1..=self.written).contains(&offset));
+        debug_assert!(length <= MAX_COPY && self.written <= self.declared);
+        // SAFETY: no access starts before the source or at `length`, or is longer than `MAX_COPY`.
+        unsafe {
+            let target = self.output.add(self.written);
+            let source = target.sub(offset);
+            if offset >= length {
+                return copy(source, target, MAX_COPY);
             }
-            done = 2 * done + offset;
+            if offset == 1 {
+                return target.write_bytes(*source, MAX_COPY);
+            }
+            // From the source to the end lie whole periods, so each pass doubles them.
+            let mut done = 0;
+            while done < length {
+                if offset + done <= 16 {
+                    copy(source, target.add(done), 16);
+                } else {
+                    copy(source, target.add(done), MAX_COPY);
+                }
+                done = 2 * done + offset;
+            }
         }
     }
 }

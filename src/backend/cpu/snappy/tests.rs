@@ -46,4 +46,6 @@ fn stops_at_the_declared_end_of_the_densest_stream() {
 fn refuses_a_length_that_the_bytes_cannot_hold() {
     let outcome = decompress(Simd::best(), &[0xff, 0xff, 0xff, 0xff, 0x07], i32::MAX as usize);
     assert!(matches!(outcome, Err(Damage::Inflated { .. })));
+    // With its slack, this length would wrap.
+    assert!(matches!(decompress(Simd::best(), &[0; 99], usize::MAX), Err(Damage::Inflated { .. })));
 }

@@ -8,13 +8,14 @@
 //! The window's bytes are staged in the output's unwritten part, so that literals and copies are
 //! alike: both are 16-bit offsets from one base.
 
+use std::mem::MaybeUninit;
 use std::ptr::copy;
 
 use super::{MAX_COPY, SLACK, Stream, portable};
 use crate::format::Result;
 
 /// The most input that is searched at once. A place in it fits a byte.
-const WINDOW: usize = 256;
+pub const WINDOW: usize = 256;
 /// The input that must follow a window: the longest literal that a tag can describe, and more.
 const MARGIN: usize = 64;
 /// The tokens that are decoded at once.
@@ -64,9 +65,9 @@ pub trait Search: Copy {
     /// `length` is as for [`run_window`], and `stage` has room for `length + SHORT` bytes.
     unsafe fn find(
         self,
-        input: *const u8,
+        input: &[u8],
         length: usize,
-        stage: *mut u8,
+        stage: &mut [MaybeUninit<u8>],
         tokens: &mut Tokens,
     ) -> (usize, usize);
 
@@ -74,8 +75,13 @@ pub trait Search: Copy {
     /// how much before the window may be copied from. Returns whether any token is over 16 bytes.
     ///
     /// # Safety
-    /// `count` is at most `WINDOW / 2`.
+    /// `count` is at most `WINDOW / 2`, and `reach` at most [`BACK`].
     unsafe fn decode(self, tokens: &mut Tokens, count: usize, reach: usize) -> bool;
+}
+
+/// Whether `input` starts with a window of `length` bytes that `S` may search.
+pub fn is_window<S: Search>(input: &[u8], length: usize) -> bool {
+    length.is_multiple_of(S::STEP) && length <= WINDOW && length + MARGIN <= input.len()
 }
 
 #[inline(always)]
@@ -109,20 +115,21 @@ pub fn run<S: Search>(isa: S, stream: &mut Stream<'_>) -> Result<()> {
 /// `length` is a multiple of the step up to [`WINDOW`], [`MARGIN`] more bytes of input
 /// follow, and the output has not passed its declared end.
 #[inline(always)]
-unsafe fn run_window(
-    isa: impl Search,
+unsafe fn run_window<S: Search>(
+    isa: S,
     stream: &mut Stream<'_>,
     length: usize,
     tokens: &mut Tokens,
 ) -> Result<usize> {
     let (start, written) = (stream.read, stream.written);
+    debug_assert!(is_window::<S>(&stream.input[start..], length) && written <= stream.declared);
     // SAFETY: the caller vouches for the input. From `output` there are `SLACK` bytes at least,
     // which hold all that the window writes and the staging after it. A token that is not flagged
     // reads from the staging or from before its target.
     unsafe {
         let output = stream.output.add(written);
-        let (count, end) =
-            isa.find(stream.input.as_ptr().add(start), length, output.add(STAGE), tokens);
+        let stage = std::slice::from_raw_parts_mut(output.add(STAGE).cast(), SLACK - STAGE);
+        let (count, end) = isa.find(stream.input.get_unchecked(start..), length, stage, tokens);
         let over_16 = isa.decode(tokens, count, written.min(BACK));
         let base = output.wrapping_sub(BACK).cast_const();
         let groups =

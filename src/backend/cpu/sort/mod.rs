@@ -33,7 +33,14 @@ const MAX_DIGIT_BITS: u32 = 14;
 /// The words that are looked at to see whether they crowd near the least.
 const SAMPLE: usize = 32;
 
-pub trait Word: Copy + Ord + Default + Into<u64> {
+mod private {
+    /// The radix pass trusts a word's order to agree with its bits, so no other type may be one.
+    pub trait Sealed {}
+    impl Sealed for u32 {}
+    impl Sealed for u64 {}
+}
+
+pub trait Word: private::Sealed + Copy + Ord + Default + Into<u64> {
     /// Sorts `from` into `to`. No word is below `least`, or above it by more than [`Self::NETWORK_RANGE`].
     #[cfg(target_arch = "x86_64")]
     fn sort_window(
@@ -59,6 +66,7 @@ pub fn sort_segments<T: Word>(
     segments: &[Range<usize>],
     payload_bits: u32,
 ) {
+    assert!(payload_bits < u64::BITS, "a payload has fewer than 64 bits");
     let longest = segments.iter().map(Range::len).max().unwrap_or(0);
     assert!(u32::try_from(longest).is_ok(), "places are counted in 32 bits");
     let (mut sorter, mut scratch) =
@@ -177,7 +185,7 @@ impl Sorter {
 /// `counts` go from zeros to where each bucket ends.
 ///
 /// # Safety
-/// Every word's digit is an index of `counts`, which are zeros.
+/// There are under 2^32 words, and the digit of each is an index of `counts`, which are zeros.
 #[inline(always)]
 unsafe fn scatter<'a, T: Word>(
     words: &[T],
@@ -186,6 +194,8 @@ unsafe fn scatter<'a, T: Word>(
     counts: &mut [u32],
 ) -> &'a mut [T] {
     assert_eq!(words.len(), scratch.len(), "there is a place for each word");
+    debug_assert!(u32::try_from(words.len()).is_ok() && counts.iter().all(|&count| count == 0));
+    debug_assert!(words.iter().all(|&word| digit.of(word) < counts.len()));
     // SAFETY: the caller vouches for the digits. The counts add up to the number of words, so each
     // place of the scratch space is written once.
     unsafe {

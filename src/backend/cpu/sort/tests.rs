@@ -3,7 +3,7 @@ use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 
 use super::*;
-use crate::backend::testing::for_each_seed;
+use crate::backend::testing::{for_each_seed, panic_of};
 
 fn random_words(rng: &mut StdRng) -> Vec<u64> {
     let most = *[9, 40, 300, 5000, 150_000].choose(rng).unwrap();
@@ -39,5 +39,25 @@ fn every_variant_agrees_with_the_standard_sort() {
         assert_sorts(words.iter().map(|&word| word as u32).collect(), 0);
         assert_sorts(words.iter().zip(0..).map(|(&word, row)| word << 18 | row).collect(), 18);
         assert_sorts(words, 0);
+    });
+}
+
+#[test]
+fn refuses_a_payload_whose_shift_would_wrap() {
+    let mut words = [0, u64::MAX].repeat(50);
+    let message = panic_of(|| sort(Simd::best(), &mut words, 64));
+    assert_eq!(message, "a payload has fewer than 64 bits");
+}
+
+#[test]
+fn a_payload_of_any_width_loses_no_word() {
+    for_each_seed(40, |rng| {
+        let (mut words, payload_bits) = (random_words(rng), rng.random_range(0..64));
+        let mut sorted = words.clone();
+        sort(Simd::best(), &mut sorted, payload_bits);
+        assert!(sorted.is_sorted_by_key(|word| word >> payload_bits));
+        words.sort_unstable();
+        sorted.sort_unstable();
+        assert!(sorted == words);
     });
 }

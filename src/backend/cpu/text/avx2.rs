@@ -1,6 +1,7 @@
 //! Builds the views of eight strings at a time.
 
 use std::arch::x86_64::*;
+use std::mem::MaybeUninit;
 
 use super::INLINE;
 use super::views::{self, Place};
@@ -17,8 +18,9 @@ pub unsafe fn of_joined(
     mut position: usize,
     mut lengths: &[u32],
     place: Place,
-    mut target: *mut u128,
+    mut target: &mut [MaybeUninit<u128>],
 ) {
+    debug_assert!(fit(page, position, lengths) && lengths.len() <= target.len());
     avx2.run(
         #[inline(always)]
         move || {
@@ -31,17 +33,24 @@ pub unsafe fn of_joined(
                         views::of_joined(page, position, &lengths[..1], place, target);
                         (done, end) = (1, position + lengths[0] as usize);
                     }
-                    (position, lengths, target) = (end, &lengths[done..], target.add(done));
+                    (position, lengths) = (end, &lengths[done..]);
+                    target = target.get_unchecked_mut(done..);
                 }
             }
         },
     );
 }
 
+/// Whether the strings lie within `page`, and that is under 2 GiB.
+fn fit(page: &[u8], position: usize, lengths: &[u32]) -> bool {
+    let total: usize = lengths.iter().map(|&length| length as usize).sum();
+    i32::try_from(page.len()).is_ok() && position + total <= page.len()
+}
+
 /// Does as many as are far enough from both ends of the page. Returns their number and their end.
 ///
 /// # Safety
-/// As for [`of_joined`].
+/// `position` is within `page`, and `target` has room for a view for each string.
 #[inline(always)]
 unsafe fn by_eights(
     avx2: Avx2,
@@ -49,8 +58,10 @@ unsafe fn by_eights(
     mut position: usize,
     lengths: &[u32],
     place: Place,
-    target: *mut u128,
+    target: &mut [MaybeUninit<u128>],
 ) -> (usize, usize) {
+    debug_assert!(position <= page.len() && lengths.len() <= target.len());
+    let target = target.as_mut_ptr();
     // Each string is loaded from four bytes before it, where its view has the length.
     if position < 4 {
         return (0, position);

@@ -99,12 +99,11 @@ impl Text {
         start: usize,
         count: usize,
     ) -> Result<usize> {
-        Cursor::new(WHAT, page, start).take(count * 4)?;
+        Cursor::new(WHAT, page, start).take(count.saturating_mul(4))?;
         let (place, target) = (self.place(page, start)?, self.views.spare::<u128>(count));
-        // SAFETY: there is room for `count` views.
         let (end, longest) = simd.vectorize(
             #[inline(always)]
-            || unsafe { views::of_plain(page, start, count, place, target) },
+            || views::of_plain(page, start, place, target),
         )?;
         if self.utf8 {
             utf8::check_plain(&page[start..end], longest)?;
@@ -124,6 +123,7 @@ impl Text {
         start: usize,
         lengths: &[u32],
     ) -> Result<usize> {
+        assert!(u32::try_from(lengths.len()).is_ok(), "the sum of the lengths cannot wrap");
         let (total, longest) = simd.vectorize(
             #[inline(always)]
             || {
@@ -151,7 +151,7 @@ impl Text {
 
     /// Appends the string of `entries` at each of `keys`.
     pub fn gather(&mut self, simd: Simd, entries: &Self, keys: &[u32]) -> Result<()> {
-        let first_new = self.len();
+        let first_new = self.start_copy_from(entries);
         self.views.gather(simd, &entries.views, keys)?;
         self.adopt_regions(entries, first_new);
         Ok(())
@@ -159,14 +159,19 @@ impl Text {
 
     /// Appends some strings of `other`.
     pub fn extend_from(&mut self, other: &Self, range: Range<usize>) {
-        let first_new = self.len();
+        let first_new = self.start_copy_from(other);
         self.views.extend_from(&other.views, range);
         self.adopt_regions(other, first_new);
     }
 
+    /// Where copies of the views of `other` will start. It panics before any unchecked view is here.
+    fn start_copy_from(&self, other: &Self) -> usize {
+        assert!(other.utf8 || !self.utf8, "text is copied from checked text");
+        self.len()
+    }
+
     /// Makes the views from `first_new` on, which were copied from `other`, valid here.
     fn adopt_regions(&mut self, other: &Self, first_new: usize) {
-        assert!(other.utf8 || !self.utf8, "text is copied from checked text");
         if first_new == self.len() {
             return;
         }

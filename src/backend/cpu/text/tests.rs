@@ -4,7 +4,7 @@ use rand::Rng;
 use rand::rngs::StdRng;
 
 use super::*;
-use crate::backend::testing::for_each_seed;
+use crate::backend::testing::{for_each_seed, panic_of};
 
 fn random_strings(rng: &mut StdRng) -> Vec<String> {
     let longest = [3, 14, 200][rng.random_range(0..3)];
@@ -64,8 +64,20 @@ fn refuses_a_character_split_between_strings() {
 fn refuses_lengths_beyond_the_page() {
     let (simd, page) = (Simd::best(), Bytes::from_static(&[0xff; 20]));
     assert!(Text::new(false, 0).push_plain(simd, &page, 0, 1).is_err());
-    assert!(Text::new(false, 0).push_plain(simd, &page, 0, 1 << 40).is_err());
+    for (start, count) in [(0, 1 << 40), (0, 1 << 62), (usize::MAX, 0), (usize::MAX - 3, 1)] {
+        assert!(Text::new(false, 0).push_plain(simd, &page, start, count).is_err());
+    }
+    assert!(Text::new(false, 0).push_joined(simd, &page, usize::MAX, &[1]).is_err());
     assert!(Text::new(false, 0).push_joined(simd, &page, 0, &[u32::MAX, 2]).is_err());
+}
+
+#[test]
+fn unchecked_strings_never_enter_checked_text() {
+    let (simd, mut checked, mut binary) = (Simd::best(), Text::new(true, 0), Text::new(false, 0));
+    binary.push_plain(simd, &plain(&[[0xff; 20]]), 0, 1).unwrap();
+    panic_of(|| checked.extend_from(&binary, 0..1));
+    panic_of(|| checked.gather(simd, &binary, &[0]));
+    assert_eq!(checked.len(), 0);
 }
 
 #[test]

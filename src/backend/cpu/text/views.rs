@@ -3,6 +3,8 @@
 //! A view is a length and then either the string, padded with zeros, or its first four bytes, its
 //! buffer's index and its offset there.
 
+use std::mem::MaybeUninit;
+
 use super::{INLINE, WHAT};
 use crate::format::Result;
 use crate::format::cursor::Cursor;
@@ -41,7 +43,7 @@ fn window(page: &[u8], position: usize) -> u128 {
     fn padded(rest: &[u8]) -> u128 {
         rest.iter().rev().fold(0, |window, &byte| window << 8 | u128::from(byte))
     }
-    if position + 16 <= page.len() {
+    if position < page.len().saturating_sub(15) {
         // SAFETY: checked on the line above.
         u128::from_le(unsafe { page.as_ptr().add(position).cast::<u128>().read_unaligned() })
     } else {
@@ -58,23 +60,18 @@ fn view(raw: u128, position: usize, place: Place) -> u128 {
         | u128::from(raw as u64 & low)
 }
 
-/// Writes the views of length-prefixed strings. Returns their end, and the longest length.
-///
-/// # Safety
-/// `target` has room for `count` views.
+/// Fills `target` with the views of length-prefixed strings. Returns their end, and the longest length.
 #[inline(always)]
-pub unsafe fn of_plain(
+pub fn of_plain(
     page: &[u8],
     start: usize,
-    count: usize,
     place: Place,
-    target: *mut u128,
+    target: &mut [MaybeUninit<u128>],
 ) -> Result<(usize, usize)> {
     let (mut position, mut longest) = (start, 0);
-    for index in 0..count {
+    for slot in target {
         let raw = window(page, position);
-        // SAFETY: `index` is below `count`.
-        unsafe { target.add(index).write(view(raw, position + 4, place)) };
+        slot.write(view(raw, position + 4, place));
         longest = longest.max(raw as u32);
         position += 4 + raw as u32 as usize;
     }
@@ -84,21 +81,17 @@ pub unsafe fn of_plain(
 }
 
 /// Writes the views of strings that lie end to end from `position`.
-///
-/// # Safety
-/// The strings lie within `page`, and `target` has room for a view for each.
 #[inline(always)]
-pub unsafe fn of_joined(
+pub fn of_joined(
     page: &[u8],
     mut position: usize,
     lengths: &[u32],
     place: Place,
-    target: *mut u128,
+    target: &mut [MaybeUninit<u128>],
 ) {
-    for (index, &length) in lengths.iter().enumerate() {
+    for (slot, &length) in target.iter_mut().zip(lengths) {
         let raw = window(page, position) << 32 | u128::from(length);
-        // SAFETY: `index` is below the number of lengths.
-        unsafe { target.add(index).write(view(raw, position, place)) };
+        slot.write(view(raw, position, place));
         position += length as usize;
     }
 }
