@@ -49,7 +49,7 @@ module accel_core
     output axi_req_t [1:0] axi_o,
     input  axi_rsp_t [1:0] axi_i
 );
-  localparam int Version = 1;
+  localparam int Version = 2;
   localparam int Identify = 0, Decompress = 1, Read = 2, Filter = 3, Merge = 4, Opcodes = 5;
 
   // The engines' counts are 1. The filter has no string matcher, and the sorter no presorter or flash.

@@ -39,6 +39,7 @@ package accel_pkg;
     SnappyLength       = 41,
     SnappyOffset       = 42,
     BadChecksum        = 43,
+    BadUtf8            = 44,
     PageTooLarge       = 64,
     DictionaryTooLarge = 65,
     Unsupported        = 66,

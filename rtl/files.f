@@ -39,6 +39,7 @@ reader/level_decoder.sv
 reader/page_reader.sv
 reader/reader_engine.sv
 reader/run_reader.sv
+reader/utf8_checker.sv
 reader/view_builder.sv
 snappy/command_parser.sv
 snappy/copy_selector.sv

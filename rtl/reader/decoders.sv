@@ -47,11 +47,11 @@ module decoders
   always_comb begin
     {decoder, own_code} = {None, NotRun};
     if (!is_active_i) decoder = None;
-    else if (encoding_i == DeltaLength && stored_i == StoredText) decoder = Lengths;
+    else if (encoding_i == DeltaLength && is_text(stored_i)) decoder = Lengths;
     else if (makes_offsets_i || encoding_i inside {DeltaLength, OtherEncoding}) own_code = Unsupported;
     else if (encoding_i == Indexed) decoder = Runs;
     else if (stored_i == StoredBoolean && encoding_i inside {Plain, Rle}) decoder = Runs;
-    else if (encoding_i == Plain) decoder = stored_i == StoredText ? PlainText : Fixed;
+    else if (encoding_i == Plain) decoder = is_text(stored_i) ? PlainText : Fixed;
     else if (encoding_i == Delta && stored_i == StoredInteger) decoder = Integers;
     else own_code = BadEncoding;
   end
@@ -110,7 +110,7 @@ module decoders
   );
 
   view_builder u_views (
-      .*,
+      .*, .checks_utf8_i(stored_i == StoredUtf8),
       .starts_i((decoder == PlainText || (decoder == Lengths && has_length))
           && (wanted_i != 0 || makes_offsets_i)),
       .is_prefixed_i(decoder == PlainText), .length_i(length), .is_wanted_i(is_first_kept_i),

@@ -138,7 +138,7 @@ module page_reader
   );
 
   dictionary #(.Lanes(Lanes), .Bytes(DictionaryBytes), .Banks(DictionaryBanks)) u_dictionary (
-      .*, .width_i(form_i.stored == StoredText ? form_i.width : form_i.stored_width),
+      .*, .width_i(is_text(form_i.stored) ? form_i.width : form_i.stored_width),
       .store_i(loads ? value_level : '0), .entries_i(values_o),
       .wanted_i(has_value_room ? key_level : '0), .keys_i(keys), .served_o(served),
       .given_o(looked_up), .values_o(entries), .code_o(dictionary_code)

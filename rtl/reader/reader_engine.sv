@@ -68,11 +68,12 @@ module reader_engine
       StoredBigEndian: is_valid = form.arrow == AsValues && form.stored_width inside {[1 : form.width]};
       StoredBoolean:
       is_valid = form.arrow inside {AsValues, AsBits} && form.stored_width == 1 && form.width == 1;
-      StoredText: is_valid = form.arrow == AsViews ? form.width == 16
+      StoredText, StoredUtf8:
+      is_valid = form.arrow == AsViews ? form.width == 16
           : form.arrow == AsOffsets && form.width == 4 && command.skip == 0 && !is_masked;
       default: is_valid = 1'b0;
     endcase
-    is_valid &= command.stored < 5 && command.arrow < 4 && command.stored_width <= 16;
+    is_valid &= command.stored < 6 && command.arrow < 4 && command.stored_width <= 16;
     is_valid &= command.width inside {[1 : 16]} && !command.heap.bytes[31];
     is_valid &= !is_masked || {command.mask.bytes, 3'b0} >= 35'(command.rows);
   end

@@ -3,8 +3,12 @@ package reader_pkg;
   import accel_pkg::*;
 
   typedef enum logic [2:0] {
-    StoredInteger, StoredFixed, StoredBigEndian, StoredBoolean, StoredText
+    StoredInteger, StoredFixed, StoredBigEndian, StoredBoolean, StoredText, StoredUtf8
   } stored_e;
+
+  function automatic logic is_text(stored_e stored);
+    return stored inside {StoredText, StoredUtf8};
+  endfunction
 
   typedef enum logic [1:0] {
     AsValues, AsBits, AsViews, AsOffsets

@@ -13,6 +13,7 @@ module view_builder
     input  logic  is_wanted_i,
     // It goes to the heap whatever its length, and its view is of no use.
     input  logic  is_bulk_i,
+    input  logic  checks_utf8_i,
     output logic  has_started_o,
     output logic  is_between_o,
 
@@ -51,11 +52,17 @@ module view_builder
   assign view_o = length > Inline ? {heap_bytes_o, 32'd0, heap_data_o[31:0], length}
       : {heap_data_o[95:0] & ~(~96'd0 << {length[3:0], 3'b0}), length};
 
-  assign code_o = code_if(
-      tries && (ahead <= supply_i.level ? length > supply_i.left - size_t'(ahead)
-                                        : is_cut_short(supply_i, ahead)),
-      Truncated
+  logic is_cut, is_bad_utf8;
+
+  assign is_cut = ahead <= supply_i.level ? length > supply_i.left - size_t'(ahead)
+      : is_cut_short(supply_i, ahead);
+
+  utf8_checker u_utf8 (
+      .clk_i, .rst_i, .valid_i(moves && checks_utf8_i), .data_i(heap_data_o), .count_i(count),
+      .ends_i(length == size_t'(count)), .is_bad_o(is_bad_utf8)
   );
+
+  assign code_o = either(code_if(tries && is_cut, Truncated), code_if(is_bad_utf8, BadUtf8));
 
   always_ff @(posedge clk_i) begin
     if (moves) {left_q, is_to_heap_q} <= {length - size_t'(count), is_to_heap};

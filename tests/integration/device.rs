@@ -111,7 +111,7 @@ fn devices_lists_the_card_and_its_engines() {
     ]);
     assert!(
         done.code == 0
-            && done.out.contains("card 0: interface version 1")
+            && done.out.contains("card 0: interface version 2")
             && done.out.contains("merge tree (2, 16)"),
         "{}",
         done.err

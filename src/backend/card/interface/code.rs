@@ -29,6 +29,7 @@ choice! {
         SnappyLength = 41,
         SnappyOffset = 42,
         Checksum = 43,
+        Utf8 = 44,
 
         PageTooLarge = 64,
         DictionaryTooLarge = 65,
@@ -68,6 +69,7 @@ impl Code {
             Self::SnappyLength => "Snappy data of another length than its page declares",
             Self::SnappyOffset => "a Snappy copy that reaches back before the start",
             Self::Checksum => "a page whose CRC does not match its bytes",
+            Self::Utf8 => "a string that is not valid UTF-8",
             Self::PageTooLarge => "a page too large for its buffers",
             Self::DictionaryTooLarge => "a dictionary too large for its memory",
             Self::Unsupported => "an encoding that it has no decoder for",

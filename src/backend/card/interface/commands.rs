@@ -111,7 +111,16 @@ choice! {
         /// Big-endian integers.
         BigEndian = 2,
         Boolean = 3,
+        /// Strings of any bytes.
         Text = 4,
+        /// Strings that the reader checks as UTF-8.
+        Utf8 = 5,
+    }
+}
+
+impl Stored {
+    pub fn is_text(self) -> bool {
+        matches!(self, Self::Text | Self::Utf8)
     }
 }
 

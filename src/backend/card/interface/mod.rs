@@ -19,7 +19,7 @@ use self::wire::{choice, record};
 
 /// The first word of every descriptor.
 pub const MAGIC: u64 = u64::from_le_bytes(*b"DF-ACCEL");
-pub const VERSION: u64 = 1;
+pub const VERSION: u64 = 2;
 
 /// The most bytes of a descriptor.
 pub const MAX_DESCRIPTOR_BYTES: usize = 1 << 26;

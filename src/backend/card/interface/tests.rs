@@ -17,10 +17,11 @@ fn region(first: usize) -> Region {
 }
 
 #[test]
-fn version_1_has_this_layout() {
+fn version_2_has_this_layout() {
     let head = Head { magic: MAGIC, version: VERSION, answer: region(7), opcode: 2 };
-    assert_layout(head, &[0x4c45_4343_412d_4644, 1, 7, 8, 2]);
+    assert_layout(head, &[0x4c45_4343_412d_4644, 2, 7, 8, 2]);
     assert_layout(Status { code: Code::Checksum, cycles: 9 }, &[43, 9]);
+    assert_layout(Code::Utf8, &[44]);
 
     let page = Packed {
         from: 5,
@@ -37,7 +38,7 @@ fn version_1_has_this_layout() {
 
     let read = Read {
         pages: region(10),
-        stored: Stored::Text,
+        stored: Stored::Utf8,
         stored_width: 0,
         optional: true,
         output: Output::Views,
@@ -49,7 +50,7 @@ fn version_1_has_this_layout() {
         validity: region(34),
         heap: region(36),
     };
-    assert_layout(read, &[10, 11, 4, 0, 1, 2, 16, 20, 21, 30, 31, 32, 33, 34, 35, 36, 37]);
+    assert_layout(read, &[10, 11, 5, 0, 1, 2, 16, 20, 21, 30, 31, 32, 33, 34, 35, 36, 37]);
 
     let operand = Operand {
         order: Order::Float,

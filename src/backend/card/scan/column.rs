@@ -133,8 +133,7 @@ impl Column {
         let (encoding, levels) = match page.header.kind {
             PageKind::Data { encoding, levels, .. } => (encoding, levels),
             PageKind::Dictionary { entries } => {
-                let width =
-                    if form.stored == Stored::Text { form.width } else { form.stored_width };
+                let width = if form.stored.is_text() { form.width } else { form.stored_width };
                 return require(
                     entries * width <= identity.dictionary_bytes,
                     HostReason::Dictionary,
@@ -149,7 +148,7 @@ impl Column {
             (_, Encoding::Plain | Encoding::Dictionary)
             | (Stored::Boolean, Encoding::Rle)
             | (Stored::Integer, Encoding::DeltaBinaryPacked) => Ok(()),
-            (Stored::Text, Encoding::DeltaLengthByteArray) => {
+            (Stored::Text | Stored::Utf8, Encoding::DeltaLengthByteArray) => {
                 require(page.rows.len() <= identity.page_strings, HostReason::PageSize)
             }
             _ => Err(HostReason::Encoding),

@@ -47,10 +47,12 @@ impl Form {
             (P::Boolean, A::Boolean) => {
                 Some(form(Stored::Boolean, Output::Bits, 1, Some(Order::Unsigned)))
             }
-            (
-                P::ByteArray,
-                A::Utf8 | A::LargeUtf8 | A::Utf8View | A::Binary | A::LargeBinary | A::BinaryView,
-            ) => Some(form(Stored::Text, Output::Views, 16, Some(Order::Text))),
+            (P::ByteArray, A::Utf8 | A::LargeUtf8 | A::Utf8View) => {
+                Some(form(Stored::Utf8, Output::Views, 16, Some(Order::Text)))
+            }
+            (P::ByteArray, A::Binary | A::LargeBinary | A::BinaryView) => {
+                Some(form(Stored::Text, Output::Views, 16, Some(Order::Text)))
+            }
             // Days would have to be multiplied.
             (P::Int32, A::Date64) | (_, A::Interval(_)) => None,
             (P::Int32 | P::Int64, _) if data_type.is_unsigned_integer() => {

@@ -8,7 +8,7 @@ use super::form::Form;
 use super::{Stop, stop};
 use crate::backend::card::device::CardError;
 use crate::backend::card::driver::{Buffer, Call, Driver};
-use crate::backend::card::interface::{Decompress, Packed, Read, Region, Stored, Written};
+use crate::backend::card::interface::{Decompress, Packed, Read, Region, Written};
 use crate::backend::counters::{HostReason, ScanCounters};
 use crate::backend::cpu::{Simd, codec};
 use crate::backend::job::JobError;
@@ -198,11 +198,8 @@ impl Image {
 
         let values = driver.allocate(form.value_bytes(rows.count()))?;
         let validity = driver.allocate(if optional { rows.count().div_ceil(8) } else { 0 })?;
-        let heap = driver.allocate(if form.stored == Stored::Text {
-            self.buffer.region().bytes
-        } else {
-            0
-        })?;
+        let heap =
+            driver.allocate(if form.stored.is_text() { self.buffer.region().bytes } else { 0 })?;
         let command = Read {
             pages: self.buffer.region(),
             stored: form.stored,

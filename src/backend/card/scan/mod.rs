@@ -59,6 +59,7 @@ impl From<CardError> for JobError {
 /// What `error` means for the column at `index`.
 fn stop(index: usize, name: &str, error: CardError) -> Stop {
     match error {
+        CardError::Code(Code::Utf8) => JobError::damaged(name, Damage::Utf8).into(),
         CardError::Code(code) if code.is_damage() => {
             JobError::damaged(name, Damage::OnCard { what: code.meaning() }).into()
         }

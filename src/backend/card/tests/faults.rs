@@ -83,7 +83,7 @@ fn each_fault_is_named_and_leaves_no_buffer() {
         for (fault, expected) in [
             (Fault::Slow, "column 'c': the card timed out"),
             (Fault::Silent, "did not run the command"),
-            (Fault::LaterVersion, "interface version 2"),
+            (Fault::LaterVersion, "interface version 3"),
         ] {
             let card = Arc::new(Faulty {
                 card: ModelCard::new(board("u280").into()),

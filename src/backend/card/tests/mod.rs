@@ -8,6 +8,7 @@ mod rtl;
 mod scan;
 mod snappy;
 mod sort;
+mod utf8;
 
 use std::sync::Arc;
 
@@ -23,8 +24,10 @@ use super::model::ModelCard;
 use super::model::board::Board;
 use crate::backend::counters::ScanCounters;
 use crate::backend::cpu::Simd;
+use crate::backend::filter::{Condition, FixedFilter};
 use crate::backend::in_memory;
 use crate::backend::job::{ScanBatch, ScanRequest};
+use crate::backend::predicate::Predicate;
 use crate::backend::testing::files::File;
 use crate::backend::timeline::Run;
 
@@ -45,6 +48,17 @@ impl Subject for Board {
 
 fn backend(subject: &impl Subject) -> CardBackend {
     CardBackend::new(subject.card(), Simd::best())
+}
+
+fn filtered(request: ScanRequest, predicate: Predicate) -> ScanRequest {
+    let condition = Condition {
+        numbers: vec![1],
+        predicate,
+        may_fail: false,
+        optional: false,
+        observed: Arc::default(),
+    };
+    ScanRequest { filter: Some(Arc::new(FixedFilter::new([condition].into()))), ..request }
 }
 
 /// Runs `request` and checks every value against the parquet crate's. Returns the rows that came.

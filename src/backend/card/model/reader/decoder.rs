@@ -23,14 +23,16 @@ pub enum Decoder {
 impl Decoder {
     pub fn new(spec: &ReaderSpec, command: &Read, page: &Page) -> Result<Self> {
         Ok(match (command.stored, page.encoding) {
-            (Stored::Text, Encoding::DeltaLengthByteArray) => {
+            (Stored::Text | Stored::Utf8, Encoding::DeltaLengthByteArray) => {
                 Self::DeltaLength(DeltaLengthDecoder::new(spec, command.output, page.count).into())
             }
             _ if command.output == Output::Offsets => return Err(Code::Unsupported),
             (_, Encoding::Dictionary) => Self::Indices(IndexDecoder::new(spec)),
             (Stored::Boolean, Encoding::Plain) => Self::Booleans(BooleanDecoder::of_bits()),
             (Stored::Boolean, Encoding::Rle) => Self::Booleans(BooleanDecoder::of_runs()),
-            (Stored::Text, Encoding::Plain) => Self::PlainText(PlainTextDecoder::default()),
+            (Stored::Text | Stored::Utf8, Encoding::Plain) => {
+                Self::PlainText(PlainTextDecoder::default())
+            }
             (_, Encoding::Plain) => Self::Plain,
             (Stored::Integer, Encoding::DeltaBinaryPacked) => {
                 Self::Delta(DeltaDecoder::new(spec).into())

@@ -85,13 +85,13 @@ impl DeltaLengthDecoder {
         if let Some(total) = self.total.take() {
             self.characters.begin_bare(wires, total)?;
         }
-        Ok(self.characters.advance(wires, &mut { BUS }))
+        self.characters.advance(wires, &mut { BUS })
     }
 
     /// Works on up to a string for each of its lanes, within one word of characters.
     fn make_views(&mut self, wires: &mut Wires) -> Result<Activity> {
         let (mut budget, mut begun) = (BUS, usize::from(!self.characters.is_between_strings()));
-        let mut activity = self.characters.advance(wires, &mut budget);
+        let mut activity = self.characters.advance(wires, &mut budget)?;
         while begun < self.strings_a_cycle
             && budget > 0
             && self.characters.is_between_strings()
@@ -104,7 +104,7 @@ impl DeltaLengthDecoder {
                 waiting => return Ok(waiting),
             }
             self.lengths.pop();
-            self.characters.advance(wires, &mut budget);
+            self.characters.advance(wires, &mut budget)?;
             begun += 1;
         }
         Ok(activity)

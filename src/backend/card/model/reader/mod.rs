@@ -67,8 +67,8 @@ fn check(command: &Read) -> Result<()> {
         (Stored::Fixed, Output::Values) => (1..=16).contains(&width) && stored_width == width,
         (Stored::BigEndian, Output::Values) => (1..=width).contains(&stored_width) && width <= 16,
         (Stored::Boolean, Output::Values | Output::Bits) => stored_width == 1 && width == 1,
-        (Stored::Text, Output::Views) => width == 16,
-        (Stored::Text, Output::Offsets) => {
+        (Stored::Text | Stored::Utf8, Output::Views) => width == 16,
+        (Stored::Text | Stored::Utf8, Output::Offsets) => {
             width == 4 && command.skip == 0 && command.mask.bytes == 0
         }
         _ => false,

@@ -14,6 +14,9 @@ pub struct ViewBuilder {
     /// The bytes left of the current string.
     left: usize,
     to_heap: bool,
+    /// What has been taken of it, if it must be checked. Hardware checks each word as it passes,
+    /// so that takes no cycle.
+    taken: Vec<u8>,
 }
 
 impl ViewBuilder {
@@ -56,7 +59,7 @@ impl ViewBuilder {
 
     /// Goes on with the current string, as far as `budget` bytes allow, and spends them.
     #[inline]
-    pub fn advance(&mut self, wires: &mut Wires, budget: &mut usize) -> Activity {
+    pub fn advance(&mut self, wires: &mut Wires, budget: &mut usize) -> Result<Activity> {
         let come = self.left.min(*budget).min(wires.page.window().len());
         let count = if self.to_heap { come.min(wires.heap.buffer.room()) } else { come };
         let bytes = wires.page.take(count);
@@ -65,7 +68,14 @@ impl ViewBuilder {
         }
         self.left -= count;
         *budget -= count;
-        Activity::of(count, come > 0)
+        if wires.checks_utf8 {
+            self.taken.extend_from_slice(bytes);
+            if self.left == 0 {
+                simdutf8::basic::from_utf8(&self.taken).map_err(|_| Code::Utf8)?;
+                self.taken.clear();
+            }
+        }
+        Ok(Activity::of(count, come > 0))
     }
 }
 
@@ -85,7 +95,7 @@ impl PlainTextDecoder {
             (activity, budget) = (self.views.begin(wires, 4, length)?, BUS - 4);
         }
         if !self.views.is_between_strings() {
-            let moved = self.views.advance(wires, &mut budget);
+            let moved = self.views.advance(wires, &mut budget)?;
             activity = if activity == Activity::Busy { activity } else { moved };
         }
         clock.note(Stage::TextDecoder, activity);

@@ -37,6 +37,7 @@ pub struct Wires {
     pub heap: WritePort,
     /// The longest string that has got a view.
     pub longest: usize,
+    pub checks_utf8: bool,
 }
 
 impl Wires {
@@ -53,6 +54,7 @@ impl Wires {
             dictionary: Dictionary::new(spec, value_width, BUS),
             heap: WritePort::new(clock, command.heap.bytes, spec.buffer_words * BUS),
             longest: 0,
+            checks_utf8: command.stored == Stored::Utf8,
         }
     }
 
@@ -83,5 +85,5 @@ impl Wires {
 
 /// The bytes of a value between the decoder and the assembler.
 pub fn value_width(command: &Read) -> usize {
-    if command.stored == Stored::Text { command.width } else { command.stored_width }
+    if command.stored.is_text() { command.width } else { command.stored_width }
 }

@@ -6,12 +6,9 @@ mod random;
 
 use std::sync::Arc;
 
-use super::Subject;
+use super::{Subject, filtered};
 use crate::backend::card::device::Card;
 use crate::backend::card::xrt::{Address, XrtCard};
-use crate::backend::filter::{Condition, FixedFilter};
-use crate::backend::job::ScanRequest;
-use crate::backend::predicate::Predicate;
 use crate::backend::testing::virtual_card;
 
 struct Rtl {
@@ -39,13 +36,8 @@ impl Subject for Rtl {
     }
 }
 
-fn filtered(request: ScanRequest, predicate: Predicate) -> ScanRequest {
-    let condition = Condition {
-        numbers: vec![1],
-        predicate,
-        may_fail: false,
-        optional: false,
-        observed: Arc::default(),
-    };
-    ScanRequest { filter: Some(Arc::new(FixedFilter::new([condition].into()))), ..request }
+#[test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
+fn it_refuses_exactly_the_invalid_text() {
+    super::utf8::refuses_exactly_the_invalid_text(&Rtl::stalling());
 }
