@@ -24,8 +24,6 @@ pub struct ScanCounters {
     /// The part of that which was in the callbacks of conditions.
     pub callback_time: Duration,
     pub conditions: Vec<ConditionCount>,
-    /// The columns with an INT96 time that wrapped because its unit cannot hold it.
-    pub wrapped_int96: Vec<String>,
     /// What a card did.
     pub rounds: Rounds,
     /// What it left to the host: an entry for each column or page.
@@ -46,7 +44,6 @@ impl ScanCounters {
         self.decode_time += other.decode_time;
         self.callback_time += other.callback_time;
         self.conditions.extend(other.conditions);
-        self.wrapped_int96.extend(other.wrapped_int96);
         self.rounds.extend(other.rounds);
         self.left_to_host.extend(other.left_to_host);
         self.host_conditions.extend(other.host_conditions);

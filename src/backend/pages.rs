@@ -50,10 +50,15 @@ fn split_page(bytes: &mut Bytes) -> Result<StoredPage> {
     Ok(StoredPage { header, header_bytes, body, rows: 0..0 })
 }
 
-/// Checks the CRCs and declared sizes of whole pages that another reader will decode.
-pub fn check_pages(mut bytes: Bytes, codec: Codec, verify_checksums: bool) -> Result<()> {
-    // Whether what does not parse is damage or padding is for that reader to say.
-    while let Ok(StoredPage { header, body, .. }) = split_page(&mut bytes) {
+/// The pages that start `bytes`, for another reader to decode. Whether what does not parse is
+/// damage or padding is for that reader to say.
+pub fn whole_pages(mut bytes: Bytes) -> impl Iterator<Item = StoredPage> {
+    std::iter::from_fn(move || split_page(&mut bytes).ok())
+}
+
+/// Checks the CRCs and declared sizes of those pages.
+pub fn check_pages(bytes: Bytes, codec: Codec, verify_checksums: bool) -> Result<()> {
+    for StoredPage { header, body, .. } in whole_pages(bytes) {
         if verify_checksums {
             header.verify(&body)?;
         }

@@ -1,5 +1,7 @@
 //! What can be wrong with the bytes of a column chunk.
 
+use arrow::datatypes::TimeUnit;
+
 use super::{Codec, Encoding, PhysicalType};
 
 pub type Result<T, E = Damage> = std::result::Result<T, E>;
@@ -27,6 +29,11 @@ pub enum Damage {
     OnCard { what: &'static str },
     #[error("a text value is not valid UTF-8")]
     Utf8,
+    #[error(
+        "an INT96 time is outside the range of Timestamp({unit}); create the table with a coarser \
+         unit in datafusion.execution.parquet.coerce_int96, or in the column's declared type"
+    )]
+    Int96Range { unit: TimeUnit },
     #[error("{stored} bytes of {codec:?} data cannot hold the {declared} that the page declares")]
     Inflated { codec: Codec, stored: usize, declared: usize },
     #[error("{codec:?} data holds {found} bytes but the page declares {declared}")]

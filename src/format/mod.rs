@@ -10,6 +10,7 @@ pub mod cursor;
 mod damage;
 pub mod delta;
 pub mod hybrid;
+pub mod int96;
 pub mod page;
 pub mod snappy;
 mod thrift;

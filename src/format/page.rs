@@ -33,9 +33,9 @@ pub enum PageKind {
 /// Where a data page keeps its levels.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Levels {
-    /// Version 1: compressed with the values. The encoding is a bare code because writers leave
+    /// Version 1: compressed with the values. The encodings are bare codes because writers leave
     /// anything there for a column that has no levels.
-    WithValues { encoding_code: i64 },
+    WithValues { definition_code: i64, repetition_code: Option<i64> },
     /// Version 2: before the values, and never compressed.
     Apart { repetition_bytes: usize, definition_bytes: usize, values_compressed: bool },
 }
@@ -125,7 +125,10 @@ impl Integers {
         Ok(PageKind::Data {
             values: self.size(1, "page value count")?,
             encoding: Encoding::from_code(self.get(2, "page encoding")?)?,
-            levels: Levels::WithValues { encoding_code: self.get(3, "level encoding")? },
+            levels: Levels::WithValues {
+                definition_code: self.get(3, "level encoding")?,
+                repetition_code: self.0[4],
+            },
         })
     }
 

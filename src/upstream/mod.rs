@@ -13,3 +13,6 @@ pub mod pinned_store;
 pub mod rebuild;
 pub mod session_view;
 pub mod type_name;
+pub mod bit_packed_levels;
+pub mod int96_range;
+pub mod page_hook;

@@ -1,12 +1,8 @@
 //! Damaged files give errors that name them, and odd ones are read.
 
 use std::fs;
-use std::sync::Arc;
 
-use parquet::data_type::{Int96, Int96Type};
 use parquet::file::metadata::{ParquetMetaData, ParquetMetaDataReader, ParquetMetaDataWriter};
-use parquet::file::writer::SerializedFileWriter;
-use parquet::schema::parser::parse_message_type;
 
 use crate::support::Session;
 
@@ -121,35 +117,4 @@ async fn a_footer_that_counts_no_rows_is_read_by_its_row_groups() {
         bytes[place + 1] = 0;
     });
     assert_eq!(session.run("SELECT * FROM '$DIR/t.parquet'").await, ["0 [0]", "1 [1]"]);
-}
-
-/// A file with one INT96 time: the start of the year 9999.
-pub fn write_far_int96(path: &str) {
-    let schema = Arc::new(parse_message_type("message m { required int96 at; }").unwrap());
-    let mut file =
-        SerializedFileWriter::new(fs::File::create(path).unwrap(), schema, Default::default())
-            .unwrap();
-    let mut group = file.next_row_group().unwrap();
-    let mut column = group.next_column().unwrap().unwrap();
-    column
-        .typed::<Int96Type>()
-        .write_batch(&[Int96::from(vec![0, 0, 5_373_120])], None, None)
-        .unwrap();
-    column.close().unwrap();
-    group.close().unwrap();
-    file.close().unwrap();
-}
-
-#[tokio::test]
-async fn int96_reads_as_in_stock_in_every_unit() {
-    for unit in ["ns", "us", "ms", "s"] {
-        let session = Session::new();
-        write_far_int96(&session.path("t.parquet"));
-        session.run(&format!("SET datafusion.execution.parquet.coerce_int96 = '{unit}'")).await;
-        session.register("t").await;
-        let ours = session.run("SELECT at, arrow_typeof(at) FROM t").await;
-        assert_eq!(ours[0].starts_with("9999-01-01T00:00:00"), unit != "ns", "{ours:?}");
-        session.run("SET accel.enabled = false").await;
-        assert_eq!(ours, session.run("SELECT at, arrow_typeof(at) FROM t").await);
-    }
 }

@@ -1,6 +1,7 @@
 //! The tests that need DataFusion. They are one binary, so that it is linked once.
 
 mod advise;
+mod bit_packed;
 mod cluster;
 mod damage;
 mod device;
@@ -8,6 +9,7 @@ mod differential;
 mod faults;
 mod filters;
 mod home;
+mod int96;
 mod model;
 #[cfg(unix)]
 mod page;

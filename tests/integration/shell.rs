@@ -2,7 +2,6 @@
 
 use std::io::{BufRead, BufReader};
 
-use crate::damage::write_far_int96;
 use crate::home::{Home, finish};
 
 #[test]
@@ -107,19 +106,6 @@ fn a_spark_folder_and_format_options_work_with_both_table_types() {
         let done = home.csv(&["-c", &create, "-c", "SELECT * FROM t"], "");
         assert_eq!((done.out.as_str(), done.err.as_str()), ("a,day\nx,1\n", ""));
     }
-}
-
-#[test]
-fn a_wrapped_int96_gets_a_warning() {
-    let home = Home::new();
-    write_far_int96(&home.0.path().join("far.parquet").to_string_lossy());
-    let done = home.csv(&["-c", "SELECT * FROM 'far.parquet'"], "");
-    assert!(
-        done.code == 0
-            && ["far.parquet", "'at'", "coerce_int96"].iter().all(|it| done.err.contains(it)),
-        "{}",
-        done.err
-    );
 }
 
 #[test]

@@ -4,10 +4,10 @@ use arrow::datatypes::{ArrowNativeType, DataType, IntervalUnit, TimeUnit, i256};
 
 use super::Simd;
 use super::lanes::Lanes;
-use crate::format::PhysicalType;
+use crate::format::{PhysicalType, Result, int96};
 
-/// Appends the converted values, and says whether any wrapped.
-type Convert = fn(Simd, &Lanes, &mut Lanes) -> bool;
+/// Appends the converted values.
+type Convert = fn(Simd, &Lanes, &mut Lanes) -> Result<()>;
 
 /// How stored lanes become the lanes of an Arrow type.
 #[derive(Clone, Copy, Debug)]
@@ -24,7 +24,22 @@ macro_rules! each {
     (|$value:ident: $from:ty| $mapped:expr) => {
         Conversion::With(|simd, stored, out| {
             out.extend_mapped(simd, stored.typed::<$from>(), |&$value| $mapped);
-            false
+            Ok(())
+        })
+    };
+}
+
+/// A conversion of INT96 times. The unit is a constant, so that its loop has no division.
+macro_rules! times {
+    ($unit:ident) => {
+        Conversion::With(|simd, stored, out| {
+            let mut all_fit = true;
+            by_value(simd, stored, out, |stored| {
+                let time = int96::timestamp(stored, TimeUnit::$unit);
+                all_fit &= time.is_some();
+                time.unwrap_or(0)
+            })?;
+            int96::require_range(all_fit, TimeUnit::$unit)
         })
     };
 }
@@ -55,12 +70,12 @@ impl Conversion {
             (P::Int64, A::Decimal128(..)) => Self::Widen,
             (P::Int64, A::Decimal256(..)) => each!(|value: i64| i256::from(value)),
 
-            (P::Int96, A::Timestamp(unit, _)) => Self::With(match unit {
-                TimeUnit::Second => int96::<1_000_000_000>,
-                TimeUnit::Millisecond => int96::<1_000_000>,
-                TimeUnit::Microsecond => int96::<1_000>,
-                TimeUnit::Nanosecond => int96::<1>,
-            }),
+            (P::Int96, A::Timestamp(unit, _)) => match unit {
+                TimeUnit::Second => times!(Second),
+                TimeUnit::Millisecond => times!(Millisecond),
+                TimeUnit::Microsecond => times!(Microsecond),
+                TimeUnit::Nanosecond => times!(Nanosecond),
+            },
 
             (P::FixedLenByteArray(width), A::FixedSizeBinary(size)) if width == *size as usize => {
                 Self::None
@@ -78,7 +93,7 @@ impl Conversion {
             {
                 Self::With(|_, stored, out| {
                     stored.bytes().chunks(stored.width()).for_each(|it| push_big_endian(it, out));
-                    false
+                    Ok(())
                 })
             }
             _ => return None,
@@ -87,9 +102,9 @@ impl Conversion {
 }
 
 /// From 64 bits to 128.
-pub fn widen(simd: Simd, stored: &Lanes, out: &mut Lanes) -> bool {
+pub fn widen(simd: Simd, stored: &Lanes, out: &mut Lanes) -> Result<()> {
     out.extend_widened(simd, stored.typed());
-    false
+    Ok(())
 }
 
 /// Maps values of `N` bytes.
@@ -99,9 +114,9 @@ fn by_value<const N: usize, T: ArrowNativeType>(
     stored: &Lanes,
     out: &mut Lanes,
     map: impl FnMut(&[u8; N]) -> T,
-) -> bool {
+) -> Result<()> {
     out.extend_mapped(simd, stored.bytes().as_chunks().0, map);
-    false
+    Ok(())
 }
 
 /// The months, and the days with the milliseconds, which lie as Arrow has them.
@@ -110,22 +125,7 @@ fn interval(bytes: &[u8; 12]) -> (u32, u64) {
     (u32::from_le_bytes([a, b, c, d]), u64::from_le_bytes(day_time))
 }
 
-/// An INT96 is the nanoseconds of a day, then its Julian number.
-fn int96<const NANOSECONDS_A_UNIT: i64>(simd: Simd, stored: &Lanes, out: &mut Lanes) -> bool {
-    const JULIAN_EPOCH: i64 = 2_440_588;
-    let units_a_day = MILLISECONDS_A_DAY * 1_000_000 / NANOSECONDS_A_UNIT;
-    let mut wrapped = false;
-    by_value(simd, stored, out, |&[nanoseconds @ .., a, b, c, d]: &[u8; 12]| {
-        let days = i64::from(i32::from_le_bytes([a, b, c, d])) - JULIAN_EPOCH;
-        let within_day = i64::from_le_bytes(nanoseconds) / NANOSECONDS_A_UNIT;
-        let exact = i128::from(days) * i128::from(units_a_day) + i128::from(within_day);
-        wrapped |= i64::try_from(exact).is_err();
-        exact as i64
-    });
-    wrapped
-}
-
-fn decimal128(simd: Simd, stored: &Lanes, out: &mut Lanes) -> bool {
+fn decimal128(simd: Simd, stored: &Lanes, out: &mut Lanes) -> Result<()> {
     #[inline(always)]
     fn widen<const N: usize>(bytes: &[u8; N]) -> i128 {
         let mut padded = [0; 16];

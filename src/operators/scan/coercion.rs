@@ -11,6 +11,9 @@ use datafusion_datasource_parquet::source::ParquetSource;
 use datafusion_datasource_parquet::{Int96Coercer, apply_file_schema_type_coercions};
 use parquet::arrow::arrow_reader::ArrowReaderMetadata;
 
+use super::int96;
+
+#[derive(Debug)]
 pub struct Coercion {
     table_schema: SchemaRef,
     int96_unit: Option<TimeUnit>,
@@ -29,6 +32,14 @@ impl Coercion {
 
     /// The file's schema in those types, if that may be another one.
     pub fn apply(&self, stored: &ArrowReaderMetadata) -> Option<Schema> {
+        let coerced = self.as_datafusion_does(stored);
+        let schema = coerced.as_ref().unwrap_or(stored.schema());
+        // INT96 has no unit of its own. Read in the table's, it needs no cast that could overflow.
+        int96::in_units_of(&self.table_schema, schema, stored.parquet_schema()).or(coerced)
+    }
+
+    /// The same for DataFusion's own reader.
+    pub fn as_datafusion_does(&self, stored: &ArrowReaderMetadata) -> Option<Schema> {
         let coerced = apply_file_schema_type_coercions(&self.table_schema, stored.schema());
         let Some(unit) = &self.int96_unit else { return coerced };
         let schema = coerced.as_ref().unwrap_or(stored.schema());

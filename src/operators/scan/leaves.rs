@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use arrow::datatypes::{DataType, Schema};
+use arrow::datatypes::{DataType, FieldRef, Schema};
 use datafusion::common::Result;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::functions::core::getfield::GetFieldFunc;
@@ -62,16 +62,29 @@ impl<'a> Access<'a> {
     }
 }
 
-fn count(data_type: &DataType) -> usize {
-    use DataType::{FixedSizeList, LargeList, LargeListView, List, ListView, Map, Struct};
-    match data_type {
-        Struct(fields) => fields.iter().map(|field| count(field.data_type())).sum(),
-        List(item) | LargeList(item) | ListView(item) | LargeListView(item) => {
-            count(item.data_type())
+/// The types of the leaves of a column, in the order of the file.
+pub fn types(data_type: &DataType) -> Vec<&DataType> {
+    match (data_type, item(data_type)) {
+        (DataType::Struct(fields), _) => {
+            fields.iter().flat_map(|it| types(it.data_type())).collect()
         }
-        FixedSizeList(item, _) | Map(item, _) => count(item.data_type()),
-        _ => 1,
+        (_, Some(item)) => types(item.data_type()),
+        (leaf, None) => vec![leaf],
     }
+}
+
+/// The field that any kind of list, or a map, repeats.
+pub fn item(data_type: &DataType) -> Option<&FieldRef> {
+    use DataType::{FixedSizeList, LargeList, LargeListView, List, ListView, Map};
+    match data_type {
+        List(item) | LargeList(item) | ListView(item) | LargeListView(item) => Some(item),
+        FixedSizeList(item, _) | Map(item, _) => Some(item),
+        _ => None,
+    }
+}
+
+fn count(data_type: &DataType) -> usize {
+    types(data_type).len()
 }
 
 /// The type and the leaves of the field `name`, if `data_type` is a struct that has one.

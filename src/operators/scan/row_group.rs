@@ -1,8 +1,7 @@
 //! Drives the job of one row group: fetches what it asks for, and projects what it yields.
 
-use std::collections::HashSet;
 use std::ops::Range;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 use bytes::Bytes;
@@ -17,7 +16,6 @@ use super::foreign::ForeignReader;
 use super::layout::Layout;
 use super::partition::PartitionScan;
 use crate::backend::job::{ScanBatch, ScanJob, ScanRequest, Step};
-use crate::backend::lock::locked;
 use crate::operators::errors::in_row_group;
 
 /// What the row groups of one file share.
@@ -27,8 +25,6 @@ pub struct OpenFile {
     footer: Footer,
     pub layout: Layout,
     pub fetcher: Fetcher,
-    /// The columns whose INT96 times have been warned of.
-    warned: Mutex<HashSet<String>>,
 }
 
 impl OpenFile {
@@ -39,7 +35,7 @@ impl OpenFile {
         layout: Layout,
         fetcher: Fetcher,
     ) -> Self {
-        Self { scan, path, footer, layout, fetcher, warned: Mutex::default() }
+        Self { scan, path, footer, layout, fetcher }
     }
 
     /// The most that a row group's job will fetch.
@@ -73,16 +69,6 @@ impl OpenFile {
             verify_checksums: settings.options.verify_checksums,
         };
         Ok(settings.backend.scan(request, Arc::clone(&settings.budget))?)
-    }
-
-    fn warn_of_int96(&self, column: String) {
-        if locked(&self.warned).insert(column.clone()) {
-            log::warn!(
-                "Parquet file '{}', column '{column}': an INT96 time is out of range and has wrapped; \
-                 set datafusion.execution.parquet.coerce_int96 to a coarser unit, such as 'us'",
-                self.path
-            );
-        }
     }
 }
 
@@ -193,9 +179,8 @@ impl RowGroupScan {
     /// Takes one step. A fetch is served here; a batch or the end is returned.
     async fn step(&mut self) -> Result<Option<Step>> {
         let step = self.job.step().await;
-        let mut counters = self.job.take_counters();
+        let counters = self.job.take_counters();
         self.file.scan.metrics.add(&counters);
-        counters.wrapped_int96.drain(..).for_each(|column| self.file.warn_of_int96(column));
         if let Some(card) = &self.file.scan.settings.card {
             card.add_host_conditions(counters.host_conditions);
             card.add(

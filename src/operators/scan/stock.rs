@@ -16,6 +16,7 @@ use futures::StreamExt;
 use object_store::ObjectStore;
 
 use super::dynamic::Bounds;
+use super::encrypted_int96;
 use super::expressions::Expr;
 use super::gather::Batches;
 use super::trust::Trust;
@@ -42,6 +43,7 @@ impl StockReader {
         files: &FileScanConfig,
         partition: usize,
     ) -> Result<Self> {
+        let source = &encrypted_int96::checked(source, &store)?;
         let schema = source.table_schema().table_schema();
         let source = match source.filter() {
             None => source.clone(),

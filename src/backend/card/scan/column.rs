@@ -141,8 +141,11 @@ impl Column {
             }
             PageKind::Other => return Ok(()),
         };
-        if let (true, Levels::WithValues { encoding_code }) = (self.chunk.optional, levels) {
-            require(Encoding::from_code(encoding_code) == Ok(Encoding::Rle), HostReason::Encoding)?;
+        if let (true, Levels::WithValues { definition_code, .. }) = (self.chunk.optional, levels) {
+            require(
+                Encoding::from_code(definition_code) == Ok(Encoding::Rle),
+                HostReason::Encoding,
+            )?;
         }
         match (form.stored, encoding) {
             (_, Encoding::Plain | Encoding::Dictionary)

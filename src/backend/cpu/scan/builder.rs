@@ -33,20 +33,11 @@ pub struct Builder<K: Kind> {
     pub data_type: DataType,
     pub keys: Lanes,
     pub scratch: K::Values,
-    /// Whether an INT96 time has wrapped.
-    pub wrapped: bool,
 }
 
 impl<K: Kind> Builder<K> {
     pub fn new(simd: Simd, kind: K, data_type: DataType) -> Self {
-        Self {
-            simd,
-            data_type,
-            keys: Lanes::new(4, 0),
-            scratch: kind.stored(0),
-            wrapped: false,
-            kind,
-        }
+        Self { simd, data_type, keys: Lanes::new(4, 0), scratch: kind.stored(0), kind }
     }
 
     /// Decodes `rows` straight into their array.
@@ -82,7 +73,9 @@ impl<K: Kind> Builder<K> {
                 let stored = if convert.is_some() { &mut self.scratch } else { &mut *out };
                 decoder.read(simd, count, stored)?;
                 keep.inspect(|keep| stored.retain_last(simd, keep));
-                self.wrapped |= convert.is_some_and(|convert| convert(simd, &self.scratch, out));
+                if let Some(convert) = convert {
+                    convert(simd, &self.scratch, out)?;
+                }
             }
         }
         Ok(())
@@ -112,7 +105,7 @@ impl<K: Kind> Builder<K> {
         if let Some(convert) = self.kind.conversion() {
             self.scratch.clear();
             self.scratch.extend_from(&held.values, stored);
-            self.wrapped |= convert(self.simd, &self.scratch, &mut values);
+            convert(self.simd, &self.scratch, &mut values)?;
         } else {
             values.extend_from(&held.values, stored);
         }
@@ -125,10 +118,7 @@ impl<K: Kind> Builder<K> {
         dictionary: &Dictionary<K::Values>,
         and_null: bool,
     ) -> Result<ArrayRef> {
-        let wrapped = self.wrapped;
-        let array = self.entry_values(dictionary, and_null).and_then(|array| self.encode(array));
-        self.wrapped = wrapped;
-        array
+        self.entry_values(dictionary, and_null).and_then(|array| self.encode(array))
     }
 
     fn entry_values(
@@ -201,8 +191,7 @@ impl<K: Kind> Builder<K> {
             (None, Some(convert)) => {
                 self.scratch.clear();
                 self.scratch.gather(self.simd, &dictionary.stored, keys)?;
-                self.wrapped |= convert(self.simd, &self.scratch, out);
-                Ok(())
+                convert(self.simd, &self.scratch, out)
             }
         }
     }

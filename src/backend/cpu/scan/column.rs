@@ -12,7 +12,6 @@ use super::held::Held;
 use super::kind::Kind;
 use super::page::Source;
 use super::queue::PageQueue;
-use crate::backend::counters::ScanCounters;
 use crate::backend::cpu::decode::Values;
 use crate::backend::cpu::filter::Verdicts;
 use crate::backend::cpu::hybrid::HybridDecoder;
@@ -52,8 +51,6 @@ pub trait Column: Send {
 
     /// The memory held, beyond the fetched bytes.
     fn allocated(&self) -> usize;
-    /// Adds the work done since the last report, and says whether an INT96 time has wrapped.
-    fn report(&mut self, total: &mut ScanCounters) -> bool;
 }
 
 pub struct ColumnReader<K: Kind> {
@@ -226,10 +223,5 @@ impl<K: Kind> Column for ColumnReader<K> {
 
     fn allocated(&self) -> usize {
         self.cursor.allocated() + self.held.as_ref().map_or(0, Held::allocated)
-    }
-
-    fn report(&mut self, total: &mut ScanCounters) -> bool {
-        self.cursor.pages.report(total);
-        std::mem::take(&mut self.builder.wrapped)
     }
 }

@@ -189,11 +189,7 @@ impl Columns {
     }
 
     pub fn report(&mut self, total: &mut ScanCounters) {
-        for (column, name) in self.readers.iter_mut().zip(&self.names) {
-            if column.report(total) {
-                total.wrapped_int96.push(name.clone());
-            }
-        }
+        self.readers.iter_mut().for_each(|column| column.pages().report(total));
     }
 }
 

@@ -50,8 +50,8 @@ impl<V: Values> Dictionary<V> {
         let mut converted = None;
         if let Some(convert) = kind.conversion().filter(|_| entries <= CONVERTED_ENTRIES) {
             let mut out = kind.output(entries)?;
-            // An entry that wraps is worth a warning only if a row has it.
-            converted = (!convert(simd, &stored, &mut out)).then_some(out);
+            // An entry that is out of range may belong to no row that is read.
+            converted = convert(simd, &stored, &mut out).is_ok().then_some(out);
         }
         Ok(Self { stored, converted, array: None, tests: Vec::new(), calls: Vec::new() })
     }

@@ -20,8 +20,8 @@ use crate::backend::mask::Mask;
 use crate::backend::predicate::Test;
 use crate::format::{Damage, PhysicalType, Result};
 
-/// Appends stored values in their Arrow form, and says whether any wrapped.
-pub type Convert<V> = fn(Simd, &V, &mut V) -> bool;
+/// Appends stored values in their Arrow form.
+pub type Convert<V> = fn(Simd, &V, &mut V) -> Result<()>;
 
 pub trait Kind: Clone + Send + 'static {
     type Values: Values;
@@ -115,7 +115,7 @@ impl Kind for FixedKind {
             (Test::Numbers(set), None) => numbers::test(simd, stored, &self.data_type, set, out),
             (Test::Numbers(set), Some(convert)) => {
                 let mut converted = self.output(stored.len())?;
-                convert(simd, stored, &mut converted);
+                convert(simd, stored, &mut converted)?;
                 numbers::test(simd, &converted, &self.data_type, set, out);
             }
             _ => unreachable!("text is tested in text columns"),

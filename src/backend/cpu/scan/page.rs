@@ -44,18 +44,20 @@ impl<V: Values> DataPage<V> {
         let levels = match levels {
             None => None,
             Some(Levels::Apart { .. }) => Some(HybridDecoder::new(LEVELS, page.levels, 1)?),
-            Some(Levels::WithValues { encoding_code }) => {
-                Some(match Encoding::from_code(encoding_code)? {
+            Some(Levels::WithValues { definition_code, .. }) => {
+                Some(match Encoding::from_code(definition_code)? {
                     Encoding::Rle => {
                         HybridDecoder::new(LEVELS, split_length_prefixed(LEVELS, &mut data)?, 1)?
                     }
-                    // Lowest bit first, as the parquet crate reads it.
+                    // Unlike all other packed bits, these start at the highest of each byte.
                     Encoding::BitPacked => {
                         let length =
                             Cursor::new(LEVELS, &data, 0).take(rows.len().div_ceil(8))?.len();
-                        HybridDecoder::of_bits(LEVELS, data.split_to(length))
+                        let bits =
+                            data.split_to(length).iter().map(|byte| byte.reverse_bits()).collect();
+                        HybridDecoder::of_bits(LEVELS, bits)
                     }
-                    _ => return Err(Damage::invalid("level encoding", encoding_code)),
+                    _ => return Err(Damage::invalid("level encoding", definition_code)),
                 })
             }
         };

@@ -137,8 +137,8 @@ impl Aligner {
             value_bytes: size,
         };
         self.enter(match levels {
-            Some(Levels::WithValues { encoding_code }) if self.optional => {
-                if Encoding::from_code(encoding_code) != Ok(Encoding::Rle) {
+            Some(Levels::WithValues { definition_code, .. }) if self.optional => {
+                if Encoding::from_code(definition_code) != Ok(Encoding::Rle) {
                     return Err(Code::Unsupported);
                 }
                 Part::LevelLength(Page { value_bytes: after(4)?, ..page })

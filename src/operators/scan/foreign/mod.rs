@@ -1,25 +1,21 @@
 //! Reads nested columns with the parquet crate, in step with the back end's batches.
 
+mod chunks;
+
 use std::ops::Range;
 
 use arrow::array::{ArrayRef, RecordBatch, UInt32Array};
 use arrow::compute::{concat_batches, take_record_batch};
 use bytes::Bytes;
-use datafusion::common::{Result, exec_datafusion_err, exec_err};
-use parquet::DecodeResult;
-use parquet::arrow::ProjectionMask;
-use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, RowSelection};
-use parquet::arrow::push_decoder::ParquetPushDecoderBuilder;
-use parquet::file::metadata::ColumnChunkMetaData;
+use datafusion::common::{Result, exec_datafusion_err};
+use parquet::arrow::arrow_reader::ParquetRecordBatchReader;
 
+use self::chunks::Chunks;
 use super::access::RowGroupRows;
-use super::chunk;
 use super::fetch::Fetcher;
 use super::footer::Footer;
 use super::partition::ScanSettings;
 use crate::backend::budget::Charge;
-use crate::backend::job::JobError;
-use crate::backend::pages::check_pages;
 use crate::backend::selection::Selection;
 use crate::operators::errors::catch;
 
@@ -44,52 +40,17 @@ impl ForeignReader {
         leaves: &[usize],
         group: &RowGroupRows,
         fetcher: &Fetcher,
-        mut at_hand: Vec<(Range<u64>, Bytes)>,
+        at_hand: Vec<(Range<u64>, Bytes)>,
     ) -> Result<Self> {
-        let metadata = footer.metadata().row_group(group.index);
-        let chunks = leaves.iter().map(|&leaf| metadata.column(leaf));
-        let chunks =
-            chunks.map(|chunk| Ok((chunk, chunk::byte_range(chunk, fetcher.file_size())?)));
-        let chunks: Vec<_> = chunks.collect::<Result<_>>()?;
-        let names: Vec<_> = chunks.iter().map(|(chunk, _)| chunk.column_path().string()).collect();
-        let names = names.join("', '");
-
-        let mut builder = ParquetPushDecoderBuilder::new_with_metadata(footer.for_parquet_crate()?)
-            .with_projection(ProjectionMask::leaves(
-                footer.parquet_schema(),
-                leaves.iter().copied(),
-            ))
-            .with_row_groups(vec![group.index])
-            .with_batch_size(settings.batch_size);
-        if group.selected() < group.row_count {
-            let ranges = group.rows.iter().cloned();
-            builder = builder
-                .with_row_selection(RowSelection::from_consecutive_ranges(ranges, group.row_count));
-        }
-        let mut decoder = guarded(&names, || Ok(builder.build()?))?;
-        let (mut charge, mut fetched) = (Charge::new(settings.budget.clone()), 0);
-        let reader = loop {
-            for (range, bytes) in at_hand {
-                check(&chunks, &range, &bytes, settings.options.verify_checksums)?;
-                fetched += bytes.len();
-                decoder.push_range(range, bytes)?;
-            }
-            charge.resize(fetched);
-            match guarded(&names, || Ok(decoder.try_next_reader()?))? {
-                DecodeResult::Data(reader) => break reader,
-                DecodeResult::Finished => return exec_err!("column '{names}': it has no rows"),
-                DecodeResult::NeedsData(ranges) => {
-                    let data = fetcher.fetch(ranges.clone()).await?;
-                    at_hand = ranges.into_iter().zip(data).collect();
-                }
-            }
-        };
+        let chunks = Chunks::new(settings, footer, leaves, group, fetcher)?;
+        let mut charge = Charge::new(settings.budget.clone());
+        let reader = chunks.reader(at_hand, &mut charge).await?;
         let counted = group.rows.iter().scan(0, |before, range| {
             Some((range.clone(), std::mem::replace(before, *before + range.len())))
         });
         Ok(Self {
             reader,
-            names,
+            names: chunks.names,
             ranges: counted.collect(),
             batch: None,
             before_batch: 0,
@@ -141,18 +102,4 @@ impl ForeignReader {
 
 fn guarded<T>(names: &str, work: impl FnOnce() -> Result<T>) -> Result<T> {
     catch(work).map_err(|error| error.context(format!("column '{names}'")))
-}
-
-/// Gives fetched pages the checks that the parquet crate does not: their CRCs and declared sizes.
-fn check(
-    chunks: &[(&ColumnChunkMetaData, Range<u64>)],
-    range: &Range<u64>,
-    bytes: &Bytes,
-    verify_checksums: bool,
-) -> Result<()> {
-    let Some((chunk, _)) = chunks.iter().find(|(_, own)| own.contains(&range.start)) else {
-        return Ok(());
-    };
-    check_pages(bytes.clone(), chunk::codec(chunk)?, verify_checksums)
-        .map_err(|cause| JobError::damaged(&chunk.column_path().string(), cause).into())
 }

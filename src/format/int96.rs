@@ -1,0 +1,57 @@
+//! The legacy timestamp of Impala, Hive and Spark: the nanoseconds of a day, then its Julian number.
+
+use arrow::datatypes::TimeUnit;
+
+use super::{Damage, Result};
+
+pub const BYTES: usize = 12;
+
+const JULIAN_EPOCH: i64 = 2_440_588;
+const SECONDS_A_DAY: i64 = 86_400;
+
+/// How many of `unit` make a second.
+#[inline(always)]
+pub fn per_second(unit: TimeUnit) -> i64 {
+    match unit {
+        TimeUnit::Second => 1,
+        TimeUnit::Millisecond => 1_000,
+        TimeUnit::Microsecond => 1_000_000,
+        TimeUnit::Nanosecond => 1_000_000_000,
+    }
+}
+
+/// The time since 1970 in `unit`, if 64 bits hold it.
+#[inline(always)]
+pub fn timestamp(stored: &[u8; BYTES], unit: TimeUnit) -> Option<i64> {
+    let [nanoseconds @ .., a, b, c, d] = *stored;
+    let days = i64::from(i32::from_le_bytes([a, b, c, d])) - JULIAN_EPOCH;
+    let within_day = i64::from_le_bytes(nanoseconds) / (1_000_000_000 / per_second(unit));
+    let day_start = i128::from(days) * i128::from(SECONDS_A_DAY * per_second(unit));
+    (day_start + i128::from(within_day)).try_into().ok()
+}
+
+/// The outcome for times of which all fit `unit`, or not.
+pub fn require_range(all_fit: bool, unit: TimeUnit) -> Result<()> {
+    if all_fit { Ok(()) } else { Err(Damage::Int96Range { unit }) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn stored(nanoseconds: i128) -> [u8; BYTES] {
+        let day = i128::from(SECONDS_A_DAY) * 1_000_000_000;
+        let julian = nanoseconds.div_euclid(day) + i128::from(JULIAN_EPOCH);
+        *(julian << 64 | nanoseconds.rem_euclid(day)).to_le_bytes().first_chunk().unwrap()
+    }
+
+    #[test]
+    fn holds_exactly_the_range_of_its_unit() {
+        for (unit, scale) in [(TimeUnit::Nanosecond, 1), (TimeUnit::Microsecond, 1000)] {
+            for (edge, beyond) in [(i64::MIN, -1), (i64::MAX, 1)] {
+                assert_eq!(timestamp(&stored(i128::from(edge) * scale), unit), Some(edge));
+                assert_eq!(timestamp(&stored((i128::from(edge) + beyond) * scale), unit), None);
+            }
+        }
+    }
+}
