@@ -1,5 +1,5 @@
-//! Random tables, writer settings and predicates, against DataFusion's filter over the same rows
-//! in memory.
+//! Random tables, writer settings and predicates, against DataFusion's filter and sort over the
+//! same rows in memory.
 
 use std::fs::{self, File};
 use std::sync::Arc;
@@ -244,6 +244,7 @@ async fn compare_on(settings: &[String], seeds: u64) {
         session
             .run(&format!("SET datafusion.execution.batch_size = {}", pick(rng, &[100, 8192])))
             .await;
+        let reference = session.with_stock_sorts();
         for _ in 0..40 {
             let conditions: Vec<_> = (0..rng.random_range(1..4))
                 .map(|_| {
@@ -269,7 +270,8 @@ async fn compare_on(settings: &[String], seeds: u64) {
                     conditions.join(" AND ")
                 )
             };
-            let expected = session.run(&query("memory")).await;
+            assert!(!text(&reference.plan(&query("memory")).await).contains("AccelSortExec"));
+            let expected = reference.run(&query("memory")).await;
             assert!(
                 session.run(&query("files")).await == expected,
                 "seed {seed}: {}",

@@ -6,6 +6,7 @@ use arrow::array::{ArrayRef, Int64Array, RecordBatch};
 use arrow::row::{RowConverter, Rows, SortField};
 use datafusion::datasource::MemTable;
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
+use datafusion::physical_plan::collect;
 use datafusion::prelude::SessionContext;
 use rand::rngs::StdRng;
 use rand::seq::{IndexedRandom, SliceRandom};
@@ -161,18 +162,18 @@ async fn compare_with_stock(settings: &[&str], seeds: u64) {
             // Stock's top-k takes the two zeros of a float for one, so its limit is applied here.
             let (whole, limit) = sql.split_once("LIMIT ").unwrap_or((&sql, "1000000"));
             let (count, skip) = limit.split_once(" OFFSET ").unwrap_or((limit, "0"));
-            let expected = match stock.sql(whole).await.unwrap().collect().await {
+            let reference = stock.sql(whole).await.unwrap().create_physical_plan().await.unwrap();
+            assert!(!text(&reference).contains("Accel"), "{}", text(&reference));
+            let expected = match collect(reference, stock.task_ctx()).await {
                 // Stock may join more dictionaries than narrow keys can number.
                 Err(error) if error.to_string().contains("Dictionary key") => continue,
                 batches => encoded(&batches.unwrap()).unwrap(),
             };
             let expected = expected.iter().skip(skip.parse().unwrap()).take(count.parse().unwrap());
             let plan = session.plan(&sql).await;
-            let got = encoded(
-                &datafusion::physical_plan::collect(plan.clone(), session.context.task_ctx())
-                    .await
-                    .unwrap(),
-            );
+            let nodes = text(&plan);
+            assert_eq!(nodes.matches("SortExec").count(), nodes.matches("AccelSortExec").count());
+            let got = encoded(&collect(plan.clone(), session.context.task_ctx()).await.unwrap());
             assert!(
                 got.iter().flatten().eq(expected),
                 "seed {seed}: {sql}\n{made:#?}\n{}",

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use arrow::array::RecordBatch;
 use arrow::util::display::array_value_to_string;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
+use datafusion::execution::SessionStateBuilder;
 use datafusion::physical_plan::metrics::MetricValue;
 use datafusion::physical_plan::{ExecutionPlan, collect, displayable};
 use datafusion::prelude::*;
@@ -37,6 +38,16 @@ impl Session {
 
     pub fn around(context: SessionContext) -> Self {
         context.enable_accel();
+        Self { context, folder: TempDir::new().unwrap() }
+    }
+
+    /// A session with the same tables and settings, whose sorts are DataFusion's own.
+    pub fn with_stock_sorts(&self) -> Self {
+        let state = self.context.state();
+        let mut rules = state.physical_optimizers().to_vec();
+        rules.retain(|rule| rule.name() != "AccelerateSorts");
+        let builder = SessionStateBuilder::new_from_existing(state);
+        let context = builder.with_physical_optimizer_rules(rules).build().into();
         Self { context, folder: TempDir::new().unwrap() }
     }
 
