@@ -9,6 +9,7 @@ pub mod compressed;
 pub mod cursor;
 mod damage;
 pub mod delta;
+pub mod footer;
 pub mod hybrid;
 pub mod int96;
 pub mod page;

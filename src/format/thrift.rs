@@ -1,4 +1,4 @@
-//! As much of Thrift's compact protocol as the headers of pages and bloom filters need.
+//! As much of Thrift's compact protocol as page headers, bloom filters and footers need.
 
 use super::cursor::Cursor;
 use super::{Damage, Result};
@@ -67,6 +67,21 @@ impl<'c, 'a> Fields<'c, 'a> {
         }
     }
 
+    /// Has `read` read each struct of a list, with its index.
+    pub fn each_nested(
+        &mut self,
+        mut read: impl FnMut(usize, Fields<'_, 'a>) -> Result<()>,
+    ) -> Result<()> {
+        if self.kind != LIST {
+            return Err(wrong_type(self.kind));
+        }
+        match list_head(self.cursor)? {
+            (0, _) => Ok(()),
+            (length, STRUCT) => (0..length).try_for_each(|it| read(it, Fields::new(self.cursor))),
+            (_, kind) => Err(wrong_type(kind)),
+        }
+    }
+
     pub fn skip(&mut self) -> Result<()> {
         self.skip_at(0)
     }
@@ -95,12 +110,8 @@ fn skip_value(cursor: &mut Cursor<'_>, kind: u8, depth: usize) -> Result<()> {
             cursor.take(length).map(drop)
         }
         LIST | SET => {
-            let head = cursor.byte()?;
-            let length = match head >> 4 {
-                15 => cursor.count("list length in a page header")?,
-                short => short.into(),
-            };
-            (0..length).try_for_each(|_| skip_value(cursor, head & 0x0f, depth + 1))
+            let (length, kind) = list_head(cursor)?;
+            (0..length).try_for_each(|_| skip_value(cursor, kind, depth + 1))
         }
         MAP => {
             let length = cursor.count("map length in a page header")?;
@@ -119,6 +130,16 @@ fn skip_value(cursor: &mut Cursor<'_>, kind: u8, depth: usize) -> Result<()> {
         }
         kind => Err(wrong_type(kind)),
     }
+}
+
+/// The length of a list, and the type of its items.
+fn list_head(cursor: &mut Cursor<'_>) -> Result<(usize, u8)> {
+    let head = cursor.byte()?;
+    let length = match head >> 4 {
+        15 => cursor.count("list length in a page header")?,
+        short => short.into(),
+    };
+    Ok((length, head & 0x0f))
 }
 
 fn wrong_type(kind: u8) -> Damage {

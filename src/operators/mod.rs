@@ -4,7 +4,9 @@
 mod card_metrics;
 #[cfg(feature = "distributed")]
 mod cluster;
+mod corrections;
 pub mod errors;
+mod extremes;
 pub mod inspect;
 pub mod ledger;
 pub mod listing;

@@ -6,12 +6,13 @@ use datafusion::execution::SessionStateBuilder;
 use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 use datafusion::prelude::SessionContext;
 
-use super::AccelOptions;
+use super::extremes::AskForExtremes;
 use super::listing::{SnapshotFactory, SnapshotTables, url_tables};
 use super::scan::AccelerateScans;
 use super::sort::AccelerateSorts;
 use super::table::{ACCEL_PARQUET, AccelTableFactory};
 use super::write::AccelerateWrites;
+use super::{AccelOptions, corrections};
 use crate::upstream::listing_cache::without_listing_cache;
 use crate::upstream::rebuild::builder_of;
 
@@ -86,6 +87,7 @@ impl SessionStateBuilderExt for SessionStateBuilder {
         let rules =
             &mut self.physical_optimizers().get_or_insert_with(PhysicalOptimizer::new).rules;
         if !rules.iter().any(|rule| rule.name() == AccelerateScans::NAME) {
+            corrections::correct_physical(rules);
             // Before filters, projections and sorts are pushed into the scans that it replaces.
             let place = rules.iter().position(|rule| rule.name() == "FilterPushdown");
             rules.insert(place.unwrap_or(0), Arc::new(AccelerateScans));
@@ -96,6 +98,10 @@ impl SessionStateBuilderExt for SessionStateBuilder {
                 place..place,
                 [Arc::new(AccelerateSorts) as _, Arc::new(AccelerateWrites) as _],
             );
+            let rules = &mut self.optimizer().get_or_insert_default().rules;
+            corrections::correct_logical(rules);
+            // After all rules that move casts into projections.
+            rules.push(Arc::new(AskForExtremes));
         }
         self
     }

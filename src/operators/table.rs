@@ -51,6 +51,10 @@ impl AccelParquetTable {
     pub async fn try_new(state: &SessionState, location: impl AsRef<str>) -> Result<Self> {
         Ok(listing::infer_table(state, location.as_ref()).await?.into())
     }
+
+    pub(super) fn snapshots(&self) -> &SnapshotTable {
+        &self.listing
+    }
 }
 
 /// Gives our reader to a table with a schema, sort order or options of your own.
@@ -101,7 +105,7 @@ impl TableProvider for AccelParquetTable {
         limit: Option<usize>,
     ) -> Result<Arc<dyn ExecutionPlan>> {
         let plan = self.listing.scan(state, projection, filters, limit).await?;
-        scan::accelerate(plan, state.config_options(), scan::Bounds::Doubted)
+        scan::accelerate(plan, state.config_options(), scan::Routing::ByName)
     }
 
     async fn scan_with_args<'a>(
@@ -110,7 +114,7 @@ impl TableProvider for AccelParquetTable {
         args: ScanArgs<'a>,
     ) -> Result<ScanResult> {
         let plan = self.listing.scan_with_args(state, args).await?.into_inner();
-        scan::accelerate(plan, state.config_options(), scan::Bounds::Doubted).map(ScanResult::new)
+        scan::accelerate(plan, state.config_options(), scan::Routing::ByName).map(ScanResult::new)
     }
 
     async fn insert_into(

@@ -3,16 +3,23 @@
 //! Each file states the fault and, where there is one, its report: `DF#N` is an issue or pull
 //! request of apache/datafusion. A file goes when a release of DataFusion makes it needless.
 
+pub mod bit_packed_levels;
+pub mod casts;
 pub mod checked_caches;
+mod column_lineage;
+pub mod dictionary_keys;
+pub mod filter_routing;
+pub mod int96_range;
 pub mod listing_cache;
 pub mod literal_paths;
 pub mod local_files;
+pub mod page_hook;
 pub mod partition_folders;
 pub mod pinned_source;
 pub mod pinned_store;
 pub mod rebuild;
 pub mod session_view;
+mod signed_zeros;
+pub mod simplify;
+pub mod statistics;
 pub mod type_name;
-pub mod bit_packed_levels;
-pub mod int96_range;
-pub mod page_hook;

@@ -28,12 +28,18 @@ use datafusion::prelude::SessionConfig;
 pub struct SessionView<'a> {
     session: &'a dyn Session,
     runtime: Arc<RuntimeEnv>,
+    changed_config: Option<SessionConfig>,
     changed_table_options: Option<TableOptions>,
 }
 
 impl<'a> SessionView<'a> {
     pub fn new(session: &'a dyn Session, runtime: Arc<RuntimeEnv>) -> Self {
-        Self { session, runtime, changed_table_options: None }
+        Self { session, runtime, changed_config: None, changed_table_options: None }
+    }
+
+    /// This view, in which a listing table plans its scan without reading a footer.
+    pub fn without_statistics(self) -> Self {
+        Self { changed_config: Some(self.config().clone().with_collect_statistics(false)), ..self }
     }
 }
 
@@ -65,7 +71,7 @@ impl Session for SessionView<'_> {
     }
 
     fn config(&self) -> &SessionConfig {
-        self.session.config()
+        self.changed_config.as_ref().unwrap_or_else(|| self.session.config())
     }
 
     fn catalog_list(&self) -> Arc<dyn CatalogProviderList> {

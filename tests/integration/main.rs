@@ -2,10 +2,13 @@
 
 mod advise;
 mod bit_packed;
+mod categoricals;
 mod cluster;
+mod constants;
 mod damage;
 mod device;
 mod differential;
+mod dynamic_filters;
 mod faults;
 mod filters;
 mod home;
@@ -23,6 +26,7 @@ mod soak;
 mod sort;
 mod sort_differential;
 mod sql;
+mod statistics;
 mod support;
 mod tables;
 #[path = "../../src/backend/testing/virtual_card.rs"]

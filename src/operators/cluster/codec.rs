@@ -23,7 +23,7 @@ use prost::Message;
 use super::versions;
 use super::wire::{self, Kind, MARK};
 use crate::operators::AccelOptions;
-use crate::operators::scan::{AccelDataSource, AccelSource, Bounds};
+use crate::operators::scan::{AccelDataSource, AccelSource};
 use crate::operators::sort::{AccelSortExec, SortSpec};
 use crate::operators::write::{self, AccelSink};
 
@@ -132,7 +132,6 @@ impl Encoder<'_> {
                 .iter()
                 .map(|it| self.expr(it))
                 .collect::<Result<_>>()?,
-            believes_bounds: settings.bounds == Bounds::Believed,
             read_order: self.keys(read_order)?,
         })
     }
@@ -193,7 +192,6 @@ impl Decoder<'_> {
         let source = AccelSource::new(stock, self.options.clone(), config)
             .with_conditions(conditions)
             .with_read_order(&read_order)
-            .with_bounds(if scan.believes_bounds { Bounds::Believed } else { Bounds::Doubted })
             .in_ledger(self.options.new_ledger().as_ref());
         let mut files = files.clone();
         (files.file_source, files.preserve_order) = (Arc::new(source), scan.preserve_order);

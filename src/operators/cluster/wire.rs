@@ -37,8 +37,6 @@ pub struct Scan {
     /// What each row must meet.
     #[prost(message, repeated, tag = "2")]
     pub conditions: Vec<PhysicalExprNode>,
-    #[prost(bool, tag = "3")]
-    pub believes_bounds: bool,
     #[prost(bool, tag = "4")]
     pub preserve_order: bool,
     /// The order that the row groups are to approach.

@@ -141,9 +141,9 @@ impl TableProviderFactory for SnapshotFactory {
         match catch_async(create_table(state, command)).await {
             Ok(table) => Ok(Arc::new(table)),
             // The table itself must keep the stock format, which other code downcasts to, so ours is
-            // used only to learn which file it was.
-            Err(error) if command.file_type.eq_ignore_ascii_case("PARQUET") => {
-                Err(create_parquet_table(state, command).await.err().unwrap_or(error))
+            // used only where that fails: it names the file, and merges more schemas.
+            Err(_) if command.file_type.eq_ignore_ascii_case("PARQUET") => {
+                Ok(Arc::new(create_parquet_table(state, command).await?))
             }
             Err(error) => Err(error),
         }

@@ -7,6 +7,7 @@
 
 mod commits;
 mod create;
+mod footers;
 mod logs;
 mod markers;
 mod naming;

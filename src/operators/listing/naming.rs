@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use arrow::datatypes::SchemaRef;
+use arrow::datatypes::{Schema, SchemaRef};
 use async_trait::async_trait;
 use datafusion::catalog::Session;
 use datafusion::common::{GetExt, Result, Statistics};
@@ -20,6 +20,7 @@ use datafusion_datasource::file_sink_config::FileSinkConfig;
 use object_store::{ObjectMeta, ObjectStore};
 
 use crate::operators::errors::{catch_async, in_file};
+use crate::upstream::dictionary_keys;
 
 #[derive(Debug)]
 pub struct NamingFormatFactory(Arc<dyn FileFormatFactory>);
@@ -64,28 +65,31 @@ async fn named<T>(object: &ObjectMeta, work: impl Future<Output = Result<T>>) ->
 
 #[async_trait]
 impl FileFormat for NamingFormat {
-    /// On failure, bisects for the first file that cannot be read or merged with those before it.
+    /// On failure, finds the first file that cannot be read or merged with those before it. Files
+    /// that differ only in the width of their dictionary keys can be.
     async fn infer_schema(
         &self,
         state: &dyn Session,
         store: &Arc<dyn ObjectStore>,
         objects: &[ObjectMeta],
     ) -> Result<SchemaRef> {
-        let mut error = match catch_async(self.0.infer_schema(state, store, objects)).await {
-            Err(error) if !objects.is_empty() => error,
-            outcome => return outcome,
-        };
+        let outcome = catch_async(self.0.infer_schema(state, store, objects)).await;
+        if outcome.is_ok() || objects.is_empty() {
+            return outcome;
+        }
         let mut objects = objects.to_vec();
         objects.sort_by(|left, right| left.location.cmp(&right.location));
-        let (mut sound, mut failing) = (0, objects.len());
-        while failing - sound > 1 {
-            let middle = sound.midpoint(failing);
-            match catch_async(self.0.infer_schema(state, store, &objects[..middle])).await {
-                Ok(_) => sound = middle,
-                Err(earlier) => (failing, error) = (middle, earlier),
-            }
+        let mut merged = Schema::empty();
+        for object in &objects {
+            let merging = async {
+                let own = self.0.infer_schema(state, store, std::slice::from_ref(object)).await?;
+                let own =
+                    dictionary_keys::widened(&own, |_| true).unwrap_or(Arc::unwrap_or_clone(own));
+                Ok(Schema::try_merge([merged, own])?)
+            };
+            merged = named(object, merging).await?;
         }
-        Err(in_file(&objects[sound].location, error))
+        Ok(Arc::new(merged))
     }
 
     async fn infer_stats(

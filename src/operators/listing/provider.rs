@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use arrow::datatypes::SchemaRef;
+use arrow::datatypes::{FieldRef, SchemaRef};
 use async_trait::async_trait;
 use datafusion::catalog::{ScanArgs, ScanResult, Session, TableProvider};
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::{Transformed, TransformedResult};
-use datafusion::common::{Constraints, Result};
+use datafusion::common::{Constraints, DFSchema, Result, not_impl_err, project_schema};
 use datafusion::datasource::listing::ListingTable;
 use datafusion::datasource::listing::helpers::expr_applicable_for_cols;
 use datafusion::datasource::{TableType, provider_as_source, source_as_provider};
@@ -15,20 +15,38 @@ use datafusion::logical_expr::dml::InsertOp;
 use datafusion::logical_expr::{Expr, LogicalPlan, TableProviderFilterPushDown};
 use datafusion::optimizer::AnalyzerRule;
 use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::empty::EmptyExec;
+use datafusion_datasource::TableSchema;
+use datafusion_datasource::file_scan_config::{FileScanConfig, FileScanConfigBuilder};
+use datafusion_datasource::source::DataSourceExec;
 
+use super::footers::Footers;
 use super::snapshot::{Partitioning, Selection, Snapshot};
 use crate::operators::AccelOptions;
-use crate::upstream::{literal_paths, partition_folders};
+use crate::upstream::statistics::extremes::BoundsUse;
+use crate::upstream::{dictionary_keys, literal_paths, partition_folders};
 
 /// A listing table whose every scan takes a new [`Snapshot`] of its files.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct SnapshotTable {
     listing: ListingTable,
+    /// That of `listing`, with wider dictionary keys in the columns of Parquet files.
+    schema: SchemaRef,
+    bounds_use: BoundsUse,
 }
 
 impl SnapshotTable {
     pub fn new(listing: ListingTable) -> Self {
-        Self { listing }
+        let partitions = &listing.options().table_partition_cols;
+        let is_stored = |field: &FieldRef| partitions.iter().all(|(name, _)| name != field.name());
+        let widened = dictionary_keys::widened(&listing.schema(), is_stored);
+        let schema = widened.filter(|_| is_parquet(&listing)).map_or(listing.schema(), Arc::new);
+        Self { listing, schema, bounds_use: BoundsUse::Limits }
+    }
+
+    /// This table, with the exact bounds that `min` and `max` can be answered from.
+    pub fn with_extremes(&self) -> Self {
+        Self { bounds_use: BoundsUse::Extremes, ..self.clone() }
     }
 
     /// The one place where the scan of a listing table is planned.
@@ -48,12 +66,60 @@ impl SnapshotTable {
         };
         let snapshot = Snapshot::take(session, urls, selection).await?;
 
-        let session = &snapshot.view(session);
-        let statistics = session.runtime_env().cache_manager.get_file_statistic_cache();
+        let view = &snapshot.view(session);
+        let statistics = view.runtime_env().cache_manager.get_file_statistic_cache();
         let table = self.listing.clone().with_cache(statistics);
         let filters = self.without_folder_guesses(filters);
-        let scan = table.scan_with_args(session, args.with_filters(Some(&filters))).await?;
-        snapshot.bind(scan.into_inner())
+        let args = args.with_filters(Some(&filters));
+        if !is_parquet(&table) {
+            return snapshot.bind(table.scan_with_args(view, args).await?.into_inner());
+        }
+
+        let bare = snapshot.view(session).without_statistics();
+        let plan = table.scan_with_args(&bare, args.clone()).await?.into_inner();
+        let plan = self.with_own_schema(plan, view, &args).await?;
+        let Some(scan) = files_of(&plan).filter(|_| session.config().collect_statistics()) else {
+            return snapshot.bind(plan);
+        };
+        let filters = table.supports_filters_pushdown(&Vec::from_iter(&filters))?;
+        let takes_any_rows = filters.iter().all(|it| *it == TableProviderFilterPushDown::Exact)
+            && scan.output_partitioning.is_none();
+        let footers = Footers::new(view, &table, scan, self.bounds_use)?;
+        let scan = footers.attach(scan.clone(), args.limit().filter(|_| takes_any_rows)).await?;
+        snapshot.bind(DataSourceExec::from_data_source(scan))
+    }
+
+    /// `plan`, which `listing` has made for `args`, giving the columns in our types.
+    async fn with_own_schema(
+        &self,
+        plan: Arc<dyn ExecutionPlan>,
+        session: &dyn Session,
+        args: &ScanArgs<'_>,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        if Arc::ptr_eq(&self.schema, &self.listing.schema()) {
+            return Ok(plan);
+        }
+        let projection = args.projection().map(<[usize]>::to_vec);
+        let Some(scan) = files_of(&plan) else {
+            return match plan.is::<EmptyExec>() {
+                true => {
+                    Ok(Arc::new(EmptyExec::new(project_schema(&self.schema, projection.as_ref())?)))
+                }
+                false => not_impl_err!(
+                    "A format with a plan of its own needs dictionary keys of 32 bits"
+                ),
+            };
+        };
+        let stored = self.schema.project(&Vec::from_iter(0..scan.file_schema().fields().len()))?;
+        let schema = TableSchema::builder(Arc::new(stored))
+            .with_table_partition_cols(scan.table_partition_cols().clone())
+            .build();
+        let format = &self.listing.options().format;
+        let scan =
+            FileScanConfigBuilder::from(scan.clone()).with_source(format.file_source(schema));
+        format
+            .create_physical_plan(session, scan.with_projection_indices(projection)?.build())
+            .await
     }
 
     fn without_folder_guesses(&self, filters: &[Expr]) -> Vec<Expr> {
@@ -67,6 +133,14 @@ impl SnapshotTable {
     }
 }
 
+fn is_parquet(table: &ListingTable) -> bool {
+    table.options().format.get_ext() == "parquet"
+}
+
+fn files_of(plan: &Arc<dyn ExecutionPlan>) -> Option<&FileScanConfig> {
+    plan.downcast_ref::<DataSourceExec>()?.data_source().downcast_ref()
+}
+
 #[async_trait]
 impl TableProvider for SnapshotTable {
     async fn scan_with_args<'a>(
@@ -77,7 +151,8 @@ impl TableProvider for SnapshotTable {
         if !AccelOptions::of(state.config_options()).enabled
             || self.listing.table_paths().is_empty()
         {
-            return self.listing.scan_with_args(state, args).await;
+            let plan = self.listing.scan_with_args(state, args.clone()).await?.into_inner();
+            return self.with_own_schema(plan, state, &args).await.map(ScanResult::new);
         }
         self.plan_scan(state, args).await.map(ScanResult::new)
     }
@@ -97,7 +172,7 @@ impl TableProvider for SnapshotTable {
     }
 
     fn schema(&self) -> SchemaRef {
-        self.listing.schema()
+        Arc::clone(&self.schema)
     }
 
     fn constraints(&self) -> Option<&Constraints> {
@@ -129,6 +204,7 @@ impl TableProvider for SnapshotTable {
         input: Arc<dyn ExecutionPlan>,
         operation: InsertOp,
     ) -> Result<Arc<dyn ExecutionPlan>> {
+        let input = dictionary_keys::narrowed(input, &self.listing.schema())?;
         self.listing.insert_into(state, input, operation).await
     }
 }
@@ -154,7 +230,17 @@ impl AnalyzerRule for SnapshotTables {
             else {
                 return Ok(Transformed::no(LogicalPlan::TableScan(scan)));
             };
-            scan.source = provider_as_source(Arc::new(SnapshotTable::new(listing.clone())));
+            let table = SnapshotTable::new(listing.clone());
+            if table.schema() != listing.schema() {
+                // The coercion of types, which comes next, passes this on to the nodes above.
+                let projected = project_schema(&table.schema(), scan.projection.as_ref())?;
+                let projected =
+                    DFSchema::try_from_qualified_schema(scan.table_name.clone(), &projected)?;
+                let dependencies = scan.projected_schema.functional_dependencies().clone();
+                scan.projected_schema =
+                    Arc::new(projected.with_functional_dependencies(dependencies)?);
+            }
+            scan.source = provider_as_source(Arc::new(table));
             Ok(Transformed::yes(LogicalPlan::TableScan(scan)))
         })
         .data()

@@ -7,7 +7,6 @@ use arrow::datatypes::{Field, Schema, SchemaRef};
 use datafusion::common::stats::Precision;
 use datafusion::common::{ColumnStatistics, Result, ScalarValue};
 use datafusion::physical_expr::projection::ProjectionExprs;
-use datafusion::physical_expr::simplifier::PhysicalExprSimplifier;
 use datafusion::physical_expr_adapter::replace_columns_with_literals;
 use datafusion::physical_expr_adapter::rewrite::rewrite_input_file_name_in_projection;
 use datafusion_datasource::PartitionedFile;
@@ -15,6 +14,7 @@ use datafusion_datasource::file::FileSource;
 
 use super::expressions::{Expr, Numbered};
 use super::partition::PartitionScan;
+use crate::upstream::casts::physical::simplify;
 
 pub struct Expressions {
     pub projection: ProjectionExprs,
@@ -66,8 +66,7 @@ impl Expressions {
         let physical = with_virtual(file_schema);
         let adapter =
             scan.adapters.create(with_virtual(table.file_schema()), Arc::clone(&physical))?;
-        let simplifier = PhysicalExprSimplifier::new(&physical);
-        self.map(|expr| simplifier.simplify(adapter.rewrite(expr)?))
+        self.map(|expr| simplify(adapter.rewrite(expr)?, &physical))
     }
 
     fn map(self, rewrite: impl Fn(Expr) -> Result<Expr>) -> Result<Self> {

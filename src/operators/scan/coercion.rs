@@ -12,6 +12,7 @@ use datafusion_datasource_parquet::{Int96Coercer, apply_file_schema_type_coercio
 use parquet::arrow::arrow_reader::ArrowReaderMetadata;
 
 use super::int96;
+use crate::upstream::dictionary_keys;
 
 #[derive(Debug)]
 pub struct Coercion {
@@ -35,7 +36,9 @@ impl Coercion {
         let coerced = self.as_datafusion_does(stored);
         let schema = coerced.as_ref().unwrap_or(stored.schema());
         // INT96 has no unit of its own. Read in the table's, it needs no cast that could overflow.
-        int96::in_units_of(&self.table_schema, schema, stored.parquet_schema()).or(coerced)
+        let coerced =
+            int96::in_units_of(&self.table_schema, schema, stored.parquet_schema()).or(coerced);
+        self.with_wide_keys(coerced.as_ref().unwrap_or(stored.schema())).or(coerced)
     }
 
     /// The same for DataFusion's own reader.
@@ -47,6 +50,15 @@ impl Coercion {
             .with_timezone(self.int96_zone.clone())
             .coerce()
             .or(coerced)
+    }
+
+    /// `schema` with wide keys in the dictionaries that the table does not take as they are. A row
+    /// group can have more values than the keys that its writer asks for.
+    fn with_wide_keys(&self, schema: &Schema) -> Option<Schema> {
+        dictionary_keys::widened(schema, |field| {
+            let in_table = self.table_schema.column_with_name(field.name());
+            in_table.is_some_and(|(_, it)| it.data_type() != field.data_type())
+        })
     }
 }
 

@@ -26,7 +26,7 @@ use datafusion_datasource::{PartitionedFile, TableSchema};
 use datafusion_datasource_parquet::source::ParquetSource;
 use object_store::ObjectStore;
 
-use super::dynamic::{Bounds, is_dynamic};
+use super::dynamic::{Routing, is_dynamic};
 use super::filter::may_fail;
 use super::opener::Opener;
 use super::order::ReadOrder;
@@ -42,6 +42,7 @@ pub struct AccelSource {
     /// Keeps the schema, projection, predicate and options, and plans with them as it would alone.
     stock: ParquetSource,
     settings: ScanSettings,
+    routing: Routing,
 }
 
 impl AccelSource {
@@ -53,13 +54,16 @@ impl AccelSource {
             conditions: relied_on.iter().flat_map(split_conjunction).cloned().collect(),
             backend: options.backend(),
             options,
-            bounds: Bounds::Doubted,
             order: None,
             batch_size: config.execution.batch_size.get(),
             budget: Arc::new(Unlimited),
             card: None,
         };
-        Self { stock: stock.clone().with_pushdown_filters(false), settings }
+        Self {
+            stock: stock.clone().with_pushdown_filters(false),
+            settings,
+            routing: Routing::ByName,
+        }
     }
 
     pub fn with_budget(&self, budget: Arc<dyn Budget>) -> Self {
@@ -74,8 +78,8 @@ impl AccelSource {
         self
     }
 
-    pub fn with_bounds(mut self, bounds: Bounds) -> Self {
-        self.settings.bounds = bounds;
+    pub fn with_routing(mut self, routing: Routing) -> Self {
+        self.routing = routing;
         self
     }
 
@@ -109,7 +113,7 @@ impl AccelSource {
         let stock = changed.downcast_ref::<ParquetSource>();
         let stock =
             stock.ok_or_else(|| internal_datafusion_err!("ParquetSource changed its type"))?;
-        Ok(Self { stock: stock.clone(), settings: self.settings.clone() })
+        Ok(Self { stock: stock.clone(), settings: self.settings.clone(), routing: self.routing })
     }
 
     /// Whether `filter` needs only stored and partition columns, and always gives the same answer.
@@ -222,6 +226,10 @@ impl FileSource for AccelSource {
         let exact = !stock::has_keys(self.stock.table_parquet_options());
         let (mut taken, mut answers, mut refused) = (Vec::new(), Vec::new(), false);
         for filter in filters {
+            if self.routing == Routing::ByName && is_dynamic(&filter) {
+                answers.push(PushedDown::No);
+                continue;
+            }
             // One that stays above may be the guard of a later one.
             let takes =
                 self.can_apply(&filter) && !(refused && may_fail(&filter) && !is_dynamic(&filter));
@@ -238,7 +246,7 @@ impl FileSource for AccelSource {
             .conditions
             .extend(taken.iter().filter(|_| exact).flat_map(split_conjunction).cloned());
         let stock = self.stock.with_predicate(conjunction(self.filter().into_iter().chain(taken)));
-        Ok(outcome.with_updated_node(Arc::new(Self { stock, settings })))
+        Ok(outcome.with_updated_node(Arc::new(Self { stock, settings, routing: self.routing })))
     }
 
     fn try_pushdown_projection(
@@ -260,9 +268,8 @@ impl FileSource for AccelSource {
         let reordered = matches!(outcome, SortOrderPushdownResult::Inexact { .. });
         outcome.try_map(|changed| {
             let mut source = self.around(&changed)?;
-            // The sort is right above, so any bound is its own.
             if reordered {
-                source = source.with_bounds(Bounds::Believed).with_read_order(order);
+                source = source.with_read_order(order);
             }
             Ok(Arc::new(source) as Arc<dyn FileSource>)
         })

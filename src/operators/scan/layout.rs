@@ -58,9 +58,8 @@ impl Layout {
         let schema = Arc::new(Schema::new(
             flat.iter().map(|(_, field)| Arc::clone(field)).collect::<Fields>(),
         ));
-        let filter = (!in_job.is_empty()).then(|| {
-            FileFilter::new(in_job, schema, scan.settings.bounds, Arc::clone(&scan.observations))
-        });
+        let filter = (!in_job.is_empty())
+            .then(|| FileFilter::new(in_job, schema, Arc::clone(&scan.observations)));
         Ok(Self { flat, returned, filter: filter.transpose()?.map(Arc::new), foreign, output })
     }
 }

@@ -37,7 +37,8 @@ mod stream;
 mod trust;
 
 pub use data_source::AccelDataSource;
-pub use dynamic::Bounds;
+pub use dynamic::Routing;
 pub use file_source::AccelSource;
 pub use metrics::{HandOver, ONLY_DECOMPRESSED};
 pub use rule::{AccelerateScans, accelerate, ledger_of};
+pub use stock::has_keys;

@@ -17,7 +17,6 @@ use datafusion_datasource_parquet::{DefaultParquetFileReaderFactory, ParquetFile
 use object_store::ObjectStore;
 
 use super::coercion::Coercion;
-use super::dynamic::Bounds;
 use super::filter::Observations;
 use super::local::is_plain_file_system;
 use super::metrics::ScanMetrics;
@@ -35,7 +34,6 @@ pub struct ScanSettings {
     pub backend: Arc<dyn Backend>,
     /// What each row must meet. The stock source has these too, among what it prunes by.
     pub conditions: Vec<Arc<dyn PhysicalExpr>>,
-    pub bounds: Bounds,
     pub order: Option<ReadOrder>,
     pub batch_size: usize,
     pub budget: Arc<dyn Budget>,

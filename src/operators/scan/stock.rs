@@ -15,7 +15,6 @@ use datafusion_datasource_parquet::source::ParquetSource;
 use futures::StreamExt;
 use object_store::ObjectStore;
 
-use super::dynamic::Bounds;
 use super::encrypted_int96;
 use super::expressions::Expr;
 use super::gather::Batches;
@@ -47,9 +46,8 @@ impl StockReader {
         let schema = source.table_schema().table_schema();
         let source = match source.filter() {
             None => source.clone(),
-            Some(predicate) if conditions.is_empty() => source.with_predicate(
-                Trust::of_modern_file(schema).prunable(&predicate, Bounds::Doubted)?,
-            ),
+            Some(predicate) if conditions.is_empty() => source
+                .with_predicate(Trust::of_encrypted_file(schema).prunable(&predicate, schema)?),
             // A scan takes on conditions only if it knows of no keys, but a source that was built
             // by hand can have them unseen.
             Some(_)

@@ -2,12 +2,14 @@
 //!
 //! - Statistics leave NaN out, while comparisons put it beyond either infinity, by its sign.
 //! - A bloom filter tells the two zeros apart, while `=` does not.
-//! - Old writers ordered every type as signed, and could record NaN as a bound.
+//! - Bounds may follow another order than queries do, and a cast may change the order.
+//! - The pruner of row groups reads a missing null count as 0.
 
 use std::collections::HashSet;
 use std::sync::Arc;
 
 use arrow::datatypes::{DataType, Schema};
+use datafusion::common::tree_node::TreeNode;
 use datafusion::common::{Result, ScalarValue};
 use datafusion::logical_expr::Operator;
 use datafusion::physical_expr::expressions::{
@@ -15,16 +17,15 @@ use datafusion::physical_expr::expressions::{
 };
 use datafusion::physical_expr::utils::collect_columns;
 use datafusion::physical_expr::{conjunction, split_conjunction};
-
+use datafusion::physical_expr_common::physical_expr::snapshot_physical_expr;
 use parquet::arrow::parquet_column;
-use parquet::basic::{SortOrder, Type};
-use parquet::file::metadata::ColumnChunkMetaData;
-use parquet::file::statistics::Statistics;
+use parquet::file::metadata::ParquetMetaData;
 
-use super::dynamic::Bounds;
 use super::expressions::Expr;
 use super::footer::Footer;
 use crate::backend::job::value_type;
+use crate::upstream::casts::physical::{has_cast, simplify};
+use crate::upstream::statistics::{counts_nulls, has_ordered_bounds};
 
 /// Which columns' statistics need care, by name.
 #[derive(Clone, Debug, Default)]
@@ -32,21 +33,34 @@ pub struct Trust {
     floats: HashSet<String>,
     /// Those whose minimum and maximum may be plain wrong.
     unordered: HashSet<String>,
+    /// Those that may have nulls that no count tells of.
+    uncounted: HashSet<String>,
 }
 
 fn column_names(predicate: Option<&Expr>) -> impl Iterator<Item = String> {
     predicate.into_iter().flat_map(collect_columns).map(|it| it.name().to_owned())
 }
 
+fn names_by_type(schema: &Schema, is_wanted: impl Fn(&DataType) -> bool) -> HashSet<String> {
+    let fields = schema.fields().iter().filter(|it| is_wanted(value_type(it.data_type())));
+    fields.map(|it| it.name().clone()).collect()
+}
+
 impl Trust {
-    /// For a file whose writer kept to today's format.
-    pub fn of_modern_file(schema: &Schema) -> Self {
-        let floats = schema.fields().iter().filter(|it| value_type(it.data_type()).is_floating());
-        Self { floats: floats.map(|it| it.name().clone()).collect(), ..Self::default() }
+    /// For a file that DataFusion's reader prunes, with a footer that only it sees. The file may
+    /// store a time or a decimal in another unit than the table, which that reader gets wrong.
+    pub fn of_encrypted_file(schema: &Schema) -> Self {
+        Self {
+            floats: names_by_type(schema, DataType::is_floating),
+            unordered: names_by_type(schema, |it| {
+                it.is_decimal() || matches!(it, DataType::Timestamp(..))
+            }),
+            uncounted: names_by_type(schema, |_| true),
+        }
     }
 
-    /// For the columns of `predicate` in a file whose footer has not been seen: only the order
-    /// that all writers share.
+    /// For the columns of `predicate` in a file whose footer has not been seen. Its statistics may
+    /// be those of another provider, so only the order that all writers share is believed.
     pub fn of_any_file(schema: &Schema, predicate: Option<&Expr>) -> Self {
         let always_signed =
             |it: &DataType| it.is_signed_integer() || it.is_temporal() || *it == DataType::Boolean;
@@ -60,53 +74,64 @@ impl Trust {
 
     /// For the columns of `predicate` in the file of `footer`.
     pub fn of_file(footer: &Footer, predicate: Option<&Expr>) -> Self {
-        let misleads = |name: &String| {
-            parquet_column(footer.parquet_schema(), footer.schema(), name).is_some_and(
-                |(leaf, _)| {
-                    footer
-                        .metadata()
-                        .row_groups()
-                        .iter()
-                        .any(|group| has_misleading_bounds(group.column(leaf)))
-                },
-            )
+        let failing = |is_sound: fn(&ParquetMetaData, usize) -> bool| {
+            let leaf = |name: &str| parquet_column(footer.parquet_schema(), footer.schema(), name);
+            column_names(predicate)
+                .filter(|name| leaf(name).is_some_and(|it| !is_sound(footer.metadata(), it.0)))
+                .collect()
         };
         Self {
-            unordered: column_names(predicate).filter(misleads).collect(),
-            ..Self::of_modern_file(footer.schema())
+            floats: names_by_type(footer.schema(), DataType::is_floating),
+            unordered: failing(has_ordered_bounds),
+            uncounted: failing(counts_nulls),
         }
     }
 
-    /// `predicate` as it stands now, with `true` for each condition that is not safe.
-    pub fn prunable(&self, predicate: &Expr, bounds: Bounds) -> Result<Expr> {
-        Ok(self.weaken(&bounds.snapshot(predicate)?))
+    /// `predicate` as it stands now, with `true` for each condition that is not safe. Its columns
+    /// are those of `schema`.
+    pub fn prunable(&self, predicate: &Expr, schema: &Schema) -> Result<Expr> {
+        let mut current = snapshot_physical_expr(Arc::clone(predicate))?;
+        // A dynamic filter's constants are in the table's types.
+        if has_cast(&current, schema, |cast| cast.misleads_simplifier()) {
+            current = simplify(current, schema)?;
+        }
+        Ok(self.weaken(&current, schema))
     }
 
-    fn weaken(&self, predicate: &Expr) -> Expr {
+    fn weaken(&self, predicate: &Expr, schema: &Schema) -> Expr {
         let conditions = split_conjunction(predicate);
         let bounds: Vec<_> = conditions.iter().filter_map(|it| Bound::of(it)).collect();
         let safe = conditions.iter().filter_map(|&condition| {
             match condition.downcast_ref::<BinaryExpr>() {
                 Some(either) if *either.op() == Operator::Or => {
-                    let (left, right) = (self.weaken(either.left()), self.weaken(either.right()));
+                    let [left, right] =
+                        [either.left(), either.right()].map(|it| self.weaken(it, schema));
                     Some(Arc::new(BinaryExpr::new(left, Operator::Or, right)) as Expr)
                 }
-                _ => self.is_safe(condition, &bounds).then(|| Arc::clone(condition)),
+                _ => self.is_safe(condition, &bounds, schema).then(|| Arc::clone(condition)),
             }
         });
         conjunction(safe)
     }
 
     /// `bounds` are those that the rows must meet beside `condition`.
-    fn is_safe(&self, condition: &Expr, bounds: &[Bound<'_>]) -> bool {
+    fn is_safe(&self, condition: &Expr, bounds: &[Bound<'_>], schema: &Schema) -> bool {
         let columns = collect_columns(condition);
         let reads =
             |names: &HashSet<String>| columns.iter().any(|column| names.contains(column.name()));
+        if reads(&self.uncounted) && may_pass_nulls(condition) {
+            return false;
+        }
         if condition.is::<IsNullExpr>() || condition.is::<IsNotNullExpr>() {
             return true;
         }
-        if reads(&self.unordered) || !reads(&self.floats) {
-            return !reads(&self.unordered);
+        if reads(&self.unordered)
+            || has_cast(condition, schema, |cast| !cast.keeps_order() || cast.misleads_simplifier())
+        {
+            return false;
+        }
+        if !reads(&self.floats) {
+            return true;
         }
         if let Some(list) = condition.downcast_ref::<InListExpr>() {
             let plain = |item: &Expr| number(item).is_some_and(|value| value != 0.0);
@@ -124,30 +149,14 @@ impl Trust {
     }
 }
 
-fn has_misleading_bounds(chunk: &ColumnChunkMetaData) -> bool {
-    let is_half_nan = |bytes: &[u8]| matches!(bytes, &[low, high] if u16::from_le_bytes([low, high]) & 0x7fff > 0x7c00);
-    let column = chunk.column_descr();
-    match chunk.statistics() {
-        None => false,
-        Some(Statistics::Float(it)) => {
-            it.min_opt().into_iter().chain(it.max_opt()).any(|it| it.is_nan())
-        }
-        Some(Statistics::Double(it)) => {
-            it.min_opt().into_iter().chain(it.max_opt()).any(|it| it.is_nan())
-        }
-        Some(it) if column.logical_type_ref() == Some(&parquet::basic::LogicalType::Float16) => {
-            it.min_bytes_opt().into_iter().chain(it.max_bytes_opt()).any(is_half_nan)
-        }
-        Some(it) => {
-            let signed = match column.physical_type() {
-                Type::BOOLEAN => true,
-                Type::INT32 | Type::INT64 => column.sort_order() == SortOrder::SIGNED,
-                _ => false,
-            };
-            // The order of a single value is no question.
-            it.is_min_max_deprecated() && !signed && it.min_bytes_opt() != it.max_bytes_opt()
-        }
-    }
+/// Whether the pruners judge `condition` by whether there are nulls.
+fn may_pass_nulls(condition: &Expr) -> bool {
+    let tests_null = |part: &Expr| {
+        let operator = part.downcast_ref::<BinaryExpr>().map(|it| *it.op());
+        part.is::<IsNullExpr>()
+            || matches!(operator, Some(Operator::IsDistinctFrom | Operator::IsNotDistinctFrom))
+    };
+    condition.exists(|part| Ok(tests_null(part))).unwrap_or(true)
 }
 
 #[derive(Clone, Copy, PartialEq)]

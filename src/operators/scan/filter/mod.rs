@@ -10,19 +10,20 @@ use std::sync::{Arc, Mutex};
 use arrow::datatypes::SchemaRef;
 use datafusion::common::Result;
 use datafusion::physical_expr::expressions::InListExpr;
-use datafusion::physical_expr::simplifier::PhysicalExprSimplifier;
 use datafusion::physical_expr::utils::collect_columns;
 use datafusion::physical_expr::{DynamicFilterTracking, split_conjunction};
+use datafusion::physical_expr_common::physical_expr::snapshot_physical_expr;
 
 pub use self::callback::{may_fail, passing};
 use self::memo::Memo;
 use self::translate::translate;
-use super::dynamic::{Bounds, is_dynamic};
+use super::dynamic::is_dynamic;
 use super::expressions::{Expr, Numbered, rebind};
 use crate::backend::filter::{Condition, Filter, Observed};
 use crate::backend::job::value_type;
 use crate::backend::lock::locked;
 use crate::backend::predicate::Predicate;
+use crate::upstream::casts::physical::simplify;
 
 /// What a partition has seen of each condition, by its number and its place among that one's parts.
 #[derive(Debug, Default)]
@@ -41,7 +42,6 @@ pub struct FileFilter {
     tested: Vec<usize>,
     fixed: Vec<Condition>,
     dynamic: Vec<Numbered>,
-    bounds: Bounds,
     observations: Arc<Observations>,
     latest: Mutex<Option<Latest>>,
 }
@@ -54,7 +54,6 @@ impl FileFilter {
     pub fn new(
         conditions: Vec<Numbered>,
         schema: SchemaRef,
-        bounds: Bounds,
         observations: Arc<Observations>,
     ) -> Result<Self> {
         let read: Vec<_> =
@@ -91,15 +90,7 @@ impl FileFilter {
                 }
             }
         }
-        Ok(Self {
-            schema,
-            tested,
-            fixed: made,
-            dynamic,
-            bounds,
-            observations,
-            latest: Mutex::default(),
-        })
+        Ok(Self { schema, tested, fixed: made, dynamic, observations, latest: Mutex::default() })
     }
 
     /// Whether a dynamic filter may yet tighten, as a top-k's does with each batch.
@@ -111,8 +102,8 @@ impl FileFilter {
     /// The parts of a dynamic filter as it stands. Each is judged on its own, since a join's bounds
     /// are cheap and its look-up is not.
     fn parts_of(&self, filter: &Expr) -> Result<Vec<Predicate>> {
-        let current = rebind(self.bounds.snapshot(filter)?, &self.schema)?;
-        let current = PhysicalExprSimplifier::new(&self.schema).simplify(current)?;
+        let current = rebind(snapshot_physical_expr(Arc::clone(filter))?, &self.schema)?;
+        let current = simplify(current, &self.schema)?;
         // A join equates floats by rules of its own, which its filter need not follow.
         let is_float =
             |column: &usize| value_type(self.schema.field(*column).data_type()).is_floating();

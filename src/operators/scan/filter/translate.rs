@@ -114,7 +114,7 @@ impl Translator<'_> {
                 // Whatever is not in the list might be the null.
                 Value::Null if negated => return Some(Predicate::Constant(false)),
                 Value::Null => {}
-                // Unlike `=`, a list tells the zeros apart.
+                Value::Float(-1 | 0) => numbers.push((-1, 0)),
                 Value::Number(number) | Value::Float(number) => numbers.push((number, number)),
                 Value::Text(text) => strings.push(text),
             }

@@ -43,11 +43,11 @@ impl<'a> FileCheck<'a> {
     /// Whether none of the file's rows can match, as far as `trust` lets the statistics say.
     pub fn excludes(&mut self, predicate: Option<&Expr>, trust: &Trust) -> Result<bool> {
         let Some(predicate) = predicate else { return Ok(false) };
-        let predicate = trust.prunable(predicate, self.scan.settings.bounds)?;
+        let schema = self.scan.source.table_schema().file_schema();
+        let predicate = trust.prunable(predicate, schema)?;
         if self.passed.as_ref() == Some(&predicate) {
             return Ok(false);
         }
-        let schema = self.scan.source.table_schema().file_schema();
         let errors = self.scan.metrics.predicate_errors.clone();
         let pruner = FilePruner::try_new(Arc::clone(&predicate), schema, self.file, errors);
         let is_excluded = pruner.map_or(Ok(false), |mut pruner| pruner.should_prune())?;
@@ -96,7 +96,7 @@ impl Pruner {
         let prunable = self
             .predicate
             .as_ref()
-            .map(|it| self.trust.prunable(it, scan.settings.bounds))
+            .map(|it| self.trust.prunable(it, self.footer.schema()))
             .transpose()?;
         let pruning = prunable.as_ref().and_then(|it| self.pruning_predicate(it));
 
@@ -143,7 +143,7 @@ impl Pruner {
             watcher.is_some_and(|watcher| watcher.changed()) && self.scan.parquet_options().pruning;
         let Some(predicate) = self.predicate.as_ref().filter(|_| changed) else { return Ok(None) };
         let Some(pruning) =
-            self.pruning_predicate(&self.trust.prunable(predicate, self.scan.settings.bounds)?)
+            self.pruning_predicate(&self.trust.prunable(predicate, self.footer.schema())?)
         else {
             return Ok(None);
         };

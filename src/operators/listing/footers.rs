@@ -1,0 +1,184 @@
+//! Gives a scan of Parquet files the statistics and the order that their footers vouch for.
+
+use std::sync::Arc;
+
+use arrow::datatypes::SchemaRef;
+use datafusion::catalog::Session;
+use datafusion::common::stats::Precision;
+use datafusion::common::{Result, Statistics, TableReference};
+use datafusion::datasource::listing::ListingTable;
+use datafusion::execution::cache::cache_manager::CachedFileMetadata;
+use datafusion::execution::cache::{SchemaFingerprint, TableScopedPath};
+use datafusion_datasource::file_format::FileMeta;
+use datafusion_datasource::file_groups::FileGroup;
+use datafusion_datasource::file_scan_config::{FileScanConfig, FileScanConfigBuilder};
+use datafusion_datasource::{PartitionedFile, compute_all_files_statistics};
+use datafusion_datasource_parquet::metadata::DFParquetMetadata;
+use datafusion_datasource_parquet::source::ParquetSource;
+use futures::{StreamExt, TryStreamExt, stream};
+use object_store::{ObjectMeta, ObjectStore};
+
+use crate::operators::errors::{catch_async, in_file};
+use crate::operators::scan::has_keys;
+use crate::upstream::statistics::extremes::{self, BoundsUse};
+use crate::upstream::statistics::{correct_for_chaining, describe};
+
+/// Describes the files of one scan, each once for as long as the session's cache keeps it.
+pub struct Footers<'a> {
+    session: &'a dyn Session,
+    table: &'a ListingTable,
+    bounds_use: BoundsUse,
+    store: Arc<dyn ObjectStore>,
+    schema: SchemaRef,
+    fingerprint: Arc<SchemaFingerprint>,
+    size_hint: Option<usize>,
+    /// Whether the footers are closed to us, or their columns may not be the table's of that name.
+    are_opaque: bool,
+}
+
+impl<'a> Footers<'a> {
+    pub fn new(
+        session: &'a dyn Session,
+        table: &'a ListingTable,
+        scan: &FileScanConfig,
+        bounds_use: BoundsUse,
+    ) -> Result<Self> {
+        let options = scan.file_source.downcast_ref().map(ParquetSource::table_parquet_options);
+        Ok(Self {
+            session,
+            table,
+            bounds_use,
+            store: session.runtime_env().object_store(&scan.object_store_url)?,
+            schema: Arc::clone(scan.file_schema()),
+            fingerprint: Arc::new(SchemaFingerprint::from_schema(scan.file_schema())),
+            size_hint: options.and_then(|it| it.global.metadata_size_hint),
+            are_opaque: options.is_none_or(has_keys) || scan.expr_adapter_factory.is_some(),
+        })
+    }
+
+    /// `scan`, which was planned without statistics, with them. If `enough_rows` are known to be
+    /// in its first files, it loses the others.
+    pub async fn attach(
+        &self,
+        mut scan: FileScanConfig,
+        enough_rows: Option<usize>,
+    ) -> Result<FileScanConfig> {
+        let sizes = Vec::from_iter(scan.file_groups.iter().map(FileGroup::len));
+        let groups = std::mem::take(&mut scan.file_groups);
+        let files = groups.into_iter().flat_map(FileGroup::into_inner).collect();
+        let files = self.describe_until(files, enough_rows).await?;
+        let is_cut = files.len() < sizes.iter().sum();
+        let groups = if is_cut {
+            FileGroup::new(files).split_files(sizes.len())
+        } else {
+            let mut files = files.into_iter();
+            sizes.iter().map(|&size| files.by_ref().take(size).collect()).collect()
+        };
+
+        let schema = Arc::clone(scan.file_source.table_schema().table_schema());
+        let (mut groups, mut statistics) =
+            compute_all_files_statistics(groups, Arc::clone(&schema), true, is_cut)?;
+        if self.bounds_use == BoundsUse::Limits {
+            let of_groups = groups.iter_mut().filter_map(FileGroup::statistics_mut);
+            of_groups.chain([&mut statistics]).for_each(extremes::doubt_all);
+        }
+        let orders =
+            self.table.try_create_output_ordering(self.session.execution_props(), &groups)?;
+        let mut scan = FileScanConfigBuilder::from(scan)
+            .with_file_groups(groups)
+            .with_statistics(statistics)
+            .with_output_ordering(orders)
+            .build();
+        if self.session.config_options().execution.split_file_groups_by_statistics {
+            self.split_by_order(&mut scan, &schema);
+        }
+        Ok(scan)
+    }
+
+    async fn describe_until(
+        &self,
+        files: Vec<PartitionedFile>,
+        enough_rows: Option<usize>,
+    ) -> Result<Vec<PartitionedFile>> {
+        let concurrency = self.session.config_options().execution.meta_fetch_concurrency.get();
+        let describing = stream::iter(files).map(|file| self.with_description(file));
+        let mut describing = describing.buffered(concurrency).boxed();
+        let (mut described, mut rows) = (Vec::new(), 0_usize);
+        while enough_rows.is_none_or(|enough| rows <= enough)
+            && let Some(file) = describing.try_next().await?
+        {
+            if let Some(Precision::Exact(more)) = file.statistics.as_ref().map(|it| it.num_rows) {
+                rows = rows.saturating_add(more);
+            }
+            described.push(file);
+        }
+        Ok(described)
+    }
+
+    async fn with_description(&self, file: PartitionedFile) -> Result<PartitionedFile> {
+        // DataFusion's own entries are under the table's name, and say more than the footers do.
+        let kind = match self.bounds_use {
+            _ if self.are_opaque => "rows",
+            BoundsUse::Limits => "bounds",
+            BoundsUse::Extremes => "extremes",
+        };
+        let (object, table) = (&file.object_meta, Some(TableReference::partial("accel", kind)));
+        let key = TableScopedPath { table, path: object.location.clone() };
+        let cache = self.session.runtime_env().cache_manager.get_file_statistic_cache();
+        let known = cache.as_ref().and_then(|cache| cache.get(&key));
+        let entry = match known.filter(|entry| entry.is_valid_for(object, &self.fingerprint)) {
+            Some(entry) => entry,
+            None => {
+                let read = catch_async(self.read(object)).await;
+                let FileMeta { statistics, ordering, .. } =
+                    read.map_err(|error| in_file(&object.location, error))?;
+                let fingerprint = Arc::clone(&self.fingerprint);
+                let entry = CachedFileMetadata::new(
+                    object.clone(),
+                    fingerprint,
+                    statistics.into(),
+                    ordering,
+                );
+                cache.inspect(|cache| drop(cache.put(&key, entry.clone())));
+                entry
+            }
+        };
+        Ok(file.with_statistics(entry.statistics).with_ordering(entry.ordering))
+    }
+
+    async fn read(&self, object: &ObjectMeta) -> Result<FileMeta> {
+        if self.are_opaque {
+            let (format, schema) = (&self.table.options().format, Arc::clone(&self.schema));
+            let rows =
+                format.infer_stats(self.session, &self.store, schema, object).await?.num_rows;
+            return Ok(FileMeta::new(Statistics::new_unknown(&self.schema).with_num_rows(rows)));
+        }
+        let cache = self.session.runtime_env().cache_manager.get_file_metadata_cache();
+        let metadata = DFParquetMetadata::new(&*self.store, object)
+            .with_metadata_size_hint(self.size_hint)
+            .with_file_metadata_cache(Some(cache))
+            .fetch_metadata()
+            .await?;
+        let mut described = describe(&metadata, &self.schema)?;
+        if self.bounds_use == BoundsUse::Extremes {
+            let statistics = &mut described.statistics;
+            extremes::doubt_loose(statistics, &self.schema, &metadata, &*self.store, object)
+                .await?;
+        }
+        Ok(described)
+    }
+
+    /// Regroups the files so that each group is sorted, if that takes no more groups than wanted.
+    fn split_by_order(&self, scan: &mut FileScanConfig, schema: &SchemaRef) {
+        correct_for_chaining(scan);
+        let partitions = self.session.config().target_partitions();
+        let order = scan.output_ordering.first().filter(|_| scan.output_partitioning.is_none());
+        let split = order.and_then(|order| {
+            let split = FileScanConfig::split_groups_by_statistics_with_target_partitions;
+            split(schema, &scan.file_groups, order, partitions).ok()
+        });
+        if let Some(groups) = split.filter(|groups| groups.len() <= partitions) {
+            scan.file_groups = groups;
+        }
+    }
+}
