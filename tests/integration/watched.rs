@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicIsize, AtomicU64, Ordering::Relaxed};
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use async_trait::async_trait;
 use futures::stream::{self, BoxStream};
@@ -30,10 +30,6 @@ fn injected() -> Error {
     Error::Generic { store: "Watched", source: "an injected fault".into() }
 }
 
-fn with_time(file: ObjectMeta, time: Option<SystemTime>) -> ObjectMeta {
-    ObjectMeta { last_modified: time.map_or(file.last_modified, Into::into), ..file }
-}
-
 #[derive(Debug)]
 pub struct Watched {
     inner: Arc<dyn ObjectStore>,
@@ -44,14 +40,24 @@ pub struct Watched {
     pub reads: AtomicU64,
     pub bytes_read: AtomicU64,
     pub listed_files: Arc<AtomicU64>,
-    /// The modification time to give for every object.
-    pub frozen_time: Option<SystemTime>,
+    /// Changes what the store says of an object.
+    pub describe: fn(ObjectMeta) -> ObjectMeta,
+    pub ignores_if_match: bool,
 }
 
 impl Watched {
     pub fn new(inner: Arc<dyn ObjectStore>) -> Self {
-        let (delay, fuse, cuts, reads, bytes_read, listed_files, frozen_time) = Default::default();
-        Self { inner, delay, fuse, cuts, reads, bytes_read, listed_files, frozen_time }
+        Self {
+            inner,
+            delay: Duration::ZERO,
+            fuse: Arc::default(),
+            cuts: false,
+            reads: 0.into(),
+            bytes_read: 0.into(),
+            listed_files: Arc::default(),
+            describe: |file| file,
+            ignores_if_match: false,
+        }
     }
 
     /// Around the bucket of `scripts/with-s3.sh`.
@@ -75,7 +81,8 @@ impl fmt::Display for Watched {
 
 #[async_trait]
 impl ObjectStore for Watched {
-    async fn get_opts(&self, location: &Path, options: GetOptions) -> Result<GetResult> {
+    async fn get_opts(&self, location: &Path, mut options: GetOptions) -> Result<GetResult> {
+        options.if_match.take_if(|_| self.ignores_if_match);
         let (fails, is_head) = (self.fuse.blows(), options.head);
         self.reads.fetch_add(1, Relaxed);
         if !self.delay.is_zero() {
@@ -85,7 +92,7 @@ impl ObjectStore for Watched {
             return Err(injected());
         }
         let mut got = self.inner.get_opts(location, options).await?;
-        got.meta = with_time(got.meta, self.frozen_time);
+        got.meta = (self.describe)(got.meta);
         self.bytes_read
             .fetch_add(if is_head { 0 } else { got.range.end - got.range.start }, Relaxed);
         if !fails {
@@ -129,12 +136,12 @@ impl ObjectStore for Watched {
     }
 
     fn list(&self, prefix: Option<&Path>) -> BoxStream<'static, Result<ObjectMeta>> {
-        let (count, time) = (Arc::clone(&self.listed_files), self.frozen_time);
+        let (count, describe) = (Arc::clone(&self.listed_files), self.describe);
         let files =
             stream::iter([self.fuse.check().map(|()| self.inner.list(prefix))]).try_flatten();
         let watch = move |file| {
             count.fetch_add(1, Relaxed);
-            with_time(file, time)
+            describe(file)
         };
         files.map_ok(watch).boxed()
     }

@@ -11,8 +11,8 @@ use datafusion_proto::bytes::{
     physical_plan_from_bytes_with_extension_codec, physical_plan_to_bytes_with_extension_codec,
 };
 use futures::TryStreamExt;
-use object_store::ObjectStoreExt;
 use object_store::memory::InMemory;
+use object_store::{ObjectMeta, ObjectStoreExt};
 
 use super::{Way, answer, parquet, write};
 use crate::support::{Session, cells};
@@ -24,7 +24,7 @@ const QUERY: &str = "SELECT (SELECT max(x) FROM t), sum(x) FROM t WHERE x > 0";
 /// A bucket whose objects all have one modification time, and whose ETags count from 0.
 fn bucket(files: &Session, url: &str) -> Arc<Watched> {
     let mut store = Watched::new(Arc::new(InMemory::new()));
-    store.frozen_time = Some(SystemTime::UNIX_EPOCH + std::time::Duration::from_secs(1));
+    store.describe = |file| ObjectMeta { last_modified: Default::default(), ..file };
     let store = Arc::new(store);
     files.context.register_object_store(&url.parse().unwrap(), store.clone());
     store
@@ -135,6 +135,28 @@ async fn a_file_that_is_replaced_after_planning_is_an_error() {
         for (plan, context) in planned {
             assert_changed(&context, plan, "a.parquet").await;
         }
+    }
+}
+
+#[tokio::test]
+async fn a_change_is_noticed_on_a_server_that_cannot_refuse_the_read() {
+    type Describe = fn(ObjectMeta) -> ObjectMeta;
+    let servers: [(Describe, _); 3] = [
+        (|file| file, true),
+        (|file| ObjectMeta { e_tag: file.e_tag.map(|it| format!("W/{it}")), ..file }, false),
+        (|file| ObjectMeta { e_tag: None, ..file }, false),
+    ];
+    for server in servers {
+        let (files, mut store) = (Session::new(), Watched::new(Arc::new(InMemory::new())));
+        (store.describe, store.ignores_if_match) = server;
+        let store = Arc::new(store);
+        files.context.register_object_store(&"s3://b".parse().unwrap(), store.clone());
+        put(&store, "a.parquet", parquet(&[1, 2])).await;
+        let sql = "SELECT x FROM 's3://b/a.parquet'";
+        assert_eq!(files.run(sql).await, ["1", "2"]);
+        let plan = files.plan(sql).await;
+        put(&store, "a.parquet", parquet(&[3, 4])).await;
+        assert_changed(&files.context, plan, "a.parquet").await;
     }
 }
 
