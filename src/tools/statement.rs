@@ -1,23 +1,14 @@
 //! Turns one statement into a `DataFrame`, registering the object stores that it names.
 
-use std::sync::{Arc, Mutex};
-
-use datafusion::common::config::{ConfigFileType, Dialect};
-use datafusion::common::{Result, internal_datafusion_err};
-use datafusion::execution::{SessionState, TaskContext};
+use datafusion::common::config::Dialect;
+use datafusion::common::{DataFusionError, Result};
 use datafusion::logical_expr::{self, LogicalPlan, SetVariable};
 use datafusion::prelude::{DataFrame, SessionContext};
 use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast;
-use datafusion_cli::cli_context::CliSessionContext;
-use datafusion_cli::print_format::PrintFormat;
-use datafusion_cli::print_options::{MaxRows, PrintOptions};
-use object_store::ObjectStore;
-use url::Url;
 
 use super::cluster::share_settings;
-use crate::backend::lock::locked;
-use crate::operators::ACCEL_PARQUET;
+use super::{secrets, stores};
 
 pub struct Planned {
     pub frame: DataFrame,
@@ -28,22 +19,20 @@ pub struct Planned {
 /// Plans `sql`. A definition or a `SET` takes effect here.
 pub async fn plan(context: &SessionContext, sql: &str) -> Result<Planned> {
     share_settings(context)?;
-    let state = context.state();
-    let statement = state.sql_to_statement(sql, &state.config_options().sql_parser.dialect)?;
+    let statement = parse(context, sql)?;
     let shows_setting = matches!(&statement, Statement::Statement(it) if matches!(**it, ast::Statement::ShowVariable { .. }));
-    let frame = match &statement {
-        Statement::CreateExternalTable(table) => {
-            let is_ours = table.file_type.eq_ignore_ascii_case(ACCEL_PARQUET);
-            with_stores(context, sql, is_ours).await?
-        }
-        Statement::CopyTo(_) => with_stores(context, sql, false).await?,
-        _ => context.execute_logical_plan(state.statement_to_plan(statement).await?).await?,
-    };
+    let frame = async { stores::execute(context, to_plan(context, statement).await?).await };
+    let frame = frame.await.map_err(|error| redacted(context, sql, error))?;
     let describes = matches!(
         frame.logical_plan(),
         LogicalPlan::Explain(_) | LogicalPlan::Analyze(_) | LogicalPlan::DescribeTable(_)
     );
     Ok(Planned { frame, shown_whole: shows_setting || describes })
+}
+
+/// The logical plan of `sql`, which has not taken effect.
+pub async fn logical_plan(context: &SessionContext, sql: &str) -> Result<LogicalPlan> {
+    to_plan(context, parse(context, sql)?).await.map_err(|error| redacted(context, sql, error))
 }
 
 /// Does what `SET name = value` would, with no SQL made of either.
@@ -58,58 +47,24 @@ pub fn dialect(context: &SessionContext) -> Dialect {
     context.state_ref().read().config_options().sql_parser.dialect
 }
 
-/// `datafusion-cli` sets up cloud and stdin stores only within its own loop, whose printing loses
-/// rows. So that loop runs against a stand-in, which keeps the result and gives it none to print.
-async fn with_stores(context: &SessionContext, sql: &str, is_parquet: bool) -> Result<DataFrame> {
-    let silent = PrintOptions {
-        format: PrintFormat::Csv,
-        quiet: true,
-        maxrows: MaxRows::Unlimited,
-        color: false,
-        instrumented_registry: Arc::default(),
-    };
-    let stand_in = StandIn { context, is_parquet, frame: Mutex::default() };
-    datafusion_cli::exec::exec_from_commands(&stand_in, vec![sql.to_owned()], &silent).await?;
-    let frame = locked(&stand_in.frame).take();
-    frame.ok_or_else(|| internal_datafusion_err!("the statement was not planned"))
+fn parse(context: &SessionContext, sql: &str) -> Result<Statement> {
+    let dialect = dialect(context);
+    let parsed = context.state_ref().read().sql_to_statement(sql, &dialect);
+    let mut statement = parsed.map_err(|error| redacted(context, sql, error))?;
+    secrets::protect(&mut statement);
+    Ok(statement)
 }
 
-struct StandIn<'a> {
-    context: &'a SessionContext,
-    /// Whether `format.*` options are Parquet's, though `datafusion-cli` does not know the type.
-    is_parquet: bool,
-    frame: Mutex<Option<DataFrame>>,
+async fn to_plan(context: &SessionContext, statement: Statement) -> Result<LogicalPlan> {
+    let state = context.state();
+    stores::register_for_tables(context, &state.resolve_table_references(&statement)?).await?;
+    state.statement_to_plan(statement).await
 }
 
-#[async_trait::async_trait]
-impl CliSessionContext for StandIn<'_> {
-    fn task_ctx(&self) -> Arc<TaskContext> {
-        self.context.task_ctx()
-    }
-
-    fn session_state(&self) -> SessionState {
-        let mut state = self.context.state();
-        if self.is_parquet {
-            state.table_options_mut().set_config_format(ConfigFileType::PARQUET);
-        }
-        state
-    }
-
-    fn register_object_store(
-        &self,
-        url: &Url,
-        store: Arc<dyn ObjectStore>,
-    ) -> Option<Arc<dyn ObjectStore>> {
-        self.context.register_object_store(url, store)
-    }
-
-    fn register_table_options_extension_from_scheme(&self, scheme: &str) {
-        self.context.register_table_options_extension_from_scheme(scheme);
-    }
-
-    async fn execute_logical_plan(&self, plan: LogicalPlan) -> Result<DataFrame> {
-        let frame = self.context.execute_logical_plan(plan).await?;
-        *locked(&self.frame) = Some(frame);
-        self.context.read_batches([])
+fn redacted(context: &SessionContext, sql: &str, error: DataFusionError) -> DataFusionError {
+    match error.find_root() {
+        // A store has not seen the SQL, and its error should name the bucket even if a key is alike.
+        DataFusionError::ObjectStore(_) => error,
+        _ => secrets::redact_error(error, sql, dialect(context)),
     }
 }

@@ -13,7 +13,6 @@ use datafusion::execution::SessionState;
 use datafusion::logical_expr::{self, DdlStatement, LogicalPlan, TableScan, WriteOp};
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties, execute_stream};
 use datafusion::prelude::SessionContext;
-use datafusion::sql::parser::Statement;
 use datafusion_cli::command::Command;
 use futures::TryStreamExt;
 
@@ -68,18 +67,14 @@ pub enum Work {
 
 impl Work {
     pub async fn of(context: &SessionContext, sql: &str) -> Result<Self> {
-        let state = context.state();
-        let plan = match state.sql_to_statement(sql, &statement::dialect(context))? {
-            Statement::CreateExternalTable(_) => return Ok(Self::Other),
-            other => state.statement_to_plan(other).await?,
-        };
-        let plan = match plan {
+        let plan = match statement::logical_plan(context, sql).await? {
             // This only binds the parameters.
-            LogicalPlan::Statement(logical_expr::Statement::Execute(_)) => {
+            plan @ LogicalPlan::Statement(logical_expr::Statement::Execute(_)) => {
                 context.execute_logical_plan(plan).await?.into_unoptimized_plan()
             }
             plan => plan,
         };
+        let state = context.state();
         let write = |rows: &LogicalPlan, makes_table| match scans_of(rows).is_empty() {
             true => Self::Other,
             false => Self::Write { rows: Query::new(state.clone(), rows.clone()), makes_table },

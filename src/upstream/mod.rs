@@ -9,6 +9,7 @@ pub mod checked_caches;
 mod column_lineage;
 pub mod dictionary_keys;
 pub mod filter_routing;
+pub mod checked_caches;
 pub mod int96_range;
 pub mod listing_cache;
 pub mod literal_paths;
@@ -18,8 +19,12 @@ pub mod partition_folders;
 pub mod pinned_source;
 pub mod pinned_store;
 pub mod rebuild;
+#[cfg(feature = "cli")]
+pub mod s3_endpoint;
 pub mod session_view;
 mod signed_zeros;
 pub mod simplify;
 pub mod statistics;
 pub mod type_name;
+#[cfg(feature = "cli")]
+pub mod unsendable_plans;

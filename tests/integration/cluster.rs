@@ -24,13 +24,13 @@ const SPREAD: [&str; 3] = [
     "distributed.file_scan_config_bytes_per_partition=1",
 ];
 
-struct Worker {
+pub struct Worker {
     process: Child,
-    address: String,
+    pub address: String,
 }
 
 impl Worker {
-    fn start(home: &Home, backend: &str) -> Self {
+    pub fn start(home: &Home, backend: &str) -> Self {
         let rc = format!("{backend}.sql");
         home.write(&rc, &format!("SET accel.backend = {backend}"));
         let mut process =
@@ -46,11 +46,11 @@ impl Drop for Worker {
     }
 }
 
-fn addresses(workers: &[Worker; 2]) -> String {
+pub fn addresses(workers: &[Worker; 2]) -> String {
     format!("{},{}", workers[0].address, workers[1].address)
 }
 
-fn spread() -> String {
+pub fn spread() -> String {
     SPREAD.map(|setting| format!("SET {setting};")).concat()
 }
 
@@ -194,6 +194,64 @@ fn workers_use_the_time_zone_of_the_query() {
         done.out,
         done.err
     );
+}
+
+#[test]
+fn a_plan_that_cannot_be_sent_runs_on_the_shell() {
+    let home = Home::new();
+    let workers = [(); 2].map(|()| Worker::start(&home, "cpu"));
+    let key = |direction| {
+        format!("'format.crypto.file_{direction}.footer_key_as_hex' '{}'", "31".repeat(16))
+    };
+    let rows = "(SELECT value AS a, value % 3 AS k FROM range(9000))";
+    let mut files =
+        format!("COPY {rows} TO 't.parquet' OPTIONS ('format.max_row_group_size' 1000);");
+    for n in 0..4 {
+        files += &format!(
+            "COPY {rows} TO 'gzip/{n}.csv.gz' STORED AS CSV OPTIONS ('format.compression' gzip);
+             COPY {rows} TO 'encrypted/{n}.parquet' OPTIONS ({});",
+            key("encryption")
+        );
+        for (folder, extension, text) in
+            [("array", "json", r#"[{"k":1},{"k":2}]"#), ("lines", "csv", "k~1~2~")]
+        {
+            std::fs::create_dir_all(home.0.path().join(folder)).unwrap();
+            home.write(&format!("{folder}/{n}.{extension}"), text);
+        }
+    }
+    assert_eq!(home.csv(&[], &files).err, "");
+    let grouped = |definition: &str| {
+        format!(
+            "CREATE EXTERNAL TABLE u {definition}; SELECT k, count(*) FROM u GROUP BY k ORDER BY k"
+        )
+    };
+    let step = "SELECT n + 1 FROM r JOIN 't.parquet' ON n = a WHERE n < 5";
+    let (addresses, input) = (addresses(&workers), "k\n1\n2\n".repeat(50));
+    home.write("input.csv", &input);
+    for sql in [
+        format!("WITH RECURSIVE r(n) AS (SELECT 0 UNION ALL {step}) SELECT n FROM r ORDER BY n"),
+        "SELECT k, count(*) FROM 't.parquet', information_schema.schemata GROUP BY k ORDER BY k".to_owned(),
+        "SELECT k, sum(i) FROM (SELECT k, file_row_index() AS i FROM 't.parquet') GROUP BY k ORDER BY k".to_owned(),
+        "SELECT k, count(*) FROM (SELECT k FROM 't.parquet' WHERE k > 0 LIMIT 4294967297) GROUP BY k ORDER BY k".to_owned(),
+        grouped("STORED AS CSV LOCATION 'gzip/' OPTIONS ('format.compression' gzip)"),
+        grouped("(k INT) STORED AS CSV LOCATION 'lines/' OPTIONS ('format.terminator' '~')"),
+        // DataFusion fails on an array that it has split.
+        "RESET datafusion.optimizer.repartition_file_min_size;".to_owned() + &grouped("STORED AS JSON LOCATION 'array/' OPTIONS ('format.newline_delimited' false)"),
+        grouped(&format!("STORED AS PARQUET LOCATION 'encrypted/' OPTIONS ({})", key("decryption"))),
+        grouped("STORED AS CSV LOCATION '/dev/stdin'"),
+    ] {
+        for enabled in [true, false] {
+            let sql = format!("SET accel.enabled = {enabled}; {sql}");
+            let run = |flags: &[&str]| {
+                let mut shell = home.command(&["-q", "--format", "csv"]);
+                let input = std::fs::File::open(home.0.path().join("input.csv")).unwrap();
+                shell.args(flags).args(["-c", &sql]).stdin(input).output().unwrap()
+            };
+            let alone = run(&[]);
+            assert!(alone.status.success() && alone.stdout.lines().count() > 2, "{sql}: {alone:?}");
+            assert_eq!(run(&["--workers", &addresses, "-c", &spread()]), alone, "{sql}");
+        }
+    }
 }
 
 /// Sends `signal` to one of two workers during an endless query, which must then fail.

@@ -25,8 +25,14 @@ impl Home {
     }
 
     pub fn command(&self, arguments: &[&str]) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_datafusion-accel"));
-        command.args(arguments).current_dir(&self.0).env_clear().env("HOME", self.0.path());
+        let mut command = self.program(env!("CARGO_BIN_EXE_datafusion-accel"));
+        command.args(arguments);
+        command
+    }
+
+    pub fn program(&self, name: &str) -> Command {
+        let mut command = Command::new(name);
+        command.current_dir(&self.0).env_clear().env("HOME", self.0.path());
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
     }

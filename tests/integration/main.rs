@@ -9,6 +9,12 @@ mod damage;
 mod device;
 mod differential;
 mod dynamic_filters;
+#[cfg(target_os = "linux")]
+mod cluster_keys;
+mod damage;
+mod device;
+mod differential;
+mod endpoints;
 mod faults;
 mod filters;
 mod home;
@@ -20,6 +26,8 @@ mod plans;
 mod pruning;
 mod resources;
 mod s3;
+#[cfg(unix)]
+mod secrets;
 mod shell;
 #[cfg(target_os = "linux")]
 mod soak;

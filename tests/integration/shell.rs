@@ -67,6 +67,50 @@ fn a_closed_pipe_ends_it_quietly() {
     assert_eq!((output.status.code(), output.stderr), (Some(0), Vec::new()));
 }
 
+/// The exit code and the errors of a run whose output nobody reads.
+fn run_unread(home: &Home, arguments: &[&str]) -> (Option<i32>, String) {
+    let (reader, writer) = std::io::pipe().unwrap();
+    drop(reader);
+    let output = home.command(arguments).stdout(writer).output().unwrap();
+    (output.status.code(), String::from_utf8(output.stderr).unwrap())
+}
+
+#[test]
+fn the_rest_of_a_script_runs_after_its_pipe_has_closed() {
+    for format in ["table", "csv", "json"] {
+        let home = Home::new();
+        let printing =
+            "SELECT * FROM range(20000);\n\\?\n\\h\n\\quiet\n\\pset\n\\d\n\\pset format tsv\n";
+        home.write("script.sql", &format!("{printing}COPY (SELECT 7 AS a) TO 'last.csv'"));
+        let arguments = ["--format", format, "-f", "script.sql"];
+        assert_eq!(run_unread(&home, &arguments), (Some(0), String::new()));
+        assert_eq!(std::fs::read_to_string(home.0.path().join("last.csv")).unwrap(), "a\n7\n");
+
+        let (code, errors) =
+            run_unread(&home, &["--format", format, "-c", "SELECT 1; SELECT 1 / 0"]);
+        assert!(code == Some(1) && errors.contains("Divide by zero"), "{errors}");
+    }
+}
+
+#[test]
+fn a_subcommand_finishes_its_work_after_its_pipe_has_closed() {
+    let home = Home::new();
+    let tune = ["tune", "--board", "topsort", "--records", "1e8", "--record-bytes", "16"];
+    for arguments in [&tune[..], &["boards"], &["papers"]] {
+        assert_eq!(run_unread(&home, arguments), (Some(0), String::new()));
+    }
+    assert!(home.0.path().join("topsort-tuned.toml").exists());
+
+    home.write("script.sql", "SELECT 1 / 0");
+    assert_eq!(run_unread(&home, &["advise", "-f", "script.sql"]).0, Some(1));
+    let tpch = ["tpch", "--scale", "0.001", "--queries", "6", "--backend", "model", "--set"];
+    assert_eq!(
+        run_unread(&home, &[&tpch[..], &["accel.trace=q6.json"]].concat()),
+        (Some(0), String::new())
+    );
+    assert!(home.0.path().join("q6.json").exists());
+}
+
 #[test]
 fn backslash_commands_the_rc_file_and_variables_work() {
     let home = Home::new();
@@ -89,6 +133,11 @@ fn stdin_can_be_a_table() {
         Home::new().csv(&["-c", create, "-c", "SELECT sum(a) AS s FROM t"], "a\n1\n2\n").out,
         "s\n3\n"
     );
+    let twice = [create, &create.replace(" t ", " u "), "SELECT count(*) AS n FROM t, u"].join(";");
+    assert_eq!(Home::new().csv(&["-c", &twice], "a\n1\n2\n").out, "n\n4\n");
+    let other = "CREATE EXTERNAL TABLE u STORED AS JSON LOCATION '/dev/stdin'";
+    assert!(Home::new().csv(&["-c", create, "-c", other], "a\n1\n").err.contains("same STORED AS"));
+    assert!(Home::new().csv(&[], create).err.contains("already being read"));
 }
 
 #[test]

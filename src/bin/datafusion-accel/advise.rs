@@ -10,7 +10,7 @@ use datafusion_accel::tools::workload::Workload;
 
 use crate::args::{SessionArgs, script};
 use crate::context;
-use crate::interrupt::exit_on_ctrl_c;
+use crate::interrupt::{Cleanup, exit_on_signal};
 use crate::progress::Progress;
 use crate::report::ReportArgs;
 
@@ -44,7 +44,7 @@ pub async fn run(args: AdviseArgs) -> Result<bool> {
         (Advisor::new(&args.boards, args.runs)?, Workload::read(&args.file)?);
     let context = context::for_scripts(&args.session, std::slice::from_ref(&args.file)).await?;
     let title = args.file.file_name().unwrap_or_default().to_string_lossy().into_owned();
-    let report = exit_on_ctrl_c(async {
+    let report = exit_on_signal(Cleanup::TemporaryFiles, async {
         let bar = Progress::new(workload.length + 1);
         advisor.run_all(&context, workload, &|step| bar.step(step)).await;
         advisor.finish(title, &|step| bar.step(step)).await

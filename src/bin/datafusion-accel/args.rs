@@ -4,7 +4,8 @@ use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
 use clap::builder::NonEmptyStringValueParser;
-use datafusion_accel::tools::cluster;
+use datafusion::common::Result;
+use datafusion_accel::tools::cluster::{self, Cluster, ClusterKey};
 use datafusion_cli::object_storage::instrumented::InstrumentedObjectStoreMode;
 use datafusion_cli::pool_type::PoolType;
 use datafusion_cli::print_format::PrintFormat;
@@ -49,6 +50,9 @@ pub struct ShellArgs {
     #[arg(long, value_name = "ADDRESSES", num_args = 1.., value_delimiter = ',', value_parser = cluster::address)]
     pub workers: Vec<Url>,
 
+    #[command(flatten)]
+    pub key: KeyArgs,
+
     /// Report object store requests: disabled, summary or trace
     #[arg(long, value_name = "MODE", default_value_t = InstrumentedObjectStoreMode::Disabled)]
     pub object_store_profiling: InstrumentedObjectStoreMode,
@@ -83,6 +87,29 @@ pub struct SessionArgs {
     /// The disk space for spilling, such as 10g; 100g by default
     #[arg(short, long, value_name = "SIZE", value_parser = size)]
     pub disk_limit: Option<usize>,
+}
+
+#[derive(Debug, clap::Args)]
+pub struct KeyArgs {
+    /// The key that the shells and workers of a cluster share; made if it is missing
+    /// [default: datafusion-accel/cluster.key in the user's configuration folder]
+    #[arg(long, value_name = "FILE", env = "DATAFUSION_ACCEL_KEY_FILE")]
+    key_file: Option<PathBuf>,
+}
+
+impl KeyArgs {
+    /// Call it before `--data-path` changes the working folder.
+    pub fn open(&self) -> Result<ClusterKey> {
+        ClusterKey::open(self.key_file.as_deref())
+    }
+
+    /// The cluster of `workers`, if there are any.
+    pub fn cluster(&self, workers: &[Url]) -> Result<Option<Cluster>> {
+        if workers.is_empty() {
+            return Ok(None);
+        }
+        Ok(Some(Cluster { workers: workers.to_vec(), key: self.open()? }))
+    }
 }
 
 impl ShellArgs {

@@ -1,9 +1,11 @@
 //! The `boards` subcommand.
 
-use std::io::{Write, stdout};
+use std::io::Write;
 
 use datafusion::common::{Result, exec_datafusion_err};
 use datafusion_accel::backend::card::model::board::{BUILT_IN, Board};
+
+use crate::console::stdout;
 
 #[derive(Debug, clap::Args)]
 pub struct BoardsArgs {
@@ -44,7 +46,7 @@ fn describe(board: &Board) -> Result<()> {
     let used: Vec<_> =
         used.map(|((name, used), (_, budget))| format!("{used} of {budget} {name}")).collect();
     let Board { name, description, clock_mhz, watts, link, memory, .. } = board;
-    let mut out = stdout().lock();
+    let mut out = stdout();
     writeln!(out, "{name}: {description}")?;
     writeln!(
         out,

@@ -1,5 +1,9 @@
 //! The command line: the shell, or a subcommand.
 
+use clap::Parser;
+use datafusion::common::config::Dialect;
+use datafusion_accel::tools::secrets::redact_sql;
+
 use crate::advise::AdviseArgs;
 use crate::args::ShellArgs;
 use crate::boards::BoardsArgs;
@@ -12,13 +16,24 @@ use crate::worker::WorkerArgs;
 /// A SQL shell for Apache DataFusion with a fast Parquet reader.
 ///
 /// It exits with 1 if a statement failed, and with 2 on bad usage.
-#[derive(Debug, clap::Parser)]
+#[derive(Debug, Parser)]
 #[command(version, args_conflicts_with_subcommands = true)]
 pub struct Args {
     #[command(subcommand)]
     pub subcommand: Option<Subcommand>,
     #[command(flatten)]
     pub shell: ShellArgs,
+}
+
+impl Args {
+    /// Exits on bad usage. That error quotes an argument, which may be SQL that has lost its `-c`.
+    pub fn from_command_line() -> Self {
+        Self::try_parse().unwrap_or_else(|error| {
+            let redacted =
+                std::env::args_os().map(|it| redact_sql(&it.to_string_lossy(), Dialect::Generic));
+            Self::try_parse_from(redacted).err().unwrap_or(error).exit()
+        })
+    }
 }
 
 #[derive(Debug, clap::Subcommand)]

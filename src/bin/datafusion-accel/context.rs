@@ -16,7 +16,6 @@ use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
 use datafusion::prelude::{SessionConfig, SessionContext};
 use datafusion_accel::operators::listing::NamingFormatFactory;
 use datafusion_accel::{SessionContextExt, SessionStateBuilderExt};
-use datafusion_cli::catalog::DynamicObjectStoreCatalog;
 use datafusion_cli::functions::{
     ListFilesCacheFunc, MetadataCacheFunc, ParquetMetadataFunc, StatisticsCacheFunc,
 };
@@ -59,11 +58,6 @@ pub async fn finish(builder: SessionStateBuilder) -> Result<SessionContext> {
     let context = SessionContext::new_with_state(state).enable_url_table();
     context.enable_accel();
     context.refresh_catalogs().await?;
-    let catalogs = Arc::clone(context.state().catalog_list());
-    context.register_catalog_list(Arc::new(DynamicObjectStoreCatalog::new(
-        catalogs,
-        context.state_weak_ref(),
-    )));
 
     let caches = || Arc::clone(&context.runtime_env().cache_manager);
     context.register_udtf("parquet_metadata", Arc::new(ParquetMetadataFunc {}));

@@ -1,12 +1,14 @@
 //! The `devices` subcommand.
 
-use std::io::{Write, stdout};
+use std::io::Write;
 use std::path::PathBuf;
 
 use datafusion::common::{Result, exec_datafusion_err};
 use datafusion_accel::backend::card::driver::Driver;
 use datafusion_accel::backend::card::interface::Identity;
 use datafusion_accel::backend::card::xrt::{Address, DEFAULT_LIBRARY, XrtCard, card_numbers};
+
+use crate::console::stdout;
 
 #[derive(Debug, clap::Args)]
 pub struct DevicesArgs {

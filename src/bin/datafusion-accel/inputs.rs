@@ -9,7 +9,8 @@ use datafusion_accel::operators::write::writes_settled;
 use datafusion_accel::tools::script::Script;
 
 use crate::args::ShellArgs;
-use crate::interrupt::exit_on_ctrl_c;
+use crate::console::stdout;
+use crate::interrupt::{Cleanup, exit_on_signal};
 use crate::repl;
 use crate::shell::{Flow, Shell};
 
@@ -17,12 +18,12 @@ use crate::shell::{Flow, Shell};
 pub async fn run(args: ShellArgs) -> Result<bool> {
     if !args.quiet {
         let (own, datafusion) = (env!("CARGO_PKG_VERSION"), datafusion::DATAFUSION_VERSION);
-        writeln!(std::io::stdout(), "datafusion-accel v{own} (DataFusion v{datafusion})")?;
+        writeln!(stdout(), "datafusion-accel v{own} (DataFusion v{datafusion})")?;
     }
     let mut shell = Shell::new(&args).await?;
     let has_prompt = args.is_repl() && std::io::stdin().is_terminal();
     let work = run_all(&mut shell, &args, has_prompt);
-    let _ = if has_prompt { work.await } else { exit_on_ctrl_c(work).await };
+    let _ = if has_prompt { work.await } else { exit_on_signal(Cleanup::Writes, work).await };
     writes_settled().await;
     Ok(!shell.failed)
 }

@@ -4,9 +4,11 @@ mod advise;
 mod args;
 mod boards;
 mod command_line;
+mod console;
 mod context;
 mod devices;
 mod environment;
+mod history;
 mod inputs;
 mod interrupt;
 mod output;
@@ -21,9 +23,6 @@ mod worker;
 
 use std::process::ExitCode;
 
-use clap::Parser;
-use datafusion_accel::operators::errors::is_catching;
-
 use crate::command_line::{Args, Subcommand};
 
 #[global_allocator]
@@ -31,11 +30,8 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 #[tokio::main]
 async fn main() -> ExitCode {
-    let filter = env_logger::Env::default().default_filter_or("error,datafusion_accel=warn");
-    env_logger::Builder::from_env(filter).format_timestamp(None).format_target(false).init();
-    quieten_panics();
-
-    let args = Args::parse();
+    console::init();
+    let args = Args::from_command_line();
     let outcome = match args.subcommand {
         Some(Subcommand::Tpch(args)) => tpch::run(args).await,
         Some(Subcommand::Advise(args)) => advise::run(args).await,
@@ -49,24 +45,9 @@ async fn main() -> ExitCode {
     match outcome {
         Ok(true) => ExitCode::SUCCESS,
         Ok(false) => ExitCode::FAILURE,
-        Err(error) if output::is_closed_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {
-            eprintln!("{error}");
+            console::complain(error);
             ExitCode::FAILURE
         }
     }
-}
-
-/// Prints nothing for a panic that becomes an error, or for `println!` into a closed pipe, which
-/// the backslash commands of `datafusion-cli` use.
-fn quieten_panics() {
-    let print = std::panic::take_hook();
-    std::panic::set_hook(Box::new(move |panic| {
-        let message = panic.payload_as_str().unwrap_or_default();
-        if message.starts_with("failed printing to stdout: Broken pipe") {
-            std::process::exit(0);
-        } else if !is_catching() {
-            print(panic);
-        }
-    }));
 }

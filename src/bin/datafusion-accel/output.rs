@@ -1,13 +1,13 @@
 //! Runs a planned statement and prints its rows.
 
-use std::io::{ErrorKind, Write};
+use std::io::Write;
 use std::sync::Arc;
 use std::time::Instant;
 
 use arrow::datatypes::Schema;
 use datafusion::common::config::FormatOptions;
 use datafusion::common::utils::memory::get_record_batch_memory_size;
-use datafusion::common::{DataFusionError, Result, plan_err};
+use datafusion::common::{Result, plan_err};
 use datafusion::execution::memory_pool::MemoryConsumer;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_plan::execution_plan::EmissionType;
@@ -17,10 +17,7 @@ use datafusion_cli::print_format::PrintFormat;
 use datafusion_cli::print_options::{MaxRows, PrintOptions};
 use futures::TryStreamExt;
 
-/// Whether the reader of our output has gone, which is no failure.
-pub fn is_closed_pipe(error: &DataFusionError) -> bool {
-    matches!(error, DataFusionError::IoError(cause) if cause.kind() == ErrorKind::BrokenPipe)
-}
+use crate::console::{ignore_closed_pipe, is_closed, stdout};
 
 pub async fn print(
     planned: Planned,
@@ -53,7 +50,13 @@ pub async fn print(
     let formatting = &task.session_config().options().format;
     let rows = stream_rows(batches, options.format, formatting).await?;
     // With no batches, this prints the row count and the time.
-    options.print_batches(Arc::new(Schema::empty()), &[], started, rows, formatting)
+    ignore_closed_pipe(options.print_batches(
+        Arc::new(Schema::empty()),
+        &[],
+        started,
+        rows,
+        formatting,
+    ))
 }
 
 /// A table's widths depend on all its rows, so those that will be shown are held.
@@ -73,16 +76,12 @@ async fn print_table(
             shown.push(batch);
         }
     }
-    options.print_batches(
-        batches.schema(),
-        &shown,
-        started,
-        rows,
-        &task.session_config().options().format,
-    )
+    let formatting = &task.session_config().options().format;
+    ignore_closed_pipe(options.print_batches(batches.schema(), &shown, started, rows, formatting))
 }
 
-/// Prints each batch as it comes, and returns the number of rows.
+/// Prints each batch as it comes, and returns the number of rows. It stops when nobody reads them;
+/// a write has ended by then, since its one row is the count.
 async fn stream_rows(
     mut batches: SendableRecordBatchStream,
     format: PrintFormat,
@@ -107,10 +106,13 @@ async fn stream_rows(
             text.truncate(text.len() - ARRAY_END.len());
             text[0] = if first { b'[' } else { b',' };
         }
-        std::io::stdout().write_all(&text)?;
+        stdout().write_all(&text)?;
+        if is_closed() {
+            break;
+        }
     }
     if format == PrintFormat::Json && rows > 0 {
-        std::io::stdout().write_all(ARRAY_END)?;
+        stdout().write_all(ARRAY_END)?;
     }
     Ok(rows)
 }

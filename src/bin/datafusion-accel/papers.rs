@@ -1,6 +1,6 @@
 //! The `papers` subcommand: its arguments and its report.
 
-use std::io::{Write, stdout};
+use std::io::Write;
 use std::path::PathBuf;
 
 use clap::builder::PossibleValuesParser;
@@ -8,6 +8,8 @@ use datafusion::common::Result;
 use datafusion_accel::tools::papers::{
     Calgary, DESIGNS, Figure, Kind, Lab, OPEN_PARAMETERS, Published, charts,
 };
+
+use crate::console::{complain, is_closed, stdout};
 
 #[derive(Debug, clap::Args)]
 pub struct PapersArgs {
@@ -64,9 +66,10 @@ pub async fn run(args: PapersArgs) -> Result<()> {
             "error"
         )?;
     }
-    for design in designs {
+    // Printing is all that is left to do, so it ends when nobody reads.
+    for design in designs.take_while(|_| !is_closed()) {
         if design.needs_calgary() && args.calgary.is_none() {
-            eprintln!("Left out: {}, which needs --calgary", design.name);
+            complain(format_args!("Left out: {}, which needs --calgary", design.name));
             continue;
         }
         let figures = (design.run)(&lab).await?;

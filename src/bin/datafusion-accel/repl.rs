@@ -1,5 +1,7 @@
 //! The interactive prompt.
 
+use std::io::Write;
+
 use datafusion::common::{DataFusionError, Result};
 use datafusion_accel::tools::script::Script;
 use datafusion_cli::helper::CliHelper;
@@ -7,32 +9,40 @@ use rustyline::Editor;
 use rustyline::error::ReadlineError;
 use rustyline::history::DefaultHistory;
 
+use crate::console::{is_closed, stdout};
+use crate::history::SavedHistory;
 use crate::shell::Shell;
-
-const HISTORY: &str = ".history";
 
 pub async fn run(shell: &mut Shell) -> Result<()> {
     let terminal_error = |error: ReadlineError| DataFusionError::External(error.into());
     let mut editor = Editor::<CliHelper, DefaultHistory>::new().map_err(terminal_error)?;
-    // History is a convenience: the folder may well be new or read-only.
-    let _ = editor.load_history(HISTORY);
+    let mut history = SavedHistory::open();
+    if let Some(history) = &history {
+        // There is no file before the first entry.
+        let _ = editor.load_history(&history.path);
+    }
     shell.bail = false;
-    loop {
+    while !is_closed() {
         editor.set_helper(Some(CliHelper::new(&shell.dialect(), shell.printing.color)));
         match editor.readline("> ") {
             Ok(entry) => {
                 editor.add_history_entry(entry.trim_end()).map_err(terminal_error)?;
+                if let Some(history) = &mut history {
+                    history.append(entry.trim_end(), shell.dialect());
+                }
                 tokio::select! {
                     flow = shell.run_script(Script::typed(&entry)) => if flow.is_break() { break },
-                    _ = tokio::signal::ctrl_c() => println!("^C"),
+                    _ = tokio::signal::ctrl_c() => writeln!(stdout(), "^C")?,
                 }
             }
-            Err(ReadlineError::Interrupted) => println!("^C"),
-            Err(ReadlineError::Eof) => break println!("\\q"),
+            Err(ReadlineError::Interrupted) => writeln!(stdout(), "^C")?,
+            Err(ReadlineError::Eof) => {
+                writeln!(stdout(), "\\q")?;
+                break;
+            }
             Err(error) => return Err(terminal_error(error)),
         }
     }
-    let _ = editor.save_history(HISTORY);
     // A person has seen any error, and moved on.
     shell.failed = false;
     Ok(())

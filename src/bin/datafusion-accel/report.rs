@@ -1,6 +1,6 @@
 //! Gives out the report of `advise` and `tpch`: as a table or JSON, and as a page.
 
-use std::io::{Write, stdout};
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use datafusion::common::{Result, exec_datafusion_err};
@@ -10,6 +10,7 @@ use datafusion_accel::tools::advise::report::{Report, TableReport, Times};
 use datafusion_accel::tools::advise::units::{bytes, counted, shares};
 
 use crate::args::output;
+use crate::console::stdout;
 
 #[derive(Debug, clap::Args)]
 pub struct ReportArgs {
@@ -38,13 +39,13 @@ impl ReportArgs {
         self.report.as_deref().and_then(real).is_some_and(|page| Some(page) == real(path))
     }
 
-    /// Says whether the report is clean, even to a reader that has closed the pipe.
+    /// Says whether the report is clean.
     pub fn give(&self, report: &Report) -> Result<bool> {
         let written = self.report.iter().try_for_each(|path| {
             std::fs::write(path, page::render(report))
                 .map_err(|cause| exec_datafusion_err!("Cannot write '{}': {cause}", path.display()))
         });
-        let out = &mut stdout().lock();
+        let out = &mut stdout();
         let printed = match self.format.unwrap_or(Format::Table) {
             Format::Table => print(out, report),
             Format::Json => serde_json::to_writer_pretty(&mut *out, report)
@@ -52,10 +53,8 @@ impl ReportArgs {
                 .and_then(|()| writeln!(out)),
         };
         written?;
-        match printed {
-            Err(cause) if cause.kind() != std::io::ErrorKind::BrokenPipe => Err(cause.into()),
-            _ => Ok(report.is_clean()),
-        }
+        printed?;
+        Ok(report.is_clean())
     }
 }
 

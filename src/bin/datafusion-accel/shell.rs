@@ -17,6 +17,7 @@ use datafusion_cli::object_storage::instrumented::InstrumentedObjectStoreRegistr
 use datafusion_cli::print_options::PrintOptions;
 
 use crate::args::ShellArgs;
+use crate::console::{complain, stdout, survive_closed_pipe};
 use crate::{context, output};
 
 /// Whether to go on to the next statement.
@@ -35,8 +36,9 @@ impl Shell {
             InstrumentedObjectStoreRegistry::new().with_profile_mode(args.object_store_profiling),
         );
         let uses_stdin = args.is_repl() || context::has_stdin(&args.file);
+        let cluster = args.key.cluster(&args.workers)?;
         let builder = context::builder(&args.session, Arc::clone(&stores), uses_stdin)?;
-        let context = context::finish(with_workers(builder, &args.workers)).await?;
+        let context = context::finish(with_workers(builder, cluster)).await?;
         let ShellArgs { format, quiet, maxrows, color, bail, .. } = *args;
         let printing =
             PrintOptions { format, quiet, maxrows, color, instrumented_registry: stores };
@@ -85,14 +87,16 @@ impl Shell {
                 return self.run_statement(&format!("SHOW COLUMNS FROM {name}")).await;
             }
             Command::OutputFormat(None) => {
-                writeln!(std::io::stdout(), "Output format is {:?}.", self.printing.format)
+                writeln!(stdout(), "Output format is {:?}.", self.printing.format)
                     .map_err(Into::into)
             }
             Command::OutputFormat(Some(setting)) => match setting.parse::<OutputFormat>() {
-                Ok(setting) => setting.execute(&mut self.printing),
+                Ok(setting) => {
+                    survive_closed_pipe(async { setting.execute(&mut self.printing) }).await
+                }
                 Err(()) => Err(unknown_command(&format!("pset {setting}"))),
             },
-            other => other.execute(&self.context, &mut self.printing).await,
+            other => survive_closed_pipe(other.execute(&self.context, &mut self.printing)).await,
         };
         self.note(outcome)
     }
@@ -101,9 +105,8 @@ impl Shell {
     pub fn note(&mut self, outcome: Result<()>) -> Flow {
         match outcome {
             Ok(()) => Continue(()),
-            Err(error) if output::is_closed_pipe(&error) => Break(()),
             Err(error) => {
-                let _ = writeln!(std::io::stderr(), "{error}");
+                complain(error);
                 self.failed = true;
                 if self.bail { Break(()) } else { Continue(()) }
             }

@@ -1,6 +1,6 @@
 //! The `tpch` subcommand: its arguments and its report.
 
-use std::io::{Write, stdout};
+use std::io::Write;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
@@ -12,7 +12,10 @@ use datafusion_accel::tools::tpch::{Benchmark, DataSet, Layout, Outcome, QUERY_C
 use indicatif::{ProgressBar, ProgressStyle};
 use url::Url;
 
+use crate::args::KeyArgs;
+use crate::console::stdout;
 use crate::environment::options_from_env;
+use crate::interrupt::{Cleanup, exit_on_signal};
 use crate::progress::Progress;
 use crate::report::ReportArgs;
 
@@ -49,6 +52,9 @@ pub struct TpchArgs {
     /// Run queries on these workers, such as host-a:7420,host-b:7420
     #[arg(long, value_name = "ADDRESSES", num_args = 1.., value_delimiter = ',', value_parser = cluster::address, conflicts_with_all = ["backend", "report", "format"])]
     workers: Vec<Url>,
+
+    #[command(flatten)]
+    key: KeyArgs,
 
     /// How often to run each query each way; the best time counts
     #[arg(long, default_value = "3")]
@@ -103,7 +109,8 @@ impl TpchArgs {
         let flags =
             flags.iter().filter_map(|&(name, value)| Some((name.to_owned(), value?.clone())));
         let settings: Vec<_> = flags.chain(self.settings.clone()).collect();
-        let mut benchmark = Benchmark::new(options_from_env()?, &settings, &self.workers).await?;
+        let cluster = self.key.cluster(&self.workers)?;
+        let mut benchmark = Benchmark::new(options_from_env()?, &settings, cluster).await?;
         let data = DataSet::locate(self.data.clone(), self.scale, self.layout)?;
         generate(&data)?;
         benchmark.load(&data).await?;
@@ -127,8 +134,8 @@ async fn advise(args: TpchArgs) -> Result<bool> {
         bar.step(&format!("query {number}"));
         benchmark.advise(number, &mut advisor).await;
     }
-    let report =
-        advisor.finish(format!("TPC-H at scale {}", args.scale), &|step| bar.step(step)).await;
+    let (title, progress) = (format!("TPC-H at scale {}", args.scale), |step: &str| bar.step(step));
+    let report = exit_on_signal(Cleanup::TemporaryFiles, advisor.finish(title, &progress)).await;
     drop(bar);
     args.report.give(&report)
 }

@@ -1,7 +1,7 @@
 //! The `tune` subcommand: its arguments and its report.
 
 use std::fs::File;
-use std::io::{Write, stdout};
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
@@ -14,8 +14,9 @@ use datafusion_accel::tools::tune::trees::{Candidate, search};
 use datafusion_accel::tools::workload::Workload;
 
 use crate::args::{SessionArgs, script};
+use crate::console::{complain, stdout};
 use crate::context;
-use crate::interrupt::exit_on_ctrl_c;
+use crate::interrupt::{Cleanup, exit_on_signal};
 use crate::progress::Progress;
 
 const SHOWN: usize = 5;
@@ -94,16 +95,21 @@ async fn for_workload(args: &TuneArgs, path: &Path, board: &Board) -> Result<Win
     let workload = Workload::read(path)?;
     let context = context::for_scripts(&args.session, &[path.to_owned()]).await?;
     let bar = Progress::new(workload.length + 1);
-    let jobs =
-        exit_on_ctrl_c(Jobs::record(&context, workload, board, &|step| bar.step(step))).await;
+    let jobs = exit_on_signal(
+        Cleanup::Writes,
+        Jobs::record(&context, workload, board, &|step| bar.step(step)),
+    )
+    .await;
     writes_settled().await;
     bar.step("the search");
     let designs = jobs.search(board);
     drop(bar);
-    jobs.failures.iter().for_each(|(place, error)| eprintln!("{place}: FAILED: {error}"));
+    jobs.failures
+        .iter()
+        .for_each(|(place, error)| complain(format_args!("{place}: FAILED: {error}")));
     let (mut designs, own) = (designs?, jobs.on(board.clone()));
 
-    let mut out = stdout().lock();
+    let mut out = stdout();
     let (count, name) = (designs.len(), &args.board);
     writeln!(
         out,
@@ -127,7 +133,7 @@ async fn for_workload(args: &TuneArgs, path: &Path, board: &Board) -> Result<Win
 
 fn for_sort(args: &TuneArgs, records: u64, record_bytes: usize, board: &Board) -> Result<Winner> {
     let candidates = search(board, records, record_bytes, args.max_leaves)?;
-    let mut out = stdout().lock();
+    let mut out = stdout();
     writeln!(
         out,
         "Modelled by formula, for {records} records of {record_bytes} bytes on '{}'. The area is the whole design's.\n",

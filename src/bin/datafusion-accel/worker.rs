@@ -1,6 +1,6 @@
 //! The `worker` subcommand.
 
-use std::io::{Write, stdout};
+use std::io::Write;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
@@ -9,12 +9,13 @@ use datafusion_accel::tools::cluster::worker::Listener;
 use datafusion_accel::tools::statement::dialect;
 use datafusion_accel::tools::workload::{Workload, begin};
 
-use crate::args::{SessionArgs, script};
+use crate::args::{KeyArgs, SessionArgs, script};
+use crate::console::stdout;
 use crate::context;
 
 #[derive(Debug, clap::Args)]
 pub struct WorkerArgs {
-    /// Where to listen. Whoever can connect can read and write this user's files
+    /// Where to listen. Whoever holds the key can read and write this user's files
     #[arg(long, value_name = "IP:PORT", default_value = "127.0.0.1:7420")]
     listen: SocketAddr,
 
@@ -23,10 +24,14 @@ pub struct WorkerArgs {
     rc: Option<PathBuf>,
 
     #[command(flatten)]
+    key: KeyArgs,
+
+    #[command(flatten)]
     session: SessionArgs,
 }
 
 pub async fn run(args: WorkerArgs) -> Result<()> {
+    let key = args.key.open()?;
     let context = context::for_scripts(&args.session, args.rc.as_slice()).await?;
     if let Some(path) = &args.rc {
         let mut script = Workload::read(path)?;
@@ -36,9 +41,7 @@ pub async fn run(args: WorkerArgs) -> Result<()> {
         }
     }
     let listener = Listener::bind(args.listen)?;
-    if !listener.address.ip().is_loopback() {
-        log::warn!("whoever can reach {} can read and write this user's files", listener.address);
-    }
     writeln!(stdout(), "Listening on {}", listener.address)?;
-    listener.serve(&context).await
+    writeln!(stdout(), "Serving the holders of the key in '{}'", key.path.display())?;
+    listener.serve(&context, key).await
 }

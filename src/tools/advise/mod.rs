@@ -26,6 +26,7 @@ use self::profile::{Parts, share};
 use self::report::{BoardReport, Failure, Report, Source, WorkloadReport};
 use self::study::{NamedBoard, Study};
 use self::tables::Tables;
+use super::secrets::{redact_message, redact_sql};
 use super::statement::dialect;
 use super::workload::{Query, Work, Workload, begin, write};
 use crate::backend::card::model::board::{Board, DEFAULT_BOARD};
@@ -77,21 +78,27 @@ impl Advisor {
     }
 
     /// Runs one statement. If it fails, the report says so.
-    pub async fn run(&mut self, context: &SessionContext, source: Source) {
-        if let Err(error) = self.try_run(context, &source).await {
+    pub async fn run(&mut self, context: &SessionContext, Source { name, line, sql }: Source) {
+        let source = Source { name, line, sql: redact_sql(&sql, dialect(context)) };
+        if let Err(error) = self.try_run(context, &sql, &source).await {
             self.fail(source, &error);
         }
     }
 
-    async fn try_run(&mut self, context: &SessionContext, source: &Source) -> Result<()> {
-        let study = match Work::of(context, &source.sql).await? {
-            Work::Other => return begin(context, &source.sql).await?.drain().await.map(drop),
+    async fn try_run(
+        &mut self,
+        context: &SessionContext,
+        sql: &str,
+        source: &Source,
+    ) -> Result<()> {
+        let study = match Work::of(context, sql).await? {
+            Work::Other => return begin(context, sql).await?.drain().await.map(drop),
             Work::Query(query) => self.study(source, query).await?,
             Work::Write { rows, .. } => {
                 // Before the write, which may change what the query reads. Later statements need the
                 // write, whatever came of the study.
                 let (study, started) = (self.study(source, rows).await, Instant::now());
-                write(context, &source.sql, Performer::Cpu).await?;
+                write(context, sql, Performer::Cpu).await?;
                 let mut study = study.map_err(|it| {
                     it.context("It has written its rows, but its query could not be studied")
                 })?;
@@ -109,7 +116,7 @@ impl Advisor {
     }
 
     fn fail(&mut self, source: Source, error: &DataFusionError) {
-        self.failures.push(Failure { source, error: error.strip_backtrace() });
+        self.failures.push(Failure { source, error: redact_message(error.strip_backtrace()) });
     }
 
     /// Notes that the query `name` fails a check of the caller's own.

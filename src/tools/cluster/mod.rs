@@ -1,50 +1,70 @@
-//! A cluster made of this program: sessions that send their queries to [`Workers`], and the [`worker`].
+//! A cluster made of this program: sessions that send their queries to a [`Cluster`], and the
+//! [`worker`]. All of them hold one [`key`].
 
+mod connections;
+pub mod key;
 mod settings;
 pub mod worker;
 
-use std::collections::HashMap;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Duration;
 
-use async_trait::async_trait;
-use datafusion::common::{Result, exec_datafusion_err};
+use datafusion::common::Result;
 use datafusion::execution::SessionStateBuilder;
-use datafusion_distributed::grpc::{BoxCloneSyncChannel, create_worker_client};
-use datafusion_distributed::{
-    ChannelResolver, DistributedExt, SessionStateBuilderExt as _, WorkerChannel, WorkerResolver,
-};
-use tonic::transport::{Channel, Endpoint};
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion_datasource::file_scan_config::FileScanConfig;
+use datafusion_datasource::source::DataSourceExec;
+use datafusion_datasource_parquet::source::ParquetSource;
+use datafusion_distributed::{DistributedExt, SessionStateBuilderExt as _, WorkerResolver};
 use url::Url;
 
+use self::connections::Connections;
+pub use self::key::ClusterKey;
 pub use self::settings::share_settings;
+use super::stores::stdin;
 use crate::SessionStateBuilderExt as _;
-use crate::backend::lock::locked;
+use crate::operators::scan::AccelDataSource;
+use crate::upstream::unsendable_plans::{LocalFallbackPlanner, has_keys};
 
 /// A peer whose machine has gone closes no connection. It is pinged this often, and given up after this long.
 const PING: Duration = Duration::from_secs(5);
 const PATIENCE: Duration = Duration::from_secs(15);
 
-/// The address of a worker, from `HOST:PORT` with or without `http://`.
+/// The address of a worker, from `HOST:PORT`. A scheme before it changes nothing.
 pub fn address(text: &str) -> Result<Url, String> {
-    let bare = text.trim().trim_start_matches("http://").trim_end_matches('/');
+    let bare = text.trim().trim_start_matches("http://").trim_start_matches("https://");
+    let bare = bare.trim_end_matches('/');
     let has_port = bare.rsplit_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_ok());
-    let url = Url::parse(&format!("http://{bare}"))
+    let url = Url::parse(&format!("https://{bare}"))
         .ok()
         .filter(|_| has_port && !bare.contains(['/', '@']));
     url.ok_or_else(|| "expected HOST:PORT".to_owned())
 }
 
-/// `builder`, with its queries run by the `workers` if there are any.
-pub fn with_workers(builder: SessionStateBuilder, workers: &[Url]) -> SessionStateBuilder {
-    if workers.is_empty() {
-        return builder;
-    }
+pub struct Cluster {
+    pub workers: Vec<Url>,
+    pub key: ClusterKey,
+}
+
+/// `builder`, with its queries run by the workers of `cluster` if there is one.
+pub fn with_workers(builder: SessionStateBuilder, cluster: Option<Cluster>) -> SessionStateBuilder {
+    let Some(Cluster { workers, key }) = cluster else { return builder };
     builder
         .with_accel_cluster()
-        .with_distributed_worker_resolver(Workers(workers.to_vec()))
-        .with_distributed_channel_resolver(Connections::default())
+        .with_distributed_worker_resolver(Workers(workers))
+        .with_distributed_channel_resolver(Connections::new(key))
         .with_distributed_planner()
+        .with_query_planner(Arc::new(LocalFallbackPlanner { needs_this_process }))
+}
+
+/// Whether `node` scans standard input, or is our scan of a table with encryption keys.
+fn needs_this_process(node: &dyn ExecutionPlan) -> bool {
+    let ours = AccelDataSource::of(node);
+    let stock = node.downcast_ref::<DataSourceExec>().map(DataSourceExec::data_source);
+    let files = ours.map(|scan| &scan.0).or_else(|| stock?.downcast_ref::<FileScanConfig>());
+    let parquet: Option<&ParquetSource> = ours.and_then(|scan| Some(scan.source()?.stock()));
+    files.is_some_and(|files| stdin::is_store(files.object_store_url.as_ref()))
+        || parquet.is_some_and(has_keys)
 }
 
 struct Workers(Vec<Url>);
@@ -53,37 +73,4 @@ impl WorkerResolver for Workers {
     fn get_urls(&self) -> Result<Vec<Url>> {
         Ok(self.0.clone())
     }
-}
-
-/// One connection to each worker. Unlike the default ones, they notice a peer that has gone silent.
-#[derive(Clone, Default)]
-struct Connections(Arc<Mutex<HashMap<Url, Channel>>>);
-
-#[async_trait]
-impl ChannelResolver for Connections {
-    async fn get_worker_client_for_url(&self, url: &Url) -> Result<Box<dyn WorkerChannel>> {
-        let known = locked(&self.0).get(url).cloned();
-        let channel = match known {
-            Some(channel) => channel,
-            None => {
-                let channel = connect(url).await.map_err(|error| {
-                    let causes =
-                        std::iter::successors(Some(&error as &dyn std::error::Error), |it| {
-                            it.source()
-                        });
-                    exec_datafusion_err!(
-                        "Cannot reach the worker at {url}: {}",
-                        causes.last().unwrap_or(&error)
-                    )
-                })?;
-                locked(&self.0).entry(url.clone()).or_insert(channel).clone()
-            }
-        };
-        Ok(create_worker_client(BoxCloneSyncChannel::new(channel)))
-    }
-}
-
-async fn connect(url: &Url) -> Result<Channel, tonic::transport::Error> {
-    let endpoint = Endpoint::from_shared(url.to_string())?.connect_timeout(PATIENCE);
-    endpoint.http2_keep_alive_interval(PING).keep_alive_timeout(PATIENCE).connect().await
 }

@@ -8,7 +8,7 @@ use datafusion_distributed::{DistributedExt, Worker, WorkerQueryContext};
 use tonic::transport::Server;
 use tonic::transport::server::TcpIncoming;
 
-use super::{Connections, PATIENCE, PING, settings};
+use super::{ClusterKey, Connections, PATIENCE, PING, settings};
 use crate::{AccelOptions, SessionStateBuilderExt};
 
 pub struct Listener {
@@ -23,10 +23,13 @@ impl Listener {
         Ok(Self { address: incoming.local_addr()?, incoming: incoming.with_nodelay(Some(true)) })
     }
 
-    /// Serves for ever, with the `accel.*` settings, the memory pool and the object stores of `context`.
-    pub async fn serve(self, context: &SessionContext) -> Result<()> {
+    /// Serves the holders of `key` for ever, with the `accel.*` settings, the memory pool and the
+    /// object stores of `context`.
+    pub async fn serve(self, context: &SessionContext, key: ClusterKey) -> Result<()> {
+        let failed = |cause| exec_datafusion_err!("The worker on {} failed: {cause}", self.address);
+        let server = Server::builder().tls_config(key.server_config()).map_err(failed)?;
         let (own, connections) =
-            (AccelOptions::of(context.state().config_options()), Connections::default());
+            (AccelOptions::of(context.state().config_options()), Connections::new(key));
         let session = move |WorkerQueryContext { mut builder, headers }| {
             let options = builder.config().get_or_insert_default().options_mut();
             options.extensions.insert(own.clone());
@@ -36,13 +39,10 @@ impl Listener {
             std::future::ready(received.map(|()| builder.build()))
         };
         let worker = Worker::from_session_builder(session).with_runtime_env(context.runtime_env());
-        let mut server = Server::builder()
-            .http2_keepalive_interval(Some(PING))
-            .http2_keepalive_timeout(Some(PATIENCE));
+        let mut server =
+            server.http2_keepalive_interval(Some(PING)).http2_keepalive_timeout(Some(PATIENCE));
         let serving =
             server.add_service(worker.into_worker_server()).serve_with_incoming(self.incoming);
-        serving
-            .await
-            .map_err(|cause| exec_datafusion_err!("The worker on {} failed: {cause}", self.address))
+        serving.await.map_err(failed)
     }
 }

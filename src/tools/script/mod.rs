@@ -14,6 +14,7 @@ use datafusion::sql::sqlparser::dialect::{GenericDialect, dialect_from_str};
 use datafusion_cli::command::Command;
 
 use self::splitter::{Found, Splitter};
+use super::secrets::redact_sql;
 
 /// How deep `\i` may nest, so that a script that includes itself ends.
 const MAX_INCLUDES: usize = 16;
@@ -94,6 +95,7 @@ impl Script {
 
 /// The error for text after a backslash that means nothing.
 pub fn unknown_command(text: &str) -> DataFusionError {
+    let text = redact_sql(text, Dialect::Generic);
     exec_datafusion_err!("'\\{text}' is not a command; '\\?' lists them")
 }
 

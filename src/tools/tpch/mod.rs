@@ -13,7 +13,6 @@ use datafusion::common::{Result, exec_err};
 use datafusion::execution::SessionStateBuilder;
 use datafusion::physical_plan::{ExecutionPlan, collect};
 use datafusion::prelude::{ParquetReadOptions, SessionContext};
-use url::Url;
 
 use self::answer::Answer;
 pub use self::data::{DataSet, Layout, Table};
@@ -21,7 +20,7 @@ pub use self::queries::{QUERY_COUNT, sql};
 use super::advise::Advisor;
 use super::advise::answer::sort_keys;
 use super::advise::report::Source;
-use super::cluster::with_workers;
+use super::cluster::{Cluster, with_workers};
 use super::statement::set;
 use crate::SessionStateBuilderExt;
 use crate::backend::card::model::board::Board;
@@ -59,15 +58,15 @@ pub struct Benchmark {
 }
 
 impl Benchmark {
-    /// A session with `options`, and then `settings` applied as `SET` would. Both runs use any `workers`.
+    /// A session with `options`, and then `settings` applied as `SET` would. Both runs use any `cluster`.
     pub async fn new(
         options: ConfigOptions,
         settings: &[(String, String)],
-        workers: &[Url],
+        cluster: Option<Cluster>,
     ) -> Result<Self> {
         let builder =
             SessionStateBuilder::new().with_config(options.into()).with_default_features();
-        let context = with_workers(builder.with_accel(), workers).build().into();
+        let context = with_workers(builder.with_accel(), cluster).build().into();
         let benchmark = Self { context, scale: 1.0 };
         for (name, value) in settings {
             set(&benchmark.context, name, value).await?;

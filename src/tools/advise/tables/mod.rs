@@ -21,7 +21,9 @@ use self::sample::Sample;
 use super::report::TableReport;
 use super::study::NamedBoard;
 use crate::operators::Performer;
+use crate::tools::secrets::redact_message;
 use crate::tools::workload::Query;
+use crate::upstream::unsendable_plans::has_keys;
 
 /// Other layouts are tried for a table that has at least this share of the scanned tables' bytes.
 const WORTH_A_TRIAL: f64 = 0.05;
@@ -118,7 +120,8 @@ impl Tables {
             let mut examine = async || {
                 let sample = Sample::draw(table).await?;
                 survey::describe(table, &sample, &mut report).await?;
-                if weight(table) > least && sample.rows > 0 {
+                // A trial would put the rows of an encrypted table on disk in the clear.
+                if weight(table) > least && sample.rows > 0 && !table.is_encrypted() {
                     let layout = trial::best_layout(table, &sample, board, runs).await?;
                     report.better_layout = layout
                         .filter(|it| it.saving() >= LEAST_SAVING.max(WORTH_A_REWRITE * seconds));
@@ -126,6 +129,7 @@ impl Tables {
                 Result::<()>::Ok(())
             };
             if let Err(error) = examine().await {
+                let error = redact_message(error);
                 report.findings.push(format!("Its layout could not be examined in full: {error}"));
             }
             reports.push(report);
@@ -135,6 +139,10 @@ impl Tables {
 }
 
 impl Table {
+    fn is_encrypted(&self) -> bool {
+        self.config.file_source.downcast_ref().is_some_and(has_keys)
+    }
+
     fn bytes(&self) -> u64 {
         self.files.iter().map(|file| file.object_meta.size).sum()
     }

@@ -25,6 +25,7 @@ use crate::operators::inspect::ledger_of;
 use crate::tools::advise::profile::{Part, Profile};
 use crate::tools::advise::report::{BetterLayout, ScanCost, Times};
 use crate::tools::advise::study::{Measured, NamedBoard, cycles, times};
+use crate::tools::user_files::private_temporary_folder;
 use crate::tools::workload::Query;
 
 /// The codecs that a card reads, the smaller first.
@@ -43,7 +44,7 @@ pub async fn best_layout(
     let trial = Trial { table, sample, board, runs };
     let (before, mut best) = (trial.cost(&sample.provider, table.bytes()).await?, None);
     for codec in CODECS {
-        let folder = tempfile::tempdir()?;
+        let folder = private_temporary_folder()?;
         let (provider, bytes) = trial.write(codec, folder.path()).await?;
         let after = trial.cost(&provider, (bytes as f64 * sample.scale) as u64).await?;
         let to_beat = best.as_ref().map_or(before, |best: &BetterLayout| best.after);

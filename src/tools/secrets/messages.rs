@@ -1,0 +1,73 @@
+//! Masks the secrets in errors and log lines, which other crates and remote servers have worded.
+
+use std::collections::HashSet;
+use std::sync::{LazyLock, Mutex};
+
+use datafusion::common::config::Dialect;
+use datafusion::common::{DataFusionError, plan_datafusion_err};
+use regex::Regex;
+
+use super::names::{is_secret, pattern};
+use super::{masked, sql, urls};
+use crate::backend::lock::locked;
+
+/// Shorter text is too likely to be in a message by chance.
+const SHORTEST_REMEMBERED: usize = 8;
+const SHORTEST_FRAGMENT: usize = 4;
+
+/// The secrets of the environment and of all statements so far. A store may quote one long after
+/// its statement has run, and in the log, so they belong to the process.
+static REMEMBERED: LazyLock<Mutex<HashSet<String>>> = LazyLock::new(|| {
+    let variables = std::env::vars_os().filter(|(name, _)| is_secret(&name.to_string_lossy()));
+    let values = variables.filter_map(|(_, value)| value.into_string().ok());
+    // Some variables name the file that has the secret, and an error about it should too.
+    let is_path = |value: &str| value.starts_with('/') && value.contains('.');
+    Mutex::new(values.filter(|it| it.len() >= SHORTEST_REMEMBERED && !is_path(it)).collect())
+});
+
+/// The elements in which S3 sends back a request's key or token, wherever those came from.
+static ECHOED_BY_S3: LazyLock<Regex> = LazyLock::new(|| {
+    pattern(r"<(?:AWSAccessKeyId|CanonicalRequest(?:Bytes)?|SignatureProvided|Token-\d+)>([^<]*)")
+});
+
+pub fn remember(secret: String) {
+    if secret.len() >= SHORTEST_REMEMBERED {
+        locked(&REMEMBERED).insert(secret);
+    }
+}
+
+/// `message` with every secret that the process knows of masked, and those of any URL.
+pub fn redact_message(message: impl std::fmt::Display) -> String {
+    let message = message.to_string();
+    let mut secrets = urls::secrets_in(&message);
+    secrets.extend(ECHOED_BY_S3.captures_iter(&message).filter_map(|it| Some(it.get(1)?.range())));
+    for secret in locked(&REMEMBERED).iter() {
+        secrets.extend(message.match_indices(secret).map(|(start, it)| start..start + it.len()));
+    }
+    masked(&message, secrets)
+}
+
+/// `error`, without the words that it has from the secrets of `sql`. A parser quotes a single token,
+/// which may be only a part of a secret, and escapes it, so words are compared and not whole values.
+pub fn redact_error(error: DataFusionError, sql: &str, dialect: Dialect) -> DataFusionError {
+    // A position and an escape are matched so as to be passed over.
+    static WORD: LazyLock<Regex> =
+        LazyLock::new(|| pattern(r"Line: \d+, Column: \d+|\\[nrt]|([\p{L}\p{N}]+)"));
+    let words = |text| WORD.captures_iter(text).filter_map(|it| it.get(1));
+
+    let secrets = sql::secrets_in(sql, dialect).into_iter().map(|range| &sql[range]);
+    let secrets = Vec::from_iter(secrets).join(" ").to_lowercase();
+    let whole: HashSet<_> = words(&secrets).map(|word| word.as_str()).collect();
+    let is_secret = |word: &str| {
+        whole.contains(word) || (word.len() >= SHORTEST_FRAGMENT && secrets.contains(word))
+    };
+    let message = error.strip_backtrace();
+    let quoted = words(&message).filter(|word| is_secret(&word.as_str().to_lowercase()));
+    match Vec::from_iter(quoted.map(|word| word.range())) {
+        quoted if quoted.is_empty() => error,
+        quoted => {
+            let message = masked(&message, quoted);
+            plan_datafusion_err!("{}", message.trim_start_matches("Error during planning: "))
+        }
+    }
+}
