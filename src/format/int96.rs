@@ -27,7 +27,16 @@ pub fn timestamp(stored: &[u8; BYTES], unit: TimeUnit) -> Option<i64> {
     let days = i64::from(i32::from_le_bytes([a, b, c, d])) - JULIAN_EPOCH;
     let within_day = i64::from_le_bytes(nanoseconds) / (1_000_000_000 / per_second(unit));
     let day_start = i128::from(days) * i128::from(SECONDS_A_DAY * per_second(unit));
-    (day_start + i128::from(within_day)).try_into().ok()
+    let time = day_start + i128::from(within_day);
+    time.try_into().ok().or_else(|| as_spark_reads(time, unit))
+}
+
+/// Spark moves its microseconds to the Julian epoch in 64 bits, so that its last 6,682 years are
+/// stored as if they came before its first. The same wrap restores them.
+#[cold]
+fn as_spark_reads(time: i128, unit: TimeUnit) -> Option<i64> {
+    let julian = time + i128::from(JULIAN_EPOCH * SECONDS_A_DAY * 1_000_000);
+    (unit == TimeUnit::Microsecond && i64::try_from(julian).is_ok()).then_some(time as i64)
 }
 
 /// The outcome for times of which all fit `unit`, or not.
@@ -47,11 +56,22 @@ mod tests {
 
     #[test]
     fn holds_exactly_the_range_of_its_unit() {
-        for (unit, scale) in [(TimeUnit::Nanosecond, 1), (TimeUnit::Microsecond, 1000)] {
-            for (edge, beyond) in [(i64::MIN, -1), (i64::MAX, 1)] {
-                assert_eq!(timestamp(&stored(i128::from(edge) * scale), unit), Some(edge));
-                assert_eq!(timestamp(&stored((i128::from(edge) + beyond) * scale), unit), None);
-            }
+        for (edge, beyond) in [(i64::MIN, -1), (i64::MAX, 1)] {
+            assert_eq!(timestamp(&stored(edge.into()), TimeUnit::Nanosecond), Some(edge));
+            assert_eq!(timestamp(&stored(i128::from(edge) + beyond), TimeUnit::Nanosecond), None);
+            let in_microseconds =
+                |time: i128| timestamp(&stored(time * 1000), TimeUnit::Microsecond);
+            assert_eq!(in_microseconds(edge.into()), Some(edge));
+            assert_eq!(in_microseconds(2 * i128::from(edge)), None);
         }
+    }
+
+    #[test]
+    fn restores_a_time_that_spark_wrapped() {
+        // The year 290,000, as in `int96_from_spark.parquet` of apache/parquet-testing.
+        let written = 9_089_380_393_200_000_000;
+        let wrapped = stored((i128::from(written) - (1 << 64)) * 1000);
+        assert_eq!(timestamp(&wrapped, TimeUnit::Microsecond), Some(written));
+        assert_eq!(timestamp(&wrapped, TimeUnit::Nanosecond), None);
     }
 }
