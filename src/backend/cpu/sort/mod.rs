@@ -249,6 +249,10 @@ fn sort_short<T: Word>(words: &mut [T], Bounds { least, most, network: simd }: B
 }
 
 #[inline(always)]
+#[cfg_attr(
+    not(target_arch = "x86_64"),
+    expect(unused_variables, reason = "only AVX2 needs `least`")
+)]
 fn sort_window<T: Word>(simd: Simd, from: &[T; WINDOW], to: &mut [T; WINDOW], least: T) {
     match simd {
         Simd::Portable => portable::sort_window(from, to),
