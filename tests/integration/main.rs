@@ -4,16 +4,13 @@ mod advise;
 mod bit_packed;
 mod categoricals;
 mod cluster;
+#[cfg(target_os = "linux")]
+mod cluster_keys;
 mod constants;
 mod damage;
 mod device;
 mod differential;
 mod dynamic_filters;
-#[cfg(target_os = "linux")]
-mod cluster_keys;
-mod damage;
-mod device;
-mod differential;
 mod endpoints;
 mod faults;
 mod filters;
