@@ -9,8 +9,6 @@ pub mod checked_caches;
 mod column_lineage;
 pub mod dictionary_keys;
 pub mod filter_routing;
-pub mod checked_caches;
-pub mod checked_caches;
 pub mod int96_range;
 pub mod listing_cache;
 pub mod literal_paths;
