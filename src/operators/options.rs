@@ -34,6 +34,7 @@ use crate::format::compressed::Method;
 /// | `accel.xrt_library` | `libxrt_coreutil.so.2` | The XRT library for the `device` |
 /// | `accel.simd` | `auto` | `auto`, `portable`, `avx2` or `avx512` |
 /// | `accel.verify_checksums` | `true` | Check the CRC of each page that has one |
+/// | `accel.existing_files` | `refuse` | What `COPY` does with a folder that holds data: `refuse`, `append` or `replace` |
 ///
 /// Turning the crate on registers them. Register them yourself to set them before that, or in a
 /// session that only has an [`AccelParquetTable`](super::AccelParquetTable):
@@ -50,6 +51,7 @@ pub struct AccelOptions {
     pub(super) enabled: bool,
     pub(super) strict: bool,
     pub(super) verify_checksums: bool,
+    pub(super) existing_files: ExistingFiles,
     level: SimdLevel,
     pub(super) simd: Simd,
     backend: BackendKind,
@@ -81,6 +83,30 @@ enum BackendKind {
 const BACKENDS: [(BackendKind, &str); 3] =
     [(BackendKind::Cpu, "cpu"), (BackendKind::Model, "model"), (BackendKind::Device, "device")];
 
+/// What a `COPY` does where its target is a folder that already holds data.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum ExistingFiles {
+    Refuse,
+    Append,
+    Replace,
+}
+
+impl ExistingFiles {
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Self::Refuse => "refuse",
+            Self::Append => "append",
+            Self::Replace => "replace",
+        }
+    }
+
+    pub(super) fn parse(text: &str) -> Result<Self, String> {
+        let mut all = [Self::Refuse, Self::Append, Self::Replace].into_iter();
+        all.find(|it| it.name().eq_ignore_ascii_case(text))
+            .ok_or_else(|| format!("expected refuse, append or replace, not '{text}'"))
+    }
+}
+
 static DEFAULT: LazyLock<Arc<Board>> =
     LazyLock::new(|| Board::built_in(DEFAULT_BOARD).expect("it is built in").into());
 
@@ -90,6 +116,7 @@ impl Default for AccelOptions {
             enabled: true,
             strict: false,
             verify_checksums: true,
+            existing_files: ExistingFiles::Refuse,
             level: SimdLevel::Auto,
             simd: Simd::best(),
             backend: BackendKind::Cpu,
@@ -263,6 +290,12 @@ const SETTINGS: &[Setting] = &[
         description: "When true, a page whose CRC does not match its bytes is an error",
         get: |options| options.verify_checksums.to_string(),
         set: |options, text| boolean(text).map(|value| options.verify_checksums = value),
+    },
+    Setting {
+        name: "existing_files",
+        description: "What COPY does with a folder that already holds data: refuse, append or replace",
+        get: |options| options.existing_files.name().to_owned(),
+        set: |options, text| ExistingFiles::parse(text).map(|value| options.existing_files = value),
     },
 ];
 

@@ -11,7 +11,7 @@ use super::listing::{SnapshotFactory, SnapshotTables, url_tables};
 use super::scan::AccelerateScans;
 use super::sort::AccelerateSorts;
 use super::table::{ACCEL_PARQUET, AccelTableFactory};
-use super::write::AccelerateWrites;
+use super::write::{AccelerateWrites, LiteralTargets};
 use super::{AccelOptions, corrections};
 use crate::upstream::listing_cache::without_listing_cache;
 use crate::upstream::rebuild::builder_of;
@@ -82,6 +82,7 @@ impl SessionStateBuilderExt for SessionStateBuilder {
         let rules = &mut self.analyzer().get_or_insert_default().rules;
         if !rules.iter().any(|rule| rule.name() == SnapshotTables::NAME) {
             rules.insert(0, Arc::new(SnapshotTables));
+            rules.push(Arc::new(LiteralTargets));
         }
 
         let rules =

@@ -11,10 +11,12 @@ use datafusion::datasource::listing::ListingTable;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::dml::InsertOp;
 use datafusion::logical_expr::{CreateExternalTable, Expr, TableProviderFilterPushDown};
+use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_plan::ExecutionPlan;
 
 use super::listing::{self, SnapshotTable};
 use super::scan;
+use super::write::AccelerateWrites;
 
 /// The name of the table type in `CREATE EXTERNAL TABLE … STORED AS`.
 pub const ACCEL_PARQUET: &str = "ACCEL_PARQUET";
@@ -123,7 +125,8 @@ impl TableProvider for AccelParquetTable {
         input: Arc<dyn ExecutionPlan>,
         operation: InsertOp,
     ) -> Result<Arc<dyn ExecutionPlan>> {
-        self.listing.insert_into(state, input, operation).await
+        let plan = self.listing.insert_into(state, input, operation).await?;
+        AccelerateWrites.optimize(plan, state.config_options())
     }
 }
 

@@ -59,7 +59,7 @@ fn existing_start(location: &str) -> &str {
     starts.take_while(|start| Path::new(start).exists()).last().unwrap_or_default()
 }
 
-fn file_url(path: &str) -> Result<Url> {
+pub fn file_url(path: &str) -> Result<Url> {
     let absolute: PathBuf = std::path::absolute(path)?;
     let is_folder = absolute.is_dir() || path.ends_with(is_separator);
     let url =

@@ -3,10 +3,12 @@
 //! Each file states the fault and, where there is one, its report: `DF#N` is an issue or pull
 //! request of apache/datafusion. A file goes when a release of DataFusion makes it needless.
 
+pub mod arrow_sink;
 pub mod bit_packed_levels;
 pub mod casts;
 pub mod checked_caches;
 mod column_lineage;
+pub mod copy_target;
 pub mod dictionary_keys;
 pub mod filter_routing;
 pub mod int96_range;
@@ -15,6 +17,7 @@ pub mod literal_paths;
 pub mod local_files;
 pub mod page_hook;
 pub mod partition_folders;
+pub mod partition_spelling;
 pub mod pinned_source;
 pub mod pinned_store;
 pub mod rebuild;
@@ -27,3 +30,4 @@ pub mod statistics;
 pub mod type_name;
 #[cfg(feature = "cli")]
 pub mod unsendable_plans;
+pub mod written_order;

@@ -88,6 +88,13 @@ async fn a_decoded_plan_gives_the_same_rows_on_its_own_back_end() {
             .await;
     assert_eq!(run(Arc::clone(&write)).await, [["20000"]]);
     assert!(metric(&write, "blocks_compressed") > 0);
+
+    let copy = "COPY t TO '$DIR/[copy]/' STORED AS PARQUET";
+    run(round_trip(copy).await).await;
+    let error = collect(round_trip(copy).await, receiver.context.task_ctx()).await.unwrap_err();
+    assert!(error.to_string().contains("[copy]/' already holds data"), "{error}");
+    sender.run("SET accel.existing_files = 'append'").await;
+    assert_eq!(run(round_trip(copy).await).await, [["20000"]]);
 }
 
 #[tokio::test]

@@ -39,3 +39,8 @@ mod virtual_card;
 mod watched;
 mod ways_in;
 mod write;
+mod write_existing;
+mod write_order;
+mod write_paths;
+#[cfg(unix)]
+mod write_permissions;

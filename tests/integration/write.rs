@@ -1,6 +1,6 @@
 //! Writes: compressed files against stock's, and what a failure leaves behind.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -20,7 +20,11 @@ const ROWS: &str = "SELECT value AS id, value % 3 AS slot, nullif(value % 11, 0)
 /// It fails at its row 50,000.
 const FAILING: &str = "SELECT value % 3 AS slot, md5((1000000 / (value - 50000) + value)::text) AS a FROM range(60000)";
 
-async fn on(board: &str) -> Session {
+/// One for each way in which files are written.
+pub const FORMATS: [&str; 5] =
+    ["PARQUET", "CSV", "JSON", "ARROW", "CSV OPTIONS ('format.compression' gzip)"];
+
+pub async fn on(board: &str) -> Session {
     let settings = ["accel.backend = model".to_owned(), format!("accel.board = '{board}'")];
     Session::with_paths(if board == "cpu" { &[] } else { &settings }).await
 }
@@ -30,7 +34,7 @@ async fn stock() -> Session {
 }
 
 /// Every file under `folder`, with its bytes.
-fn files(folder: impl AsRef<Path>) -> BTreeMap<PathBuf, Vec<u8>> {
+pub fn files(folder: impl AsRef<Path>) -> BTreeMap<PathBuf, Vec<u8>> {
     let paths = fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
     let of = |path: PathBuf| {
         if path.is_dir() {
@@ -40,6 +44,12 @@ fn files(folder: impl AsRef<Path>) -> BTreeMap<PathBuf, Vec<u8>> {
         }
     };
     paths.flat_map(of).collect()
+}
+
+/// The paths of all files under `folder`, from there.
+pub fn names(folder: String) -> BTreeSet<String> {
+    let name = |path: PathBuf| path.strip_prefix(&folder).unwrap().display().to_string();
+    files(&folder).into_keys().map(name).collect()
 }
 
 /// Reads the first member or stream, which must be the only one.
@@ -119,7 +129,13 @@ fn parquet_content(bytes: Bytes) -> Vec<String> {
         ReadOptionsBuilder::new().with_page_index().with_reader_properties(properties).build();
     let reader = SerializedFileReader::new_with_options(bytes.clone(), options).unwrap();
     let metadata = reader.metadata();
-    let mut content = vec![format!("{:?} {:?}", metadata.file_metadata(), metadata.column_index())];
+    let file = metadata.file_metadata();
+    // Only our files have a key that vouches for their order.
+    let pairs = file.key_value_metadata().into_iter().flatten();
+    let pairs = pairs.filter(|pair| !pair.key.starts_with("datafusion-accel."));
+    let pairs: BTreeMap<_, _> = pairs.map(|pair| (&pair.key, &pair.value)).collect();
+    let about = (file.version(), file.created_by(), file.schema(), file.column_orders());
+    let mut content = vec![format!("{about:?} {pairs:?} {:?}", metadata.column_index())];
     for index in metadata.offset_index().into_iter().flatten().flatten() {
         content.extend(index.page_locations().iter().map(|page| page.first_row_index.to_string()));
     }

@@ -23,6 +23,7 @@ use prost::Message;
 use super::versions;
 use super::wire::{self, Kind, MARK};
 use crate::operators::AccelOptions;
+use crate::operators::options::ExistingFiles;
 use crate::operators::scan::{AccelDataSource, AccelSource};
 use crate::operators::sort::{AccelSortExec, SortSpec};
 use crate::operators::write::{self, AccelSink};
@@ -67,8 +68,10 @@ impl PhysicalExtensionCodec for AccelCodec {
             return not_impl_err!("{} is no node of datafusion-accel", node.name());
         };
         let AccelOptions { strict, verify_checksums, .. } = *options;
+        let existing_files = options.existing_files.name().to_owned();
+        let node = wire::Node { strict, verify_checksums, existing_files, kind: Some(kind) };
         bytes.extend(MARK);
-        bytes.extend(wire::Node { strict, verify_checksums, kind: Some(kind) }.encode_to_vec());
+        bytes.extend(node.encode_to_vec());
         Ok(())
     }
 
@@ -84,6 +87,7 @@ impl PhysicalExtensionCodec for AccelCodec {
         let node = wire::Node::decode(bytes).map_err(malformed)?;
         let mut options = AccelOptions::of(task.session_config().options());
         (options.strict, options.verify_checksums) = (node.strict, node.verify_checksums);
+        options.existing_files = ExistingFiles::parse(&node.existing_files).map_err(malformed)?;
         let decoder =
             Decoder { converter, context: PhysicalPlanDecodeContext::new(task, self), options };
         match (node.kind, inputs) {

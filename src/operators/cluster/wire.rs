@@ -15,6 +15,8 @@ pub struct Node {
     pub strict: bool,
     #[prost(bool, tag = "2")]
     pub verify_checksums: bool,
+    #[prost(string, tag = "6")]
+    pub existing_files: String,
     #[prost(oneof = "Kind", tags = "3, 4, 5")]
     pub kind: Option<Kind>,
 }

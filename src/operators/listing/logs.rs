@@ -4,6 +4,7 @@
 //! Parquet files together are no version of the table.
 
 use std::collections::{BTreeSet, HashSet};
+use std::fmt;
 use std::iter::successors;
 
 use datafusion::common::{Result, plan_err};
@@ -85,6 +86,24 @@ impl Log {
         Some(Self { root: file.parts().take(folder.parts_count() + depth).collect(), format })
     }
 
+    /// The one that `subfolder` is, if it is one.
+    pub async fn in_subfolder(store: &dyn ObjectStore, subfolder: &Path) -> Option<Self> {
+        let format = Format::of_log_folder(subfolder.filename()?)?;
+        let log = Self { root: subfolder.parent()?, format };
+        (format != Format::Iceberg || log.exists(store).await).then_some(log)
+    }
+
+    /// One whose table would have a new file of `folder` among its data, or in its log.
+    pub async fn around(store: &dyn ObjectStore, folder: &Path) -> Option<Self> {
+        let own = Format::ALL.map(|format| Self { root: folder.clone(), format });
+        let entered = successors(Some(folder.clone()), Path::parent).filter_map(|it| {
+            Some(Self { format: Format::of_log_folder(it.filename()?)?, root: it.parent()? })
+        });
+        let candidates = own.into_iter().chain(entered).collect();
+        let (near, far) = future::join(existing(store, candidates), above(store, folder)).await;
+        near.into_iter().chain(far).next()
+    }
+
     /// The store's errors count as no log, since a user may be allowed to list only the table.
     async fn exists(&self, store: &dyn ObjectStore) -> bool {
         let files = store.list(Some(&self.root.clone().join(self.format.log_folder())));
@@ -92,6 +111,13 @@ impl Log {
         files
             .any(|it| future::ready(it.is_ok_and(|it| self.format.is_shown_by(&it.location))))
             .await
+    }
+}
+
+impl fmt::Display for Log {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let log = self.root.clone().join(self.format.log_folder());
+        write!(f, "{}, whose log is '{log}'", self.format.name())
     }
 }
 
@@ -108,6 +134,10 @@ pub async fn above(store: &dyn ObjectStore, folder: &Path) -> Vec<Log> {
         let formats = Format::ALL.into_iter().filter(|it| it.may_keep_data_in(child.as_ref()));
         candidates.extend(formats.map(|format| Log { root: root.clone(), format }));
     }
+    existing(store, candidates).await
+}
+
+async fn existing(store: &dyn ObjectStore, candidates: Vec<Log>) -> Vec<Log> {
     let found = future::join_all(candidates.iter().map(|log| log.exists(store))).await;
     candidates.into_iter().zip(found).filter_map(|(log, found)| found.then_some(log)).collect()
 }

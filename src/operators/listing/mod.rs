@@ -8,7 +8,7 @@
 mod commits;
 mod create;
 mod footers;
-mod logs;
+pub mod logs;
 mod markers;
 mod naming;
 mod provider;

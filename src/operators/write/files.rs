@@ -1,4 +1,4 @@
-//! Writes the files among which DataFusion shares out the rows, each in a task of its own.
+//! Writes the files among which the rows are shared out, each in a task of its own.
 
 use std::fmt;
 use std::sync::Arc;
@@ -25,18 +25,38 @@ use super::compressor::Compressor;
 use crate::format::compressed::Method;
 use crate::operators::metrics::summary;
 
+/// Turns the batches of one file into its bytes.
+#[async_trait]
+pub trait Encoder: Send + Sync {
+    async fn write(&self, batches: BoxStream<'static, RecordBatch>, file: &mut File) -> Result<()>;
+}
+
 /// A kind of file whose blocks a back end compresses.
 #[async_trait]
 pub trait Format: Send + Sync {
     fn method(&self) -> Method;
 
-    async fn write(&self, batches: BoxStream<'static, RecordBatch>, file: &mut File) -> Result<()>;
+    async fn write(
+        &self,
+        batches: BoxStream<'static, RecordBatch>,
+        file: &mut File,
+        compressor: Arc<Compressor>,
+    ) -> Result<()>;
+}
+
+/// A format, with the compressor of one run.
+pub struct Compressed(pub Arc<dyn Format>, pub Arc<Compressor>);
+
+#[async_trait]
+impl Encoder for Compressed {
+    async fn write(&self, batches: BoxStream<'static, RecordBatch>, file: &mut File) -> Result<()> {
+        self.0.write(batches, file, Arc::clone(&self.1)).await
+    }
 }
 
 /// One file in the making.
 pub struct File {
     pub path: Path,
-    pub compressor: Arc<Compressor>,
     out: BufWriter,
     bytes_written: Count,
 }
@@ -51,8 +71,7 @@ impl File {
 /// One run of a sink.
 pub struct Files {
     config: FileSinkConfig,
-    format: Arc<dyn Format>,
-    compressor: Arc<Compressor>,
+    encoder: Arc<dyn Encoder>,
     rows_written: Count,
     bytes_written: Count,
 }
@@ -60,15 +79,13 @@ pub struct Files {
 impl Files {
     pub fn new(
         config: &FileSinkConfig,
-        format: Arc<dyn Format>,
-        compressor: Compressor,
+        encoder: impl Encoder + 'static,
         metrics: &ExecutionPlanMetricsSet,
     ) -> Self {
         let count = |name, category| summary(metrics, category).global_counter(name);
         Self {
             config: config.clone(),
-            format,
-            compressor: compressor.into(),
+            encoder: Arc::new(encoder),
             rows_written: count("rows_written", MetricCategory::Rows),
             bytes_written: count("bytes_written", MetricCategory::Bytes),
         }
@@ -95,15 +112,14 @@ impl FileSink for Files {
             let mut file = File {
                 out: BufWriter::with_capacity(Arc::clone(&store), path.clone(), buffer_bytes),
                 path,
-                compressor: Arc::clone(&self.compressor),
                 bytes_written: self.bytes_written.clone(),
             };
-            let (format, rows) = (Arc::clone(&self.format), self.rows_written.clone());
+            let (encoder, rows) = (Arc::clone(&self.encoder), self.rows_written.clone());
             let batches = futures::stream::poll_fn(move |context| batches.poll_recv(context))
                 .inspect(move |batch| rows.add(batch.num_rows()));
             tasks.spawn(async move {
                 let write = async {
-                    format.write(batches.boxed(), &mut file).await?;
+                    encoder.write(batches.boxed(), &mut file).await?;
                     Ok::<_, DataFusionError>(file.out.shutdown().await?)
                 };
                 write.await.map_err(|error| error.context(format!("Cannot write '{}'", file.path)))

@@ -4,12 +4,10 @@
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
-use arrow::datatypes::{Schema, SchemaRef};
+use arrow::datatypes::SchemaRef;
 use async_trait::async_trait;
 use bytes::Bytes;
 use datafusion::common::Result;
-use datafusion::physical_expr::expressions::Column;
-use datafusion::physical_expr::{LexOrdering, LexRequirement};
 use datafusion_datasource::file_sink_config::FileSink;
 use datafusion_datasource::write::get_writer_schema;
 use datafusion_datasource_parquet::ParquetSink;
@@ -23,6 +21,7 @@ use parquet::file::metadata::SortingColumn;
 use parquet::file::properties::{WriterProperties, WriterPropertiesBuilder};
 use parquet::file::writer::SerializedFileWriter;
 
+use super::compressor::Compressor;
 use super::files::{File, Format};
 use super::pages::{self, Chunk};
 use super::sink::Writer;
@@ -39,15 +38,13 @@ pub struct ParquetFormat {
 }
 
 impl ParquetFormat {
-    pub fn writer_for(sink: &ParquetSink, order: Option<&LexRequirement>) -> Result<Writer> {
+    pub fn writer_for(sink: &ParquetSink, sorting: Option<Vec<SortingColumn>>) -> Result<Writer> {
         let (mut options, config) = (sink.parquet_options().clone(), sink.config());
         let (schema, skip_arrow_metadata) =
             (get_writer_schema(config), options.global.skip_arrow_metadata);
         if !skip_arrow_metadata {
             options.arrow_schema(config.output_schema());
         }
-        let sorting =
-            order.and_then(|order| sorting_columns(order, config.output_schema(), &schema));
         let stock =
             WriterPropertiesBuilder::try_from(&options)?.set_sorting_columns(sorting).build();
         let leaves =
@@ -77,7 +74,7 @@ impl ParquetFormat {
             Writer::HandedOver("max_row_group_bytes")
         } else {
             let format = Self { schema, properties: plain.build(), skip_arrow_metadata, gzip };
-            Writer::Ours(Box::new(config.clone()), Arc::new(format))
+            Writer::Ours(Arc::new(format))
         })
     }
 
@@ -102,13 +99,14 @@ impl ParquetFormat {
         writers: Vec<ArrowColumnWriter>,
         out: &mut SerializedFileWriter<Vec<u8>>,
         file: &mut File,
+        compressor: &Arc<Compressor>,
     ) -> Result<()> {
         let number = out.flushed_row_groups().len();
         let chunks = encoded_chunks(writers, out)?.into_iter().zip(&self.gzip).enumerate();
         let mut tasks = Vec::new();
         for (leaf, (chunk, &gzip)) in chunks {
             let (compressor, series) =
-                (Arc::clone(&file.compressor), format!("{}, column chunk", file.path));
+                (Arc::clone(compressor), format!("{}, column chunk", file.path));
             let threshold = self.properties.column_data_page_v2_compression_ratio_threshold(
                 chunk.close.metadata.column_path(),
             );
@@ -143,6 +141,7 @@ impl Format for ParquetFormat {
         &self,
         mut batches: BoxStream<'static, RecordBatch>,
         file: &mut File,
+        compressor: Arc<Compressor>,
     ) -> Result<()> {
         let options = ArrowWriterOptions::new()
             .with_properties(self.properties.clone())
@@ -150,7 +149,7 @@ impl Format for ParquetFormat {
         let (mut out, factory) =
             ArrowWriter::try_new_with_options(Vec::new(), Arc::clone(&self.schema), options)?
                 .into_serialized_writer()?;
-        let mut charge = file.compressor.charge();
+        let mut charge = compressor.charge();
         let most_rows = self.properties.max_row_group_row_count().unwrap_or(usize::MAX);
         let (mut writers, mut rows) = (Vec::new(), 0);
         while let Some(mut batch) = batches.next().await {
@@ -164,12 +163,13 @@ impl Format for ParquetFormat {
                 (batch, rows) =
                     (batch.slice(taken, batch.num_rows() - taken), (rows + taken) % most_rows);
                 if rows == 0 {
-                    self.write_row_group(std::mem::take(&mut writers), &mut out, file).await?;
+                    self.write_row_group(std::mem::take(&mut writers), &mut out, file, &compressor)
+                        .await?;
                 }
             }
         }
         if rows > 0 {
-            self.write_row_group(writers, &mut out, file).await?;
+            self.write_row_group(writers, &mut out, file, &compressor).await?;
         }
         file.put(out.into_inner()?).await
     }
@@ -202,23 +202,4 @@ fn encoded_chunks(
         Chunk { bytes: bytes.clone(), close }
     });
     Ok(chunks.collect())
-}
-
-/// What DataFusion records of an order, which its sink does not give out: nothing, unless all keys are
-/// columns; and then those that the file has.
-fn sorting_columns(
-    order: &LexRequirement,
-    input: &Schema,
-    file: &Schema,
-) -> Option<Vec<SortingColumn>> {
-    let mut columns = Vec::new();
-    for key in LexOrdering::from(order.clone()).iter() {
-        let field = input.fields().get(key.expr.downcast_ref::<Column>()?.index())?;
-        columns.extend(file.column_with_name(field.name()).map(|(index, _)| SortingColumn {
-            column_idx: index as i32,
-            descending: key.options.descending,
-            nulls_first: key.options.nulls_first,
-        }));
-    }
-    (!columns.is_empty()).then_some(columns)
 }

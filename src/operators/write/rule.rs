@@ -8,20 +8,22 @@ use datafusion::common::parsers::CompressionTypeVariant;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::datasource::file_format::csv::{CsvSerializer, CsvSink};
 use datafusion::datasource::file_format::json::{JsonSerializer, JsonSink};
-use datafusion::datasource::sink::DataSinkExec;
+use datafusion::datasource::sink::{DataSink, DataSinkExec};
+use datafusion::physical_expr::LexRequirement;
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_plan::ExecutionPlan;
-use datafusion_datasource::file_sink_config::{FileSink, FileSinkConfig};
+use datafusion_datasource::file_sink_config::FileSink;
 use datafusion_datasource::write::BatchSerializer;
 use datafusion_datasource_parquet::ParquetSink;
 
-use super::files::Format;
 use super::parquet::ParquetFormat;
-use super::sink::{AccelSink, Writer};
+use super::sink::{AccelSink, Stock, Writer};
+use super::target::LiteralTargets;
 use super::text::TextFormat;
 use crate::format::compressed::Method;
+use crate::operators::options::ExistingFiles;
 use crate::operators::{AccelOptions, sort};
-use crate::upstream::type_name;
+use crate::upstream::{arrow_sink, written_order};
 
 type Plan = Arc<dyn ExecutionPlan>;
 
@@ -37,7 +39,15 @@ impl PhysicalOptimizerRule for AccelerateWrites {
         if !options.enabled {
             return Ok(plan);
         }
-        plan.transform_up(|node| Ok(accelerate(node, &options))).data()
+        plan.transform_up(|node| {
+            let mut options = options.clone();
+            match node.downcast_ref::<DataSinkExec>().and_then(|it| copy_target(it.sink())) {
+                Some(target) => LiteralTargets::check(&target)?,
+                None => options.existing_files = ExistingFiles::Append,
+            }
+            Ok(accelerate(node, &options))
+        })
+        .data()
     }
 
     fn name(&self) -> &str {
@@ -49,48 +59,85 @@ impl PhysicalOptimizerRule for AccelerateWrites {
     }
 }
 
-/// Wraps the sink of `node`, if that writes files.
-pub fn accelerate(node: Plan, options: &AccelOptions) -> Transformed<Plan> {
-    let stock = node.downcast_ref::<DataSinkExec>();
-    let Some((stock, writer)) = stock.and_then(|it| Some((it, writer_for(it, options)?))) else {
-        return Transformed::no(node);
+/// The target of a `COPY`, which `DataFrame::write_*` makes too. An `INSERT` has none.
+fn copy_target(sink: &dyn DataSink) -> Option<String> {
+    let target = if let Some(csv) = sink.downcast_ref::<CsvSink>() {
+        csv.config().original_url.clone()
+    } else if let Some(json) = sink.downcast_ref::<JsonSink>() {
+        json.config().original_url.clone()
+    } else if let Some(parquet) = sink.downcast_ref::<ParquetSink>() {
+        parquet.config().original_url.clone()
+    } else if let Some(ours) = sink.downcast_ref::<AccelSink>() {
+        copy_target(ours.stock.sink())?
+    } else {
+        arrow_sink::is(sink).then(|| arrow_sink::original_url(sink))?
     };
-    let ledger = sort::ledger_of(stock.input()).or_else(|| options.new_ledger());
-    let sink = Arc::new(AccelSink::new(stock.clone(), writer, options, ledger.as_ref()));
-    let ours = DataSinkExec::new(Arc::clone(stock.input()), sink, stock.sort_order().clone());
-    Transformed::yes(Arc::new(ours))
+    (!target.is_empty()).then_some(target)
 }
 
-/// Other sinks are left alone, since they may read back what they write.
-fn writer_for(stock: &DataSinkExec, options: &AccelOptions) -> Option<Writer> {
-    let sink = stock.sink();
-    if let Some(csv) = sink.downcast_ref::<CsvSink>() {
+/// Wraps the sink of `node`, if that writes files. It will follow `options.existing_files`.
+pub fn accelerate(node: Plan, options: &AccelOptions) -> Transformed<Plan> {
+    let Some(write) = node.downcast_ref::<DataSinkExec>() else { return Transformed::no(node) };
+    // A table of ours wraps its sink before the input has its last form, and so its ledger.
+    let stock = write.sink().downcast_ref::<AccelSink>().map_or(write, |ours| &ours.stock);
+    let (input, order) = (write.input(), write.sort_order());
+    let Some((sink, writer)) = writer_for(stock.sink(), order.as_ref(), options) else {
+        return Transformed::no(node);
+    };
+    let stock = match &sink {
+        Stock::File(sink) => DataSinkExec::new(Arc::clone(input), sink.clone(), order.clone()),
+        Stock::Arrow => stock.clone(),
+    };
+    let ledger = sort::ledger_of(input).or_else(|| options.new_ledger());
+    let ours = Arc::new(AccelSink::new(stock, sink, writer, options, ledger.as_ref()));
+    Transformed::yes(Arc::new(DataSinkExec::new(Arc::clone(input), ours, order.clone())))
+}
+
+/// A copy of DataFusion's sink, which its node does not give out, and what is to write its files. Other sinks are left
+/// alone, since they may read back what they write.
+fn writer_for(
+    sink: &dyn DataSink,
+    order: Option<&LexRequirement>,
+    options: &AccelOptions,
+) -> Option<(Stock, Writer)> {
+    Some(if let Some(csv) = sink.downcast_ref::<CsvSink>() {
         let own = csv.writer_options();
         let serializer = CsvSerializer::new()
             .with_builder(own.writer_options.clone())
             .with_header(own.writer_options.header());
-        Some(for_text(csv.config(), serializer, own.compression, own.compression_level))
+        let writer = for_text(serializer, own.compression, own.compression_level);
+        (Stock::File(Arc::new(CsvSink::new(csv.config().clone(), own.clone()))), writer)
     } else if let Some(json) = sink.downcast_ref::<JsonSink>() {
         let own = json.writer_options();
-        Some(for_text(json.config(), JsonSerializer::new(), own.compression, own.compression_level))
+        let writer = for_text(JsonSerializer::new(), own.compression, own.compression_level);
+        (Stock::File(Arc::new(JsonSink::new(json.config().clone(), own.clone()))), writer)
     } else if let Some(parquet) = sink.downcast_ref::<ParquetSink>() {
+        let (config, mut own) = (parquet.config().clone(), parquet.parquet_options().clone());
+        let sorting = order.and_then(|order| written_order::sorting_columns(order, &config));
+        if sorting.is_some() {
+            let (key, value) = (written_order::FOOTER_KEY, written_order::BY_LEAF);
+            own.key_value_metadata.insert(key.to_owned(), Some(value.to_owned()));
+        }
+        let parquet = ParquetSink::new(config, own).with_sorting_columns(sorting.clone());
         // On the CPU, DataFusion already compresses each column on a core of its own.
-        let order = stock.sort_order().as_ref();
         // It also reports an option that is wrong.
-        Some(match options.is_on_card().then(|| ParquetFormat::writer_for(parquet, order)) {
-            Some(Ok(Writer::Ours(_, format))) if options.lacks_engine(format.method()) => {
-                Writer::HandedOver("the card has no gzip engine")
-            }
-            Some(Ok(writer)) => writer,
-            None | Some(Err(_)) => Writer::Stock,
-        })
+        let writer =
+            match options.is_on_card().then(|| ParquetFormat::writer_for(&parquet, sorting)) {
+                Some(Ok(Writer::Ours(format))) if options.lacks_engine(format.method()) => {
+                    Writer::HandedOver("the card has no gzip engine")
+                }
+                Some(Ok(writer)) => writer,
+                None | Some(Err(_)) => Writer::Stock,
+            };
+        (Stock::File(Arc::new(parquet)), writer)
+    } else if arrow_sink::is(sink) {
+        (Stock::Arrow, Writer::Stock)
     } else {
-        (type_name::of(&sink) == "ArrowFileSink").then_some(Writer::Stock)
-    }
+        return None;
+    })
 }
 
 fn for_text(
-    config: &FileSinkConfig,
     serializer: impl BatchSerializer + 'static,
     compression: CompressionTypeVariant,
     level: Option<u32>,
@@ -102,6 +149,5 @@ fn for_text(
         CompressionTypeVariant::BZIP2 => Method::Bzip2 { level: level(1) },
         _ => return Writer::Stock,
     };
-    let format: Arc<dyn Format> = Arc::new(TextFormat { serializer: Arc::new(serializer), method });
-    Writer::Ours(Box::new(config.clone()), format)
+    Writer::Ours(Arc::new(TextFormat { serializer: Arc::new(serializer), method }))
 }

@@ -10,26 +10,39 @@ use datafusion::datasource::sink::{DataSink, DataSinkExec};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, MetricsSet};
 use datafusion::physical_plan::{DisplayAs, DisplayFormatType};
-use datafusion_datasource::file_sink_config::FileSinkConfig;
+use datafusion_datasource::file_sink_config::FileSink;
+use datafusion_datasource::write::get_writer_schema;
 
+use super::arrow::ArrowEncoder;
 use super::compressor::Compressor;
-use super::files::{Files, Format};
+use super::existing::TargetFolder;
+use super::files::{Compressed, Files, Format};
+use super::partitions;
 use super::staging::Staging;
 use crate::operators::AccelOptions;
 use crate::operators::card_metrics::CardMetrics;
 use crate::operators::ledger::{Account, Ledger};
+use crate::upstream::arrow_sink;
 
 /// What writes the files.
 pub enum Writer {
     Stock,
     /// The same, for this reason, though a card could compress them.
     HandedOver(&'static str),
-    Ours(Box<FileSinkConfig>, Arc<dyn Format>),
+    Ours(Arc<dyn Format>),
+}
+
+/// How the wrapped sink is reached.
+pub enum Stock {
+    File(Arc<dyn FileSink>),
+    /// Its type is private.
+    Arrow,
 }
 
 pub struct AccelSink {
-    /// Only its sink is used, which it does not give out.
+    /// The write as DataFusion shows and encodes it. Its input is not used.
     pub stock: DataSinkExec,
+    sink: Stock,
     writer: Writer,
     pub options: AccelOptions,
     /// If the files are ours and the back end is a card.
@@ -40,6 +53,7 @@ pub struct AccelSink {
 impl AccelSink {
     pub fn new(
         stock: DataSinkExec,
+        sink: Stock,
         writer: Writer,
         options: &AccelOptions,
         ledger: Option<&Arc<Ledger>>,
@@ -48,6 +62,7 @@ impl AccelSink {
             matches!(writer, Writer::Ours(..)).then(|| options.card_metrics(ledger)).flatten();
         Self {
             stock,
+            sink,
             writer,
             options: options.clone(),
             card,
@@ -66,7 +81,7 @@ impl AccelSink {
             Writer::HandedOver(reason) => {
                 vec![("handed_over", format!("[to DataFusion: {reason}]"))]
             }
-            Writer::Ours(_, format) => {
+            Writer::Ours(format) => {
                 let method = format.method();
                 let handed_over = self
                     .options
@@ -79,19 +94,43 @@ impl AccelSink {
         }
     }
 
+    /// What writes the files of one run.
+    async fn file_sink(&self, context: &TaskContext) -> Result<Arc<dyn FileSink>> {
+        Ok(match (&self.sink, &self.writer) {
+            (Stock::File(sink), Writer::Ours(format)) => {
+                let (backend, card) = (self.options.backend(), self.card.clone());
+                let compressor = Compressor::new(backend, card, &self.metrics, context);
+                let encoder = Compressed(Arc::clone(format), compressor.into());
+                Arc::new(Files::new(sink.config(), encoder, &self.metrics))
+            }
+            (Stock::File(sink), _) => Arc::clone(sink),
+            (Stock::Arrow, _) => {
+                let config = arrow_sink::config(self.stock.sink(), context).await?;
+                let encoder = ArrowEncoder(get_writer_schema(&config));
+                Arc::new(Files::new(&config, encoder, &self.metrics))
+            }
+        })
+    }
+
     async fn write(
         &self,
         data: SendableRecordBatchStream,
-        context: &Arc<TaskContext>,
+        staging: &Staging,
+        context: &TaskContext,
     ) -> Result<u64> {
-        let Writer::Ours(config, format) = &self.writer else {
-            return self.stock.sink().write_all(data, context).await;
-        };
         let running = self.account().map(Account::start).transpose()?;
-        let compressor =
-            Compressor::new(self.options.backend(), self.card.clone(), &self.metrics, context);
-        let files = Files::new(config, Arc::clone(format), compressor, &self.metrics);
-        let rows = DataSink::write_all(&files, data, context).await?;
+        let (sink, staged) = (self.file_sink(context).await?, staging.within(context));
+        let (config, policy) = (sink.config(), self.options.existing_files);
+        let target = &config.table_paths[0];
+        let folder = || TargetFolder::open(config, policy, staging.replacements(), context);
+        let rows = if config.table_partition_cols.is_empty() {
+            if !config.file_output_mode.single_file_output(target) {
+                folder().await?.claim(std::slice::from_ref(target.prefix())).await?;
+            }
+            FileSink::write_all(&*sink, data, &staged).await?
+        } else {
+            partitions::write(&*sink, folder().await?, data, &staged).await?
+        };
         running.map_or(Ok(()), |mut running| running.end()).map(|()| rows)
     }
 }
@@ -116,7 +155,7 @@ impl DataSink for AccelSink {
         context: &Arc<TaskContext>,
     ) -> Result<u64> {
         let staging = Staging::new();
-        let rows = self.write(data, &staging.within(context)).await;
+        let rows = self.write(data, &staging, context).await;
         staging.end(rows).await
     }
 }

@@ -10,6 +10,7 @@ use datafusion_datasource::write::BatchSerializer;
 use futures::stream::{BoxStream, try_unfold};
 use futures::{Stream, StreamExt, TryStreamExt};
 
+use super::compressor::Compressor;
 use super::files::{File, Format};
 use super::task::spawn;
 use crate::backend::budget::Charge;
@@ -27,8 +28,13 @@ impl Format for TextFormat {
         self.method
     }
 
-    async fn write(&self, batches: BoxStream<'static, RecordBatch>, file: &mut File) -> Result<()> {
-        let (method, compressor) = (self.method, Arc::clone(&file.compressor));
+    async fn write(
+        &self,
+        batches: BoxStream<'static, RecordBatch>,
+        file: &mut File,
+        compressor: Arc<Compressor>,
+    ) -> Result<()> {
+        let method = self.method;
         let (in_flight, block_bytes) =
             (compressor.jobs_in_flight, compressor.block_bytes(method).await?);
         let serializer = Arc::clone(&self.serializer);

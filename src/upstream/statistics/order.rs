@@ -17,9 +17,7 @@ use parquet::file::metadata::{FileMetaData, SortingColumn};
 use super::column::{Chunk, StoredColumns};
 use crate::backend::job::value_type;
 use crate::upstream::casts::{Conversion, Overflow};
-
-/// The footer entry by which our writer says that its `sorting_columns` count leaves.
-const LEAVES: (&str, &str) = ("datafusion-accel.sorting_columns", "leaves");
+use crate::upstream::written_order::{BY_LEAF, FOOTER_KEY};
 
 /// How the `created_by` of other writers that count leaves begins. DataFusion's is the user's choice.
 const WRITERS_OF_LEAVES: [&str; 6] =
@@ -92,7 +90,7 @@ fn column_of<'a>(
 
 fn counts_leaves(file: &FileMetaData) -> bool {
     let mut entries = file.key_value_metadata().into_iter().flatten();
-    entries.any(|it| (it.key.as_str(), it.value.as_deref()) == (LEAVES.0, Some(LEAVES.1)))
+    entries.any(|it| (it.key.as_str(), it.value.as_deref()) == (FOOTER_KEY, Some(BY_LEAF)))
         || WRITERS_OF_LEAVES.iter().any(|writer| is_by(file, writer))
 }
 

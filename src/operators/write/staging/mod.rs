@@ -2,11 +2,16 @@
 //! their input fails.
 //!
 //! A large file is a multipart upload that is not yet completed, and a small one stays in memory or in the
-//! [`overflow`]. So a process that dies leaves nothing that looks finished.
+//! [`overflow`]. So a process that dies leaves nothing that looks finished. The files that the write replaces
+//! are removed last.
 
+mod access;
+mod local;
 mod overflow;
+mod parts;
 mod store;
 
+use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
 use datafusion::common::{DataFusionError, Result, internal_err};
@@ -17,6 +22,7 @@ use object_store::path::Path;
 use object_store::{MultipartUpload, ObjectStore, ObjectStoreExt, PutOptions, PutPayload};
 use tokio::sync::{RwLock, RwLockReadGuard};
 
+use self::local::Inheritance;
 use self::overflow::Overflow;
 use self::store::StagedStores;
 
@@ -24,7 +30,7 @@ use crate::backend::lock::locked;
 
 /// Small files beyond these bytes go to the overflow.
 const HELD_BYTES: usize = 64 << 20;
-const REQUESTS_AT_ONCE: usize = 16;
+pub const REQUESTS_AT_ONCE: usize = 16;
 
 /// Each write reads this until its files are stored or taken back.
 static UNSETTLED: RwLock<()> = RwLock::const_new(());
@@ -41,6 +47,7 @@ type Upload = Arc<Mutex<Option<Box<dyn MultipartUpload>>>>;
 struct File {
     store: Arc<dyn ObjectStore>,
     path: Path,
+    inheritance: Option<Inheritance>,
     state: State,
 }
 
@@ -58,6 +65,10 @@ struct Files {
     list: Vec<File>,
     held_bytes: usize,
     overflow: Option<Overflow>,
+    /// The files to remove once all of the list are stored.
+    replaced: Vec<(Arc<dyn ObjectStore>, Vec<Path>)>,
+    /// What the new files of each folder inherit from those.
+    inheritances: HashMap<Path, Inheritance>,
     /// Once the write has ended, a task of it that is still running may store nothing.
     is_closed: bool,
 }
@@ -101,19 +112,43 @@ impl Files {
         Ok(())
     }
 
+    /// A failure leaves the new files, since some of the old ones may be gone.
+    async fn remove_replaced(self) -> Result<()> {
+        let removals = self.replaced.into_iter().map(|(store, paths)| remove(store, paths));
+        let removals = stream::iter(Vec::from_iter(removals)).buffer_unordered(REQUESTS_AT_ONCE);
+        removals.collect::<Vec<_>>().await.into_iter().collect::<Result<()>>().map_err(|error| {
+            error.context(
+                "The new files are stored, but an old one that they replace is still there",
+            )
+        })
+    }
+
     async fn withdraw(self) {
         stream::iter(self.list).for_each_concurrent(REQUESTS_AT_ONCE, File::withdraw).await;
     }
 }
 
+/// Goes on after a failure, to leave as few files as it can.
+async fn remove(store: Arc<dyn ObjectStore>, paths: Vec<Path>) -> Result<()> {
+    let outcomes: Vec<_> = store.delete_stream(stream::iter(paths).map(Ok).boxed()).collect().await;
+    let mut errors = outcomes.into_iter().filter_map(Result::err);
+    let error = errors.find(|error| !matches!(error, object_store::Error::NotFound { .. }));
+    error.map_or(Ok(()), |error| Err(error.into()))
+}
+
 impl File {
+    async fn put(&self, payload: PutPayload, options: PutOptions) -> object_store::Result<()> {
+        let Some(inheritance) = self.inheritance.clone() else {
+            return self.store.put_opts(&self.path, payload, options).await.map(drop);
+        };
+        let mut upload = inheritance.upload(&self.path).await?;
+        upload.put_part(payload).await?;
+        upload.complete().await.map(drop)
+    }
+
     async fn publish(&mut self) -> Result<()> {
         let outcome = match &self.state {
-            State::Held(payload, options) => self
-                .store
-                .put_opts(&self.path, payload.clone(), (**options).clone())
-                .await
-                .map(drop),
+            State::Held(payload, options) => self.put(payload.clone(), (**options).clone()).await,
             State::Uploading(shared) => {
                 let Some(mut upload) = locked(shared).take() else { return Ok(()) };
                 let outcome = upload.complete().await.map(drop);
@@ -144,6 +179,28 @@ impl File {
     }
 }
 
+/// Takes note of the files that a write replaces.
+pub struct Replacements(Arc<Mutex<Files>>);
+
+impl Replacements {
+    /// The new files of `folder`, none of which may have been begun, take the place of `old`.
+    pub async fn add(
+        &self,
+        store: &Arc<dyn ObjectStore>,
+        folder: Path,
+        old: Vec<Path>,
+    ) -> Result<()> {
+        if old.is_empty() {
+            return Ok(());
+        }
+        let inheritance = Inheritance::of(&**store, &old).await?;
+        let mut files = locked(&self.0);
+        files.inheritances.extend(inheritance.map(|it| (folder, it)));
+        files.replaced.push((Arc::clone(store), old));
+        Ok(())
+    }
+}
+
 /// The files of one write. Dropping it discards them.
 pub struct Staging {
     files: Arc<Mutex<Files>>,
@@ -153,6 +210,10 @@ pub struct Staging {
 impl Staging {
     pub fn new() -> Self {
         Self { files: Arc::default(), unsettled: UNSETTLED.try_read().ok() }
+    }
+
+    pub fn replacements(&self) -> Replacements {
+        Replacements(Arc::clone(&self.files))
     }
 
     /// `context` as a sink needs it, with stores that write here.
@@ -174,9 +235,12 @@ impl Staging {
         let unsettled = self.unsettled.take();
         async move {
             let outcome = if succeeded { files.publish().await } else { Ok(()) };
-            if !succeeded || outcome.is_err() {
+            let outcome = if succeeded && outcome.is_ok() {
+                files.remove_replaced().await
+            } else {
                 files.withdraw().await;
-            }
+                outcome
+            };
             drop(unsettled);
             outcome
         }

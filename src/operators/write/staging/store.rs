@@ -15,6 +15,8 @@ use object_store::{
 };
 use url::Url;
 
+use super::local::{Inheritance, is_local};
+use super::parts::GrowingParts;
 use super::{File, Files, State, Upload};
 use crate::backend::lock::locked;
 
@@ -58,13 +60,33 @@ struct StagedStore {
 }
 
 impl StagedStore {
-    fn keep(&self, path: &Path, state: impl FnOnce(&mut Files) -> Result<State>) -> Result<()> {
+    /// From the file that `path` overwrites, or from those that its folder is to lose.
+    async fn inheritance(&self, path: &Path) -> Result<Option<Inheritance>> {
+        let of_folder =
+            path.parent().and_then(|it| locked(&self.files).inheritances.get(&it).cloned());
+        match of_folder {
+            None => Inheritance::of(&*self.real, std::slice::from_ref(path)).await,
+            some => Ok(some),
+        }
+    }
+
+    fn keep(
+        &self,
+        path: &Path,
+        inheritance: Option<Inheritance>,
+        state: impl FnOnce(&mut Files) -> Result<State>,
+    ) -> Result<()> {
         let mut files = locked(&self.files);
         if files.is_closed {
             return Err(ended());
         }
         let state = state(&mut files)?;
-        files.list.push(File { store: Arc::clone(&self.real), path: path.clone(), state });
+        files.list.push(File {
+            store: Arc::clone(&self.real),
+            path: path.clone(),
+            inheritance,
+            state,
+        });
         Ok(())
     }
 }
@@ -81,7 +103,7 @@ impl ObjectStore for StagedStore {
             let state = files.hold(payload, options, &self.disk);
             state.map_err(|cause| Error::Generic { store: "AccelSink", source: cause.into() })
         };
-        self.keep(path, hold).map(|()| HELD)
+        self.keep(path, self.inheritance(path).await?, hold).map(|()| HELD)
     }
 
     async fn put_multipart_opts(
@@ -89,10 +111,15 @@ impl ObjectStore for StagedStore {
         path: &Path,
         options: PutMultipartOptions,
     ) -> Result<Box<dyn MultipartUpload>> {
-        let upload = Arc::new(Mutex::new(Some(self.real.put_multipart_opts(path, options).await?)));
+        let upload = match self.inheritance(path).await? {
+            Some(inheritance) => inheritance.upload(path).await?,
+            None => self.real.put_multipart_opts(path, options).await?,
+        };
+        let upload = Arc::new(Mutex::new(Some(upload)));
         let mut staged = StagedUpload(Arc::clone(&upload));
-        match self.keep(path, |_| Ok(State::Uploading(upload))) {
-            Ok(()) => Ok(Box::new(staged)),
+        match self.keep(path, None, |_| Ok(State::Uploading(upload))) {
+            Ok(()) if is_local(&*self.real) => Ok(Box::new(staged)),
+            Ok(()) => Ok(Box::new(GrowingParts::new(Box::new(staged)))),
             Err(error) => staged.abort().await.and(Err(error)),
         }
     }

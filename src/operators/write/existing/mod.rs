@@ -1,0 +1,190 @@
+//! Applies `accel.existing_files` to the folders that a write puts files in.
+
+mod data_files;
+
+use std::collections::HashMap;
+use std::fmt::Display;
+use std::sync::Arc;
+
+use arrow::datatypes::DataType;
+use datafusion::common::{DataFusionError, Result, exec_err};
+use datafusion::execution::TaskContext;
+use datafusion::execution::object_store::ObjectStoreUrl;
+use datafusion_datasource::file_sink_config::FileSinkConfig;
+use futures::{StreamExt, TryStreamExt, stream};
+use object_store::path::Path;
+use object_store::{ListResult, ObjectMeta, ObjectStore};
+
+use super::staging::{REQUESTS_AT_ONCE, Replacements};
+use crate::operators::listing::logs::Log;
+use crate::operators::options::ExistingFiles;
+use crate::upstream::partition_spelling::identity;
+
+/// The partitions in a folder, by their key and value. One may have several spellings.
+type Partitions = HashMap<(String, String), Vec<Path>>;
+
+/// The folder that a write names.
+pub struct TargetFolder {
+    store: Arc<dyn ObjectStore>,
+    store_url: ObjectStoreUrl,
+    root: Path,
+    policy: ExistingFiles,
+    /// The extension of the new files, without that of their compression.
+    format: String,
+    key_types: Vec<DataType>,
+    /// Whether a table has the files of subfolders that are not partitions.
+    reads_subfolders: bool,
+    listed: HashMap<Path, Partitions>,
+    replacements: Replacements,
+}
+
+impl TargetFolder {
+    /// Fails if the folder is part of a table that a log governs.
+    pub async fn open(
+        config: &FileSinkConfig,
+        policy: ExistingFiles,
+        replacements: Replacements,
+        context: &TaskContext,
+    ) -> Result<Self> {
+        let key_types = config
+            .table_partition_cols
+            .iter()
+            .map(|(name, _)| Ok(config.output_schema().field_with_name(name)?.data_type().clone()));
+        let options = &context.session_config().options().execution;
+        let target = Self {
+            store: context.runtime_env().object_store(&config.object_store_url)?,
+            store_url: config.object_store_url.clone(),
+            root: config.table_paths[0].prefix().clone(),
+            policy,
+            format: config.file_extension.split('.').next().unwrap_or_default().to_owned(),
+            key_types: key_types.collect::<Result<_>>()?,
+            reads_subfolders: !options.listing_table_ignore_subdirectory,
+            listed: HashMap::new(),
+            replacements,
+        };
+        if let Some(log) = Log::around(&*target.store, &target.root).await {
+            return target.governed(&target.root, log);
+        }
+        Ok(target)
+    }
+
+    /// Call this before a file is written in any of `folders`, each the root or a partition below it.
+    pub async fn claim(&mut self, folders: &[Path]) -> Result<()> {
+        if self.policy == ExistingFiles::Append {
+            return Ok(());
+        }
+        let mut claims = Vec::new();
+        for folder in folders {
+            let spellings = self.spellings(folder).await?;
+            claims.push((folder.clone(), spellings));
+        }
+        let claims =
+            claims.into_iter().map(|(folder, spellings)| self.claim_one(folder, spellings));
+        let claims: Vec<_> = claims.collect();
+        stream::iter(claims).buffer_unordered(REQUESTS_AT_ONCE).try_collect().await
+    }
+
+    /// The folders that there may be for the same partition as `folder`.
+    async fn spellings(&mut self, folder: &Path) -> Result<Vec<Path>> {
+        let names: Vec<_> = folder.parts().skip(self.root.parts_count()).collect();
+        let mut found = vec![self.root.clone()];
+        for (name, key_type) in names.iter().zip(self.key_types.clone()) {
+            let wanted = identity(name.as_ref(), &key_type).unwrap_or_default();
+            for parent in std::mem::take(&mut found) {
+                if !self.listed.contains_key(&parent) {
+                    let partitions = partitions(self.list(&parent).await?, &key_type);
+                    self.listed.insert(parent.clone(), partitions);
+                }
+                found.extend(self.listed[&parent].get(&wanted).into_iter().flatten().cloned());
+            }
+        }
+        Ok(found)
+    }
+
+    async fn claim_one(&self, folder: Path, mut unlisted: Vec<Path>) -> Result<()> {
+        let mut old = Vec::new();
+        while let Some(next) = unlisted.pop() {
+            let listing = self.list(&next).await?;
+            let subfolders = listing.common_prefixes.into_iter();
+            unlisted
+                .extend(subfolders.filter(|it| data_files::may_be_in(it, self.reads_subfolders)));
+            for file in listing.objects {
+                if self.is_replaced(&next, &file).await? {
+                    old.push(file.location);
+                }
+            }
+        }
+        self.replacements.add(&self.store, folder, old).await
+    }
+
+    /// Fails if `file` is data that is in the way.
+    async fn is_replaced(&self, folder: &Path, file: &ObjectMeta) -> Result<bool> {
+        let Some(format) = data_files::format_of(&*self.store, file).await? else {
+            return Ok(false);
+        };
+        let name = file.location.filename().unwrap_or_default();
+        let (is_hidden, is_same_format) = (data_files::is_hidden(name), format == self.format);
+        let advice = match self.policy {
+            _ if is_hidden && !is_same_format => return Ok(false),
+            ExistingFiles::Refuse => {
+                "Write to another, or set accel.existing_files to 'append' or 'replace'"
+            }
+            // It would be read with the new files, and yet it may be some other program's.
+            _ if is_hidden => {
+                "accel.existing_files = 'replace' removes no hidden file, so move it away"
+            }
+            _ => return Ok(is_same_format),
+        };
+        exec_err!(
+            "The folder '{}' already holds data, such as '{name}'. {advice}",
+            self.shown(folder)
+        )
+    }
+
+    async fn list(&self, folder: &Path) -> Result<ListResult> {
+        let listing = self.store.list_with_delimiter(Some(folder)).await.map_err(|error| {
+            DataFusionError::from(error).context(format!(
+                "Cannot list '{}', as accel.existing_files needs unless it is 'append'",
+                self.shown(folder)
+            ))
+        })?;
+        for subfolder in &listing.common_prefixes {
+            if let Some(log) = Log::in_subfolder(&*self.store, subfolder).await {
+                return self.governed(folder, log);
+            }
+        }
+        // Its readers also take the files that no commit names, so only removing files does harm.
+        if self.policy == ExistingFiles::Replace && listing.objects.iter().any(is_commit_marker) {
+            let table =
+                "a Databricks table, whose log is its '_committed_*' and '_started_*' files";
+            return self.governed(folder, table);
+        }
+        Ok(listing)
+    }
+
+    fn governed<T>(&self, folder: &Path, table: impl Display) -> Result<T> {
+        exec_err!(
+            "Cannot write plain files into '{}': it belongs to {table}. Use a writer of that format",
+            self.shown(folder)
+        )
+    }
+
+    fn shown(&self, folder: &Path) -> String {
+        format!("{}{folder}/", self.store_url)
+    }
+}
+
+fn is_commit_marker(file: &ObjectMeta) -> bool {
+    let name = file.location.filename().unwrap_or_default();
+    name.starts_with("_committed_") || name.starts_with("_started_")
+}
+
+fn partitions(listing: ListResult, key_type: &DataType) -> Partitions {
+    let mut partitions = Partitions::new();
+    for folder in listing.common_prefixes {
+        if let Some(partition) = folder.filename().and_then(|name| identity(name, key_type)) {
+            partitions.entry(partition).or_default().push(folder);
+        }
+    }
+    partitions
+}
