@@ -33,7 +33,7 @@ type Expr = Arc<dyn PhysicalExpr>;
 
 /// Serialises our scans, sorts and writes for `datafusion-proto`.
 ///
-/// `accel.strict` and `accel.verify_checksums` travel with each node. All other
+/// `accel.strict`, `accel.verify_checksums` and `accel.existing_files` travel with the nodes. All other
 /// [settings](AccelOptions), and so the back end, are those of the session that decodes it.
 /// [`with_accel_cluster`](crate::SessionStateBuilderExt::with_accel_cluster) registers it with
 /// `datafusion-distributed`.

@@ -89,9 +89,9 @@ fn is_from_s3(error: &DataFusionError) -> bool {
         if matches!(**cause, object_store::Error::Generic { store: "S3", .. }))
 }
 
-/// `location`, unless it is a local path. Those of Windows start with a scheme of one letter.
+/// `location`, unless it is a local path. One such as `at-10:30.csv` parses as a URL too.
 fn remote_url(location: &str) -> Option<Url> {
-    Url::parse(location).ok().filter(|url| url.scheme() != "file" && url.scheme().len() > 1)
+    Url::parse(location).ok().filter(|url| url.scheme() != "file" && url.has_authority())
 }
 
 fn has_store(context: &SessionContext, url: &Url) -> bool {
