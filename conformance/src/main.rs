@@ -25,6 +25,9 @@ const FOLDER: &str = "test_files";
 /// Our sort promises to finish under any limit, so it cannot give this error.
 const NO_ROOM_TO_SORT: &str = "error Not enough memory to continue external sort";
 
+/// The records that expect a fault of DataFusion's, each as `file:line` at the start of a line.
+const FAULTS: &str = include_str!("../faults.txt");
+
 #[derive(Parser)]
 struct Args {
     /// Run only the files whose paths have this text
@@ -41,6 +44,8 @@ enum Outcome {
     Settings,
     OtherOrder,
     Finishes,
+    Appends,
+    ExpectsFault,
     FailsOnStock,
     Fails,
 }
@@ -53,6 +58,8 @@ impl Outcome {
             Self::Settings => "differ in the list of settings",
             Self::OtherOrder => "give the same rows, in an order that SQL leaves open",
             Self::Finishes => "expect a sort to run out of memory, where ours finishes",
+            Self::Appends => "copy into a folder with data, and pass with `append`",
+            Self::ExpectsFault => "expect a fault that we correct, and are listed in faults.txt",
             Self::FailsOnStock => "fail with acceleration off too",
             Self::Fails => "FAIL",
         }
@@ -72,7 +79,10 @@ async fn main() -> Result<ExitCode, Box<dyn Error>> {
         let (off, on) = (run_file(path, false).await?, run_file(path, true).await?);
         for ((before, _), (after, text)) in off.into_iter().zip(on) {
             let outcome = if before == Outcome::Passes { after } else { Outcome::FailsOnStock };
-            let is_allowed = matches!(outcome, Outcome::OtherOrder | Outcome::Finishes);
+            let is_allowed = matches!(
+                outcome,
+                Outcome::OtherOrder | Outcome::Finishes | Outcome::Appends | Outcome::ExpectsFault
+            );
             if outcome == Outcome::Fails || (args.verbose && is_allowed) {
                 println!("{outcome:?}: {text}");
             }
@@ -108,14 +118,34 @@ async fn run_file(
     let mut outcomes = Vec::new();
     let records = sqllogictest::parse_file::<DFColumnType>(path)?.into_iter();
     for record in records.take_while(|record| !matches!(record, Record::Halt { .. })) {
-        let sql = match &record {
-            Record::Statement { sql, .. } | Record::Query { sql, .. } => Some(sql.clone()),
+        let (sql, place) = match &record {
+            Record::Statement { sql, loc, .. } | Record::Query { sql, loc, .. } => {
+                Some((sql.clone(), format!("{}:{}", name.display(), loc.line())))
+            }
             _ => None,
-        };
+        }
+        .unzip();
+        let is_listed = FAULTS.lines().any(|line| line.split(' ').next() == place.as_deref());
         let expects_no_room = sql.is_some() && record.to_string().contains(NO_ROOM_TO_SORT);
-        let result = AssertUnwindSafe(runner.run_async(record)).catch_unwind().await;
+        let result = AssertUnwindSafe(runner.run_async(record.clone())).catch_unwind().await;
         let Some(sql) = sql else { continue };
         outcomes.push(match result {
+            Ok(Ok(_)) if accelerated && is_listed => {
+                (Outcome::Fails, format!("it is in faults.txt, and passes: {sql}"))
+            }
+            Ok(Err(error)) if accelerated && is_listed => {
+                (Outcome::ExpectsFault, error.to_string())
+            }
+            // Later records count on the rows, so the write must still happen.
+            Ok(Err(error)) if is_refusal(&error.kind()) => {
+                context.sql("SET accel.existing_files = 'append'").await?;
+                let again = runner.run_async(record).await;
+                context.sql("SET accel.existing_files = 'refuse'").await?;
+                match again {
+                    Ok(_) => (Outcome::Appends, error.to_string()),
+                    Err(error) => (Outcome::Fails, error.to_string()),
+                }
+            }
             Ok(Ok(_)) => (Outcome::Passes, String::new()),
             Ok(Err(error))
                 if expects_no_room && matches!(error.kind(), TestErrorKind::Ok { .. }) =>
@@ -130,6 +160,10 @@ async fn run_file(
         });
     }
     Ok(outcomes)
+}
+
+fn is_refusal(error: &TestErrorKind) -> bool {
+    matches!(error, TestErrorKind::Fail { err, .. } if err.to_string().contains("accel.existing_files"))
 }
 
 /// Whether the way in which `sql` has failed is allowed.
