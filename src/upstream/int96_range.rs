@@ -1,5 +1,5 @@
 //! The parquet crate wraps an INT96 time that its unit cannot hold: in nanoseconds, any before 1677
-//! or after 2262. The pages that it reads for us are checked first.
+//! or after 2262 (DF#1360). The pages that it reads for us are checked first.
 
 use arrow::datatypes::TimeUnit;
 use parquet::basic::Encoding;

@@ -144,3 +144,16 @@ fn the_samples_of_advise_are_private_and_go_even_after_a_signal() {
         assert_eq!((advise.wait().unwrap().code(), entries().count()), (Some(code), 0));
     }
 }
+
+#[test]
+fn a_plan_keeps_the_encryption_options_that_are_no_secret() {
+    let options = "'format.crypto.file_encryption.encrypt_footer' 'true', \
+                   'format.crypto.file_encryption.footer_key_as_hex' '30313233343536373839303132333435'";
+    let sql = format!("EXPLAIN FORMAT indent COPY (SELECT 1) TO 'e.parquet' OPTIONS ({options})");
+    let done = Home::new().csv(&["-c", &sql], "");
+    assert!(
+        done.out.contains("DataSinkExec") && !done.out.contains("303132"),
+        "{}",
+        printed(&done)
+    );
+}

@@ -270,7 +270,8 @@ fn ctrl_c_in_a_script_leaves_no_file() {
 #[cfg(unix)]
 #[test]
 fn a_colon_in_a_local_name_makes_no_url() {
-    let sql = "COPY (SELECT 7 AS n) TO 'at-10:30.parquet'; SELECT n + 1 AS m FROM 'at-10:30.parquet'";
+    let sql =
+        "COPY (SELECT 7 AS n) TO 'at-10:30.parquet'; SELECT n + 1 AS m FROM 'at-10:30.parquet'";
     let done = Home::new().csv(&["-c", sql], "");
     assert!(done.out.ends_with("m\n8\n"), "{}{}", done.out, done.err);
 }

@@ -262,3 +262,37 @@ async fn a_table_that_a_log_governs_is_left_as_it_is() {
     session.run("SET accel.existing_files = 'append'").await;
     session.run(&copy).await;
 }
+
+#[tokio::test]
+async fn data_under_the_names_of_spark_and_pandas_is_in_the_way_too() {
+    for name in ["d/old.parquet/part-0.parquet", "d/old.parquet.gzip"] {
+        let session = Session::new();
+        put(&session, name, "PAR1");
+        let error = session.error(&format!("COPY ({ROWS}) TO '$DIR/d/' STORED AS PARQUET")).await;
+        assert!(error.contains("accel.existing_files"), "{name}: {error}");
+    }
+}
+
+#[cfg(unix)]
+#[tokio::test]
+async fn replace_removes_nothing_through_a_link_nor_of_a_kindred_format() {
+    let session = with_policy("replace").await;
+    put(&session, "kept/a.csv", "id\n1\n");
+    put(&session, "d/lookup.tsv", "id\n1\n");
+    let copy = format!("COPY ({ROWS}) TO '$DIR/d/' STORED AS CSV");
+    session.run(&copy).await;
+    std::os::unix::fs::symlink(session.path("kept"), session.path("d/k=1")).unwrap();
+    assert!(session.error(&copy).await.contains("link"));
+    assert!(["kept/a.csv", "d/lookup.tsv"].iter().all(|it| fs::exists(session.path(it)).unwrap()));
+}
+
+#[tokio::test]
+async fn an_insert_that_its_table_would_not_see_is_refused() {
+    for location in ["missing [1]/", "a*.parquet"] {
+        let session = Session::new();
+        let table = format!("t (id BIGINT) STORED AS PARQUET LOCATION '$DIR/{location}'");
+        session.run(&format!("CREATE EXTERNAL TABLE {table}")).await;
+        assert!(session.error("INSERT INTO t VALUES (1)").await.contains("pattern"), "{location}");
+        assert_eq!(fs::read_dir(session.path("")).unwrap().count(), 0);
+    }
+}

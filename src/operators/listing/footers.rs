@@ -143,7 +143,16 @@ impl<'a> Footers<'a> {
                 entry
             }
         };
-        Ok(file.with_statistics(entry.statistics).with_ordering(entry.ordering))
+        let mut file = file.with_statistics(entry.statistics).with_ordering(entry.ordering);
+        // No row has the partition values of an empty file.
+        if let Some(empty) =
+            file.statistics.as_mut().filter(|it| it.num_rows == Precision::Exact(0))
+        {
+            for key in &mut Arc::make_mut(empty).column_statistics[self.schema.fields().len()..] {
+                *key = key.clone().to_inexact();
+            }
+        }
+        Ok(file)
     }
 
     async fn read(&self, object: &ObjectMeta) -> Result<FileMeta> {

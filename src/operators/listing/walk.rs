@@ -35,20 +35,23 @@ pub async fn list(
         let Some(test) = FolderTest::new(&columns[..depth], filters)? else { break };
         let levels = partitions.iter().map(|it| store.list_with_delimiter(Some(&it.folder)));
         let levels = try_join_all(levels).await?;
-        let (mut passing, mut logs) = (Vec::new(), Vec::new());
+        let (mut passing, mut undecided) = (Vec::new(), Vec::new());
         for (parent, level) in partitions.iter().zip(&levels) {
             for folder in &level.common_prefixes {
-                if folder.filename().is_some_and(logs::may_be_log) {
-                    logs.push(folder.clone());
+                match test.apply(parent, folder) {
+                    Ok(partition) if !folder.filename().is_some_and(logs::may_be_log) => {
+                        passing.extend(partition);
+                    }
+                    // A value that cannot be read is an error only if its folder has data files.
+                    _ => undecided.push(folder.clone()),
                 }
-                passing.extend(test.apply(parent, folder)?);
             }
         }
         if passing.len() > MAX_FOLDERS {
             break;
         }
         files.extend(levels.into_iter().flat_map(|level| level.objects));
-        whole_folders.extend(logs);
+        whole_folders.extend(undecided);
         partitions = passing;
     }
     whole_folders.extend(partitions.into_iter().map(|it| it.folder));

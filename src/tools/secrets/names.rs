@@ -32,7 +32,8 @@ static OF_A_STORE: LazyLock<Regex> =
 
 static PUBLIC: LazyLock<Regex> = LazyLock::new(|| {
     pattern(
-        r"(?i)[._](region|endpoint|oss|cos|allow_http|skip_signature|nosign|path|store_aad_prefix)$",
+        r"(?ix) [._] ( region | endpoint | oss | cos | allow_http | skip_signature | nosign | path
+        | store_aad_prefix | encrypt_footer | footer_signature_verification | factory_id ) $",
     )
 });
 

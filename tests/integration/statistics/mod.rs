@@ -146,3 +146,18 @@ async fn the_provider_alone_believes_no_more() {
         assert_eq!(cells(&batches).concat().join(" "), right, "{sql}");
     }
 }
+
+#[tokio::test]
+async fn a_partition_without_rows_gives_no_extreme() {
+    let session = Session::new();
+    session.run("COPY (SELECT 5 AS x) TO '$DIR/k=2/a.parquet'").await;
+    session.run("COPY (SELECT 5 AS x WHERE false) TO '$DIR/k=9/a.parquet'").await;
+    let table = "t (x BIGINT, k INT) STORED AS PARQUET PARTITIONED BY (k) LOCATION '$DIR/'";
+    session.run(&format!("CREATE EXTERNAL TABLE {table}")).await;
+    assert_eq!(session.run("SELECT max(k) FROM t").await, ["2"]);
+
+    // Nor does one without data files, whatever its name.
+    std::fs::create_dir(session.path("k=tmp")).unwrap();
+    std::fs::write(session.path("k=tmp/readme.txt"), "notes").unwrap();
+    assert_eq!(session.run("SELECT max(k) FROM t WHERE k > 1").await, ["2"]);
+}

@@ -5,15 +5,16 @@ use object_store::path::Path;
 use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
 
 /// Each format, by the extension that DataFusion gives its files, with those that others give them.
-const FORMATS: [(&str, &[&str]); 6] = [
+const FORMATS: [(&str, &[&str]); 7] = [
     ("parquet", &["parq", "pq"]),
-    ("csv", &["tsv"]),
+    ("csv", &[]),
+    ("tsv", &[]),
     ("json", &["jsonl", "ndjson"]),
     ("arrow", &["feather", "ipc"]),
     ("avro", &[]),
     ("orc", &[]),
 ];
-const COMPRESSIONS: [&str; 4] = ["gz", "bz2", "xz", "zst"];
+const COMPRESSIONS: [&str; 9] = ["br", "bz2", "gz", "gzip", "lz4", "snappy", "xz", "zst", "zstd"];
 const PARQUET_MAGIC: &[u8] = b"PAR1";
 
 /// By Hadoop's convention, markers, checksums and unfinished work have such names.
@@ -21,10 +22,12 @@ pub fn is_hidden(name: &str) -> bool {
     name.starts_with(['_', '.'])
 }
 
-/// Whether the files of `subfolder` belong to the table above it.
-pub fn may_be_in(subfolder: &Path, reads_subfolders: bool) -> bool {
+/// Whether the files of `subfolder` belong to the table of this `format` above it. That table's
+/// pattern also matches a folder that is named like a file, as Spark's often are.
+pub fn may_be_in(subfolder: &Path, format: &str, reads_subfolders: bool) -> bool {
     let name = subfolder.filename().unwrap_or_default();
-    name.contains('=') || (reads_subfolders && !is_hidden(name))
+    let is_like_a_file = name.rsplit_once('.').is_some_and(|(_, extension)| extension == format);
+    name.contains('=') || ((reads_subfolders || is_like_a_file) && !is_hidden(name))
 }
 
 /// The format of `file`, if it is one for data.

@@ -18,6 +18,7 @@ use object_store::{ListResult, ObjectMeta, ObjectStore};
 use super::staging::{REQUESTS_AT_ONCE, Replacements};
 use crate::operators::listing::logs::Log;
 use crate::operators::options::ExistingFiles;
+use crate::upstream::local_files::as_file_system;
 use crate::upstream::partition_spelling::identity;
 
 /// The partitions in a folder, by their key and value. One may have several spellings.
@@ -39,13 +40,15 @@ pub struct TargetFolder {
 }
 
 impl TargetFolder {
-    /// Fails if the folder is part of a table that a log governs.
+    /// Fails if the folder is part of a table that a log governs, or the new files would not be
+    /// a part of the table that they are for.
     pub async fn open(
         config: &FileSinkConfig,
         policy: ExistingFiles,
         replacements: Replacements,
         context: &TaskContext,
     ) -> Result<Self> {
+        check_pattern(config)?;
         let key_types = config
             .table_partition_cols
             .iter()
@@ -105,9 +108,12 @@ impl TargetFolder {
         let mut old = Vec::new();
         while let Some(next) = unlisted.pop() {
             let listing = self.list(&next).await?;
-            let subfolders = listing.common_prefixes.into_iter();
-            unlisted
-                .extend(subfolders.filter(|it| data_files::may_be_in(it, self.reads_subfolders)));
+            for subfolder in listing.common_prefixes {
+                if data_files::may_be_in(&subfolder, &self.format, self.reads_subfolders) {
+                    self.check_within(&subfolder)?;
+                    unlisted.push(subfolder);
+                }
+            }
             for file in listing.objects {
                 if self.is_replaced(&next, &file).await? {
                     old.push(file.location);
@@ -115,6 +121,19 @@ impl TargetFolder {
             }
         }
         self.replacements.add(&self.store, folder, old).await
+    }
+
+    /// Fails if replacing the files of `subfolder` would remove some that lie elsewhere.
+    fn check_within(&self, subfolder: &Path) -> Result<()> {
+        let on_disk =
+            as_file_system(&*self.store).and_then(|it| it.path_to_filesystem(subfolder).ok());
+        if self.policy == ExistingFiles::Replace && on_disk.is_some_and(|it| it.is_symlink()) {
+            return exec_err!(
+                "accel.existing_files = 'replace' removes no file through a link, and '{}' is one",
+                self.shown(subfolder)
+            );
+        }
+        Ok(())
     }
 
     /// Fails if `file` is data that is in the way.
@@ -172,6 +191,20 @@ impl TargetFolder {
     fn shown(&self, folder: &Path) -> String {
         format!("{}{folder}/", self.store_url)
     }
+}
+
+/// `INSERT INTO` gives its files random names in the folder before the table's pattern.
+fn check_pattern(config: &FileSinkConfig) -> Result<()> {
+    let table = &config.table_paths[0];
+    let Some(pattern) = table.get_glob() else { return Ok(()) };
+    let matches = |name| pattern.matches(&format!("{name}_0.{}", config.file_extension));
+    if matches("0") && matches("z") {
+        return Ok(());
+    }
+    exec_err!(
+        "Cannot insert into '{table}': the new files would not match the table's pattern '{pattern}'. \
+         Name a folder that exists, or use COPY"
+    )
 }
 
 fn is_commit_marker(file: &ObjectMeta) -> bool {
