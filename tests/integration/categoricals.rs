@@ -27,6 +27,8 @@ fn write(session: &Session, name: &str, keys: DataType, batches: &[Range<usize>]
 
 async fn assert_has_300(session: &Session, table: &str) {
     let names = Vec::from_iter((0..300).map(|number| format!("c{number:03}")));
+    let data_type = session.run(&format!("SELECT DISTINCT arrow_typeof(c) FROM {table}")).await;
+    assert_eq!(data_type, ["Dictionary(Int32, Utf8)"]);
     for form in [
         "SELECT c FROM # ORDER BY c",
         "SELECT c FROM # GROUP BY c ORDER BY c",
