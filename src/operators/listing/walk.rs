@@ -4,7 +4,7 @@ use arrow::datatypes::{Field, Schema};
 use datafusion::common::{DFSchema, Result, ScalarValue};
 use datafusion::datasource::listing::PartitionedFile;
 use datafusion::datasource::listing::helpers::{expr_applicable_for_cols, filter_partitioned_file};
-use datafusion::logical_expr::Expr;
+use datafusion::logical_expr::{Expr, Operator};
 use futures::TryStreamExt;
 use futures::future::try_join_all;
 use object_store::path::Path;
@@ -42,6 +42,7 @@ pub async fn list(
                     Ok(partition) if !folder.filename().is_some_and(logs::may_be_log) => {
                         passing.extend(partition);
                     }
+                    Err(_) if test.names_one_value() => {}
                     // A value that cannot be read is an error only if its folder has data files.
                     _ => undecided.push(folder.clone()),
                 }
@@ -79,6 +80,14 @@ impl<'a> FolderTest<'a> {
         }
         let fields = columns.iter().map(|(name, it)| Field::new(name, it.clone(), true));
         Ok(Some(Self { last, schema: Schema::new(Vec::from_iter(fields)).try_into()?, filters }))
+    }
+
+    /// Whether a filter asks for one value, which a folder that has none of the column's type is not.
+    fn names_one_value(&self) -> bool {
+        self.filters.iter().any(|filter| {
+            matches!(filter, Expr::BinaryExpr(it) if it.op == Operator::Eq
+                && it.left.try_as_col().is_some_and(|column| column.name == self.last.0))
+        })
     }
 
     /// The partition in `folder`, if it is one and may pass.
