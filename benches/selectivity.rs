@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, Float64Array, Int32Array, Int64Array, RecordBatch, StringArray};
 use datafusion::prelude::*;
-use datafusion_accel::tools::chart::{Axis, Panel, draw};
+use datafusion_accel::cli::chart::{Axis, Panel, draw};
 use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
 use parquet::file::properties::WriterProperties;

@@ -9,9 +9,9 @@ use std::io::Write;
 use std::process::Command;
 use std::time::Duration;
 
+use accel_core::kernels::sort::{Word, sort};
+use accel_core::kernels::{Simd, SimdLevel};
 use arrow::datatypes::{ArrowNativeType, ToByteSlice};
-use datafusion_accel::backend::cpu::sort::{Word, sort};
-use datafusion_accel::backend::cpu::{Simd, SimdLevel};
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 

@@ -13,8 +13,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use datafusion::prelude::*;
-use datafusion_accel::tools::tpch::{DataSet, Layout, QUERY_COUNT, Table, sql};
-use datafusion_accel::tools::workload::{Workload, begin};
+use datafusion_accel::cli::tpch::{DataSet, Layout, QUERY_COUNT, Table, sql};
+use datafusion_accel::cli::workload::{Workload, begin};
 use object_store::ObjectStoreExt;
 
 use crate::sessions::accelerate;

@@ -1,4 +1,4 @@
-// The types that all engines share. `docs/card-interface.md` specifies the numbers.
+// The types that all engines share. `docs/card/interface.md` specifies the numbers.
 package accel_pkg;
 
   localparam int WordBytes = 64;

@@ -9,9 +9,18 @@ trap 'rm -rf "$work"' EXIT
 
 echo '==> the package'
 # Installing it, below, builds it.
-cargo package --locked --no-verify
-version=$(cargo pkgid | sed 's/.*[@#]//')
-tar --extract --file "$CARGO_TARGET_DIR/package/datafusion-accel-$version.crate" --directory "$work"
+cargo package --locked --no-verify --workspace --exclude conformance
+version=$(cargo pkgid --package datafusion-accel | sed 's/.*[@#]//')
+for name in datafusion-accel{,-core,-card}; do
+  tar --extract --file "$CARGO_TARGET_DIR/package/$name-$version.crate" --directory "$work"
+done
+# The packages find each other here, since no registry has this version.
+mkdir "$work/.cargo"
+cat >"$work/.cargo/config.toml" <<END
+[patch.crates-io]
+datafusion-accel-card.path = "$work/datafusion-accel-card-$version"
+datafusion-accel-core.path = "$work/datafusion-accel-core-$version"
+END
 crate=$work/datafusion-accel-$version
 cd "$work"
 
@@ -20,6 +29,8 @@ install_and_run() {
   cargo install --locked --force --root "$work" "$@"
   "$work/bin/datafusion-accel" tpch --scale 0.01 --runs 1 --data "$work/data" | tail -n 1
 }
+# Its lock file has those two under a registry.
+(cd "$crate" && cargo update --quiet --workspace)
 install_and_run --path "$crate"
 install_and_run --git "file://$checkout" --rev "$(git -C "$checkout" rev-parse HEAD)" datafusion-accel
 

@@ -4,7 +4,8 @@
 # toolchain. Unlike Miri and valgrind, it runs the AVX-512 kernels too, if the CPU has them.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-[ $# -gt 0 ] || set -- backend::cpu:: backend::mask::
+[ $# -gt 0 ] || set -- kernels:: read:: mask::
 # With a target named, build scripts and macros are left uninstrumented, and other builds untouched.
 host=$(rustc +nightly --print host-tuple)
-RUSTFLAGS=-Zsanitizer=address cargo +nightly test --locked --no-default-features --lib --target "$host" -- "$@"
+RUSTFLAGS=-Zsanitizer=address cargo +nightly test --locked --package datafusion-accel-core --package datafusion-accel-card --lib \
+  --target "$host" -- "$@"

@@ -1,14 +1,14 @@
 //! Turns what goes wrong in a file into an error that names it.
 
 use std::cell::Cell;
+use std::error::Error;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::pin;
 use std::task::Poll;
 
+use accel_core::job::JobError;
 use datafusion::common::{DataFusionError, Result, exec_err};
 use object_store::path::Path;
-
-use crate::backend::job::JobError;
 
 pub fn in_file(file: &Path, error: DataFusionError) -> DataFusionError {
     error.context(format!("Cannot read Parquet file '{file}'"))
@@ -32,7 +32,7 @@ pub fn in_row_group(file: &Path, row_group: usize, error: DataFusionError) -> Da
                 Ok(JobError::Condition(cause)) => {
                     return cause.downcast().map_or_else(DataFusionError::External, |it| *it);
                 }
-                Ok(other) => other.into(),
+                Ok(other) => of_backend(other),
                 Err(cause) => DataFusionError::External(cause),
             }
         }
@@ -41,10 +41,9 @@ pub fn in_row_group(file: &Path, row_group: usize, error: DataFusionError) -> Da
     error.context(format!("Cannot read Parquet file '{file}', row group {row_group}"))
 }
 
-impl From<JobError> for DataFusionError {
-    fn from(error: JobError) -> Self {
-        Self::External(Box::new(error))
-    }
+/// The error of a back end, which knows nothing of DataFusion's.
+pub fn of_backend(error: impl Error + Send + Sync + 'static) -> DataFusionError {
+    DataFusionError::External(Box::new(error))
 }
 
 thread_local! {

@@ -2,16 +2,16 @@
 
 use std::sync::Arc;
 
+use accel_core::job::counters::HostReason;
 use datafusion::datasource::sink::DataSinkExec;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion_datasource::file_scan_config::FileScanConfig;
 
-use super::ledger::Ledger;
 pub use super::scan::ONLY_DECOMPRESSED;
 use super::scan::{AccelDataSource, HandOver};
 use super::sort::{self, AccelSortExec};
 use super::write::AccelSink;
-use crate::backend::counters::HostReason;
+use crate::offload::ledger::Ledger;
 
 /// A node of ours, with the hand-overs that are known at planning.
 pub enum OwnNode<'a> {
@@ -39,7 +39,6 @@ pub fn hand_over_metrics() -> impl Iterator<Item = (&'static str, &'static str)>
 /// The ledger of a plan that runs on the model.
 pub fn ledger_of(plan: &Arc<dyn ExecutionPlan>) -> Option<Arc<Ledger>> {
     let sink = plan.downcast_ref::<DataSinkExec>();
-    let of_sink =
-        || Some(Arc::clone(sink?.sink().downcast_ref::<AccelSink>()?.account()?.ledger()));
-    sort::ledger_of(plan).or_else(of_sink)
+    let of_sink = || Some(sink?.sink().downcast_ref::<AccelSink>()?.log.query().clone());
+    sort::query_log_of(plan).or_else(of_sink)?.ledger().cloned()
 }

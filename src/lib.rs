@@ -4,7 +4,6 @@
 //! this crate's vector kernels, and give the answers that DataFusion would.
 //!
 //! ```
-//! # #[cfg(feature = "datafusion")]
 //! # #[tokio::main]
 //! # async fn main() -> datafusion::error::Result<()> {
 //! use datafusion::prelude::*;
@@ -21,8 +20,6 @@
 //! assert!(plan.contains("accel_parquet"));
 //! # Ok(())
 //! # }
-//! # #[cfg(not(feature = "datafusion"))]
-//! # fn main() {}
 //! ```
 //!
 //! To give the reader to one table and leave the session alone, use `AccelParquetTable`. The
@@ -32,34 +29,46 @@
 //!
 //! | Feature | Adds |
 //! |---|---|
-//! | none | The kernels, on Arrow alone |
 //! | `datafusion` | The table provider, the plan rules and the settings |
 //! | `distributed` | `AccelCodec` and `with_accel_cluster`, for `datafusion-proto` and `datafusion-distributed` |
 //! | `cli` (default) | The `datafusion-accel` shell |
 
+#![cfg(feature = "datafusion")]
 #![warn(missing_docs)]
 
-#[cfg(not(all(target_endian = "little", target_pointer_width = "64")))]
-compile_error!("the kernels need a 64-bit, little-endian target");
-
-// The hidden modules serve this crate's binary, benchmarks and fuzzers, and may change at any time.
-#[doc(hidden)]
-pub mod backend;
-#[doc(hidden)]
-pub mod format;
-#[cfg(feature = "datafusion")]
-#[doc(hidden)]
-pub mod operators;
+// The hidden modules serve this crate's binary, tests and benchmarks, and may change at any time.
 #[cfg(feature = "cli")]
 #[doc(hidden)]
-pub mod tools;
-#[cfg(feature = "datafusion")]
+pub mod cli;
+#[cfg(feature = "distributed")]
+mod cluster;
+#[doc(hidden)]
+pub mod errors;
+#[doc(hidden)]
+pub mod inspect;
+#[doc(hidden)]
+pub mod listing;
+mod memory;
+mod metrics;
+#[doc(hidden)]
+pub mod offload;
+#[doc(hidden)]
+pub mod options;
+#[doc(hidden)]
+pub mod scan;
+mod session;
+mod sort;
+mod table;
 #[doc(hidden)]
 pub mod upstream;
+#[doc(hidden)]
+pub mod write;
 
 #[cfg(feature = "distributed")]
+pub use self::cluster::AccelCodec;
 #[doc(inline)]
-pub use operators::AccelCodec;
-#[cfg(feature = "datafusion")]
-#[doc(inline)]
-pub use operators::{AccelOptions, AccelParquetTable, SessionContextExt, SessionStateBuilderExt};
+pub use self::options::AccelOptions;
+pub use self::session::{SessionContextExt, SessionStateBuilderExt};
+pub use self::table::AccelParquetTable;
+#[doc(hidden)]
+pub use self::table::{ACCEL_PARQUET, AccelTableFactory};

@@ -2,13 +2,12 @@
 
 use std::sync::{Arc, Mutex, MutexGuard};
 
+use accel_core::job::budget::Budget;
+use accel_core::lock::locked;
 use datafusion::execution::TaskContext;
 use datafusion::execution::memory_pool::{
     MemoryConsumer, MemoryLimit, MemoryPool, MemoryReservation,
 };
-
-use crate::backend::budget::Budget;
-use crate::backend::lock::locked;
 
 /// The part of a limited pool that one scan is charged at most. The stock scan charges nothing, so
 /// without a cap a large row group would starve operators that succeed above stock. So would

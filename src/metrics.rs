@@ -3,11 +3,10 @@
 use std::collections::HashMap;
 use std::sync::Mutex;
 
+use accel_core::lock::locked;
 use datafusion::physical_plan::metrics::{
     Count, ExecutionPlanMetricsSet, MetricBuilder, MetricCategory, MetricType,
 };
-
-use crate::backend::lock::locked;
 
 /// Begins a metric that `EXPLAIN ANALYZE` shows at every level of detail.
 pub fn summary(set: &ExecutionPlanMetricsSet, category: MetricCategory) -> MetricBuilder<'_> {

@@ -4,22 +4,22 @@ use std::any::Any;
 use std::path::PathBuf;
 use std::sync::{Arc, LazyLock};
 
+use accel_card::CardBackend;
+use accel_card::boards::{Board, DEFAULT_BOARD};
+use accel_card::driver::Driver;
+use accel_card::driver::device::Card;
+use accel_card::jobs::compress::has_engine;
+use accel_card::model::{ModelCard, identity};
+use accel_card::xrt::{Address, DEFAULT_LIBRARY, XrtCard};
+use accel_core::cpu::CpuBackend;
+use accel_core::format::compressed::Method;
+use accel_core::job::{CompressBackend, ScanBackend, SortBackend};
+use accel_core::kernels::{Simd, SimdLevel};
 use datafusion::common::config::{ConfigEntry, ConfigExtension, ConfigOptions, ExtensionOptions};
 use datafusion::common::{Result, config_datafusion_err, config_err};
 
-use super::card_metrics::CardMetrics;
-use super::ledger::Ledger;
-use crate::backend::card::CardBackend;
-use crate::backend::card::compress::has_engine;
-use crate::backend::card::device::Card;
-use crate::backend::card::driver::Driver;
-use crate::backend::card::model::ModelCard;
-use crate::backend::card::model::board::{Board, DEFAULT_BOARD};
-use crate::backend::card::model::identity;
-use crate::backend::card::xrt::{Address, DEFAULT_LIBRARY, XrtCard};
-use crate::backend::cpu::{CpuBackend, Simd, SimdLevel};
-use crate::backend::job::Backend;
-use crate::format::compressed::Method;
+use crate::offload::QueryLog;
+use crate::offload::ledger::Ledger;
 
 /// The `accel.*` settings of a session. A change takes effect at the next statement.
 ///
@@ -48,12 +48,12 @@ use crate::format::compressed::Method;
 /// ```
 #[derive(Clone, Debug)]
 pub struct AccelOptions {
-    pub(super) enabled: bool,
-    pub(super) strict: bool,
-    pub(super) verify_checksums: bool,
-    pub(super) existing_files: ExistingFiles,
+    pub(crate) enabled: bool,
+    pub(crate) strict: bool,
+    pub(crate) verify_checksums: bool,
+    pub(crate) existing_files: ExistingFiles,
     level: SimdLevel,
-    pub(super) simd: Simd,
+    pub(crate) simd: Simd,
     backend: BackendKind,
     /// The board as it was named, and as it was read then.
     board: (String, Arc<Board>),
@@ -73,6 +73,11 @@ pub enum Performer {
     Card(Arc<dyn Card>),
 }
 
+/// A back end for every kind of job. Each operator keeps only the trait of its own kind.
+pub(crate) trait FullBackend: ScanBackend + SortBackend + CompressBackend {}
+
+impl<T: ScanBackend + SortBackend + CompressBackend> FullBackend for T {}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum BackendKind {
     Cpu,
@@ -85,14 +90,14 @@ const BACKENDS: [(BackendKind, &str); 3] =
 
 /// What a `COPY` does where its target is a folder that already holds data.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum ExistingFiles {
+pub(crate) enum ExistingFiles {
     Refuse,
     Append,
     Replace,
 }
 
 impl ExistingFiles {
-    pub(super) fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Refuse => "refuse",
             Self::Append => "append",
@@ -100,7 +105,7 @@ impl ExistingFiles {
         }
     }
 
-    pub(super) fn parse(text: &str) -> Result<Self, String> {
+    pub(crate) fn parse(text: &str) -> Result<Self, String> {
         let mut all = [Self::Refuse, Self::Append, Self::Replace].into_iter();
         all.find(|it| it.name().eq_ignore_ascii_case(text))
             .ok_or_else(|| format!("expected refuse, append or replace, not '{text}'"))
@@ -160,7 +165,7 @@ impl AccelOptions {
         config.extensions.get::<Self>().cloned().unwrap_or_default()
     }
 
-    pub(super) fn backend(&self) -> Arc<dyn Backend> {
+    pub(crate) fn backend(&self) -> Arc<dyn FullBackend> {
         match (&self.device, self.backend) {
             (Some(device), _) => Arc::new(CardBackend::with_driver(Arc::clone(device), self.simd)),
             (None, BackendKind::Model) => {
@@ -171,24 +176,20 @@ impl AccelOptions {
         }
     }
 
-    pub(super) fn is_on_card(&self) -> bool {
-        self.backend != BackendKind::Cpu
-    }
-
     /// What a device lacks is known only once it is open.
-    pub(super) fn lacks_engine(&self, method: Method) -> bool {
+    pub(crate) fn lacks_engine(&self, method: Method) -> bool {
         self.backend == BackendKind::Model && !has_engine(&identity(&self.board.1), method)
     }
 
-    /// A ledger for one query, if that runs on the model.
-    pub(super) fn new_ledger(&self) -> Option<Arc<Ledger>> {
-        (self.backend == BackendKind::Model)
-            .then(|| Ledger::new(Arc::clone(&self.board.1), self.trace.clone()))
-    }
-
-    /// The metrics of an operator, unless it runs on the CPU. On the model it gets an account in `ledger`.
-    pub(super) fn card_metrics(&self, ledger: Option<&Arc<Ledger>>) -> Option<Arc<CardMetrics>> {
-        self.is_on_card().then(|| Arc::new(CardMetrics::new(ledger.map(Ledger::open_account))))
+    /// The log of one more query.
+    pub(crate) fn new_query_log(&self) -> QueryLog {
+        match self.backend {
+            BackendKind::Cpu => QueryLog::Cpu,
+            BackendKind::Device => QueryLog::Device,
+            BackendKind::Model => {
+                QueryLog::Model(Ledger::new(Arc::clone(&self.board.1), self.trace.clone()))
+            }
+        }
     }
 
     /// The path that a setting names, or none for no text.

@@ -54,7 +54,7 @@ impl AccelParquetTable {
         Ok(listing::infer_table(state, location.as_ref()).await?.into())
     }
 
-    pub(super) fn snapshots(&self) -> &SnapshotTable {
+    pub(crate) fn snapshots(&self) -> &SnapshotTable {
         &self.listing
     }
 }

@@ -10,9 +10,9 @@ use std::process::ExitCode;
 use clap::Parser;
 use datafusion::prelude::SessionContext;
 use datafusion_accel::SessionContextExt;
-use datafusion_accel::operators::Performer;
-use datafusion_accel::tools::advise::answer::{Agreement, Digest};
-use datafusion_accel::tools::workload::Query;
+use datafusion_accel::cli::advise::answer::{Agreement, Digest};
+use datafusion_accel::cli::workload::Query;
+use datafusion_accel::options::Performer;
 use datafusion_sqllogictest::{
     DFColumnType, DataFusion, TestContext, df_value_validator, read_dir_recursive,
     setup_scratch_dir, value_normalizer,

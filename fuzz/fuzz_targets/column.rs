@@ -3,13 +3,16 @@
 //! The pages' headers are built here, so that the fuzzer's effort goes into their levels and values.
 #![no_main]
 
+use accel_core::cpu::CpuBackend;
+use accel_core::format::Codec;
+use accel_core::format::PhysicalType;
+use accel_core::job::ColumnChunk;
+use accel_core::job::ScanRequest;
+use accel_core::job::in_memory;
+use accel_core::kernels::Simd;
 use arrow::array::Array;
 use arrow::datatypes::{DataType, TimeUnit};
 use bytes::Bytes;
-use datafusion_accel::backend::cpu::{CpuBackend, Simd};
-use datafusion_accel::backend::in_memory;
-use datafusion_accel::backend::job::{ColumnChunk, ScanRequest};
-use datafusion_accel::format::{Codec, PhysicalType};
 
 /// A page's kind, encoding, value count and body.
 type Page<'a> = (u8, u8, u8, &'a [u8]);
@@ -79,9 +82,7 @@ libfuzzer_sys::fuzz_target!(|input: (u8, bool, u8, u8, Vec<Page<'_>>)| {
     let file = Bytes::from(file);
     let read = |simd| {
         let mut arrays = Vec::new();
-        let keep = |batch: datafusion_accel::backend::job::ScanBatch| {
-            arrays.push(batch.columns[0].to_data())
-        };
+        let keep = |batch: accel_core::job::ScanBatch| arrays.push(batch.columns[0].to_data());
         let outcome = in_memory::scan(&CpuBackend::new(simd), request.clone(), &file, keep);
         arrays.iter().for_each(|array| array.validate_full().unwrap());
         outcome.is_ok().then_some(arrays)

@@ -1,11 +1,11 @@
 //! Every variant decodes the same values, whole or in two pieces.
 #![no_main]
 
+use accel_core::format::delta::encoded_len;
+use accel_core::kernels::Simd;
+use accel_core::kernels::delta::DeltaDecoder;
+use accel_core::kernels::lanes::Lanes;
 use bytes::Bytes;
-use datafusion_accel::backend::cpu::Simd;
-use datafusion_accel::backend::cpu::delta::DeltaDecoder;
-use datafusion_accel::backend::cpu::lanes::Lanes;
-use datafusion_accel::format::delta::encoded_len;
 
 libfuzzer_sys::fuzz_target!(|input: (bool, u8, u16, &[u8])| {
     let (wide, first, second, data) = input;

@@ -1,10 +1,10 @@
 //! Every variant decodes the same values, whole or in two pieces.
 #![no_main]
 
+use accel_core::kernels::Simd;
+use accel_core::kernels::hybrid::HybridDecoder;
+use accel_core::kernels::lanes::Lanes;
 use bytes::Bytes;
-use datafusion_accel::backend::cpu::Simd;
-use datafusion_accel::backend::cpu::hybrid::HybridDecoder;
-use datafusion_accel::backend::cpu::lanes::Lanes;
 
 libfuzzer_sys::fuzz_target!(|input: (u8, u8, u16, &[u8])| {
     let (width, first, second, data) = input;

@@ -1,8 +1,8 @@
 //! A header is parsed from its own bytes alone, or refused.
 #![no_main]
 
-use datafusion_accel::format::bloom::filter_len;
-use datafusion_accel::format::page::PageHeader;
+use accel_core::format::bloom::filter_len;
+use accel_core::format::page::PageHeader;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if let Ok((header, length)) = PageHeader::parse(bytes) {

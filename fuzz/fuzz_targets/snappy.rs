@@ -1,9 +1,10 @@
 //! Every variant accepts and produces what snap does.
 #![no_main]
 
-use datafusion_accel::backend::cpu::{Simd, snappy};
-use datafusion_accel::format::cursor::Cursor;
-use datafusion_accel::format::snappy::Token;
+use accel_core::format::cursor::Cursor;
+use accel_core::format::snappy::Token;
+use accel_core::kernels::Simd;
+use accel_core::kernels::snappy;
 
 libfuzzer_sys::fuzz_target!(|input: (i8, &[u8])| {
     // A random length would almost never be right, so it is the tokens' own, or near it.

@@ -1,4 +1,4 @@
-// What stands for an xclbin on the virtual card: a text file of settings. `docs/device.md` lists them.
+// What stands for an xclbin on the virtual card: a text file of settings. `docs/card/device.md` lists them.
 #pragma once
 
 #include <cstdint>

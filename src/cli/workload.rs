@@ -18,8 +18,7 @@ use futures::TryStreamExt;
 
 use super::script::{Place, Script, Step};
 use super::statement;
-use crate::AccelOptions;
-use crate::operators::Performer;
+use crate::options::{AccelOptions, Performer};
 
 /// The statements of a script. Of its backslash commands, only `\i` and `\q` mean anything here.
 pub struct Workload {

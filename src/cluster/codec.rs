@@ -22,11 +22,11 @@ use prost::Message;
 
 use super::versions;
 use super::wire::{self, Kind, MARK};
-use crate::operators::AccelOptions;
-use crate::operators::options::ExistingFiles;
-use crate::operators::scan::{AccelDataSource, AccelSource};
-use crate::operators::sort::{AccelSortExec, SortSpec};
-use crate::operators::write::{self, AccelSink};
+use crate::options::{AccelOptions, ExistingFiles};
+use crate::scan::{AccelDataSource, AccelSource};
+use crate::sort::{AccelSortExec, SortSpec};
+use crate::write;
+use crate::write::AccelSink;
 
 type Plan = Arc<dyn ExecutionPlan>;
 type Expr = Arc<dyn PhysicalExpr>;
@@ -196,7 +196,7 @@ impl Decoder<'_> {
         let source = AccelSource::new(stock, self.options.clone(), config)
             .with_conditions(conditions)
             .with_read_order(&read_order)
-            .in_ledger(self.options.new_ledger().as_ref());
+            .logged_in(&self.options.new_query_log());
         let mut files = files.clone();
         (files.file_source, files.preserve_order) = (Arc::new(source), scan.preserve_order);
         Ok(DataSourceExec::from_data_source(AccelDataSource(files)))
@@ -220,7 +220,7 @@ impl Decoder<'_> {
             projection: sort.projection.as_ref().map(projection).transpose()?,
             filter: sort.filter.as_ref().map(filter).transpose()?,
             options: self.options.clone(),
-            card: self.options.card_metrics(self.options.new_ledger().as_ref()),
+            log: self.options.new_query_log().for_operator(),
         };
         Ok(Arc::new(AccelSortExec::try_new(Arc::clone(input), spec)?))
     }

@@ -11,7 +11,7 @@ use datafusion_distributed::{
     ScaleUpLeafNodeEvent, ScaleUpLeafNodeEventResponse,
 };
 
-use crate::operators::scan::AccelDataSource;
+use crate::scan::AccelDataSource;
 
 pub fn count(event: DesiredTaskCountEvent<'_>) -> Option<Result<DesiredTaskCountEventResponse>> {
     let groups = &AccelDataSource::of(&**event.plan)?.0.file_groups;

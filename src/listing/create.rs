@@ -16,10 +16,10 @@ use datafusion::logical_expr::CreateExternalTable;
 
 use super::naming::NamingFormatFactory;
 use super::snapshot::{Partitioning, Selection, Snapshot};
-use crate::operators::AccelOptions;
-use crate::operators::errors::catch_async;
+use crate::errors::catch_async;
+use crate::options::AccelOptions;
 use crate::upstream::rebuild::builder_of;
-use crate::upstream::{literal_paths, type_name};
+use crate::upstream::{literal_paths, private_names};
 
 /// The table of the Parquet files at `location`.
 pub async fn infer_table(state: &SessionState, location: &str) -> Result<ListingTable> {
@@ -121,7 +121,7 @@ pub struct SnapshotFactory(Arc<dyn TableProviderFactory>);
 impl SnapshotFactory {
     /// Leaves an embedder's own factory as it is.
     pub fn wrap(factory: &mut Arc<dyn TableProviderFactory>) {
-        if matches!(&*type_name::of(factory), "DefaultTableFactory" | "ListingTableFactory") {
+        if private_names::makes_listing_tables(&**factory) {
             *factory = Arc::new(Self(Arc::clone(factory)));
         }
     }

@@ -19,7 +19,7 @@ use datafusion_datasource::file_scan_config::FileScanConfig;
 use datafusion_datasource::file_sink_config::FileSinkConfig;
 use object_store::{ObjectMeta, ObjectStore};
 
-use crate::operators::errors::{catch_async, in_file};
+use crate::errors::{catch_async, in_file};
 use crate::upstream::dictionary_keys;
 
 #[derive(Debug)]

@@ -22,7 +22,7 @@ use datafusion_datasource::source::DataSourceExec;
 
 use super::footers::Footers;
 use super::snapshot::{Partitioning, Selection, Snapshot};
-use crate::operators::AccelOptions;
+use crate::options::AccelOptions;
 use crate::upstream::statistics::extremes::BoundsUse;
 use crate::upstream::{dictionary_keys, literal_paths, partition_folders};
 

@@ -16,7 +16,7 @@ use datafusion::execution::SessionState;
 use datafusion::prelude::SessionContext;
 
 use super::snapshot::{Selection, Snapshot};
-use crate::operators::AccelOptions;
+use crate::options::AccelOptions;
 use crate::upstream::literal_paths;
 
 /// Takes over the tables that are named by a path, if `context` allows them at all.

@@ -7,13 +7,12 @@ use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
 
+use accel_card::boards::Board;
+use accel_card::model::replay::Estimate;
+use accel_card::model::{replay, trace};
+use accel_core::job::timeline::Rounds;
+use accel_core::lock::locked;
 use datafusion::common::{DataFusionError, Result, exec_datafusion_err};
-
-use crate::backend::card::model::board::Board;
-use crate::backend::card::model::replay::{self, Estimate};
-use crate::backend::card::model::trace;
-use crate::backend::lock::locked;
-use crate::backend::timeline::Rounds;
 
 #[derive(Debug)]
 pub struct Ledger {

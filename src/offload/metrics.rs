@@ -7,6 +7,8 @@ use std::sync::{Arc, Mutex};
 use std::task::Poll;
 use std::time::Duration;
 
+use accel_core::job::timeline::{Rounds, tasks};
+use accel_core::lock::locked;
 use datafusion::common::Result;
 use datafusion::execution::SendableRecordBatchStream;
 use datafusion::physical_plan::metrics::{
@@ -16,9 +18,7 @@ use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use futures::StreamExt;
 
 use super::ledger::Account;
-use super::metrics::summary;
-use crate::backend::lock::locked;
-use crate::backend::timeline::{Rounds, tasks};
+use crate::metrics::summary;
 
 /// The totals of one operator, over all its partitions.
 #[derive(Debug)]

@@ -1,11 +1,11 @@
 //! What `EXPLAIN ANALYZE` shows of a scan, beyond DataFusion's own pruning metrics.
 
+use accel_core::job::counters::ScanCounters;
 use datafusion::physical_plan::metrics::{
     Count, ExecutionPlanMetricsSet, MetricBuilder, MetricCategory, Time,
 };
 
-use crate::backend::counters::ScanCounters;
-use crate::operators::metrics::{HandOvers, summary};
+use crate::metrics::{HandOvers, summary};
 
 /// The metric for the part of `cpu_bytes` that a card went on to decode.
 pub const ONLY_DECOMPRESSED: &str = "cpu_bytes_only_decompressed";

@@ -1,44 +1,29 @@
-//! The Parquet scan.
+//! The Parquet scan, with a folder for each step in the path of a file.
 //!
-//! Planning: [`rule`] swaps the stock source for [`file_source`], inside [`data_source`].
-//! Execution: [`opener`] reads a file's [`footer`], makes a [`binding`] of the expressions to it,
-//! and lets [`prune`] choose the rows; [`stream`] then runs a job for each [`row_group`], with the
-//! conditions that [`filter`] has made ready.
+//! | Step | What it does |
+//! |---|---|
+//! | [`plan`] | Puts our source in the place of DataFusion's, and takes filters, projections and sorts |
+//! | [`file`](mod@file) | Reads a footer, and finds the file's columns and their types |
+//! | [`prune`] | Chooses the row groups and pages to read |
+//! | [`filter`] | Turns the query's conditions into a back end's predicates |
+//! | [`io`] | Fetches byte ranges |
+//! | [`run`] | Runs a job for each row group, and projects its batches |
+//! | [`fallback`] | Gives nested columns and encrypted files to other readers |
 
-mod access;
-mod binding;
-pub mod chunk;
-mod coercion;
-mod data_source;
-mod dynamic;
-mod encrypted_int96;
 mod expressions;
-mod fetch;
-mod file_source;
+mod fallback;
+pub mod file;
 mod filter;
-mod footer;
-mod foreign;
-mod gather;
-mod head_start;
-mod int96;
-mod layout;
-mod leaves;
-mod local;
+mod io;
 mod metrics;
-mod opener;
-mod order;
-mod output;
 mod partition;
+mod plan;
 mod prune;
-mod row_group;
-mod rule;
-mod stock;
-mod stream;
-mod trust;
+mod run;
 
-pub use data_source::AccelDataSource;
-pub use dynamic::Routing;
-pub use file_source::AccelSource;
-pub use metrics::{HandOver, ONLY_DECOMPRESSED};
-pub use rule::{AccelerateScans, accelerate, ledger_of};
-pub use stock::has_keys;
+pub use self::fallback::stock::has_keys;
+pub use self::filter::dynamic::Routing;
+pub use self::metrics::{HandOver, ONLY_DECOMPRESSED};
+pub use self::plan::data_source::AccelDataSource;
+pub use self::plan::file_source::AccelSource;
+pub use self::plan::rule::{AccelerateScans, accelerate, query_log_of};

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use accel_core::job::ScanBackend;
+use accel_core::job::budget::Budget;
 use arrow::datatypes::SchemaRef;
 use datafusion::common::config::ParquetOptions;
 use datafusion::common::{Result, internal_datafusion_err};
@@ -16,29 +18,26 @@ use datafusion_datasource_parquet::source::ParquetSource;
 use datafusion_datasource_parquet::{DefaultParquetFileReaderFactory, ParquetFileReaderFactory};
 use object_store::ObjectStore;
 
-use super::coercion::Coercion;
+use super::fallback::stock::StockReader;
+use super::file::coercion::Coercion;
 use super::filter::Observations;
-use super::local::is_plain_file_system;
 use super::metrics::ScanMetrics;
-use super::order::ReadOrder;
-use super::stock::StockReader;
-use crate::backend::budget::Budget;
-use crate::backend::job::Backend;
-use crate::operators::AccelOptions;
-use crate::operators::card_metrics::CardMetrics;
+use super::prune::order::ReadOrder;
+use crate::offload::JobLog;
+use crate::options::AccelOptions;
+use crate::upstream::private_names::reads_files_directly;
 
 /// What a scan has beyond the stock source.
 #[derive(Clone)]
 pub struct ScanSettings {
     pub options: AccelOptions,
-    pub backend: Arc<dyn Backend>,
+    pub backend: Arc<dyn ScanBackend>,
     /// What each row must meet. The stock source has these too, among what it prunes by.
     pub conditions: Vec<Arc<dyn PhysicalExpr>>,
     pub order: Option<ReadOrder>,
     pub batch_size: usize,
     pub budget: Arc<dyn Budget>,
-    /// If the back end is a card.
-    pub card: Option<Arc<CardMetrics>>,
+    pub log: JobLog,
 }
 
 pub struct PartitionScan {
@@ -92,7 +91,8 @@ impl PartitionScan {
                 index,
             )?,
             is_on_disk: is_on_disk(files),
-            local_store: is_plain_file_system(&*store, &*readers).then_some(store),
+            local_store: (cfg!(target_os = "linux") && reads_files_directly(&*store, &*readers))
+                .then_some(store),
             readers,
             adapters: (files.expr_adapter_factory.clone())
                 .unwrap_or_else(|| Arc::new(DefaultPhysicalExprAdapterFactory)),

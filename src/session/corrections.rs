@@ -12,7 +12,7 @@ use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::filter_pushdown::FilterPushdownPhase;
 
-use super::AccelOptions;
+use crate::options::AccelOptions;
 use crate::upstream::filter_routing::RouteFilters;
 use crate::upstream::simplify::SimplifyExactly;
 

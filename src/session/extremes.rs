@@ -8,8 +8,8 @@ use datafusion::datasource::{provider_as_source, source_as_provider};
 use datafusion::logical_expr::{LogicalPlan, TableScan};
 use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
 
-use super::AccelParquetTable;
-use super::listing::SnapshotTable;
+use crate::listing::SnapshotTable;
+use crate::table::AccelParquetTable;
 use crate::upstream::statistics::extremes::mark_scans;
 
 #[derive(Debug)]

@@ -1,19 +1,23 @@
 //! The calls that turn everything on.
 
+mod corrections;
+mod extremes;
+
 use std::sync::Arc;
 
 use datafusion::execution::SessionStateBuilder;
 use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 use datafusion::prelude::SessionContext;
 
-use super::extremes::AskForExtremes;
+use self::extremes::AskForExtremes;
+use super::AccelOptions;
 use super::listing::{SnapshotFactory, SnapshotTables, url_tables};
 use super::scan::AccelerateScans;
 use super::sort::AccelerateSorts;
 use super::table::{ACCEL_PARQUET, AccelTableFactory};
 use super::write::{AccelerateWrites, LiteralTargets};
-use super::{AccelOptions, corrections};
 use crate::upstream::listing_cache::without_listing_cache;
+use crate::upstream::private_names::{FIRST_PUSHDOWN_RULE, LAST_RULE};
 use crate::upstream::rebuild::builder_of;
 
 mod private {
@@ -28,8 +32,8 @@ pub trait SessionStateBuilderExt: private::Sealed {
     /// [`accel.*`](AccelOptions) settings. What the builder already has is kept, and a second call
     /// changes nothing.
     ///
-    /// Call it after `with_config`, `with_runtime_env`, `with_default_features`, `with_analyzer_rules`
-    /// and `with_physical_optimizer_rules`, which replace what it adds.
+    /// Call it after `with_config`, `with_runtime_env`, `with_default_features` and the calls
+    /// that set a list of rules, since those replace what it adds.
     #[must_use]
     fn with_accel(self) -> Self;
 
@@ -90,10 +94,10 @@ impl SessionStateBuilderExt for SessionStateBuilder {
         if !rules.iter().any(|rule| rule.name() == AccelerateScans::NAME) {
             corrections::correct_physical(rules);
             // Before filters, projections and sorts are pushed into the scans that it replaces.
-            let place = rules.iter().position(|rule| rule.name() == "FilterPushdown");
+            let place = rules.iter().position(|rule| rule.name() == FIRST_PUSHDOWN_RULE);
             rules.insert(place.unwrap_or(0), Arc::new(AccelerateScans));
             // After all rules that look for sorts.
-            let place = rules.iter().rposition(|rule| rule.name() == "SanityCheckPlan");
+            let place = rules.iter().rposition(|rule| rule.name() == LAST_RULE);
             let place = place.unwrap_or(rules.len());
             rules.splice(
                 place..place,

@@ -2,6 +2,8 @@
 
 use std::sync::{Arc, Mutex, MutexGuard};
 
+use accel_core::lock::locked;
+use accel_core::sort::keys::{KeyColumn, compare, key_columns};
 use arrow::array::{ArrayRef, RecordBatch};
 use arrow::datatypes::Schema;
 use datafusion::common::{Result, ScalarValue};
@@ -13,8 +15,6 @@ use datafusion::physical_expr::{LexOrdering, PhysicalExpr, PhysicalSortExpr};
 use datafusion::physical_expr_common::physical_expr::is_volatile;
 
 use super::layout::Layout;
-use crate::backend::lock::locked;
-use crate::backend::sort::keys::{KeyColumn, compare, key_columns};
 
 type Expr = Arc<dyn PhysicalExpr>;
 

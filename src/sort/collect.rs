@@ -2,6 +2,10 @@
 
 use std::sync::{Arc, PoisonError, RwLock};
 
+use accel_core::sort::keys::{KeyColumn, key_columns};
+use accel_core::sort::order::rows_before;
+use accel_core::sort::rows::{Rows, take_fresh};
+use accel_core::sort::size::Size;
 use arrow::array::{RecordBatch, UInt32Array};
 use datafusion::common::Result;
 use datafusion::common::runtime::SpawnedTask;
@@ -15,10 +19,6 @@ use super::in_memory::{Batches, Parts, Target, parts, sorted};
 use super::memory::Memory;
 use super::partition::{PartitionSort, join};
 use super::spill::Runs;
-use crate::backend::sort::keys::{KeyColumn, key_columns};
-use crate::backend::sort::order::rows_before;
-use crate::backend::sort::rows::{Rows, take_fresh};
-use crate::backend::sort::size::Size;
 
 /// The most rows that are sorted at once. Row numbers have 32 bits.
 const MAX_ROWS: usize = 1 << 31;

@@ -3,6 +3,8 @@
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
+use accel_core::cpu::CpuBackend;
+use accel_core::job::{SortBackend, SortSizes};
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::common::{Result, Statistics};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
@@ -31,11 +33,9 @@ use super::layout::Layout;
 use super::memory::Memory;
 use super::metrics::{SortMetrics, record_bits};
 use super::partition::{PartitionSort, Workers};
-use crate::backend::cpu::CpuBackend;
-use crate::backend::job::{Backend, SortSizes};
-use crate::operators::AccelOptions;
-use crate::operators::card_metrics::CardMetrics;
-use crate::operators::ledger::Ledger;
+use crate::errors::of_backend;
+use crate::offload::JobLog;
+use crate::options::AccelOptions;
 
 type Plan = Arc<dyn ExecutionPlan>;
 
@@ -50,21 +50,20 @@ pub struct SortSpec {
     pub projection: Option<ProjectionExec>,
     pub filter: Option<Arc<DynamicFilterPhysicalExpr>>,
     pub options: AccelOptions,
-    /// If the back end is a card.
-    pub card: Option<Arc<CardMetrics>>,
+    pub log: JobLog,
 }
 
-/// A top-k up to this size sorts too few rows at a time to be worth a trip to a card.
+/// A top-k up to this size sorts too few rows at a time to be worth offloading.
 const SMALL_TOP_K: usize = 1 << 16;
 
 impl SortSpec {
-    /// Why the host keeps this sort from its card, if it does.
+    /// Why this sort stays on the CPU though its back end is elsewhere, if it does.
     pub fn hand_over(&self) -> Option<&'static str> {
         let is_small = self.fetch.is_some_and(|fetch| fetch <= SMALL_TOP_K);
-        (self.card.is_some() && is_small).then_some("to cpu: a small top-k")
+        (is_small && self.options.backend().works_elsewhere()).then_some("to cpu: a small top-k")
     }
 
-    fn backend(&self) -> Arc<dyn Backend> {
+    fn backend(&self) -> Arc<dyn SortBackend> {
         if self.hand_over().is_some() {
             Arc::new(CpuBackend::new(self.options.simd))
         } else {
@@ -73,6 +72,15 @@ impl SortSpec {
     }
 }
 
+/// ```text
+///  input ─▶ collect ─▶ split by key range ─▶ sort job ─▶ gather ─▶ project ─▶ output
+///  partitions │  │                                                   ▲
+///             │  └─ out of memory ─▶ sorted runs on disk ─▶ merge ───┘
+///             └─ with a limit ─▶ dynamic filter ─▶ the scan below
+/// ```
+///
+/// Sorts its input on all cores. It stands for DataFusion's `SortExec`, and for the
+/// `SortPreservingMergeExec` above that.
 pub struct AccelSortExec {
     input: Plan,
     spec: SortSpec,
@@ -128,7 +136,7 @@ impl AccelSortExec {
         memory: &Memory,
         context: &TaskContext,
     ) -> Result<PartitionSort> {
-        let SortSpec { fetch, projection, options, card, .. } = &self.spec;
+        let SortSpec { fetch, projection, options, log, .. } = &self.spec;
         let projector =
             projection.as_ref().map(|it| it.projection_expr().make_projector(&self.input.schema()));
         Ok(PartitionSort {
@@ -145,17 +153,13 @@ impl AccelSortExec {
                 &self.metrics,
                 index,
                 self.record_bits.get_or_init(|| record_bits(&self.metrics)).clone(),
-                card.clone(),
+                log,
             ),
         })
     }
 
     pub fn spec(&self) -> &SortSpec {
         &self.spec
-    }
-
-    pub fn ledger(&self) -> Option<Arc<Ledger>> {
-        Some(Arc::clone(self.spec.card.as_ref()?.account.as_ref()?.ledger()))
     }
 }
 
@@ -257,13 +261,12 @@ impl ExecutionPlan for AccelSortExec {
             .map(|input| self.input.execute(input, Arc::clone(&context)))
             .collect::<Result<_>>()?;
 
-        let memory =
-            Memory::new(&context, partition, partitions, self.spec.backend().works_elsewhere());
+        let memory = Memory::new(&context, partition, partitions, &*self.spec.backend());
         let mut sort = self.partition(partition, &memory, &context)?;
         let (baseline, bound) = (sort.metrics.baseline.clone(), self.bound.clone());
 
         let batches = futures::stream::once(async move {
-            sort.sizes = sort.backend.sort_sizes().await?;
+            sort.sizes = sort.backend.sort_sizes().await.map_err(of_backend)?;
             let collector = Collector::new(sort, memory, bound.clone(), &context);
             collector.read(inputs).await?;
             bound.inspect(|bound| bound.finish(partitions));
@@ -272,20 +275,11 @@ impl ExecutionPlan for AccelSortExec {
         let batches = batches.try_flatten().map_ok(move |batch| batch.record_output(&baseline));
         let batches =
             Box::pin(cooperative(RecordBatchStreamAdapter::new(self.schema(), Box::pin(batches))));
-        match &self.spec.card {
-            Some(card) => card.traced(batches),
-            None => Ok(batches),
-        }
+        self.spec.log.traced(batches)
     }
 
     fn metrics(&self) -> Option<MetricsSet> {
-        Some(
-            self.spec
-                .card
-                .as_ref()
-                .map_or_else(|| self.metrics.clone(), |card| card.shown_with(&self.metrics))
-                .clone_inner(),
-        )
+        Some(self.spec.log.metrics_with(&self.metrics).clone_inner())
     }
 
     fn child_stats_requests(&self, partition: Option<usize>) -> Vec<ChildStats> {

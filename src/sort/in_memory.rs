@@ -4,6 +4,11 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use accel_core::job::SortSizes;
+use accel_core::sort::keys::KeyColumn;
+use accel_core::sort::order::{SortCounters, order};
+use accel_core::sort::rows::{Rows, take_fresh};
+use accel_core::sort::split::{MAX_BUCKETS, Splitter};
 use arrow::array::{ArrayRef, RecordBatch, UInt32Array};
 use arrow::compute::take;
 use datafusion::common::Result;
@@ -11,11 +16,7 @@ use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
 
 use super::partition::PartitionSort;
-use crate::backend::job::SortSizes;
-use crate::backend::sort::keys::KeyColumn;
-use crate::backend::sort::order::{SortCounters, order};
-use crate::backend::sort::rows::{Rows, take_fresh};
-use crate::backend::sort::split::{MAX_BUCKETS, Splitter};
+use crate::errors::of_backend;
 
 /// A part that is still large after so many splits is sorted as it is.
 const MAX_SPLITS: usize = 4;
@@ -150,7 +151,9 @@ pub async fn sort_part(
         let keys: Vec<_> =
             keys.iter().map(|key| KeyColumn::new(&joined[&key.column], key.options)).collect();
         let (count, mut counters) = (part.rows.count() as u32, SortCounters::default());
-        let order = order(&*sort.backend, sort.simd, &keys, count, wanted, &mut counters).await?;
+        let order = order(&*sort.backend, sort.simd, &keys, count, wanted, &mut counters)
+            .await
+            .map_err(of_backend)?;
         metrics.add(counters);
         order
     };

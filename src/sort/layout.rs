@@ -2,16 +2,15 @@
 
 use std::sync::Arc;
 
+use accel_core::job::value_type;
+use accel_core::sort::form::{KeyForm, convert, held_type};
+use accel_core::sort::keys::Key;
 use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
 use arrow::compute::SortOptions;
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::common::Result;
 use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_expr::{LexOrdering, PhysicalExpr};
-
-use crate::backend::job::value_type;
-use crate::backend::sort::form::{KeyForm, convert, held_type};
-use crate::backend::sort::keys::Key;
 
 #[derive(Debug)]
 pub struct Layout {

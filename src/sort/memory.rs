@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
+use accel_core::job::Backend;
+use accel_core::sort::size::Size;
 use datafusion::common::Result;
 use datafusion::execution::TaskContext;
 use datafusion::execution::memory_pool::{
     MemoryConsumer, MemoryLimit, MemoryPool, MemoryReservation,
 };
-
-use crate::backend::sort::size::Size;
 
 /// About the most bytes of rows that one task copies, where the pool has room.
 const TASK_BYTES: usize = 16 << 20;
@@ -34,8 +34,13 @@ pub struct Memory {
 }
 
 impl Memory {
-    /// That of one of `partitions`. A sort `on_card` works on all its rows at once.
-    pub fn new(context: &TaskContext, partition: usize, partitions: usize, on_card: bool) -> Self {
+    /// That of one of `partitions`. A back end that works elsewhere takes all the rows at once.
+    pub fn new(
+        context: &TaskContext,
+        partition: usize,
+        partitions: usize,
+        backend: &dyn Backend,
+    ) -> Self {
         let (pool, can_spill) = (
             Arc::clone(context.memory_pool()),
             context.runtime_env().disk_manager.tmp_files_enabled(),
@@ -51,7 +56,8 @@ impl Memory {
         let consumer =
             MemoryConsumer::new(format!("AccelSortExec[{partition}]")).with_can_spill(can_spill);
         let task_bytes = (cap / (8 * workers)).clamp(MIN_BYTES / 2, TASK_BYTES);
-        let copied_bytes = if on_card { usize::MAX } else { 2 * workers * task_bytes };
+        let copied_bytes =
+            if backend.works_elsewhere() { usize::MAX } else { 2 * workers * task_bytes };
         Self {
             task_bytes,
             copied_bytes,

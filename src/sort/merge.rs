@@ -4,13 +4,13 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use accel_core::sort::keys::{Key, KeyColumn, compare, key_columns};
+use accel_core::sort::rows::{Piece, Rows};
 use datafusion::common::Result;
 use futures::{StreamExt, TryStreamExt};
 
 use super::in_memory::{Batches, Part, Parts};
 use super::partition::PartitionSort;
-use crate::backend::sort::keys::{Key, KeyColumn, compare, key_columns};
-use crate::backend::sort::rows::{Piece, Rows};
 
 pub fn merge(sort: Arc<PartitionSort>, runs: Vec<Batches>) -> Parts {
     let heads: Vec<_> =

@@ -1,18 +1,14 @@
 //! What `EXPLAIN ANALYZE` shows of a sort.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
 
+use accel_core::sort::order::SortCounters;
 use datafusion::physical_plan::metrics::{
     BaselineMetrics, Count, ExecutionPlanMetricsSet, Gauge, MetricCategory, SpillMetrics, Time,
 };
 
-use crate::backend::card::sort::PHASE_2;
-use crate::backend::sort::order::SortCounters;
-use crate::backend::timeline::tasks;
-use crate::operators::card_metrics::CardMetrics;
-use crate::operators::metrics::summary;
+use crate::metrics::summary;
+use crate::offload::{JobLog, SortLog};
 
 pub struct SortMetrics {
     pub baseline: BaselineMetrics,
@@ -26,36 +22,7 @@ pub struct SortMetrics {
     records: Count,
     tie_passes: Count,
     record_bits: Gauge,
-    card: Option<OnCard>,
-}
-
-/// What a partition has done on a card.
-struct OnCard {
-    totals: Arc<CardMetrics>,
-    partition: usize,
-    jobs: AtomicUsize,
-    cpu_bytes: Count,
-    passes: Count,
-    phase_cycles: [Count; 2],
-    flashed_bytes: Count,
-}
-
-impl OnCard {
-    fn add(&self, counters: SortCounters) {
-        for task in tasks(&counters.rounds) {
-            self.flashed_bytes.add(task.flashed_bytes);
-            if let Some(run) = &task.run {
-                self.passes.add(1);
-                self.phase_cycles[usize::from(task.subject == PHASE_2)].add(run.cycles as usize);
-            }
-        }
-        self.cpu_bytes.add(counters.cpu_bytes);
-        let (series, number) = (
-            format!("sort of partition {}, part", self.partition),
-            self.jobs.fetch_add(1, Ordering::Relaxed),
-        );
-        self.totals.add(series, number, counters.rounds, [counters.card_bytes, counters.cpu_bytes]);
-    }
+    log: SortLog,
 }
 
 /// The width of the widest records. All partitions share it, since a plan adds up their metrics.
@@ -68,22 +35,12 @@ impl SortMetrics {
         set: &ExecutionPlanMetricsSet,
         partition: usize,
         record_bits: Gauge,
-        card: Option<Arc<CardMetrics>>,
+        log: &JobLog,
     ) -> Self {
         let count = |name| summary(set, MetricCategory::Rows).counter(name, partition);
         let time = |name| summary(set, MetricCategory::Timing).subset_time(name, partition);
-        let bytes = |name| summary(set, MetricCategory::Bytes).counter(name, partition);
-        let card = card.map(|totals| OnCard {
-            totals,
-            partition,
-            jobs: AtomicUsize::new(0),
-            cpu_bytes: bytes("cpu_bytes"),
-            passes: count("card_passes"),
-            phase_cycles: ["phase_1_cycles", "phase_2_cycles"].map(count),
-            flashed_bytes: bytes("flash_bytes_written"),
-        });
         Self {
-            card,
+            log: SortLog::new(log, set, partition),
             baseline: BaselineMetrics::new(set, partition),
             spills: SpillMetrics::new(set, partition),
             merges: count("spill_merges"),
@@ -105,7 +62,7 @@ impl SortMetrics {
         outcome
     }
 
-    /// Counts for the host the rows that its split has put in order, and that so reach no card.
+    /// Counts for the host the rows that its split has put in order, and that so reach no job.
     pub fn add_settled(&self, rows: usize) {
         self.add(SortCounters { cpu_bytes: rows * size_of::<u64>(), ..SortCounters::default() });
     }
@@ -117,8 +74,6 @@ impl SortMetrics {
         self.key_time.add_duration(counters.key_time);
         self.sort_time.add_duration(counters.sort_time);
         self.baseline.elapsed_compute().add_duration(counters.key_time + counters.sort_time);
-        if let Some(card) = &self.card {
-            card.add(counters);
-        }
+        self.log.add(counters);
     }
 }

@@ -17,7 +17,7 @@ mod partition;
 mod rule;
 mod spill;
 
-pub use exec::AccelSortExec;
+pub use self::exec::AccelSortExec;
 #[cfg(feature = "distributed")]
-pub use exec::SortSpec;
-pub use rule::{AccelerateSorts, ledger_of};
+pub use self::exec::SortSpec;
+pub use self::rule::{AccelerateSorts, query_log_of};

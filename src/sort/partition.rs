@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use accel_core::job::{SortBackend, SortSizes};
+use accel_core::kernels::Simd;
 use datafusion::common::runtime::SpawnedTask;
 use datafusion::common::{DataFusionError, Result};
 use datafusion::physical_expr::projection::Projector;
@@ -11,8 +13,6 @@ use tokio::sync::Semaphore;
 
 use super::layout::Layout;
 use super::metrics::SortMetrics;
-use crate::backend::cpu::Simd;
-use crate::backend::job::{Backend, SortSizes};
 
 pub struct PartitionSort {
     pub layout: Arc<Layout>,
@@ -21,7 +21,7 @@ pub struct PartitionSort {
     pub batch_size: usize,
     /// About the most bytes of rows that one task copies.
     pub task_bytes: usize,
-    pub backend: Arc<dyn Backend>,
+    pub backend: Arc<dyn SortBackend>,
     pub sizes: SortSizes,
     pub simd: Simd,
     pub workers: Workers,

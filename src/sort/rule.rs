@@ -13,8 +13,10 @@ use datafusion::physical_plan::sorts::sort_preserving_merge::SortPreservingMerge
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
 
 use super::exec::{AccelSortExec, SortSpec};
-use crate::operators::ledger::Ledger;
-use crate::operators::{AccelOptions, scan};
+use crate::offload::QueryLog;
+use crate::options::AccelOptions;
+use crate::scan;
+use crate::upstream::private_names::is_distributed;
 
 type Plan = Arc<dyn ExecutionPlan>;
 
@@ -27,10 +29,12 @@ impl PhysicalOptimizerRule for AccelerateSorts {
         if !options.enabled {
             return Ok(plan);
         }
-        let settings =
-            Settings { ledger: ledger_of(&plan).or_else(|| options.new_ledger()), options };
+        let settings = Settings {
+            query: query_log_of(&plan).unwrap_or_else(|| options.new_query_log()),
+            options,
+        };
         // `datafusion-distributed` cuts a plan into stages at its merges.
-        let keeps_merges = config.extensions.iter().any(|(prefix, _)| prefix == "distributed");
+        let keeps_merges = is_distributed(config);
         plan.transform_down(|node| {
             let ours = match (node.downcast_ref(), node.downcast_ref()) {
                 (Some(merge), _) if !keeps_merges => fused(merge, &settings),
@@ -51,19 +55,18 @@ impl PhysicalOptimizerRule for AccelerateSorts {
     }
 }
 
-/// That of the scans and sorts of `plan`, if they run on the model.
-pub fn ledger_of(plan: &Plan) -> Option<Arc<Ledger>> {
-    fn of_sorts(plan: &Plan) -> Option<Arc<Ledger>> {
-        let own = plan.downcast_ref().and_then(AccelSortExec::ledger);
+/// The log that the scans and sorts of `plan` share, if it has any of ours.
+pub fn query_log_of(plan: &Plan) -> Option<QueryLog> {
+    fn of_sorts(plan: &Plan) -> Option<QueryLog> {
+        let own = plan.downcast_ref().map(|it: &AccelSortExec| it.spec().log.query().clone());
         own.or_else(|| plan.children().into_iter().find_map(of_sorts))
     }
-    scan::ledger_of(plan).or_else(|| of_sorts(plan))
+    scan::query_log_of(plan).or_else(|| of_sorts(plan))
 }
 
 struct Settings {
     options: AccelOptions,
-    /// That of the query, if it runs on the model.
-    ledger: Option<Arc<Ledger>>,
+    query: QueryLog,
 }
 
 /// What `sort` does, unless it can give rows, or stop, before its input ends.
@@ -87,7 +90,7 @@ fn spec_of(sort: &SortExec, settings: &Settings) -> Option<SortSpec> {
         projection: None,
         filter,
         options: settings.options.clone(),
-        card: settings.options.card_metrics(settings.ledger.as_ref()),
+        log: settings.query.for_operator(),
     })
 }
 

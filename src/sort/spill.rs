@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use accel_core::sort::size::Size;
 use datafusion::common::{DataFusionError, Result};
 use datafusion::execution::TaskContext;
 use datafusion::execution::spill_file::SpillFile;
@@ -13,7 +14,6 @@ use super::in_memory::{Batches, Parts, Target, sorted};
 use super::memory::Memory;
 use super::merge::merge;
 use super::partition::PartitionSort;
-use crate::backend::sort::size::Size;
 
 /// The runs that blocks are sized to merge at once, and the most that are.
 const PLANNED_RUNS: usize = 24;

@@ -2,16 +2,16 @@
 //! packs them from the highest (apache/arrow-rs#5338). Nulls and the ends of lists then land in the
 //! wrong rows. A page with such levels gets them as RLE before the crate sees it.
 
+use accel_core::format;
+use accel_core::format::Result;
+use accel_core::format::bits::value_at;
+use accel_core::format::cursor::Cursor;
+use accel_core::format::page::{Levels, PageKind};
+use accel_core::read::pages::whole_pages;
 use bytes::Bytes;
 use parquet::basic::Encoding;
 use parquet::column::page::Page;
 use parquet::schema::types::ColumnDescriptor;
-
-use crate::backend::pages::whole_pages;
-use crate::format::bits::value_at;
-use crate::format::cursor::Cursor;
-use crate::format::page::{Levels, PageKind};
-use crate::format::{self, Result};
 
 #[expect(deprecated, reason = "old files have it")]
 const BIT_PACKED: Encoding = Encoding::BIT_PACKED;

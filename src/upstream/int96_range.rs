@@ -1,13 +1,13 @@
 //! The parquet crate wraps an INT96 time that its unit cannot hold: in nanoseconds, any before 1677
 //! or after 2262 (DF#1360). The pages that it reads for us are checked first.
 
+use accel_core::format::{Result, int96};
 use arrow::datatypes::TimeUnit;
 use parquet::basic::Encoding;
 use parquet::column::page::Page;
 use parquet::schema::types::ColumnDescriptor;
 
 use super::bit_packed_levels::after_runs;
-use crate::format::{Result, int96};
 
 /// Checks that `unit` holds every time of a decompressed page, whose levels are RLE.
 pub fn check(page: &Page, column: &ColumnDescriptor, unit: TimeUnit) -> Result<()> {

@@ -20,6 +20,7 @@ pub mod partition_folders;
 pub mod partition_spelling;
 pub mod pinned_source;
 pub mod pinned_store;
+pub mod private_names;
 pub mod rebuild;
 #[cfg(feature = "cli")]
 pub mod s3_endpoint;
@@ -27,7 +28,7 @@ pub mod session_view;
 mod signed_zeros;
 pub mod simplify;
 pub mod statistics;
-pub mod type_name;
+mod type_name;
 #[cfg(feature = "cli")]
 pub mod unsendable_plans;
 pub mod written_order;

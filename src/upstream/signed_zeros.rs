@@ -3,12 +3,11 @@
 //! DataFusion expands a short list into `=`, and compares the items of a long one by their bits
 //! (DF#22826).
 
+use accel_core::job::value_type;
 use datafusion::common::tree_node::Transformed;
 use datafusion::common::{DFSchema, Result, ScalarValue};
 use datafusion::logical_expr::expr::InList;
 use datafusion::logical_expr::{Expr, ExprSchemable, lit};
-
-use crate::backend::job::value_type;
 
 /// If `expr` is a list of floats, gives it both zeros or neither. Items that are not constants,
 /// and so may be either, are compared by `=`.

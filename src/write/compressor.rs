@@ -3,6 +3,9 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use accel_core::format::compressed::{Method, Piece};
+use accel_core::job::budget::{Budget, Charge};
+use accel_core::job::{CompressBackend, CompressJob};
 use bytes::Bytes;
 use datafusion::common::Result;
 use datafusion::execution::TaskContext;
@@ -10,16 +13,14 @@ use datafusion::physical_plan::metrics::{Count, ExecutionPlanMetricsSet, MetricC
 use tokio::sync::Semaphore;
 
 use super::task::spawn;
-use crate::backend::budget::{Budget, Charge};
-use crate::backend::job::{Backend, CompressJob};
-use crate::format::compressed::{Method, Piece};
-use crate::operators::card_metrics::CardMetrics;
-use crate::operators::memory::PoolBudget;
-use crate::operators::metrics::{HandOvers, summary};
+use crate::errors::of_backend;
+use crate::memory::PoolBudget;
+use crate::metrics::{HandOvers, summary};
+use crate::offload::JobLog;
 
 pub struct Compressor {
-    backend: Arc<dyn Backend>,
-    card: Option<Arc<CardMetrics>>,
+    backend: Arc<dyn CompressBackend>,
+    log: JobLog,
     budget: Arc<dyn Budget>,
     /// The jobs that may run at once, over all files.
     turns: Semaphore,
@@ -33,8 +34,8 @@ pub struct Compressor {
 
 impl Compressor {
     pub fn new(
-        backend: Arc<dyn Backend>,
-        card: Option<Arc<CardMetrics>>,
+        backend: Arc<dyn CompressBackend>,
+        log: JobLog,
         metrics: &ExecutionPlanMetricsSet,
         context: &TaskContext,
     ) -> Self {
@@ -44,7 +45,7 @@ impl Compressor {
             turns: Semaphore::new(if backend.works_elsewhere() { jobs_in_flight } else { cores }),
             jobs_in_flight,
             backend,
-            card,
+            log,
             budget: Arc::new(PoolBudget::new("AccelSink".to_owned(), context, 1)),
             hand_overs: HandOvers::new(metrics, 0),
             blocks: summary(metrics, MetricCategory::Rows).global_counter("blocks_compressed"),
@@ -59,7 +60,7 @@ impl Compressor {
     }
 
     pub async fn block_bytes(&self, method: Method) -> Result<usize> {
-        Ok(self.backend.block_bytes(method).await?)
+        self.backend.block_bytes(method).await.map_err(of_backend)
     }
 
     /// Starts job `number` of `series`, which gives a piece for each of its blocks.
@@ -75,14 +76,12 @@ impl Compressor {
         spawn(async move {
             let (_charge, _turn) = (charge, this.turns.acquire().await);
             let started = Instant::now();
-            let done = this.backend.compress(&job).await?;
+            let done = this.backend.compress(&job).await.map_err(of_backend)?;
             this.time.add_elapsed(started);
             this.blocks.add(job.blocks.len());
             this.cpu_bytes.add(bytes - done.card_bytes);
             done.left_to_host.iter().for_each(|reason| this.hand_overs.count(reason.metric().0));
-            if let Some(card) = &this.card {
-                card.add(series, number, done.rounds, [done.card_bytes, bytes - done.card_bytes]);
-            }
+            this.log.add(series, number, done.rounds, [done.card_bytes, bytes - done.card_bytes]);
             Ok(done.pieces)
         })
     }

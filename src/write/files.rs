@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
+use accel_core::format::compressed::Method;
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 use async_trait::async_trait;
@@ -22,8 +23,7 @@ use object_store::path::Path;
 use tokio::io::AsyncWriteExt;
 
 use super::compressor::Compressor;
-use crate::format::compressed::Method;
-use crate::operators::metrics::summary;
+use crate::metrics::summary;
 
 /// Turns the batches of one file into its bytes.
 #[async_trait]

@@ -20,7 +20,7 @@ mod target;
 mod task;
 mod text;
 
-pub use rule::{AccelerateWrites, accelerate};
-pub use sink::AccelSink;
-pub use staging::writes_settled;
-pub use target::LiteralTargets;
+pub use self::rule::{AccelerateWrites, accelerate};
+pub use self::sink::AccelSink;
+pub use self::staging::writes_settled;
+pub use self::target::LiteralTargets;

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use accel_core::format::compressed::{Method, Piece, Splicer};
+use accel_core::job::CompressJob;
 use bytes::Bytes;
 use datafusion::common::Result;
 use parquet::basic::Compression;
@@ -10,9 +12,6 @@ use parquet::column::writer::ColumnCloseResult;
 use parquet::file::properties::ReaderProperties;
 use parquet::file::serialized_reader::SerializedPageReader;
 use parquet::file::writer::{SerializedPageWriter, TrackedWrite};
-
-use crate::backend::job::CompressJob;
-use crate::format::compressed::{Method, Piece, Splicer};
 
 /// A column chunk, and the bytes that its offsets refer to.
 pub struct Chunk {

@@ -3,6 +3,7 @@
 
 use std::sync::Arc;
 
+use accel_core::format::compressed::Method;
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 use async_trait::async_trait;
@@ -26,7 +27,6 @@ use super::files::{File, Format};
 use super::pages::{self, Chunk};
 use super::sink::Writer;
 use super::task::spawn;
-use crate::format::compressed::Method;
 
 pub struct ParquetFormat {
     schema: SchemaRef,

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use accel_core::format::compressed::Method;
 use datafusion::common::Result;
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::parsers::CompressionTypeVariant;
@@ -20,9 +21,8 @@ use super::parquet::ParquetFormat;
 use super::sink::{AccelSink, Stock, Writer};
 use super::target::LiteralTargets;
 use super::text::TextFormat;
-use crate::format::compressed::Method;
-use crate::operators::options::ExistingFiles;
-use crate::operators::{AccelOptions, sort};
+use crate::options::{AccelOptions, ExistingFiles};
+use crate::sort;
 use crate::upstream::{arrow_sink, written_order};
 
 type Plan = Arc<dyn ExecutionPlan>;
@@ -88,8 +88,8 @@ pub fn accelerate(node: Plan, options: &AccelOptions) -> Transformed<Plan> {
         Stock::File(sink) => DataSinkExec::new(Arc::clone(input), sink.clone(), order.clone()),
         Stock::Arrow => stock.clone(),
     };
-    let ledger = sort::ledger_of(input).or_else(|| options.new_ledger());
-    let ours = Arc::new(AccelSink::new(stock, sink, writer, options, ledger.as_ref()));
+    let query = sort::query_log_of(input).unwrap_or_else(|| options.new_query_log());
+    let ours = Arc::new(AccelSink::new(stock, sink, writer, options, &query));
     Transformed::yes(Arc::new(DataSinkExec::new(Arc::clone(input), ours, order.clone())))
 }
 
@@ -121,14 +121,17 @@ fn writer_for(
         let parquet = ParquetSink::new(config, own).with_sorting_columns(sorting.clone());
         // On the CPU, DataFusion already compresses each column on a core of its own.
         // It also reports an option that is wrong.
-        let writer =
-            match options.is_on_card().then(|| ParquetFormat::writer_for(&parquet, sorting)) {
-                Some(Ok(Writer::Ours(format))) if options.lacks_engine(format.method()) => {
-                    Writer::HandedOver("the card has no gzip engine")
-                }
-                Some(Ok(writer)) => writer,
-                None | Some(Err(_)) => Writer::Stock,
-            };
+        let writer = match options
+            .backend()
+            .works_elsewhere()
+            .then(|| ParquetFormat::writer_for(&parquet, sorting))
+        {
+            Some(Ok(Writer::Ours(format))) if options.lacks_engine(format.method()) => {
+                Writer::HandedOver("the card has no gzip engine")
+            }
+            Some(Ok(writer)) => writer,
+            None | Some(Err(_)) => Writer::Stock,
+        };
         (Stock::File(Arc::new(parquet)), writer)
     } else if arrow_sink::is(sink) {
         (Stock::Arrow, Writer::Stock)

@@ -19,9 +19,8 @@ use super::existing::TargetFolder;
 use super::files::{Compressed, Files, Format};
 use super::partitions;
 use super::staging::Staging;
-use crate::operators::AccelOptions;
-use crate::operators::card_metrics::CardMetrics;
-use crate::operators::ledger::{Account, Ledger};
+use crate::offload::{JobLog, QueryLog};
+use crate::options::AccelOptions;
 use crate::upstream::arrow_sink;
 
 /// What writes the files.
@@ -39,14 +38,20 @@ pub enum Stock {
     Arrow,
 }
 
+/// ```text
+///  rows ─▶ split by partition ─▶ encode ─▶ compress job ─▶ staged files ─▶ commit
+///                 │                (DataFusion's writer, or ours)            │
+///                 └─▶ check the folder for existing files ─▶ remove the replaced ones
+/// ```
+///
+/// Writes files so that a failure leaves the target as it was.
 pub struct AccelSink {
     /// The write as DataFusion shows and encodes it. Its input is not used.
     pub stock: DataSinkExec,
     sink: Stock,
     writer: Writer,
     pub options: AccelOptions,
-    /// If the files are ours and the back end is a card.
-    card: Option<Arc<CardMetrics>>,
+    pub log: JobLog,
     metrics: ExecutionPlanMetricsSet,
 }
 
@@ -56,22 +61,18 @@ impl AccelSink {
         sink: Stock,
         writer: Writer,
         options: &AccelOptions,
-        ledger: Option<&Arc<Ledger>>,
+        query: &QueryLog,
     ) -> Self {
-        let card =
-            matches!(writer, Writer::Ours(..)).then(|| options.card_metrics(ledger)).flatten();
+        let is_ours = matches!(writer, Writer::Ours(..));
+        let log = if is_ours { query.for_operator() } else { JobLog::default() };
         Self {
             stock,
             sink,
             writer,
             options: options.clone(),
-            card,
+            log,
             metrics: ExecutionPlanMetricsSet::new(),
         }
-    }
-
-    pub fn account(&self) -> Option<&Account> {
-        self.card.as_ref()?.account.as_ref()
     }
 
     /// What the plan says beside the stock sink. What a device lacks shows only in the metrics.
@@ -98,8 +99,8 @@ impl AccelSink {
     async fn file_sink(&self, context: &TaskContext) -> Result<Arc<dyn FileSink>> {
         Ok(match (&self.sink, &self.writer) {
             (Stock::File(sink), Writer::Ours(format)) => {
-                let (backend, card) = (self.options.backend(), self.card.clone());
-                let compressor = Compressor::new(backend, card, &self.metrics, context);
+                let (backend, log) = (self.options.backend(), self.log.clone());
+                let compressor = Compressor::new(backend, log, &self.metrics, context);
                 let encoder = Compressed(Arc::clone(format), compressor.into());
                 Arc::new(Files::new(sink.config(), encoder, &self.metrics))
             }
@@ -118,7 +119,7 @@ impl AccelSink {
         staging: &Staging,
         context: &TaskContext,
     ) -> Result<u64> {
-        let running = self.account().map(Account::start).transpose()?;
+        let running = self.log.start()?;
         let (sink, staged) = (self.file_sink(context).await?, staging.within(context));
         let (config, policy) = (sink.config(), self.options.existing_files);
         let target = &config.table_paths[0];
@@ -138,9 +139,8 @@ impl AccelSink {
 #[async_trait]
 impl DataSink for AccelSink {
     fn metrics(&self) -> Option<MetricsSet> {
-        match (&self.writer, &self.card) {
-            (Writer::Ours(..), Some(card)) => Some(card.shown_with(&self.metrics).clone_inner()),
-            (Writer::Ours(..), None) => Some(self.metrics.clone_inner()),
+        match &self.writer {
+            Writer::Ours(..) => Some(self.log.metrics_with(&self.metrics).clone_inner()),
             _ => self.stock.sink().metrics(),
         }
     }

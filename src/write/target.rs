@@ -6,7 +6,7 @@ use datafusion::common::{Result, plan_err};
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::optimizer::AnalyzerRule;
 
-use crate::operators::AccelOptions;
+use crate::options::AccelOptions;
 use crate::upstream::copy_target::literal_url;
 
 #[derive(Debug)]

@@ -2,6 +2,9 @@
 
 use std::sync::Arc;
 
+use accel_core::format::compressed::{Method, Splicer};
+use accel_core::job::CompressJob;
+use accel_core::job::budget::Charge;
 use arrow::array::RecordBatch;
 use async_trait::async_trait;
 use bytes::{Bytes, BytesMut};
@@ -13,9 +16,6 @@ use futures::{Stream, StreamExt, TryStreamExt};
 use super::compressor::Compressor;
 use super::files::{File, Format};
 use super::task::spawn;
-use crate::backend::budget::Charge;
-use crate::backend::job::CompressJob;
-use crate::format::compressed::{Method, Splicer};
 
 pub struct TextFormat {
     pub serializer: Arc<dyn BatchSerializer>,

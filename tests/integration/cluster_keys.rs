@@ -3,7 +3,7 @@
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 
-use datafusion_accel::tools::cluster::key::{ClusterKey, SERVER_NAME};
+use datafusion_accel::cli::cluster::key::{ClusterKey, SERVER_NAME};
 use datafusion_distributed::GetWorkerInfoRequest;
 use datafusion_distributed::grpc::{BoxCloneSyncChannel, create_worker_client};
 use tonic::transport::{ClientTlsConfig, Endpoint};

@@ -3,9 +3,15 @@
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicIsize;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
+use accel_card::boards::Board;
+use accel_card::driver::device::{Card, CardError, Deadline};
+use accel_card::interface::Region;
+use accel_card::model::ModelCard;
+use accel_core::job::timeline::Profile;
 use bytes::Bytes;
 use datafusion::common::{Result, resources_err};
 use datafusion::execution::memory_pool::{
@@ -14,13 +20,8 @@ use datafusion::execution::memory_pool::{
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::prelude::SessionContext;
 use datafusion_accel::AccelOptions;
-use datafusion_accel::backend::card::device::{Card, CardError, Deadline};
-use datafusion_accel::backend::card::interface::Region;
-use datafusion_accel::backend::card::model::ModelCard;
-use datafusion_accel::backend::card::model::board::Board;
-use datafusion_accel::backend::timeline::Profile;
-use datafusion_accel::operators::Performer;
-use datafusion_accel::operators::write::writes_settled;
+use datafusion_accel::options::Performer;
+use datafusion_accel::write::writes_settled;
 use futures::future::BoxFuture;
 use futures::{FutureExt, TryStreamExt};
 use object_store::memory::InMemory;

@@ -34,7 +34,7 @@ mod sql;
 mod statistics;
 mod support;
 mod tables;
-#[path = "../../src/backend/testing/virtual_card.rs"]
+#[path = "../../crates/card/src/tests/virtual_card.rs"]
 mod virtual_card;
 mod watched;
 mod ways_in;

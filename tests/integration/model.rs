@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use datafusion_accel::backend::card::model::board::Board;
+use accel_card::boards::Board;
 use serde_json::Value;
 
 use crate::support::{Session, metric};

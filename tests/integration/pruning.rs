@@ -8,7 +8,7 @@ use datafusion::datasource::physical_plan::{FileScanConfigBuilder, ParquetSource
 use datafusion::datasource::source::DataSourceExec;
 use datafusion::execution::object_store::ObjectStoreUrl;
 use datafusion::physical_plan::collect;
-use datafusion_accel::operators::scan::accelerate;
+use datafusion_accel::scan::accelerate;
 use parquet::arrow::arrow_reader::RowSelection;
 
 use crate::support::{Session, cells, metric, text};

@@ -5,8 +5,7 @@ use std::sync::Arc;
 use datafusion::error::DataFusionError;
 use datafusion::execution::SessionStateBuilder;
 use datafusion::prelude::SessionContext;
-use datafusion_accel::operators::{ACCEL_PARQUET, AccelTableFactory};
-use datafusion_accel::{AccelOptions, SessionStateBuilderExt};
+use datafusion_accel::{ACCEL_PARQUET, AccelOptions, AccelTableFactory, SessionStateBuilderExt};
 use sqllogictest::{AsyncDB, DBOutput, DefaultColumnType, Runner};
 
 use crate::support::{cells, config, on_virtual_card};

@@ -1,19 +1,26 @@
-//! The back ends, and the jobs that they take. Nothing here knows DataFusion or does I/O.
+//! The Parquet reader, the sort and the compression of [`datafusion-accel`], on Arrow alone.
+//!
+//! This crate is a part of that one, and promises no stable interface. It knows nothing of
+//! DataFusion and does no I/O.
+//!
+//! [`job`] says what can be asked of a back end. [`cpu`] is the back end that answers with
+//! [`read`], [`write`](mod@write) and the vector [`kernels`]. [`sort`] has the steps of a sort
+//! that all back ends share.
+//!
+//! [`datafusion-accel`]: https://docs.rs/datafusion-accel
 
-pub mod budget;
-pub mod card;
-pub mod counters;
+#[cfg(not(all(target_endian = "little", target_pointer_width = "64")))]
+compile_error!("the kernels need a 64-bit, little-endian target");
+
 pub mod cpu;
-pub mod filter;
-pub mod in_memory;
+pub mod format;
 pub mod job;
+pub mod kernels;
 pub mod lock;
 pub mod mask;
-pub mod pages;
 pub mod predicate;
-pub mod selection;
+pub mod read;
 pub mod sort;
-
-#[cfg(test)]
-mod testing;
-pub mod timeline;
+#[cfg(any(test, feature = "testing"))]
+pub mod testing;
+pub mod write;

@@ -219,7 +219,7 @@ mod tests {
     use rand::Rng;
 
     use super::*;
-    use crate::backend::testing::{for_each_seed, panic_of, random_bits};
+    use crate::testing::{for_each_seed, panic_of, random_bits};
 
     #[test]
     fn agrees_with_a_vector_of_booleans() {

@@ -4,9 +4,9 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use datafusion::common::{Result, exec_err};
-use datafusion_accel::operators::write::writes_settled;
-use datafusion_accel::tools::advise::Advisor;
-use datafusion_accel::tools::workload::Workload;
+use datafusion_accel::cli::advise::Advisor;
+use datafusion_accel::cli::workload::Workload;
+use datafusion_accel::write::writes_settled;
 
 use crate::args::{SessionArgs, script};
 use crate::context;

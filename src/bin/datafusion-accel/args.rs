@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 
 use clap::builder::NonEmptyStringValueParser;
 use datafusion::common::Result;
-use datafusion_accel::tools::cluster::{self, Cluster, ClusterKey};
+use datafusion_accel::cli::cluster;
+use datafusion_accel::cli::cluster::{Cluster, ClusterKey};
 use datafusion_cli::object_storage::instrumented::InstrumentedObjectStoreMode;
 use datafusion_cli::pool_type::PoolType;
 use datafusion_cli::print_format::PrintFormat;

@@ -2,8 +2,8 @@
 
 use std::io::Write;
 
+use accel_card::boards::{BUILT_IN, Board};
 use datafusion::common::{Result, exec_datafusion_err};
-use datafusion_accel::backend::card::model::board::{BUILT_IN, Board};
 
 use crate::console::stdout;
 

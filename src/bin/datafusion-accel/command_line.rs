@@ -2,7 +2,7 @@
 
 use clap::Parser;
 use datafusion::common::config::Dialect;
-use datafusion_accel::tools::secrets::redact_sql;
+use datafusion_accel::cli::secrets::redact_sql;
 
 use crate::advise::AdviseArgs;
 use crate::args::ShellArgs;

@@ -5,11 +5,12 @@ use std::error::Error;
 use std::fmt::Display;
 use std::io::{self, ErrorKind, Write};
 use std::panic::AssertUnwindSafe;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use datafusion::common::Result;
-use datafusion_accel::operators::errors::is_catching;
-use datafusion_accel::tools::secrets::redact_message;
+use datafusion_accel::cli::secrets::redact_message;
+use datafusion_accel::errors::is_catching;
 use futures::FutureExt;
 
 static IS_CLOSED: AtomicBool = AtomicBool::new(false);

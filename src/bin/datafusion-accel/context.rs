@@ -14,7 +14,7 @@ use datafusion::execution::memory_pool::{
 use datafusion::execution::object_store::ObjectStoreRegistry;
 use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
 use datafusion::prelude::{SessionConfig, SessionContext};
-use datafusion_accel::operators::listing::NamingFormatFactory;
+use datafusion_accel::listing::NamingFormatFactory;
 use datafusion_accel::{SessionContextExt, SessionStateBuilderExt};
 use datafusion_cli::functions::{
     ListFilesCacheFunc, MetadataCacheFunc, ParquetMetadataFunc, StatisticsCacheFunc,

@@ -3,10 +3,10 @@
 use std::io::Write;
 use std::path::PathBuf;
 
+use accel_card::driver::Driver;
+use accel_card::interface::Identity;
+use accel_card::xrt::{Address, DEFAULT_LIBRARY, XrtCard, card_numbers};
 use datafusion::common::{Result, exec_datafusion_err};
-use datafusion_accel::backend::card::driver::Driver;
-use datafusion_accel::backend::card::interface::Identity;
-use datafusion_accel::backend::card::xrt::{Address, DEFAULT_LIBRARY, XrtCard, card_numbers};
 
 use crate::console::stdout;
 

@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use datafusion::common::config::Dialect;
-use datafusion_accel::tools::secrets::redact_sql;
-use datafusion_accel::tools::user_files;
+use datafusion_accel::cli::secrets::redact_sql;
+use datafusion_accel::cli::user_files;
 use rustyline::history::{FileHistory, History as _};
 
 /// It is apart from the editor's own, which keeps each entry as it was typed until the shell ends.

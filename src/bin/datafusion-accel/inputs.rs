@@ -5,8 +5,8 @@ use std::ops::ControlFlow::Continue;
 use std::path::PathBuf;
 
 use datafusion::common::Result;
-use datafusion_accel::operators::write::writes_settled;
-use datafusion_accel::tools::script::Script;
+use datafusion_accel::cli::script::Script;
+use datafusion_accel::write::writes_settled;
 
 use crate::args::ShellArgs;
 use crate::console::stdout;

@@ -1,6 +1,6 @@
 //! Ctrl-C or SIGTERM in a script.
 
-use datafusion_accel::operators::write::writes_settled;
+use datafusion_accel::write::writes_settled;
 use tokio::signal::ctrl_c;
 use tokio::sync::oneshot;
 

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use clap::builder::PossibleValuesParser;
 use datafusion::common::Result;
-use datafusion_accel::tools::papers::{
+use datafusion_accel::cli::papers::{
     Calgary, DESIGNS, Figure, Kind, Lab, OPEN_PARAMETERS, Published, charts,
 };
 

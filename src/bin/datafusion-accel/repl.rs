@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use datafusion::common::{DataFusionError, Result};
-use datafusion_accel::tools::script::Script;
+use datafusion_accel::cli::script::Script;
 use datafusion_cli::helper::CliHelper;
 use rustyline::Editor;
 use rustyline::error::ReadlineError;

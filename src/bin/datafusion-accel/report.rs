@@ -4,10 +4,10 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use datafusion::common::{Result, exec_datafusion_err};
-use datafusion_accel::tools::advise::answer::Agreement;
-use datafusion_accel::tools::advise::page;
-use datafusion_accel::tools::advise::report::{Report, TableReport, Times};
-use datafusion_accel::tools::advise::units::{bytes, counted, shares};
+use datafusion_accel::cli::advise::answer::Agreement;
+use datafusion_accel::cli::advise::page;
+use datafusion_accel::cli::advise::report::{Report, TableReport, Times};
+use datafusion_accel::cli::advise::units::{bytes, counted, shares};
 
 use crate::args::output;
 use crate::console::stdout;

@@ -6,9 +6,9 @@ use std::path::PathBuf;
 
 use clap::error::ErrorKind::ArgumentConflict;
 use datafusion::common::Result;
-use datafusion_accel::tools::advise::Advisor;
-use datafusion_accel::tools::cluster;
-use datafusion_accel::tools::tpch::{Benchmark, DataSet, Layout, Outcome, QUERY_COUNT};
+use datafusion_accel::cli::advise::Advisor;
+use datafusion_accel::cli::cluster;
+use datafusion_accel::cli::tpch::{Benchmark, DataSet, Layout, Outcome, QUERY_COUNT};
 use indicatif::{ProgressBar, ProgressStyle};
 use url::Url;
 

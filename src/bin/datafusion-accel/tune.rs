@@ -4,14 +4,14 @@ use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
+use accel_card::boards::{Board, DEFAULT_BOARD};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use datafusion::common::{Result, exec_datafusion_err, exec_err};
-use datafusion_accel::backend::card::model::board::{Board, DEFAULT_BOARD};
-use datafusion_accel::operators::write::writes_settled;
-use datafusion_accel::tools::tune::counts::{Design, Jobs};
-use datafusion_accel::tools::tune::file::{Key, rewrite};
-use datafusion_accel::tools::tune::trees::{Candidate, search};
-use datafusion_accel::tools::workload::Workload;
+use datafusion_accel::cli::tune::counts::{Design, Jobs};
+use datafusion_accel::cli::tune::file::{Key, rewrite};
+use datafusion_accel::cli::tune::trees::{Candidate, search};
+use datafusion_accel::cli::workload::Workload;
+use datafusion_accel::write::writes_settled;
 
 use crate::args::{SessionArgs, script};
 use crate::console::{complain, stdout};

@@ -5,9 +5,9 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use datafusion::common::Result;
-use datafusion_accel::tools::cluster::worker::Listener;
-use datafusion_accel::tools::statement::dialect;
-use datafusion_accel::tools::workload::{Workload, begin};
+use datafusion_accel::cli::cluster::worker::Listener;
+use datafusion_accel::cli::statement::dialect;
+use datafusion_accel::cli::workload::{Workload, begin};
 
 use crate::args::{KeyArgs, SessionArgs, script};
 use crate::console::stdout;

@@ -1,9 +1,10 @@
 //! Draws the conclusion from a workload's figures, and puts it in words.
 
+use accel_card::model::replay::Resource;
+
 use super::profile::{PageBytes, Part, Parts, share};
 use super::report::{BetterLayout, Conclusion, Doubling, Report, Times, WorkloadReport};
 use super::units::{bytes, counted, duration, percent};
-use crate::backend::card::model::replay::Resource;
 
 /// From this share of the time in work that no card takes, the best card would gain under a half.
 const NO_CARD_HELPS: f64 = 2.0 / 3.0;

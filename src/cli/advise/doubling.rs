@@ -3,13 +3,14 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use accel_card::boards::Board;
+use accel_card::model::replay::Resource;
+use accel_core::job::timeline::Engine;
+
 use super::answer::{Agreement, Digest};
 use super::report::{Doubling, Times};
 use super::study::{Study, estimate_of, times};
-use crate::backend::card::model::board::Board;
-use crate::backend::card::model::replay::Resource;
-use crate::backend::timeline::Engine;
-use crate::operators::Performer;
+use crate::options::Performer;
 
 /// The resource of board `index` that would save `studies` most if it were twice as fast.
 pub fn limit(studies: &[Study], index: usize) -> Option<Resource> {

@@ -18,6 +18,7 @@ use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::time::Instant;
 
+use accel_card::boards::{Board, DEFAULT_BOARD};
 use datafusion::common::{DataFusionError, Result, exec_datafusion_err};
 use datafusion::prelude::SessionContext;
 
@@ -29,8 +30,7 @@ use self::tables::Tables;
 use super::secrets::{redact_message, redact_sql};
 use super::statement::dialect;
 use super::workload::{Query, Work, Workload, begin, write};
-use crate::backend::card::model::board::{Board, DEFAULT_BOARD};
-use crate::operators::Performer;
+use crate::options::Performer;
 
 pub struct Advisor {
     boards: Vec<NamedBoard>,

@@ -9,7 +9,7 @@ use datafusion_datasource::file_scan_config::FileScanConfig;
 use datafusion_datasource::source::DataSourceExec;
 use serde::Serialize;
 
-use crate::operators::inspect::{ONLY_DECOMPRESSED, OwnNode, hand_over_metrics};
+use crate::inspect::{ONLY_DECOMPRESSED, OwnNode, hand_over_metrics};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]

@@ -3,16 +3,17 @@
 use std::num::NonZeroUsize;
 use std::sync::Arc;
 
+use accel_card::boards::Board;
+use accel_card::model::replay;
+use accel_card::model::replay::Estimate;
 use datafusion::common::{DataFusionError, Result};
 
 use super::answer::{Agreement, Digest};
 use super::profile::{Parts, Profile, share};
 use super::report::{CardReport, QueryReport, Source, Times};
-use crate::backend::card::model::board::Board;
-use crate::backend::card::model::replay::{self, Estimate};
-use crate::operators::Performer;
-use crate::operators::inspect::ledger_of;
-use crate::tools::workload::{Query, Run};
+use crate::cli::workload::{Query, Run};
+use crate::inspect::ledger_of;
+use crate::options::Performer;
 
 /// A board, under the name that the user gave for it.
 #[derive(Clone)]

@@ -5,6 +5,7 @@ use std::error::Error;
 use std::io::{self, ErrorKind};
 use std::sync::{Arc, Mutex};
 
+use accel_core::lock::locked;
 use async_trait::async_trait;
 use datafusion::common::{DataFusionError, Result, exec_datafusion_err};
 use datafusion_distributed::grpc::{BoxCloneSyncChannel, create_worker_client};
@@ -13,7 +14,6 @@ use tonic::transport::{self, Channel, Endpoint};
 use url::Url;
 
 use super::{ClusterKey, PATIENCE, PING};
-use crate::backend::lock::locked;
 
 /// One connection to each worker. Unlike the default ones, they use TLS, and notice a peer that has
 /// gone silent.

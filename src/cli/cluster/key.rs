@@ -13,7 +13,7 @@ use tempfile::NamedTempFile;
 use tonic::transport::{Certificate, ClientTlsConfig, Identity, ServerTlsConfig};
 
 use super::PATIENCE;
-use crate::tools::user_files;
+use crate::cli::user_files;
 
 /// The name in every certificate. It is the key that tells a member, and not its address.
 pub const SERVER_NAME: &str = "datafusion-accel";

@@ -22,8 +22,8 @@ use self::connections::Connections;
 pub use self::key::ClusterKey;
 pub use self::settings::share_settings;
 use super::stores::stdin;
-use crate::SessionStateBuilderExt as _;
-use crate::operators::scan::AccelDataSource;
+use crate::scan::AccelDataSource;
+use crate::session::SessionStateBuilderExt as _;
 use crate::upstream::unsendable_plans::{LocalFallbackPlanner, has_keys};
 
 /// A peer whose machine has gone closes no connection. It is pinged this often, and given up after this long.

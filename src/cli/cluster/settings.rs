@@ -58,7 +58,7 @@ pub fn receive(headers: &HeaderMap, options: &mut ConfigOptions) -> Result<()> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::AccelOptions;
+    use crate::options::AccelOptions;
 
     #[test]
     fn any_text_fits_a_header() {

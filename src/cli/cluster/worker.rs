@@ -9,7 +9,8 @@ use tonic::transport::Server;
 use tonic::transport::server::TcpIncoming;
 
 use super::{ClusterKey, Connections, PATIENCE, PING, settings};
-use crate::{AccelOptions, SessionStateBuilderExt};
+use crate::options::AccelOptions;
+use crate::session::SessionStateBuilderExt;
 
 pub struct Listener {
     incoming: TcpIncoming,

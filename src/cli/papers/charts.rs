@@ -7,7 +7,8 @@ use futures::future::try_join_all;
 
 use super::pages::Integers;
 use super::{Lab, reader, snappy};
-use crate::tools::chart::{self, Axis, Panel};
+use crate::cli::chart;
+use crate::cli::chart::{Axis, Panel};
 
 pub async fn draw_all(lab: &Lab, folder: &Path) -> Result<()> {
     let cannot = |path: &Path, cause: &dyn std::fmt::Display| {

@@ -3,6 +3,12 @@
 use std::io::Read;
 use std::path::Path;
 
+use accel_card::boards::{Board, DeflateSpec};
+use accel_card::interface::Transform;
+use accel_card::jobs::compress;
+use accel_core::format::compressed::{Method, Splicer};
+use accel_core::job::CompressJob;
+use accel_core::job::timeline::tasks;
 use bytes::Bytes;
 use datafusion::common::{Result, exec_datafusion_err, exec_err};
 use futures::future::try_join_all;
@@ -10,12 +16,7 @@ use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 
 use super::{Figure, Lab};
-use crate::backend::card::compress;
-use crate::backend::card::interface::Transform;
-use crate::backend::card::model::board::{Board, DeflateSpec};
-use crate::backend::job::CompressJob;
-use crate::backend::timeline::tasks;
-use crate::format::compressed::{Method, Splicer};
+use crate::errors::of_backend;
 
 /// The 14 files of the usual corpus, and then the four that the full one adds.
 const FILES: [&str; 18] = [
@@ -54,7 +55,8 @@ async fn deflate_file(
 ) -> Result<[f64; 2]> {
     let (board, driver) = lab.card("deflate", |board| board.deflate.iter_mut().for_each(change));
     let job = CompressJob { method: Method::Gzip { level: 6 }, blocks: vec![plain.clone()] };
-    let (done, mut splicer) = (compress::run(&driver, &job).await?, Splicer::new(job.method));
+    let (done, mut splicer) =
+        (compress::run(&driver, &job).await.map_err(of_backend)?, Splicer::new(job.method));
     splicer.push(&done.pieces[0]);
     let mut read_back = Vec::new();
     flate2::read::GzDecoder::new(&splicer.finish()[..]).read_to_end(&mut read_back)?;
@@ -114,12 +116,18 @@ async fn sort_suffixes(lab: &Lab, is_direct: bool, block: &[u8]) -> Result<f64> 
         }
     });
     let mut call = driver.call("block");
-    let (source, target) = (call.upload(block)?, driver.allocate(block.len())?);
+    let (source, target) = (
+        call.upload(block).map_err(of_backend)?,
+        driver.allocate(block.len()).map_err(of_backend)?,
+    );
     let cycle_budget = 1 << 40;
     let answer = call
         .run(&Transform { source: source.region(), target: target.region(), cycle_budget })
-        .await?;
-    if restore(&call.download(&target.region(), block.len())?, answer.origin) != block {
+        .await
+        .map_err(of_backend)?;
+    if restore(&call.download(&target.region(), block.len()).map_err(of_backend)?, answer.origin)
+        != block
+    {
         return exec_err!("the model's transform does not give its block back");
     }
     Ok(board.seconds(call.task.run.map_or(0.0, |run| run.cycles as f64)))

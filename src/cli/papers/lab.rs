@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
-use datafusion::common::{DataFusionError, Result, exec_err};
+use accel_card::boards::Board;
+use accel_card::driver::{Buffer, Call, Driver};
+use accel_card::interface::{Decompress, Packed, Read};
+use accel_card::model::ModelCard;
+use accel_card::model::replay::estimate;
+use accel_core::job::timeline::Task;
+use datafusion::common::{Result, exec_err};
 
 use super::Calgary;
 use super::pages::Chunk;
-use crate::backend::card::device::CardError;
-use crate::backend::card::driver::{Buffer, Call, Driver};
-use crate::backend::card::interface::{Decompress, Packed, Read};
-use crate::backend::card::model::ModelCard;
-use crate::backend::card::model::board::Board;
-use crate::backend::card::model::replay::estimate;
-use crate::backend::timeline::Task;
+use crate::errors::of_backend;
 
 /// A parameter that a paper leaves open. The boards have one value of it for all experiments.
 pub struct OpenParameter {
@@ -109,12 +109,6 @@ impl Trial {
     }
 }
 
-impl From<CardError> for DataFusionError {
-    fn from(error: CardError) -> Self {
-        Self::External(error.into())
-    }
-}
-
 impl Lab {
     pub fn new(calgary: Option<Calgary>) -> Self {
         Self { varied: None, calgary: calgary.map(Arc::new) }
@@ -139,9 +133,9 @@ impl Lab {
         });
         let mut call = driver.call("pages");
         let (pages, values, heap) = (
-            call.upload(&chunk.pages)?,
-            driver.allocate(chunk.values.len())?,
-            driver.allocate(chunk.heap.len())?,
+            call.upload(&chunk.pages).map_err(of_backend)?,
+            driver.allocate(chunk.values.len()).map_err(of_backend)?,
+            driver.allocate(chunk.heap.len()).map_err(of_backend)?,
         );
         call.run(&Read {
             pages: pages.region(),
@@ -149,7 +143,8 @@ impl Lab {
             heap: heap.region(),
             ..chunk.command.clone()
         })
-        .await?;
+        .await
+        .map_err(of_backend)?;
         expect(&mut call, &values, &chunk.values)?;
         expect(&mut call, &heap, &chunk.heap)?;
         Ok(Trial { board, task: call.task })
@@ -166,7 +161,10 @@ impl Lab {
         let (board, driver) = self.card(board, configure);
         let engines = board.snappy().map_or(1, |snappy| snappy.engines());
         let mut call = driver.call("stream");
-        let (source, target) = (call.upload(stream)?, driver.allocate(engines * plain.len())?);
+        let (source, target) = (
+            call.upload(stream).map_err(of_backend)?,
+            driver.allocate(engines * plain.len()).map_err(of_backend)?,
+        );
         let page = |engine| Packed {
             to: engine * plain.len(),
             compressed: stream.len(),
@@ -178,14 +176,15 @@ impl Lab {
             target: target.region(),
             pages: (0..engines).map(page).collect(),
         })
-        .await?;
+        .await
+        .map_err(of_backend)?;
         expect(&mut call, &target, &plain.repeat(engines))?;
         Ok(Trial { board, task: call.task })
     }
 }
 
 fn expect(call: &mut Call<'_>, buffer: &Buffer, expected: &[u8]) -> Result<()> {
-    if call.download(&buffer.region(), expected.len())? != expected {
+    if call.download(&buffer.region(), expected.len()).map_err(of_backend)? != expected {
         return exec_err!("the model wrote other bytes than were encoded");
     }
     Ok(())

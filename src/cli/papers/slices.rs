@@ -3,15 +3,16 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use accel_card::boards::{Board, SorterSpec};
+use accel_card::driver::Driver;
+use accel_card::interface::{Merge, Tree};
+use accel_card::jobs::sort::plan::{Pass, passes};
+use accel_core::job::timeline::{Engine, Profile, Run};
 use datafusion::common::{Result, exec_err};
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 
-use crate::backend::card::driver::Driver;
-use crate::backend::card::interface::{Merge, Tree};
-use crate::backend::card::model::board::{Board, SorterSpec};
-use crate::backend::card::sort::plan::{Pass, passes};
-use crate::backend::timeline::{Engine, Profile, Run};
+use crate::errors::of_backend;
 
 /// A pass is stepped at this size and at twice it. The difference has no start and no end in it.
 const SLICE_RECORDS: usize = 1 << 20;
@@ -89,7 +90,9 @@ impl Slices {
     /// Each pass of one tree that sorts `count` records, a power of two.
     pub async fn sort(&mut self, count: usize) -> Result<Vec<Run>> {
         let mut runs = Vec::new();
-        for pass in passes(self.driver.identity().await?, count, self.records.bytes) {
+        for pass in
+            passes(self.driver.identity().await.map_err(of_backend)?, count, self.records.bytes)
+        {
             runs.push(self.pass(Tree::Sorting, pass, count).await?);
         }
         Ok(runs)
@@ -124,8 +127,8 @@ impl Slices {
             (self.records, self.driver.call("slice"));
         let given = self.records.generate(count, if pass.presort { 1 } else { pass.run_records });
         let (source, target) = (
-            call.upload(&self.records.to_bytes(&given))?,
-            self.driver.allocate(count * record_bytes)?,
+            call.upload(&self.records.to_bytes(&given)).map_err(of_backend)?,
+            self.driver.allocate(count * record_bytes).map_err(of_backend)?,
         );
         let leaves = pass.deal(
             &source.region(),
@@ -143,10 +146,11 @@ impl Slices {
             target: target.region(),
             ..Merge::default()
         })
-        .await?;
+        .await
+        .map_err(of_backend)?;
         self.records.check(
             &given,
-            &call.download(&target.region(), count * record_bytes)?,
+            &call.download(&target.region(), count * record_bytes).map_err(of_backend)?,
             ways * run_records,
         )?;
         Ok(call

@@ -2,12 +2,12 @@
 
 use std::io::Write;
 
+use accel_card::boards::Board;
 use datafusion::common::{Result, exec_datafusion_err};
 use futures::future::try_join_all;
 use tpchgen::generators::{LineItem, LineItemGenerator};
 
 use super::{Figure, Lab};
-use crate::backend::card::model::board::Board;
 
 /// How much of each input is run. `lineitem` is alike all through.
 const SLICE_BYTES: usize = 4 << 20;

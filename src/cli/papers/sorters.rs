@@ -1,16 +1,17 @@
 //! The experiments of the three sorters. Every figure is scaled from [slices](super::slices).
 
+use accel_card::boards::Board;
+use accel_card::interface::Tree;
+use accel_card::jobs::sort::plan::Pass;
+use accel_card::jobs::sort::{Sink, Sorting};
+use accel_card::model::replay::estimate;
+use accel_core::job::timeline::{Rounds, Task};
 use datafusion::common::Result;
 
 use super::slices::{Records, Slices};
 use super::{Figure, Lab};
-use crate::backend::card::interface::Tree;
-use crate::backend::card::model::board::Board;
-use crate::backend::card::model::replay::estimate;
-use crate::backend::card::sort::plan::Pass;
-use crate::backend::card::sort::{Sink, Sorting};
-use crate::backend::timeline::{Rounds, Task};
-use crate::tools::tune::formula::predict;
+use crate::cli::tune::formula::predict;
+use crate::errors::of_backend;
 
 const MB: usize = 1 << 20;
 const GB: usize = 1 << 30;
@@ -136,27 +137,33 @@ pub async fn fans(lab: &Lab) -> Result<Vec<Figure>> {
 async fn merging_rate(lab: &Lab) -> Result<f64> {
     const RUN: usize = 2 * MB;
     let (board, driver) = lab.card("fans", |board| board.memory.mib = 16);
-    let (identity, mut call) = (driver.identity().await?, driver.call("runs"));
+    let (identity, mut call) = (driver.identity().await.map_err(of_backend)?, driver.call("runs"));
     let (bytes, mut runs) = (identity.sorter_leaves * RUN, Vec::new());
     let given = TERASORT.generate(bytes / TERASORT.bytes, RUN / TERASORT.bytes);
     for records in given.chunks(RUN / TERASORT.bytes) {
-        let (staged, run) =
-            (call.upload(&TERASORT.to_bytes(records))?, driver.allocate_flash(RUN)?);
-        call.write_flash(&staged.region(), &run.region())?;
+        let (staged, run) = (
+            call.upload(&TERASORT.to_bytes(records)).map_err(of_backend)?,
+            driver.allocate_flash(RUN).map_err(of_backend)?,
+        );
+        call.write_flash(&staged.region(), &run.region()).map_err(of_backend)?;
         runs.push(run);
     }
-    let (merged, mut rounds) = (driver.allocate_flash(bytes)?, Rounds::new());
+    let (merged, mut rounds) = (driver.allocate_flash(bytes).map_err(of_backend)?, Rounds::new());
     let sorting = Sorting {
         driver: &driver,
         identity,
         record_bytes: TERASORT.bytes,
         payload_bits: TERASORT.payload_bits,
     };
-    sorting.merge_from_flash(&runs, Sink::Flash(merged.region()), &mut rounds).await?;
-    let (staged, mut read_back) = (driver.allocate(RUN)?, Vec::new());
+    sorting
+        .merge_from_flash(&runs, Sink::Flash(merged.region()), &mut rounds)
+        .await
+        .map_err(of_backend)?;
+    let (staged, mut read_back) = (driver.allocate(RUN).map_err(of_backend)?, Vec::new());
     for start in (0..bytes).step_by(RUN) {
-        call.read_flash(&merged.region().part(start..start + RUN), &staged.region())?;
-        read_back.extend_from_slice(&call.download(&staged.region(), RUN)?);
+        call.read_flash(&merged.region().part(start..start + RUN), &staged.region())
+            .map_err(of_backend)?;
+        read_back.extend_from_slice(&call.download(&staged.region(), RUN).map_err(of_backend)?);
     }
     TERASORT.check(&given, &read_back, given.len())?;
     Ok(rate(bytes, estimate(&board, &[&rounds]).seconds))

@@ -3,13 +3,13 @@
 use std::collections::HashSet;
 use std::sync::{LazyLock, Mutex};
 
+use accel_core::lock::locked;
 use datafusion::common::config::Dialect;
 use datafusion::common::{DataFusionError, plan_datafusion_err};
 use regex::Regex;
 
 use super::names::{is_secret, pattern};
 use super::{masked, sql, urls};
-use crate::backend::lock::locked;
 
 /// Shorter text is too likely to be in a message by chance.
 const SHORTEST_REMEMBERED: usize = 8;

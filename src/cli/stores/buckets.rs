@@ -6,11 +6,10 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
+use accel_core::lock::locked;
 use datafusion::common::{Result, TableReference, config_err};
 use datafusion::prelude::SessionContext;
 use url::{Position, Url};
-
-use crate::backend::lock::locked;
 
 #[derive(Default)]
 pub struct Buckets(Mutex<State>);

@@ -8,6 +8,8 @@ use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use accel_card::boards::Board;
+use accel_card::model::replay::Estimate;
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::{Result, exec_err};
 use datafusion::execution::SessionStateBuilder;
@@ -22,10 +24,8 @@ use super::advise::answer::sort_keys;
 use super::advise::report::Source;
 use super::cluster::{Cluster, with_workers};
 use super::statement::set;
-use crate::SessionStateBuilderExt;
-use crate::backend::card::model::board::Board;
-use crate::backend::card::model::replay::Estimate;
-use crate::operators::inspect::ledger_of;
+use crate::inspect::ledger_of;
+use crate::session::SessionStateBuilderExt;
 
 /// How one query went.
 pub struct Outcome {

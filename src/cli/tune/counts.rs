@@ -5,18 +5,18 @@
 
 use std::sync::Arc;
 
+use accel_card::boards::Board;
+use accel_card::model::replay;
+use accel_core::job::timeline::{Engine, Rounds, tasks};
 use datafusion::common::{Result, exec_err};
 use datafusion::prelude::SessionContext;
 
 use super::file::Key;
-use crate::backend::card::model::board::Board;
-use crate::backend::card::model::replay;
-use crate::backend::timeline::{Engine, Rounds, tasks};
-use crate::operators::Performer;
-use crate::operators::inspect::ledger_of;
-use crate::tools::script::Place;
-use crate::tools::statement::dialect;
-use crate::tools::workload::{Work, Workload, begin, write};
+use crate::cli::script::Place;
+use crate::cli::statement::dialect;
+use crate::cli::workload::{Work, Workload, begin, write};
+use crate::inspect::ledger_of;
+use crate::options::Performer;
 
 /// The counts that are tried above 16, where one more makes little difference.
 const LARGE_COUNTS: [usize; 8] = [24, 32, 48, 64, 96, 128, 192, 256];

@@ -1,8 +1,7 @@
 //! Changes some keys of a board file, and keeps its comments.
 
+use accel_card::boards::Board;
 use datafusion::common::{Result, exec_datafusion_err};
-
-use crate::backend::card::model::board::Board;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Key {

@@ -2,11 +2,11 @@
 
 use std::cmp::Reverse;
 
+use accel_card::boards::{Board, MAX_RATE, SorterSpec};
 use datafusion::common::{Result, exec_err};
 
 use super::file::Key;
 use super::formula::{Prediction, predict};
-use crate::backend::card::model::board::{Board, MAX_RATE, SorterSpec};
 
 pub struct Candidate {
     pub board: Board,

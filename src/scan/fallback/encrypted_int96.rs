@@ -8,6 +8,8 @@ use std::collections::HashSet;
 use std::ops::Range;
 use std::sync::Arc;
 
+use accel_core::format::int96::{per_second, require_range};
+use accel_core::job::JobError;
 use arrow::array::ArrayData;
 use arrow::datatypes::DataType;
 use bytes::Bytes;
@@ -27,10 +29,9 @@ use parquet::arrow::{ParquetRecordBatchStreamBuilder, ProjectionMask};
 use parquet::errors::{ParquetError, Result as ParquetResult};
 use parquet::file::metadata::ParquetMetaData;
 
-use super::coercion::Coercion;
-use super::{int96, leaves};
-use crate::backend::job::JobError;
-use crate::format::int96::{per_second, require_range};
+use crate::errors::of_backend;
+use crate::scan::file::coercion::Coercion;
+use crate::scan::file::{int96, leaves};
 
 type Reader = Box<dyn AsyncFileReader + Send>;
 
@@ -79,7 +80,8 @@ impl Check {
                     .build()?;
             while let Some(batch) = batches.try_next().await? {
                 check_leaves(field.data_type(), &batch.column(0).to_data())
-                    .map_err(|cause| JobError::damaged(field.name(), cause))?;
+                    .map_err(|cause| JobError::damaged(field.name(), cause))
+                    .map_err(of_backend)?;
             }
         }
         Ok(())
@@ -94,7 +96,7 @@ fn own_row_groups(file: &PartitionedFile, metadata: &ParquetMetaData) -> Vec<usi
 }
 
 /// Checks that the units of `data_type` hold all of each second in the same column, read in `seconds`.
-fn check_leaves(data_type: &DataType, seconds: &ArrayData) -> crate::format::Result<()> {
+fn check_leaves(data_type: &DataType, seconds: &ArrayData) -> accel_core::format::Result<()> {
     match (data_type, leaves::item(data_type)) {
         _ if data_type == seconds.data_type() => Ok(()),
         (DataType::Timestamp(unit, _), _) => {

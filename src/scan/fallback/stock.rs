@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use datafusion::common::config::TableParquetOptions;
-use datafusion::common::{DataFusionError, Result, exec_err};
+use datafusion::common::{Result, exec_err};
 use datafusion::physical_expr::conjunction;
 use datafusion_datasource::PartitionedFile;
 use datafusion_datasource::file::FileSource;
@@ -16,18 +16,13 @@ use futures::StreamExt;
 use object_store::ObjectStore;
 
 use super::encrypted_int96;
-use super::expressions::Expr;
-use super::gather::Batches;
-use super::trust::Trust;
+use crate::scan::expressions::Expr;
+use crate::scan::prune::trust::Trust;
+use crate::scan::run::gather::Batches;
 
 /// Whether a table has been given the means to decrypt its files.
 pub fn has_keys(options: &TableParquetOptions) -> bool {
     options.crypto.file_decryption.is_some() || options.crypto.factory_id.is_some()
-}
-
-/// Whether a footer was refused for being encrypted. The parquet crate says so only in words.
-pub fn is_about_encryption(error: &DataFusionError) -> bool {
-    error.to_string().contains("encrypted footer")
 }
 
 /// The reader, unless it would drop one of the scan's conditions without a word.

@@ -2,14 +2,13 @@
 
 use std::ops::Range;
 
+use accel_core::format::{Codec, PhysicalType};
+use accel_core::job::{ColumnChunk, PageLocation};
 use arrow::datatypes::Field;
 use datafusion::common::{Result, exec_datafusion_err, exec_err};
 use parquet::basic::{Compression, Type};
 use parquet::file::metadata::{ColumnChunkMetaData, ParquetMetaData};
 use parquet::schema::types::ColumnDescriptor;
-
-use crate::backend::job::{ColumnChunk, PageLocation};
-use crate::format::{Codec, PhysicalType};
 
 /// More than the header of a dictionary page can take.
 const DICTIONARY_HEADER_BYTES: u64 = 100;

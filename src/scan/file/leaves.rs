@@ -9,7 +9,7 @@ use datafusion::functions::core::getfield::GetFieldFunc;
 use datafusion::physical_expr::ScalarFunctionExpr;
 use datafusion::physical_expr::expressions::{CastExpr, Column, Literal};
 
-use super::expressions::{Expr, index_of};
+use crate::scan::expressions::{Expr, index_of};
 
 /// For each column of `schema` that is read, by its index, whether each of its leaves is.
 pub fn used(

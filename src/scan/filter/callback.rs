@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use accel_core::mask::Mask;
+use accel_core::predicate::{Callback, CallbackError, Predicate};
 use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
 use arrow::compute::cast;
 use arrow::datatypes::{DataType, Schema, SchemaRef};
@@ -14,9 +16,7 @@ use datafusion::physical_expr::expressions::{
 };
 use datafusion::physical_expr::utils::collect_columns;
 
-use crate::backend::mask::Mask;
-use crate::backend::predicate::{Callback, CallbackError, Predicate};
-use crate::operators::scan::expressions::{Expr, rebind};
+use crate::scan::expressions::{Expr, rebind};
 
 /// An expression over just the columns of `schema`.
 #[derive(Debug)]

@@ -2,7 +2,7 @@
 
 use datafusion::physical_expr::expressions::DynamicFilterPhysicalExpr;
 
-use super::expressions::Expr;
+use crate::scan::expressions::Expr;
 
 /// Whether `condition` is a dynamic filter, which the plan above does not rely on.
 pub fn is_dynamic(condition: &Expr) -> bool {

@@ -4,13 +4,12 @@
 
 use std::sync::{Arc, Mutex};
 
+use accel_core::lock::locked;
+use accel_core::mask::Mask;
+use accel_core::predicate::{Callback, CallbackError};
 use arrow::array::{Array, ArrayRef, AsArray, UInt32Array};
 use arrow::compute::take;
 use arrow::datatypes::{ArrowPrimitiveType, DataType, Int32Type, Int64Type};
-
-use crate::backend::lock::locked;
-use crate::backend::mask::Mask;
-use crate::backend::predicate::{Callback, CallbackError};
 
 /// A key's lowest bits choose its slot, so dense keys never clash.
 const SLOT_BITS: u32 = 20;

@@ -1,12 +1,17 @@
 //! The conditions that a scan applies, made ready for the jobs of one file.
 
 mod callback;
+pub mod dynamic;
 mod memo;
 mod translate;
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
+use accel_core::job::filter::{Condition, Filter, Observed};
+use accel_core::job::value_type;
+use accel_core::lock::locked;
+use accel_core::predicate::Predicate;
 use arrow::datatypes::SchemaRef;
 use datafusion::common::Result;
 use datafusion::physical_expr::expressions::InListExpr;
@@ -15,14 +20,10 @@ use datafusion::physical_expr::{DynamicFilterTracking, split_conjunction};
 use datafusion::physical_expr_common::physical_expr::snapshot_physical_expr;
 
 pub use self::callback::{may_fail, passing};
+use self::dynamic::is_dynamic;
 use self::memo::Memo;
 use self::translate::translate;
-use super::dynamic::is_dynamic;
 use super::expressions::{Expr, Numbered, rebind};
-use crate::backend::filter::{Condition, Filter, Observed};
-use crate::backend::job::value_type;
-use crate::backend::lock::locked;
-use crate::backend::predicate::Predicate;
 use crate::upstream::casts::physical::simplify;
 
 /// What a partition has seen of each condition, by its number and its place among that one's parts.

@@ -1,5 +1,9 @@
 //! Turns DataFusion's expressions into a back end's predicates.
 
+use accel_core::job::value_type;
+use accel_core::predicate::{
+    Comparison, NumberSet, Pattern, Predicate, Test, float32_key, float64_key,
+};
 use arrow::datatypes::{DataType, Schema};
 use datafusion::common::ScalarValue;
 use datafusion::logical_expr::Operator;
@@ -7,11 +11,7 @@ use datafusion::physical_expr::expressions::{
     BinaryExpr, CastExpr, Column, InListExpr, IsNotNullExpr, IsNullExpr, LikeExpr, Literal, NotExpr,
 };
 
-use crate::backend::job::value_type;
-use crate::backend::predicate::{
-    Comparison, NumberSet, Pattern, Predicate, Test, float32_key, float64_key,
-};
-use crate::operators::scan::expressions::Expr;
+use crate::scan::expressions::Expr;
 
 /// The predicate that passes the rows for which `expr` is true, if all its parts have one.
 /// `columns` are those of the job.

@@ -4,6 +4,7 @@ use std::ops::{Deref, DerefMut, Range};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
 
+use accel_core::lock::locked;
 use bytes::Bytes;
 use datafusion::common::{Result, exec_err};
 use datafusion_datasource::PartitionedFile;
@@ -13,9 +14,8 @@ use parquet::arrow::async_reader::AsyncFileReader;
 use tokio::sync::OnceCell;
 
 use super::local::LocalFile;
-use super::partition::PartitionScan;
-use crate::backend::lock::locked;
-use crate::operators::errors::catch_async;
+use crate::errors::catch_async;
+use crate::scan::partition::PartitionScan;
 
 type Reader = Box<dyn AsyncFileReader>;
 

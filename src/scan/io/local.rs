@@ -7,25 +7,13 @@ use std::fs::File;
 use std::ops::Range;
 
 use bytes::Bytes;
-use datafusion_datasource_parquet::ParquetFileReaderFactory;
 use object_store::path::Path;
 use object_store::{GetResultPayload, ObjectMeta, ObjectStore, ObjectStoreExt};
 
-use crate::upstream::{local_files, type_name};
+use crate::upstream::local_files;
 
 /// Up to this size, a system call of its own costs a range more than its copy does.
 const RUN_BYTES: u64 = 128 << 10;
-
-/// Whether reads would reach the file system with no code of the embedder's on the way.
-pub fn is_plain_file_system(
-    store: &dyn ObjectStore,
-    readers: &dyn ParquetFileReaderFactory,
-) -> bool {
-    let stock_readers = ["DefaultParquetFileReaderFactory", "CachedParquetFileReaderFactory"];
-    cfg!(target_os = "linux")
-        && store.to_string().starts_with("LocalFileSystem(")
-        && stock_readers.contains(&type_name::of(readers).as_str())
-}
 
 pub struct LocalFile(File);
 

@@ -15,15 +15,22 @@ use datafusion::physical_expr::{
 use datafusion::physical_plan::execution_plan::SchedulingType;
 use datafusion::physical_plan::filter_pushdown::{FilterPushdownPropagation, PushedDown};
 use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
-
 use datafusion::physical_plan::{DisplayFormatType, ExecutionPlan, SortOrderPushdownResult};
 use datafusion_datasource::file_scan_config::FileScanConfig;
 use datafusion_datasource::source::{DataSource, DataSourceExec, OpenArgs};
 
 use super::file_source::AccelSource;
 use super::head_start;
-use crate::operators::memory::PoolBudget;
+use crate::memory::PoolBudget;
 
+/// ```text
+///  file ─▶ footer ─▶ prune ─▶ scan job ◀─▶ fetch bytes
+///                      ▲         │  (one for each row group: filter, then decode)
+///     dynamic filters ─┴────────▶│
+///                                ▼
+///            nested columns ─▶ project ─▶ batches
+/// ```
+///
 /// A scan of files whose source is an [`AccelSource`]. It plans exactly as the scan within does.
 #[derive(Debug)]
 pub struct AccelDataSource(pub FileScanConfig);
@@ -69,8 +76,8 @@ impl DataSource for AccelDataSource {
         if head_start::suits(&files) {
             batches = head_start::give(batches);
         }
-        match self.source().and_then(AccelSource::card) {
-            Some(card) => card.traced(batches),
+        match self.source() {
+            Some(source) => source.log().traced(batches),
             None => Ok(batches),
         }
     }
@@ -106,7 +113,7 @@ impl DataSource for AccelDataSource {
 
     fn metrics(&self) -> ExecutionPlanMetricsSet {
         let own = self.0.metrics();
-        self.source().and_then(AccelSource::card).map(|card| card.shown_with(&own)).unwrap_or(own)
+        self.source().map(|source| source.log().metrics_with(&own)).unwrap_or(own)
     }
 
     fn apply_expressions(

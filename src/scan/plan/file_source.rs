@@ -3,18 +3,19 @@
 use std::fmt;
 use std::sync::Arc;
 
+use accel_core::job::budget::{Budget, Unlimited};
 use arrow::datatypes::DataType;
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::common::{Result, internal_datafusion_err};
 use datafusion::functions::core::file_row_index::FileRowIndexFunc;
 use datafusion::functions::core::input_file_name::InputFileNameFunc;
-use datafusion::physical_expr::ScalarFunctionExpr;
 use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_expr::projection::ProjectionExprs;
 use datafusion::physical_expr::utils::collect_columns;
 use datafusion::physical_expr::{
-    EquivalenceProperties, PhysicalExpr, PhysicalSortExpr, conjunction, split_conjunction,
+    EquivalenceProperties, PhysicalExpr, PhysicalSortExpr, ScalarFunctionExpr, conjunction,
+    split_conjunction,
 };
 use datafusion::physical_plan::filter_pushdown::{FilterPushdownPropagation, PushedDown};
 use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
@@ -26,16 +27,14 @@ use datafusion_datasource::{PartitionedFile, TableSchema};
 use datafusion_datasource_parquet::source::ParquetSource;
 use object_store::ObjectStore;
 
-use super::dynamic::{Routing, is_dynamic};
-use super::filter::may_fail;
-use super::opener::Opener;
-use super::order::ReadOrder;
-use super::partition::{PartitionScan, ScanSettings};
-use super::stock;
-use crate::backend::budget::{Budget, Unlimited};
-use crate::operators::AccelOptions;
-use crate::operators::card_metrics::CardMetrics;
-use crate::operators::ledger::Ledger;
+use crate::offload::{JobLog, QueryLog};
+use crate::options::AccelOptions;
+use crate::scan::fallback::stock;
+use crate::scan::filter::dynamic::{Routing, is_dynamic};
+use crate::scan::filter::may_fail;
+use crate::scan::partition::{PartitionScan, ScanSettings};
+use crate::scan::prune::order::ReadOrder;
+use crate::scan::run::opener::Opener;
 
 #[derive(Clone)]
 pub struct AccelSource {
@@ -57,7 +56,7 @@ impl AccelSource {
             order: None,
             batch_size: config.execution.batch_size.get(),
             budget: Arc::new(Unlimited),
-            card: None,
+            log: JobLog::default(),
         };
         Self {
             stock: stock.clone().with_pushdown_filters(false),
@@ -72,9 +71,9 @@ impl AccelSource {
         bound
     }
 
-    /// This source, with its jobs recorded in `ledger`.
-    pub fn in_ledger(mut self, ledger: Option<&Arc<Ledger>>) -> Self {
-        self.settings.card = self.settings.options.card_metrics(ledger);
+    /// This source, with its jobs recorded in the log of their `query`.
+    pub fn logged_in(mut self, query: &QueryLog) -> Self {
+        self.settings.log = query.for_operator();
         self
     }
 
@@ -104,8 +103,8 @@ impl AccelSource {
         &self.settings
     }
 
-    pub fn card(&self) -> Option<&CardMetrics> {
-        self.settings.card.as_deref()
+    pub fn log(&self) -> &JobLog {
+        &self.settings.log
     }
 
     /// This source around the changed copy that one of stock's planning methods returns.

@@ -9,7 +9,7 @@ use datafusion::physical_plan::stream::RecordBatchReceiverStream;
 use datafusion_datasource::file_scan_config::FileScanConfig;
 use futures::StreamExt;
 
-use super::partition::is_on_disk;
+use crate::scan::partition::is_on_disk;
 
 /// A scan with a dynamic filter gains more by waiting for it, and one with a limit may not be needed.
 pub fn suits(files: &FileScanConfig) -> bool {

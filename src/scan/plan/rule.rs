@@ -11,10 +11,10 @@ use datafusion_datasource::source::DataSourceExec;
 use datafusion_datasource_parquet::source::ParquetSource;
 
 use super::data_source::AccelDataSource;
-use super::dynamic::Routing;
 use super::file_source::AccelSource;
-use crate::operators::AccelOptions;
-use crate::operators::ledger::Ledger;
+use crate::offload::QueryLog;
+use crate::options::AccelOptions;
+use crate::scan::filter::dynamic::Routing;
 use crate::upstream::statistics::correct_for_chaining;
 
 #[derive(Debug)]
@@ -52,7 +52,7 @@ pub fn accelerate(
     if !options.enabled {
         return Ok(plan);
     }
-    let ledger = options.new_ledger();
+    let query = options.new_query_log();
     plan.transform_up(|node| {
         let stock = node
             .downcast_ref::<DataSourceExec>()
@@ -67,15 +67,14 @@ pub fn accelerate(
             (None, None) => return Ok(Transformed::no(node)),
         };
         correct_for_chaining(&mut files);
-        files.file_source = Arc::new(source.with_routing(routing).in_ledger(ledger.as_ref()));
+        files.file_source = Arc::new(source.with_routing(routing).logged_in(&query));
         Ok(Transformed::yes(DataSourceExec::from_data_source(AccelDataSource(files)) as _))
     })
     .data()
 }
 
-/// The ledger of a plan that runs on the model.
-pub fn ledger_of(plan: &Arc<dyn ExecutionPlan>) -> Option<Arc<Ledger>> {
-    let own = AccelDataSource::of(&**plan)
-        .and_then(|it| Some(Arc::clone(it.source()?.card()?.account.as_ref()?.ledger())));
-    own.or_else(|| plan.children().into_iter().find_map(ledger_of))
+/// The log that the scans of `plan` share, if it has any of ours.
+pub fn query_log_of(plan: &Arc<dyn ExecutionPlan>) -> Option<QueryLog> {
+    let own = AccelDataSource::of(&**plan).and_then(|it| Some(it.source()?.log().query().clone()));
+    own.or_else(|| plan.children().into_iter().find_map(query_log_of))
 }

@@ -1,5 +1,6 @@
 //! Prunes row groups by their bloom filters.
 
+use accel_core::format::bloom::{MAX_HEADER_BYTES, filter_len};
 use datafusion::common::{Result, exec_datafusion_err};
 use datafusion::physical_optimizer::pruning::PruningPredicate;
 use datafusion_datasource_parquet::{
@@ -9,10 +10,9 @@ use parquet::arrow::parquet_column;
 use parquet::bloom_filter::Sbbf;
 use parquet::file::metadata::ColumnChunkMetaData;
 
-use crate::format::bloom::{MAX_HEADER_BYTES, filter_len};
-use crate::operators::errors::catch;
-use crate::operators::scan::fetch::Fetcher;
-use crate::operators::scan::footer::Footer;
+use crate::errors::catch;
+use crate::scan::file::footer::Footer;
+use crate::scan::io::fetch::Fetcher;
 
 /// A filter that cannot be read prunes nothing, and is counted as an error in the metrics.
 pub async fn prune(

@@ -1,7 +1,10 @@
 //! Chooses the rows of a file to read, with DataFusion's pruners and only the conditions that are
 //! safe to give them.
 
+pub mod access;
 mod bloom;
+pub mod order;
+pub mod trust;
 
 use std::sync::Arc;
 
@@ -19,13 +22,13 @@ use datafusion_datasource_parquet::{
 };
 use parquet::arrow::parquet_column;
 
-use super::access::{self, RowGroupRows};
+use self::access::RowGroupRows;
+use self::trust::Trust;
 use super::expressions::Expr;
-use super::fetch::Fetcher;
-use super::footer::Footer;
+use super::file::footer::Footer;
+use super::io::fetch::Fetcher;
 use super::partition::PartitionScan;
-use super::trust::Trust;
-use crate::operators::errors::catch;
+use crate::errors::catch;
 
 /// Prunes a whole file by the statistics that came with it.
 pub struct FileCheck<'a> {

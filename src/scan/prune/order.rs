@@ -7,7 +7,7 @@ use datafusion::physical_expr::expressions::Column;
 use parquet::arrow::arrow_reader::statistics::StatisticsConverter;
 
 use super::access::RowGroupRows;
-use super::footer::Footer;
+use crate::scan::file::footer::Footer;
 
 /// An order that the scan has been asked to approach. The sort above it stays.
 #[derive(Clone, Debug)]

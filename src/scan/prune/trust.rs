@@ -8,6 +8,7 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
+use accel_core::job::value_type;
 use arrow::datatypes::{DataType, Schema};
 use datafusion::common::tree_node::TreeNode;
 use datafusion::common::{Result, ScalarValue};
@@ -21,9 +22,8 @@ use datafusion::physical_expr_common::physical_expr::snapshot_physical_expr;
 use parquet::arrow::parquet_column;
 use parquet::file::metadata::ParquetMetaData;
 
-use super::expressions::Expr;
-use super::footer::Footer;
-use crate::backend::job::value_type;
+use crate::scan::expressions::Expr;
+use crate::scan::file::footer::Footer;
 use crate::upstream::casts::physical::{has_cast, simplify};
 use crate::upstream::statistics::{counts_nulls, has_ordered_bounds};
 

@@ -12,8 +12,8 @@ use datafusion::physical_expr_adapter::rewrite::rewrite_input_file_name_in_proje
 use datafusion_datasource::PartitionedFile;
 use datafusion_datasource::file::FileSource;
 
-use super::expressions::{Expr, Numbered};
-use super::partition::PartitionScan;
+use crate::scan::expressions::{Expr, Numbered};
+use crate::scan::partition::PartitionScan;
 use crate::upstream::casts::physical::simplify;
 
 pub struct Expressions {

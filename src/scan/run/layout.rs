@@ -7,14 +7,14 @@ use datafusion::common::{Result, exec_err};
 use datafusion::physical_expr::projection::ProjectionExprs;
 use datafusion::physical_expr::utils::collect_columns;
 
-use super::dynamic::is_dynamic;
-use super::expressions::Numbered;
-use super::filter::{FileFilter, may_fail};
-use super::footer::Footer;
-use super::metrics::HandOver;
 use super::output::Output;
-use super::partition::PartitionScan;
-use super::{chunk, leaves};
+use crate::scan::expressions::Numbered;
+use crate::scan::file::footer::Footer;
+use crate::scan::file::{chunk, leaves};
+use crate::scan::filter::dynamic::is_dynamic;
+use crate::scan::filter::{FileFilter, may_fail};
+use crate::scan::metrics::HandOver;
+use crate::scan::partition::PartitionScan;
 
 pub struct Layout {
     /// The columns that the back end reads, each with its leaf.

@@ -10,17 +10,19 @@ use datafusion_datasource_parquet::ParquetFileMetrics;
 use futures::{FutureExt, StreamExt, TryStreamExt};
 
 use super::binding::Expressions;
-use super::fetch::Fetcher;
-use super::footer::Footer;
 use super::gather::Batches;
 use super::layout::Layout;
-use super::metrics::HandOver;
-use super::partition::PartitionScan;
-use super::prune::{FileCheck, Pruner};
 use super::row_group::OpenFile;
-use super::trust::Trust;
-use super::{stock, stream};
-use crate::operators::errors::{catch_async, in_file, misfit};
+use super::stream;
+use crate::errors::{catch_async, in_file, misfit};
+use crate::scan::fallback::stock;
+use crate::scan::file::footer::Footer;
+use crate::scan::io::fetch::Fetcher;
+use crate::scan::metrics::HandOver;
+use crate::scan::partition::PartitionScan;
+use crate::scan::prune::trust::Trust;
+use crate::scan::prune::{FileCheck, Pruner};
+use crate::upstream::private_names::is_about_encryption;
 
 pub struct Opener(pub Arc<PartitionScan>);
 
@@ -55,7 +57,7 @@ async fn open(scan: Arc<PartitionScan>, file: PartitionedFile) -> Result<Batches
     let timer = metrics.metadata_load_time.timer();
     let loading = async { Footer::load(&mut *fetcher.reader()?, &file, &scan.coercion).await };
     let footer = match loading.await {
-        Err(error) if stock::is_about_encryption(&error) => {
+        Err(error) if is_about_encryption(&error) => {
             return open_encrypted(&scan, file).await;
         }
         loaded => loaded?,

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use accel_core::job::selection::Selection;
 use arrow::array::{ArrayRef, BooleanArray, Int64Array, RecordBatch, RecordBatchOptions};
 use arrow::compute::filter_record_batch;
 use arrow::datatypes::{FieldRef, Schema, SchemaRef};
@@ -9,11 +10,10 @@ use datafusion::common::Result;
 use datafusion::physical_expr::projection::{ProjectionExprs, Projector};
 use datafusion_datasource::file::FileSource;
 
-use super::expressions::{Numbered, rebind};
-use super::filter::passing;
-use super::metrics::ScanMetrics;
-use super::partition::PartitionScan;
-use crate::backend::selection::Selection;
+use crate::scan::expressions::{Numbered, rebind};
+use crate::scan::filter::passing;
+use crate::scan::metrics::ScanMetrics;
+use crate::scan::partition::PartitionScan;
 
 pub struct Output {
     /// The flat columns, then the foreign ones, then the row index if it is asked for.

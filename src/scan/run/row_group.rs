@@ -3,20 +3,20 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use accel_core::job::{ScanBatch, ScanJob, ScanRequest, Step};
 use arrow::array::RecordBatch;
 use bytes::Bytes;
 use datafusion::common::Result;
 use object_store::path::Path;
 
-use super::access::RowGroupRows;
-use super::chunk;
-use super::fetch::Fetcher;
-use super::footer::Footer;
-use super::foreign::ForeignReader;
 use super::layout::Layout;
-use super::partition::PartitionScan;
-use crate::backend::job::{ScanBatch, ScanJob, ScanRequest, Step};
-use crate::operators::errors::in_row_group;
+use crate::errors::{in_row_group, of_backend};
+use crate::scan::fallback::nested::ForeignReader;
+use crate::scan::file::chunk;
+use crate::scan::file::footer::Footer;
+use crate::scan::io::fetch::Fetcher;
+use crate::scan::partition::PartitionScan;
+use crate::scan::prune::access::RowGroupRows;
 
 /// What the row groups of one file share.
 pub struct OpenFile {
@@ -68,7 +68,7 @@ impl OpenFile {
             batch_size: settings.batch_size,
             verify_checksums: settings.options.verify_checksums,
         };
-        Ok(settings.backend.scan(request, Arc::clone(&settings.budget))?)
+        settings.backend.scan(request, Arc::clone(&settings.budget)).map_err(of_backend)
     }
 }
 
@@ -181,16 +181,8 @@ impl RowGroupScan {
         let step = self.job.step().await;
         let counters = self.job.take_counters();
         self.file.scan.metrics.add(&counters);
-        if let Some(card) = &self.file.scan.settings.card {
-            card.add_host_conditions(counters.host_conditions);
-            card.add(
-                format!("{}, row group", self.file.path),
-                self.group.index,
-                counters.rounds,
-                [counters.card_bytes, counters.cpu_bytes],
-            );
-        }
-        match step? {
+        self.file.scan.settings.log.add_scan(&self.file.path, self.group.index, counters);
+        match step.map_err(of_backend)? {
             Step::Fetch(ranges) => self.fetch(ranges).await.map(|()| None),
             Step::Working => {
                 // A filter may pass nothing for a long time, and the query must stay cancellable.

@@ -3,16 +3,16 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use accel_core::job::budget::Charge;
 use arrow::array::RecordBatch;
 use datafusion::common::runtime::SpawnedTask;
 use datafusion::common::{DataFusionError, Result};
 use futures::StreamExt;
 
-use super::access::RowGroupRows;
 use super::gather::{Batches, into_full_batches};
-use super::prune::Pruner;
 use super::row_group::{OpenFile, RowGroupScan};
-use crate::backend::budget::Charge;
+use crate::scan::prune::Pruner;
+use crate::scan::prune::access::RowGroupRows;
 
 /// The row groups that are read ahead from a remote store. A filter may need two requests for each,
 /// one after the other.

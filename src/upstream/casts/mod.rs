@@ -8,12 +8,11 @@
 pub mod logical;
 pub mod physical;
 
+use accel_core::job::value_type;
 use arrow::datatypes::{DataType, TimeUnit};
 use datafusion::common::ScalarValue;
 use datafusion::logical_expr::Operator;
 use datafusion::physical_expr::expressions::CastExpr;
-
-use crate::backend::job::value_type;
 
 /// What a cast does with a value that its target cannot hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

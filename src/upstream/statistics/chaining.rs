@@ -4,6 +4,7 @@
 
 use std::sync::Arc;
 
+use accel_core::job::value_type;
 use arrow::compute::SortOptions;
 use arrow::datatypes::Field;
 use datafusion::common::stats::Precision;
@@ -11,8 +12,6 @@ use datafusion::common::{ColumnStatistics, ScalarValue};
 use datafusion::physical_expr::expressions::Column;
 use datafusion_datasource::file_groups::FileGroup;
 use datafusion_datasource::file_scan_config::FileScanConfig;
-
-use crate::backend::job::value_type;
 
 /// Makes the bounds of each sort key, in each file, cover all its rows.
 pub fn correct_for_chaining(scan: &mut FileScanConfig) {

@@ -3,6 +3,7 @@
 use std::cmp::Ordering;
 use std::collections::HashMap;
 
+use accel_core::job::value_type;
 use arrow::array::ArrayRef;
 use arrow::datatypes::{Field, Schema};
 use datafusion::common::stats::Precision;
@@ -12,7 +13,6 @@ use parquet::file::metadata::{ParquetMetaData, RowGroupMetaData};
 use parquet::file::statistics::Statistics;
 
 use super::leaf::{can_be_null, has_ordered_bounds};
-use crate::backend::job::value_type;
 use crate::upstream::casts::{Conversion, Overflow};
 
 /// The top-level columns of a file.

@@ -5,6 +5,7 @@
 //! whatever the file says. So a table's bounds keep the mark only where a query needs it, and
 //! then the footers' own bytes are asked.
 
+use accel_core::format::footer::loosely_bounded_leaves;
 use arrow::datatypes::Schema;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::common::{ColumnStatistics, Result, Statistics, exec_datafusion_err};
@@ -12,8 +13,6 @@ use datafusion::logical_expr::{Expr, LogicalPlan, TableScan};
 use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
 use parquet::file::FOOTER_SIZE;
 use parquet::file::metadata::{FooterTail, ParquetMetaData};
-
-use crate::format::footer::loosely_bounded_leaves;
 
 /// What a scan's bounds are for.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use accel_core::job::value_type;
 use arrow::compute::SortOptions;
 use arrow::datatypes::{Field, Schema};
 use datafusion::common::ScalarValue;
@@ -15,7 +16,6 @@ use parquet::basic::SortOrder;
 use parquet::file::metadata::{FileMetaData, SortingColumn};
 
 use super::column::{Chunk, StoredColumns};
-use crate::backend::job::value_type;
 use crate::upstream::casts::{Conversion, Overflow};
 use crate::upstream::written_order::{BY_LEAF, FOOTER_KEY};
 

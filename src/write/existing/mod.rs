@@ -16,8 +16,8 @@ use object_store::path::Path;
 use object_store::{ListResult, ObjectMeta, ObjectStore};
 
 use super::staging::{REQUESTS_AT_ONCE, Replacements};
-use crate::operators::listing::logs::Log;
-use crate::operators::options::ExistingFiles;
+use crate::listing::logs::Log;
+use crate::options::ExistingFiles;
 use crate::upstream::local_files::as_file_system;
 use crate::upstream::partition_spelling::identity;
 

@@ -6,6 +6,7 @@ use std::io::{self, Seek, SeekFrom, Write};
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
+use accel_core::lock::locked;
 use async_trait::async_trait;
 use futures::FutureExt;
 use object_store::path::Path;
@@ -16,12 +17,8 @@ use object_store::{
 use tempfile::TempPath;
 
 use super::access::Access;
-use crate::backend::lock::locked;
 use crate::upstream::local_files::as_file_system;
-
-pub fn is_local(store: &dyn ObjectStore) -> bool {
-    store.to_string().contains("LocalFileSystem(")
-}
+use crate::upstream::private_names::is_on_file_system;
 
 /// What a new file inherits from the local files that it replaces.
 #[derive(Clone, Debug)]
@@ -35,7 +32,7 @@ impl Inheritance {
     /// None if none of `old` is a local file.
     pub async fn of(store: &dyn ObjectStore, old: &[Path]) -> Result<Option<Self>> {
         let mut all: Option<Self> = None;
-        for path in old.iter().filter(|_| is_local(store)) {
+        for path in old.iter().filter(|_| is_on_file_system(store)) {
             let Some(file) = locate(store, path).await? else { continue };
             let Some(root) = file.ancestors().nth(path.parts_count()).map(PathBuf::from) else {
                 continue;

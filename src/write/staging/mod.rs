@@ -14,6 +14,7 @@ mod store;
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
+use accel_core::lock::locked;
 use datafusion::common::{DataFusionError, Result, internal_err};
 use datafusion::execution::{DiskManager, TaskContext};
 use futures::future::join_all;
@@ -25,8 +26,6 @@ use tokio::sync::{RwLock, RwLockReadGuard};
 use self::local::Inheritance;
 use self::overflow::Overflow;
 use self::store::StagedStores;
-
-use crate::backend::lock::locked;
 
 /// Small files beyond these bytes go to the overflow.
 const HELD_BYTES: usize = 64 << 20;

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::{Arc, Mutex};
 
+use accel_core::lock::locked;
 use async_trait::async_trait;
 use datafusion::execution::DiskManager;
 use datafusion::execution::object_store::ObjectStoreRegistry;
@@ -15,10 +16,10 @@ use object_store::{
 };
 use url::Url;
 
-use super::local::{Inheritance, is_local};
+use super::local::Inheritance;
 use super::parts::GrowingParts;
 use super::{File, Files, State, Upload};
-use crate::backend::lock::locked;
+use crate::upstream::private_names::is_on_file_system;
 
 /// What a sink is told of a file that is not stored yet.
 const HELD: PutResult = PutResult { e_tag: None, version: None };
@@ -118,7 +119,7 @@ impl ObjectStore for StagedStore {
         let upload = Arc::new(Mutex::new(Some(upload)));
         let mut staged = StagedUpload(Arc::clone(&upload));
         match self.keep(path, None, |_| Ok(State::Uploading(upload))) {
-            Ok(()) if is_local(&*self.real) => Ok(Box::new(staged)),
+            Ok(()) if is_on_file_system(&*self.real) => Ok(Box::new(staged)),
             Ok(()) => Ok(Box::new(GrowingParts::new(Box::new(staged)))),
             Err(error) => staged.abort().await.and(Err(error)),
         }

@@ -1,6 +1,7 @@
-//! A board: a card, and the design on it. `docs/boards.md` describes the file.
+//! A board: a card, and the design on it. `docs/card/boards.md` describes the file.
 
 mod area;
+pub(crate) mod channel;
 mod check;
 mod compressors;
 mod load;
@@ -8,14 +9,14 @@ mod sorter;
 #[cfg(test)]
 mod tests;
 
+use accel_core::job::timeline::Engine;
 use serde::Deserialize;
 
 pub use self::area::Area;
+use self::channel::Channel;
 pub use self::compressors::{DeflateSpec, MAX_BANKS, SuffixSorterSpec};
 pub use self::load::{BUILT_IN, BoardError, DEFAULT_BOARD};
 pub use self::sorter::{FlashSpec, MAX_RATE, SorterSpec};
-use super::sim::Channel;
-use crate::backend::timeline::Engine;
 
 /// The most values that a decoder can be built to take in a cycle.
 pub const MAX_LANES: usize = 8;

@@ -3,11 +3,11 @@
 use std::fmt::Debug;
 use std::time::Duration;
 
+use accel_core::job::timeline::Profile;
 use bytes::Bytes;
 use futures::future::BoxFuture;
 
-use super::interface::{Code, Region, VERSION};
-use crate::backend::timeline::Profile;
+use crate::interface::{Code, Region, VERSION};
 
 pub trait Card: Debug + Send + Sync {
     /// As `EXPLAIN` shows it.

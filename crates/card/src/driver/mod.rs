@@ -1,15 +1,17 @@
 //! Runs commands on a card, and keeps count of what crosses the link for each.
 
+pub mod device;
+
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
+use accel_core::job::timeline::{Engine, Profile, Run, Task};
 use bytes::Bytes;
 
-use super::device::{Card, CardError, Deadline};
+use self::device::{Card, CardError, Deadline};
 use super::interface::{
     Code, Command, Head, Identify, Identity, MAGIC, Opcode, Region, Status, VERSION, Wire, words,
 };
-use crate::backend::timeline::{Engine, Profile, Run, Task};
 
 /// A command times out after so many cycles, and so many more for each byte and row. No data comes
 /// near that, so a time-out is always the card's fault.

@@ -1,4 +1,4 @@
-//! The descriptors that the driver writes and a card reads. `docs/card-interface.md` specifies them.
+//! The descriptors that the driver writes and a card reads. `docs/card/interface.md` specifies them.
 
 mod code;
 mod commands;

@@ -91,7 +91,7 @@ macro_rules! record {
             $($(#[$field_doc])* pub $field: $type,)*
         }
 
-        impl $crate::backend::card::interface::wire::Wire for $name {
+        impl $crate::interface::wire::Wire for $name {
             fn put(&self, _out: &mut Vec<u8>) {
                 $(self.$field.put(_out);)*
             }
@@ -118,7 +118,7 @@ macro_rules! choice {
             }
         }
 
-        impl $crate::backend::card::interface::wire::Wire for $name {
+        impl $crate::interface::wire::Wire for $name {
             fn put(&self, out: &mut Vec<u8>) {
                 (*self as u64).put(out);
             }
@@ -133,4 +133,5 @@ macro_rules! choice {
     };
 }
 
-pub(super) use {choice, record};
+pub(super) use choice;
+pub(super) use record;

@@ -1,11 +1,12 @@
 //! The card's controller: reads a descriptor, runs an engine, and writes the answer.
 
-use super::board::{Board, FILTER_DEPTH, FILTER_OPERANDS};
+use accel_core::job::timeline::Profile;
+
 use super::memory::Memory;
 use super::sim::{Clock, Result};
 use super::{deflate, filter, reader, snappy, sorter, suffix_sorter};
-use crate::backend::card::interface::*;
-use crate::backend::timeline::Profile;
+use crate::boards::{Board, FILTER_DEPTH, FILTER_OPERANDS};
+use crate::interface::*;
 
 /// Fails only if it was aborted, or can write no answer.
 pub fn execute(

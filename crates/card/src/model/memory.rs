@@ -4,11 +4,11 @@ use std::any::Any;
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
 
+use accel_core::lock::locked;
 use bytes::Bytes;
 
 use super::sim::Result;
-use crate::backend::card::interface::{Code, Region};
-use crate::backend::lock::locked;
+use crate::interface::{Code, Region};
 
 /// Buffers start on such a boundary, with at least one byte between them.
 const PAGE: u64 = 4096;

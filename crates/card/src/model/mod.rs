@@ -1,7 +1,6 @@
 //! A cycle-by-cycle model of a card. Each command is stepped alone, so its cycles repeat exactly on
 //! any thread; [`replay`] then shares the engines, the memory and the link among them.
 
-pub mod board;
 mod control;
 mod deflate;
 mod filter;
@@ -17,18 +16,18 @@ pub mod trace;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock};
 
+use accel_core::job::timeline::Profile;
 use bytes::Bytes;
 use futures::FutureExt;
 use futures::channel::oneshot;
 use futures::future::BoxFuture;
 use rayon_core::{ThreadPool, ThreadPoolBuilder};
 
-use self::board::Board;
 pub use self::control::identity;
 use self::memory::Memory;
-use super::device::{Card, CardError, Deadline};
 use super::interface::{Code, Region};
-use crate::backend::timeline::Profile;
+use crate::boards::Board;
+use crate::driver::device::{Card, CardError, Deadline};
 
 /// The threads that step commands, so that no worker of the query waits for one.
 static STEPPERS: LazyLock<Result<ThreadPool, String>> = LazyLock::new(|| {

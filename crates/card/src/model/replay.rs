@@ -7,9 +7,10 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
 use std::ops::Range;
 
-use super::board::Board;
+use accel_core::job::timeline::{Engine, Rounds, Task, tasks};
+
 use super::sim::{Channel, Direction};
-use crate::backend::timeline::{Engine, Rounds, Task, tasks};
+use crate::boards::Board;
 
 /// What a task can wait for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 use std::io::Write;
 
+use accel_core::job::timeline::Rounds;
 use serde_json::{Map, Value, json};
 
-use super::board::Board;
 use super::replay::{Resource, Span, spans};
-use crate::backend::timeline::Rounds;
+use crate::boards::Board;
 
 /// Writes the replay of `jobs`, each of which has a name in `names`.
 pub fn write(

@@ -2,6 +2,13 @@
 
 use std::io::Read;
 
+use accel_core::cpu::CpuBackend;
+use accel_core::format::compressed::{Method, Splicer};
+use accel_core::job::counters::HostReason;
+use accel_core::job::timeline::tasks;
+use accel_core::job::{CompressBackend, CompressJob, Compressed};
+use accel_core::kernels::Simd;
+use accel_core::testing::for_each_seed;
 use bytes::Bytes;
 use futures::executor::block_on;
 use rand::rngs::StdRng;
@@ -9,22 +16,16 @@ use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 
 use super::{Subject, backend, board};
-use crate::backend::card::device::CardError;
-use crate::backend::card::driver::Driver;
-use crate::backend::card::interface::{Code, Deflate, Segment, Transform};
-use crate::backend::card::model::board::{Board, DeflateSpec};
-use crate::backend::counters::HostReason;
-use crate::backend::cpu::{CpuBackend, Simd};
-use crate::backend::job::{Backend, CompressJob, Compressed};
-use crate::backend::testing::for_each_seed;
-use crate::backend::timeline::tasks;
-use crate::format::compressed::{Method, Splicer};
+use crate::boards::{Board, DeflateSpec};
+use crate::driver::Driver;
+use crate::driver::device::CardError;
+use crate::interface::{Code, Deflate, Segment, Transform};
 
 const GZIP: Method = Method::Gzip { level: 6 };
 const BZIP2: Method = Method::Bzip2 { level: 1 };
 
 /// Compresses `blocks`, and checks the file that they make.
-fn checked(backend: &dyn Backend, method: Method, blocks: &[Vec<u8>]) -> Compressed {
+fn checked(backend: &dyn CompressBackend, method: Method, blocks: &[Vec<u8>]) -> Compressed {
     let job = CompressJob { method, blocks: blocks.iter().cloned().map(Bytes::from).collect() };
     let (done, mut splicer) = (block_on(backend.compress(&job)).unwrap(), Splicer::new(method));
     let (mut file, mut plain) = (Vec::new(), Vec::new());
@@ -167,8 +168,9 @@ fn the_two_level_sorter_wins_on_text_and_the_direct_one_on_four_symbols() {
 #[test]
 fn the_hosts_stages_of_bzip2_are_about_as_good_as_the_librarys() {
     let plain = [text(90_000)];
-    let [ours, library] = [&backend(&board("bwt")) as &dyn Backend, &CpuBackend::new(Simd::best())]
-        .map(|backend| bytes(&checked(backend, BZIP2, &plain)));
+    let [ours, library] =
+        [&backend(&board("bwt")) as &dyn CompressBackend, &CpuBackend::new(Simd::best())]
+            .map(|backend| bytes(&checked(backend, BZIP2, &plain)));
     assert!(100 * ours < 102 * library, "{ours} and {library}");
 }
 

@@ -3,22 +3,22 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicIsize, Ordering};
 
+use accel_core::format::Codec;
+use accel_core::job::in_memory;
+use accel_core::job::timeline::Profile;
+use accel_core::kernels::Simd;
+use accel_core::testing::files::{random_column, write_with};
+use accel_core::testing::for_each_seed;
 use arrow::datatypes::DataType;
 use bytes::Bytes;
 use futures::FutureExt;
 use futures::future::BoxFuture;
 
 use super::board;
-use crate::backend::card::CardBackend;
-use crate::backend::card::device::{Card, CardError, Deadline};
-use crate::backend::card::interface::{Region, Status};
-use crate::backend::card::model::ModelCard;
-use crate::backend::cpu::Simd;
-use crate::backend::in_memory;
-use crate::backend::testing::files::{random_column, write_with};
-use crate::backend::testing::for_each_seed;
-use crate::backend::timeline::Profile;
-use crate::format::Codec;
+use crate::CardBackend;
+use crate::driver::device::{Card, CardError, Deadline};
+use crate::interface::{Region, Status};
+use crate::model::ModelCard;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Fault {

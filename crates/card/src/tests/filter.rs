@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
+use accel_core::format::Codec;
+use accel_core::job::ScanRequest;
+use accel_core::job::counters::{HostReason, ScanCounters};
+use accel_core::job::filter::{Condition, FixedFilter};
+use accel_core::job::timeline::tasks;
+use accel_core::predicate::{NumberSet, Predicate, Test};
+use accel_core::testing::files::write_with;
+use accel_core::testing::for_each_seed;
 use arrow::array::{ArrayRef, Int64Array};
 
 use super::{board, checked_scan};
-use crate::backend::counters::{HostReason, ScanCounters};
-use crate::backend::filter::{Condition, FixedFilter};
-use crate::backend::job::ScanRequest;
-use crate::backend::predicate::{NumberSet, Predicate, Test};
-use crate::backend::testing::files::write_with;
-use crate::backend::testing::for_each_seed;
-use crate::backend::timeline::tasks;
-use crate::format::Codec;
 
 const ROWS: usize = 20_000;
 

@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
+use accel_core::format::Codec;
+use accel_core::job::timeline::{Run, tasks};
+use accel_core::testing::files::{File, write_with};
+use accel_core::testing::push_varint;
 use arrow::array::Int64Array;
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 
 use super::{board, decompress, scan_whole};
-use crate::backend::card::model::board::{Board, LinkSpec};
-use crate::backend::card::model::replay::{Estimate, estimate};
-use crate::backend::testing::files::{File, write_with};
-use crate::backend::testing::push_varint;
-use crate::backend::timeline::{Run, tasks};
-use crate::format::Codec;
+use crate::boards::{Board, LinkSpec};
+use crate::model::replay::{Estimate, estimate};
 
 /// Runs a literal of 1 KiB and then 6,000 copies of 8 bytes, each from `source` of its target.
 fn copies(board: &Board, source: fn(usize) -> usize) -> Run {

@@ -9,27 +9,27 @@ mod scan;
 mod snappy;
 mod sort;
 mod utf8;
+mod virtual_card;
 
 use std::sync::Arc;
 
+use accel_core::job::counters::ScanCounters;
+use accel_core::job::filter::{Condition, FixedFilter};
+use accel_core::job::timeline::Run;
+use accel_core::job::{ScanBatch, ScanRequest, in_memory};
+use accel_core::kernels::Simd;
+use accel_core::predicate::Predicate;
+use accel_core::testing::files::File;
 use arrow::array::{Array, ArrayRef, UInt32Array};
 use arrow::compute::take;
 use futures::executor::block_on;
 
 use super::CardBackend;
-use super::device::{Card, CardError};
 use super::driver::Driver;
 use super::interface::{Decompress, Packed};
 use super::model::ModelCard;
-use super::model::board::Board;
-use crate::backend::counters::ScanCounters;
-use crate::backend::cpu::Simd;
-use crate::backend::filter::{Condition, FixedFilter};
-use crate::backend::in_memory;
-use crate::backend::job::{ScanBatch, ScanRequest};
-use crate::backend::predicate::Predicate;
-use crate::backend::testing::files::File;
-use crate::backend::timeline::Run;
+use crate::boards::Board;
+use crate::driver::device::{Card, CardError};
 
 fn board(name: &str) -> Board {
     Board::built_in(name).unwrap()

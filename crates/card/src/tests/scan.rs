@@ -2,19 +2,18 @@
 
 use std::sync::Arc;
 
+use accel_core::format::Codec;
+use accel_core::job::counters::HostReason;
+use accel_core::job::{JobError, ScanBatch, in_memory};
+use accel_core::testing::files::{File, flat_types, random_column, write, write_with};
+use accel_core::testing::{for_each_seed, random_ranges};
 use arrow::array::{Array, ArrayRef, Int64Array, StringArray};
 use parquet::basic::Encoding;
 use rand::Rng;
 use rand::seq::IndexedRandom;
 
 use super::{backend, board, checked_scan, scan_whole};
-use crate::backend::card::model::board::Board;
-use crate::backend::counters::HostReason;
-use crate::backend::in_memory;
-use crate::backend::job::{JobError, ScanBatch};
-use crate::backend::testing::files::{File, flat_types, random_column, write, write_with};
-use crate::backend::testing::{for_each_seed, random_ranges};
-use crate::format::Codec;
+use crate::boards::Board;
 
 #[test]
 fn every_type_reads_as_in_the_parquet_crate() {

@@ -1,11 +1,11 @@
 //! Both Snappy engines against snap.
 
+use accel_core::testing::snappy::random_stream;
+use accel_core::testing::{for_each_seed, push_varint};
 use rand::Rng;
 
 use super::{board, decompress};
-use crate::backend::card::device::CardError;
-use crate::backend::testing::snappy::random_stream;
-use crate::backend::testing::{for_each_seed, push_varint};
+use crate::driver::device::CardError;
 
 const BOARDS: [&str; 2] = ["refine-recycle", "two-token"];
 pub const BLOCK: usize = 1 << 16;

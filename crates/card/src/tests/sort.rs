@@ -1,16 +1,16 @@
 //! Sort jobs on the modelled merge trees.
 
+use accel_core::job::timeline::{Rounds, tasks};
+use accel_core::job::{Records, SortBackend, SortJob};
+use accel_core::testing::{for_each_seed, random_ranges};
 use futures::executor::block_on;
 use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 
 use super::{Subject, backend, board};
-use crate::backend::card::model::board::{Board, SorterSpec};
-use crate::backend::card::sort::PHASE_2;
-use crate::backend::job::{Backend, Records, SortJob};
-use crate::backend::testing::{for_each_seed, random_ranges};
-use crate::backend::timeline::{Rounds, tasks};
+use crate::boards::{Board, SorterSpec};
+use crate::jobs::sort::PHASE_2;
 
 const ROW_BITS: u32 = 18;
 

@@ -2,6 +2,13 @@
 
 use std::sync::Arc;
 
+use accel_core::cpu::CpuBackend;
+use accel_core::format::Codec;
+use accel_core::job::{ScanBackend, ScanRequest, in_memory};
+use accel_core::kernels::Simd;
+use accel_core::predicate::{Predicate, Test};
+use accel_core::testing::files::write_with;
+use accel_core::testing::for_each_seed;
 use arrow::array::BinaryArray;
 use arrow::datatypes::DataType;
 use parquet::basic::Encoding;
@@ -10,13 +17,6 @@ use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 
 use super::{Subject, backend, board, filtered};
-use crate::backend::cpu::{CpuBackend, Simd};
-use crate::backend::in_memory;
-use crate::backend::job::{Backend, ScanRequest};
-use crate::backend::predicate::{Predicate, Test};
-use crate::backend::testing::files::write_with;
-use crate::backend::testing::for_each_seed;
-use crate::format::Codec;
 
 /// The characters at the edges of each length, and on both sides of the surrogates.
 const VALID: &str = "\0\x7f\u{80}\u{7ff}\u{800}\u{d7ff}\u{e000}\u{ffff}\u{10000}\u{10ffff}";
@@ -55,7 +55,7 @@ fn error_of(
     let column = Arc::new(BinaryArray::from_iter_values(strings));
     let mut file = write_with(rng, column, Codec::Uncompressed, |it| it.set_encoding(encoding));
     file.chunk.data_type = data_type.clone();
-    let run = |backend: &dyn Backend| {
+    let run = |backend: &dyn ScanBackend| {
         let request = ScanRequest { returned: 0, ..file.request(file.all_rows(), 8192) };
         let test = Predicate::column(0, Test::among(vec![b"x".into()], false), false);
         in_memory::scan(backend, filtered(request, test), &file.bytes, drop)

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::handles::KERNEL;
-use crate::backend::card::device::CardError;
+use crate::driver::device::CardError;
 
 #[derive(Debug, thiserror::Error)]
 pub enum XrtError {

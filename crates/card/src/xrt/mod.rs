@@ -13,6 +13,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, Weak};
 use std::time::Duration;
 
+use accel_core::job::timeline::Profile;
+use accel_core::lock::locked;
 use bytes::Bytes;
 use futures::FutureExt;
 use futures::future::BoxFuture;
@@ -21,10 +23,8 @@ pub use self::error::XrtError;
 use self::handles::{Buffer, Device, Kernel};
 use self::library::Xrt;
 use self::worker::Worker;
-use super::device::{Card, CardError, Deadline};
 use super::interface::{Code, Region};
-use crate::backend::lock::locked;
-use crate::backend::timeline::Profile;
+use crate::driver::device::{Card, CardError, Deadline};
 
 /// The loader finds it where XRT's `setup.sh` or the system has put it.
 pub const DEFAULT_LIBRARY: &str = "libxrt_coreutil.so.2";

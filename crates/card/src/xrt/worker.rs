@@ -6,7 +6,7 @@ use std::thread::{self, JoinHandle};
 use futures::channel::oneshot;
 
 use super::XrtError;
-use crate::backend::card::device::CardError;
+use crate::driver::device::CardError;
 
 type Task = Box<dyn FnOnce() + Send>;
 

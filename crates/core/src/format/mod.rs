@@ -17,5 +17,5 @@ pub mod snappy;
 mod thrift;
 mod types;
 
-pub use damage::{Damage, Result};
-pub use types::{Codec, Encoding, PhysicalType};
+pub use self::damage::{Damage, Result};
+pub use self::types::{Codec, Encoding, PhysicalType};

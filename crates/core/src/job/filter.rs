@@ -4,8 +4,8 @@ use std::fmt::Debug;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
-use super::predicate::Predicate;
-use crate::backend::lock::locked;
+use crate::lock::locked;
+use crate::predicate::Predicate;
 
 /// The conditions that a row must all meet.
 pub trait Filter: Debug + Send + Sync {

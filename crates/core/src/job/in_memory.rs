@@ -7,11 +7,11 @@ use futures::executor::block_on;
 
 use super::budget::Unlimited;
 use super::counters::ScanCounters;
-use super::job::{Backend, Result, ScanBatch, ScanRequest, Step};
+use super::{Result, ScanBackend, ScanBatch, ScanRequest, Step};
 
 /// Gives each batch of `request` to `consume`. Its chunks must lie within `file`.
 pub fn scan(
-    backend: &dyn Backend,
+    backend: &dyn ScanBackend,
     request: ScanRequest,
     file: &Bytes,
     mut consume: impl FnMut(ScanBatch),

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use super::mask::Mask;
+use crate::mask::Mask;
 
 /// Some or all rows of a span of a row group.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -166,7 +166,7 @@ mod tests {
     use rand::Rng;
 
     use super::*;
-    use crate::backend::testing::{for_each_seed, random_ranges};
+    use crate::testing::{for_each_seed, random_ranges};
 
     #[test]
     fn batches_hold_every_row_once() {

@@ -9,10 +9,10 @@ use super::Simd;
 use super::bitpack::{self, GROUP, Unpack};
 use super::lanes::Lanes;
 use super::simd::dispatch;
-use crate::backend::mask::Mask;
 use crate::format::cursor::Cursor;
 use crate::format::hybrid::{MAX_WIDTH, Run};
 use crate::format::{Damage, Result};
+use crate::mask::Mask;
 
 /// Repeats are written in steps of this many values, so that a short run takes no loop.
 const FILL: usize = 2 * GROUP;
@@ -183,8 +183,8 @@ mod tests {
     use rand::Rng;
 
     use super::*;
-    use crate::backend::testing::{for_each_seed, pack, panic_of, push_varint};
     use crate::format::bits::low_bits;
+    use crate::testing::{for_each_seed, pack, panic_of, push_varint};
 
     #[test]
     fn every_variant_decodes_every_width_in_any_pieces() {

@@ -171,11 +171,8 @@ impl Avx512 {
 #[cfg(target_arch = "x86_64")]
 macro_rules! with_avx2 {
     ($proof:pat) => {
-        $crate::backend::cpu::Simd::Avx2($proof)
-            | $crate::backend::cpu::Simd::Avx512($crate::backend::cpu::simd::Avx512 {
-                avx2: $proof,
-                ..
-            })
+        $crate::kernels::Simd::Avx2($proof)
+            | $crate::kernels::Simd::Avx512($crate::kernels::simd::Avx512 { avx2: $proof, .. })
     };
 }
 #[cfg(target_arch = "x86_64")]
@@ -188,7 +185,7 @@ macro_rules! dispatch {
     ($simd:expr, up to Avx512, |$isa:ident| $body:expr) => {
         match $simd {
             #[cfg(target_arch = "x86_64")]
-            $crate::backend::cpu::Simd::Avx512($isa) => $isa.run(
+            $crate::kernels::Simd::Avx512($isa) => $isa.run(
                 #[inline(always)]
                 || $body,
             ),
@@ -198,12 +195,12 @@ macro_rules! dispatch {
     ($simd:expr, |$isa:ident| $body:expr) => {
         match $simd {
             #[cfg(target_arch = "x86_64")]
-            $crate::backend::cpu::simd::with_avx2!($isa) => $isa.run(
+            $crate::kernels::simd::with_avx2!($isa) => $isa.run(
                 #[inline(always)]
                 || $body,
             ),
             _ => {
-                let $isa = $crate::backend::cpu::simd::Portable;
+                let $isa = $crate::kernels::simd::Portable;
                 $body
             }
         }

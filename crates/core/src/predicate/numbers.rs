@@ -70,7 +70,7 @@ mod tests {
     use rand::seq::IndexedRandom;
 
     use super::*;
-    use crate::backend::testing::for_each_seed;
+    use crate::testing::for_each_seed;
 
     #[test]
     fn set_logic_agrees_with_logic() {

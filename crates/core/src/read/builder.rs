@@ -8,16 +8,16 @@ use arrow::compute::{CastOptions, cast_with_options};
 use arrow::datatypes::DataType;
 
 use super::cursor::{PageCursor, Piece};
+use super::decode::{PIECE, Values};
 use super::dictionary::{Dictionary, required};
 use super::held::Held;
 use super::kind::{Kind, fixed_array};
 use super::page::Source;
-use crate::backend::cpu::Simd;
-use crate::backend::cpu::decode::{PIECE, Values};
-use crate::backend::cpu::lanes::Lanes;
-use crate::backend::mask::Mask;
-use crate::backend::selection::Selection;
 use crate::format::{Damage, Result};
+use crate::job::selection::Selection;
+use crate::kernels::Simd;
+use crate::kernels::lanes::Lanes;
+use crate::mask::Mask;
 
 const EXACT: CastOptions<'_> =
     CastOptions { safe: false, format_options: arrow::util::display::FormatOptions::new() };

@@ -5,9 +5,9 @@ use std::io::Read;
 
 use bytes::Bytes;
 
-use super::{Simd, snappy};
 use crate::format::snappy::sole_literal;
 use crate::format::{Codec, Damage, Result};
+use crate::kernels::{Simd, snappy};
 
 /// Compressed bytes, and the length that their page declares.
 #[derive(Clone, Copy)]

@@ -7,21 +7,21 @@ use arrow::array::ArrayRef;
 
 use super::builder::Builder;
 use super::cursor::{PageCursor, Piece};
+use super::decode::Values;
 use super::dictionary::required;
 use super::held::Held;
 use super::kind::Kind;
 use super::page::Source;
 use super::queue::PageQueue;
-use crate::backend::cpu::decode::Values;
-use crate::backend::cpu::filter::Verdicts;
-use crate::backend::cpu::hybrid::HybridDecoder;
-use crate::backend::cpu::lanes::Lanes;
-use crate::backend::cpu::{Simd, bits};
-use crate::backend::job::{ColumnChunk, ScanRequest};
-use crate::backend::mask::Mask;
-use crate::backend::predicate::{Callback, Test};
-use crate::backend::selection::Selection;
 use crate::format::Result;
+use crate::job::selection::Selection;
+use crate::job::{ColumnChunk, ScanRequest};
+use crate::kernels::filter::Verdicts;
+use crate::kernels::hybrid::HybridDecoder;
+use crate::kernels::lanes::Lanes;
+use crate::kernels::{Simd, bits};
+use crate::mask::Mask;
+use crate::predicate::{Callback, Test};
 
 /// Within a stretch a column is decoded once, by one of `read`, `sift` and `hold`, after its rows
 /// have been announced to `pages`. Masks have a bit for each selected row.

@@ -9,14 +9,14 @@ use arrow::datatypes::{ArrowNativeTypeOp, ArrowPrimitiveType, DataType, Float32T
 
 use super::column::{Column, ColumnReader};
 use super::kind::{FixedKind, TextKind};
-use crate::backend::counters::ScanCounters;
-use crate::backend::cpu::{Simd, bits};
-use crate::backend::job::{ColumnChunk, JobError, Result, ScanRequest, value_type};
-use crate::backend::mask::Mask;
-use crate::backend::pages::PageWalk;
-use crate::backend::predicate::{Comparison, Predicate};
-use crate::backend::selection::Selection;
+use super::pages::PageWalk;
 use crate::format::{self, PhysicalType};
+use crate::job::counters::ScanCounters;
+use crate::job::selection::Selection;
+use crate::job::{ColumnChunk, JobError, Result, ScanRequest, value_type};
+use crate::kernels::{Simd, bits};
+use crate::mask::Mask;
+use crate::predicate::{Comparison, Predicate};
 
 pub fn reads(physical: PhysicalType, data_type: &DataType) -> bool {
     let values = value_type(data_type);

@@ -2,9 +2,9 @@
 
 use arrow::datatypes::{ArrowNativeType, DataType, IntervalUnit, TimeUnit, i256};
 
-use super::Simd;
-use super::lanes::Lanes;
 use crate::format::{PhysicalType, Result, int96};
+use crate::kernels::Simd;
+use crate::kernels::lanes::Lanes;
 
 /// Appends the converted values.
 type Convert = fn(Simd, &Lanes, &mut Lanes) -> Result<()>;
@@ -49,7 +49,8 @@ const MILLISECONDS_A_DAY: i64 = 86_400_000;
 impl Conversion {
     /// The conversion from `physical` to `data_type`, if there is one.
     pub fn find(physical: PhysicalType, data_type: &DataType) -> Option<Self> {
-        use {DataType as A, PhysicalType as P};
+        use DataType as A;
+        use PhysicalType as P;
         Some(match (physical, data_type) {
             (P::ByteArray | P::FixedLenByteArray(0), _) => return None,
             (_, A::Null) | (P::Boolean, A::Boolean) => Self::None,

@@ -2,17 +2,17 @@
 
 use std::ops::Range;
 
+use super::decode::PIECE;
 use super::dictionary::Dictionary;
 use super::kind::Kind;
 use super::page::{DataPage, Source};
 use super::queue::PageQueue;
-use crate::backend::cpu::decode::PIECE;
-use crate::backend::cpu::{Simd, bits};
-use crate::backend::job::{ColumnChunk, ScanRequest};
-use crate::backend::mask::Mask;
-use crate::backend::selection::Selection;
 use crate::format::page::PageKind;
 use crate::format::{Damage, PhysicalType, Result};
+use crate::job::selection::Selection;
+use crate::job::{ColumnChunk, ScanRequest};
+use crate::kernels::{Simd, bits};
+use crate::mask::Mask;
 
 /// Values that lie together in a page. All `count` of them must be read or skipped.
 pub struct Piece<'a, V> {

@@ -5,13 +5,13 @@ use std::sync::Arc;
 use arrow::array::ArrayRef;
 use bytes::Bytes;
 
+use super::decode::{Values, pieces};
 use super::kind::Kind;
-use crate::backend::cpu::Simd;
-use crate::backend::cpu::decode::{Values, pieces};
-use crate::backend::cpu::filter::Verdicts;
-use crate::backend::mask::Mask;
-use crate::backend::predicate::{Callback, Test};
 use crate::format::{Damage, Encoding, PhysicalType, Result};
+use crate::kernels::Simd;
+use crate::kernels::filter::Verdicts;
+use crate::mask::Mask;
+use crate::predicate::{Callback, Test};
 
 /// Up to this many entries are converted once, and not after each look-up. Beyond it the narrower
 /// stored form is quicker, since more of it stays in cache.

@@ -3,15 +3,15 @@
 use std::ops::Range;
 
 use super::cursor::{PageCursor, Piece};
+use super::decode::{PIECE, Values};
 use super::dictionary::required;
 use super::kind::Kind;
 use super::page::Source;
-use crate::backend::cpu::decode::{PIECE, Values};
-use crate::backend::cpu::lanes::{Lanes, check_keys};
-use crate::backend::cpu::{Simd, bits};
-use crate::backend::mask::Mask;
-use crate::backend::selection::Selection;
 use crate::format::Result;
+use crate::job::selection::Selection;
+use crate::kernels::lanes::{Lanes, check_keys};
+use crate::kernels::{Simd, bits};
+use crate::mask::Mask;
 
 /// The values of `rows`, without their nulls: first those that `keys` index, then `values`.
 /// A chunk has both when its dictionary filled up.

@@ -10,15 +10,15 @@ use arrow::datatypes::{
     BinaryType, BinaryViewType, DataType, LargeBinaryType, LargeUtf8Type, StringViewType, Utf8Type,
 };
 
-use crate::backend::cpu::Simd;
-use crate::backend::cpu::convert::{Conversion, push_big_endian, widen};
-use crate::backend::cpu::decode::Values;
-use crate::backend::cpu::filter::numbers;
-use crate::backend::cpu::lanes::Lanes;
-use crate::backend::cpu::text::Text;
-use crate::backend::mask::Mask;
-use crate::backend::predicate::Test;
+use super::convert::{Conversion, push_big_endian, widen};
+use super::decode::Values;
 use crate::format::{Damage, PhysicalType, Result};
+use crate::kernels::Simd;
+use crate::kernels::filter::numbers;
+use crate::kernels::lanes::Lanes;
+use crate::kernels::text::Text;
+use crate::mask::Mask;
+use crate::predicate::Test;
 
 /// Appends stored values in their Arrow form.
 pub type Convert<V> = fn(Simd, &V, &mut V) -> Result<()>;

@@ -4,13 +4,17 @@
 //! are the other columns touched, so their pages without a surviving row are never decompressed.
 
 mod builder;
+pub mod codec;
 mod column;
 mod columns;
+mod convert;
 mod cursor;
+mod decode;
 mod dictionary;
 mod held;
 mod kind;
 mod page;
+pub mod pages;
 mod queue;
 #[cfg(test)]
 mod tests;
@@ -26,12 +30,12 @@ use futures::future::BoxFuture;
 
 use self::columns::Columns;
 pub use self::columns::reads;
-use super::Simd;
-use crate::backend::budget::{Budget, Charge};
-use crate::backend::counters::{ConditionCount, ScanCounters};
-use crate::backend::filter::{Condition, schedule};
-use crate::backend::job::{JobError, Result, ScanBatch, ScanJob, ScanRequest, Step};
-use crate::backend::selection::{Selection, overlaps};
+use crate::job::budget::{Budget, Charge};
+use crate::job::counters::{ConditionCount, ScanCounters};
+use crate::job::filter::{Condition, schedule};
+use crate::job::selection::{Selection, overlaps};
+use crate::job::{JobError, Result, ScanBatch, ScanJob, ScanRequest, Step};
+use crate::kernels::Simd;
 
 /// The most rows of a stretch that is filtered, so that the columns held stay in cache.
 const FILTERED_STRETCH: usize = 1 << 17;

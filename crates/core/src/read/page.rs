@@ -4,14 +4,14 @@ use std::ops::Range;
 
 use bytes::Bytes;
 
+use super::decode::{Decoder, Values, pieces, split_length_prefixed};
 use super::queue::Page;
-use crate::backend::cpu::Simd;
-use crate::backend::cpu::decode::{Decoder, Values, pieces, split_length_prefixed};
-use crate::backend::cpu::hybrid::HybridDecoder;
-use crate::backend::mask::Mask;
 use crate::format::cursor::Cursor;
 use crate::format::page::Levels;
 use crate::format::{Damage, Encoding, PhysicalType, Result};
+use crate::kernels::Simd;
+use crate::kernels::hybrid::HybridDecoder;
+use crate::mask::Mask;
 
 const LEVELS: &str = "definition level data";
 const INDICES: &str = "dictionary index data";

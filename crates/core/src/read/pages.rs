@@ -5,11 +5,11 @@ use std::ops::Range;
 
 use bytes::Bytes;
 
-use super::job::{ColumnChunk, PageLocation};
-use super::selection::Selection;
 use crate::format::cursor::Cursor;
 use crate::format::page::{Levels, PageHeader, PageKind};
 use crate::format::{Codec, Damage, Result};
+use crate::job::selection::Selection;
+use crate::job::{ColumnChunk, PageLocation};
 
 /// A page as it lies in the file.
 #[derive(Clone, Debug)]

@@ -6,13 +6,14 @@ use std::time::Instant;
 
 use bytes::Bytes;
 
-use crate::backend::counters::ScanCounters;
-use crate::backend::cpu::{Simd, codec};
-use crate::backend::job::{ColumnChunk, ScanRequest};
-use crate::backend::pages::{PageWalk, StoredPage};
-use crate::backend::selection::Selection;
+use super::codec;
+use super::pages::{PageWalk, StoredPage};
 use crate::format::page::{Levels, PageKind};
 use crate::format::{Codec, Damage, Encoding, Result};
+use crate::job::counters::ScanCounters;
+use crate::job::selection::Selection;
+use crate::job::{ColumnChunk, ScanRequest};
+use crate::kernels::Simd;
 
 /// A page, decompressed.
 pub struct Page {

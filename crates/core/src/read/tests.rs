@@ -6,11 +6,11 @@ use arrow::datatypes::DataType;
 use rand::Rng;
 
 use super::*;
-use crate::backend::cpu::CpuBackend;
-use crate::backend::in_memory;
-use crate::backend::testing::files::{self, flat_types, random_column};
-use crate::backend::testing::{for_each_seed, random_ranges};
+use crate::cpu::CpuBackend;
 use crate::format::Damage;
+use crate::job::in_memory;
+use crate::testing::files::{flat_types, random_column};
+use crate::testing::{files, for_each_seed, random_ranges};
 
 #[test]
 fn every_variant_reads_every_type_as_the_parquet_crate_does() {

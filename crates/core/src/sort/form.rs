@@ -8,7 +8,7 @@ use arrow::datatypes::{DataType, FieldRef};
 use arrow::error::Result;
 use arrow::row::{RowConverter, SortField};
 
-use crate::backend::job::value_type;
+use crate::job::value_type;
 
 /// All text is held as views, which move without their bytes and never outgrow their offsets. Other
 /// types are held in their [`plain_type`], if Arrow can cast to that and back.

@@ -7,7 +7,7 @@ use arrow::buffer::{BooleanBuffer, Buffer, NullBuffer, ScalarBuffer};
 use arrow::compute::SortOptions;
 use arrow::datatypes::DataType;
 
-use crate::backend::predicate::{float32_key, float64_key};
+use crate::predicate::{float32_key, float64_key};
 
 /// A column to sort by.
 #[derive(Clone, Copy, Debug)]

@@ -5,10 +5,10 @@ use std::time::{Duration, Instant};
 
 use super::keys::{KeyColumn, Word, compare};
 use super::packing::{Packer, Place};
-use crate::backend::cpu::Simd;
-use crate::backend::job::{Backend, Records, Result, SortJob};
-use crate::backend::timeline::Rounds;
 use crate::format::bits::low_bits;
+use crate::job::timeline::Rounds;
+use crate::job::{Records, Result, SortBackend, SortJob};
+use crate::kernels::Simd;
 
 /// The work of putting rows in order. Times are measured on the host's clock.
 #[derive(Debug, Default)]
@@ -28,7 +28,7 @@ pub struct SortCounters {
 
 /// The first `wanted` of the `count` rows of `keys`, in order.
 pub async fn order(
-    backend: &dyn Backend,
+    backend: &dyn SortBackend,
     simd: Simd,
     keys: &[KeyColumn],
     count: u32,
@@ -87,7 +87,11 @@ pub async fn order(
         .collect())
 }
 
-async fn run(backend: &dyn Backend, job: SortJob<'_>, counters: &mut SortCounters) -> Result<()> {
+async fn run(
+    backend: &dyn SortBackend,
+    job: SortJob<'_>,
+    counters: &mut SortCounters,
+) -> Result<()> {
     let (records, width) = (job.record_count(), job.records.width());
     counters.records += records;
     counters.record_bits = counters.record_bits.max(8 * width);

@@ -11,7 +11,7 @@ use arrow::compute::{concat, take};
 use arrow::datatypes::DataType;
 use arrow::error::Result;
 
-use crate::backend::cpu::compact_views;
+use crate::kernels::compact_views;
 
 /// Some neighbouring rows of a batch.
 #[derive(Clone, Debug)]

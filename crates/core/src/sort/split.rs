@@ -13,8 +13,8 @@ use super::keys::{Key, KeyColumn, RowNumbers, Word, key_columns};
 use super::packing::{Field, Packer, Place};
 use super::rows::{Piece, Rows, freshen};
 use super::size::Size;
-use crate::backend::cpu::Simd;
 use crate::format::bits::low_bits;
+use crate::kernels::Simd;
 
 pub const MAX_BUCKETS: usize = 1024;
 const SAMPLES_A_BUCKET: usize = 24;

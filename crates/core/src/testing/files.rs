@@ -18,8 +18,8 @@ use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 
 use super::random_bits;
-use crate::backend::job::{ColumnChunk, PageLocation, ScanRequest};
 use crate::format::{Codec, PhysicalType};
+use crate::job::{ColumnChunk, PageLocation, ScanRequest};
 
 pub fn flat_types() -> Vec<DataType> {
     use DataType::*;

@@ -2,7 +2,6 @@
 
 pub mod files;
 pub mod snappy;
-pub mod virtual_card;
 
 use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};

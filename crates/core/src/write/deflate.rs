@@ -66,7 +66,7 @@ mod tests {
     use rand::Rng;
 
     use super::open_ended;
-    use crate::backend::testing::for_each_seed;
+    use crate::testing::for_each_seed;
 
     #[test]
     fn pieces_of_every_level_and_kind_of_block_join_into_one_stream() {

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
+use accel_core::job::value_type;
 use arrow::array::{Array, ArrayRef, AsArray};
 use arrow::compute::cast;
 use arrow::datatypes::{DataType, Float64Type};
@@ -10,8 +11,6 @@ use arrow::row::{RowConverter, SortField};
 use arrow::util::display::{ArrayFormatter, FormatOptions};
 use datafusion::common::Result;
 use twox_hash::XxHash64;
-
-use crate::backend::job::value_type;
 
 /// How far sums of floats may differ, as a share of the sum of their sizes.
 const TOLERANCE: f64 = 1e-9;

@@ -15,7 +15,7 @@ use self::doubt::Doubt;
 use self::fingerprint::{Fingerprint, Hashed};
 pub use self::freedom::sort_keys;
 use self::freedom::{Freedom, with_hidden_keys};
-use crate::tools::workload::{Query, Run};
+use crate::cli::workload::{Query, Run};
 
 /// How an answer stands to stock's.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]

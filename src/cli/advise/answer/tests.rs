@@ -1,7 +1,7 @@
 use datafusion::prelude::{SessionConfig, SessionContext};
 
 use super::{Agreement, Digest};
-use crate::tools::workload::Query;
+use crate::cli::workload::Query;
 
 /// How the rows `own` stand to the rows `stock`, if both were given for `sql`.
 async fn compare(sql: &str, own: &str, stock: &str) -> &'static str {

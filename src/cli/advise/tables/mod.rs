@@ -20,9 +20,9 @@ use datafusion_datasource_parquet::source::ParquetSource;
 use self::sample::Sample;
 use super::report::TableReport;
 use super::study::NamedBoard;
-use crate::operators::Performer;
-use crate::tools::secrets::redact_message;
-use crate::tools::workload::Query;
+use crate::cli::secrets::redact_message;
+use crate::cli::workload::Query;
+use crate::options::Performer;
 use crate::upstream::unsendable_plans::has_keys;
 
 /// Other layouts are tried for a table that has at least this share of the scanned tables' bytes.

@@ -20,7 +20,7 @@ use datafusion_datasource_parquet::source::ParquetSource;
 use parquet::file::metadata::{ParquetMetaData, RowGroupMetaData};
 
 use super::Table;
-use crate::operators::errors::{catch_async, in_file};
+use crate::errors::{catch_async, in_file};
 
 const RUNS: usize = 4;
 /// A run ends with the row group or the file that takes it to any of these.

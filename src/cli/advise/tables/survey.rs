@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
+use accel_core::format::page::{PageHeader, PageKind};
 use datafusion::common::Result;
 use object_store::ObjectStoreExt;
 use parquet::basic::{Compression, Encoding, Type};
@@ -10,11 +11,10 @@ use parquet::file::metadata::{ColumnChunkMetaData, RowGroupMetaData};
 
 use super::Table;
 use super::sample::{Sample, rows_of};
-use crate::format::page::{PageHeader, PageKind};
-use crate::operators::scan::chunk::byte_range;
-use crate::tools::advise::profile::share;
-use crate::tools::advise::report::TableReport;
-use crate::tools::advise::units::{bytes, percent};
+use crate::cli::advise::profile::share;
+use crate::cli::advise::report::TableReport;
+use crate::cli::advise::units::{bytes, percent};
+use crate::scan::file::chunk::byte_range;
 
 /// Pages are looked at in this many of the largest columns of one row group, and this far into each.
 const COLUMNS_READ: usize = 16;

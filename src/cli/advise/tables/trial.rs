@@ -4,6 +4,7 @@ use std::num::NonZeroUsize;
 use std::path::Path;
 use std::sync::Arc;
 
+use accel_card::model::replay;
 use datafusion::catalog::TableProvider;
 use datafusion::common::Result;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
@@ -19,14 +20,13 @@ use futures::TryStreamExt;
 
 use super::Table;
 use super::sample::{RUN_ROWS, Sample};
-use crate::backend::card::model::replay;
-use crate::operators::Performer;
-use crate::operators::inspect::ledger_of;
-use crate::tools::advise::profile::{Part, Profile};
-use crate::tools::advise::report::{BetterLayout, ScanCost, Times};
-use crate::tools::advise::study::{Measured, NamedBoard, cycles, times};
-use crate::tools::user_files::private_temporary_folder;
-use crate::tools::workload::Query;
+use crate::cli::advise::profile::{Part, Profile};
+use crate::cli::advise::report::{BetterLayout, ScanCost, Times};
+use crate::cli::advise::study::{Measured, NamedBoard, cycles, times};
+use crate::cli::user_files::private_temporary_folder;
+use crate::cli::workload::Query;
+use crate::inspect::ledger_of;
+use crate::options::Performer;
 
 /// The codecs that a card reads, the smaller first.
 const CODECS: [&str; 2] = ["snappy", "uncompressed"];

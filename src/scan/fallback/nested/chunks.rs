@@ -3,6 +3,9 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use accel_core::job::JobError;
+use accel_core::job::budget::Charge;
+use accel_core::read::pages::check_pages;
 use arrow::datatypes::{DataType, TimeUnit};
 use bytes::Bytes;
 use datafusion::common::{Result, exec_err};
@@ -15,14 +18,12 @@ use parquet::errors::ParquetError;
 use parquet::file::metadata::ColumnChunkMetaData;
 
 use super::guarded;
-use crate::backend::budget::Charge;
-use crate::backend::job::JobError;
-use crate::backend::pages::check_pages;
-use crate::operators::scan::access::RowGroupRows;
-use crate::operators::scan::fetch::Fetcher;
-use crate::operators::scan::footer::Footer;
-use crate::operators::scan::partition::ScanSettings;
-use crate::operators::scan::{chunk, leaves};
+use crate::errors::of_backend;
+use crate::scan::file::footer::Footer;
+use crate::scan::file::{chunk, leaves};
+use crate::scan::io::fetch::Fetcher;
+use crate::scan::partition::ScanSettings;
+use crate::scan::prune::access::RowGroupRows;
 use crate::upstream::page_hook::{self, Hook, HookedRowGroup};
 use crate::upstream::{bit_packed_levels, int96_range};
 
@@ -156,7 +157,7 @@ impl<'a> Chunks<'a> {
     /// Gives fetched pages the checks that the parquet crate does not: their CRCs and declared sizes.
     fn check(&self, Chunk { metadata, .. }: &Chunk<'_>, pages: &Bytes) -> Result<()> {
         check_pages(pages.clone(), chunk::codec(metadata)?, self.settings.options.verify_checksums)
-            .map_err(|cause| JobError::damaged(&metadata.column_path().string(), cause).into())
+            .map_err(|cause| of_backend(JobError::damaged(&metadata.column_path().string(), cause)))
     }
 }
 

@@ -4,6 +4,8 @@ mod chunks;
 
 use std::ops::Range;
 
+use accel_core::job::budget::Charge;
+use accel_core::job::selection::Selection;
 use arrow::array::{ArrayRef, RecordBatch, UInt32Array};
 use arrow::compute::{concat_batches, take_record_batch};
 use bytes::Bytes;
@@ -11,13 +13,11 @@ use datafusion::common::{Result, exec_datafusion_err};
 use parquet::arrow::arrow_reader::ParquetRecordBatchReader;
 
 use self::chunks::Chunks;
-use super::access::RowGroupRows;
-use super::fetch::Fetcher;
-use super::footer::Footer;
-use super::partition::ScanSettings;
-use crate::backend::budget::Charge;
-use crate::backend::selection::Selection;
-use crate::operators::errors::catch;
+use crate::errors::catch;
+use crate::scan::file::footer::Footer;
+use crate::scan::io::fetch::Fetcher;
+use crate::scan::partition::ScanSettings;
+use crate::scan::prune::access::RowGroupRows;
 
 /// The foreign columns of the rows that pruning left of one row group.
 pub struct ForeignReader {

@@ -1,7 +1,8 @@
 //! The stages of a bzip2 block that follow its transform: move-to-front, runs of zeros, and Huffman codes.
 
+use accel_core::format::compressed::{BitWriter, Piece, bzip2};
+
 use super::huffman::{GROUP, Tables};
-use crate::format::compressed::{BitWriter, Piece, bzip2};
 
 /// The block for `plain`, given the transform of its shortened runs.
 pub fn encode(plain: &[u8], last_column: &[u8], origin: usize) -> Piece {

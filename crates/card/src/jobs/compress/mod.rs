@@ -4,16 +4,16 @@
 mod block;
 mod huffman;
 
+use accel_core::format::compressed::{Method, Piece, bzip2};
+use accel_core::job::counters::HostReason;
+use accel_core::job::timeline::Chain;
+use accel_core::job::{CompressJob, Compressed, Result};
+use accel_core::write as on_cpu;
 use bytes::Bytes;
 
-use super::device::CardError;
-use super::driver::Driver;
-use super::interface::{Deflate, Identity, Segment, Transform};
-use crate::backend::counters::HostReason;
-use crate::backend::cpu::compress as on_cpu;
-use crate::backend::job::{CompressJob, Compressed, Result};
-use crate::backend::timeline::Chain;
-use crate::format::compressed::{Method, Piece, bzip2};
+use crate::driver::Driver;
+use crate::driver::device::CardError;
+use crate::interface::{Deflate, Identity, Segment, Transform};
 
 /// Sorting suffixes takes quadratic time at worst. At this rate a card is about ten times slower than
 /// one core, and gives the block up.

@@ -3,16 +3,16 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use accel_core::format::{Damage, Result};
 use arrow::array::{Array, ArrayData, ArrayRef, AsArray, MutableArrayData, make_array};
 use arrow::buffer::{Buffer, MutableBuffer};
 use arrow::compute::cast;
 use arrow::datatypes::{ByteViewType, DataType};
 
 use super::image::Decoded;
-use crate::backend::card::device::CardError;
-use crate::backend::card::driver::Call;
-use crate::backend::card::interface::Output;
-use crate::format::{Damage, Result};
+use crate::driver::Call;
+use crate::driver::device::CardError;
+use crate::interface::Output;
 
 /// The unit in which a heap is brought back.
 const HEAP_GRAIN: usize = 1024;

@@ -4,6 +4,12 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Instant;
 
+use accel_core::job::counters::{ConditionCount, ScanCounters};
+use accel_core::job::selection::Selection;
+use accel_core::job::{JobError, Result, ScanBatch, ScanRequest, Step};
+use accel_core::kernels::{Simd, bits};
+use accel_core::mask::Mask;
+use accel_core::predicate::Predicate;
 use arrow::array::{ArrayRef, BooleanArray};
 use arrow::compute::FilterBuilder;
 
@@ -11,12 +17,6 @@ use super::arrays;
 use super::column::Column;
 use super::host::HostJob;
 use super::stretch::FromCard;
-use crate::backend::counters::{ConditionCount, ScanCounters};
-use crate::backend::cpu::{Simd, bits};
-use crate::backend::job::{JobError, Result, ScanBatch, ScanRequest, Step};
-use crate::backend::mask::Mask;
-use crate::backend::predicate::Predicate;
-use crate::backend::selection::Selection;
 
 /// The arrays of a batch, by column.
 type Arrays = BTreeMap<usize, ArrayRef>;

@@ -3,16 +3,16 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
+use accel_core::format::page::{Levels, PageKind};
+use accel_core::format::{Codec, Damage, Encoding, Result};
+use accel_core::job::counters::HostReason;
+use accel_core::job::selection::{Selection, overlaps};
+use accel_core::job::{ColumnChunk, ScanRequest};
+use accel_core::read::pages::{PageWalk, StoredPage};
 use bytes::Bytes;
 
 use super::form::Form;
-use crate::backend::card::interface::{Identity, Stored};
-use crate::backend::counters::HostReason;
-use crate::backend::job::{ColumnChunk, ScanRequest};
-use crate::backend::pages::{PageWalk, StoredPage};
-use crate::backend::selection::{Selection, overlaps};
-use crate::format::page::{Levels, PageKind};
-use crate::format::{Codec, Damage, Encoding, Result};
+use crate::interface::{Identity, Stored};
 
 /// A page is decoded from its start for each stretch that it reaches into, so it may not be far
 /// longer than a stretch.

@@ -1,9 +1,9 @@
 //! Which columns a card can build, and how.
 
+use accel_core::format::PhysicalType;
 use arrow::datatypes::DataType;
 
-use crate::backend::card::interface::{Order, Output, Stored};
-use crate::format::PhysicalType;
+use crate::interface::{Order, Output, Stored};
 
 /// How the reader turns a column's stored values into Arrow's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,7 +26,8 @@ pub fn may_build(data_type: &DataType) -> bool {
 
 impl Form {
     pub fn of(physical: PhysicalType, data_type: &DataType) -> Option<Self> {
-        use {DataType as A, PhysicalType as P};
+        use DataType as A;
+        use PhysicalType as P;
         let form = |stored, output, width, order| Self {
             stored,
             stored_width: physical.width().unwrap_or(0),

@@ -2,13 +2,15 @@
 
 use std::sync::Arc;
 
+use accel_core::cpu::CpuBackend;
+use accel_core::job::budget::Unlimited;
+use accel_core::job::counters::ScanCounters;
+use accel_core::job::filter::{Condition, FixedFilter};
+use accel_core::job::selection::Selection;
+use accel_core::job::{JobError, Result, ScanBackend, ScanJob, ScanRequest, Step};
+use accel_core::kernels::Simd;
+
 use super::column::Column;
-use crate::backend::budget::Unlimited;
-use crate::backend::counters::ScanCounters;
-use crate::backend::cpu::{CpuBackend, Simd};
-use crate::backend::filter::{Condition, FixedFilter};
-use crate::backend::job::{Backend, JobError, Result, ScanJob, ScanRequest, Step};
-use crate::backend::selection::Selection;
 
 pub struct HostJob {
     job: Box<dyn ScanJob>,

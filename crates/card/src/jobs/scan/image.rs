@@ -3,20 +3,23 @@
 use std::ops::Range;
 use std::time::Instant;
 
+use accel_core::format;
+use accel_core::format::{Codec, Encoding};
+use accel_core::job::JobError;
+use accel_core::job::counters::{HostReason, ScanCounters};
+use accel_core::job::selection::Selection;
+use accel_core::job::timeline::Chain;
+use accel_core::kernels::Simd;
+use accel_core::mask::Mask;
+use accel_core::read::codec;
+use accel_core::read::pages::StoredPage;
+
 use super::column::{Column, encoding};
 use super::form::Form;
 use super::{Stop, stop};
-use crate::backend::card::device::CardError;
-use crate::backend::card::driver::{Buffer, Call, Driver};
-use crate::backend::card::interface::{Decompress, Packed, Read, Region, Written};
-use crate::backend::counters::{HostReason, ScanCounters};
-use crate::backend::cpu::{Simd, codec};
-use crate::backend::job::JobError;
-use crate::backend::mask::Mask;
-use crate::backend::pages::StoredPage;
-use crate::backend::selection::Selection;
-use crate::backend::timeline::Chain;
-use crate::format::{self, Codec, Encoding};
+use crate::driver::device::CardError;
+use crate::driver::{Buffer, Call, Driver};
+use crate::interface::{Decompress, Packed, Read, Region, Written};
 
 pub struct Image {
     buffer: Buffer,

@@ -14,6 +14,12 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
 
+use accel_core::format::Damage;
+use accel_core::job::budget::{Budget, Charge};
+use accel_core::job::counters::{HostReason, ScanCounters};
+use accel_core::job::selection::Selection;
+use accel_core::job::{JobError, Result, ScanJob, ScanRequest, Step};
+use accel_core::kernels::Simd;
 use bytes::Bytes;
 use futures::FutureExt;
 use futures::future::BoxFuture;
@@ -22,15 +28,9 @@ use self::batches::Batches;
 use self::column::Column;
 pub use self::form::may_build;
 use self::stretch::Stretch;
-use super::device::CardError;
-use super::driver::Driver;
-use super::interface::Code;
-use crate::backend::budget::{Budget, Charge};
-use crate::backend::counters::{HostReason, ScanCounters};
-use crate::backend::cpu::Simd;
-use crate::backend::job::{JobError, Result, ScanJob, ScanRequest, Step};
-use crate::backend::selection::Selection;
-use crate::format::Damage;
+use crate::driver::Driver;
+use crate::driver::device::CardError;
+use crate::interface::Code;
 
 /// The most rows of a stretch. All its output is on the card, and then on the host, at once.
 const STRETCH: usize = 1 << 20;

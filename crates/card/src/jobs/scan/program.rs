@@ -2,12 +2,12 @@
 
 use std::collections::BTreeSet;
 
+use accel_core::job::filter::Condition;
+use accel_core::predicate::{Comparison, Predicate, Test};
 use arrow::array::{MAX_INLINE_VIEW_LEN, make_view};
 
 use super::column::Column;
-use crate::backend::card::interface::{Bounds, Combine, Identity, Operation, Order, Step, Text};
-use crate::backend::filter::Condition;
-use crate::backend::predicate::{Comparison, Predicate, Test};
+use crate::interface::{Bounds, Combine, Identity, Operation, Order, Step, Text};
 
 /// The conditions of a stretch, by where they run. They run in this order, and each group in the
 /// query's, so that cycles repeat and no condition meets a row that its guard would have spared it.

@@ -2,6 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use accel_core::job::counters::{ConditionCount, HostReason, ScanCounters};
+use accel_core::job::selection::Selection;
+use accel_core::job::timeline::Chain;
+use accel_core::job::{JobError, Result, ScanRequest};
+use accel_core::kernels::{Simd, bits};
+use accel_core::mask::Mask;
 use arrow::array::ArrayRef;
 use arrow::datatypes::DataType;
 use futures::future::join_all;
@@ -11,15 +17,9 @@ use super::form::Form;
 use super::image::{Decoded, Image, Loader};
 use super::program::Program;
 use super::{Stop, arrays, stop};
-use crate::backend::card::device::CardError;
-use crate::backend::card::driver::Driver;
-use crate::backend::card::interface::{Filter, Identity, Operand, Order, Output, Region};
-use crate::backend::counters::{ConditionCount, HostReason, ScanCounters};
-use crate::backend::cpu::{Simd, bits};
-use crate::backend::job::{JobError, Result, ScanRequest};
-use crate::backend::mask::Mask;
-use crate::backend::selection::Selection;
-use crate::backend::timeline::Chain;
+use crate::driver::Driver;
+use crate::driver::device::CardError;
+use crate::interface::{Filter, Identity, Operand, Order, Output, Region};
 
 pub struct Stretch<'a> {
     pub driver: &'a Driver,

@@ -3,11 +3,12 @@
 
 use std::collections::VecDeque;
 
+use accel_core::job::timeline::{Chain, Rounds, Task};
+
 use super::{PHASE_2, Sorting};
-use crate::backend::card::device::CardError;
-use crate::backend::card::driver::{Buffer, Call};
-use crate::backend::card::interface::{Leaf, Merge, Region, Tree};
-use crate::backend::timeline::{Chain, Rounds, Task};
+use crate::driver::device::CardError;
+use crate::driver::{Buffer, Call};
+use crate::interface::{Leaf, Merge, Region, Tree};
 
 /// Every buffer of a merge holds a whole tuple of any tree.
 const MIN_BUFFER_BYTES: usize = 4096;

@@ -5,13 +5,14 @@ mod flash;
 pub mod plan;
 mod trees;
 
+use accel_core::format::bits::value_at;
+use accel_core::job::timeline::Rounds;
+use accel_core::job::{Records, SortJob, SortSizes};
+
 pub use self::flash::Sink;
-use super::device::CardError;
-use super::driver::Driver;
-use super::interface::Identity;
-use crate::backend::job::{Records, SortJob, SortSizes};
-use crate::backend::timeline::Rounds;
-use crate::format::bits::value_at;
+use crate::driver::Driver;
+use crate::driver::device::CardError;
+use crate::interface::Identity;
 
 /// A record of a job with several segments has its segment's number above its own 8 bytes.
 const WIDEST_RECORD: usize = 16;

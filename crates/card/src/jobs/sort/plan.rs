@@ -1,6 +1,6 @@
 //! Plans the passes of a tree, and deals each pass's runs to its leaves.
 
-use crate::backend::card::interface::{Identity, Leaf, Region};
+use crate::interface::{Identity, Leaf, Region};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Pass {

@@ -3,15 +3,15 @@
 //! One tree takes them through its passes. Several trees each sort a share in phase 1, and some of
 //! them merge all shares as one wide tree in phase 2.
 
+use accel_core::job::timeline::{Chain, Rounds};
 use bytes::Bytes;
 use futures::future::try_join_all;
 
 use super::plan::{passes, spread};
 use super::{PHASE_2, Sorting};
-use crate::backend::card::device::CardError;
-use crate::backend::card::driver::{Buffer, Call};
-use crate::backend::card::interface::{Leaf, Merge, Region, Tree};
-use crate::backend::timeline::{Chain, Rounds};
+use crate::driver::device::CardError;
+use crate::driver::{Buffer, Call};
+use crate::interface::{Leaf, Merge, Region, Tree};
 
 impl Sorting<'_> {
     pub async fn in_memory(&self, records: &[u8], rounds: &mut Rounds) -> Result<Bytes, CardError> {

@@ -1,7 +1,7 @@
 //! The banked hash memory, with a chain of records at each address, and the comparisons at its outputs.
 
 use super::{LANES, Match, SHORTEST_MATCH, Window};
-use crate::backend::card::model::board::{DeflateSpec, MAX_BANKS};
+use crate::boards::{DeflateSpec, MAX_BANKS};
 
 const FARTHEST_MATCH: usize = 32 << 10;
 /// The bytes of a string that its hash is made of.

@@ -13,10 +13,10 @@ mod selector;
 use self::history::History;
 use self::packer::Packer;
 use self::selector::{Selector, Tokens};
-use super::board::DeflateSpec;
 use super::memory::Memory;
 use super::sim::{Activity, Clock, Pipe, ReadPort, Result, Stage, WritePort};
-use crate::backend::card::interface::{Deflate, Segment};
+use crate::boards::DeflateSpec;
+use crate::interface::{Deflate, Segment};
 
 /// The bytes of a cycle, which is also the longest match.
 const LANES: usize = 16;

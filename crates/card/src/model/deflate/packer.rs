@@ -3,7 +3,7 @@
 use super::LANES;
 use super::huffman::{Bits, END_OF_BLOCK, translate};
 use super::selector::Tokens;
-use crate::backend::card::model::sim::{Activity, BitFifo, ByteFifo, Pipe};
+use crate::model::sim::{Activity, BitFifo, ByteFifo, Pipe};
 
 /// Not the last block, and one of fixed codes.
 const BLOCK_HEADER: Bits = Bits { value: 0b010, count: 3 };

@@ -1,10 +1,11 @@
 //! Streams one operand from memory.
 
+use accel_core::format::bits::{low_bits, value_at};
+
 use super::PORT_BYTES;
-use crate::backend::card::interface::{Code, Operand, Order};
-use crate::backend::card::model::memory::Memory;
-use crate::backend::card::model::sim::{Activity, BitFifo, Clock, ReadPort, Result};
-use crate::format::bits::{low_bits, value_at};
+use crate::interface::{Code, Operand, Order};
+use crate::model::memory::Memory;
+use crate::model::sim::{Activity, BitFifo, Clock, ReadPort, Result};
 
 pub struct ColumnPorts {
     pub order: Order,

@@ -3,8 +3,8 @@
 use bytes::Bytes;
 
 use super::BUS;
-use crate::backend::card::interface::Code;
-use crate::backend::card::model::sim::{Activity, Clock, Direction, Fifo, Result};
+use crate::interface::Code;
+use crate::model::sim::{Activity, Clock, Direction, Fifo, Result};
 
 /// The words of a direct-mapped cache. Neighbours in the heap share words, and a small dictionary
 /// stays in it.

@@ -10,12 +10,13 @@ mod matcher;
 mod pass;
 mod tester;
 
+use accel_core::mask::Mask;
+
 use self::pass::Pass;
-use super::board::{FILTER_DEPTH, FILTER_OPERANDS, FilterSpec};
 use super::memory::Memory;
 use super::sim::{Activity, Clock, Result, Stage, WritePort};
-use crate::backend::card::interface::{Code, Combine, Filter, Operation, Step};
-use crate::backend::mask::Mask;
+use crate::boards::{FILTER_DEPTH, FILTER_OPERANDS, FilterSpec};
+use crate::interface::{Code, Combine, Filter, Operation, Step};
 
 /// The bytes of a word of the filter's bus, and of its masks' memories.
 const BUS: usize = 64;

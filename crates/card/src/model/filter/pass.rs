@@ -1,15 +1,16 @@
 //! One step's pass over its column, up to a word of values a cycle.
 
+use accel_core::format::bits::low_bits;
+use accel_core::mask::{Mask, set_bits};
+
 use super::BUS;
 use super::column::ColumnPorts;
 use super::matcher::Matcher;
 use super::tester::{self, FromView, passes};
-use crate::backend::card::interface::{Code, Filter, Operation, Order, Step};
-use crate::backend::card::model::board::FilterSpec;
-use crate::backend::card::model::memory::Memory;
-use crate::backend::card::model::sim::{Activity, Clock, Result, Stage};
-use crate::backend::mask::{Mask, set_bits};
-use crate::format::bits::low_bits;
+use crate::boards::FilterSpec;
+use crate::interface::{Code, Filter, Operation, Order, Step};
+use crate::model::memory::Memory;
+use crate::model::sim::{Activity, Clock, Result, Stage};
 
 pub struct Pass<'a> {
     step: &'a Step,

@@ -3,11 +3,11 @@
 
 use std::cmp::Ordering;
 
+use accel_core::format::bits::signed;
+use accel_core::predicate::{float32_key, float64_key};
 use memchr::memmem;
 
-use crate::backend::card::interface::{Operation, Order, Step};
-use crate::backend::predicate::{float32_key, float64_key};
-use crate::format::bits::signed;
+use crate::interface::{Operation, Order, Step};
 
 /// The longest string that a view holds in itself.
 const INLINE: usize = 12;

@@ -1,13 +1,14 @@
 //! Gives each part of a page to the stage that reads it. Each part starts anywhere in a word, so
 //! the shifter's pipeline is flushed between one and the next.
 
+use accel_core::format::Encoding;
+use accel_core::format::page::{Levels, PageHeader, PageKind};
+
 use super::header::HeaderReader;
 use super::wires::{BUS, Page, Wires};
-use crate::backend::card::interface::Code;
-use crate::backend::card::model::board::ReaderSpec;
-use crate::backend::card::model::sim::{Activity, Clock, Fifo, ReadPort, Result, Stage};
-use crate::format::Encoding;
-use crate::format::page::{Levels, PageHeader, PageKind};
+use crate::boards::ReaderSpec;
+use crate::interface::Code;
+use crate::model::sim::{Activity, Clock, Fifo, ReadPort, Result, Stage};
 
 /// How many pages the header reader may be ahead of the decoder.
 const PAGES_AHEAD: usize = 4;

@@ -1,10 +1,11 @@
 //! Gives each wanted row its place in Arrow's buffers, a word of output a cycle: values in their
 //! Arrow width, zeros for nulls, and a bit of validity.
 
+use accel_core::format::bits::{low_bits, signed};
+
 use super::wires::{BUS, Wires, value_width};
-use crate::backend::card::interface::{Output, Read, Stored};
-use crate::backend::card::model::sim::{Activity, BitFifo, Clock, WritePort};
-use crate::format::bits::{low_bits, signed};
+use crate::interface::{Output, Read, Stored};
+use crate::model::sim::{Activity, BitFifo, Clock, WritePort};
 
 pub struct Assembler {
     stored: Stored,

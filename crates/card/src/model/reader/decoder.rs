@@ -1,15 +1,16 @@
 //! Chooses the decoder of a page.
 
+use accel_core::format::Encoding;
+
 use super::delta::DeltaDecoder;
 use super::delta_length::DeltaLengthDecoder;
 use super::indices::IndexDecoder;
 use super::plain::{self, BooleanDecoder};
 use super::text::PlainTextDecoder;
 use super::wires::{Page, Wires};
-use crate::backend::card::interface::{Code, Output, Read, Stored};
-use crate::backend::card::model::board::ReaderSpec;
-use crate::backend::card::model::sim::{Clock, Result, Stage};
-use crate::format::Encoding;
+use crate::boards::ReaderSpec;
+use crate::interface::{Code, Output, Read, Stored};
+use crate::model::sim::{Clock, Result, Stage};
 
 pub enum Decoder {
     Plain,

@@ -7,9 +7,9 @@
 use super::delta::DeltaDecoder;
 use super::text::ViewBuilder;
 use super::wires::{BUS, Wires};
-use crate::backend::card::interface::{Code, Output};
-use crate::backend::card::model::board::ReaderSpec;
-use crate::backend::card::model::sim::{Activity, Clock, Fifo, Result, Stage};
+use crate::boards::ReaderSpec;
+use crate::interface::{Code, Output};
+use crate::model::sim::{Activity, Clock, Fifo, Result, Stage};
 
 pub struct DeltaLengthDecoder {
     delta: DeltaDecoder,

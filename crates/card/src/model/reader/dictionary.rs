@@ -3,9 +3,9 @@
 //! Entries are striped over banks of 8 bytes, each with one read port. Indices are served in order,
 //! so one that needs a bank which another has taken waits a cycle, with all behind it.
 
-use crate::backend::card::interface::Code;
-use crate::backend::card::model::board::{MAX_LANES, ReaderSpec};
-use crate::backend::card::model::sim::{Activity, ByteFifo, Fifo, Result};
+use crate::boards::{MAX_LANES, ReaderSpec};
+use crate::interface::Code;
+use crate::model::sim::{Activity, ByteFifo, Fifo, Result};
 
 pub struct Dictionary {
     entries: Vec<u8>,

@@ -1,9 +1,10 @@
 //! Reads a page header, a byte a cycle.
 
-use crate::backend::card::interface::Code;
-use crate::backend::card::model::sim::Result;
-use crate::format::Damage;
-use crate::format::page::PageHeader;
+use accel_core::format::Damage;
+use accel_core::format::page::PageHeader;
+
+use crate::interface::Code;
+use crate::model::sim::Result;
 
 /// Only statistics make a header long, and writers cut theirs well below this.
 const MAX_BYTES: usize = 16 << 10;

@@ -1,11 +1,12 @@
 //! The decoder of a dictionary's indices.
 
+use accel_core::format::hybrid::MAX_WIDTH;
+
 use super::runs::{Offer, RunReader};
 use super::wires::Wires;
-use crate::backend::card::interface::Code;
-use crate::backend::card::model::board::ReaderSpec;
-use crate::backend::card::model::sim::{Activity, Clock, Fifo, Result, Stage};
-use crate::format::hybrid::MAX_WIDTH;
+use crate::boards::ReaderSpec;
+use crate::interface::Code;
+use crate::model::sim::{Activity, Clock, Fifo, Result, Stage};
 
 pub struct IndexDecoder {
     lanes: usize,

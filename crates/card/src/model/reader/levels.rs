@@ -2,12 +2,13 @@
 //! it tells the decoder how many values to give and which to keep, and the assembler where the
 //! nulls go.
 
+use accel_core::format::bits::{low_bits, value_at};
+use accel_core::mask::set_bits;
+
 use super::runs::{Offer, RunReader};
 use super::wires::{Page, Wires};
-use crate::backend::card::interface::Read;
-use crate::backend::card::model::sim::{Activity, BitFifo, ReadPort, Result};
-use crate::backend::mask::set_bits;
-use crate::format::bits::{low_bits, value_at};
+use crate::interface::Read;
+use crate::model::sim::{Activity, BitFifo, ReadPort, Result};
 
 pub struct LevelDecoder {
     optional: bool,

@@ -29,10 +29,10 @@ use self::assembler::Assembler;
 use self::decoder::Decoder;
 use self::levels::LevelDecoder;
 use self::wires::{BUS, Page, Wires};
-use super::board::ReaderSpec;
 use super::memory::Memory;
 use super::sim::{Activity, Clock, ReadPort, Result, Stage};
-use crate::backend::card::interface::{Code, Output, Read, Stored, Written};
+use crate::boards::ReaderSpec;
+use crate::interface::{Code, Output, Read, Stored, Written};
 
 pub fn run(
     spec: &ReaderSpec,

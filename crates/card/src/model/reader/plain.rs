@@ -1,10 +1,11 @@
 //! The decoders of plain values and of booleans.
 
+use accel_core::format::bits::low_bits;
+use accel_core::mask::set_bits;
+
 use super::runs::{Offer, RunReader};
 use super::wires::{BUS, Wires};
-use crate::backend::card::model::sim::{Activity, Result};
-use crate::backend::mask::set_bits;
-use crate::format::bits::low_bits;
+use crate::model::sim::{Activity, Result};
 
 /// Passes on a word of values.
 pub fn step(wires: &mut Wires) -> Result<Activity> {

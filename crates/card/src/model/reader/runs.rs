@@ -1,9 +1,10 @@
 //! Reads the RLE and bit-packing hybrid. A run's header takes a cycle.
 
+use accel_core::format::bits::low_bits;
+
 use super::stream::PageStream;
-use crate::backend::card::interface::Code;
-use crate::backend::card::model::sim::Result;
-use crate::format::bits::low_bits;
+use crate::interface::Code;
+use crate::model::sim::Result;
 
 pub struct RunReader {
     width: usize,

@@ -1,10 +1,12 @@
 //! A buffer of the bytes of several pages, through which a stage sees only the current one's.
 
-use crate::backend::card::interface::Code;
-use crate::backend::card::model::sim::{ByteFifo, Result};
-use crate::format::bits::value_at;
-use crate::format::cursor::Cursor;
-use crate::format::{self, Damage};
+use accel_core::format;
+use accel_core::format::Damage;
+use accel_core::format::bits::value_at;
+use accel_core::format::cursor::Cursor;
+
+use crate::interface::Code;
+use crate::model::sim::{ByteFifo, Result};
 
 /// Waiting for bytes that the page does not have is an error, so damage never stalls a stage.
 pub struct PageStream {

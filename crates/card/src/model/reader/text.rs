@@ -1,9 +1,10 @@
 //! Turns strings into views, and decodes plain text.
 
+use accel_core::format::bits::value_at;
+
 use super::wires::{BUS, Wires};
-use crate::backend::card::interface::Code;
-use crate::backend::card::model::sim::{Activity, Clock, Result, Stage};
-use crate::format::bits::value_at;
+use crate::interface::Code;
+use crate::model::sim::{Activity, Clock, Result, Stage};
 
 /// The longest string that a view holds in itself.
 const INLINE: usize = 12;

@@ -1,11 +1,12 @@
 //! The queues and memories between the reader's stages.
 
+use accel_core::format::Encoding;
+
 use super::dictionary::Dictionary;
 use super::stream::PageStream;
-use crate::backend::card::interface::{Read, Stored};
-use crate::backend::card::model::board::ReaderSpec;
-use crate::backend::card::model::sim::{BitFifo, ByteFifo, Clock, WritePort};
-use crate::format::Encoding;
+use crate::boards::ReaderSpec;
+use crate::interface::{Read, Stored};
+use crate::model::sim::{BitFifo, ByteFifo, Clock, WritePort};
 
 /// The bytes of a word of the reader's bus.
 pub const BUS: usize = 64;

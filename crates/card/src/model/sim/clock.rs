@@ -3,9 +3,10 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use accel_core::job::timeline::{Profile, StageCycles};
+
 use super::{Channel, Result, Stage};
-use crate::backend::card::interface::Code;
-use crate::backend::timeline::{Profile, StageCycles};
+use crate::interface::Code;
 
 const STAGES: usize = Stage::NAMES.len();
 

@@ -3,7 +3,7 @@
 
 use std::collections::VecDeque;
 
-use crate::format::bits::low_bits;
+use accel_core::format::bits::low_bits;
 
 #[derive(Clone, Debug)]
 pub struct Fifo<T> {

@@ -4,18 +4,17 @@
 //! seen in the next cycle, as behind a register, and room that is freed can be used at once.
 
 mod arbiter;
-mod channel;
 mod clock;
 mod fifo;
 mod port;
 mod stage;
 
 pub use self::arbiter::RoundRobin;
-pub use self::channel::{Channel, Direction};
 pub use self::clock::{Activity, Clock};
 pub use self::fifo::{BitFifo, ByteFifo, Fifo, Pipe};
 pub use self::port::{ReadPort, WritePort};
 pub use self::stage::Stage;
+pub use crate::boards::channel::{Channel, Direction};
 
 /// What a stage gives, unless it ends the command with an error code.
-pub type Result<T> = std::result::Result<T, crate::backend::card::interface::Code>;
+pub type Result<T> = std::result::Result<T, crate::interface::Code>;

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use bytes::Bytes;
 
 use super::{Activity, ByteFifo, Clock, Direction, Result};
-use crate::backend::card::interface::Code;
+use crate::interface::Code;
 
 /// A burst that is half of its buffer leaves room for the next while it is used.
 fn burst_bytes(clock: &Clock, buffer_bytes: usize) -> usize {

@@ -6,11 +6,8 @@ use std::collections::VecDeque;
 use bytes::Bytes;
 
 use super::{BANKS, Engine, LINE};
-use crate::backend::card::interface::{Code, Packed};
-
-use crate::backend::card::model::sim::{
-    Activity, ByteFifo, Clock, ReadPort, Result, Stage, WritePort,
-};
+use crate::interface::{Code, Packed};
+use crate::model::sim::{Activity, ByteFifo, Clock, ReadPort, Result, Stage, WritePort};
 
 /// Four bursts of the longest kind.
 const PORT_BYTES: usize = 16 << 10;

@@ -7,10 +7,10 @@ mod tokens;
 mod two_token;
 
 use self::lane::Lane;
-use super::board::SnappySpec;
 use super::memory::Memory;
 use super::sim::{Activity, ByteFifo, Clock, Result, RoundRobin, Stage};
-use crate::backend::card::interface::{Code, Decompress, Packed};
+use crate::boards::SnappySpec;
+use crate::interface::{Code, Decompress, Packed};
 
 /// The bytes of an engine's history. A longer page runs as successive blocks.
 const BLOCK: usize = 1 << 16;

@@ -3,11 +3,12 @@
 //! In hardware every byte of the line is decoded as if it were a tag, and the true ones are then
 //! chosen in a chain from the first. That gives what a walk along the line gives.
 
+use accel_core::format::cursor::Cursor;
+use accel_core::format::snappy::Tag;
+
 use super::BLOCK;
-use crate::backend::card::interface::{Code, Packed};
-use crate::backend::card::model::sim::{Activity, ByteFifo, Result};
-use crate::format::cursor::Cursor;
-use crate::format::snappy::Tag;
+use crate::interface::{Code, Packed};
+use crate::model::sim::{Activity, ByteFifo, Result};
 
 /// The longest line.
 pub const MAX_LINE: usize = 16;

@@ -3,9 +3,9 @@
 
 use super::tokens::{Token, Tokenizer};
 use super::{BANKS, BLOCK, Engine, LINE};
-use crate::backend::card::interface::Packed;
-use crate::backend::card::model::board::TwoTokenSpec;
-use crate::backend::card::model::sim::{Activity, ByteFifo, Clock, Fifo, Pipe, Result, Stage};
+use crate::boards::TwoTokenSpec;
+use crate::interface::Packed;
+use crate::model::sim::{Activity, ByteFifo, Clock, Fifo, Pipe, Result, Stage};
 
 const INPUT_BYTES: usize = 8;
 /// The most tokens of an input line.

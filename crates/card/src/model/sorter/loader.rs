@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::Shape;
 use super::leaf::Leaf;
 use super::record::Record;
-use crate::backend::card::model::sim::{Activity, Clock, Direction, Stage};
+use crate::model::sim::{Activity, Clock, Direction, Stage};
 
 pub struct Loader {
     ports: Vec<Port>,

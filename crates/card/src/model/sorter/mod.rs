@@ -14,10 +14,10 @@ mod unit;
 
 use self::record::Record;
 use self::tree::MergeTree;
-use super::board::{Board, SorterSpec};
 use super::memory::Memory;
 use super::sim::{Clock, Result, Stage};
-use crate::backend::card::interface::{Code, Merge, Merged, Tree};
+use crate::boards::{Board, SorterSpec};
+use crate::interface::{Code, Merge, Merged, Tree};
 
 /// The bytes of a word of the memory's bus.
 const WORD: usize = 64;

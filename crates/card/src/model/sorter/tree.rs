@@ -7,8 +7,8 @@ use super::leaf::Leaf;
 use super::loader::Loader;
 use super::record::Record;
 use super::unit::Unit;
-use crate::backend::card::model::board::{MAX_RATE, SorterSpec};
-use crate::backend::card::model::sim::{Activity, Clock, Result, Stage, WritePort};
+use crate::boards::{MAX_RATE, SorterSpec};
+use crate::model::sim::{Activity, Clock, Result, Stage, WritePort};
 
 /// Four bursts of the longest kind.
 const OUTPUT_BYTES: usize = 16 << 10;

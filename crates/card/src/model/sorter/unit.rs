@@ -9,7 +9,7 @@ use std::hint::select_unpredictable;
 use super::coupler::Coupler;
 use super::input::Input;
 use super::record::Record;
-use crate::backend::card::model::sim::Activity;
+use crate::model::sim::Activity;
 
 pub struct Unit<R> {
     rate: usize,

@@ -1,7 +1,7 @@
 //! For each symbol, the greatest suffix so far that starts with it.
 
 use super::Controller;
-use crate::backend::card::model::sim::{Result, Stage};
+use crate::model::sim::{Result, Stage};
 
 /// The symbols of an entry, which is read in one cycle.
 const ENTRY: usize = 4;

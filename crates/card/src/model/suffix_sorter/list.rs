@@ -3,8 +3,8 @@
 use super::Controller;
 use super::node::{NONE, Node};
 use super::upper::UpperList;
-use crate::backend::card::model::board::SuffixSorterSpec;
-use crate::backend::card::model::sim::{Result, Stage};
+use crate::boards::SuffixSorterSpec;
+use crate::model::sim::{Result, Stage};
 
 pub struct SuffixList {
     /// The last is the sentinel's. It stays at the tail, so every new node goes before another.

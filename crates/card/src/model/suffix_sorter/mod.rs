@@ -16,10 +16,10 @@ mod upper;
 
 use self::dictionary::Dictionary;
 use self::list::SuffixList;
-use super::board::SuffixSorterSpec;
 use super::memory::Memory;
 use super::sim::{Activity, Clock, ReadPort, Result, Stage, WritePort};
-use crate::backend::card::interface::{Code, Transform, Transformed};
+use crate::boards::SuffixSorterSpec;
+use crate::interface::{Code, Transform, Transformed};
 
 /// Each port has room for two of the longest bursts.
 const BUFFER_BYTES: usize = 8192;

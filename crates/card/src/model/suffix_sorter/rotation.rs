@@ -4,7 +4,7 @@
 use std::cmp::Ordering;
 
 use super::Controller;
-use crate::backend::card::model::sim::{Result, Stage};
+use crate::model::sim::{Result, Stage};
 
 /// Where it starts. Two candidates are compared a symbol a cycle, through the memory's two ports. The
 /// loser rules out every start that it has passed, so this takes under three cycles a symbol.

@@ -3,7 +3,7 @@
 
 use super::Controller;
 use super::node::{NONE, Node};
-use crate::backend::card::model::sim::{Result, Stage};
+use crate::model::sim::{Result, Stage};
 
 #[derive(Clone, Copy, Default)]
 pub struct Range {

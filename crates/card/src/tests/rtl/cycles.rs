@@ -1,8 +1,12 @@
 //! The model against the RTL: the same commands, on the board that describes the kernel. With
-//! `--nocapture` it prints the table of `docs/model.md`.
+//! `--nocapture` it prints the table of `docs/card/validation.md`.
 
 use std::sync::{Arc, LazyLock};
 
+use accel_core::format::Codec;
+use accel_core::job::timeline::{Engine, Rounds, tasks};
+use accel_core::predicate::{NumberSet, Predicate, Test};
+use accel_core::testing::files::{File, write_with};
 use arrow::array::{ArrayRef, Int32Array, Int64Array, StringViewArray};
 use parquet::basic::Encoding;
 use parquet::file::properties::WriterVersion;
@@ -13,13 +17,9 @@ use tpchgen::generators::{LineItem, LineItemGenerator};
 use tpchgen::text::TextPool;
 
 use super::{Rtl, filtered};
-use crate::backend::card::device::Card;
-use crate::backend::card::tests::sort::{checked_sort, random_keys};
-use crate::backend::card::tests::{Subject, board, checked_scan, decompress};
-use crate::backend::predicate::{NumberSet, Predicate, Test};
-use crate::backend::testing::files::{File, write_with};
-use crate::backend::timeline::{Engine, Rounds, tasks};
-use crate::format::Codec;
+use crate::driver::device::Card;
+use crate::tests::sort::{checked_sort, random_keys};
+use crate::tests::{Subject, board, checked_scan, decompress};
 
 const ROWS: usize = 40_000;
 

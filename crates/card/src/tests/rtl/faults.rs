@@ -5,11 +5,11 @@ use std::time::Duration;
 use futures::executor::block_on;
 
 use super::Rtl;
-use crate::backend::card::device::{CardError, Deadline};
-use crate::backend::card::driver::Driver;
-use crate::backend::card::interface::*;
-use crate::backend::card::model::identity;
-use crate::backend::card::tests::{Subject, board, decompress};
+use crate::driver::Driver;
+use crate::driver::device::{CardError, Deadline};
+use crate::interface::*;
+use crate::model::identity;
+use crate::tests::{Subject, board, decompress};
 
 fn stream() -> (Vec<u8>, Vec<u8>) {
     let plain: Vec<_> = (0..40_000_u32).flat_map(|number| (number / 3).to_le_bytes()).collect();

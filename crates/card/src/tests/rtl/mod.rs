@@ -6,10 +6,9 @@ mod random;
 
 use std::sync::Arc;
 
-use super::{Subject, filtered};
-use crate::backend::card::device::Card;
-use crate::backend::card::xrt::{Address, XrtCard};
-use crate::backend::testing::virtual_card;
+use super::{Subject, filtered, virtual_card};
+use crate::driver::device::Card;
+use crate::xrt::{Address, XrtCard};
 
 struct Rtl {
     card: Arc<XrtCard>,

@@ -1,5 +1,14 @@
 //! Random pages and records under random back-pressure, against the `cpu` back end.
 
+use accel_core::cpu::CpuBackend;
+use accel_core::format::Codec;
+use accel_core::job::counters::{HostReason, ScanCounters};
+use accel_core::job::{JobError, Result, ScanBackend, ScanBatch, ScanRequest, in_memory};
+use accel_core::kernels::Simd;
+use accel_core::predicate::{NumberSet, Predicate, Test};
+use accel_core::testing::files::{File, flat_types, random_column, write_with};
+use accel_core::testing::snappy::random_stream;
+use accel_core::testing::{for_each_seed, random_ranges};
 use arrow::array::{Array, ArrayRef, new_empty_array};
 use arrow::compute::concat;
 use arrow::datatypes::DataType;
@@ -9,25 +18,16 @@ use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 
 use super::{Rtl, filtered};
-use crate::backend::card::device::CardError;
-use crate::backend::card::tests::snappy::{BLOCK, by_snap};
-use crate::backend::card::tests::sort::{checked_sort, random_keys, sorts_random_segments};
-use crate::backend::card::tests::{backend, decompress};
-use crate::backend::counters::{HostReason, ScanCounters};
-use crate::backend::cpu::{CpuBackend, Simd};
-use crate::backend::in_memory;
-use crate::backend::job::{Backend, JobError, Result, ScanBatch, ScanRequest};
-use crate::backend::predicate::{NumberSet, Predicate, Test};
-use crate::backend::testing::files::{File, flat_types, random_column, write_with};
-use crate::backend::testing::snappy::random_stream;
-use crate::backend::testing::{for_each_seed, random_ranges};
-use crate::format::Codec;
+use crate::driver::device::CardError;
+use crate::tests::snappy::{BLOCK, by_snap};
+use crate::tests::sort::{checked_sort, random_keys, sorts_random_segments};
+use crate::tests::{backend, decompress};
 
 /// The positions and the values of the rows that come.
 type Rows = (Vec<usize>, ArrayRef);
 
 fn scan(
-    backend: &dyn Backend,
+    backend: &dyn ScanBackend,
     request: ScanRequest,
     bytes: &bytes::Bytes,
 ) -> Result<(Rows, ScanCounters)> {
@@ -229,7 +229,7 @@ fn damaged_pages_are_refused_as_damage_or_read_as_on_the_cpu() {
             for _ in 0..8 {
                 let mut bytes = file.bytes.to_vec();
                 bytes[rng.random_range(file.chunk.bytes.clone()) as usize] = rng.random();
-                let run = |backend: &dyn Backend| {
+                let run = |backend: &dyn ScanBackend| {
                     scan(backend, file.request(file.all_rows(), 8192), &bytes.clone().into())
                 };
                 match (run(&backend(&rtl)), run(&CpuBackend::new(Simd::best()))) {

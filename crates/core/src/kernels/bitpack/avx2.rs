@@ -4,8 +4,8 @@ use std::arch::x86_64::*;
 use std::mem::MaybeUninit;
 
 use super::{GROUP, Unpack, may_unpack};
-use crate::backend::cpu::simd::{Avx2, Portable};
 use crate::format::bits::low_bits;
+use crate::kernels::simd::{Avx2, Portable};
 
 /// The widest value that fits a 32-bit lane wherever in a byte it starts.
 pub const MAX_WIDTH: usize = 25;

@@ -3,8 +3,8 @@
 use std::mem::MaybeUninit;
 
 use super::{GROUP, Unpack, may_unpack};
-use crate::backend::cpu::simd::Portable;
 use crate::format::bits::low_bits;
+use crate::kernels::simd::Portable;
 
 /// The `width` bits from `bit` on, 64 at most.
 ///

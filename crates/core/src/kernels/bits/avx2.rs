@@ -4,7 +4,7 @@
 use std::arch::x86_64::*;
 
 use super::Bits;
-use crate::backend::cpu::simd::Avx2;
+use crate::kernels::simd::Avx2;
 
 impl Bits for Avx2 {
     #[inline(always)]

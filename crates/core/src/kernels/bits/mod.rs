@@ -6,8 +6,8 @@ mod portable;
 
 use super::Simd;
 use super::simd::dispatch;
-use crate::backend::mask::Mask;
-use crate::backend::selection::Selection;
+use crate::job::selection::Selection;
+use crate::mask::Mask;
 
 /// One word's work, in one instruction set.
 trait Bits: Copy {
@@ -64,7 +64,7 @@ mod tests {
     use rand::Rng;
 
     use super::*;
-    use crate::backend::testing::{for_each_seed, random_bits};
+    use crate::testing::{for_each_seed, random_bits};
 
     #[test]
     fn every_variant_agrees_with_a_plain_loop() {

@@ -1,8 +1,8 @@
 //! A selected bit at a time.
 
 use super::Bits;
-use crate::backend::cpu::simd::Portable;
-use crate::backend::mask::set_bits;
+use crate::kernels::simd::Portable;
+use crate::mask::set_bits;
 
 impl Bits for Portable {
     /// The product gathers the eight low bits of a word's bytes in its top byte.

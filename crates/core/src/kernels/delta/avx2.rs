@@ -7,8 +7,8 @@ use std::arch::x86_64::*;
 use std::mem::MaybeUninit;
 
 use super::{GROUP, Steps, Sum, Word};
-use crate::backend::cpu::bitpack::avx2::{Unpacker, WideUnpacker, half_sums, prefix_sum};
-use crate::backend::cpu::simd::{Avx2, Portable};
+use crate::kernels::bitpack::avx2::{Unpacker, WideUnpacker, half_sums, prefix_sum};
+use crate::kernels::simd::{Avx2, Portable};
 
 impl Sum<u32> for Avx2 {
     #[inline(always)]

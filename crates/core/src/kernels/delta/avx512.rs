@@ -4,8 +4,8 @@ use std::arch::x86_64::*;
 use std::mem::MaybeUninit;
 
 use super::{GROUP, Steps, Sum, Word};
-use crate::backend::cpu::bitpack::avx2::MAX_WIDTH;
-use crate::backend::cpu::simd::{Avx2, Avx512};
+use crate::kernels::bitpack::avx2::MAX_WIDTH;
+use crate::kernels::simd::{Avx2, Avx512};
 
 /// The values of two groups, which fill a register.
 const PAIR: usize = 2 * GROUP;

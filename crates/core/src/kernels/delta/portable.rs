@@ -3,8 +3,8 @@
 use std::mem::MaybeUninit;
 
 use super::{GROUP, Steps, Sum, Word};
-use crate::backend::cpu::bitpack::portable::read;
-use crate::backend::cpu::simd::Portable;
+use crate::kernels::bitpack::portable::read;
+use crate::kernels::simd::Portable;
 
 impl<T: Word> Sum<T> for Portable {
     #[inline(always)]

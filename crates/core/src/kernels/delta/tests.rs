@@ -2,9 +2,9 @@ use rand::Rng;
 use rand::rngs::StdRng;
 
 use super::*;
-use crate::backend::testing::{for_each_seed, pack, push_varint};
 use crate::format::bits::low_bits;
 use crate::format::delta::encoded_len;
+use crate::testing::{for_each_seed, pack, push_varint};
 
 fn push_zigzag(out: &mut Vec<u8>, value: i64) {
     push_varint(out, (value << 1 ^ value >> 63) as u64);

@@ -3,8 +3,8 @@
 
 use std::arch::x86_64::*;
 
-use crate::backend::cpu::simd::Avx2;
-use crate::backend::mask::Mask;
+use crate::kernels::simd::Avx2;
+use crate::mask::Mask;
 
 pub const MAX_ENTRIES: usize = 256;
 

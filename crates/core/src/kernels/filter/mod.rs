@@ -11,8 +11,8 @@ use super::bits::pack;
 use super::lanes::Lanes;
 #[cfg(target_arch = "x86_64")]
 use super::simd::with_avx2;
-use crate::backend::mask::Mask;
 use crate::format::Result;
+use crate::mask::Mask;
 
 /// Whether each entry of a dictionary passes a test.
 #[derive(Debug)]

@@ -2,11 +2,11 @@
 
 use arrow::datatypes::{ArrowNativeType, DataType};
 
-use crate::backend::cpu::Simd;
-use crate::backend::cpu::bits::pack;
-use crate::backend::cpu::lanes::Lanes;
-use crate::backend::mask::Mask;
-use crate::backend::predicate::{NumberSet, float32_key, float64_key};
+use crate::kernels::Simd;
+use crate::kernels::bits::pack;
+use crate::kernels::lanes::Lanes;
+use crate::mask::Mask;
+use crate::predicate::{NumberSet, float32_key, float64_key};
 
 /// Up to this many ranges get a vector pass each.
 const PASSES: usize = 6;

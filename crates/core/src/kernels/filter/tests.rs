@@ -2,8 +2,8 @@ use arrow::datatypes::DataType;
 use rand::Rng;
 
 use super::*;
-use crate::backend::predicate::NumberSet;
-use crate::backend::testing::{for_each_seed, random_bits};
+use crate::predicate::NumberSet;
+use crate::testing::{for_each_seed, random_bits};
 
 #[test]
 fn every_variant_looks_verdicts_up_and_checks_its_keys() {

@@ -2,7 +2,7 @@
 
 use std::arch::x86_64::*;
 
-use crate::backend::cpu::simd::Avx2;
+use crate::kernels::simd::Avx2;
 
 /// For each byte of a mask, the positions of its set bits.
 static ORDERS: [[u32; 8]; 256] = orders(8);

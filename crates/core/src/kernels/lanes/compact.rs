@@ -4,10 +4,10 @@ use std::mem::MaybeUninit;
 use std::ptr::copy;
 
 use super::{Lanes, Simd, by_width, bytes_of};
-#[cfg(target_arch = "x86_64")]
-use crate::backend::cpu::simd::with_avx2;
-use crate::backend::mask::{Mask, set_bits};
 use crate::format::bits::low_bits;
+#[cfg(target_arch = "x86_64")]
+use crate::kernels::simd::with_avx2;
+use crate::mask::{Mask, set_bits};
 
 impl Lanes {
     /// Keeps, of the last `keep.len()` lanes, those whose bit is set.

@@ -2,9 +2,9 @@ use rand::Rng;
 use rand::rngs::StdRng;
 
 use super::*;
-use crate::backend::mask::Mask;
-use crate::backend::testing::{for_each_seed, panic_of, random_bits};
 use crate::format::Damage;
+use crate::mask::Mask;
+use crate::testing::{for_each_seed, panic_of, random_bits};
 
 /// Runs `test` on random lanes of every kind of width, with every instruction set.
 fn for_each_case(mut test: impl FnMut(&mut StdRng, Simd, Lanes, Vec<Vec<u8>>)) {

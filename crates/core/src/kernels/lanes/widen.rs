@@ -2,7 +2,7 @@
 
 use super::{Lanes, Simd};
 #[cfg(target_arch = "x86_64")]
-use crate::backend::cpu::simd::with_avx2;
+use crate::kernels::simd::with_avx2;
 
 impl Lanes {
     pub fn extend_widened(&mut self, simd: Simd, values: &[i64]) {
@@ -18,7 +18,7 @@ impl Lanes {
     #[cfg(target_arch = "x86_64")]
     fn widen_by_fours<'a>(
         &mut self,
-        avx2: crate::backend::cpu::simd::Avx2,
+        avx2: crate::kernels::simd::Avx2,
         values: &'a [i64],
     ) -> &'a [i64] {
         use std::arch::x86_64::*;

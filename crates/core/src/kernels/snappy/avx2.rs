@@ -4,7 +4,7 @@ use std::arch::x86_64::*;
 use std::mem::MaybeUninit;
 
 use super::window::{BACK, GROUP, SHORT, STAGE, Search, Tokens, WINDOW, is_window};
-use crate::backend::cpu::simd::Avx2;
+use crate::kernels::simd::Avx2;
 
 /// Added to a place in a 16-byte block. Past the block its top bit is set, and shuffles give 0.
 const BIAS: i8 = 0x70;

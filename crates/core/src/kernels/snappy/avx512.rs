@@ -5,7 +5,7 @@ use std::mem::MaybeUninit;
 use std::ptr::copy_nonoverlapping;
 
 use super::window::{BACK, GROUP, SHORT, STAGE, Search, Tokens, WINDOW, is_window};
-use crate::backend::cpu::simd::Avx512;
+use crate::kernels::simd::Avx512;
 
 /// The places of a block, and those past it where a token can end.
 static PLACES: [u8; 128] = {

@@ -1,8 +1,8 @@
 use rand::Rng;
 
 use super::*;
-use crate::backend::testing::for_each_seed;
-use crate::backend::testing::snappy::random_stream;
+use crate::testing::for_each_seed;
+use crate::testing::snappy::random_stream;
 
 fn assert_agrees_with_snap(stream: &[u8], declared: usize) {
     let mut expected = vec![0; declared];

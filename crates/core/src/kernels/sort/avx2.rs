@@ -6,7 +6,7 @@
 use std::arch::x86_64::*;
 
 use super::WINDOW;
-use crate::backend::cpu::simd::Avx2;
+use crate::kernels::simd::Avx2;
 
 /// A register of words. Holding one proves AVX2.
 trait Register: Copy {

@@ -3,7 +3,7 @@ use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 
 use super::*;
-use crate::backend::testing::{for_each_seed, panic_of};
+use crate::testing::{for_each_seed, panic_of};
 
 fn random_words(rng: &mut StdRng) -> Vec<u64> {
     let most = *[9, 40, 300, 5000, 150_000].choose(rng).unwrap();

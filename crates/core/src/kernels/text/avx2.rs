@@ -5,8 +5,8 @@ use std::mem::MaybeUninit;
 
 use super::INLINE;
 use super::views::{self, Place};
-use crate::backend::cpu::bitpack::avx2::prefix_sum;
-use crate::backend::cpu::simd::Avx2;
+use crate::kernels::bitpack::avx2::prefix_sum;
+use crate::kernels::simd::Avx2;
 
 /// Writes the views of strings that lie end to end from `position`.
 ///

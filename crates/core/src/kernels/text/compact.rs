@@ -47,8 +47,8 @@ mod tests {
     use arrow::datatypes::DataType;
 
     use super::*;
-    use crate::backend::testing::files::random_column;
-    use crate::backend::testing::for_each_seed;
+    use crate::testing::files::random_column;
+    use crate::testing::for_each_seed;
 
     #[test]
     fn keeps_the_strings_and_nothing_else() {

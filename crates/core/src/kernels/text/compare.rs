@@ -3,11 +3,11 @@
 use std::cmp::Ordering;
 
 use super::{INLINE, Text, views};
-use crate::backend::cpu::Simd;
-use crate::backend::cpu::bits::pack;
-use crate::backend::cpu::lanes::Lanes;
-use crate::backend::mask::Mask;
-use crate::backend::predicate::{Comparison, Pattern};
+use crate::kernels::Simd;
+use crate::kernels::bits::pack;
+use crate::kernels::lanes::Lanes;
+use crate::mask::Mask;
+use crate::predicate::{Comparison, Pattern};
 
 /// Up to this many strings are each compared with every view. More are searched.
 const COMPARED: usize = 8;

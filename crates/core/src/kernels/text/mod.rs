@@ -23,9 +23,9 @@ use super::Simd;
 use super::lanes::Lanes;
 #[cfg(target_arch = "x86_64")]
 use super::simd::with_avx2;
-use crate::backend::mask::Mask;
 use crate::format::cursor::Cursor;
 use crate::format::{Damage, Result};
+use crate::mask::Mask;
 
 /// The longest string that a view holds in itself.
 const INLINE: usize = 12;

@@ -4,7 +4,7 @@ use rand::Rng;
 use rand::rngs::StdRng;
 
 use super::*;
-use crate::backend::testing::{for_each_seed, panic_of};
+use crate::testing::{for_each_seed, panic_of};
 
 fn random_strings(rng: &mut StdRng) -> Vec<String> {
     let longest = [3, 14, 200][rng.random_range(0..3)];
@@ -96,7 +96,7 @@ fn refers_only_to_the_bytes_of_its_own_long_strings() {
 fn every_variant_tests_strings_as_arrow_does() {
     use arrow::array::StringArray;
 
-    use crate::backend::predicate::{Comparison, Pattern, Test};
+    use crate::predicate::{Comparison, Pattern, Test};
     for_each_seed(200, |rng| {
         let (strings, others) = (random_strings(rng), random_strings(rng));
         let known = strings.iter().chain(&others).filter(|_| rng.random_bool(0.1));

@@ -3,12 +3,12 @@
 use bytes::Bytes;
 
 use super::{Decoder, pieces};
-use crate::backend::cpu::Simd;
-use crate::backend::cpu::delta::DeltaDecoder;
-use crate::backend::cpu::hybrid::HybridDecoder;
-use crate::backend::cpu::lanes::Lanes;
 use crate::format::cursor::Cursor;
 use crate::format::{Damage, Result};
+use crate::kernels::Simd;
+use crate::kernels::delta::DeltaDecoder;
+use crate::kernels::hybrid::HybridDecoder;
+use crate::kernels::lanes::Lanes;
 
 pub struct Plain {
     data: Bytes,

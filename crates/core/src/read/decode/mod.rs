@@ -7,13 +7,13 @@ use std::ops::Range;
 
 use bytes::Bytes;
 
-use super::Simd;
-use super::hybrid::HybridDecoder;
-use super::lanes::Lanes;
-use super::text::Text;
-use crate::backend::mask::Mask;
 use crate::format::cursor::Cursor;
 use crate::format::{Damage, Encoding, PhysicalType, Result};
+use crate::kernels::Simd;
+use crate::kernels::hybrid::HybridDecoder;
+use crate::kernels::lanes::Lanes;
+use crate::kernels::text::Text;
+use crate::mask::Mask;
 
 /// The most values that are decoded at once, so that scratch space stays in the first-level cache.
 pub const PIECE: usize = 4096;

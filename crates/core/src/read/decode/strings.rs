@@ -4,11 +4,11 @@ use bytes::Bytes;
 
 use super::fixed::Delta;
 use super::{Decoder, Values, pieces};
-use crate::backend::cpu::Simd;
-use crate::backend::cpu::text::Text;
 use crate::format::cursor::Cursor;
 use crate::format::delta::encoded_len;
 use crate::format::{Damage, Encoding, PhysicalType, Result};
+use crate::kernels::Simd;
+use crate::kernels::text::Text;
 
 const WHAT: &str = "text data";
 

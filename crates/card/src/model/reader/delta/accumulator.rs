@@ -2,7 +2,7 @@
 //! of the design, and limits the lanes.
 
 use super::{Beat, Steps};
-use crate::backend::card::model::sim::{Activity, Pipe};
+use crate::model::sim::{Activity, Pipe};
 
 /// The two additions, and a register before, between and after them.
 const STAGES: usize = 5;

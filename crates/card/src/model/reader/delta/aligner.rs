@@ -1,11 +1,12 @@
 //! The block aligner: a serializer that narrows the stream to the decoder's width, a reader that
 //! looks ahead for block headers, and the control that shifts out each miniblock's steps.
 
+use accel_core::format::delta::{Header, MAX_WIDTH};
+
 use super::unpacker::Packed;
-use crate::backend::card::interface::Code;
-use crate::backend::card::model::reader::stream::PageStream;
-use crate::backend::card::model::sim::{Activity, Clock, Fifo, Pipe, Result, Stage};
-use crate::format::delta::{Header, MAX_WIDTH};
+use crate::interface::Code;
+use crate::model::reader::stream::PageStream;
+use crate::model::sim::{Activity, Clock, Fifo, Pipe, Result, Stage};
 
 /// The widths of a block are held in registers.
 const MAX_MINIBLOCKS: usize = 256;

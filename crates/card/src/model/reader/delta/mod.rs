@@ -4,14 +4,15 @@ mod accumulator;
 mod aligner;
 mod unpacker;
 
+use accel_core::format::delta::Header;
+
 use self::accumulator::Accumulator;
 use self::aligner::BlockAligner;
 use self::unpacker::Packed;
 use super::stream::PageStream;
-use crate::backend::card::interface::Code;
-use crate::backend::card::model::board::{MAX_LANES, ReaderSpec};
-use crate::backend::card::model::sim::{Activity, Clock, Pipe, Result, Stage};
-use crate::format::delta::Header;
+use crate::boards::{MAX_LANES, ReaderSpec};
+use crate::interface::Code;
+use crate::model::sim::{Activity, Clock, Pipe, Result, Stage};
 
 /// The stages of a pipelined barrel shifter. The header reader, the block aligner and the unpacker
 /// each have one.

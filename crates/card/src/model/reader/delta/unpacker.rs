@@ -1,9 +1,10 @@
 //! A shifter and a mask for each lane.
 
+use accel_core::format::bits::value_at;
+
 use super::{Beat, Steps};
-use crate::backend::card::model::board::MAX_LANES;
-use crate::backend::card::model::sim::{Activity, Pipe};
-use crate::format::bits::value_at;
+use crate::boards::MAX_LANES;
+use crate::model::sim::{Activity, Pipe};
 
 /// A word of packed steps.
 pub struct Packed {

@@ -3,8 +3,8 @@
 use super::command::{Copy, Write};
 use super::selector::{CopyQueues, WriteQueues};
 use super::{BANKS, LINE};
-use crate::backend::card::model::board::RefineRecycleSpec;
-use crate::backend::card::model::sim::{Activity, Clock, Fifo, Pipe, Stage};
+use crate::boards::RefineRecycleSpec;
+use crate::model::sim::{Activity, Clock, Fifo, Pipe, Stage};
 
 /// One for even banks and one for odd, since the two writes of a copy go to neighbours.
 pub const WRITE_QUEUES: usize = 2;

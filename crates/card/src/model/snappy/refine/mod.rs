@@ -6,17 +6,16 @@ mod command;
 mod parser;
 mod selector;
 
+use accel_core::mask::set_bits;
+
 use self::bank::Bank;
 use self::parser::{CommandParser, Slice};
 use self::selector::{CopyQueues, WriteQueues};
 use super::tokens::{MAX_LINE, Tokenizer};
 use super::{BANKS, BLOCK, Engine, LINE};
-use crate::backend::card::interface::Packed;
-use crate::backend::card::model::board::RefineRecycleSpec;
-use crate::backend::card::model::sim::{
-    Activity, ByteFifo, Clock, Pipe, Result, RoundRobin, Stage,
-};
-use crate::backend::mask::set_bits;
+use crate::boards::RefineRecycleSpec;
+use crate::interface::Packed;
+use crate::model::sim::{Activity, ByteFifo, Clock, Pipe, Result, RoundRobin, Stage};
 
 /// The bit map is set up, updated and merged.
 const SLICE_PARSER_STAGES: usize = 3;

@@ -3,8 +3,8 @@
 use super::LINE;
 use super::command::{Copy, Write, lines};
 use super::selector::{CopyQueues, WriteQueues};
-use crate::backend::card::model::sim::Activity;
-use crate::backend::card::model::snappy::tokens::{MAX_LINE, Token};
+use crate::model::sim::Activity;
+use crate::model::snappy::tokens::{MAX_LINE, Token};
 
 /// Enough for the three writes of the longest piece of a literal.
 pub const WRITE_QUEUES: usize = 4;

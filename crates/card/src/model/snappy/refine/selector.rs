@@ -1,10 +1,11 @@
 //! The queues in which commands wait, and the selectors that give each bank one of them a cycle.
 
+use accel_core::mask::set_bits;
+
 use super::BANKS;
 use super::command::{Copy, Write, bank_of};
-use crate::backend::card::model::board::RefineRecycleSpec;
-use crate::backend::card::model::sim::{Fifo, RoundRobin};
-use crate::backend::mask::set_bits;
+use crate::boards::RefineRecycleSpec;
+use crate::model::sim::{Fifo, RoundRobin};
 
 /// Each source has a few queues, and banks share them by the low bits of their number. So a write
 /// can also wait behind one for another bank.

@@ -1,0 +1,109 @@
+//! The back end that turns each kind of job into a card's commands. What the card cannot do goes to
+//! the CPU, piece by piece.
+
+pub mod compress;
+mod scan;
+pub mod sort;
+
+use std::fmt;
+use std::sync::Arc;
+
+use accel_core::cpu::CpuBackend;
+use accel_core::format::PhysicalType;
+use accel_core::format::compressed::Method;
+use accel_core::job::budget::Budget;
+use accel_core::job::timeline::Rounds;
+use accel_core::job::{
+    Backend, CompressBackend, CompressJob, Compressed, Result, ScanBackend, ScanJob, ScanRequest,
+    SortBackend, SortJob, SortSizes,
+};
+use accel_core::kernels::Simd;
+use arrow::datatypes::DataType;
+use futures::FutureExt;
+use futures::future::BoxFuture;
+
+use crate::driver::Driver;
+use crate::driver::device::{Card, CardError};
+
+#[derive(Debug)]
+pub struct CardBackend {
+    driver: Arc<Driver>,
+    /// For what the card cannot do.
+    simd: Simd,
+}
+
+impl CardBackend {
+    pub fn new(card: Arc<dyn Card>, simd: Simd) -> Self {
+        Self::with_driver(Arc::new(Driver::new(card)), simd)
+    }
+
+    pub fn with_driver(driver: Arc<Driver>, simd: Simd) -> Self {
+        Self { driver, simd }
+    }
+}
+
+impl Backend for CardBackend {
+    /// One whose rows are being used, one on the card, and one on its way there.
+    fn jobs_in_flight(&self) -> usize {
+        3
+    }
+
+    fn works_elsewhere(&self) -> bool {
+        true
+    }
+}
+
+impl ScanBackend for CardBackend {
+    fn reads(&self, physical: PhysicalType, data_type: &DataType) -> bool {
+        CpuBackend::new(self.simd).reads(physical, data_type)
+    }
+
+    fn leaves_to_host(&self, data_type: &DataType) -> bool {
+        !scan::may_build(data_type)
+    }
+
+    fn scan(&self, request: ScanRequest, budget: Arc<dyn Budget>) -> Result<Box<dyn ScanJob>> {
+        Ok(Box::new(scan::CardScan::new(Arc::clone(&self.driver), self.simd, request, budget)))
+    }
+}
+
+impl SortBackend for CardBackend {
+    fn sort_sizes(&self) -> BoxFuture<'_, Result<SortSizes>> {
+        async {
+            match sort::sizes(self.driver.identity().await?) {
+                Some(sizes) => Ok(sizes),
+                None => CpuBackend::new(self.simd).sort_sizes().await,
+            }
+        }
+        .boxed()
+    }
+
+    fn sort<'a>(&'a self, mut job: SortJob<'a>) -> BoxFuture<'a, Result<Option<Rounds>>> {
+        async move {
+            match sort::run(&self.driver, &mut job).await {
+                // Other jobs may have taken the memory.
+                Ok(None) | Err(CardError::OutOfMemory { .. }) => {
+                    CpuBackend::new(self.simd).sort(job).await
+                }
+                rounds => Ok(rounds?),
+            }
+        }
+        .boxed()
+    }
+}
+
+impl CompressBackend for CardBackend {
+    fn block_bytes(&self, method: Method) -> BoxFuture<'_, Result<usize>> {
+        async move { Ok(compress::block_bytes(self.driver.identity().await?, method)) }.boxed()
+    }
+
+    fn compress<'a>(&'a self, job: &'a CompressJob) -> BoxFuture<'a, Result<Compressed>> {
+        compress::run(&self.driver, job).boxed()
+    }
+}
+
+impl fmt::Display for CardBackend {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.driver.card_name())
+    }
+}

@@ -1,0 +1,62 @@
+//! The job that sorts fixed-width records.
+
+use std::ops::Range;
+
+use futures::future::BoxFuture;
+
+use super::backend::Backend;
+use super::error::Result;
+use super::timeline::Rounds;
+
+/// A back end that sorts records.
+pub trait SortBackend: Backend {
+    fn sort_sizes(&self) -> BoxFuture<'_, Result<SortSizes>>;
+
+    /// Returns what a card did, unless the host did the job.
+    fn sort<'a>(&'a self, job: SortJob<'a>) -> BoxFuture<'a, Result<Option<Rounds>>>;
+}
+
+/// Sorts each segment of some records on its own.
+#[derive(Debug)]
+pub struct SortJob<'a> {
+    pub records: Records<'a>,
+    /// Ascending and disjoint.
+    pub segments: &'a [Range<usize>],
+    /// The lowest bits of a record are its row number. It need not order equal keys.
+    pub row_bits: u32,
+}
+
+/// Each is a key, and below it a row number.
+#[derive(Debug)]
+pub enum Records<'a> {
+    Narrow(&'a mut [u32]),
+    Wide(&'a mut [u64]),
+}
+
+impl SortJob<'_> {
+    /// The records of all segments.
+    pub fn record_count(&self) -> usize {
+        self.segments.iter().map(Range::len).sum()
+    }
+}
+
+impl Records<'_> {
+    /// The bytes of each.
+    pub fn width(&self) -> usize {
+        match self {
+            Self::Narrow(_) => 4,
+            Self::Wide(_) => 8,
+        }
+    }
+}
+
+/// The numbers of records that suit a back end.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct SortSizes {
+    /// Fewer tied rows than this are quicker to compare than to give to it.
+    pub least: usize,
+    /// The parts to split more than twice as many rows into, by ranges of their keys.
+    pub best: usize,
+    /// A part that comes out larger than this is split again.
+    pub most: usize,
+}

@@ -1,0 +1,18 @@
+//! The inner loops, and all of this crate's `unsafe`.
+//!
+//! Each algorithm has a folder. Its `mod.rs` is the safe interface and checks every size; the files
+//! named after instruction sets hold the loops.
+
+pub(crate) mod bitpack;
+pub mod bits;
+pub mod delta;
+pub(crate) mod filter;
+pub mod hybrid;
+pub mod lanes;
+pub(crate) mod simd;
+pub mod snappy;
+pub mod sort;
+pub(crate) mod text;
+
+pub use self::simd::{Simd, SimdLevel};
+pub use self::text::compact as compact_views;

@@ -1,0 +1,7 @@
+//! What a file's footer says of its columns.
+
+pub mod chunk;
+pub mod coercion;
+pub mod footer;
+pub mod int96;
+pub mod leaves;

@@ -1,0 +1,4 @@
+//! Fetches the bytes of a file.
+
+pub mod fetch;
+mod local;
