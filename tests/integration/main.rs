@@ -16,6 +16,7 @@ mod faults;
 mod filters;
 mod home;
 mod int96;
+mod manual;
 mod model;
 #[cfg(unix)]
 mod page;
