@@ -5,7 +5,7 @@ use std::sync::Arc;
 use arrow::datatypes::SchemaRef;
 use async_trait::async_trait;
 use datafusion::catalog::{ScanArgs, ScanResult, Session, TableProvider, TableProviderFactory};
-use datafusion::common::{Constraints, Result, Statistics, internal_datafusion_err};
+use datafusion::common::{Constraints, Result, internal_datafusion_err};
 use datafusion::datasource::TableType;
 use datafusion::datasource::listing::ListingTable;
 use datafusion::execution::SessionState;
@@ -86,10 +86,6 @@ impl TableProvider for AccelParquetTable {
 
     fn get_column_default(&self, column: &str) -> Option<&Expr> {
         self.listing.get_column_default(column)
-    }
-
-    fn statistics(&self) -> Option<Statistics> {
-        self.listing.statistics()
     }
 
     fn supports_filters_pushdown(

@@ -17,11 +17,11 @@ use datafusion::optimizer::AnalyzerRule;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::empty::EmptyExec;
 use datafusion_datasource::TableSchema;
-use datafusion_datasource::file_scan_config::{FileScanConfig, FileScanConfigBuilder};
+use datafusion_datasource::file_scan_config::FileScanConfigBuilder;
 use datafusion_datasource::source::DataSourceExec;
 
 use super::footers::Footers;
-use super::snapshot::{Partitioning, Selection, Snapshot};
+use super::snapshot::{Partitioning, Selection, Snapshot, files_of};
 use crate::options::AccelOptions;
 use crate::upstream::statistics::extremes::BoundsUse;
 use crate::upstream::{dictionary_keys, literal_paths, partition_folders};
@@ -135,10 +135,6 @@ impl SnapshotTable {
 
 fn is_parquet(table: &ListingTable) -> bool {
     table.options().format.get_ext() == "parquet"
-}
-
-fn files_of(plan: &Arc<dyn ExecutionPlan>) -> Option<&FileScanConfig> {
-    plan.downcast_ref::<DataSourceExec>()?.data_source().downcast_ref()
 }
 
 #[async_trait]

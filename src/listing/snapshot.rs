@@ -114,8 +114,7 @@ impl Snapshot {
     /// their own paths back, and it keeps to their versions.
     pub fn bind(&self, plan: Arc<dyn ExecutionPlan>) -> Result<Arc<dyn ExecutionPlan>> {
         plan.transform_up(|node| {
-            let scan = node.downcast_ref::<DataSourceExec>();
-            let files = scan.and_then(|it| it.data_source().downcast_ref::<FileScanConfig>());
+            let files = files_of(&node);
             let needs_pinning = files.is_some_and(|it| PinnedSource::suits(&*it.file_source));
             let Some(mut files) = files.filter(|_| needs_pinning || self.has_aliases).cloned()
             else {
@@ -136,6 +135,11 @@ impl Snapshot {
         })
         .data()
     }
+}
+
+/// The files that `plan` scans, if it is a scan of files.
+pub fn files_of(plan: &Arc<dyn ExecutionPlan>) -> Option<&FileScanConfig> {
+    plan.downcast_ref::<DataSourceExec>()?.data_source().downcast_ref()
 }
 
 fn concurrency(session: &dyn Session) -> usize {

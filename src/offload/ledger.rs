@@ -90,10 +90,6 @@ impl Ledger {
 }
 
 impl Account {
-    pub fn ledger(&self) -> &Arc<Ledger> {
-        &self.ledger
-    }
-
     pub fn record(&self, series: String, number: usize, rounds: Rounds) {
         if !rounds.is_empty() {
             let job = Job { account: self.number, series, number };

@@ -12,7 +12,7 @@ use datafusion::logical_expr::Expr;
 use object_store::path::Path;
 use percent_encoding::percent_decode_str;
 
-const NULL_VALUE: &str = "__HIVE_DEFAULT_PARTITION__";
+pub(super) const NULL_VALUE: &str = "__HIVE_DEFAULT_PARTITION__";
 
 /// A partition column, as `ListingOptions` has it.
 pub type Column = (String, DataType);
@@ -69,7 +69,7 @@ fn names(key: &str, column: &str) -> bool {
 }
 
 /// Leaves alone what does not decode to UTF-8, as DataFusion does.
-fn unescape(text: &str) -> Cow<'_, str> {
+pub(super) fn unescape(text: &str) -> Cow<'_, str> {
     percent_decode_str(text).decode_utf8().unwrap_or(Cow::Borrowed(text))
 }
 

@@ -8,9 +8,10 @@ use arrow::compute::{CastOptions, cast_with_options};
 use arrow::datatypes::{DataType, Float16Type, Float32Type, Float64Type};
 use arrow::util::display::{ArrayFormatter, FormatOptions};
 use datafusion::common::{DataFusionError, Result, exec_err, not_impl_err};
-use percent_encoding::{percent_decode_str, percent_encode_byte};
+use percent_encoding::percent_encode_byte;
 
-const NULL: &str = "__HIVE_DEFAULT_PARTITION__";
+use super::partition_folders::{NULL_VALUE, unescape};
+
 /// What would end a name or start an escape, and what object stores advise against.
 const ESCAPED: &str = "/=%\\\"#*?[]^`{|}~<>";
 /// A float with more digits gets an exponent, since a folder's name is limited to 255 bytes.
@@ -27,8 +28,8 @@ pub fn folder_names(key: &str, values: &ArrayRef) -> Result<Vec<String>> {
     let in_column = |error: DataFusionError| error.context(format!("Cannot partition by '{key}'"));
     let key = escape(key, "");
     let name = |text: Option<String>| match text.as_deref() {
-        None => Ok(format!("{key}={NULL}")),
-        Some(NULL) => exec_err!("the value '{NULL}' would be read back as NULL"),
+        None => Ok(format!("{key}={NULL_VALUE}")),
+        Some(NULL_VALUE) => exec_err!("the value '{NULL_VALUE}' would be read back as NULL"),
         Some(text) => Ok(format!("{key}={}", escape(text, ":"))),
     };
     texts(values).and_then(|texts| texts.into_iter().map(name).collect()).map_err(in_column)
@@ -37,9 +38,7 @@ pub fn folder_names(key: &str, values: &ArrayRef) -> Result<Vec<String>> {
 /// The same for all names of a folder that stand for one key and value, whoever wrote them.
 pub fn identity(folder: &str, data_type: &DataType) -> Option<(String, String)> {
     let (key, value) = folder.split_once('=')?;
-    let [key, value] = [key, value].map(|text| {
-        percent_decode_str(text).decode_utf8().map_or_else(|_| text.to_owned(), Into::into)
-    });
+    let [key, value] = [key, value].map(|text| unescape(text).into_owned());
     Some((key, normal_form(&value, data_type).unwrap_or(value)))
 }
 
@@ -49,7 +48,7 @@ fn normal_form(text: &str, data_type: &DataType) -> Option<String> {
         DataType::Dictionary(_, values) => normal_form(text, values)?,
         other if other.is_string() || other.is_binary() => return None,
         // Older writers spell null so.
-        _ if matches!(text, "" | "NULL") => NULL.to_owned(),
+        _ if matches!(text, "" | "NULL") => NULL_VALUE.to_owned(),
         DataType::Boolean => text.to_lowercase().parse::<bool>().ok()?.to_string(),
         DataType::Timestamp(..) => format!("{} ns", string_to_timestamp_nanos(text).ok()?),
         DataType::Time32(_) | DataType::Time64(_) => {
