@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use accel_core::job::counters::HostReason;
+use accel_core::job::counters::FallbackReason;
 use datafusion::datasource::sink::DataSinkExec;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion_datasource::file_scan_config::FileScanConfig;
 
 pub use super::scan::ONLY_DECOMPRESSED;
-use super::scan::{AccelDataSource, HandOver};
+use super::scan::{AccelDataSource, ScanFallback};
 use super::sort::{self, AccelSortExec};
 use super::write::AccelSink;
 use crate::offload::ledger::Ledger;
@@ -22,18 +22,22 @@ pub enum OwnNode<'a> {
 impl<'a> OwnNode<'a> {
     pub fn of(node: &'a dyn ExecutionPlan) -> Option<Self> {
         if let Some(sort) = node.downcast_ref::<AccelSortExec>() {
-            return Some(Self::Sort(sort.spec().hand_over()));
+            return Some(Self::Sort(sort.spec().fallback()));
         }
         let scan = AccelDataSource::of(node)?;
-        Some(Self::Scan(&scan.0, scan.source()?.hand_overs()))
+        Some(Self::Scan(&scan.0, scan.source()?.fallbacks()))
     }
 }
 
 /// The metrics that count hand-overs as a plan runs, each with what it counts.
-pub fn hand_over_metrics() -> impl Iterator<Item = (&'static str, &'static str)> {
+pub fn fallback_metrics() -> impl Iterator<Item = (&'static str, &'static str)> {
     let conditions = ("host_conditions", "conditions that the card's filter cannot run");
-    let to_other_readers = HandOver::ALL.map(HandOver::metric);
-    HostReason::ALL.map(HostReason::metric).into_iter().chain(to_other_readers).chain([conditions])
+    let to_other_readers = ScanFallback::ALL.map(ScanFallback::metric);
+    FallbackReason::ALL
+        .map(FallbackReason::metric)
+        .into_iter()
+        .chain(to_other_readers)
+        .chain([conditions])
 }
 
 /// The ledger of a plan that runs on the model.

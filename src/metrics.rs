@@ -15,13 +15,13 @@ pub fn summary(set: &ExecutionPlanMetricsSet, category: MetricCategory) -> Metri
 
 /// Counts the work that an operator has given to something else, with a metric for each reason that
 /// has occurred. The reason is in its name, because a plan's summary drops labels.
-pub struct HandOvers {
+pub struct FallbackCounts {
     set: ExecutionPlanMetricsSet,
     partition: usize,
     counts: Mutex<HashMap<&'static str, Count>>,
 }
 
-impl HandOvers {
+impl FallbackCounts {
     pub fn new(set: &ExecutionPlanMetricsSet, partition: usize) -> Self {
         Self { set: set.clone(), partition, counts: Mutex::default() }
     }

@@ -4,14 +4,14 @@
 use accel_core::format::delta::encoded_len;
 use accel_core::kernels::Simd;
 use accel_core::kernels::delta::DeltaDecoder;
-use accel_core::kernels::lanes::Lanes;
+use accel_core::kernels::fixed::FixedValues;
 use bytes::Bytes;
 
 libfuzzer_sys::fuzz_target!(|input: (bool, u8, u16, &[u8])| {
     let (wide, first, second, data) = input;
     let decode = |simd, pieces: &[usize]| {
         let mut decoder = DeltaDecoder::new(Bytes::copy_from_slice(data)).ok()?;
-        let mut out = Lanes::new(if wide { 8 } else { 4 }, 0);
+        let mut out = FixedValues::new(if wide { 8 } else { 4 }, 0);
         pieces.iter().try_for_each(|&count| decoder.read(simd, count, &mut out)).ok()?;
         Some(out.bytes().to_vec())
     };

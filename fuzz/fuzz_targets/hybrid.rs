@@ -2,8 +2,8 @@
 #![no_main]
 
 use accel_core::kernels::Simd;
+use accel_core::kernels::fixed::FixedValues;
 use accel_core::kernels::hybrid::HybridDecoder;
-use accel_core::kernels::lanes::Lanes;
 use bytes::Bytes;
 
 libfuzzer_sys::fuzz_target!(|input: (u8, u8, u16, &[u8])| {
@@ -11,7 +11,7 @@ libfuzzer_sys::fuzz_target!(|input: (u8, u8, u16, &[u8])| {
     let decode = |simd, pieces: &[usize]| {
         let mut decoder =
             HybridDecoder::new("runs", Bytes::copy_from_slice(data), width.into()).ok()?;
-        let mut out = Lanes::new(4, 0);
+        let mut out = FixedValues::new(4, 0);
         pieces.iter().try_for_each(|&count| decoder.read(simd, count, &mut out)).ok()?;
         Some(out.bytes().to_vec())
     };

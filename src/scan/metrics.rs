@@ -5,20 +5,20 @@ use datafusion::physical_plan::metrics::{
     Count, ExecutionPlanMetricsSet, MetricBuilder, MetricCategory, Time,
 };
 
-use crate::metrics::{HandOvers, summary};
+use crate::metrics::{FallbackCounts, summary};
 
 /// The metric for the part of `cpu_bytes` that a card went on to decode.
 pub const ONLY_DECOMPRESSED: &str = "cpu_bytes_only_decompressed";
 
 /// Why another reader got some of the work.
 #[derive(Clone, Copy, Debug)]
-pub enum HandOver {
+pub enum ScanFallback {
     NestedColumn,
     UnsupportedColumn,
     EncryptedFile,
 }
 
-impl HandOver {
+impl ScanFallback {
     pub const ALL: [Self; 3] = [Self::NestedColumn, Self::UnsupportedColumn, Self::EncryptedFile];
 
     /// The name of the metric that counts it, and what it counts.
@@ -53,7 +53,7 @@ pub struct ScanMetrics {
     expression_time: Time,
     /// The rows into and out of each condition.
     conditions: Vec<[Count; 2]>,
-    hand_overs: HandOvers,
+    fallbacks: FallbackCounts,
 }
 
 impl ScanMetrics {
@@ -67,7 +67,7 @@ impl ScanMetrics {
         };
         Self {
             conditions: (1..=conditions).map(condition).collect(),
-            hand_overs: HandOvers::new(set, partition),
+            fallbacks: FallbackCounts::new(set, partition),
             compute_time: metric().elapsed_compute(partition),
             io_time: metric().subset_time("io_time", partition),
             predicate_errors: MetricBuilder::new(set)
@@ -88,7 +88,7 @@ impl ScanMetrics {
                 .iter()
                 .for_each(|&number| self.add_condition(number, run.rows_in, run.rows_out));
         }
-        counters.left_to_host.iter().for_each(|reason| self.hand_overs.count(reason.metric().0));
+        counters.card_fallbacks.iter().for_each(|reason| self.fallbacks.count(reason.metric().0));
         self.pages_decoded.add(counters.pages_decoded);
         self.pages_skipped.add(counters.pages_skipped);
         self.cpu_bytes.add(counters.cpu_bytes);
@@ -96,7 +96,7 @@ impl ScanMetrics {
         self.decompress_time.add_duration(counters.decompress_time);
         self.decode_time.add_duration(counters.decode_time);
         self.expression_time.add_duration(counters.callback_time);
-        self.hand_overs.add(ONLY_DECOMPRESSED, MetricCategory::Bytes, counters.only_decompressed);
+        self.fallbacks.add(ONLY_DECOMPRESSED, MetricCategory::Bytes, counters.only_decompressed);
         self.compute_time.add_duration(counters.decompress_time + counters.decode_time);
     }
 
@@ -106,7 +106,7 @@ impl ScanMetrics {
         out_of.add(rows_out);
     }
 
-    pub fn hand_over(&self, reason: HandOver) {
-        self.hand_overs.count(reason.metric().0);
+    pub fn fall_back(&self, reason: ScanFallback) {
+        self.fallbacks.count(reason.metric().0);
     }
 }

@@ -23,7 +23,7 @@ mod run;
 
 pub use self::fallback::stock::has_keys;
 pub use self::filter::dynamic::Routing;
-pub use self::metrics::{HandOver, ONLY_DECOMPRESSED};
+pub use self::metrics::{ONLY_DECOMPRESSED, ScanFallback};
 pub use self::plan::data_source::AccelDataSource;
 pub use self::plan::file_source::AccelSource;
 pub use self::plan::rule::{AccelerateScans, accelerate, query_log_of};

@@ -58,13 +58,13 @@ const SMALL_TOP_K: usize = 1 << 16;
 
 impl SortSpec {
     /// Why this sort stays on the CPU though its back end is elsewhere, if it does.
-    pub fn hand_over(&self) -> Option<&'static str> {
+    pub fn fallback(&self) -> Option<&'static str> {
         let is_small = self.fetch.is_some_and(|fetch| fetch <= SMALL_TOP_K);
-        (is_small && self.options.backend().works_elsewhere()).then_some("to cpu: a small top-k")
+        (is_small && self.options.backend().runs_off_thread()).then_some("to cpu: a small top-k")
     }
 
     fn backend(&self) -> Arc<dyn SortBackend> {
-        if self.hand_over().is_some() {
+        if self.fallback().is_some() {
             Arc::new(CpuBackend::new(self.options.simd))
         } else {
             self.options.backend()
@@ -179,7 +179,7 @@ impl DisplayAs for AccelSortExec {
         let mut entries = vec![format!("expr=[{ordering}]")];
         entries.extend(fetch.map(|fetch| format!("fetch={fetch}")));
         entries.push(format!("backend={}", self.spec.backend()));
-        entries.extend(self.spec.hand_over().map(|reason| format!("handed_over=[{reason}]")));
+        entries.extend(self.spec.fallback().map(|reason| format!("handed_over=[{reason}]")));
         entries.extend(projection.iter().map(|it| {
             format!(
                 "projection=[{}]",

@@ -50,7 +50,7 @@ pub fn parts(sort: &Arc<PartitionSort>, rows: Rows, row_bytes: usize) -> Parts {
     let task_rows = (sort.task_bytes / row_bytes.max(1)).clamp(1, share);
     let SortSizes { best, most, .. } = sort.sizes;
     // A card takes as much at once as it can hold. The host's parts are kept small enough to share out.
-    let (part_rows, most_rows) = if sort.backend.works_elsewhere() {
+    let (part_rows, most_rows) = if sort.backend.runs_off_thread() {
         (best, most)
     } else {
         (best.min(task_rows), most.min(2 * task_rows))

@@ -57,7 +57,7 @@ impl Memory {
             MemoryConsumer::new(format!("AccelSortExec[{partition}]")).with_can_spill(can_spill);
         let task_bytes = (cap / (8 * workers)).clamp(MIN_BYTES / 2, TASK_BYTES);
         let copied_bytes =
-            if backend.works_elsewhere() { usize::MAX } else { 2 * workers * task_bytes };
+            if backend.runs_off_thread() { usize::MAX } else { 2 * workers * task_bytes };
         Self {
             task_bytes,
             copied_bytes,

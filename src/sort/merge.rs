@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use accel_core::sort::keys::{Key, KeyColumn, compare, key_columns};
-use accel_core::sort::rows::{Piece, Rows};
+use accel_core::sort::rows::{BatchSlice, Rows};
 use datafusion::common::Result;
 use futures::{StreamExt, TryStreamExt};
 
@@ -32,7 +32,7 @@ struct Head {
 }
 
 struct Block {
-    piece: Piece,
+    piece: BatchSlice,
     keys: Arc<[KeyColumn]>,
 }
 

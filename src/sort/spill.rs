@@ -21,7 +21,7 @@ const MAX_RUNS: usize = 64;
 /// What DataFusion's reader of a file holds beside its batches.
 const READER_BYTES: usize = 256 << 10;
 
-struct Run {
+struct SortedRun {
     file: Arc<dyn SpillFile>,
     /// The size of its largest batch.
     block_bytes: usize,
@@ -32,7 +32,7 @@ struct Run {
 pub struct Runs {
     sort: Arc<PartitionSort>,
     manager: SpillManager,
-    runs: VecDeque<Run>,
+    runs: VecDeque<SortedRun>,
     block_rows: usize,
     most_merged: usize,
 }
@@ -104,7 +104,7 @@ impl Runs {
     }
 
     /// Reserves the memory to merge as many of `runs` as it can, and returns how many.
-    fn reserve(&self, runs: &VecDeque<Run>, memory: &Memory) -> usize {
+    fn reserve(&self, runs: &VecDeque<SortedRun>, memory: &Memory) -> usize {
         let block_bytes = runs.iter().map(|run| run.block_bytes).max().unwrap_or(0);
         memory.for_merge(
             READER_BYTES + self.blocks_held() * block_bytes,
@@ -113,16 +113,16 @@ impl Runs {
         )
     }
 
-    fn open<'a>(&self, runs: impl Iterator<Item = &'a Run>) -> Result<Parts> {
+    fn open<'a>(&self, runs: impl Iterator<Item = &'a SortedRun>) -> Result<Parts> {
         self.sort.metrics.merges.add(1);
-        let read = |run: &Run| {
+        let read = |run: &SortedRun| {
             Ok(self.manager.read_spill_as_stream_unbuffered(Arc::clone(&run.file), None)?
                 as Batches)
         };
         Ok(merge(Arc::clone(&self.sort), runs.map(read).collect::<Result<_>>()?))
     }
 
-    async fn merge_into_run(&mut self, runs: Vec<Run>) -> Result<()> {
+    async fn merge_into_run(&mut self, runs: Vec<SortedRun>) -> Result<()> {
         let (parts, merges) =
             (self.open(runs.iter())?, runs.iter().map(|run| run.merges + 1).max());
         self.write(parts, merges.unwrap_or(0)).await
@@ -137,7 +137,7 @@ impl Runs {
             block_bytes = block_bytes.max(Size::of(block.columns()).fresh);
             metrics.time(&metrics.spill_time, || file.append_batch(&block)).map_err(cannot)?;
         }
-        self.runs.extend(file.finish().map_err(cannot)?.map(|file| Run {
+        self.runs.extend(file.finish().map_err(cannot)?.map(|file| SortedRun {
             file,
             block_bytes,
             merges,

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use accel_core::format::compressed::{Method, Piece};
-use accel_core::job::budget::{Budget, Charge};
+use accel_core::format::compressed::{CompressedBlock, Method};
+use accel_core::job::budget::{Budget, Reservation};
 use accel_core::job::{CompressBackend, CompressJob};
 use bytes::Bytes;
 use datafusion::common::Result;
@@ -15,7 +15,7 @@ use tokio::sync::Semaphore;
 use super::task::spawn;
 use crate::errors::of_backend;
 use crate::memory::PoolBudget;
-use crate::metrics::{HandOvers, summary};
+use crate::metrics::{FallbackCounts, summary};
 use crate::offload::JobLog;
 
 pub struct Compressor {
@@ -26,7 +26,7 @@ pub struct Compressor {
     turns: Semaphore,
     /// The jobs that each file keeps started, so that none that ends early leaves a core idle.
     pub jobs_in_flight: usize,
-    hand_overs: HandOvers,
+    fallbacks: FallbackCounts,
     blocks: Count,
     cpu_bytes: Count,
     time: Time,
@@ -42,12 +42,12 @@ impl Compressor {
         let cores = context.session_config().target_partitions().max(1);
         let jobs_in_flight = cores * backend.jobs_in_flight();
         Self {
-            turns: Semaphore::new(if backend.works_elsewhere() { jobs_in_flight } else { cores }),
+            turns: Semaphore::new(if backend.runs_off_thread() { jobs_in_flight } else { cores }),
             jobs_in_flight,
             backend,
             log,
             budget: Arc::new(PoolBudget::new("AccelSink".to_owned(), context, 1)),
-            hand_overs: HandOvers::new(metrics, 0),
+            fallbacks: FallbackCounts::new(metrics, 0),
             blocks: summary(metrics, MetricCategory::Rows).global_counter("blocks_compressed"),
             cpu_bytes: summary(metrics, MetricCategory::Bytes).global_counter("cpu_bytes"),
             time: summary(metrics, MetricCategory::Timing).subset_time("compress_time", 0),
@@ -55,8 +55,8 @@ impl Compressor {
     }
 
     /// An empty share of the write's memory.
-    pub fn charge(&self) -> Charge {
-        Charge::new(Arc::clone(&self.budget))
+    pub fn charge(&self) -> Reservation {
+        Reservation::new(Arc::clone(&self.budget))
     }
 
     pub async fn block_bytes(&self, method: Method) -> Result<usize> {
@@ -69,7 +69,7 @@ impl Compressor {
         series: String,
         number: usize,
         job: CompressJob,
-    ) -> impl Future<Output = Result<Vec<Piece>>> + use<> {
+    ) -> impl Future<Output = Result<Vec<CompressedBlock>>> + use<> {
         let (this, bytes) = (Arc::clone(self), job.blocks.iter().map(Bytes::len).sum());
         let mut charge = self.charge();
         charge.resize(bytes);
@@ -80,9 +80,9 @@ impl Compressor {
             this.time.add_elapsed(started);
             this.blocks.add(job.blocks.len());
             this.cpu_bytes.add(bytes - done.card_bytes);
-            done.left_to_host.iter().for_each(|reason| this.hand_overs.count(reason.metric().0));
+            done.card_fallbacks.iter().for_each(|reason| this.fallbacks.count(reason.metric().0));
             this.log.add(series, number, done.rounds, [done.card_bytes, bytes - done.card_bytes]);
-            Ok(done.pieces)
+            Ok(done.blocks)
         })
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use accel_core::format::compressed::{Method, Piece, Splicer};
+use accel_core::format::compressed::{CompressedBlock, Method, Splicer};
 use accel_core::job::CompressJob;
 use bytes::Bytes;
 use datafusion::common::Result;
@@ -35,7 +35,12 @@ fn level_bytes(page: &Page) -> usize {
 }
 
 /// A version 2 page stays as it is, unless it shrinks to under `threshold` of its size.
-fn compressed(mut page: Page, piece: &Piece, method: Method, threshold: f64) -> CompressedPage {
+fn compressed(
+    mut page: Page,
+    piece: &CompressedBlock,
+    method: Method,
+    threshold: f64,
+) -> CompressedPage {
     let mut splicer = Splicer::new(method);
     splicer.push(piece);
     let (member, plain_bytes, levels) = (splicer.finish(), page.buffer().len(), level_bytes(&page));
@@ -50,7 +55,7 @@ fn compressed(mut page: Page, piece: &Piece, method: Method, threshold: f64) -> 
 }
 
 /// `start` runs the job that has its pages.
-pub async fn compress<F: Future<Output = Result<Vec<Piece>>>>(
+pub async fn compress<F: Future<Output = Result<Vec<CompressedBlock>>>>(
     Chunk { bytes, mut close }: Chunk,
     codec: Compression,
     threshold: f64,

@@ -123,7 +123,7 @@ fn writer_for(
         // It also reports an option that is wrong.
         let writer = match options
             .backend()
-            .works_elsewhere()
+            .runs_off_thread()
             .then(|| ParquetFormat::writer_for(&parquet, sorting))
         {
             Some(Ok(Writer::Ours(format))) if options.lacks_engine(format.method()) => {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use accel_core::format::compressed::{Method, Splicer};
 use accel_core::job::CompressJob;
-use accel_core::job::budget::Charge;
+use accel_core::job::budget::Reservation;
 use arrow::array::RecordBatch;
 use async_trait::async_trait;
 use bytes::{Bytes, BytesMut};
@@ -65,7 +65,7 @@ fn blocks(
     text: BoxStream<'static, Result<Bytes>>,
     method: Method,
     block_bytes: usize,
-    charge: Charge,
+    charge: Reservation,
 ) -> impl Stream<Item = Result<Bytes>> {
     let start = (text.fuse(), BytesMut::new(), charge);
     try_unfold(start, move |(mut text, mut pending, mut charge)| async move {

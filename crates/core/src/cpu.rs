@@ -69,8 +69,8 @@ impl CompressBackend for CpuBackend {
 
     fn compress<'a>(&'a self, job: &'a CompressJob) -> BoxFuture<'a, Result<Compressed>> {
         async {
-            let pieces = job.blocks.iter().map(|block| write::compress(job.method, block));
-            Ok(Compressed { pieces: pieces.collect::<Result<_, _>>()?, ..Compressed::default() })
+            let blocks = job.blocks.iter().map(|block| write::compress(job.method, block));
+            Ok(Compressed { blocks: blocks.collect::<Result<_, _>>()?, ..Compressed::default() })
         }
         .boxed()
     }

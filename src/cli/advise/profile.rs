@@ -9,7 +9,7 @@ use datafusion_datasource::file_scan_config::FileScanConfig;
 use datafusion_datasource::source::DataSourceExec;
 use serde::Serialize;
 
-use crate::inspect::{ONLY_DECOMPRESSED, OwnNode, hand_over_metrics};
+use crate::inspect::{ONLY_DECOMPRESSED, OwnNode, fallback_metrics};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -230,7 +230,7 @@ impl Operator {
     }
 
     fn hand_overs(&self) -> Vec<String> {
-        let counted = hand_over_metrics().filter_map(|(name, what)| {
+        let counted = fallback_metrics().filter_map(|(name, what)| {
             Some(sum(&self.metrics, name))
                 .filter(|&count| count > 0)
                 .map(|count| format!("{what} ({count})"))

@@ -57,7 +57,7 @@ async fn deflate_file(
     let job = CompressJob { method: Method::Gzip { level: 6 }, blocks: vec![plain.clone()] };
     let (done, mut splicer) =
         (compress::run(&driver, &job).await.map_err(of_backend)?, Splicer::new(job.method));
-    splicer.push(&done.pieces[0]);
+    splicer.push(&done.blocks[0]);
     let mut read_back = Vec::new();
     flate2::read::GzDecoder::new(&splicer.finish()[..]).read_to_end(&mut read_back)?;
     if read_back != *plain || done.card_bytes != plain.len() {
@@ -65,7 +65,7 @@ async fn deflate_file(
     }
     let cycles: u64 = tasks(&done.rounds).flat_map(|task| &task.run).map(|run| run.cycles).sum();
     let bytes = plain.len() as f64;
-    Ok([bytes / done.pieces[0].bytes.len() as f64, bytes / board.seconds(cycles as f64) / 1e9])
+    Ok([bytes / done.blocks[0].bytes.len() as f64, bytes / board.seconds(cycles as f64) / 1e9])
 }
 
 pub async fn deflate(lab: &Lab) -> Result<Vec<Figure>> {

@@ -7,7 +7,7 @@ use accel_card::boards::{Board, SorterSpec};
 use accel_card::driver::Driver;
 use accel_card::interface::{Merge, Tree};
 use accel_card::jobs::sort::plan::{Pass, passes};
-use accel_core::job::timeline::{Engine, Profile, Run};
+use accel_core::job::timeline::{Engine, EngineRun, Profile};
 use datafusion::common::{Result, exec_err};
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
@@ -88,7 +88,7 @@ impl Slices {
     }
 
     /// Each pass of one tree that sorts `count` records, a power of two.
-    pub async fn sort(&mut self, count: usize) -> Result<Vec<Run>> {
+    pub async fn sort(&mut self, count: usize) -> Result<Vec<EngineRun>> {
         let mut runs = Vec::new();
         for pass in
             passes(self.driver.identity().await.map_err(of_backend)?, count, self.records.bytes)
@@ -98,7 +98,7 @@ impl Slices {
         Ok(runs)
     }
 
-    pub async fn pass(&mut self, tree: Tree, pass: Pass, count: usize) -> Result<Run> {
+    pub async fn pass(&mut self, tree: Tree, pass: Pass, count: usize) -> Result<EngineRun> {
         let slice = |records: usize| Pass {
             run_records: pass.run_records.min(records / pass.ways),
             ..pass
@@ -115,7 +115,7 @@ impl Slices {
             );
         }
         let [cycles, memory_cycles] = self.stepped[&kind].map(|each| (each * count as f64) as u64);
-        Ok(Run {
+        Ok(EngineRun {
             engine: Engine::Sorter,
             cycles,
             profile: Profile { memory_cycles, stages: Vec::new() },
@@ -159,7 +159,7 @@ impl Slices {
             .map_or([0.0; 2], |run| [run.cycles as f64, run.profile.memory_cycles as f64]))
     }
 
-    pub fn seconds(&self, runs: &[Run]) -> f64 {
+    pub fn seconds(&self, runs: &[EngineRun]) -> f64 {
         self.board.seconds(runs.iter().map(|run| run.cycles as f64).sum())
     }
 }

@@ -8,10 +8,10 @@ mod translate;
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
-use accel_core::job::filter::{Condition, Filter, Observed};
+use accel_core::job::filter::{Condition, ConditionStats, Filter};
 use accel_core::job::value_type;
 use accel_core::lock::locked;
-use accel_core::predicate::Predicate;
+use accel_core::predicate::{Connective, Predicate};
 use arrow::datatypes::SchemaRef;
 use datafusion::common::Result;
 use datafusion::physical_expr::expressions::InListExpr;
@@ -28,10 +28,10 @@ use crate::upstream::casts::physical::simplify;
 
 /// What a partition has seen of each condition, by its number and its place among that one's parts.
 #[derive(Debug, Default)]
-pub struct Observations(Mutex<HashMap<(usize, usize), Arc<Observed>>>);
+pub struct Observations(Mutex<HashMap<(usize, usize), Arc<ConditionStats>>>);
 
 impl Observations {
-    fn of(&self, number: usize, part: usize) -> Arc<Observed> {
+    fn of(&self, number: usize, part: usize) -> Arc<ConditionStats> {
         Arc::clone(locked(&self.0).entry((number, part)).or_default())
     }
 }
@@ -71,10 +71,9 @@ impl FileFilter {
                 Some(predicate) => (predicate, false),
                 None => (callback::calling(&expr, &schema)?, may_fail(&expr)),
             };
-            match made
-                .iter_mut()
-                .find_map(|earlier| Some((earlier.predicate.merge(&predicate, true)?, earlier)))
-            {
+            match made.iter_mut().find_map(|earlier| {
+                Some((earlier.predicate.merge(&predicate, Connective::And)?, earlier))
+            }) {
                 Some((merged, earlier)) => {
                     earlier.predicate = merged;
                     earlier.numbers.push(number);
@@ -123,7 +122,7 @@ impl FileFilter {
                 }),
             }
         }
-        let mut parts = match Predicate::join(own, true) {
+        let mut parts = match Predicate::join(own, Connective::And) {
             Predicate::Constant(true) => Vec::new(),
             Predicate::And(parts) => parts,
             only => vec![only],

@@ -2,7 +2,8 @@
 
 use accel_core::job::value_type;
 use accel_core::predicate::{
-    Comparison, NumberSet, Pattern, Predicate, Test, float32_key, float64_key,
+    Comparison, Connective, Nulls, NumberSet, Pattern, Predicate, ValueTest, float32_key,
+    float64_key,
 };
 use arrow::datatypes::{DataType, Schema};
 use datafusion::common::ScalarValue;
@@ -46,19 +47,19 @@ impl Translator<'_> {
         } else if let Some(is_null) = expr.downcast_ref::<IsNullExpr>() {
             Some(Predicate::column(
                 self.operand(is_null.arg())?.column,
-                Test::Constant(!wanted),
-                wanted,
+                ValueTest::Constant(!wanted),
+                Nulls::pass_if(wanted),
             ))
         } else if let Some(is_not_null) = expr.downcast_ref::<IsNotNullExpr>() {
             Some(Predicate::column(
                 self.operand(is_not_null.arg())?.column,
-                Test::Constant(wanted),
-                !wanted,
+                ValueTest::Constant(wanted),
+                Nulls::pass_if(!wanted),
             ))
         } else if let Some(list) = expr.downcast_ref::<InListExpr>() {
-            self.in_list(list, list.negated() == wanted)
+            self.in_list(list, wanted)
         } else if let Some(like) = expr.downcast_ref::<LikeExpr>() {
-            self.like(like, like.negated() == wanted)
+            self.like(like, wanted)
         } else if let Some(literal) = expr.downcast_ref::<Literal>() {
             Some(Predicate::Constant(*literal.value() == ScalarValue::Boolean(Some(wanted))))
         } else {
@@ -66,7 +67,7 @@ impl Translator<'_> {
             Some(Predicate::column(
                 flag.column,
                 test(Comparison::Equal, Value::Number(wanted.into())),
-                false,
+                Nulls::Fail,
             ))
         }
     }
@@ -75,7 +76,10 @@ impl Translator<'_> {
         let (left, operator, right) = (binary.left(), *binary.op(), binary.right());
         if let Operator::And | Operator::Or = operator {
             let sides = [self.rows_where(left, wanted)?, self.rows_where(right, wanted)?];
-            return Some(Predicate::join(sides, (operator == Operator::And) == wanted));
+            // De Morgan's laws: `a OR b` is false where both sides are.
+            let needs_both = (operator == Operator::And) == wanted;
+            let connective = if needs_both { Connective::And } else { Connective::Or };
+            return Some(Predicate::join(sides, connective));
         }
         let operator = if wanted { operator } else { operator.negate()? };
         let (operand, operator, constant) = match (self.operand(left), self.operand(right)) {
@@ -85,13 +89,15 @@ impl Translator<'_> {
         };
         let value = value(constant, &operand.seen_as)?;
         let is_null = matches!(value, Value::Null);
-        let (test, on_null) = match operator {
-            Operator::IsDistinctFrom if is_null => (Test::Constant(true), false),
-            Operator::IsDistinctFrom => (test(Comparison::NotEqual, value), true),
-            Operator::IsNotDistinctFrom => (test(Comparison::Equal, value), is_null),
-            _ => (test(comparison(operator)?, value), false),
+        let (test, nulls) = match operator {
+            Operator::IsDistinctFrom if is_null => (ValueTest::Constant(true), Nulls::Fail),
+            Operator::IsDistinctFrom => (test(Comparison::NotEqual, value), Nulls::Pass),
+            Operator::IsNotDistinctFrom => {
+                (test(Comparison::Equal, value), Nulls::pass_if(is_null))
+            }
+            _ => (test(comparison(operator)?, value), Nulls::Fail),
         };
-        Some(Predicate::column(operand.column, test, on_null))
+        Some(Predicate::column(operand.column, test, nulls))
     }
 
     fn two_columns(
@@ -106,7 +112,8 @@ impl Translator<'_> {
         (plain && stored == other).then_some(Predicate::Compare { left, comparison, right })
     }
 
-    fn in_list(&self, list: &InListExpr, negated: bool) -> Option<Predicate> {
+    fn in_list(&self, list: &InListExpr, wanted: bool) -> Option<Predicate> {
+        let negated = list.negated() == wanted;
         let operand = self.operand(list.expr()).filter(|_| !list.is_empty())?;
         let (mut numbers, mut strings) = (Vec::new(), Vec::new());
         for item in list.list() {
@@ -120,20 +127,22 @@ impl Translator<'_> {
             }
         }
         let test = match NumberSet::new(numbers) {
-            _ if !strings.is_empty() => Test::among(strings, negated),
-            set if set.ranges().is_empty() => Test::Constant(false),
-            set => Test::Numbers(if negated { set.complement() } else { set }),
+            _ if !strings.is_empty() && negated => ValueTest::none_of(strings),
+            _ if !strings.is_empty() => ValueTest::one_of(strings),
+            set if set.ranges().is_empty() => ValueTest::Constant(false),
+            set => ValueTest::Numbers(if negated { set.complement() } else { set }),
         };
-        Some(Predicate::column(operand.column, test, false))
+        Some(Predicate::column(operand.column, test, Nulls::Fail))
     }
 
-    fn like(&self, like: &LikeExpr, negated: bool) -> Option<Predicate> {
+    fn like(&self, like: &LikeExpr, wanted: bool) -> Option<Predicate> {
+        let negated = like.negated() == wanted;
         let operand = self
             .operand(like.expr())
             .filter(|it| it.seen_as.is_string() && !like.case_insensitive())?;
         let pattern =
             Pattern::parse(like.pattern().downcast_ref::<Literal>()?.value().try_as_str()??)?;
-        Some(Predicate::column(operand.column, Test::Like { pattern, negated }, false))
+        Some(Predicate::column(operand.column, ValueTest::Like { pattern, negated }, Nulls::Fail))
     }
 
     /// The column that `expr` is, under casts that change no value.
@@ -174,16 +183,16 @@ fn comparison(operator: Operator) -> Option<Comparison> {
     })
 }
 
-fn test(comparison: Comparison, value: Value) -> Test {
+fn test(comparison: Comparison, value: Value) -> ValueTest {
     match (value, comparison) {
-        (Value::Null, _) => Test::Constant(false),
-        (Value::Float(-1 | 0), _) => Test::Numbers(NumberSet::compared(comparison, (-1, 0))),
+        (Value::Null, _) => ValueTest::Constant(false),
+        (Value::Float(-1 | 0), _) => ValueTest::Numbers(NumberSet::compared(comparison, (-1, 0))),
         (Value::Number(key) | Value::Float(key), _) => {
-            Test::Numbers(NumberSet::compared(comparison, (key, key)))
+            ValueTest::Numbers(NumberSet::compared(comparison, (key, key)))
         }
-        (Value::Text(text), Comparison::Equal) => Test::among(vec![text], false),
-        (Value::Text(text), Comparison::NotEqual) => Test::among(vec![text], true),
-        (Value::Text(text), _) => Test::Order(comparison, text),
+        (Value::Text(text), Comparison::Equal) => ValueTest::one_of(vec![text]),
+        (Value::Text(text), Comparison::NotEqual) => ValueTest::none_of(vec![text]),
+        (Value::Text(text), _) => ValueTest::Order(comparison, text),
     }
 }
 

@@ -131,7 +131,7 @@ impl AccelSource {
     }
 
     /// What is known at planning to go to another reader, each with its reason.
-    pub fn hand_overs(&self) -> Vec<String> {
+    pub fn fallbacks(&self) -> Vec<String> {
         if stock::has_keys(self.stock.table_parquet_options()) {
             return vec!["all files: encrypted".to_owned()];
         }
@@ -141,7 +141,7 @@ impl AccelSource {
         let reason = |data_type: &DataType| match data_type.is_nested() {
             true => Some("nested"),
             false => {
-                self.settings.backend.leaves_to_host(data_type).then_some("to cpu for its type")
+                self.settings.backend.falls_back_for(data_type).then_some("to cpu for its type")
             }
         };
         let fields = self.table_schema().file_schema().fields().iter();
@@ -175,9 +175,9 @@ impl FileSource for AccelSource {
             }
         };
         entry("backend", &self.settings.backend)?;
-        let hand_overs = self.hand_overs();
-        if !hand_overs.is_empty() {
-            entry("handed_over", &format_args!("[{}]", hand_overs.join(", ")))?;
+        let fallbacks = self.fallbacks();
+        if !fallbacks.is_empty() {
+            entry("handed_over", &format_args!("[{}]", fallbacks.join(", ")))?;
         }
         self.stock.fmt_extra(format, f)
     }

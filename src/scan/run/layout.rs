@@ -13,7 +13,7 @@ use crate::scan::file::footer::Footer;
 use crate::scan::file::{chunk, leaves};
 use crate::scan::filter::dynamic::is_dynamic;
 use crate::scan::filter::{FileFilter, may_fail};
-use crate::scan::metrics::HandOver;
+use crate::scan::metrics::ScanFallback;
 use crate::scan::partition::PartitionScan;
 
 pub struct Layout {
@@ -43,7 +43,7 @@ impl Layout {
             if let Some(column) = file.flat(index) {
                 flat.push(column);
             } else {
-                let (field, leaves) = file.hand_over(index, &wanted)?;
+                let (field, leaves) = file.fall_back(index, &wanted)?;
                 foreign_fields.extend(field);
                 foreign.extend(leaves);
             }
@@ -113,7 +113,7 @@ impl<'a> FileColumns<'a> {
     }
 
     /// Gives a column's `wanted` leaves to the parquet crate. Returns what it will make of them.
-    fn hand_over(&self, index: usize, wanted: &[bool]) -> Result<(Option<FieldRef>, Vec<usize>)> {
+    fn fall_back(&self, index: usize, wanted: &[bool]) -> Result<(Option<FieldRef>, Vec<usize>)> {
         let field = &self.footer.schema().fields()[index];
         let (name, data_type) = (field.name(), field.data_type());
         let Some(own) = self.leaves.get(index) else {
@@ -125,10 +125,10 @@ impl<'a> FileColumns<'a> {
                 "accel.strict is set, and column '{name}' needs the parquet crate to read {physical} as {data_type}"
             );
         }
-        self.scan.metrics.hand_over(if data_type.is_nested() {
-            HandOver::NestedColumn
+        self.scan.metrics.fall_back(if data_type.is_nested() {
+            ScanFallback::NestedColumn
         } else {
-            HandOver::UnsupportedColumn
+            ScanFallback::UnsupportedColumn
         });
         if wanted.len() != own.len() || wanted.iter().all(|&leaf| leaf) {
             return Ok((Some(Arc::clone(field)), own.clone()));

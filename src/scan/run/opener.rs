@@ -18,7 +18,7 @@ use crate::errors::{catch_async, in_file, misfit};
 use crate::scan::fallback::stock;
 use crate::scan::file::footer::Footer;
 use crate::scan::io::fetch::Fetcher;
-use crate::scan::metrics::HandOver;
+use crate::scan::metrics::ScanFallback;
 use crate::scan::partition::PartitionScan;
 use crate::scan::prune::trust::Trust;
 use crate::scan::prune::{FileCheck, Pruner};
@@ -85,7 +85,7 @@ async fn open_encrypted(scan: &PartitionScan, file: PartitionedFile) -> Result<B
     if scan.settings.options.strict {
         return exec_err!("accel.strict is set, and encrypted files need DataFusion's own reader");
     }
-    scan.metrics.hand_over(HandOver::EncryptedFile);
+    scan.metrics.fall_back(ScanFallback::EncryptedFile);
     let path = file.object_meta.location.clone();
     Ok(scan.stock.open(file).await?.map_err(move |error| in_file(&path, error)).boxed())
 }

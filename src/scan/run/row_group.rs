@@ -86,7 +86,7 @@ impl RowGroupScan {
     pub async fn start(file: Arc<OpenFile>, group: RowGroupRows) -> Result<Self> {
         let job = file.job(&group).map_err(|error| in_row_group(&file.path, group.index, error))?;
         let mut scan = Self { file, group, job, early: None, foreign: None };
-        let steps = 1 + usize::from(scan.file.scan.settings.backend.works_elsewhere());
+        let steps = 1 + usize::from(scan.file.scan.settings.backend.runs_off_thread());
         for _ in 0..steps {
             scan.step_early().await?;
         }

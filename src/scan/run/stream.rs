@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use accel_core::job::budget::Charge;
+use accel_core::job::budget::Reservation;
 use arrow::array::RecordBatch;
 use datafusion::common::runtime::SpawnedTask;
 use datafusion::common::{DataFusionError, Result};
@@ -95,7 +95,7 @@ impl FileStream {
     /// Starts as many of the next jobs as the back end wants and the memory pool has room for.
     fn start_ahead(&mut self) {
         let settings = &self.file.scan.settings;
-        let waits = settings.backend.works_elsewhere() || !self.file.fetcher.is_immediate();
+        let waits = settings.backend.runs_off_thread() || !self.file.fetcher.is_immediate();
         if !waits || tokio::runtime::Handle::try_current().is_err() {
             return;
         }
@@ -104,7 +104,9 @@ impl FileStream {
         let ahead = self.waiting.iter_mut().take(count);
         for waiting in ahead.filter(|waiting| waiting.started.is_none()) {
             let bytes = self.file.projected_bytes(waiting.rows.index);
-            let Some(room) = Charge::try_new(Arc::clone(&settings.budget), bytes) else { return };
+            let Some(room) = Reservation::try_new(Arc::clone(&settings.budget), bytes) else {
+                return;
+            };
             let starting = RowGroupScan::start(Arc::clone(&self.file), waiting.rows.clone());
             waiting.started = Some(SpawnedTask::spawn(async move {
                 // Held until the job has the bytes, and charges them itself.

@@ -5,7 +5,7 @@ pub mod device;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use accel_core::job::timeline::{Engine, Profile, Run, Task};
+use accel_core::job::timeline::{Engine, EngineRun, Profile, Task};
 use bytes::Bytes;
 
 use self::device::{Card, CardError, Deadline};
@@ -144,7 +144,7 @@ impl Call<'_> {
             Opcode::Deflate => Engine::Deflate,
             Opcode::Transform => Engine::SuffixSorter,
         };
-        self.task.run = Some(Run { engine, cycles, profile });
+        self.task.run = Some(EngineRun { engine, cycles, profile });
         Ok(answer)
     }
 

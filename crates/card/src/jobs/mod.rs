@@ -48,7 +48,7 @@ impl Backend for CardBackend {
         3
     }
 
-    fn works_elsewhere(&self) -> bool {
+    fn runs_off_thread(&self) -> bool {
         true
     }
 }
@@ -58,7 +58,7 @@ impl ScanBackend for CardBackend {
         CpuBackend::new(self.simd).reads(physical, data_type)
     }
 
-    fn leaves_to_host(&self, data_type: &DataType) -> bool {
+    fn falls_back_for(&self, data_type: &DataType) -> bool {
         !scan::may_build(data_type)
     }
 

@@ -4,7 +4,7 @@ use std::io::Read;
 
 use accel_core::cpu::CpuBackend;
 use accel_core::format::compressed::{Method, Splicer};
-use accel_core::job::counters::HostReason;
+use accel_core::job::counters::FallbackReason;
 use accel_core::job::timeline::tasks;
 use accel_core::job::{CompressBackend, CompressJob, Compressed};
 use accel_core::kernels::Simd;
@@ -29,7 +29,7 @@ fn checked(backend: &dyn CompressBackend, method: Method, blocks: &[Vec<u8>]) ->
     let job = CompressJob { method, blocks: blocks.iter().cloned().map(Bytes::from).collect() };
     let (done, mut splicer) = (block_on(backend.compress(&job)).unwrap(), Splicer::new(method));
     let (mut file, mut plain) = (Vec::new(), Vec::new());
-    for piece in &done.pieces {
+    for piece in &done.blocks {
         splicer.push(piece);
         file.extend(splicer.take());
     }
@@ -40,12 +40,12 @@ fn checked(backend: &dyn CompressBackend, method: Method, blocks: &[Vec<u8>]) ->
         Method::Bzip2 { .. } => bzip2::bufread::BzDecoder::new(&mut rest).read_to_end(&mut plain),
     }
     .unwrap();
-    assert!(plain == blocks.concat() && rest.is_empty() && done.pieces.len() == blocks.len());
+    assert!(plain == blocks.concat() && rest.is_empty() && done.blocks.len() == blocks.len());
     done
 }
 
 fn bytes(done: &Compressed) -> usize {
-    done.pieces.iter().map(|piece| piece.bytes.len()).sum()
+    done.blocks.iter().map(|piece| piece.bytes.len()).sum()
 }
 
 fn cycles(done: &Compressed) -> u64 {
@@ -105,7 +105,7 @@ fn any_blocks_make_one_member_or_stream() {
         let bwt = bwt_with(*[None, Some(2), Some(20)].choose(rng).unwrap());
         for (board, method) in [(deflate, GZIP), (bwt, BZIP2)] {
             let done = checked(&backend(&board), method, &blocks);
-            assert_eq!((done.card_bytes, done.left_to_host), (blocks.concat().len(), vec![]));
+            assert_eq!((done.card_bytes, done.card_fallbacks), (blocks.concat().len(), vec![]));
         }
     });
 }
@@ -181,14 +181,17 @@ fn what_a_card_cannot_compress_goes_to_the_cpu_with_its_reason() {
     let mut small = board("deflate");
     small.memory.mib = 1;
     for (board, method, block, reason) in [
-        (board("bwt"), GZIP, text(100), HostReason::NoCompressor),
-        (board("deflate"), BZIP2, text(100), HostReason::NoCompressor),
-        (small, GZIP, vec![0; 1 << 20], HostReason::BlockMemory),
-        (bwt_with(None), BZIP2, slow, HostReason::CycleBudget),
+        (board("bwt"), GZIP, text(100), FallbackReason::NoCompressor),
+        (board("deflate"), BZIP2, text(100), FallbackReason::NoCompressor),
+        (small, GZIP, vec![0; 1 << 20], FallbackReason::BlockMemory),
+        (bwt_with(None), BZIP2, slow, FallbackReason::CycleBudget),
     ] {
         let done = checked(&backend(&board), method, &[block]);
-        assert_eq!((done.card_bytes, cycles(&done) > 0), (0, reason == HostReason::CycleBudget));
-        assert_eq!(done.left_to_host, [reason]);
+        assert_eq!(
+            (done.card_bytes, cycles(&done) > 0),
+            (0, reason == FallbackReason::CycleBudget)
+        );
+        assert_eq!(done.card_fallbacks, [reason]);
     }
 }
 

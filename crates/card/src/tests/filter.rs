@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use accel_core::format::Codec;
 use accel_core::job::ScanRequest;
-use accel_core::job::counters::{HostReason, ScanCounters};
+use accel_core::job::counters::{FallbackReason, ScanCounters};
 use accel_core::job::filter::{Condition, FixedFilter};
 use accel_core::job::timeline::tasks;
-use accel_core::predicate::{NumberSet, Predicate, Test};
+use accel_core::predicate::{Nulls, NumberSet, Predicate, ValueTest};
 use accel_core::testing::files::write_with;
 use accel_core::testing::for_each_seed;
 use arrow::array::{ArrayRef, Int64Array};
@@ -20,7 +20,7 @@ const ROWS: usize = 20_000;
 fn assert_filters(ranges: Vec<(i128, i128)>, check: impl Fn(ScanCounters)) {
     let set = NumberSet::new(ranges);
     let expected: Vec<_> = (0..ROWS).filter(|&row| set.contains(row as i128)).collect();
-    let predicate = Predicate::column(0, Test::Numbers(set), false);
+    let predicate = Predicate::column(0, ValueTest::Numbers(set), Nulls::Fail);
     let condition = Condition {
         numbers: vec![1],
         predicate,
@@ -58,8 +58,8 @@ fn only_surviving_rows_cross_the_link() {
 fn a_condition_with_too_many_constants_runs_on_the_host() {
     assert_filters((0..300).map(|it| (3 * it, 3 * it)).collect(), |counters| {
         assert_eq!(
-            (counters.host_conditions, counters.left_to_host),
-            (vec![1], vec![HostReason::Condition])
+            (counters.host_conditions, counters.card_fallbacks),
+            (vec![1], vec![FallbackReason::Condition])
         )
     });
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use accel_core::format::Codec;
-use accel_core::job::timeline::{Run, tasks};
+use accel_core::job::timeline::{EngineRun, tasks};
 use accel_core::testing::files::{File, write_with};
 use accel_core::testing::push_varint;
 use arrow::array::Int64Array;
@@ -15,7 +15,7 @@ use crate::boards::{Board, LinkSpec};
 use crate::model::replay::{Estimate, estimate};
 
 /// Runs a literal of 1 KiB and then 6,000 copies of 8 bytes, each from `source` of its target.
-fn copies(board: &Board, source: fn(usize) -> usize) -> Run {
+fn copies(board: &Board, source: fn(usize) -> usize) -> EngineRun {
     let (mut stream, declared) = (Vec::new(), 1024 + 8 * 6000);
     push_varint(&mut stream, declared as u64);
     stream.extend([61 << 2, 0xff, 3]);
@@ -29,7 +29,7 @@ fn copies(board: &Board, source: fn(usize) -> usize) -> Run {
     run
 }
 
-fn busy(run: &Run, stage: &str) -> u64 {
+fn busy(run: &EngineRun, stage: &str) -> u64 {
     run.profile.stages.iter().find(|it| it.name == stage).map_or(0, |it| it.busy)
 }
 

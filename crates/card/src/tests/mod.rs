@@ -15,7 +15,7 @@ use std::sync::Arc;
 
 use accel_core::job::counters::ScanCounters;
 use accel_core::job::filter::{Condition, FixedFilter};
-use accel_core::job::timeline::Run;
+use accel_core::job::timeline::EngineRun;
 use accel_core::job::{ScanBatch, ScanRequest, in_memory};
 use accel_core::kernels::Simd;
 use accel_core::predicate::Predicate;
@@ -91,7 +91,7 @@ fn decompress(
     subject: &impl Subject,
     stream: &[u8],
     declared: usize,
-) -> Result<(Option<Vec<u8>>, Run), CardError> {
+) -> Result<(Option<Vec<u8>>, EngineRun), CardError> {
     let driver = Driver::new(subject.card());
     block_on(driver.identity())?;
     let mut call = driver.call("stream");

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use accel_core::format::Codec;
-use accel_core::job::counters::HostReason;
+use accel_core::job::counters::FallbackReason;
 use accel_core::job::{JobError, ScanBatch, in_memory};
 use accel_core::testing::files::{File, flat_types, random_column, write, write_with};
 use accel_core::testing::{for_each_seed, random_ranges};
@@ -41,7 +41,7 @@ fn every_type_reads_as_in_the_parquet_crate() {
             assert!(seen.into_iter().eq(ranges.into_iter().flatten()));
             assert_eq!(
                 counters.cpu_bytes > 0,
-                !counters.left_to_host.is_empty() && counters.pages_decoded > 0
+                !counters.card_fallbacks.is_empty() && counters.pages_decoded > 0
             );
             (on_card, all) = (on_card + usize::from(counters.card_bytes > 0), all + 1);
         }
@@ -75,7 +75,7 @@ fn the_card_does_all_the_work_on_the_usual_pages() {
                 assert!(
                     counters.cpu_bytes == 0 && counters.card_bytes > 0,
                     "{:?}",
-                    counters.left_to_host
+                    counters.card_fallbacks
                 );
                 assert_eq!(
                     scan_whole(&board(name), &file).rounds,
@@ -95,7 +95,7 @@ fn what_the_card_cannot_do_goes_to_the_host_with_its_reason() {
             change(&mut board);
             let counters = scan_whole(&board, file);
             assert!(counters.cpu_bytes > 0);
-            counters.left_to_host[0]
+            counters.card_fallbacks[0]
         };
         let mut file = |column, codec, encoding, dictionary| {
             write_with(rng, column, codec, |it| {
@@ -105,22 +105,22 @@ fn what_the_card_cannot_do_goes_to_the_host_with_its_reason() {
             })
         };
         let zstd = file(words(), Codec::Zstd, Encoding::PLAIN, false);
-        assert_eq!(reason(&zstd, |_| ()), HostReason::Codec);
+        assert_eq!(reason(&zstd, |_| ()), FallbackReason::Codec);
         let prefixed = file(words(), Codec::Snappy, Encoding::DELTA_BYTE_ARRAY, false);
-        assert_eq!(reason(&prefixed, |_| ()), HostReason::Encoding);
+        assert_eq!(reason(&prefixed, |_| ()), FallbackReason::Encoding);
         let indexed = file(numbers(), Codec::Snappy, Encoding::PLAIN, true);
         assert_eq!(
             reason(&indexed, |it| it.reader.as_mut().unwrap().dictionary_kib = 4),
-            HostReason::Dictionary
+            FallbackReason::Dictionary
         );
         assert_eq!(
             reason(&indexed, |it| (it.memory.mib, it.host.jobs_in_flight) = (1, 1024)),
-            HostReason::Memory
+            FallbackReason::Memory
         );
         let lengths = file(words(), Codec::Snappy, Encoding::DELTA_LENGTH_BYTE_ARRAY, false);
         assert_eq!(
             reason(&lengths, |it| it.reader.as_mut().unwrap().page_strings = 100),
-            HostReason::PageSize
+            FallbackReason::PageSize
         );
     });
 }

@@ -6,7 +6,7 @@ use accel_core::cpu::CpuBackend;
 use accel_core::format::Codec;
 use accel_core::job::{ScanBackend, ScanRequest, in_memory};
 use accel_core::kernels::Simd;
-use accel_core::predicate::{Predicate, Test};
+use accel_core::predicate::{Nulls, Predicate, ValueTest};
 use accel_core::testing::files::write_with;
 use accel_core::testing::for_each_seed;
 use arrow::array::BinaryArray;
@@ -57,7 +57,7 @@ fn error_of(
     file.chunk.data_type = data_type.clone();
     let run = |backend: &dyn ScanBackend| {
         let request = ScanRequest { returned: 0, ..file.request(file.all_rows(), 8192) };
-        let test = Predicate::column(0, Test::among(vec![b"x".into()], false), false);
+        let test = Predicate::column(0, ValueTest::one_of(vec![b"x".into()]), Nulls::Fail);
         in_memory::scan(backend, filtered(request, test), &file.bytes, drop)
     };
     let on_card = run(&backend(subject)).map(|counters| assert_eq!(counters.cpu_bytes, 0));

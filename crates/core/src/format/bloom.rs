@@ -2,7 +2,7 @@
 
 use super::cursor::Cursor;
 use super::thrift::Fields;
-use super::{Damage, Result};
+use super::{FormatError, Result};
 
 /// More than a header takes.
 pub const MAX_HEADER_BYTES: u64 = 64;
@@ -17,6 +17,6 @@ pub fn filter_len(bytes: &[u8]) -> Result<u64> {
             _ => fields.skip()?,
         }
     }
-    let size = u32::try_from(size).map_err(|_| Damage::invalid("bloom filter size", size))?;
+    let size = u32::try_from(size).map_err(|_| FormatError::invalid("bloom filter size", size))?;
     Ok(cursor.position() as u64 + u64::from(size))
 }

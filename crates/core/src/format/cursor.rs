@@ -1,6 +1,6 @@
 //! A checked reader of bytes and variable-length integers.
 
-use super::{Damage, Result};
+use super::{FormatError, Result};
 
 /// A position in a byte slice. `what` names the data in errors.
 #[derive(Clone, Debug)]
@@ -58,7 +58,7 @@ impl<'a> Cursor<'a> {
                 return Ok(value);
             }
         }
-        Err(Damage::invalid("varint of over ten bytes", value))
+        Err(FormatError::invalid("varint of over ten bytes", value))
     }
 
     /// A zigzag-coded LEB128 integer.
@@ -72,12 +72,14 @@ impl<'a> Cursor<'a> {
     #[inline(always)]
     pub fn count(&mut self, what: &'static str) -> Result<usize> {
         let value = self.varint()?;
-        u32::try_from(value).map(|count| count as usize).map_err(|_| Damage::invalid(what, value))
+        u32::try_from(value)
+            .map(|count| count as usize)
+            .map_err(|_| FormatError::invalid(what, value))
     }
 
     #[inline(always)]
-    fn short_of(&self, needed: usize) -> Damage {
-        Damage::Truncated { what: self.what, needed, left: self.left() }
+    fn short_of(&self, needed: usize) -> FormatError {
+        FormatError::Truncated { what: self.what, needed, left: self.left() }
     }
 }
 
@@ -91,12 +93,12 @@ mod tests {
         assert_eq!(cursor.varint(), Ok(300));
         assert_eq!(cursor.zigzag(), Ok(-2));
         assert_eq!(cursor.little_endian(2), Ok(0x0201));
-        assert_eq!(cursor.byte(), Err(Damage::Truncated { what: "test", needed: 1, left: 0 }));
+        assert_eq!(cursor.byte(), Err(FormatError::Truncated { what: "test", needed: 1, left: 0 }));
     }
 
     #[test]
     fn refuses_an_endless_varint() {
         let error = Cursor::new("test", &[0x80; 11], 0).varint().unwrap_err();
-        assert!(matches!(error, Damage::Invalid { .. }));
+        assert!(matches!(error, FormatError::Invalid { .. }));
     }
 }

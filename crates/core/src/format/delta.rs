@@ -1,7 +1,7 @@
 //! The headers of `DELTA_BINARY_PACKED` data.
 
 use super::cursor::Cursor;
-use super::{Damage, Result};
+use super::{FormatError, Result};
 
 /// Names delta data in errors.
 pub const WHAT: &str = "delta-encoded data";
@@ -36,11 +36,11 @@ impl Header {
         let block_len = cursor.count("delta block size")?;
         let miniblocks = cursor.count("delta miniblock count")?;
         if miniblocks == 0 || miniblocks > block_len {
-            return Err(Damage::invalid("delta miniblock count", miniblocks));
+            return Err(FormatError::invalid("delta miniblock count", miniblocks));
         }
         // The format asks for multiples of 32, but whole bytes are all that it takes to be clear.
         if !block_len.is_multiple_of(miniblocks * 8) {
-            return Err(Damage::invalid("delta block size", block_len));
+            return Err(FormatError::invalid("delta block size", block_len));
         }
         let count = cursor.count("delta value count")?;
         let first = cursor.zigzag()?;
@@ -57,7 +57,7 @@ impl Header {
     pub fn miniblock_bytes(&self, width: u8) -> Result<usize> {
         match usize::from(width) {
             width @ ..=MAX_WIDTH => Ok(self.miniblock_len / 8 * width),
-            width => Err(Damage::invalid("delta bit width", width)),
+            width => Err(FormatError::invalid("delta bit width", width)),
         }
     }
 }

@@ -1,13 +1,13 @@
 //! The runs of Parquet's RLE and bit-packing hybrid.
 
 use super::cursor::Cursor;
-use super::{Damage, Result};
+use super::{FormatError, Result};
 
 /// The widest values that the hybrid holds.
 pub const MAX_WIDTH: usize = 32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Run {
+pub enum RleRun {
     Repeated {
         value: u32,
         count: usize,
@@ -19,7 +19,7 @@ pub enum Run {
     },
 }
 
-impl Run {
+impl RleRun {
     pub const EMPTY: Self = Self::Repeated { value: 0, count: 0 };
 
     /// Reads a run of `width`-bit values, and moves past it.
@@ -30,7 +30,7 @@ impl Run {
     pub fn read(cursor: &mut Cursor<'_>, width: usize) -> Result<Self> {
         let header = cursor.varint()?;
         if header > u32::MAX.into() {
-            return Err(Damage::invalid("run length", header >> 1));
+            return Err(FormatError::invalid("run length", header >> 1));
         }
         let length = (header >> 1) as usize;
         if header & 1 == 0 {

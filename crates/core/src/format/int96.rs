@@ -2,7 +2,7 @@
 
 use arrow::datatypes::TimeUnit;
 
-use super::{Damage, Result};
+use super::{FormatError, Result};
 
 pub const BYTES: usize = 12;
 
@@ -41,7 +41,7 @@ fn as_spark_reads(time: i128, unit: TimeUnit) -> Option<i64> {
 
 /// The outcome for times of which all fit `unit`, or not.
 pub fn require_range(all_fit: bool, unit: TimeUnit) -> Result<()> {
-    if all_fit { Ok(()) } else { Err(Damage::Int96Range { unit }) }
+    if all_fit { Ok(()) } else { Err(FormatError::Int96Range { unit }) }
 }
 
 #[cfg(test)]

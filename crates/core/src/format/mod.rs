@@ -7,8 +7,8 @@ pub mod bits;
 pub mod bloom;
 pub mod compressed;
 pub mod cursor;
-mod damage;
 pub mod delta;
+mod error;
 pub mod footer;
 pub mod hybrid;
 pub mod int96;
@@ -17,5 +17,5 @@ pub mod snappy;
 mod thrift;
 mod types;
 
-pub use self::damage::{Damage, Result};
+pub use self::error::{FormatError, Result};
 pub use self::types::{Codec, Encoding, PhysicalType};

@@ -2,7 +2,7 @@
 
 use super::cursor::Cursor;
 use super::thrift::Fields;
-use super::{Damage, Encoding, Result};
+use super::{Encoding, FormatError, Result};
 
 /// What precedes each page of a column chunk.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -56,7 +56,7 @@ impl PageHeader {
                 _ => fields.skip()?,
             }
         }
-        let missing = |what| Damage::Missing { what };
+        let missing = |what| FormatError::Missing { what };
         let kind = match own.get(1, "page type")? {
             0 => version_1.ok_or(missing("the data page header"))?.version_1()?,
             2 => dictionary.ok_or(missing("the dictionary page header"))?.dictionary()?,
@@ -77,7 +77,7 @@ impl PageHeader {
         let Some(expected) = self.crc else { return Ok(()) };
         match crc32fast::hash(stored) {
             computed if computed == expected => Ok(()),
-            computed => Err(Damage::Checksum { stored: expected, computed }),
+            computed => Err(FormatError::Checksum { stored: expected, computed }),
         }
     }
 }
@@ -103,13 +103,13 @@ impl Integers {
     }
 
     fn get(&self, id: usize, what: &'static str) -> Result<i64> {
-        self.0[id].ok_or(Damage::Missing { what })
+        self.0[id].ok_or(FormatError::Missing { what })
     }
 
     fn size(&self, id: usize, what: &'static str) -> Result<usize> {
         match self.get(id, what)? {
             size @ 0..=0x7fff_ffff => Ok(size as usize),
-            size => Err(Damage::invalid(what, size)),
+            size => Err(FormatError::invalid(what, size)),
         }
     }
 
@@ -117,7 +117,7 @@ impl Integers {
         match self.get(2, "dictionary encoding")? {
             // PLAIN, and the two dictionary codes that writers use to mean it.
             0 | 2 | 8 => Ok(PageKind::Dictionary { entries: self.size(1, "dictionary size")? }),
-            code => Err(Damage::invalid("dictionary encoding", code)),
+            code => Err(FormatError::invalid("dictionary encoding", code)),
         }
     }
 
@@ -168,7 +168,10 @@ mod tests {
     fn refuses_every_truncation() {
         let bytes = header(&[]);
         for length in 0..bytes.len() {
-            assert!(matches!(PageHeader::parse(&bytes[..length]), Err(Damage::Truncated { .. })));
+            assert!(matches!(
+                PageHeader::parse(&bytes[..length]),
+                Err(FormatError::Truncated { .. })
+            ));
         }
     }
 
@@ -178,6 +181,9 @@ mod tests {
         assert!(PageHeader::parse(&deep).unwrap_err().to_string().contains("nesting depth"));
         let mut negative = header(&[]);
         negative[5] = 1;
-        assert_eq!(PageHeader::parse(&negative), Err(Damage::invalid("compressed page size", -1)));
+        assert_eq!(
+            PageHeader::parse(&negative),
+            Err(FormatError::invalid("compressed page size", -1))
+        );
     }
 }

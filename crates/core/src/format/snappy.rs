@@ -1,7 +1,7 @@
 //! The tokens of a raw Snappy stream.
 
 use super::cursor::Cursor;
-use super::{Codec, Damage, Result};
+use super::{Codec, FormatError, Result};
 
 /// Names Snappy data in errors.
 pub const WHAT: &str = "Snappy data";
@@ -20,7 +20,7 @@ pub enum Token<'a> {
 pub fn read_preamble(cursor: &mut Cursor<'_>, declared: usize) -> Result<()> {
     match cursor.count("Snappy length")? {
         found if found == declared => Ok(()),
-        found => Err(Damage::Length { codec: Codec::Snappy, declared, found }),
+        found => Err(FormatError::Length { codec: Codec::Snappy, declared, found }),
     }
 }
 

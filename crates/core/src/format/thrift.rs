@@ -1,7 +1,7 @@
 //! As much of Thrift's compact protocol as page headers, bloom filters and footers need.
 
 use super::cursor::Cursor;
-use super::{Damage, Result};
+use super::{FormatError, Result};
 
 const TRUE: u8 = 1;
 const FALSE: u8 = 2;
@@ -98,7 +98,7 @@ impl<'c, 'a> Fields<'c, 'a> {
 /// Every value takes at least a byte, so no declared length can make this spin.
 fn skip_value(cursor: &mut Cursor<'_>, kind: u8, depth: usize) -> Result<()> {
     if depth > MAX_DEPTH {
-        return Err(Damage::invalid("nesting depth in a page header", depth));
+        return Err(FormatError::invalid("nesting depth in a page header", depth));
     }
     match kind {
         TRUE | FALSE | BYTE => cursor.byte().map(drop),
@@ -142,6 +142,6 @@ fn list_head(cursor: &mut Cursor<'_>) -> Result<(usize, u8)> {
     Ok((length, head & 0x0f))
 }
 
-fn wrong_type(kind: u8) -> Damage {
-    Damage::invalid("field type in a page header", kind)
+fn wrong_type(kind: u8) -> FormatError {
+    FormatError::invalid("field type in a page header", kind)
 }

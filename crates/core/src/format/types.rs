@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::{Damage, Result};
+use super::{FormatError, Result};
 
 /// How a column's values are stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,7 +59,7 @@ impl Codec {
             Self::Brotli => usize::MAX,
         };
         if declared.div_ceil(best_ratio) > stored {
-            return Err(Damage::Inflated { codec: self, stored, declared });
+            return Err(FormatError::Inflated { codec: self, stored, declared });
         }
         Ok(())
     }
@@ -91,7 +91,7 @@ impl Encoding {
             6 => Self::DeltaLengthByteArray,
             7 => Self::DeltaByteArray,
             9 => Self::ByteStreamSplit,
-            _ => return Err(Damage::invalid("encoding", code)),
+            _ => return Err(FormatError::invalid("encoding", code)),
         })
     }
 }

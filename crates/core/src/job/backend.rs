@@ -9,7 +9,7 @@ pub trait Backend: Debug + Display + Send + Sync {
 
     /// Whether a job's work is done off the calling thread, so that one that is started ahead
     /// should run, and not only fetch.
-    fn works_elsewhere(&self) -> bool {
+    fn runs_off_thread(&self) -> bool {
         false
     }
 }

@@ -28,12 +28,12 @@ impl Budget for Unlimited {
 
 /// A share of a budget, given back on drop.
 #[derive(Debug)]
-pub struct Charge {
+pub struct Reservation {
     budget: Arc<dyn Budget>,
     bytes: usize,
 }
 
-impl Charge {
+impl Reservation {
     pub fn new(budget: Arc<dyn Budget>) -> Self {
         Self { budget, bytes: 0 }
     }
@@ -53,7 +53,7 @@ impl Charge {
     }
 }
 
-impl Drop for Charge {
+impl Drop for Reservation {
     fn drop(&mut self) {
         self.resize(0);
     }

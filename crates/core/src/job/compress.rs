@@ -4,10 +4,10 @@ use bytes::Bytes;
 use futures::future::BoxFuture;
 
 use super::backend::Backend;
-use super::counters::HostReason;
+use super::counters::FallbackReason;
 use super::error::Result;
 use super::timeline::Rounds;
-use crate::format::compressed::{Method, Piece};
+use crate::format::compressed::{CompressedBlock, Method};
 
 /// A back end that compresses blocks.
 pub trait CompressBackend: Backend {
@@ -27,10 +27,10 @@ pub struct CompressJob {
 #[derive(Debug, Default)]
 pub struct Compressed {
     /// One for each block.
-    pub pieces: Vec<Piece>,
+    pub blocks: Vec<CompressedBlock>,
     /// The bytes of the blocks that a card took, and what it did.
     pub card_bytes: usize,
     pub rounds: Rounds,
     /// An entry for each block that it left to the host.
-    pub left_to_host: Vec<HostReason>,
+    pub card_fallbacks: Vec<FallbackReason>,
 }

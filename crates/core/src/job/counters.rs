@@ -27,7 +27,7 @@ pub struct ScanCounters {
     /// What a card did.
     pub rounds: Rounds,
     /// What it left to the host: an entry for each column or page.
-    pub left_to_host: Vec<HostReason>,
+    pub card_fallbacks: Vec<FallbackReason>,
     /// The query's conditions that a card left to the host.
     pub host_conditions: Vec<usize>,
 }
@@ -45,14 +45,14 @@ impl ScanCounters {
         self.callback_time += other.callback_time;
         self.conditions.extend(other.conditions);
         self.rounds.extend(other.rounds);
-        self.left_to_host.extend(other.left_to_host);
+        self.card_fallbacks.extend(other.card_fallbacks);
         self.host_conditions.extend(other.host_conditions);
     }
 }
 
 /// Why the host did work in place of a card.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum HostReason {
+pub enum FallbackReason {
     /// A column's type is not one that the card builds.
     Type,
     Encoding,
@@ -77,7 +77,7 @@ pub enum HostReason {
     BlockMemory,
 }
 
-impl HostReason {
+impl FallbackReason {
     pub const ALL: [Self; 12] = [
         Self::Type,
         Self::Encoding,

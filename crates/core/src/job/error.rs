@@ -2,7 +2,7 @@
 
 use arrow::datatypes::DataType;
 
-use crate::format::{Damage, PhysicalType};
+use crate::format::{FormatError, PhysicalType};
 use crate::predicate::CallbackError;
 
 pub type Result<T, E = JobError> = std::result::Result<T, E>;
@@ -11,7 +11,7 @@ pub type Result<T, E = JobError> = std::result::Result<T, E>;
 #[derive(Debug, thiserror::Error)]
 pub enum JobError {
     #[error("column '{column}': {cause}")]
-    Damaged { column: String, cause: Damage },
+    Damaged { column: String, cause: FormatError },
     #[error("column '{column}': {physical:?} values cannot be read as {data_type}")]
     Unsupported { column: String, physical: PhysicalType, data_type: DataType },
     /// A card failed, through no fault of the data.
@@ -25,7 +25,7 @@ pub enum JobError {
 }
 
 impl JobError {
-    pub fn damaged(column: &str, cause: Damage) -> Self {
+    pub fn damaged(column: &str, cause: FormatError) -> Self {
         Self::Damaged { column: column.to_owned(), cause }
     }
 }

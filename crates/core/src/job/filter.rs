@@ -50,12 +50,12 @@ pub struct Condition {
     pub may_fail: bool,
     /// Whether the plan above rejects the same rows again, so that it need not run.
     pub optional: bool,
-    pub observed: Arc<Observed>,
+    pub observed: Arc<ConditionStats>,
 }
 
 /// How a condition has done lately. It outlives the jobs.
 #[derive(Debug, Default)]
-pub struct Observed(Mutex<Recent>);
+pub struct ConditionStats(Mutex<Recent>);
 
 #[derive(Clone, Copy, Debug, Default)]
 struct Recent {
@@ -81,7 +81,7 @@ const COLUMN_OUTPUT_COST: f64 = 1.5;
 /// What the plan above spends on a row before it gets to reject it.
 const DOWNSTREAM_COST: f64 = 6.0;
 
-impl Observed {
+impl ConditionStats {
     fn recent(&self) -> MutexGuard<'_, Recent> {
         locked(&self.0)
     }
@@ -158,7 +158,7 @@ mod tests {
 
     /// A condition that has passed `passed` of 10,000 rows, at `cost` nanoseconds each.
     fn seen(number: usize, passed: usize, cost: u64) -> Condition {
-        let observed = Arc::new(Observed::default());
+        let observed = Arc::new(ConditionStats::default());
         observed.record(10_000, passed, Duration::from_nanos(cost * 10_000));
         let predicate = Predicate::Constant(true);
         Condition { numbers: vec![number], predicate, may_fail: false, optional: false, observed }

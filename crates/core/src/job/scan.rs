@@ -22,7 +22,7 @@ pub trait ScanBackend: Backend {
     fn reads(&self, physical: PhysicalType, data_type: &DataType) -> bool;
 
     /// Whether it is known at planning to leave columns of `data_type` to the host.
-    fn leaves_to_host(&self, _data_type: &DataType) -> bool {
+    fn falls_back_for(&self, _data_type: &DataType) -> bool {
         false
     }
 

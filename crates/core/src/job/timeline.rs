@@ -43,7 +43,7 @@ pub struct Task {
     pub stored_bytes: usize,
     /// Other bytes sent to the card.
     pub sent_bytes: usize,
-    pub run: Option<Run>,
+    pub run: Option<EngineRun>,
     pub returned_bytes: usize,
     /// Bytes written to flash after the run.
     pub flashed_bytes: usize,
@@ -53,7 +53,7 @@ pub struct Task {
 
 /// One command on one engine.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Run {
+pub struct EngineRun {
     pub engine: Engine,
     pub cycles: u64,
     pub profile: Profile,

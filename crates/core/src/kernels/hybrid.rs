@@ -7,11 +7,11 @@ use bytes::Bytes;
 
 use super::Simd;
 use super::bitpack::{self, GROUP, Unpack};
-use super::lanes::Lanes;
+use super::fixed::FixedValues;
 use super::simd::dispatch;
 use crate::format::cursor::Cursor;
-use crate::format::hybrid::{MAX_WIDTH, Run};
-use crate::format::{Damage, Result};
+use crate::format::hybrid::{MAX_WIDTH, RleRun};
+use crate::format::{FormatError, Result};
 use crate::mask::Mask;
 
 /// Repeats are written in steps of this many values, so that a short run takes no loop.
@@ -23,7 +23,7 @@ pub struct HybridDecoder {
     data: Bytes,
     width: usize,
     /// What is left of the current run.
-    run: Run,
+    run: RleRun,
     next_header: usize,
 }
 
@@ -31,25 +31,25 @@ impl HybridDecoder {
     /// `what` names the data in errors.
     pub fn new(what: &'static str, data: Bytes, width: usize) -> Result<Self> {
         if width > MAX_WIDTH {
-            return Err(Damage::invalid("bit width", width));
+            return Err(FormatError::invalid("bit width", width));
         }
-        Ok(Self { what, data, width, run: Run::EMPTY, next_header: 0 })
+        Ok(Self { what, data, width, run: RleRun::EMPTY, next_header: 0 })
     }
 
     /// Reads bare bits, with no run headers.
     pub fn of_bits(what: &'static str, data: Bytes) -> Self {
-        let run = Run::Packed { bit: 0, count: data.len() * 8 };
+        let run = RleRun::Packed { bit: 0, count: data.len() * 8 };
         Self { what, next_header: data.len(), data, width: 1, run }
     }
 
     /// Gives the next `count` values to `visit`, a run at a time.
     #[inline(always)]
-    fn runs(&mut self, mut count: usize, mut visit: impl FnMut(&[u8], Run)) -> Result<()> {
+    fn runs(&mut self, mut count: usize, mut visit: impl FnMut(&[u8], RleRun)) -> Result<()> {
         let (data, width, mut run) = (&self.data[..], self.width, self.run);
         let mut cursor = Cursor::new(self.what, data, self.next_header);
         while count > 0 {
             if run.count() == 0 {
-                run = Run::read(&mut cursor, width)?;
+                run = RleRun::read(&mut cursor, width)?;
             }
             let part = run.take(count, width);
             count -= part.count();
@@ -64,7 +64,7 @@ impl HybridDecoder {
     }
 
     /// Appends `count` values to 4-byte lanes.
-    pub fn read(&mut self, simd: Simd, count: usize, out: &mut Lanes) -> Result<()> {
+    pub fn read(&mut self, simd: Simd, count: usize, out: &mut FixedValues) -> Result<()> {
         let target = out.spare::<u32>(count.saturating_add(FILL));
         // SAFETY: there is room for the values and the overshoot.
         dispatch!(simd, |isa| unsafe { self.read_with(isa, count, target) })?;
@@ -92,8 +92,10 @@ impl HybridDecoder {
                 unsafe {
                     let target = room.get_unchecked_mut(done..);
                     match run {
-                        Run::Repeated { value, count } => fill(value, count, target),
-                        Run::Packed { bit, count } => unpack(isa, data, bit, width, count, target),
+                        RleRun::Repeated { value, count } => fill(value, count, target),
+                        RleRun::Packed { bit, count } => {
+                            unpack(isa, data, bit, width, count, target)
+                        }
                     }
                 }
                 done += run.count();
@@ -105,30 +107,31 @@ impl HybridDecoder {
     pub fn read_bits(&mut self, count: usize, out: &mut Mask) -> Result<()> {
         let mut highest = 0;
         self.runs(count, |data, run| match run {
-            Run::Repeated { value, count } => {
+            RleRun::Repeated { value, count } => {
                 highest = highest.max(value);
                 out.push_run(value != 0, count);
             }
-            Run::Packed { bit, count } => {
+            RleRun::Packed { bit, count } => {
                 for done in (0..count).step_by(64) {
                     out.push_word(bitpack::value_at(data, bit + done, 64), (count - done).min(64));
                 }
             }
         })?;
-        if highest > 1 { Err(Damage::invalid("one-bit value", highest)) } else { Ok(()) }
+        if highest > 1 { Err(FormatError::invalid("one-bit value", highest)) } else { Ok(()) }
     }
 
     /// Passes over the rest of a long run of one value, `most` at most. Returns the value and how
     /// many it passed.
     pub fn take_long_run(&mut self, most: usize) -> Option<(u32, usize)> {
         const LONG: usize = 64;
-        let Run::Repeated { value, count: LONG.. } = self.run else { return None };
+        let RleRun::Repeated { value, count: LONG.. } = self.run else { return None };
         Some((value, self.run.take(most, self.width).count()))
     }
 
     /// Passes over `count` one-bit values if they are all ones of one run, the usual case.
     pub fn skip_ones(&mut self, count: usize) -> bool {
-        let all_ones = matches!(self.run, Run::Repeated { value: 1, count: left } if left >= count);
+        let all_ones =
+            matches!(self.run, RleRun::Repeated { value: 1, count: left } if left >= count);
         if all_ones {
             self.run.take(count, self.width);
         }
@@ -216,11 +219,11 @@ mod tests {
                             decoder.skip(piece.len()).unwrap();
                             continue;
                         }
-                        let mut out = Lanes::new(4, 0);
+                        let mut out = FixedValues::new(4, 0);
                         decoder.read(simd, piece.len(), &mut out).unwrap();
                         assert_eq!(out.typed::<u32>(), piece, "{simd}, width {width}");
                     }
-                    assert!(matches!(decoder.skip(1), Err(Damage::Truncated { .. })));
+                    assert!(matches!(decoder.skip(1), Err(FormatError::Truncated { .. })));
                 }
             }
         });
@@ -230,7 +233,7 @@ mod tests {
     fn reads_a_last_run_without_its_padding() {
         let data = Bytes::from_static(&[0x05, 0x21, 0x43]);
         let mut decoder = HybridDecoder::new("test", data, 4).unwrap();
-        let mut out = Lanes::new(4, 0);
+        let mut out = FixedValues::new(4, 0);
         decoder.read(Simd::best(), 4, &mut out).unwrap();
         assert_eq!(out.typed::<u32>(), [1, 2, 3, 4]);
         assert!(decoder.read(Simd::best(), 1, &mut out).is_err());
@@ -240,7 +243,7 @@ mod tests {
     fn refuses_a_level_above_one() {
         let mut decoder = HybridDecoder::new("test", Bytes::from_static(&[4, 2]), 1).unwrap();
         let outcome = decoder.read_bits(2, &mut Mask::default());
-        assert_eq!(outcome, Err(Damage::invalid("one-bit value", 2)));
+        assert_eq!(outcome, Err(FormatError::invalid("one-bit value", 2)));
     }
 
     #[test]
@@ -249,7 +252,7 @@ mod tests {
             // One run of 8,191 sevens.
             let data = Bytes::from_static(&[0xfe, 0x7f, 7]);
             let mut decoder = HybridDecoder::new("test", data, 8).unwrap();
-            let message = panic_of(|| decoder.read(simd, count, &mut Lanes::new(4, 0)));
+            let message = panic_of(|| decoder.read(simd, count, &mut FixedValues::new(4, 0)));
             assert_eq!(message, "the lanes fit the address space");
         }
     }

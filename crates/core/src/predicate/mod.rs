@@ -8,6 +8,7 @@ mod numbers;
 mod pattern;
 
 use std::fmt::Debug;
+use std::ops::{BitAnd, BitOr};
 use std::sync::Arc;
 
 use arrow::array::ArrayRef;
@@ -20,11 +21,11 @@ use super::mask::Mask;
 #[derive(Clone, Debug)]
 pub enum Predicate {
     Constant(bool),
-    /// Passes the values that pass `test`, and the nulls if `on_null`.
+    /// Tests each value of one column.
     Column {
         column: usize,
-        test: Arc<Test>,
-        on_null: bool,
+        test: Arc<ValueTest>,
+        nulls: Nulls,
     },
     /// Two columns of one type. A null on either side fails, and the zeros of floats are equal.
     Compare {
@@ -40,9 +41,22 @@ pub enum Predicate {
     },
 }
 
+/// What a test of a column does with its nulls.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Nulls {
+    Fail,
+    Pass,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Connective {
+    And,
+    Or,
+}
+
 /// A test of one value that is not null.
 #[derive(Clone, Debug)]
-pub enum Test {
+pub enum ValueTest {
     Constant(bool),
     /// For booleans, integers, dates, times, unscaled decimals, and the keys of floats.
     Numbers(NumberSet),
@@ -77,6 +91,30 @@ pub trait Callback: Debug + Send + Sync {
     fn evaluate(&self, columns: Vec<ArrayRef>, rows: usize) -> Result<Mask, CallbackError>;
 }
 
+impl Nulls {
+    pub fn pass_if(condition: bool) -> Self {
+        if condition { Self::Pass } else { Self::Fail }
+    }
+
+    pub fn pass(self) -> bool {
+        self == Self::Pass
+    }
+}
+
+impl Connective {
+    /// The operand that leaves the other unchanged: true for `AND`, false for `OR`.
+    pub fn identity(self) -> bool {
+        self == Self::And
+    }
+
+    pub fn apply<T: BitAnd<Output = T> + BitOr<Output = T>>(self, left: T, right: T) -> T {
+        match self {
+            Self::And => left & right,
+            Self::Or => left | right,
+        }
+    }
+}
+
 impl Comparison {
     /// Whether it holds when the left side is less than, equal to and greater than the right.
     pub fn outcomes(self) -> [bool; 3] {
@@ -91,81 +129,90 @@ impl Comparison {
     }
 }
 
-impl Test {
-    pub fn among(mut strings: Vec<Vec<u8>>, negated: bool) -> Self {
-        strings.sort_unstable();
-        strings.dedup();
-        Self::Among { strings, negated }
+impl ValueTest {
+    pub fn one_of(strings: Vec<Vec<u8>>) -> Self {
+        Self::Among { strings: sorted_set(strings), negated: false }
     }
 
-    /// One test for both (`all`) or either of two, if there is such a test.
-    fn merge(&self, other: &Self, all: bool) -> Option<Self> {
+    pub fn none_of(strings: Vec<Vec<u8>>) -> Self {
+        Self::Among { strings: sorted_set(strings), negated: true }
+    }
+
+    /// A single test for the `AND` or the `OR` of two, if there is one.
+    fn merge(&self, other: &Self, connective: Connective) -> Option<Self> {
         Some(match (self, other) {
-            (Self::Constant(value), rest) | (rest, Self::Constant(value)) => {
-                if *value == all {
-                    rest.clone()
-                } else {
-                    Self::Constant(*value)
-                }
+            (Self::Constant(value), test) | (test, Self::Constant(value)) => {
+                if *value == connective.identity() { test.clone() } else { Self::Constant(*value) }
             }
-            (Self::Numbers(left), Self::Numbers(right)) if all => {
-                Self::Numbers(left.intersection(right))
-            }
-            (Self::Numbers(left), Self::Numbers(right)) => Self::Numbers(left.union(right)),
+            (Self::Numbers(left), Self::Numbers(right)) => Self::Numbers(match connective {
+                Connective::And => left.intersection(right),
+                Connective::Or => left.union(right),
+            }),
             (
-                Self::Among { strings: left, negated },
-                Self::Among { strings: right, negated: same },
-            ) if negated == same && *negated == all => {
-                Self::among([&left[..], right].concat(), *negated)
-            }
+                Self::Among { strings: left, negated: left_negated },
+                Self::Among { strings: right, negated: right_negated },
+            ) => match (connective, left_negated, right_negated) {
+                (Connective::And, true, true) => Self::none_of([&left[..], right].concat()),
+                (Connective::Or, false, false) => Self::one_of([&left[..], right].concat()),
+                _ => return None,
+            },
             _ => return None,
         })
     }
 }
 
+fn sorted_set(mut strings: Vec<Vec<u8>>) -> Vec<Vec<u8>> {
+    strings.sort_unstable();
+    strings.dedup();
+    strings
+}
+
 impl Predicate {
-    pub fn column(column: usize, test: Test, on_null: bool) -> Self {
-        Self::Column { column, test: Arc::new(test), on_null }
+    pub fn column(column: usize, test: ValueTest, nulls: Nulls) -> Self {
+        Self::Column { column, test: Arc::new(test), nulls }
     }
 
-    /// One leaf for both (`all`) or either of two, if they are tests of one column that merge.
-    pub fn merge(&self, other: &Self, all: bool) -> Option<Self> {
+    /// A single leaf for the `AND` or the `OR` of two, if they are tests of one column that merge.
+    pub fn merge(&self, other: &Self, connective: Connective) -> Option<Self> {
         let (
-            Self::Column { column, test, on_null },
-            Self::Column { column: same, test: other, on_null: also },
+            Self::Column { column, test, nulls },
+            Self::Column { column: other_column, test: other_test, nulls: other_nulls },
         ) = (self, other)
         else {
             return None;
         };
-        let on_null = if all { on_null & also } else { on_null | also };
-        (column == same).then(|| Some(Self::column(*column, test.merge(other, all)?, on_null)))?
+        if column != other_column {
+            return None;
+        }
+        let nulls = Nulls::pass_if(connective.apply(nulls.pass(), other_nulls.pass()));
+        Some(Self::column(*column, test.merge(other_test, connective)?, nulls))
     }
 
-    /// The `AND` (`all`) or the `OR` of `parts`, flattened, with tests of one column merged.
-    pub fn join(parts: impl IntoIterator<Item = Self>, all: bool) -> Self {
-        let flat = parts.into_iter().flat_map(|part| match (part, all) {
-            (Self::And(parts), true) | (Self::Or(parts), false) => parts,
+    /// The `AND` or the `OR` of `parts`, flattened, with tests of one column merged.
+    pub fn join(parts: impl IntoIterator<Item = Self>, connective: Connective) -> Self {
+        let flat = parts.into_iter().flat_map(|part| match (part, connective) {
+            (Self::And(parts), Connective::And) | (Self::Or(parts), Connective::Or) => parts,
             (part, _) => vec![part],
         });
         let mut kept: Vec<Self> = Vec::new();
         for part in flat {
             match part {
-                Self::Constant(value) if value == all => {}
+                Self::Constant(value) if value == connective.identity() => {}
                 Self::Constant(_) => return part,
                 _ => match kept
                     .iter_mut()
-                    .find_map(|earlier| Some((earlier.merge(&part, all)?, earlier)))
+                    .find_map(|earlier| Some((earlier.merge(&part, connective)?, earlier)))
                 {
                     Some((merged, earlier)) => *earlier = merged,
                     None => kept.push(part),
                 },
             }
         }
-        match kept.len() {
-            0 => Self::Constant(all),
-            1 => kept.remove(0),
-            _ if all => Self::And(kept),
-            _ => Self::Or(kept),
+        match (kept.len(), connective) {
+            (0, _) => Self::Constant(connective.identity()),
+            (1, _) => kept.remove(0),
+            (_, Connective::And) => Self::And(kept),
+            (_, Connective::Or) => Self::Or(kept),
         }
     }
 
@@ -207,7 +254,7 @@ impl Predicate {
             Self::Or(parts) => {
                 let mut tests = parts.iter().map(|part| part.implied(column));
                 let first = tests.next()??;
-                tests.try_fold(first, |either, test| either.merge(&test?, false))
+                tests.try_fold(first, |either, test| either.merge(&test?, Connective::Or))
             }
             _ => None,
         }

@@ -13,17 +13,17 @@ use super::dictionary::{Dictionary, required};
 use super::held::Held;
 use super::kind::{Kind, fixed_array};
 use super::page::Source;
-use crate::format::{Damage, Result};
+use crate::format::{FormatError, Result};
 use crate::job::selection::Selection;
 use crate::kernels::Simd;
-use crate::kernels::lanes::Lanes;
+use crate::kernels::fixed::FixedValues;
 use crate::mask::Mask;
 
 const EXACT: CastOptions<'_> =
     CastOptions { safe: false, format_options: arrow::util::display::FormatOptions::new() };
 
-fn dictionary_error(error: arrow::error::ArrowError) -> Damage {
-    Damage::DictionaryType { reason: error.to_string() }
+fn dictionary_error(error: arrow::error::ArrowError) -> FormatError {
+    FormatError::DictionaryType { reason: error.to_string() }
 }
 
 pub struct Builder<K: Kind> {
@@ -31,13 +31,13 @@ pub struct Builder<K: Kind> {
     pub kind: K,
     /// The type of the arrays: the kind's own, or a dictionary of that.
     pub data_type: DataType,
-    pub keys: Lanes,
+    pub keys: FixedValues,
     pub scratch: K::Values,
 }
 
 impl<K: Kind> Builder<K> {
     pub fn new(simd: Simd, kind: K, data_type: DataType) -> Self {
-        Self { simd, data_type, keys: Lanes::new(4, 0), scratch: kind.stored(0), kind }
+        Self { simd, data_type, keys: FixedValues::new(4, 0), scratch: kind.stored(0), kind }
     }
 
     /// Decodes `rows` straight into their array.
@@ -59,7 +59,7 @@ impl<K: Kind> Builder<K> {
         let (simd, Piece { source, count, keep, dictionary }) = (self.simd, piece);
         match source {
             Source::Keys(decoder) => {
-                let mut keys = std::mem::replace(&mut self.keys, Lanes::new(4, 0));
+                let mut keys = std::mem::replace(&mut self.keys, FixedValues::new(4, 0));
                 keys.clear();
                 decoder.read(simd, count, &mut keys)?;
                 keep.inspect(|keep| keys.retain_last(simd, keep));
@@ -147,7 +147,7 @@ impl<K: Kind> Builder<K> {
             None => self.entry_values(dictionary, false)?,
         };
         let entries = dictionary.array.insert(entries).to_data();
-        let mut lanes = Lanes::new(4, keys.len());
+        let mut lanes = FixedValues::new(4, keys.len());
         lanes.extend_mapped(self.simd, keys, |&key| key);
         let nulls = self.spread(&mut lanes, valid);
         self.dictionary_array(&fixed_array(&DataType::UInt32, lanes, nulls), key_type, entries)

@@ -6,7 +6,7 @@ use std::io::Read;
 use bytes::Bytes;
 
 use crate::format::snappy::sole_literal;
-use crate::format::{Codec, Damage, Result};
+use crate::format::{Codec, FormatError, Result};
 use crate::kernels::{Simd, snappy};
 
 /// Compressed bytes, and the length that their page declares.
@@ -45,8 +45,8 @@ pub fn decompress(simd: Simd, codec: Codec, stored: Bytes, declared: usize) -> R
     codec.check_size(stored.len(), declared)?;
     match library(Compressed { bytes: &stored, declared }) {
         Ok(bytes) if bytes.len() == declared => Ok(bytes.into()),
-        Ok(bytes) => Err(Damage::Length { codec, declared, found: bytes.len() }),
-        Err(error) => Err(Damage::Codec { codec, reason: error.to_string() }),
+        Ok(bytes) => Err(FormatError::Length { codec, declared, found: bytes.len() }),
+        Err(error) => Err(FormatError::Codec { codec, reason: error.to_string() }),
     }
 }
 

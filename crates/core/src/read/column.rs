@@ -16,12 +16,12 @@ use super::queue::PageQueue;
 use crate::format::Result;
 use crate::job::selection::Selection;
 use crate::job::{ColumnChunk, ScanRequest};
-use crate::kernels::filter::Verdicts;
+use crate::kernels::filter::EntryMatches;
+use crate::kernels::fixed::FixedValues;
 use crate::kernels::hybrid::HybridDecoder;
-use crate::kernels::lanes::Lanes;
 use crate::kernels::{Simd, bits};
 use crate::mask::Mask;
-use crate::predicate::{Callback, Test};
+use crate::predicate::{Callback, Nulls, ValueTest};
 
 /// Within a stretch a column is decoded once, by one of `read`, `sift` and `hold`, after its rows
 /// have been announced to `pages`. Masks have a bit for each selected row.
@@ -33,16 +33,16 @@ pub trait Column: Send {
 
     /// Passes over the pages of `rows`, from the first, for as long as they index a dictionary of
     /// which no entry passes `test`. Returns the row that it got to.
-    fn rule_out(&mut self, rows: Range<usize>, test: &Arc<Test>) -> Result<usize>;
+    fn rule_out(&mut self, rows: Range<usize>, test: &Arc<ValueTest>) -> Result<usize>;
 
     /// Tests `rows` as they are decoded, and keeps nothing.
-    fn sift(&mut self, rows: &Selection, test: &Arc<Test>, on_null: bool) -> Result<Mask>;
+    fn sift(&mut self, rows: &Selection, test: &Arc<ValueTest>, nulls: Nulls) -> Result<Mask>;
 
     /// Decodes `rows` and holds them, or narrows what is held to them.
     fn hold(&mut self, rows: &Selection) -> Result<()>;
     fn is_holding(&self) -> bool;
     fn release(&mut self);
-    fn test_held(&mut self, test: &Arc<Test>, on_null: bool) -> Result<Mask>;
+    fn test_held(&mut self, test: &Arc<ValueTest>, nulls: Nulls) -> Result<Mask>;
     /// Runs a callback on the dictionary in place of the rows held, if that is less work and
     /// raises no error: an entry may belong only to rows that the callback must not see.
     fn call_on_entries(&mut self, callback: &Arc<dyn Callback>) -> Result<Option<Mask>>;
@@ -74,10 +74,10 @@ impl<K: Kind> ColumnReader<K> {
 const HELD: &str = "the column was told to hold its rows";
 
 /// From a bit for each value to a bit for each row.
-fn with_nulls(simd: Simd, passed: Mask, valid: Option<&Mask>, on_null: bool) -> Mask {
+fn with_nulls(simd: Simd, passed: Mask, valid: Option<&Mask>, nulls: Nulls) -> Mask {
     let Some(valid) = valid else { return passed };
     let mut rows = bits::deposit(simd, &passed, valid);
-    if on_null {
+    if nulls.pass() {
         rows.combine(valid, |passed, valid| passed | !valid);
     }
     rows
@@ -88,8 +88,8 @@ fn sift_keys(
     simd: Simd,
     decoder: &mut HybridDecoder,
     mut count: usize,
-    verdicts: &Verdicts,
-    keys: &mut Lanes,
+    verdicts: &EntryMatches,
+    keys: &mut FixedValues,
     out: &mut Mask,
 ) -> Result<()> {
     /// How many keys are unpacked before the next look for a run.
@@ -119,7 +119,7 @@ impl<K: Kind> Column for ColumnReader<K> {
         self.builder.read(&mut self.cursor, rows)
     }
 
-    fn rule_out(&mut self, rows: Range<usize>, test: &Arc<Test>) -> Result<usize> {
+    fn rule_out(&mut self, rows: Range<usize>, test: &Arc<ValueTest>) -> Result<usize> {
         let Some(dictionary) = self.cursor.dictionary_at(rows.start)? else {
             return Ok(rows.start);
         };
@@ -127,7 +127,7 @@ impl<K: Kind> Column for ColumnReader<K> {
         Ok(if any { rows.start } else { self.cursor.drop_key_pages(rows) })
     }
 
-    fn sift(&mut self, rows: &Selection, test: &Arc<Test>, on_null: bool) -> Result<Mask> {
+    fn sift(&mut self, rows: &Selection, test: &Arc<ValueTest>, nulls: Nulls) -> Result<Mask> {
         let Builder { simd, ref kind, ref mut keys, ref mut scratch, .. } = self.builder;
         let mut passed = Mask::with_capacity(rows.count());
         let valid = self.cursor.read(rows, |Piece { source, count, keep, dictionary }| {
@@ -159,7 +159,7 @@ impl<K: Kind> Column for ColumnReader<K> {
             }
             Ok(())
         })?;
-        Ok(with_nulls(simd, passed, valid.as_ref(), on_null))
+        Ok(with_nulls(simd, passed, valid.as_ref(), nulls))
     }
 
     fn hold(&mut self, rows: &Selection) -> Result<()> {
@@ -179,7 +179,7 @@ impl<K: Kind> Column for ColumnReader<K> {
         self.held = None;
     }
 
-    fn test_held(&mut self, test: &Arc<Test>, on_null: bool) -> Result<Mask> {
+    fn test_held(&mut self, test: &Arc<ValueTest>, nulls: Nulls) -> Result<Mask> {
         let (held, Builder { simd, kind, .. }) = (self.held.as_ref().expect(HELD), &self.builder);
         let mut passed = Mask::with_capacity(held.rows.count());
         if !held.keys.is_empty() {
@@ -187,7 +187,7 @@ impl<K: Kind> Column for ColumnReader<K> {
             verdicts.look_up(*simd, held.keys.typed(), &mut passed)?;
         }
         kind.test(*simd, &held.values, test, &mut passed)?;
-        Ok(with_nulls(*simd, passed, held.valid.as_ref(), on_null))
+        Ok(with_nulls(*simd, passed, held.valid.as_ref(), nulls))
     }
 
     fn call_on_entries(&mut self, callback: &Arc<dyn Callback>) -> Result<Option<Mask>> {
@@ -206,15 +206,18 @@ impl<K: Kind> Column for ColumnReader<K> {
                 callback.evaluate(vec![array], entries + usize::from(self.optional)).ok()
             });
             let outcome = passed.map(|passed| {
-                (passed.next_set(entries).is_some(), Verdicts::new(simd, passed.truncated(entries)))
+                (
+                    Nulls::pass_if(passed.next_set(entries).is_some()),
+                    EntryMatches::new(simd, passed.truncated(entries)),
+                )
             });
             dictionary.calls.push((Arc::clone(callback), outcome));
         }
         let known = dictionary.calls.iter().find(|(known, _)| Arc::ptr_eq(known, callback));
-        let Some((_, Some((on_null, verdicts)))) = known else { return Ok(None) };
+        let Some((_, Some((nulls, verdicts)))) = known else { return Ok(None) };
         let mut passed = Mask::with_capacity(held.rows.count());
         verdicts.look_up(simd, held.keys.typed(), &mut passed)?;
-        Ok(Some(with_nulls(simd, passed, held.valid.as_ref(), *on_null)))
+        Ok(Some(with_nulls(simd, passed, held.valid.as_ref(), *nulls)))
     }
 
     fn held_array(&mut self, rows: Range<usize>) -> Result<ArrayRef> {

@@ -16,7 +16,7 @@ use crate::job::selection::Selection;
 use crate::job::{ColumnChunk, JobError, Result, ScanRequest, value_type};
 use crate::kernels::{Simd, bits};
 use crate::mask::Mask;
-use crate::predicate::{Comparison, Predicate};
+use crate::predicate::{Comparison, Connective, Predicate};
 
 pub fn reads(physical: PhysicalType, data_type: &DataType) -> bool {
     let values = value_type(data_type);
@@ -97,19 +97,17 @@ impl Columns {
     ) -> Result<Selection> {
         let (simd, mut rows) = (self.simd, rows.clone());
         let passed = match *predicate {
-            Predicate::Column { column, ref test, on_null }
-                if !self.readers[column].is_holding() =>
-            {
+            Predicate::Column { column, ref test, nulls } if !self.readers[column].is_holding() => {
                 self.with(column, |it| {
                     it.pages().expect(&rows)?;
-                    if let Some(first) = rows.next_row(0).filter(|_| !on_null) {
+                    if let Some(first) = rows.next_row(0).filter(|_| !nulls.pass()) {
                         rows.drop_before(it.rule_out(first..rows.span().end, test)?);
                     }
                     if needed_again(column) {
                         it.hold(&rows)?;
-                        it.test_held(test, on_null)
+                        it.test_held(test, nulls)
                     } else {
-                        it.sift(&rows, test, on_null)
+                        it.sift(&rows, test, nulls)
                     }
                 })?
             }
@@ -127,21 +125,11 @@ impl Columns {
     fn test_held(&mut self, predicate: &Predicate, count: usize) -> Result<Mask> {
         match predicate {
             Predicate::Constant(value) => Ok(Mask::filled(*value, count)),
-            Predicate::Column { column, test, on_null } => {
-                self.with(*column, |it| it.test_held(test, *on_null))
+            Predicate::Column { column, test, nulls } => {
+                self.with(*column, |it| it.test_held(test, *nulls))
             }
-            Predicate::And(parts) | Predicate::Or(parts) => {
-                let all = matches!(predicate, Predicate::And(_));
-                let mut passed = Mask::filled(all, count);
-                for part in parts {
-                    let more = self.test_held(part, count)?;
-                    passed.combine(
-                        &more,
-                        |passed, more| if all { passed & more } else { passed | more },
-                    );
-                }
-                Ok(passed)
-            }
+            Predicate::And(parts) => self.test_parts(parts, Connective::And, count),
+            Predicate::Or(parts) => self.test_parts(parts, Connective::Or, count),
             Predicate::Compare { left, comparison, right } => {
                 self.by_batch(&[*left, *right], count, |arrays, _| {
                     compare(&arrays[0], *comparison, &arrays[1])
@@ -160,6 +148,20 @@ impl Columns {
                 passed
             }
         }
+    }
+
+    fn test_parts(
+        &mut self,
+        parts: &[Predicate],
+        connective: Connective,
+        count: usize,
+    ) -> Result<Mask> {
+        let mut passed = Mask::filled(connective.identity(), count);
+        for part in parts {
+            let more = self.test_held(part, count)?;
+            passed.combine(&more, |passed, more| connective.apply(passed, more));
+        }
+        Ok(passed)
     }
 
     /// Runs `test` on the arrays of `columns`, a batch of the `count` rows held at a time.

@@ -4,10 +4,10 @@ use arrow::datatypes::{ArrowNativeType, DataType, IntervalUnit, TimeUnit, i256};
 
 use crate::format::{PhysicalType, Result, int96};
 use crate::kernels::Simd;
-use crate::kernels::lanes::Lanes;
+use crate::kernels::fixed::FixedValues;
 
 /// Appends the converted values.
-type Convert = fn(Simd, &Lanes, &mut Lanes) -> Result<()>;
+type Convert = fn(Simd, &FixedValues, &mut FixedValues) -> Result<()>;
 
 /// How stored lanes become the lanes of an Arrow type.
 #[derive(Clone, Copy, Debug)]
@@ -103,7 +103,7 @@ impl Conversion {
 }
 
 /// From 64 bits to 128.
-pub fn widen(simd: Simd, stored: &Lanes, out: &mut Lanes) -> Result<()> {
+pub fn widen(simd: Simd, stored: &FixedValues, out: &mut FixedValues) -> Result<()> {
     out.extend_widened(simd, stored.typed());
     Ok(())
 }
@@ -112,8 +112,8 @@ pub fn widen(simd: Simd, stored: &Lanes, out: &mut Lanes) -> Result<()> {
 #[inline(always)]
 fn by_value<const N: usize, T: ArrowNativeType>(
     simd: Simd,
-    stored: &Lanes,
-    out: &mut Lanes,
+    stored: &FixedValues,
+    out: &mut FixedValues,
     map: impl FnMut(&[u8; N]) -> T,
 ) -> Result<()> {
     out.extend_mapped(simd, stored.bytes().as_chunks().0, map);
@@ -126,7 +126,7 @@ fn interval(bytes: &[u8; 12]) -> (u32, u64) {
     (u32::from_le_bytes([a, b, c, d]), u64::from_le_bytes(day_time))
 }
 
-fn decimal128(simd: Simd, stored: &Lanes, out: &mut Lanes) -> Result<()> {
+fn decimal128(simd: Simd, stored: &FixedValues, out: &mut FixedValues) -> Result<()> {
     #[inline(always)]
     fn widen<const N: usize>(bytes: &[u8; N]) -> i128 {
         let mut padded = [0; 16];
@@ -145,7 +145,7 @@ fn decimal128(simd: Simd, stored: &Lanes, out: &mut Lanes) -> Result<()> {
 }
 
 /// Appends a big-endian two's complement integer that is no wider than a lane. No bytes mean zero.
-pub fn push_big_endian(bytes: &[u8], out: &mut Lanes) {
+pub fn push_big_endian(bytes: &[u8], out: &mut FixedValues) {
     let negative = bytes.first().is_some_and(|&first| first >= 0x80);
     let mut lane = [if negative { 0xff } else { 0 }; size_of::<i256>()];
     lane.iter_mut().zip(bytes.iter().rev()).for_each(|(to, &from)| *to = from);

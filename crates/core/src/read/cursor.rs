@@ -8,7 +8,7 @@ use super::kind::Kind;
 use super::page::{DataPage, Source};
 use super::queue::PageQueue;
 use crate::format::page::PageKind;
-use crate::format::{Damage, PhysicalType, Result};
+use crate::format::{FormatError, PhysicalType, Result};
 use crate::job::selection::Selection;
 use crate::job::{ColumnChunk, ScanRequest};
 use crate::kernels::{Simd, bits};
@@ -127,7 +127,7 @@ impl<K: Kind> PageCursor<K> {
                 DataPage::open(page, self.physical, encoding, self.optional.then_some(levels))
                     .map(Box::new)
             }
-            _ => Err(Damage::Missing { what: "a data page" }),
+            _ => Err(FormatError::Missing { what: "a data page" }),
         }
     }
 }

@@ -7,11 +7,11 @@ use bytes::Bytes;
 
 use super::decode::{Values, pieces};
 use super::kind::Kind;
-use crate::format::{Damage, Encoding, PhysicalType, Result};
+use crate::format::{Encoding, FormatError, PhysicalType, Result};
 use crate::kernels::Simd;
-use crate::kernels::filter::Verdicts;
+use crate::kernels::filter::EntryMatches;
 use crate::mask::Mask;
-use crate::predicate::{Callback, Test};
+use crate::predicate::{Callback, Nulls, ValueTest};
 
 /// Up to this many entries are converted once, and not after each look-up. Beyond it the narrower
 /// stored form is quicker, since more of it stays in cache.
@@ -23,17 +23,17 @@ pub struct Dictionary<V> {
     pub converted: Option<V>,
     /// The entries as an array, once one has been asked for.
     pub array: Option<ArrayRef>,
-    tests: Vec<(Arc<Test>, Verdicts)>,
+    tests: Vec<(Arc<ValueTest>, EntryMatches)>,
     /// The callbacks that have been run on the entries.
     pub calls: Vec<(Arc<dyn Callback>, CallOutcome)>,
 }
 
 /// Whether a null passes, and which entries do; or nothing if the callback failed.
-pub type CallOutcome = Option<(bool, Verdicts)>;
+pub type CallOutcome = Option<(Nulls, EntryMatches)>;
 
 /// The dictionary that a page of indices needs.
 pub fn required<V>(dictionary: &mut Option<Dictionary<V>>) -> Result<&mut Dictionary<V>> {
-    dictionary.as_mut().ok_or(Damage::Missing { what: "the dictionary page" })
+    dictionary.as_mut().ok_or(FormatError::Missing { what: "the dictionary page" })
 }
 
 impl<V: Values> Dictionary<V> {
@@ -61,8 +61,8 @@ impl<V: Values> Dictionary<V> {
         &mut self,
         simd: Simd,
         kind: &impl Kind<Values = V>,
-        test: &Arc<Test>,
-    ) -> Result<&Verdicts> {
+        test: &Arc<ValueTest>,
+    ) -> Result<&EntryMatches> {
         if let Some(known) = self.tests.iter().position(|(known, _)| Arc::ptr_eq(known, test)) {
             return Ok(&self.tests[known].1);
         }
@@ -70,7 +70,7 @@ impl<V: Values> Dictionary<V> {
         self.tests.retain(|(known, _)| Arc::strong_count(known) > 1);
         let mut passed = Mask::with_capacity(self.stored.len());
         kind.test(simd, &self.stored, test, &mut passed)?;
-        self.tests.push((Arc::clone(test), Verdicts::new(simd, passed)));
+        self.tests.push((Arc::clone(test), EntryMatches::new(simd, passed)));
         Ok(&self.tests[self.tests.len() - 1].1)
     }
 

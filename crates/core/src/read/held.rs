@@ -9,7 +9,7 @@ use super::kind::Kind;
 use super::page::Source;
 use crate::format::Result;
 use crate::job::selection::Selection;
-use crate::kernels::lanes::{Lanes, check_keys};
+use crate::kernels::fixed::{FixedValues, check_keys};
 use crate::kernels::{Simd, bits};
 use crate::mask::Mask;
 
@@ -17,7 +17,7 @@ use crate::mask::Mask;
 /// A chunk has both when its dictionary filled up.
 pub struct Held<V> {
     pub rows: Selection,
-    pub keys: Lanes,
+    pub keys: FixedValues,
     pub values: V,
     /// Which of the rows have a value, unless all do.
     pub valid: Option<Mask>,
@@ -31,13 +31,13 @@ impl<V: Values> Held<V> {
         rows: &Selection,
     ) -> Result<Self> {
         let room = rows.span().len().min(rows.count() + PIECE);
-        let (mut keys, mut values) = (Lanes::new(4, 0), kind.stored(0));
+        let (mut keys, mut values) = (FixedValues::new(4, 0), kind.stored(0));
         let valid = cursor.read(rows, |Piece { source, count, keep, dictionary }| {
             match source {
                 Source::Keys(decoder) => {
                     let (start, entries) = (keys.len(), &required(dictionary)?.stored);
                     if keys.allocated() == 0 {
-                        keys = Lanes::new(4, room);
+                        keys = FixedValues::new(4, room);
                     }
                     decoder.read(simd, count, &mut keys)?;
                     keep.inspect(|keep| keys.retain_last(simd, keep));

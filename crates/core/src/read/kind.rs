@@ -12,13 +12,13 @@ use arrow::datatypes::{
 
 use super::convert::{Conversion, push_big_endian, widen};
 use super::decode::Values;
-use crate::format::{Damage, PhysicalType, Result};
+use crate::format::{FormatError, PhysicalType, Result};
 use crate::kernels::Simd;
 use crate::kernels::filter::numbers;
-use crate::kernels::lanes::Lanes;
+use crate::kernels::fixed::FixedValues;
 use crate::kernels::text::Text;
 use crate::mask::Mask;
-use crate::predicate::Test;
+use crate::predicate::ValueTest;
 
 /// Appends stored values in their Arrow form.
 pub type Convert<V> = fn(Simd, &V, &mut V) -> Result<()>;
@@ -41,7 +41,13 @@ pub trait Kind: Clone + Send + 'static {
     }
 
     /// Appends whether each of the `stored` values passes `test`.
-    fn test(&self, simd: Simd, stored: &Self::Values, test: &Test, out: &mut Mask) -> Result<()>;
+    fn test(
+        &self,
+        simd: Simd,
+        stored: &Self::Values,
+        test: &ValueTest,
+        out: &mut Mask,
+    ) -> Result<()>;
 
     /// The array of `values`, which has a place for each null. `sparse` says that rows between
     /// them were left out.
@@ -78,26 +84,26 @@ impl FixedKind {
 }
 
 /// Lanes wider than any number grow as they are filled: their width is only the footer's word.
-fn lanes(width: usize, capacity: usize) -> Lanes {
-    Lanes::new(width, if width <= 32 { capacity } else { 0 })
+fn lanes(width: usize, capacity: usize) -> FixedValues {
+    FixedValues::new(width, if width <= 32 { capacity } else { 0 })
 }
 
 impl Kind for FixedKind {
-    type Values = Lanes;
+    type Values = FixedValues;
 
-    fn stored(&self, capacity: usize) -> Lanes {
+    fn stored(&self, capacity: usize) -> FixedValues {
         lanes(self.stored_width, capacity)
     }
 
-    fn output(&self, rows: usize) -> Result<Lanes> {
+    fn output(&self, rows: usize) -> Result<FixedValues> {
         let width = self.data_type.primitive_width().unwrap_or(self.stored_width);
         match rows.saturating_mul(width) {
-            bytes if i32::try_from(bytes).is_err() => Err(Damage::BatchTooLarge { bytes }),
+            bytes if i32::try_from(bytes).is_err() => Err(FormatError::BatchTooLarge { bytes }),
             _ => Ok(lanes(width, rows)),
         }
     }
 
-    fn conversion(&self) -> Option<Convert<Lanes>> {
+    fn conversion(&self) -> Option<Convert<FixedValues>> {
         match self.conversion {
             Conversion::None => None,
             Conversion::Widen => Some(widen),
@@ -109,11 +115,19 @@ impl Kind for FixedKind {
         matches!(self.conversion, Conversion::Widen)
     }
 
-    fn test(&self, simd: Simd, stored: &Lanes, test: &Test, out: &mut Mask) -> Result<()> {
+    fn test(
+        &self,
+        simd: Simd,
+        stored: &FixedValues,
+        test: &ValueTest,
+        out: &mut Mask,
+    ) -> Result<()> {
         match (test, self.conversion().filter(|_| !self.tested_as_stored)) {
-            (Test::Constant(value), _) => out.push_run(*value, stored.len()),
-            (Test::Numbers(set), None) => numbers::test(simd, stored, &self.data_type, set, out),
-            (Test::Numbers(set), Some(convert)) => {
+            (ValueTest::Constant(value), _) => out.push_run(*value, stored.len()),
+            (ValueTest::Numbers(set), None) => {
+                numbers::test(simd, stored, &self.data_type, set, out)
+            }
+            (ValueTest::Numbers(set), Some(convert)) => {
                 let mut converted = self.output(stored.len())?;
                 convert(simd, stored, &mut converted)?;
                 numbers::test(simd, &converted, &self.data_type, set, out);
@@ -123,7 +137,7 @@ impl Kind for FixedKind {
         Ok(())
     }
 
-    fn finish(&self, values: Lanes, nulls: Option<NullBuffer>, _: bool) -> Result<ArrayRef> {
+    fn finish(&self, values: FixedValues, nulls: Option<NullBuffer>, _: bool) -> Result<ArrayRef> {
         Ok(match self.data_type {
             DataType::Null => Arc::new(NullArray::new(values.len())),
             DataType::Boolean => {
@@ -136,7 +150,11 @@ impl Kind for FixedKind {
     }
 }
 
-pub fn fixed_array(data_type: &DataType, values: Lanes, nulls: Option<NullBuffer>) -> ArrayRef {
+pub fn fixed_array(
+    data_type: &DataType,
+    values: FixedValues,
+    nulls: Option<NullBuffer>,
+) -> ArrayRef {
     // A typed array is made directly, which is several times quicker than checking its data.
     macro_rules! typed {
         ($type:ty) => {
@@ -182,19 +200,21 @@ impl Kind for TextKind {
         None
     }
 
-    fn test(&self, simd: Simd, stored: &Text, test: &Test, out: &mut Mask) -> Result<()> {
+    fn test(&self, simd: Simd, stored: &Text, test: &ValueTest, out: &mut Mask) -> Result<()> {
         match test {
-            Test::Constant(value) => out.push_run(*value, stored.len()),
-            Test::Numbers(set) => numbers::test(
+            ValueTest::Constant(value) => out.push_run(*value, stored.len()),
+            ValueTest::Numbers(set) => numbers::test(
                 simd,
                 &decimals(stored, size_of::<i128>())?,
                 &self.data_type,
                 set,
                 out,
             ),
-            Test::Order(comparison, other) => stored.test_order(simd, *comparison, other, out),
-            Test::Among { strings, negated } => stored.test_among(simd, strings, *negated, out),
-            Test::Like { pattern, negated } => stored.test_like(simd, pattern, *negated, out),
+            ValueTest::Order(comparison, other) => stored.test_order(simd, *comparison, other, out),
+            ValueTest::Among { strings, negated } => {
+                stored.test_among(simd, strings, *negated, out)
+            }
+            ValueTest::Like { pattern, negated } => stored.test_like(simd, pattern, *negated, out),
         }
         Ok(())
     }
@@ -216,15 +236,15 @@ impl Kind for TextKind {
 }
 
 /// Reads strings as big-endian integers of up to `width` bytes.
-fn decimals(strings: &Text, width: usize) -> Result<Lanes> {
-    let mut out = Lanes::new(width, strings.len());
+fn decimals(strings: &Text, width: usize) -> Result<FixedValues> {
+    let mut out = FixedValues::new(width, strings.len());
     for mut bytes in strings.iter() {
         // Bytes that only repeat the sign add nothing.
         while let [0, 0..0x80, ..] | [0xff, 0x80..=0xff, ..] = bytes {
             bytes = &bytes[1..];
         }
         if bytes.len() > width {
-            return Err(Damage::invalid("length of a decimal", bytes.len()));
+            return Err(FormatError::invalid("length of a decimal", bytes.len()));
         }
         push_big_endian(bytes, &mut out);
     }

@@ -30,7 +30,7 @@ use futures::future::BoxFuture;
 
 use self::columns::Columns;
 pub use self::columns::reads;
-use crate::job::budget::{Budget, Charge};
+use crate::job::budget::{Budget, Reservation};
 use crate::job::counters::{ConditionCount, ScanCounters};
 use crate::job::filter::{Condition, schedule};
 use crate::job::selection::{Selection, overlaps};
@@ -55,7 +55,7 @@ pub struct CpuScan {
     /// The ranges that were asked for and not yet supplied, each with its column.
     asked: Vec<(usize, Range<u64>)>,
     fetched: usize,
-    charge: Charge,
+    charge: Reservation,
     counters: ScanCounters,
 }
 
@@ -83,7 +83,7 @@ impl CpuScan {
             phase: Phase::Between,
             asked: Vec::new(),
             fetched: 0,
-            charge: Charge::new(budget),
+            charge: Reservation::new(budget),
             counters: ScanCounters::default(),
             request,
         };

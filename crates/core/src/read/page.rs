@@ -8,7 +8,7 @@ use super::decode::{Decoder, Values, pieces, split_length_prefixed};
 use super::queue::Page;
 use crate::format::cursor::Cursor;
 use crate::format::page::Levels;
-use crate::format::{Damage, Encoding, PhysicalType, Result};
+use crate::format::{Encoding, FormatError, PhysicalType, Result};
 use crate::kernels::Simd;
 use crate::kernels::hybrid::HybridDecoder;
 use crate::mask::Mask;
@@ -57,7 +57,7 @@ impl<V: Values> DataPage<V> {
                             data.split_to(length).iter().map(|byte| byte.reverse_bits()).collect();
                         HybridDecoder::of_bits(LEVELS, bits)
                     }
-                    _ => return Err(Damage::invalid("level encoding", definition_code)),
+                    _ => return Err(FormatError::invalid("level encoding", definition_code)),
                 })
             }
         };

@@ -7,7 +7,7 @@ use bytes::Bytes;
 
 use crate::format::cursor::Cursor;
 use crate::format::page::{Levels, PageHeader, PageKind};
-use crate::format::{Codec, Damage, Result};
+use crate::format::{Codec, FormatError, Result};
 use crate::job::selection::Selection;
 use crate::job::{ColumnChunk, PageLocation};
 
@@ -37,7 +37,7 @@ impl StoredPage {
         let levels = repetition_bytes + definition_bytes;
         Cursor::new("the levels of a page", &self.body, 0).take(levels)?;
         let declared =
-            size.checked_sub(levels).ok_or(Damage::invalid("uncompressed page size", size))?;
+            size.checked_sub(levels).ok_or(FormatError::invalid("uncompressed page size", size))?;
         Ok(values_compressed.then_some((levels, declared)))
     }
 }
@@ -144,7 +144,8 @@ impl PageWalk {
             if let Some(page) = self.next_of_lead()? {
                 return Ok(Some(page));
             }
-            let extent = self.extents.front_mut().ok_or(Damage::Missing { what: "a data page" })?;
+            let extent =
+                self.extents.front_mut().ok_or(FormatError::Missing { what: "a data page" })?;
             if extent.rows.end <= row {
                 self.skipped += usize::from(self.next_row < extent.rows.end);
                 self.next_row = extent.rows.end;
@@ -192,7 +193,7 @@ impl PageWalk {
 impl Extent {
     /// Walks one page, which starts at `row`. It is `None` if the page holds nothing to read.
     fn next_page(&mut self, row: usize) -> Result<Option<StoredPage>> {
-        let miscount = |end: usize| Damage::Count {
+        let miscount = |end: usize| FormatError::Count {
             what: "the column chunk",
             expected: self.rows.end,
             found: end,

@@ -9,7 +9,7 @@ use bytes::Bytes;
 use super::codec;
 use super::pages::{PageWalk, StoredPage};
 use crate::format::page::{Levels, PageKind};
-use crate::format::{Codec, Damage, Encoding, Result};
+use crate::format::{Codec, Encoding, FormatError, Result};
 use crate::job::counters::ScanCounters;
 use crate::job::selection::Selection;
 use crate::job::{ColumnChunk, ScanRequest};
@@ -58,7 +58,7 @@ impl PageQueue {
                 self.stored.extend(self.dictionary.take_if(|_| encoding == Encoding::Dictionary));
                 self.stored.push_back(page);
             } else if std::mem::replace(&mut self.seen_dictionary, true) {
-                return Err(Damage::invalid("number of dictionary pages", 2));
+                return Err(FormatError::invalid("number of dictionary pages", 2));
             } else {
                 self.dictionary = Some(page);
             }
@@ -91,7 +91,7 @@ impl PageQueue {
     }
 
     pub fn pop(&mut self) -> Result<Page> {
-        let stored = self.stored.pop_front().ok_or(Damage::Missing { what: "a data page" })?;
+        let stored = self.stored.pop_front().ok_or(FormatError::Missing { what: "a data page" })?;
         let started = Instant::now();
         if self.verify_checksums {
             stored.header.verify(&stored.body)?;

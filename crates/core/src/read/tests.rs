@@ -7,7 +7,7 @@ use rand::Rng;
 
 use super::*;
 use crate::cpu::CpuBackend;
-use crate::format::Damage;
+use crate::format::FormatError;
 use crate::job::in_memory;
 use crate::testing::files::{flat_types, random_column};
 use crate::testing::{files, for_each_seed, random_ranges};
@@ -75,7 +75,10 @@ fn a_row_count_that_the_pages_contradict_is_an_error() {
             let request = ScanRequest { row_count, ..file.request(vec![0..row_count], 256) };
             let outcome =
                 in_memory::scan(&CpuBackend::new(Simd::best()), request, &file.bytes, drop);
-            assert!(matches!(outcome, Err(JobError::Damaged { cause: Damage::Count { .. }, .. })));
+            assert!(matches!(
+                outcome,
+                Err(JobError::Damaged { cause: FormatError::Count { .. }, .. })
+            ));
         }
     });
 }

@@ -15,12 +15,12 @@ use crate::kernels::compact_views;
 
 /// Some neighbouring rows of a batch.
 #[derive(Clone, Debug)]
-pub struct Piece {
+pub struct BatchSlice {
     pub batch: Arc<RecordBatch>,
     pub rows: Range<usize>,
 }
 
-impl Piece {
+impl BatchSlice {
     pub fn column(&self, column: usize) -> ArrayRef {
         self.batch.column(column).slice(self.rows.start, self.rows.len())
     }
@@ -32,7 +32,7 @@ impl Piece {
     }
 }
 
-impl From<RecordBatch> for Piece {
+impl From<RecordBatch> for BatchSlice {
     fn from(batch: RecordBatch) -> Self {
         Self { rows: 0..batch.num_rows(), batch: Arc::new(batch) }
     }
@@ -40,12 +40,12 @@ impl From<RecordBatch> for Piece {
 
 #[derive(Clone, Debug, Default)]
 pub struct Rows {
-    pieces: Vec<Piece>,
+    pieces: Vec<BatchSlice>,
     count: usize,
 }
 
 impl Rows {
-    pub fn push(&mut self, piece: Piece) {
+    pub fn push(&mut self, piece: BatchSlice) {
         if !piece.rows.is_empty() {
             self.count += piece.rows.len();
             self.pieces.push(piece);
@@ -56,7 +56,7 @@ impl Rows {
         self.count
     }
 
-    pub fn pieces(&self) -> &[Piece] {
+    pub fn pieces(&self) -> &[BatchSlice] {
         &self.pieces
     }
 
@@ -93,7 +93,7 @@ impl Rows {
     fn fixed_column(&self, column: usize, data_type: &DataType, width: usize) -> Result<ArrayRef> {
         let (mut bytes, mut nulls) =
             (MutableBuffer::new(self.count * width), NullBufferBuilder::new(self.count));
-        for Piece { batch, rows } in &self.pieces {
+        for BatchSlice { batch, rows } in &self.pieces {
             let array = batch.column(column).as_ref();
             let values = arrow::array::downcast_primitive_array!(array => array.values().inner(), _ => unreachable!("it has a width"));
             bytes.extend_from_slice(&values[rows.start * width..rows.end * width]);
@@ -111,8 +111,8 @@ impl Rows {
     }
 }
 
-impl FromIterator<Piece> for Rows {
-    fn from_iter<I: IntoIterator<Item = Piece>>(pieces: I) -> Self {
+impl FromIterator<BatchSlice> for Rows {
+    fn from_iter<I: IntoIterator<Item = BatchSlice>>(pieces: I) -> Self {
         let mut rows = Self::default();
         pieces.into_iter().for_each(|piece| rows.push(piece));
         rows

@@ -11,7 +11,7 @@ use arrow::error::Result;
 
 use super::keys::{Key, KeyColumn, RowNumbers, Word, key_columns};
 use super::packing::{Field, Packer, Place};
-use super::rows::{Piece, Rows, freshen};
+use super::rows::{BatchSlice, Rows, freshen};
 use super::size::Size;
 use crate::format::bits::low_bits;
 use crate::kernels::Simd;
@@ -101,7 +101,7 @@ impl Splitter {
 
     /// The rows of `chunk` as pieces, each with its bucket. Unless they lie in long runs already,
     /// they are copied so that each bucket's are together.
-    pub fn split(&self, chunk: &Rows) -> Result<Vec<(usize, Piece)>> {
+    pub fn split(&self, chunk: &Rows) -> Result<Vec<(usize, BatchSlice)>> {
         let buckets = self.simd.vectorize(
             #[inline(always)]
             || self.buckets_of(chunk),
@@ -135,7 +135,7 @@ impl Splitter {
     fn buckets_of(&self, chunk: &Rows) -> Vec<u16> {
         let (mut all, mut words, mut codes) =
             (Vec::with_capacity(chunk.count()), Vec::new(), [0; BLOCK]);
-        for Piece { batch, rows } in chunk.pieces() {
+        for BatchSlice { batch, rows } in chunk.pieces() {
             let keys = key_columns(&self.keys, batch.columns());
             for start in rows.clone().step_by(BLOCK) {
                 let codes = &mut codes[..BLOCK.min(rows.end - start)];
@@ -219,7 +219,7 @@ fn encode(
     }
 }
 
-fn runs_of(chunk: &Rows, mut buckets: &[u16]) -> Vec<(usize, Piece)> {
+fn runs_of(chunk: &Rows, mut buckets: &[u16]) -> Vec<(usize, BatchSlice)> {
     let mut runs = Vec::new();
     for mut piece in chunk.pieces().iter().cloned() {
         let own;
@@ -233,7 +233,7 @@ fn runs_of(chunk: &Rows, mut buckets: &[u16]) -> Vec<(usize, Piece)> {
 
 /// The rows of `chunk` in `order`, [`COPY_ROWS`] at a time. Strings move with their rows, unless
 /// they are shared.
-fn reorder(chunk: &Rows, order: &UInt32Array) -> Result<Vec<Piece>> {
+fn reorder(chunk: &Rows, order: &UInt32Array) -> Result<Vec<BatchSlice>> {
     let schema = chunk.pieces()[0].batch.schema_ref();
     let mut copies = vec![Vec::new(); order.len().div_ceil(COPY_ROWS)];
     for index in 0..schema.fields().len() {

@@ -6,7 +6,7 @@ use std::io::{Error, Result, Write};
 
 use bzip2::write::BzEncoder;
 
-use crate::format::compressed::{Method, Piece, bzip2 as bz2};
+use crate::format::compressed::{CompressedBlock, Method, bzip2 as bz2};
 
 /// A gzip block starts with no history, which at this size costs a few bytes in a thousand.
 const GZIP_BLOCK_BYTES: usize = 1 << 20;
@@ -18,10 +18,12 @@ pub fn block_bytes(method: Method) -> usize {
     }
 }
 
-pub fn compress(method: Method, plain: &[u8]) -> Result<Piece> {
+pub fn compress(method: Method, plain: &[u8]) -> Result<CompressedBlock> {
     match method {
-        _ if plain.is_empty() => Ok(Piece::default()),
-        Method::Gzip { level } => Ok(Piece::of_gzip(plain, deflate::open_ended(level, plain)?)),
+        _ if plain.is_empty() => Ok(CompressedBlock::default()),
+        Method::Gzip { level } => {
+            Ok(CompressedBlock::of_gzip(plain, deflate::open_ended(level, plain)?))
+        }
         Method::Bzip2 { level } => {
             let mut encoder = BzEncoder::new(Vec::new(), bzip2::Compression::new(level));
             encoder.write_all(plain)?;

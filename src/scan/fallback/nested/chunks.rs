@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use accel_core::job::JobError;
-use accel_core::job::budget::Charge;
+use accel_core::job::budget::Reservation;
 use accel_core::read::pages::check_pages;
 use arrow::datatypes::{DataType, TimeUnit};
 use bytes::Bytes;
@@ -67,7 +67,7 @@ impl<'a> Chunks<'a> {
     pub async fn reader(
         &self,
         at_hand: Fetched,
-        charge: &mut Charge,
+        charge: &mut Reservation,
     ) -> Result<ParquetRecordBatchReader> {
         if !self.chunks.iter().any(Chunk::is_int96)
             && let Some(reader) = self.push_reader(at_hand.clone(), charge).await?
@@ -81,7 +81,7 @@ impl<'a> Chunks<'a> {
     async fn push_reader(
         &self,
         mut at_hand: Fetched,
-        charge: &mut Charge,
+        charge: &mut Reservation,
     ) -> Result<Option<ParquetRecordBatchReader>> {
         let (names, leaves) = (&self.names, self.chunks.iter().map(|chunk| chunk.leaf));
         let mut builder =
@@ -117,7 +117,7 @@ impl<'a> Chunks<'a> {
     async fn hooked_reader(
         &self,
         mut at_hand: Fetched,
-        charge: &mut Charge,
+        charge: &mut Reservation,
     ) -> Result<ParquetRecordBatchReader> {
         if at_hand.is_empty() {
             at_hand = self.fetch(self.chunks.iter().map(|it| it.range.clone()).collect()).await?;

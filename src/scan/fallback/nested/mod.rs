@@ -4,7 +4,7 @@ mod chunks;
 
 use std::ops::Range;
 
-use accel_core::job::budget::Charge;
+use accel_core::job::budget::Reservation;
 use accel_core::job::selection::Selection;
 use arrow::array::{ArrayRef, RecordBatch, UInt32Array};
 use arrow::compute::{concat_batches, take_record_batch};
@@ -29,7 +29,7 @@ pub struct ForeignReader {
     /// The batch at hand, and the number of rows read before it.
     batch: Option<RecordBatch>,
     before_batch: usize,
-    _charge: Charge,
+    _charge: Reservation,
 }
 
 impl ForeignReader {
@@ -43,7 +43,7 @@ impl ForeignReader {
         at_hand: Vec<(Range<u64>, Bytes)>,
     ) -> Result<Self> {
         let chunks = Chunks::new(settings, footer, leaves, group, fetcher)?;
-        let mut charge = Charge::new(settings.budget.clone());
+        let mut charge = Reservation::new(settings.budget.clone());
         let reader = chunks.reader(at_hand, &mut charge).await?;
         let counted = group.rows.iter().scan(0, |before, range| {
             Some((range.clone(), std::mem::replace(before, *before + range.len())))

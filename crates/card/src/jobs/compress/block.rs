@@ -1,11 +1,11 @@
 //! The stages of a bzip2 block that follow its transform: move-to-front, runs of zeros, and Huffman codes.
 
-use accel_core::format::compressed::{BitWriter, Piece, bzip2};
+use accel_core::format::compressed::{BitWriter, CompressedBlock, bzip2};
 
 use super::huffman::{GROUP, Tables};
 
 /// The block for `plain`, given the transform of its shortened runs.
-pub fn encode(plain: &[u8], last_column: &[u8], origin: usize) -> Piece {
+pub fn encode(plain: &[u8], last_column: &[u8], origin: usize) -> CompressedBlock {
     let mut is_used = [false; 256];
     last_column.iter().for_each(|&byte| is_used[usize::from(byte)] = true);
     let used: Vec<_> = (0..=u8::MAX).filter(|&byte| is_used[usize::from(byte)]).collect();
@@ -30,7 +30,7 @@ pub fn encode(plain: &[u8], last_column: &[u8], origin: usize) -> Piece {
         }
     }
     let (bytes, bits) = out.finish();
-    Piece { bytes, bits, plain_bytes: plain.len(), crc }
+    CompressedBlock { bytes, bits, plain_bytes: plain.len(), crc }
 }
 
 /// Moves `item` to the front of `recent`, and returns where it was.

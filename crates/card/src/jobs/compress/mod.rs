@@ -4,8 +4,8 @@
 mod block;
 mod huffman;
 
-use accel_core::format::compressed::{Method, Piece, bzip2};
-use accel_core::job::counters::HostReason;
+use accel_core::format::compressed::{CompressedBlock, Method, bzip2};
+use accel_core::job::counters::FallbackReason;
 use accel_core::job::timeline::Chain;
 use accel_core::job::{CompressJob, Compressed, Result};
 use accel_core::write as on_cpu;
@@ -46,23 +46,23 @@ pub async fn run(driver: &Driver, job: &CompressJob) -> Result<Compressed> {
     for blocks in job.blocks.chunks(group) {
         let mut chain = Chain::new();
         let outcome = match job.method {
-            method if !has_engine(identity, method) => Ok(Err(HostReason::NoCompressor)),
+            method if !has_engine(identity, method) => Ok(Err(FallbackReason::NoCompressor)),
             Method::Gzip { .. } => deflate(driver, identity, blocks, &mut chain).await.map(Ok),
             Method::Bzip2 { .. } => transform(driver, &blocks[0], &mut chain).await,
         };
         let outcome = match outcome {
-            Err(CardError::OutOfMemory { .. }) => Err(HostReason::BlockMemory),
+            Err(CardError::OutOfMemory { .. }) => Err(FallbackReason::BlockMemory),
             other => other?,
         };
         match outcome {
             Ok(pieces) => {
                 done.card_bytes += blocks.iter().map(Bytes::len).sum::<usize>();
-                done.pieces.extend(pieces);
+                done.blocks.extend(pieces);
             }
             Err(reason) => {
                 for block in blocks {
-                    done.pieces.push(on_cpu::compress(job.method, block)?);
-                    done.left_to_host.push(reason);
+                    done.blocks.push(on_cpu::compress(job.method, block)?);
+                    done.card_fallbacks.push(reason);
                 }
             }
         }
@@ -78,7 +78,7 @@ async fn deflate(
     identity: &Identity,
     blocks: &[Bytes],
     chain: &mut Chain,
-) -> Result<Vec<Piece>, CardError> {
+) -> Result<Vec<CompressedBlock>, CardError> {
     let parts_a_block = identity.deflate_engines.div_ceil(blocks.len()).max(1);
     let parts = blocks.iter().enumerate().flat_map(|(number, block)| {
         let parts = block.chunks(block.len().div_ceil(parts_a_block).max(1));
@@ -106,16 +106,20 @@ async fn deflate(
         written[number].extend_from_slice(&call.download(&segment.target, length)?);
     }
     chain.push(call.task);
-    Ok(blocks.iter().zip(written).map(|(plain, bytes)| Piece::of_gzip(plain, bytes)).collect())
+    Ok(blocks
+        .iter()
+        .zip(written)
+        .map(|(plain, bytes)| CompressedBlock::of_gzip(plain, bytes))
+        .collect())
 }
 
 async fn transform(
     driver: &Driver,
     plain: &[u8],
     chain: &mut Chain,
-) -> Result<Result<Vec<Piece>, HostReason>, CardError> {
+) -> Result<Result<Vec<CompressedBlock>, FallbackReason>, CardError> {
     if plain.is_empty() {
-        return Ok(Ok(vec![Piece::default()]));
+        return Ok(Ok(vec![CompressedBlock::default()]));
     }
     let symbols = bzip2::shorten_runs(plain);
     let mut call = driver.call("transform");
@@ -131,7 +135,7 @@ async fn transform(
             let last_column = call.download(&command.target, symbols.len())?;
             Ok(vec![block::encode(plain, &last_column, answer.origin)])
         }
-        false => Err(HostReason::CycleBudget),
+        false => Err(FallbackReason::CycleBudget),
     };
     chain.push(call.task);
     Ok(outcome)

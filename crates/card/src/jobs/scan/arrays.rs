@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use accel_core::format::{Damage, Result};
+use accel_core::format::{FormatError, Result};
 use arrow::array::{Array, ArrayData, ArrayRef, AsArray, MutableArrayData, make_array};
 use arrow::buffer::{Buffer, MutableBuffer};
 use arrow::compute::cast;
@@ -47,7 +47,7 @@ pub fn download(
     match data.add_buffer(values).add_buffers(heap).build() {
         Ok(data) => Ok(Ok(make_array(data))),
         Err(error) if is_text && error.to_string().to_lowercase().contains("utf") => {
-            Ok(Err(Damage::Utf8))
+            Ok(Err(FormatError::Utf8))
         }
         Err(error) => Err(CardError::Answer(error.to_string())),
     }
@@ -106,7 +106,7 @@ fn finish_views<T: ByteViewType>(
     let bytes: usize = views.lengths().map(|length| length as usize).sum();
     if *data_type != T::DATA_TYPE {
         let fits = i32::try_from(bytes).is_ok().then(|| cast(views, data_type).ok());
-        return fits.flatten().ok_or(Damage::BatchTooLarge { bytes });
+        return fits.flatten().ok_or(FormatError::BatchTooLarge { bytes });
     }
     let pinned: usize = views.data_buffers().iter().map(Buffer::len).sum();
     Ok(Arc::new(if pinned > bytes { views.gc() } else { views.clone() }))

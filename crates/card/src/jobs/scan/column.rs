@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use accel_core::format::page::{Levels, PageKind};
-use accel_core::format::{Codec, Damage, Encoding, Result};
-use accel_core::job::counters::HostReason;
+use accel_core::format::{Codec, Encoding, FormatError, Result};
+use accel_core::job::counters::FallbackReason;
 use accel_core::job::selection::{Selection, overlaps};
 use accel_core::job::{ColumnChunk, ScanRequest};
 use accel_core::read::pages::{PageWalk, StoredPage};
@@ -24,7 +24,7 @@ pub struct Column {
     pub index: usize,
     pub chunk: ColumnChunk,
     /// How the card builds it, or why it does not. Once the host has it, it keeps it.
-    pub form: Result<Form, HostReason>,
+    pub form: Result<Form, FallbackReason>,
     fetched: Vec<(Range<u64>, Bytes)>,
     walk: PageWalk,
     dictionary: Option<StoredPage>,
@@ -36,7 +36,7 @@ impl Column {
         let chunk = request.columns[index].clone();
         Self {
             index,
-            form: Form::of(chunk.physical, &chunk.data_type).ok_or(HostReason::Type),
+            form: Form::of(chunk.physical, &chunk.data_type).ok_or(FallbackReason::Type),
             fetched: Vec::new(),
             walk: PageWalk::new(&chunk, request.row_count),
             dictionary: None,
@@ -74,7 +74,7 @@ impl Column {
             if !page.rows.is_empty() {
                 self.pages.push(page);
             } else if self.dictionary.replace(page).is_some() {
-                return Err(Damage::invalid("number of dictionary pages", 2));
+                return Err(FormatError::invalid("number of dictionary pages", 2));
             }
         }
         Ok(self.walk.take_skipped())
@@ -99,10 +99,10 @@ impl Column {
     }
 
     /// The card memory that `rows` of it take at most, or why the card cannot read them.
-    pub fn admit(&self, identity: &Identity, rows: &Selection) -> Result<usize, HostReason> {
-        let form = self
-            .form
-            .and_then(|form| (identity.readers > 0).then_some(form).ok_or(HostReason::NoReader))?;
+    pub fn admit(&self, identity: &Identity, rows: &Selection) -> Result<usize, FallbackReason> {
+        let form = self.form.and_then(|form| {
+            (identity.readers > 0).then_some(form).ok_or(FallbackReason::NoReader)
+        })?;
         let mut bytes = 0;
         for page in &self.pages(rows) {
             self.admit_page(identity, form, page)?;
@@ -111,7 +111,7 @@ impl Column {
         // As stored, decompressed, and in the heap; and then the values, tested and returned.
         (bytes <= MAX_BYTES)
             .then(|| 3 * bytes + 2 * (form.width + 1) * rows.count())
-            .ok_or(HostReason::Memory)
+            .ok_or(FallbackReason::Memory)
     }
 
     fn admit_page(
@@ -119,7 +119,7 @@ impl Column {
         identity: &Identity,
         form: Form,
         page: &StoredPage,
-    ) -> Result<(), HostReason> {
+    ) -> Result<(), FallbackReason> {
         let require = |holds: bool, otherwise| holds.then_some(()).ok_or(otherwise);
         // What is wrong with a page that misstates its size is for the host to say.
         let sized = match page.compressed_part() {
@@ -129,14 +129,14 @@ impl Column {
             Ok(_) => page.body.len() == page.header.uncompressed_size,
             Err(_) => false,
         };
-        require(sized && page.rows.len() <= MAX_PAGE_ROWS, HostReason::PageSize)?;
+        require(sized && page.rows.len() <= MAX_PAGE_ROWS, FallbackReason::PageSize)?;
         let (encoding, levels) = match page.header.kind {
             PageKind::Data { encoding, levels, .. } => (encoding, levels),
             PageKind::Dictionary { entries } => {
                 let width = if form.stored.is_text() { form.width } else { form.stored_width };
                 return require(
                     entries * width <= identity.dictionary_bytes,
-                    HostReason::Dictionary,
+                    FallbackReason::Dictionary,
                 );
             }
             PageKind::Other => return Ok(()),
@@ -144,7 +144,7 @@ impl Column {
         if let (true, Levels::WithValues { definition_code, .. }) = (self.chunk.optional, levels) {
             require(
                 Encoding::from_code(definition_code) == Ok(Encoding::Rle),
-                HostReason::Encoding,
+                FallbackReason::Encoding,
             )?;
         }
         match (form.stored, encoding) {
@@ -152,9 +152,9 @@ impl Column {
             | (Stored::Boolean, Encoding::Rle)
             | (Stored::Integer, Encoding::DeltaBinaryPacked) => Ok(()),
             (Stored::Text | Stored::Utf8, Encoding::DeltaLengthByteArray) => {
-                require(page.rows.len() <= identity.page_strings, HostReason::PageSize)
+                require(page.rows.len() <= identity.page_strings, FallbackReason::PageSize)
             }
-            _ => Err(HostReason::Encoding),
+            _ => Err(FallbackReason::Encoding),
         }
     }
 }

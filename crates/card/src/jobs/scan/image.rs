@@ -6,7 +6,7 @@ use std::time::Instant;
 use accel_core::format;
 use accel_core::format::{Codec, Encoding};
 use accel_core::job::JobError;
-use accel_core::job::counters::{HostReason, ScanCounters};
+use accel_core::job::counters::{FallbackReason, ScanCounters};
 use accel_core::job::selection::Selection;
 use accel_core::job::timeline::Chain;
 use accel_core::kernels::Simd;
@@ -97,7 +97,7 @@ impl Loader<'_> {
         stop(self.column.index, &self.column.chunk.name, error)
     }
 
-    fn damaged(&self, cause: format::Damage) -> Stop {
+    fn damaged(&self, cause: format::FormatError) -> Stop {
         JobError::damaged(&self.column.chunk.name, cause).into()
     }
 
@@ -168,7 +168,11 @@ impl Loader<'_> {
         counters.cpu_bytes += page.body.len();
         counters.only_decompressed += page.body.len();
         let tried = codec == Codec::Snappy && self.has_snappy;
-        counters.left_to_host.push(if tried { HostReason::SnappyBlock } else { HostReason::Codec });
+        counters.card_fallbacks.push(if tried {
+            FallbackReason::SnappyBlock
+        } else {
+            FallbackReason::Codec
+        });
         call.send(place, &[&page.header_bytes, &page.body[..start], &values].concat())
             .map_err(|error| self.stop(error))
     }

@@ -14,9 +14,9 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
 
-use accel_core::format::Damage;
-use accel_core::job::budget::{Budget, Charge};
-use accel_core::job::counters::{HostReason, ScanCounters};
+use accel_core::format::FormatError;
+use accel_core::job::budget::{Budget, Reservation};
+use accel_core::job::counters::{FallbackReason, ScanCounters};
 use accel_core::job::selection::Selection;
 use accel_core::job::{JobError, Result, ScanJob, ScanRequest, Step};
 use accel_core::kernels::Simd;
@@ -40,7 +40,7 @@ const STRETCH_BYTES: usize = 128 << 20;
 /// Why the card did not finish its work on a column.
 enum Stop {
     /// The host must take this column.
-    Beyond(usize, HostReason),
+    Beyond(usize, FallbackReason),
     Failed(JobError),
 }
 
@@ -59,14 +59,16 @@ impl From<CardError> for JobError {
 /// What `error` means for the column at `index`.
 fn stop(index: usize, name: &str, error: CardError) -> Stop {
     match error {
-        CardError::Code(Code::Utf8) => JobError::damaged(name, Damage::Utf8).into(),
+        CardError::Code(Code::Utf8) => JobError::damaged(name, FormatError::Utf8).into(),
         CardError::Code(code) if code.is_damage() => {
-            JobError::damaged(name, Damage::OnCard { what: code.meaning() }).into()
+            JobError::damaged(name, FormatError::OnCard { what: code.meaning() }).into()
         }
-        CardError::Code(Code::PageTooLarge) => Stop::Beyond(index, HostReason::PageSize),
-        CardError::Code(Code::DictionaryTooLarge) => Stop::Beyond(index, HostReason::Dictionary),
-        CardError::Code(Code::Unsupported) => Stop::Beyond(index, HostReason::Encoding),
-        CardError::OutOfMemory { .. } => Stop::Beyond(index, HostReason::Memory),
+        CardError::Code(Code::PageTooLarge) => Stop::Beyond(index, FallbackReason::PageSize),
+        CardError::Code(Code::DictionaryTooLarge) => {
+            Stop::Beyond(index, FallbackReason::Dictionary)
+        }
+        CardError::Code(Code::Unsupported) => Stop::Beyond(index, FallbackReason::Encoding),
+        CardError::OutOfMemory { .. } => Stop::Beyond(index, FallbackReason::Memory),
         other => JobError::Card(format!("column '{name}': {other}").into()).into(),
     }
 }
@@ -81,7 +83,7 @@ pub struct CardScan {
     /// The rows after the current stretch.
     unread: VecDeque<Range<usize>>,
     batches: Option<Batches>,
-    charge: Charge,
+    charge: Reservation,
     counters: ScanCounters,
 }
 
@@ -105,7 +107,7 @@ impl CardScan {
                 .collect::<Vec<_>>()
         };
         let asked = columns.iter().flat_map(missing).collect();
-        let charge = Charge::new(budget);
+        let charge = Reservation::new(budget);
         Self {
             driver,
             simd,

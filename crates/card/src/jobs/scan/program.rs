@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use accel_core::job::filter::Condition;
-use accel_core::predicate::{Comparison, Predicate, Test};
+use accel_core::predicate::{Comparison, Predicate, ValueTest};
 use arrow::array::{MAX_INLINE_VIEW_LEN, make_view};
 
 use super::column::Column;
@@ -72,7 +72,7 @@ impl Compiler<'_> {
                 passing: if *value { Step::YES } else { 0 },
                 ..Step::default()
             },
-            Predicate::Column { column, test, on_null } => {
+            Predicate::Column { column, test, nulls } => {
                 let (operand, order) = self.operand(*column)?;
                 let step = step_of(test, order)?;
                 let step = if self.identity.has_matcher || !step.operation.is_on_strings() {
@@ -80,7 +80,7 @@ impl Compiler<'_> {
                 } else {
                     on_views(step)?
                 };
-                Step { operand, on_null: *on_null, ..step }
+                Step { operand, on_null: nulls.pass(), ..step }
             }
             Predicate::Compare { left, comparison, right } => {
                 let ((operand, order), (other, same)) =
@@ -143,7 +143,7 @@ fn on_views(step: Step) -> Option<Step> {
     Some(Step { operation: Operation::Within, passing, ranges, ..Step::default() })
 }
 
-fn step_of(test: &Test, order: Option<Order>) -> Option<Step> {
+fn step_of(test: &ValueTest, order: Option<Order>) -> Option<Step> {
     let answer = |negated: &bool| if *negated { Step::NO } else { Step::YES };
     let on_text = |operation, passing, strings: Vec<&[u8]>| Step {
         operation,
@@ -152,22 +152,22 @@ fn step_of(test: &Test, order: Option<Order>) -> Option<Step> {
         ..Step::default()
     };
     Some(match (test, order) {
-        (Test::Constant(value), _) => {
+        (ValueTest::Constant(value), _) => {
             Step { operation: Operation::Present, passing: answer(&!value), ..Step::default() }
         }
-        (Test::Numbers(set), Some(Order::Signed | Order::Unsigned | Order::Float)) => Step {
+        (ValueTest::Numbers(set), Some(Order::Signed | Order::Unsigned | Order::Float)) => Step {
             operation: Operation::Within,
             passing: Step::YES,
             ranges: set.ranges().iter().map(|&(low, high)| Bounds { low, high }).collect(),
             ..Step::default()
         },
-        (Test::Order(comparison, text), Some(Order::Text)) => {
+        (ValueTest::Order(comparison, text), Some(Order::Text)) => {
             on_text(Operation::Against, passing(*comparison), vec![text])
         }
-        (Test::Among { strings, negated }, Some(Order::Text)) => {
+        (ValueTest::Among { strings, negated }, Some(Order::Text)) => {
             on_text(Operation::Among, answer(negated), strings.iter().map(Vec::as_slice).collect())
         }
-        (Test::Like { pattern, negated }, Some(Order::Text)) => {
+        (ValueTest::Like { pattern, negated }, Some(Order::Text)) => {
             on_text(Operation::Like, answer(negated), pattern.pieces().collect())
         }
         _ => return None,

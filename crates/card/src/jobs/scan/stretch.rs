@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use accel_core::job::counters::{ConditionCount, HostReason, ScanCounters};
+use accel_core::job::counters::{ConditionCount, FallbackReason, ScanCounters};
 use accel_core::job::selection::Selection;
 use accel_core::job::timeline::Chain;
 use accel_core::job::{JobError, Result, ScanRequest};
@@ -49,7 +49,7 @@ impl Stretch<'_> {
                 Ok((from_card, counters)) => {
                     self.counters.add(counters);
                     self.counters
-                        .left_to_host
+                        .card_fallbacks
                         .extend(columns.iter().filter_map(|column| column.form.err()));
                     return Ok(from_card);
                 }
@@ -68,7 +68,7 @@ impl Stretch<'_> {
                 .map_err(|cause| JobError::damaged(&column.chunk.name, cause))?;
             match column
                 .admit(self.identity, rows)
-                .and_then(|bytes| room.checked_sub(bytes).ok_or(HostReason::Memory))
+                .and_then(|bytes| room.checked_sub(bytes).ok_or(FallbackReason::Memory))
             {
                 Ok(left) => {
                     (room, self.counters.pages_skipped) =
@@ -120,10 +120,10 @@ impl Stretch<'_> {
         counters.pages_skipped += held - counters.pages_decoded;
         let tested_on_host =
             program.in_decoding.iter().flat_map(|condition| condition.predicate.columns());
-        counters.left_to_host.extend(
+        counters.card_fallbacks.extend(
             tested_on_host
                 .filter(|&column| columns[column].form.is_ok())
-                .map(|_| HostReason::Condition),
+                .map(|_| FallbackReason::Condition),
         );
         let on_host = program.in_decoding.iter().chain(&program.callbacks);
         counters.host_conditions.extend(on_host.flat_map(|condition| &condition.numbers));
@@ -234,7 +234,7 @@ impl Stretch<'_> {
         let (counts, passed) =
             run.await.map_err(|error| match (error, program.operands.first()) {
                 (CardError::OutOfMemory { .. }, Some(&column)) => {
-                    Stop::Beyond(column, HostReason::Memory)
+                    Stop::Beyond(column, FallbackReason::Memory)
                 }
                 (error, _) => JobError::from(error).into(),
             })?;

@@ -1,6 +1,6 @@
 //! Reads a page header, a byte a cycle.
 
-use accel_core::format::Damage;
+use accel_core::format::FormatError;
 use accel_core::format::page::PageHeader;
 
 use crate::interface::Code;
@@ -36,7 +36,7 @@ impl HeaderReader {
                 *self = Self::default();
                 Ok(Some(header))
             }
-            Err(Damage::Truncated { needed, left, .. }) => {
+            Err(FormatError::Truncated { needed, left, .. }) => {
                 self.at_least = self.bytes.len() + needed - left;
                 Ok(None)
             }

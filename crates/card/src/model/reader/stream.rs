@@ -1,7 +1,7 @@
 //! A buffer of the bytes of several pages, through which a stage sees only the current one's.
 
 use accel_core::format;
-use accel_core::format::Damage;
+use accel_core::format::FormatError;
 use accel_core::format::bits::value_at;
 use accel_core::format::cursor::Cursor;
 
@@ -91,8 +91,8 @@ impl PageStream {
         let mut cursor = Cursor::new("", window, ahead);
         match parser(&mut cursor) {
             Ok(parsed) => Ok(Some((parsed, cursor.position() - ahead))),
-            Err(Damage::Truncated { .. }) if window.len() < self.left => Ok(None),
-            Err(Damage::Truncated { .. }) => Err(Code::Truncated),
+            Err(FormatError::Truncated { .. }) if window.len() < self.left => Ok(None),
+            Err(FormatError::Truncated { .. }) => Err(Code::Truncated),
             Err(_) => Err(invalid),
         }
     }

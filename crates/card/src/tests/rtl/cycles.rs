@@ -5,7 +5,7 @@ use std::sync::{Arc, LazyLock};
 
 use accel_core::format::Codec;
 use accel_core::job::timeline::{Engine, Rounds, tasks};
-use accel_core::predicate::{NumberSet, Predicate, Test};
+use accel_core::predicate::{Nulls, NumberSet, Predicate, ValueTest};
 use accel_core::testing::files::{File, write_with};
 use arrow::array::{ArrayRef, Int32Array, Int64Array, StringViewArray};
 use parquet::basic::Encoding;
@@ -142,12 +142,13 @@ fn of_the_reader() {
 #[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
 fn of_the_filter() {
     let rtl = Rtl::start("");
-    let within =
-        |ranges: Vec<_>| Predicate::column(0, Test::Numbers(NumberSet::new(ranges)), false);
+    let within = |ranges: Vec<_>| {
+        Predicate::column(0, ValueTest::Numbers(NumberSet::new(ranges)), Nulls::Fail)
+    };
     let below = |high| within(vec![(0, high)]);
     let modes: ArrayRef =
         Arc::new(StringViewArray::from_iter_values(line_items().map(|row| row.l_shipmode)));
-    let among = Test::Among { strings: vec![b"AIR".into(), b"MAIL".into()], negated: false };
+    let among = ValueTest::Among { strings: vec![b"AIR".into(), b"MAIL".into()], negated: false };
     let agreed = [
         ("one range", part_keys(0.0), below(1000)),
         (
@@ -163,7 +164,7 @@ fn of_the_filter() {
                 Predicate::And(vec![below(999), below(9999)]),
             ]),
         ),
-        ("a set of short strings", modes, Predicate::column(0, among, false)),
+        ("a set of short strings", modes, Predicate::column(0, among, Nulls::Fail)),
     ]
     .map(|(name, column, predicate)| {
         let file = file(column, Some(Encoding::PLAIN), 20_000);

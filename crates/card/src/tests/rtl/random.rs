@@ -2,10 +2,10 @@
 
 use accel_core::cpu::CpuBackend;
 use accel_core::format::Codec;
-use accel_core::job::counters::{HostReason, ScanCounters};
+use accel_core::job::counters::{FallbackReason, ScanCounters};
 use accel_core::job::{JobError, Result, ScanBackend, ScanBatch, ScanRequest, in_memory};
 use accel_core::kernels::Simd;
-use accel_core::predicate::{NumberSet, Predicate, Test};
+use accel_core::predicate::{Nulls, NumberSet, Predicate, ValueTest};
 use accel_core::testing::files::{File, flat_types, random_column, write_with};
 use accel_core::testing::snappy::random_stream;
 use accel_core::testing::{for_each_seed, random_ranges};
@@ -77,10 +77,10 @@ fn every_type_and_encoding_reads_as_on_the_cpu() {
             let (_, counters) =
                 assert_as_on_cpu(&rtl, &file, || file.request(ranges.clone(), 8192));
             assert!(
-                counters
-                    .left_to_host
-                    .iter()
-                    .all(|reason| matches!(reason, HostReason::Type | HostReason::Encoding))
+                counters.card_fallbacks.iter().all(|reason| matches!(
+                    reason,
+                    FallbackReason::Type | FallbackReason::Encoding
+                ))
             );
             (on_card, all) = (
                 on_card + usize::from(counters.card_bytes > 0 && counters.cpu_bytes == 0),
@@ -113,7 +113,7 @@ fn the_card_does_all_the_work_on_the_usual_pages() {
             assert!(
                 counters.card_bytes > 0 && counters.cpu_bytes == 0,
                 "{:?}",
-                counters.left_to_host
+                counters.card_fallbacks
             );
         }
     });
@@ -133,11 +133,11 @@ fn random_predicate(rng: &mut StdRng, depth: usize) -> Predicate {
             Predicate::column(
                 0,
                 if rng.random_bool(0.1) {
-                    Test::Constant(rng.random())
+                    ValueTest::Constant(rng.random())
                 } else {
-                    Test::Numbers(set)
+                    ValueTest::Numbers(set)
                 },
-                rng.random(),
+                Nulls::pass_if(rng.random()),
             )
         }
         1 | 3 => Predicate::Or(parts(rng)),

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::Piece;
+use super::CompressedBlock;
 
 pub const BLOCK_MARK: u64 = 0x3141_5926_5359;
 pub const END_MARK: u64 = 0x1772_4538_5090;
@@ -59,7 +59,7 @@ pub fn fitting_prefix(plain: &[u8], block_bytes: usize) -> usize {
 }
 
 /// The block of a whole `stream`, unless that has more than one, or none.
-pub fn only_block(mut stream: Vec<u8>, plain_bytes: usize) -> Option<Piece> {
+pub fn only_block(mut stream: Vec<u8>, plain_bytes: usize) -> Option<CompressedBlock> {
     const END_BITS: usize = MARK_BITS + 32;
     // A stream's CRC is that of its first block only if there is no other.
     let crc = u32::from_be_bytes(*stream.get(4 + MARK_BITS / 8..)?.first_chunk()?);
@@ -67,7 +67,12 @@ pub fn only_block(mut stream: Vec<u8>, plain_bytes: usize) -> Option<Piece> {
         (u128::from_be_bytes(*stream.last_chunk()?), u128::from(END_MARK) << 32 | u128::from(crc));
     let padding = (0..8).find(|padding| last >> padding & ((1 << END_BITS) - 1) == end)?;
     stream.drain(..4);
-    Some(Piece { bits: 8 * stream.len() - padding - END_BITS, bytes: stream, plain_bytes, crc })
+    Some(CompressedBlock {
+        bits: 8 * stream.len() - padding - END_BITS,
+        bytes: stream,
+        plain_bytes,
+        crc,
+    })
 }
 
 #[cfg(test)]

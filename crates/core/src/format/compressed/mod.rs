@@ -50,7 +50,7 @@ impl fmt::Display for Method {
 /// A compressed block. For gzip it is Deflate blocks that end on a byte, of which none is marked as
 /// the last. For bzip2 it is one block, or none if there was nothing to compress.
 #[derive(Debug, Default)]
-pub struct Piece {
+pub struct CompressedBlock {
     pub bytes: Vec<u8>,
     /// How many of their bits it has, counting each byte from its highest.
     pub bits: usize,
@@ -59,7 +59,7 @@ pub struct Piece {
     pub crc: u32,
 }
 
-impl Piece {
+impl CompressedBlock {
     pub fn of_gzip(plain: &[u8], bytes: Vec<u8>) -> Self {
         Self { bits: 8 * bytes.len(), bytes, plain_bytes: plain.len(), crc: crc32fast::hash(plain) }
     }
@@ -83,7 +83,7 @@ impl Splicer {
         Self { method, out, plain_bytes: 0, crc: 0 }
     }
 
-    pub fn push(&mut self, piece: &Piece) {
+    pub fn push(&mut self, piece: &CompressedBlock) {
         self.out.append(&piece.bytes, piece.bits);
         self.crc = match self.method {
             _ if piece.plain_bytes == 0 => self.crc,

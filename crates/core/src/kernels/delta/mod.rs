@@ -16,11 +16,11 @@ use bytes::Bytes;
 
 use super::Simd;
 use super::bitpack::{self, GROUP, OVERREAD};
-use super::lanes::Lanes;
+use super::fixed::FixedValues;
 use super::simd::dispatch;
 use crate::format::cursor::Cursor;
 use crate::format::delta::{Header, MAX_WIDTH, WHAT};
-use crate::format::{Damage, Result};
+use crate::format::{FormatError, Result};
 
 /// A decoded value. Sums are kept in 64 bits, and cut or sign-extended to it.
 trait Word: ArrowNativeType {
@@ -103,10 +103,10 @@ impl DeltaDecoder {
     }
 
     /// Appends `count` values to lanes of 4 or 8 bytes, or 64-bit values widened to lanes of 16.
-    pub fn read(&mut self, simd: Simd, count: usize, out: &mut Lanes) -> Result<()> {
+    pub fn read(&mut self, simd: Simd, count: usize, out: &mut FixedValues) -> Result<()> {
         let (expected, found) = (self.state.done.saturating_add(count), self.header.count);
         if expected > found {
-            return Err(Damage::Count { what: WHAT, expected, found });
+            return Err(FormatError::Count { what: WHAT, expected, found });
         }
         match out.width() {
             4 => dispatch!(simd, up to Avx512, |isa| self.read_with::<u32>(isa, count, out)),
@@ -120,7 +120,7 @@ impl DeltaDecoder {
         &mut self,
         isa: impl Sum<T>,
         count: usize,
-        out: &mut Lanes,
+        out: &mut FixedValues,
     ) -> Result<()> {
         let target = out.spare::<T>(count);
         let (data, header, mut state) = (&self.data[..], self.header, self.state);

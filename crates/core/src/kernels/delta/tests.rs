@@ -40,13 +40,13 @@ fn random_page(rng: &mut StdRng, miniblocks: usize, length: usize) -> (Vec<u8>, 
 
 fn check<T: Word>(rng: &mut StdRng, simd: Simd, data: &[u8], values: &[u64]) {
     let mut decoder = DeltaDecoder::new(data.to_vec().into()).unwrap();
-    let mut out = Lanes::new(size_of::<T>(), 0);
+    let mut out = FixedValues::new(size_of::<T>(), 0);
     while out.len() < values.len() {
         decoder.read(simd, rng.random_range(0..=values.len() - out.len()), &mut out).unwrap();
     }
     let expected: Vec<_> = values.iter().map(|&value| T::wrap(value)).collect();
     assert_eq!(out.typed::<T>(), expected, "{simd}");
-    assert!(matches!(decoder.read(simd, 1, &mut out), Err(Damage::Count { .. })));
+    assert!(matches!(decoder.read(simd, 1, &mut out), Err(FormatError::Count { .. })));
 }
 
 #[test]
@@ -70,19 +70,22 @@ fn needs_only_the_bits_in_use() {
     let data = [0x80, 1, 4, 3, 20, 2, 4, 0, 0, 0, 0x21];
     check::<u32>(&mut rand::SeedableRng::seed_from_u64(0), Simd::best(), &data, &[10, 12, 15]);
     let mut cut = DeltaDecoder::new(data[..10].to_vec().into()).unwrap();
-    let outcome = cut.read(Simd::best(), 3, &mut Lanes::new(4, 0));
-    assert!(matches!(outcome, Err(Damage::Truncated { .. })));
+    let outcome = cut.read(Simd::best(), 3, &mut FixedValues::new(4, 0));
+    assert!(matches!(outcome, Err(FormatError::Truncated { .. })));
 }
 
 #[test]
 fn refuses_senseless_layouts_and_widths() {
     for header in [[0, 0, 1, 0], [32, 0, 1, 0], [33, 1, 1, 0]] {
-        assert!(matches!(DeltaDecoder::new(header.to_vec().into()), Err(Damage::Invalid { .. })));
+        assert!(matches!(
+            DeltaDecoder::new(header.to_vec().into()),
+            Err(FormatError::Invalid { .. })
+        ));
     }
     let data = [&[8, 1, 9, 0, 0, 65][..], &[0; 200]].concat();
     let outcome =
-        DeltaDecoder::new(data.into()).unwrap().read(Simd::best(), 9, &mut Lanes::new(8, 0));
-    assert_eq!(outcome, Err(Damage::invalid("delta bit width", 65)));
+        DeltaDecoder::new(data.into()).unwrap().read(Simd::best(), 9, &mut FixedValues::new(8, 0));
+    assert_eq!(outcome, Err(FormatError::invalid("delta bit width", 65)));
 }
 
 #[test]
@@ -90,8 +93,8 @@ fn refuses_a_count_that_would_wrap() {
     for simd in Simd::available() {
         // Blocks of 128 in four miniblocks, two values, and a first block with no steps but zeros.
         let data = Bytes::from_static(&[0x80, 1, 4, 2, 0, 0, 0, 0, 0, 0]);
-        let (mut decoder, mut out) = (DeltaDecoder::new(data).unwrap(), Lanes::new(8, 0));
+        let (mut decoder, mut out) = (DeltaDecoder::new(data).unwrap(), FixedValues::new(8, 0));
         decoder.read(simd, 1, &mut out).unwrap();
-        assert!(matches!(decoder.read(simd, usize::MAX, &mut out), Err(Damage::Count { .. })));
+        assert!(matches!(decoder.read(simd, usize::MAX, &mut out), Err(FormatError::Count { .. })));
     }
 }

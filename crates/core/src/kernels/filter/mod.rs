@@ -8,7 +8,7 @@ mod tests;
 
 use super::Simd;
 use super::bits::pack;
-use super::lanes::Lanes;
+use super::fixed::FixedValues;
 #[cfg(target_arch = "x86_64")]
 use super::simd::with_avx2;
 use crate::format::Result;
@@ -16,17 +16,17 @@ use crate::mask::Mask;
 
 /// Whether each entry of a dictionary passes a test.
 #[derive(Debug)]
-pub struct Verdicts {
+pub struct EntryMatches {
     bits: Mask,
     /// The same, a byte each: a look-up is then one load.
-    bytes: Lanes,
+    bytes: FixedValues,
 }
 
-impl Verdicts {
+impl EntryMatches {
     pub fn new(simd: Simd, bits: Mask) -> Self {
         let spread =
             |&word: &u64| -> [u8; 64] { std::array::from_fn(|bit| (word >> bit) as u8 & 1) };
-        let mut bytes = Lanes::new(1, bits.words().len() * 64);
+        let mut bytes = FixedValues::new(1, bits.words().len() * 64);
         simd.vectorize(
             #[inline(always)]
             || bits.words().iter().for_each(|word| bytes.extend_from_bytes(&spread(word))),
@@ -53,13 +53,13 @@ impl Verdicts {
         let rest = match simd {
             #[cfg(target_arch = "x86_64")]
             with_avx2!(avx2) if self.is_quick(simd) => {
-                super::lanes::check_keys(simd, keys, self.bits.len())?;
+                super::fixed::check_keys(simd, keys, self.bits.len())?;
                 avx2::look_up(avx2, self.bits.words(), keys, out)
             }
             _ => keys,
         };
         if !rest.is_empty() {
-            let mut bytes = Lanes::new(1, rest.len());
+            let mut bytes = FixedValues::new(1, rest.len());
             bytes.gather(simd, &self.bytes, rest)?;
             pack(simd, bytes.bytes(), out);
         }

@@ -4,7 +4,7 @@ use arrow::datatypes::{ArrowNativeType, DataType};
 
 use crate::kernels::Simd;
 use crate::kernels::bits::pack;
-use crate::kernels::lanes::Lanes;
+use crate::kernels::fixed::FixedValues;
 use crate::mask::Mask;
 use crate::predicate::{NumberSet, float32_key, float64_key};
 
@@ -15,7 +15,13 @@ const TABLE_BITS_A_VALUE: usize = 64;
 
 /// Appends whether each of `lanes` is in `set`. They are values of `data_type`, or narrower ones
 /// that it only widens.
-pub fn test(simd: Simd, lanes: &Lanes, data_type: &DataType, set: &NumberSet, out: &mut Mask) {
+pub fn test(
+    simd: Simd,
+    lanes: &FixedValues,
+    data_type: &DataType,
+    set: &NumberSet,
+    out: &mut Mask,
+) {
     macro_rules! as_lanes_of {
         ($type:ty) => {
             as_lanes_of!($type, |value| value)
@@ -62,7 +68,7 @@ fn test_keys<T: ArrowNativeType + Ord + Into<i128> + TryFrom<i128>>(
     let Some((&(lowest, first_high), others)) = ranges.split_first() else {
         return out.push_run(false, values.len());
     };
-    let mut passed = Lanes::new(1, values.len());
+    let mut passed = FixedValues::new(1, values.len());
     if ranges.len() <= PASSES {
         let within =
             |value: T, low: T, high: T| u8::from((key(value) >= low) & (key(value) <= high));

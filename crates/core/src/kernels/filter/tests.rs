@@ -14,7 +14,7 @@ fn every_variant_looks_verdicts_up_and_checks_its_keys() {
             (0..rng.random_range(0..300)).map(|_| rng.random_range(0..entries as u32)).collect();
         for simd in Simd::available() {
             let (verdicts, mut found) =
-                (Verdicts::new(simd, bits.iter().copied().collect()), Mask::default());
+                (EntryMatches::new(simd, bits.iter().copied().collect()), Mask::default());
             verdicts.look_up(simd, &keys, &mut found).unwrap();
             assert_eq!(found, keys.iter().map(|&key| bits[key as usize]).collect());
             assert!(verdicts.look_up(simd, &[entries as u32; 64], &mut found).is_err());
@@ -43,7 +43,7 @@ fn every_variant_tests_every_width_against_few_and_many_ranges() {
                 .map(|&low| (low, low.saturating_add(low & 3)));
             let set = NumberSet::new(ranges.chain([(1 << 100, 1 << 101)]));
             let set = if rng.random() { set.complement() } else { set };
-            let mut lanes = Lanes::new(width, 0);
+            let mut lanes = FixedValues::new(width, 0);
             values.iter().for_each(|value| lanes.extend_from_bytes(&value.to_le_bytes()[..width]));
             for simd in Simd::available() {
                 let mut found = Mask::default();

@@ -18,7 +18,7 @@ use std::ptr::{copy, copy_nonoverlapping};
 use super::Simd;
 use crate::format::cursor::Cursor;
 use crate::format::snappy::{Token, WHAT, read_preamble};
-use crate::format::{Codec, Damage, Result};
+use crate::format::{Codec, FormatError, Result};
 
 /// The room past the declared end of the output that kernels may write in.
 const SLACK: usize = 6144;
@@ -85,7 +85,7 @@ impl Stream<'_> {
                 copy_nonoverlapping(bytes.as_ptr(), self.output.add(self.written), bytes.len())
             },
             Token::Copy { offset, .. } if offset == 0 || offset > self.written => {
-                return Err(Damage::SnappyOffset { offset, written: self.written });
+                return Err(FormatError::SnappyOffset { offset, written: self.written });
             }
             // SAFETY: the source is within what is written, and the slack takes the overshoot.
             Token::Copy { offset, length } => unsafe { self.repeat(offset, length) },
@@ -95,8 +95,12 @@ impl Stream<'_> {
     }
 
     #[cold]
-    fn wrong_length(&self, more: usize) -> Damage {
-        Damage::Length { codec: Codec::Snappy, declared: self.declared, found: self.written + more }
+    fn wrong_length(&self, more: usize) -> FormatError {
+        FormatError::Length {
+            codec: Codec::Snappy,
+            declared: self.declared,
+            found: self.written + more,
+        }
     }
 
     /// Writes `length` bytes that each repeat the one `offset` before it.

@@ -38,14 +38,17 @@ fn stops_at_the_declared_end_of_the_densest_stream() {
     let copies = [0xfe, 64, 0].repeat(10_000);
     let stream = [&[100, 60 << 2, 63][..], &[7; 64], &copies].concat();
     for simd in Simd::available() {
-        assert!(matches!(decompress(simd, &stream, 100), Err(Damage::Length { .. })));
+        assert!(matches!(decompress(simd, &stream, 100), Err(FormatError::Length { .. })));
     }
 }
 
 #[test]
 fn refuses_a_length_that_the_bytes_cannot_hold() {
     let outcome = decompress(Simd::best(), &[0xff, 0xff, 0xff, 0xff, 0x07], i32::MAX as usize);
-    assert!(matches!(outcome, Err(Damage::Inflated { .. })));
+    assert!(matches!(outcome, Err(FormatError::Inflated { .. })));
     // With its slack, this length would wrap.
-    assert!(matches!(decompress(Simd::best(), &[0; 99], usize::MAX), Err(Damage::Inflated { .. })));
+    assert!(matches!(
+        decompress(Simd::best(), &[0; 99], usize::MAX),
+        Err(FormatError::Inflated { .. })
+    ));
 }

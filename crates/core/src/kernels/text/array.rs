@@ -7,7 +7,7 @@ use arrow::buffer::{Buffer, NullBuffer, OffsetBuffer};
 use arrow::datatypes::{ArrowNativeType, ByteArrayType, ByteViewType, DataType};
 
 use super::Text;
-use crate::format::{Damage, Result};
+use crate::format::{FormatError, Result};
 
 impl Text {
     /// An array of views. If the strings are `sparse` in their pages they may get a buffer of
@@ -35,7 +35,7 @@ impl Text {
         let total = lengths().sum();
         let mut bytes = Vec::new();
         if T::Offset::from_usize(total).is_none() || bytes.try_reserve_exact(total).is_err() {
-            return Err(Damage::BatchTooLarge { bytes: total });
+            return Err(FormatError::BatchTooLarge { bytes: total });
         }
         self.iter().for_each(|string| bytes.extend_from_slice(string));
         let offsets = OffsetBuffer::from_lengths(lengths());

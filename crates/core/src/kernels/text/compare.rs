@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use super::{INLINE, Text, views};
 use crate::kernels::Simd;
 use crate::kernels::bits::pack;
-use crate::kernels::lanes::Lanes;
+use crate::kernels::fixed::FixedValues;
 use crate::mask::Mask;
 use crate::predicate::{Comparison, Pattern};
 
@@ -25,7 +25,7 @@ fn front_of(string: &[u8]) -> u128 {
 impl Text {
     #[inline(always)]
     fn test_each(&self, simd: Simd, out: &mut Mask, mut test: impl FnMut(&View) -> bool) {
-        let mut passed = Lanes::new(1, self.len());
+        let mut passed = FixedValues::new(1, self.len());
         passed.extend_mapped(simd, self.views.bytes().as_chunks().0, move |view| {
             u8::from(test(view))
         });

@@ -20,11 +20,11 @@ use bytes::Bytes;
 
 pub use self::compact::compact;
 use super::Simd;
-use super::lanes::Lanes;
+use super::fixed::FixedValues;
 #[cfg(target_arch = "x86_64")]
 use super::simd::with_avx2;
 use crate::format::cursor::Cursor;
-use crate::format::{Damage, Result};
+use crate::format::{FormatError, Result};
 use crate::mask::Mask;
 
 /// The longest string that a view holds in itself.
@@ -35,7 +35,7 @@ const WHAT: &str = "text data";
 /// A growing run of strings.
 #[derive(Debug)]
 pub struct Text {
-    views: Lanes,
+    views: FixedValues,
     /// The buffers of the array to be, by index.
     regions: Vec<Region>,
     /// Whether every string has been checked as UTF-8.
@@ -62,7 +62,7 @@ impl Region {
 
 impl Text {
     pub fn new(utf8: bool, capacity: usize) -> Self {
-        Self { views: Lanes::new(size_of::<u128>(), capacity), regions: Vec::new(), utf8 }
+        Self { views: FixedValues::new(size_of::<u128>(), capacity), regions: Vec::new(), utf8 }
     }
 
     pub fn len(&self) -> usize {
@@ -194,7 +194,7 @@ impl Text {
     /// The region that strings from `start` in `page` will belong to.
     fn place(&self, page: &Bytes, start: usize) -> Result<views::Place> {
         if i32::try_from(page.len()).is_err() {
-            return Err(Damage::BatchTooLarge { bytes: page.len() });
+            return Err(FormatError::BatchTooLarge { bytes: page.len() });
         }
         Ok(match self.regions.last() {
             Some(last) if last.is_in(page) && last.used.start <= start => {

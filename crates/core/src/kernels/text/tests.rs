@@ -53,10 +53,13 @@ fn builds_valid_arrays_from_plain_joined_and_gathered_strings() {
 #[test]
 fn refuses_a_character_split_between_strings() {
     let simd = Simd::best();
-    assert_eq!(Text::new(true, 0).push_joined(simd, &"é".into(), 0, &[1, 1]), Err(Damage::Utf8));
+    assert_eq!(
+        Text::new(true, 0).push_joined(simd, &"é".into(), 0, &[1, 1]),
+        Err(FormatError::Utf8)
+    );
     // The next string's length, 0xa9, would complete the character.
     let page = plain(&[&[0xc3][..], &[b'a'; 0xa9]]);
-    assert_eq!(Text::new(true, 0).push_plain(simd, &page, 0, 2), Err(Damage::Utf8));
+    assert_eq!(Text::new(true, 0).push_plain(simd, &page, 0, 2), Err(FormatError::Utf8));
     assert_eq!(Text::new(false, 0).push_plain(simd, &page, 0, 2), Ok(page.len()));
 }
 
@@ -96,12 +99,12 @@ fn refers_only_to_the_bytes_of_its_own_long_strings() {
 fn every_variant_tests_strings_as_arrow_does() {
     use arrow::array::StringArray;
 
-    use crate::predicate::{Comparison, Pattern, Test};
+    use crate::predicate::{Comparison, Pattern, ValueTest};
     for_each_seed(200, |rng| {
         let (strings, others) = (random_strings(rng), random_strings(rng));
         let known = strings.iter().chain(&others).filter(|_| rng.random_bool(0.1));
-        let Test::Among { strings: among, .. } =
-            Test::among(known.map(|it| it.clone().into()).collect(), false)
+        let ValueTest::Among { strings: among, .. } =
+            ValueTest::among(known.map(|it| it.clone().into()).collect(), false)
         else {
             unreachable!()
         };

@@ -1,10 +1,10 @@
 //! Checks many strings as UTF-8 in one pass.
 
 use super::Simd;
-use crate::format::{Damage, Result};
+use crate::format::{FormatError, Result};
 
 fn check(bytes: &[u8]) -> Result<&str> {
-    simdutf8::basic::from_utf8(bytes).map_err(|_| Damage::Utf8)
+    simdutf8::basic::from_utf8(bytes).map_err(|_| FormatError::Utf8)
 }
 
 /// Checks whole length-prefixed strings, of which none is longer than `longest`.
@@ -35,5 +35,5 @@ pub fn check_joined(simd: Simd, strings: &[u8], lengths: &[u32]) -> Result<()> {
         end += length as usize;
         text.is_char_boundary(end)
     });
-    if whole { Ok(()) } else { Err(Damage::Utf8) }
+    if whole { Ok(()) } else { Err(FormatError::Utf8) }
 }

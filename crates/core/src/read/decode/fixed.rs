@@ -4,11 +4,11 @@ use bytes::Bytes;
 
 use super::{Decoder, pieces};
 use crate::format::cursor::Cursor;
-use crate::format::{Damage, Result};
+use crate::format::{FormatError, Result};
 use crate::kernels::Simd;
 use crate::kernels::delta::DeltaDecoder;
+use crate::kernels::fixed::FixedValues;
 use crate::kernels::hybrid::HybridDecoder;
-use crate::kernels::lanes::Lanes;
 
 pub struct Plain {
     data: Bytes,
@@ -29,8 +29,8 @@ impl Plain {
     }
 }
 
-impl Decoder<Lanes> for Plain {
-    fn read(&mut self, _: Simd, count: usize, out: &mut Lanes) -> Result<()> {
+impl Decoder<FixedValues> for Plain {
+    fn read(&mut self, _: Simd, count: usize, out: &mut FixedValues) -> Result<()> {
         self.take(count).map(|bytes| out.extend_from_bytes(bytes))
     }
 
@@ -49,14 +49,14 @@ pub struct Split {
 impl Split {
     pub fn new(data: Bytes, width: usize) -> Result<Self> {
         if !data.len().is_multiple_of(width) {
-            return Err(Damage::invalid("length of byte-stream-split data", data.len()));
+            return Err(FormatError::invalid("length of byte-stream-split data", data.len()));
         }
         Ok(Self { values: data.len() / width, data, done: 0 })
     }
 }
 
-impl Decoder<Lanes> for Split {
-    fn read(&mut self, simd: Simd, count: usize, out: &mut Lanes) -> Result<()> {
+impl Decoder<FixedValues> for Split {
+    fn read(&mut self, simd: Simd, count: usize, out: &mut FixedValues) -> Result<()> {
         let start = self.done;
         self.skip(simd, count)?;
         out.extend_interleaved(simd, &self.data[start..], self.values, count);
@@ -66,7 +66,7 @@ impl Decoder<Lanes> for Split {
     fn skip(&mut self, _: Simd, count: usize) -> Result<()> {
         let (expected, found) = (self.done + count, self.values);
         if expected > found {
-            return Err(Damage::Count { what: "byte-stream-split data", expected, found });
+            return Err(FormatError::Count { what: "byte-stream-split data", expected, found });
         }
         self.done = expected;
         Ok(())
@@ -76,24 +76,24 @@ impl Decoder<Lanes> for Split {
 /// `DELTA_BINARY_PACKED`.
 pub struct Delta {
     decoder: DeltaDecoder,
-    scratch: Lanes,
+    scratch: FixedValues,
 }
 
 impl Delta {
     pub fn new(data: Bytes, width: usize) -> Result<Self> {
-        Ok(Self { decoder: DeltaDecoder::new(data)?, scratch: Lanes::new(width, 0) })
+        Ok(Self { decoder: DeltaDecoder::new(data)?, scratch: FixedValues::new(width, 0) })
     }
 
     /// The next `count` values, until the next call.
-    pub fn next(&mut self, simd: Simd, count: usize) -> Result<&Lanes> {
+    pub fn next(&mut self, simd: Simd, count: usize) -> Result<&FixedValues> {
         self.scratch.clear();
         self.decoder.read(simd, count, &mut self.scratch)?;
         Ok(&self.scratch)
     }
 }
 
-impl Decoder<Lanes> for Delta {
-    fn read(&mut self, simd: Simd, count: usize, out: &mut Lanes) -> Result<()> {
+impl Decoder<FixedValues> for Delta {
+    fn read(&mut self, simd: Simd, count: usize, out: &mut FixedValues) -> Result<()> {
         self.decoder.read(simd, count, out)
     }
 
@@ -110,17 +110,17 @@ impl Decoder<Lanes> for Delta {
 /// Plain or run-length booleans, decoded to a byte each.
 pub struct Booleans {
     decoder: HybridDecoder,
-    scratch: Lanes,
+    scratch: FixedValues,
 }
 
 impl Booleans {
     pub fn new(decoder: HybridDecoder) -> Self {
-        Self { decoder, scratch: Lanes::new(4, 0) }
+        Self { decoder, scratch: FixedValues::new(4, 0) }
     }
 }
 
-impl Decoder<Lanes> for Booleans {
-    fn read(&mut self, simd: Simd, count: usize, out: &mut Lanes) -> Result<()> {
+impl Decoder<FixedValues> for Booleans {
+    fn read(&mut self, simd: Simd, count: usize, out: &mut FixedValues) -> Result<()> {
         self.scratch.clear();
         self.decoder.read(simd, count, &mut self.scratch)?;
         out.extend_mapped(simd, self.scratch.typed::<u32>(), |&bit| u8::from(bit != 0));

@@ -8,10 +8,10 @@ use std::ops::Range;
 use bytes::Bytes;
 
 use crate::format::cursor::Cursor;
-use crate::format::{Damage, Encoding, PhysicalType, Result};
+use crate::format::{Encoding, FormatError, PhysicalType, Result};
 use crate::kernels::Simd;
+use crate::kernels::fixed::FixedValues;
 use crate::kernels::hybrid::HybridDecoder;
-use crate::kernels::lanes::Lanes;
 use crate::kernels::text::Text;
 use crate::mask::Mask;
 
@@ -29,7 +29,7 @@ pub trait Decoder<V>: Send {
     }
 }
 
-/// A growing run of values: [`Lanes`] or [`Text`].
+/// A growing run of values: [`FixedValues`] or [`Text`].
 pub trait Values: Send + Sized + 'static {
     /// The decoder of a page whose values are `data`. Dictionary indices are not values.
     fn decoder(
@@ -87,7 +87,7 @@ macro_rules! inherent_methods {
     };
 }
 
-impl Values for Lanes {
+impl Values for FixedValues {
     inherent_methods!();
 
     fn decoder(
@@ -97,7 +97,7 @@ impl Values for Lanes {
     ) -> Result<Box<dyn Decoder<Self>>> {
         use PhysicalType::{Boolean, FixedLenByteArray, Int32, Int64};
         const BOOLEANS: &str = "boolean data";
-        let width = physical.width().ok_or(Damage::Encoding { encoding, physical })?;
+        let width = physical.width().ok_or(FormatError::Encoding { encoding, physical })?;
         Ok(match (physical, encoding) {
             (Boolean, Encoding::Plain) => {
                 Box::new(fixed::Booleans::new(HybridDecoder::of_bits(BOOLEANS, data)))
@@ -106,14 +106,14 @@ impl Values for Lanes {
                 let runs = split_length_prefixed(BOOLEANS, &mut data.clone())?;
                 Box::new(fixed::Booleans::new(HybridDecoder::new(BOOLEANS, runs, 1)?))
             }
-            (Boolean, _) => return Err(Damage::Encoding { encoding, physical }),
+            (Boolean, _) => return Err(FormatError::Encoding { encoding, physical }),
             (_, Encoding::Plain) => Box::new(fixed::Plain::new(data, width)),
             (_, Encoding::ByteStreamSplit) => Box::new(fixed::Split::new(data, width)?),
             (Int32 | Int64, Encoding::DeltaBinaryPacked) => {
                 Box::new(fixed::Delta::new(data, width)?)
             }
             (FixedLenByteArray(_), _) => return strings::delta_decoder(physical, encoding, data),
-            _ => return Err(Damage::Encoding { encoding, physical }),
+            _ => return Err(FormatError::Encoding { encoding, physical }),
         })
     }
 
@@ -125,7 +125,7 @@ impl Values for Lanes {
         lengths: &[u32],
     ) -> Result<usize> {
         if let Some(&length) = lengths.iter().find(|&&length| length as usize != self.width()) {
-            return Err(Damage::invalid("length of a fixed-length value", length));
+            return Err(FormatError::invalid("length of a fixed-length value", length));
         }
         let mut cursor = Cursor::new("fixed-length data", page, start);
         self.extend_from_bytes(cursor.take(lengths.len() * self.width())?);

@@ -6,7 +6,7 @@ use super::fixed::Delta;
 use super::{Decoder, Values, pieces};
 use crate::format::cursor::Cursor;
 use crate::format::delta::encoded_len;
-use crate::format::{Damage, Encoding, PhysicalType, Result};
+use crate::format::{Encoding, FormatError, PhysicalType, Result};
 use crate::kernels::Simd;
 use crate::kernels::text::Text;
 
@@ -21,7 +21,7 @@ pub fn delta_decoder<V: Values>(
     Ok(match encoding {
         Encoding::DeltaLengthByteArray => Box::new(DeltaLength::new(data)?),
         Encoding::DeltaByteArray => Box::new(DeltaPrefix::new(data)?),
-        _ => return Err(Damage::Encoding { encoding, physical }),
+        _ => return Err(FormatError::Encoding { encoding, physical }),
     })
 }
 
@@ -118,7 +118,7 @@ impl DeltaPrefix {
         let (lengths, mut bytes) = suffixes.next(simd, count)?;
         for (&prefix, &length) in prefixes.iter().zip(lengths) {
             if prefix as usize > previous_length {
-                return Err(Damage::invalid("prefix length", prefix as i32));
+                return Err(FormatError::invalid("prefix length", prefix as i32));
             }
             previous_length = prefix as usize + length as usize;
         }
@@ -137,7 +137,7 @@ impl<V: Values> Decoder<V> for DeltaPrefix {
         let Self { prefixes, suffixes, previous, lengths } = self;
         let (parts, size) = Self::parts(prefixes, suffixes, previous.len(), simd, count)?;
         if i32::try_from(out.allocated() + size).is_err() {
-            return Err(Damage::BatchTooLarge { bytes: out.allocated() + size });
+            return Err(FormatError::BatchTooLarge { bytes: out.allocated() + size });
         }
         // The buffer starts with the last string of the read before, so each has one before it.
         let first = previous.len();

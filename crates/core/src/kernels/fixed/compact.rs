@@ -3,13 +3,13 @@
 use std::mem::MaybeUninit;
 use std::ptr::copy;
 
-use super::{Lanes, Simd, by_width, bytes_of};
+use super::{FixedValues, Simd, by_width, bytes_of};
 use crate::format::bits::low_bits;
 #[cfg(target_arch = "x86_64")]
 use crate::kernels::simd::with_avx2;
 use crate::mask::{Mask, set_bits};
 
-impl Lanes {
+impl FixedValues {
     /// Keeps, of the last `keep.len()` lanes, those whose bit is set.
     pub fn retain_last(&mut self, simd: Simd, keep: &Mask) {
         let (width, length) = (self.width, keep.len());

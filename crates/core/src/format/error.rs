@@ -4,11 +4,11 @@ use arrow::datatypes::TimeUnit;
 
 use super::{Codec, Encoding, PhysicalType};
 
-pub type Result<T, E = Damage> = std::result::Result<T, E>;
+pub type Result<T, E = FormatError> = std::result::Result<T, E>;
 
 /// Why a column chunk cannot be read. The layers above add the column, row group and file.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum Damage {
+pub enum FormatError {
     #[error("{what} is cut short: {needed} bytes are needed and {left} are left")]
     Truncated { what: &'static str, needed: usize, left: usize },
     #[error("invalid {what}: {value}")]
@@ -49,7 +49,7 @@ pub enum Damage {
     BatchTooLarge { bytes: usize },
 }
 
-impl Damage {
+impl FormatError {
     #[cold]
     pub fn invalid(what: &'static str, value: impl TryInto<i128>) -> Self {
         Self::Invalid { what, value: value.try_into().unwrap_or(i128::MAX) }

@@ -20,7 +20,7 @@ use super::Simd;
 
 /// A growing run of equally wide values. Kernels write into its spare room, which is never zeroed.
 #[derive(Debug)]
-pub struct Lanes {
+pub struct FixedValues {
     /// Always whole lanes, so that the spare room is aligned for one.
     bytes: MutableBuffer,
     width: usize,
@@ -32,7 +32,7 @@ fn bytes_of(count: usize, width: usize) -> usize {
     count.checked_mul(width).expect("the lanes fit the address space")
 }
 
-impl Lanes {
+impl FixedValues {
     /// Lanes of `width` bytes, at least one.
     pub fn new(width: usize, capacity: usize) -> Self {
         assert!(width > 0, "lanes have a width");

@@ -1,10 +1,10 @@
 //! Widens 64-bit integers to 128 bits: the usual decimal, and a loop that compilers leave scalar.
 
-use super::{Lanes, Simd};
+use super::{FixedValues, Simd};
 #[cfg(target_arch = "x86_64")]
 use crate::kernels::simd::with_avx2;
 
-impl Lanes {
+impl FixedValues {
     pub fn extend_widened(&mut self, simd: Simd, values: &[i64]) {
         let rest = match simd {
             Simd::Portable => values,

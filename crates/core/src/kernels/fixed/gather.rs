@@ -5,10 +5,10 @@
 
 use std::ptr::copy_nonoverlapping;
 
-use super::{Lanes, Simd, by_width};
-use crate::format::{Damage, Result};
+use super::{FixedValues, Simd, by_width};
+use crate::format::{FormatError, Result};
 
-impl Lanes {
+impl FixedValues {
     /// Appends the value of `entries` at each of `keys`.
     pub fn gather(&mut self, simd: Simd, entries: &Self, keys: &[u32]) -> Result<()> {
         assert_eq!(self.width, entries.width, "lanes are gathered from their like");
@@ -39,6 +39,6 @@ pub fn check_keys(simd: Simd, keys: &[u32], entries: usize) -> Result<()> {
     if (index as usize) < entries || keys.is_empty() {
         Ok(())
     } else {
-        Err(Damage::DictionaryIndex { index, entries })
+        Err(FormatError::DictionaryIndex { index, entries })
     }
 }

@@ -2,12 +2,12 @@ use rand::Rng;
 use rand::rngs::StdRng;
 
 use super::*;
-use crate::format::Damage;
+use crate::format::FormatError;
 use crate::mask::Mask;
 use crate::testing::{for_each_seed, panic_of, random_bits};
 
 /// Runs `test` on random lanes of every kind of width, with every instruction set.
-fn for_each_case(mut test: impl FnMut(&mut StdRng, Simd, Lanes, Vec<Vec<u8>>)) {
+fn for_each_case(mut test: impl FnMut(&mut StdRng, Simd, FixedValues, Vec<Vec<u8>>)) {
     for_each_seed(20, |rng| {
         for (width, simd) in [1, 2, 3, 4, 8, 12, 16, 32]
             .into_iter()
@@ -16,7 +16,7 @@ fn for_each_case(mut test: impl FnMut(&mut StdRng, Simd, Lanes, Vec<Vec<u8>>)) {
             let count = rng.random_range(1..300);
             let values: Vec<Vec<u8>> =
                 (0..count).map(|_| (0..width).map(|_| rng.random()).collect()).collect();
-            let mut lanes = Lanes::new(width, 0);
+            let mut lanes = FixedValues::new(width, 0);
             lanes.extend_from_bytes(&values.concat());
             test(rng, simd, lanes, values);
         }
@@ -28,11 +28,11 @@ fn gathers_and_checks_its_keys() {
     for_each_case(|rng, simd, entries, values| {
         let count = values.len() as u32;
         let keys: Vec<_> = (0..100).map(|_| rng.random_range(0..count)).collect();
-        let mut out = Lanes::new(entries.width(), 0);
+        let mut out = FixedValues::new(entries.width(), 0);
         out.gather(simd, &entries, &keys).unwrap();
         let expected: Vec<_> = keys.iter().flat_map(|&key| values[key as usize].clone()).collect();
         assert_eq!(out.bytes(), expected);
-        let refusal = Damage::DictionaryIndex { index: count, entries: values.len() };
+        let refusal = FormatError::DictionaryIndex { index: count, entries: values.len() };
         assert_eq!(out.gather(simd, &entries, &[0, count]), Err(refusal));
     });
 }
@@ -60,7 +60,7 @@ fn interleaves_byte_streams() {
         let streams: Vec<_> = (0..lanes.width())
             .flat_map(|byte| values.iter().map(move |value| value[byte]))
             .collect();
-        let mut out = Lanes::new(lanes.width(), 0);
+        let mut out = FixedValues::new(lanes.width(), 0);
         out.extend_interleaved(simd, &streams[1..], values.len(), values.len() - 1);
         assert_eq!(out.bytes(), values[1..].concat());
     });
@@ -71,7 +71,7 @@ fn widens_with_the_sign() {
     for_each_seed(20, |rng| {
         let values: Vec<i64> = (0..rng.random_range(0..40)).map(|_| rng.random()).collect();
         for simd in Simd::available() {
-            let mut out = Lanes::new(16, 0);
+            let mut out = FixedValues::new(16, 0);
             out.extend_widened(simd, &values);
             assert!(
                 out.typed::<i128>().iter().copied().eq(values.iter().map(|&it| i128::from(it)))
@@ -84,17 +84,18 @@ fn widens_with_the_sign() {
 fn refuses_sizes_that_wrap() {
     const TOO_MANY: &str = "the lanes fit the address space";
     let (half, two) = (1 << 63, Mask::filled(false, 2));
-    assert_eq!(panic_of(|| Lanes::new(4, half)), TOO_MANY);
+    assert_eq!(panic_of(|| FixedValues::new(4, half)), TOO_MANY);
     for simd in Simd::available() {
-        let mut lanes = Lanes::new(4, 0);
+        let mut lanes = FixedValues::new(4, 0);
         // SAFETY: values of no size take no memory.
         let units = unsafe { std::slice::from_raw_parts(&(), half) };
         assert_eq!(panic_of(|| lanes.extend_mapped(simd, units, |()| 0_u32)), TOO_MANY);
-        assert_eq!(panic_of(|| lanes.extend_from(&Lanes::new(4, 0), half..half)), TOO_MANY);
-        assert_eq!(panic_of(|| Lanes::new(half, 0).retain_last(simd, &two)), TOO_MANY);
-        assert_eq!(panic_of(|| Lanes::new(half, 0).spread(simd, &two)), TOO_MANY);
+        assert_eq!(panic_of(|| lanes.extend_from(&FixedValues::new(4, 0), half..half)), TOO_MANY);
+        assert_eq!(panic_of(|| FixedValues::new(half, 0).retain_last(simd, &two)), TOO_MANY);
+        assert_eq!(panic_of(|| FixedValues::new(half, 0).spread(simd, &two)), TOO_MANY);
         for (stride, count) in [(half, 1), (1, usize::MAX - 1)] {
-            let interleave = || Lanes::new(3, 0).extend_interleaved(simd, &[0; 9], stride, count);
+            let interleave =
+                || FixedValues::new(3, 0).extend_interleaved(simd, &[0; 9], stride, count);
             assert_eq!(panic_of(interleave), "the streams hold the values");
         }
     }
@@ -102,7 +103,7 @@ fn refuses_sizes_that_wrap() {
 
 #[test]
 fn a_length_that_wraps_truncates_nothing() {
-    let mut lanes = Lanes::new(3, 0);
+    let mut lanes = FixedValues::new(3, 0);
     lanes.extend_from_bytes(&[7; 6]);
     lanes.truncate(usize::MAX / 3 + 1);
     assert_eq!(lanes.bytes(), [7; 6]);
