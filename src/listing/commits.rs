@@ -12,6 +12,9 @@ use object_store::path::Path;
 use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
 use serde::Deserialize;
 
+const STARTED: &str = "_started_";
+const COMMITTED: &str = "_committed_";
+
 #[derive(Default, Deserialize)]
 #[serde(default)]
 struct Commit {
@@ -85,6 +88,19 @@ fn marker<'a>(file: &'a ObjectMeta, start: &str) -> Option<(&'a str, &'a str)> {
     Some((folder_of(file), file.location.filename()?.strip_prefix(start)?))
 }
 
+/// Whether `file` marks the start or the commit of a transaction.
+pub fn is_marker(file: &Path) -> bool {
+    file.filename().is_some_and(|name| name.starts_with(STARTED) || name.starts_with(COMMITTED))
+}
+
+/// The start marker of a transaction in `listing` that has not committed, if there is one.
+pub fn open_transaction(listing: &[ObjectMeta]) -> Option<&Path> {
+    let committed: HashSet<_> = listing.iter().filter_map(|file| marker(file, COMMITTED)).collect();
+    let is_open =
+        |file: &&ObjectMeta| marker(file, STARTED).is_some_and(|it| !committed.contains(&it));
+    listing.iter().find(is_open).map(|file| &file.location)
+}
+
 fn folder_of(file: &ObjectMeta) -> &str {
     file.location.as_ref().rsplit_once('/').map_or("", |(folder, _)| folder)
 }
@@ -108,9 +124,9 @@ pub async fn live_files<'a>(
     let mut folders = HashMap::<_, Transactions>::new();
     let mut reads = Vec::new();
     for file in listing.iter().filter(|file| in_use.contains(folder_of(file))) {
-        if let Some((folder, id)) = marker(file, "_started_") {
+        if let Some((folder, id)) = marker(file, STARTED) {
             folders.entry(folder).or_default().open.insert(id, &file.location);
-        } else if let Some((folder, id)) = marker(file, "_committed_") {
+        } else if let Some((folder, id)) = marker(file, COMMITTED) {
             reads.push(
                 async move { read_commit(store, file).await.map(|it| (folder, id, file, it)) },
             );

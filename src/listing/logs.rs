@@ -12,6 +12,8 @@ use futures::{StreamExt, future};
 use object_store::path::Path;
 use object_store::{ObjectMeta, ObjectStore};
 
+use crate::upstream::local_files::resolve_links;
+
 /// How many files of a folder are looked at to tell whether it is a log. Iceberg's has other files
 /// too, in any order.
 const FILES_TRIED: usize = 1000;
@@ -93,15 +95,18 @@ impl Log {
         (format != Format::Iceberg || log.exists(store).await).then_some(log)
     }
 
-    /// One whose table would have a new file of `folder` among its data, or in its log.
+    /// The log of a table that a new file in `folder` would become a part of, as data or as log.
     pub async fn around(store: &dyn ObjectStore, folder: &Path) -> Option<Self> {
-        let own = Format::ALL.map(|format| Self { root: folder.clone(), format });
-        let entered = successors(Some(folder.clone()), Path::parent).filter_map(|it| {
-            Some(Self { format: Format::of_log_folder(it.filename()?)?, root: it.parent()? })
-        });
-        let candidates = own.into_iter().chain(entered).collect();
-        let (near, far) = future::join(existing(store, candidates), above(store, folder)).await;
-        near.into_iter().chain(far).next()
+        let real = resolve_links(store, folder);
+        let mut candidates = BTreeSet::new();
+        for folder in real.iter().chain([folder]) {
+            let own = Format::ALL.map(|format| Self { root: folder.clone(), format });
+            let entered = successors(Some(folder.clone()), Path::parent).filter_map(|it| {
+                Some(Self { format: Format::of_log_folder(it.filename()?)?, root: it.parent()? })
+            });
+            candidates.extend(own.into_iter().chain(entered).chain(candidates_above(folder)));
+        }
+        existing(store, candidates).await.pop()
     }
 
     /// The store's errors count as no log, since a user may be allowed to list only the table.
@@ -126,39 +131,53 @@ pub fn may_be_log(name: &str) -> bool {
     Format::of_log_folder(name).is_some()
 }
 
-/// The logs of the tables that `folder` is a part of.
+/// The logs of the tables in folders above `folder` that may keep data in it.
 pub async fn above(store: &dyn ObjectStore, folder: &Path) -> Vec<Log> {
-    let mut candidates = Vec::new();
-    for (depth, child) in folder.parts().enumerate() {
-        let root = Path::from_iter(folder.parts().take(depth));
-        let formats = Format::ALL.into_iter().filter(|it| it.may_keep_data_in(child.as_ref()));
-        candidates.extend(formats.map(|format| Log { root: root.clone(), format }));
-    }
-    existing(store, candidates).await
+    existing(store, candidates_above(folder).collect()).await
 }
 
-async fn existing(store: &dyn ObjectStore, candidates: Vec<Log>) -> Vec<Log> {
+/// The logs of the tables that the `selected` files really lie in, where a symbolic link leads to
+/// their folder.
+async fn behind_links(store: &dyn ObjectStore, selected: &[&ObjectMeta]) -> Vec<Log> {
+    let folders: HashSet<_> = selected.iter().filter_map(|file| file.location.parent()).collect();
+    let real = Vec::from_iter(folders.iter().filter_map(|folder| resolve_links(store, folder)));
+    existing(store, real.iter().flat_map(candidates_above).collect()).await
+}
+
+fn candidates_above(folder: &Path) -> impl Iterator<Item = Log> {
+    folder.parts().enumerate().flat_map(|(depth, child)| {
+        let root = Path::from_iter(folder.parts().take(depth));
+        let formats = Format::ALL.into_iter().filter(move |it| it.may_keep_data_in(child.as_ref()));
+        formats.map(move |format| Log { root: root.clone(), format })
+    })
+}
+
+async fn existing(store: &dyn ObjectStore, candidates: BTreeSet<Log>) -> Vec<Log> {
     let found = future::join_all(candidates.iter().map(|log| log.exists(store))).await;
     candidates.into_iter().zip(found).filter_map(|(log, found)| found.then_some(log)).collect()
 }
 
-/// Fails if a log governs any of the `selected` files of `folder`. If those are none of its
-/// `listing`, any log does, or else the table would seem to be empty.
-pub fn check(
+/// Fails if a log governs any of the files that were `selected` from the `listing` of `folder`.
+/// If none was selected, any log is a reason to fail, since the table would seem to be empty.
+pub async fn check(
+    store: &dyn ObjectStore,
     folder: &Path,
     above: Vec<Log>,
     listing: &[ObjectMeta],
     selected: &[&ObjectMeta],
 ) -> Result<()> {
-    let within = listing.iter().filter_map(|file| Log::with_file(folder, &file.location));
-    let logs = BTreeSet::from_iter(above.into_iter().chain(within));
-    if logs.is_empty() || listing.is_empty() {
+    if listing.is_empty() {
         return Ok(());
     }
-    let ancestors = |file: &&ObjectMeta| successors(file.location.parent(), Path::parent);
-    let in_use: HashSet<_> = selected.iter().flat_map(ancestors).collect();
-    let governing = logs.iter().find(|log| selected.is_empty() || in_use.contains(&log.root));
-    let Some(Log { root, format }) = governing else { return Ok(()) };
+    let within = listing.iter().filter_map(|file| Log::with_file(folder, &file.location));
+    let mut logs = BTreeSet::from_iter(above.into_iter().chain(within));
+    if !logs.is_empty() && !selected.is_empty() {
+        let ancestors = |file: &&ObjectMeta| successors(file.location.parent(), Path::parent);
+        let in_use: HashSet<_> = selected.iter().flat_map(ancestors).collect();
+        logs.retain(|log| in_use.contains(&log.root));
+    }
+    logs.extend(behind_links(store, selected).await);
+    let Some(Log { root, format }) = logs.first() else { return Ok(()) };
     let (format, log) = (format.name(), root.clone().join(format.log_folder()));
     plan_err!(
         "Cannot read '{folder}' as plain files: they belong to {format}, and only its log '{log}' \

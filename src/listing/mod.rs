@@ -5,11 +5,11 @@
 //! [`snapshot`]. A snapshot [`walk`]s the folder, refuses it if it has one of the [`logs`], and leaves
 //! out [`markers`] and the files that Databricks' [`commits`] do not count.
 
-mod commits;
+pub mod commits;
 mod create;
+pub mod data_files;
 mod footers;
 pub mod logs;
-mod markers;
 mod naming;
 mod provider;
 mod snapshot;

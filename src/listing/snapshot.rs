@@ -19,8 +19,7 @@ use futures::{StreamExt, TryStreamExt, stream};
 use object_store::path::Path;
 use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
 
-use super::markers::is_marker;
-use super::{commits, logs, walk};
+use super::{commits, data_files, logs, walk};
 use crate::upstream::checked_caches::pinned_runtime;
 use crate::upstream::partition_folders::{self, Column};
 use crate::upstream::pinned_source::PinnedSource;
@@ -169,10 +168,10 @@ async fn find(
     let is_selected = |path: &Path| {
         path.as_ref().ends_with(selection.extension)
             && url.contains(path, ignores_folders)
-            && !is_marker(root, path)
+            && !data_files::is_bookkeeping(root, path)
     };
     let selected = Vec::from_iter(listing.iter().filter(|file| is_selected(&file.location)));
-    logs::check(root, logs_above, &listing, &selected)?;
+    logs::check(store, root, logs_above, &listing, &selected).await?;
     let live = commits::live_files(store, &listing, selected, concurrency(session)).await?;
     with_shown_paths(root, &live, selection.partitioning).map(Found::Folder)
 }

@@ -3,9 +3,11 @@
 //! `ObjectStore` cannot be downcast, and `LocalFileSystem` keeps the making of its ETags private.
 
 use std::fs::Metadata;
+use std::iter::successors;
 use std::time::SystemTime;
 
 use object_store::local::LocalFileSystem;
+use object_store::path::Path;
 use object_store::{ObjectMeta, ObjectStore};
 
 use super::type_name;
@@ -17,6 +19,22 @@ pub fn as_file_system(store: &dyn ObjectStore) -> Option<LocalFileSystem> {
     let is_default =
         type_name::of(store) == type_name::of(&default) && store.to_string() == default.to_string();
     is_default.then_some(default)
+}
+
+/// The real path of `folder`, if `store` is the whole local file system, with or without wrappers,
+/// and a symbolic link lies on the way. The last parts of `folder` need not exist.
+pub fn resolve_links(store: &dyn ObjectStore, folder: &Path) -> Option<Path> {
+    let file_system = LocalFileSystem::new();
+    if !store.to_string().contains(&file_system.to_string()) {
+        return None;
+    }
+    let resolved = successors(Some(folder.clone()), Path::parent).find_map(|existing| {
+        let mut real =
+            Path::from_filesystem_path(file_system.path_to_filesystem(&existing).ok()?).ok()?;
+        real.extend(folder.prefix_match(&existing)?);
+        Some(real)
+    });
+    resolved.filter(|resolved| resolved != folder)
 }
 
 /// Whether `file` is still as `LocalFileSystem` listed it. Of a description that has no ETag, and

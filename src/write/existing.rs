@@ -1,12 +1,11 @@
 //! Applies `accel.existing_files` to the folders that a write puts files in.
 
-mod data_files;
-
 use std::collections::HashMap;
 use std::fmt::Display;
 use std::sync::Arc;
 
 use arrow::datatypes::DataType;
+use datafusion::common::config::ExecutionOptions;
 use datafusion::common::{DataFusionError, Result, exec_err};
 use datafusion::execution::TaskContext;
 use datafusion::execution::object_store::ObjectStoreUrl;
@@ -17,6 +16,7 @@ use object_store::{ListResult, ObjectMeta, ObjectStore};
 
 use super::staging::{REQUESTS_AT_ONCE, Replacements};
 use crate::listing::logs::Log;
+use crate::listing::{commits, data_files};
 use crate::options::ExistingFiles;
 use crate::upstream::local_files::as_file_system;
 use crate::upstream::partition_spelling::identity;
@@ -33,8 +33,7 @@ pub struct TargetFolder {
     /// The extension of the new files, without that of their compression.
     format: String,
     key_types: Vec<DataType>,
-    /// Whether a table has the files of subfolders that are not partitions.
-    reads_subfolders: bool,
+    options: ExecutionOptions,
     listed: HashMap<Path, Partitions>,
     replacements: Replacements,
 }
@@ -53,7 +52,6 @@ impl TargetFolder {
             .table_partition_cols
             .iter()
             .map(|(name, _)| Ok(config.output_schema().field_with_name(name)?.data_type().clone()));
-        let options = &context.session_config().options().execution;
         let target = Self {
             store: context.runtime_env().object_store(&config.object_store_url)?,
             store_url: config.object_store_url.clone(),
@@ -61,7 +59,7 @@ impl TargetFolder {
             policy,
             format: config.file_extension.split('.').next().unwrap_or_default().to_owned(),
             key_types: key_types.collect::<Result<_>>()?,
-            reads_subfolders: !options.listing_table_ignore_subdirectory,
+            options: context.session_config().options().execution.clone(),
             listed: HashMap::new(),
             replacements,
         };
@@ -74,7 +72,8 @@ impl TargetFolder {
     /// Call this before a file is written in any of `folders`, each the root or a partition below it.
     pub async fn claim(&mut self, folders: &[Path]) -> Result<()> {
         if self.policy == ExistingFiles::Append {
-            return Ok(());
+            let checks = Vec::from_iter(folders.iter().map(|it| self.check_appendable(it)));
+            return stream::iter(checks).buffer_unordered(REQUESTS_AT_ONCE).try_collect().await;
         }
         let mut claims = Vec::new();
         for folder in folders {
@@ -108,8 +107,11 @@ impl TargetFolder {
         let mut old = Vec::new();
         while let Some(next) = unlisted.pop() {
             let listing = self.list(&next).await?;
+            if next == folder {
+                self.check_no_open_transaction(&folder, &listing)?;
+            }
             for subfolder in listing.common_prefixes {
-                if data_files::may_be_in(&subfolder, &self.format, self.reads_subfolders) {
+                if data_files::is_read(&subfolder, &self.format, &self.options) {
                     self.check_within(&subfolder)?;
                     unlisted.push(subfolder);
                 }
@@ -121,6 +123,23 @@ impl TargetFolder {
             }
         }
         self.replacements.add(&self.store, folder, old).await
+    }
+
+    /// Appending needs no permission to list `folder`, so a listing that fails is not an error.
+    async fn check_appendable(&self, folder: &Path) -> Result<()> {
+        let listing = self.store.list_with_delimiter(Some(folder)).await;
+        listing.map_or(Ok(()), |listing| self.check_no_open_transaction(folder, &listing))
+    }
+
+    /// Fails if Databricks is writing to `folder`. A read could not tell the new files from that
+    /// transaction's, and would refuse the folder.
+    fn check_no_open_transaction(&self, folder: &Path, listing: &ListResult) -> Result<()> {
+        let Some(marker) = commits::open_transaction(&listing.objects) else { return Ok(()) };
+        exec_err!(
+            "Cannot write into '{}': Databricks' marker '{marker}' shows a transaction that has not \
+             committed. Wait for it, or if it has failed, run VACUUM in Databricks",
+            self.shown(folder)
+        )
     }
 
     /// Fails if replacing the files of `subfolder` would remove some that lie elsewhere.
@@ -138,11 +157,12 @@ impl TargetFolder {
 
     /// Fails if `file` is data that is in the way.
     async fn is_replaced(&self, folder: &Path, file: &ObjectMeta) -> Result<bool> {
-        let Some(format) = data_files::format_of(&*self.store, file).await? else {
+        let Some(format) = data_files::format_of(&*self.store, &self.root, file).await? else {
             return Ok(false);
         };
         let name = file.location.filename().unwrap_or_default();
-        let (is_hidden, is_same_format) = (data_files::is_hidden(name), format == self.format);
+        let is_hidden = data_files::is_hidden(&self.root, &file.location);
+        let is_same_format = format == self.format;
         let advice = match self.policy {
             _ if is_hidden && !is_same_format => return Ok(false),
             ExistingFiles::Refuse => {
@@ -173,7 +193,8 @@ impl TargetFolder {
             }
         }
         // Its readers also take the files that no commit names, so only removing files does harm.
-        if self.policy == ExistingFiles::Replace && listing.objects.iter().any(is_commit_marker) {
+        let has_markers = listing.objects.iter().any(|file| commits::is_marker(&file.location));
+        if self.policy == ExistingFiles::Replace && has_markers {
             let table =
                 "a Databricks table, whose log is its '_committed_*' and '_started_*' files";
             return self.governed(folder, table);
@@ -205,11 +226,6 @@ fn check_pattern(config: &FileSinkConfig) -> Result<()> {
         "Cannot insert into '{table}': the new files would not match the table's pattern '{pattern}'. \
          Name a folder that exists, or use COPY"
     )
-}
-
-fn is_commit_marker(file: &ObjectMeta) -> bool {
-    let name = file.location.filename().unwrap_or_default();
-    name.starts_with("_committed_") || name.starts_with("_started_")
 }
 
 fn partitions(listing: ListResult, key_type: &DataType) -> Partitions {

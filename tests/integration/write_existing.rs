@@ -182,8 +182,11 @@ async fn what_is_not_data_neither_counts_nor_is_removed() {
     others.remove("archive/a.parquet");
     assert_eq!(names(session.path("d")), others);
 
-    put(&session, "d/_a.parquet", "PAR1");
-    assert!(session.error(&copy).await.contains("'_a.parquet'"));
+    for (hidden, name) in [("d/_a.parquet", "'_a.parquet'"), ("d/_old/b.parquet", "'b.parquet'")] {
+        put(&session, hidden, "PAR1");
+        assert!(session.error(&copy).await.contains(name));
+        fs::remove_file(session.path(hidden)).unwrap();
+    }
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -294,5 +297,42 @@ async fn an_insert_that_its_table_would_not_see_is_refused() {
         session.run(&format!("CREATE EXTERNAL TABLE {table}")).await;
         assert!(session.error("INSERT INTO t VALUES (1)").await.contains("pattern"), "{location}");
         assert_eq!(fs::read_dir(session.path("")).unwrap().count(), 0);
+    }
+}
+
+#[tokio::test]
+async fn no_write_joins_an_open_databricks_transaction() {
+    for (folder, keys) in [("d", ""), ("d/k=0", "PARTITIONED BY (k)")] {
+        let session = Session::new();
+        put(&session, &format!("{folder}/_started_7"), "");
+        let table = format!("t (id BIGINT, k BIGINT) STORED AS PARQUET {keys} LOCATION '$DIR/d/'");
+        session.run(&format!("CREATE EXTERNAL TABLE {table}")).await;
+        let insert = "INSERT INTO t VALUES (1, 0)";
+        for write in [insert, &format!("COPY ({ROWS}) TO '$DIR/d/' STORED AS PARQUET {keys}")] {
+            let error = session.error(write).await;
+            assert!(error.contains("_started_7"), "{write}: {error}");
+            assert_eq!(names(session.path("d")).len(), 1);
+        }
+        put(&session, &format!("{folder}/_committed_7"), r#"{"added":[],"removed":[]}"#);
+        session.run(insert).await;
+        assert_eq!(session.run("SELECT id, k FROM t").await, ["1 0"]);
+    }
+}
+
+#[tokio::test]
+async fn a_file_is_in_the_way_of_a_write_exactly_if_the_table_reads_it() {
+    let folders = ["", "k=1/", "_k=1/", "old/", "_old/", ".old/", "old.csv/", "_temporary/"];
+    let paths = folders.map(|folder| format!("{folder}a.csv"));
+    for path in paths.iter().map(String::as_str).chain(["_a.csv", "_SUCCESS", "a.txt"]) {
+        for ignores_subfolders in [true, false] {
+            let session = Session::new();
+            let setting = "datafusion.execution.listing_table_ignore_subdirectory";
+            session.run(&format!("SET {setting} = {ignores_subfolders}")).await;
+            put(&session, &format!("d/{path}"), "id\n1\n");
+            session.run("CREATE EXTERNAL TABLE t (id INT) STORED AS CSV LOCATION '$DIR/d/'").await;
+            let is_read = !session.run("SELECT id FROM t").await.is_empty();
+            let copy = session.try_run("COPY (SELECT 2 AS id) TO '$DIR/d/' STORED AS CSV").await;
+            assert_eq!(copy.is_err(), is_read, "{path}, {setting} = {ignores_subfolders}");
+        }
     }
 }

@@ -118,3 +118,26 @@ async fn a_databricks_marker_that_leaves_doubt_is_named() {
         assert!(error.contains(marker), "{error}");
     }
 }
+
+#[cfg(unix)]
+#[tokio::test]
+async fn a_link_to_a_partition_of_a_table_with_a_log_is_refused() {
+    let files = Session::new();
+    write(&files, "delta/k=1/a.parquet", parquet(&[1]));
+    write(&files, "delta/_delta_log/0.json", "{}");
+    write(&files, "plain/a.parquet", parquet(&[2]));
+    std::fs::create_dir(files.path("t")).unwrap();
+    for (link, target) in [("link", "delta/k=1"), ("t/k=1", "delta/k=1"), ("harmless", "plain")] {
+        std::os::unix::fs::symlink(files.path(target), files.path(link)).unwrap();
+    }
+    for way in Way::ALL {
+        for location in ["$DIR/link/", "$DIR/link/a*.parquet", "$DIR/t/"] {
+            let error = way.read(&files, location).await.unwrap_err().to_string();
+            assert!(error.contains("delta/_delta_log"), "{way:?} {location}: {error}");
+        }
+        assert_eq!(way.read(&files, "$DIR/link/a.parquet").await.unwrap(), "1");
+        assert_eq!(way.read(&files, "$DIR/harmless/").await.unwrap(), "2");
+    }
+    let error = files.error("COPY (SELECT 3 AS x) TO '$DIR/link/new/' STORED AS PARQUET").await;
+    assert!(error.contains("delta/_delta_log"), "{error}");
+}
