@@ -125,3 +125,39 @@ impl ObjectStoreRegistry for Recorder {
         Ok(Arc::clone(&self.files) as _)
     }
 }
+
+#[cfg(test)]
+mod upgrade_tests {
+    use datafusion::datasource::sink::DataSinkExec;
+    use datafusion::prelude::SessionContext;
+
+    use super::*;
+
+    #[test]
+    fn the_sink_is_still_private() {
+        struct ArrowFileSink;
+        let name = {
+            // This import hides the type above as soon as DataFusion exports one of that name.
+            #[allow(unused_imports)]
+            use datafusion::datasource::file_format::arrow::*;
+            std::any::type_name_of_val(&None::<ArrowFileSink>)
+        };
+        let ours = std::any::type_name_of_val(&Some(ArrowFileSink));
+        assert_eq!(name, ours, "downcast to the sink, and delete arrow_sink.rs");
+    }
+
+    #[tokio::test]
+    async fn the_dry_runs_reveal_the_configuration() {
+        const BROKEN: &str = "DataFusion has changed, and arrow_sink.rs must be mended";
+        let (context, target) = (SessionContext::new(), "mem://bucket/out/");
+        let copy =
+            format!("COPY (SELECT 1 x, 2 k) TO '{target}' STORED AS ARROW PARTITIONED BY (k)");
+        let plan = context.sql(&copy).await.unwrap().create_physical_plan().await.unwrap();
+        let sink = plan.downcast_ref::<DataSinkExec>().expect(BROKEN).sink();
+        assert!(is(sink), "{BROKEN}");
+        let config = config(sink, &context.task_ctx()).await.expect(BROKEN);
+        assert_eq!(config.original_url, target, "{BROKEN}");
+        assert_eq!(config.table_paths[0].prefix().as_ref(), "out", "{BROKEN}");
+        assert_eq!(config.table_partition_cols, [("k".into(), DataType::Int64)], "{BROKEN}");
+    }
+}

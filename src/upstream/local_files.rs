@@ -68,3 +68,30 @@ pub fn change_time(file: &Metadata) -> Option<String> {
 pub fn change_time(_: &Metadata) -> Option<String> {
     None
 }
+
+#[cfg(test)]
+mod upgrade_tests {
+    use object_store::ObjectStoreExt;
+    use object_store::limit::LimitStore;
+
+    use super::*;
+
+    const BROKEN: &str = "object_store has changed, and local_files.rs must be mended";
+
+    #[test]
+    fn only_the_whole_file_system_without_a_wrapper_is_recognised() {
+        let prefixed = LocalFileSystem::new_with_prefix(std::env::temp_dir()).unwrap();
+        let wrapped = LimitStore::new(LocalFileSystem::new(), 1);
+        let stores: [&dyn ObjectStore; 3] = [&LocalFileSystem::new(), &prefixed, &wrapped];
+        assert_eq!(stores.map(|it| as_file_system(it).is_some()), [true, false, false], "{BROKEN}");
+    }
+
+    #[tokio::test]
+    async fn an_e_tag_starts_with_the_inode() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let path = Path::from_filesystem_path(&file).unwrap();
+        let listed = LocalFileSystem::new().head(&path).await.unwrap();
+        let on_disk = file.as_file().metadata().unwrap();
+        assert!(listed.e_tag.is_some() && is_unchanged(&listed, &on_disk), "{BROKEN}");
+    }
+}

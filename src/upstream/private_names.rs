@@ -48,7 +48,7 @@ pub fn is_distributed(config: &ConfigOptions) -> bool {
 }
 
 #[cfg(all(test, feature = "distributed"))]
-mod tests {
+mod upgrade_tests {
     use std::sync::Arc;
 
     use datafusion::datasource::listing_table_factory::ListingTableFactory;

@@ -126,3 +126,34 @@ impl Session for SessionView<'_> {
         self.session.execution_props()
     }
 }
+
+#[cfg(test)]
+mod upgrade_tests {
+    use datafusion::catalog::TableProvider;
+    use datafusion::datasource::listing::{
+        ListingTable, ListingTableConfig, ListingTableConfigExt, ListingTableUrl,
+    };
+    use datafusion::physical_plan::displayable;
+    use datafusion::prelude::SessionContext;
+    use object_store::ObjectStoreExt;
+    use object_store::memory::InMemory;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_listing_table_takes_its_store_from_the_view() {
+        const BROKEN: &str = "DataFusion has changed, and session_view.rs must be mended";
+        let (store, runtime) = (Arc::new(InMemory::new()), Arc::new(RuntimeEnv::default()));
+        store.put(&"a.csv".into(), "x\n1\n".into()).await.unwrap();
+        let url = ListingTableUrl::parse("mem://bucket/").unwrap();
+        runtime.register_object_store(url.as_ref(), store);
+
+        // The session itself has no such store.
+        let session = SessionContext::new().state();
+        let view = SessionView::new(&session, runtime);
+        let config = ListingTableConfig::new(url).infer(&view).await.expect(BROKEN);
+        let table = ListingTable::try_new(config).unwrap();
+        let plan = table.scan(&view, None, &[], None).await.expect(BROKEN);
+        assert!(displayable(&*plan).one_line().to_string().contains("a.csv"), "{BROKEN}");
+    }
+}

@@ -20,3 +20,12 @@ pub fn of(value: &dyn Debug) -> String {
     let _ = write!(name, "{value:?}");
     name.0
 }
+
+#[cfg(test)]
+mod upgrade_tests {
+    #[test]
+    fn a_derived_debug_form_starts_with_the_name_alone() {
+        let name = super::of(&object_store::local::LocalFileSystem::new());
+        assert_eq!(name, "LocalFileSystem", "type_name.rs must be mended");
+    }
+}

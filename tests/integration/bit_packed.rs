@@ -14,17 +14,17 @@ use parquet::schema::parser::parse_message_type;
 use crate::support::Session;
 
 /// A page of one leaf.
-struct Stored<'a> {
+pub struct Stored<'a> {
     /// Of its repetition levels and of its definition levels.
-    encodings: [Encoding; 2],
-    levels: &'a [u8],
-    level_count: u32,
-    values: &'a [i32],
-    rows: u64,
+    pub encodings: [Encoding; 2],
+    pub levels: &'a [u8],
+    pub level_count: u32,
+    pub values: &'a [i32],
+    pub rows: u64,
 }
 
 /// Writes the table `t`, whose one `column` has this page twice.
-async fn create(session: &Session, column: &str, page: Stored<'_>) {
+pub async fn create(session: &Session, column: &str, page: Stored<'_>) {
     let Stored { encodings: [repetition, definition], levels, level_count, values, rows } = page;
     let schema = parse_message_type(&format!("message m {{ {column} }}")).unwrap();
     let file = File::create(session.path("t.parquet")).unwrap();

@@ -13,7 +13,7 @@ use parquet::arrow::ArrowWriter;
 use crate::support::Session;
 
 /// Writes a column `c` with keys of this type, a batch for each range of names.
-fn write(session: &Session, name: &str, keys: DataType, batches: &[Range<usize>]) {
+pub fn write(session: &Session, name: &str, keys: DataType, batches: &[Range<usize>]) {
     let data_type = DataType::Dictionary(keys.into(), DataType::Utf8.into());
     let batch = |numbers: &Range<usize>| {
         let names = StringArray::from_iter_values(numbers.clone().map(|it| format!("c{it:03}")));

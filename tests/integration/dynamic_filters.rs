@@ -8,12 +8,12 @@ use datafusion_accel::AccelParquetTable;
 use crate::support::{Session, cells, config, metric};
 
 /// Three tables that share their columns' names, and each query's right answer over them.
-const TABLES: [(&str, &str); 3] = [
+pub const TABLES: [(&str, &str); 3] = [
     ("sales", "SELECT value AS id, value + 5000 AS total FROM range(1000)"),
     ("refunds", "SELECT value AS id, 1000 - value AS total FROM range(0, 1000, 10)"),
     ("shops", "SELECT value AS id, 990 - value AS total FROM range(0, 1000, 30)"),
 ];
-const JOINED: &str = "sales s JOIN refunds r ON s.id = r.id JOIN shops h ON r.id = h.id";
+pub const JOINED: &str = "sales s JOIN refunds r ON s.id = r.id JOIN shops h ON r.id = h.id";
 
 fn queries() -> Vec<(String, &'static str)> {
     let step = "SELECT n + 1 FROM r, (SELECT min(id) m FROM sales WHERE id > 5) q WHERE n < m";

@@ -25,9 +25,9 @@ const TIMES: [(&str, &str); 4] =
 /// Julian days in the years 1, 2000, 2001 and 9999.
 const FIRST: u32 = 1_721_426;
 const NEAR: [u32; 2] = [2_451_545, 2_451_911];
-const LAST: u32 = 5_373_120;
+pub const LAST: u32 = 5_373_120;
 
-fn write(session: &Session, days: &[u32], properties: WriterPropertiesBuilder) {
+pub fn write(session: &Session, days: &[u32], properties: WriterPropertiesBuilder) {
     let (file, schema) = (File::create(session.path("t.parquet")), parse_message_type(SCHEMA));
     let mut file =
         SerializedFileWriter::new(file.unwrap(), schema.unwrap().into(), properties.build().into())

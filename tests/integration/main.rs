@@ -35,6 +35,7 @@ mod sql;
 mod statistics;
 mod support;
 mod tables;
+mod upstream;
 #[path = "../../crates/card/src/tests/virtual_card.rs"]
 mod virtual_card;
 mod watched;

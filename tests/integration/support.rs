@@ -25,6 +25,12 @@ impl Session {
         Self::around(SessionContext::new_with_config(config()).enable_url_table())
     }
 
+    /// One with nothing of this crate.
+    pub fn plain() -> Self {
+        let context = SessionContext::new_with_config(config()).enable_url_table();
+        Self { context, folder: TempDir::new().unwrap() }
+    }
+
     /// One whose settings may name files, with these made.
     pub async fn with_paths(settings: &[String]) -> Self {
         let config =

@@ -1,7 +1,7 @@
 //! Statistics and sort orders are believed as far as the format vouches for them, and no less.
 
 mod differential;
-mod files;
+pub mod files;
 mod thrift;
 
 use arrow::compute::SortOptions;
@@ -14,10 +14,10 @@ use crate::support::{Session, cells, config, text};
 
 const ASCENDING: SortOptions = SortOptions { descending: false, nulls_first: false };
 /// Stands for null among the cells of a row group.
-const NULL: usize = usize::MAX;
+pub const NULL: usize = usize::MAX;
 
 /// A file in whose rows all columns have the same cell. Those of `i` are -7, 0, 1, 2, 9 and 10.
-fn file(groups: &[(&[usize], Said)]) -> File {
+pub fn file(groups: &[(&[usize], Said)]) -> File {
     let group = |&(cells, said): &(&[usize], Said)| RowGroup {
         rows: cells.iter().map(|&cell| [(cell != NULL).then_some(cell); _]).collect(),
         said: [said; _],
@@ -26,16 +26,21 @@ fn file(groups: &[(&[usize], Said)]) -> File {
     File { groups, orders: ColumnOrders::TypeDefined, is_sorted_whole: false }
 }
 
-/// A session of one partition, whose table `t` is `files`, sorted by `i` in each row group.
+/// A session of one partition, whose table `t` is `files`.
 async fn session(files: &[File]) -> Session {
     let session =
         Session::around(SessionContext::new_with_config(config().with_target_partitions(1)));
+    create_table(&session, files).await;
+    session
+}
+
+/// Writes `files`, sorted by `i` in each row group, and makes them the table `t`.
+pub async fn create_table(session: &Session, files: &[File]) {
     for (number, file) in files.iter().enumerate() {
         let bytes = file.bytes(&[(0, ASCENDING)]);
         std::fs::write(session.path(&format!("{number}.parquet")), bytes).unwrap();
     }
     session.run("CREATE EXTERNAL TABLE t STORED AS PARQUET LOCATION '$DIR/'").await;
-    session
 }
 
 async fn plan_has(session: &Session, sql: &str, part: &str) -> bool {

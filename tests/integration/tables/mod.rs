@@ -84,7 +84,7 @@ async fn answer(context: &SessionContext, sql: &str) -> Result<String> {
 }
 
 /// A Parquet file with the column `x`. Its size depends only on the number of small values.
-fn parquet(values: &[i64]) -> Vec<u8> {
+pub fn parquet(values: &[i64]) -> Vec<u8> {
     let column: ArrayRef = Arc::new(Int64Array::from(values.to_vec()));
     let batch = RecordBatch::try_from_iter([("x", column)]).unwrap();
     let mut writer = ArrowWriter::try_new(Vec::new(), batch.schema(), None).unwrap();
@@ -93,7 +93,7 @@ fn parquet(values: &[i64]) -> Vec<u8> {
 }
 
 /// Writes in place, if the file exists.
-fn write(files: &Session, name: &str, bytes: impl AsRef<[u8]>) {
+pub fn write(files: &Session, name: &str, bytes: impl AsRef<[u8]>) {
     let path = files.path(name);
     fs::create_dir_all(std::path::Path::new(&path).parent().unwrap()).unwrap();
     fs::write(path, bytes).unwrap();
