@@ -14,7 +14,7 @@ use datafusion::datasource::listing_table_factory::ListingTableFactory;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::CreateExternalTable;
 
-use super::naming::NamingFormatFactory;
+use super::parquet_format::NamingFormatFactory;
 use super::snapshot::{Partitioning, Selection, Snapshot};
 use crate::errors::catch_async;
 use crate::options::AccelOptions;

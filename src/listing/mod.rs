@@ -10,12 +10,12 @@ mod create;
 pub mod data_files;
 mod footers;
 pub mod logs;
-mod naming;
+mod parquet_format;
 mod provider;
 mod snapshot;
 pub mod url_tables;
 mod walk;
 
 pub use self::create::{SnapshotFactory, create_parquet_table, infer_table};
-pub use self::naming::NamingFormatFactory;
+pub use self::parquet_format::NamingFormatFactory;
 pub use self::provider::{SnapshotTable, SnapshotTables};
