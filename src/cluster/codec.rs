@@ -1,4 +1,4 @@
-//! Turns our nodes into bytes and back.
+//! Serialises and deserialises this crate's plan nodes.
 
 use std::any::Any;
 use std::sync::Arc;
@@ -21,7 +21,7 @@ use datafusion_proto::protobuf::{PhysicalExprNode, PhysicalPlanNode};
 use prost::Message;
 
 use super::versions;
-use super::wire::{self, Kind, MARK};
+use super::wire::{self, MAGIC, NodeType};
 use crate::options::{AccelOptions, ExistingFiles};
 use crate::scan::{AccelDataSource, AccelSource};
 use crate::sort::{AccelSortExec, SortSpec};
@@ -56,21 +56,22 @@ impl PhysicalExtensionCodec for AccelCodec {
         let sink = node
             .downcast_ref::<DataSinkExec>()
             .and_then(|it| it.sink().downcast_ref::<AccelSink>());
-        let (options, kind) = if let Some(scan) = AccelDataSource::of(&*node)
+        let (options, node_type) = if let Some(scan) = AccelDataSource::of(&*node)
             && let Some(source) = scan.source()
         {
-            (&source.settings().options, Kind::Scan(encoder.scan(scan, source)?.into()))
+            (&source.settings().options, NodeType::Scan(encoder.scan(scan, source)?.into()))
         } else if let Some(sort) = node.downcast_ref::<AccelSortExec>() {
-            (&sort.spec().options, Kind::Sort(encoder.sort(sort.spec())?.into()))
+            (&sort.spec().options, NodeType::Sort(encoder.sort(sort.spec())?.into()))
         } else if let Some(sink) = sink {
-            (&sink.options, Kind::Write(encoder.without_input(sink.stock.clone())?.into()))
+            (&sink.options, NodeType::Write(encoder.without_input(sink.inner_exec.clone())?.into()))
         } else {
             return not_impl_err!("{} is no node of datafusion-accel", node.name());
         };
         let AccelOptions { strict, verify_checksums, .. } = *options;
         let existing_files = options.existing_files.name().to_owned();
-        let node = wire::Node { strict, verify_checksums, existing_files, kind: Some(kind) };
-        bytes.extend(MARK);
+        let node =
+            wire::Node { strict, verify_checksums, existing_files, node_type: Some(node_type) };
+        bytes.extend(MAGIC);
         bytes.extend(node.encode_to_vec());
         Ok(())
     }
@@ -83,21 +84,21 @@ impl PhysicalExtensionCodec for AccelCodec {
         converter: &dyn PhysicalProtoConverterExtension,
     ) -> Result<Plan> {
         let bytes =
-            bytes.strip_prefix(MARK).ok_or_else(|| malformed("it is not of this release"))?;
+            bytes.strip_prefix(MAGIC).ok_or_else(|| malformed("it is not of this release"))?;
         let node = wire::Node::decode(bytes).map_err(malformed)?;
         let mut options = AccelOptions::of(task.session_config().options());
         (options.strict, options.verify_checksums) = (node.strict, node.verify_checksums);
         options.existing_files = ExistingFiles::parse(&node.existing_files).map_err(malformed)?;
         let decoder =
             Decoder { converter, context: PhysicalPlanDecodeContext::new(task, self), options };
-        match (node.kind, inputs) {
-            (Some(Kind::Scan(scan)), []) => decoder.scan(&scan),
-            (Some(Kind::Sort(sort)), [input]) => decoder.sort(&sort, input),
-            (Some(Kind::Write(stock)), [input]) => {
-                Ok(write::accelerate(with_input(decoder.plan(&stock)?, input)?, &decoder.options)
+        match (node.node_type, inputs) {
+            (Some(NodeType::Scan(scan)), []) => decoder.scan(&scan),
+            (Some(NodeType::Sort(sort)), [input]) => decoder.sort(&sort, input),
+            (Some(NodeType::Write(inner)), [input]) => {
+                Ok(write::accelerate(with_input(decoder.plan(&inner)?, input)?, &decoder.options)
                     .data)
             }
-            _ => Err(malformed("its kind is unknown, or has another number of inputs")),
+            _ => Err(malformed("its type is unknown, or has another number of inputs")),
         }
     }
 }
@@ -116,7 +117,7 @@ struct Encoder<'a>(&'a dyn PhysicalProtoConverterExtension);
 impl Encoder<'_> {
     fn scan(&self, scan: &AccelDataSource, source: &AccelSource) -> Result<wire::Scan> {
         let (mut files, settings) = (scan.0.clone(), source.settings());
-        // The stock node would drop these without a word, and give other rows.
+        // DataFusion's encoding would silently drop these, and the worker would give other rows.
         if files.expr_adapter_factory.is_some() {
             return not_impl_err!("A scan with an expression adapter cannot be serialised");
         }
@@ -130,7 +131,7 @@ impl Encoder<'_> {
         Ok(wire::Scan {
             preserve_order: files.preserve_order,
             e_tags: versions::e_tags(&files),
-            stock: self.plan(DataSourceExec::from_data_source(files))?,
+            inner: self.plan(DataSourceExec::from_data_source(files))?,
             conditions: settings
                 .conditions
                 .iter()
@@ -180,20 +181,20 @@ struct Decoder<'a> {
 
 impl Decoder<'_> {
     fn scan(&self, scan: &wire::Scan) -> Result<Plan> {
-        let stock = self.plan(&scan.stock)?;
-        let read_order = self.keys(&scan.read_order, &stock.schema())?;
-        let parts = stock
+        let inner = self.plan(&scan.inner)?;
+        let read_order = self.keys(&scan.read_order, &inner.schema())?;
+        let parts = inner
             .downcast_ref::<DataSourceExec>()
             .and_then(|it| it.downcast_to_file_source::<ParquetSource>());
-        let (files, stock) = parts.ok_or_else(|| malformed("its scan is not of Parquet"))?;
+        let (files, inner) = parts.ok_or_else(|| malformed("its scan is not of Parquet"))?;
         let schema = files.file_source.table_schema().table_schema();
         let conditions =
             scan.conditions.iter().map(|it| self.expr(it, schema)).collect::<Result<_>>()?;
         let config = self.context.task_ctx().session_config().options();
         let runtime = self.context.task_ctx().runtime_env();
         let readers = versions::pinned_readers(files, &scan.e_tags, &runtime)?;
-        let stock = &stock.clone().with_parquet_file_reader_factory(Arc::new(readers));
-        let source = AccelSource::new(stock, self.options.clone(), config)
+        let inner = &inner.clone().with_parquet_file_reader_factory(Arc::new(readers));
+        let source = AccelSource::new(inner, self.options.clone(), config)
             .with_conditions(conditions)
             .with_read_order(&read_order)
             .logged_in(&self.options.new_query_log());

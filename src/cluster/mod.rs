@@ -1,5 +1,5 @@
-//! What lets our nodes run on the workers of `datafusion-distributed`: a [`codec`] for the [`wire`], and
-//! the sharing of a scan's files among [`tasks`].
+//! Lets this crate's plan nodes run on the workers of `datafusion-distributed`. The [`codec`]
+//! serialises them in the [`wire`] format, and [`tasks`] divides a scan's files among tasks.
 
 mod codec;
 mod tasks;
@@ -20,7 +20,7 @@ pub fn register(config: &mut SessionConfig) {
     if config.get_extension::<Registered>().is_none() {
         config.set_extension(Arc::new(Registered));
         config.set_distributed_user_codec(AccelCodec::default());
-        config.set_distributed_desired_task_count_handler(tasks::count);
-        config.set_distributed_scale_up_leaf_node_handler(tasks::share);
+        config.set_distributed_desired_task_count_handler(tasks::desired_task_count);
+        config.set_distributed_scale_up_leaf_node_handler(tasks::split_scan);
     }
 }

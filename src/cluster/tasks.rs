@@ -1,4 +1,5 @@
-//! Shares the files of our scan among tasks. `datafusion-distributed` does so only for its own scans.
+//! Divides the files of an accelerated scan among tasks. `datafusion-distributed` does so only for
+//! DataFusion's own scans.
 
 use std::sync::Arc;
 
@@ -13,9 +14,12 @@ use datafusion_distributed::{
 
 use crate::scan::AccelDataSource;
 
-pub fn count(event: DesiredTaskCountEvent<'_>) -> Option<Result<DesiredTaskCountEventResponse>> {
+pub fn desired_task_count(
+    event: DesiredTaskCountEvent<'_>,
+) -> Option<Result<DesiredTaskCountEventResponse>> {
     let groups = &AccelDataSource::of(&**event.plan)?.0.file_groups;
-    // The plan above one partition counts on seeing all rows, as a LIMIT or a final aggregate does.
+    // The plan above a single partition relies on seeing all rows, as a LIMIT or a final aggregate
+    // does.
     if groups.len() < 2 {
         return Some(Ok(DesiredTaskCountEventResponse::maximum(1)));
     }
@@ -28,7 +32,7 @@ pub fn count(event: DesiredTaskCountEvent<'_>) -> Option<Result<DesiredTaskCount
     }))
 }
 
-pub fn share(event: ScaleUpLeafNodeEvent<'_>) -> Option<Result<ScaleUpLeafNodeEventResponse>> {
+pub fn split_scan(event: ScaleUpLeafNodeEvent<'_>) -> Option<Result<ScaleUpLeafNodeEventResponse>> {
     let files = &AccelDataSource::of(&**event.plan)?.0;
     let scans = groups_of_tasks(files, event.task_count.max(1)).into_iter().map(|groups| {
         let mut own = files.clone();

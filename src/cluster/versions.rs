@@ -1,5 +1,5 @@
-//! Keeps a worker to the versions of the files that the query listed. `datafusion-proto` drops
-//! their ETags, so these travel beside the scan.
+//! Makes a worker read only the versions of the files that the query listed. `datafusion-proto`
+//! drops their ETags, so those are sent beside the scan.
 
 use std::collections::HashMap;
 use std::sync::Arc;

@@ -1,12 +1,14 @@
-//! Our nodes as protocol buffers. Whatever a stock node can carry travels as that node.
+//! This crate's plan nodes as protocol buffers. Whatever one of DataFusion's nodes can carry is
+//! sent as that node.
 
 use std::collections::HashMap;
 
 use datafusion_proto::protobuf::{PhysicalExprNode, PhysicalPlanNode};
 use prost::{Message, Oneof};
 
-/// Starts each node, so that one of another codec or release is refused and never misread.
-pub const MARK: &[u8] = b"accel1";
+/// The prefix of each encoded node, so that a node of another codec or release is refused and never
+/// misread.
+pub const MAGIC: &[u8] = b"accel1";
 
 #[derive(Clone, PartialEq, Message)]
 pub struct Node {
@@ -17,17 +19,17 @@ pub struct Node {
     pub verify_checksums: bool,
     #[prost(string, tag = "6")]
     pub existing_files: String,
-    #[prost(oneof = "Kind", tags = "3, 4, 5")]
-    pub kind: Option<Kind>,
+    #[prost(oneof = "NodeType", tags = "3, 4, 5")]
+    pub node_type: Option<NodeType>,
 }
 
 #[derive(Clone, PartialEq, Oneof)]
-pub enum Kind {
+pub enum NodeType {
     #[prost(message, tag = "3")]
     Scan(Box<Scan>),
     #[prost(message, tag = "4")]
     Sort(Box<Sort>),
-    /// The stock write, of no rows.
+    /// DataFusion's node for the write, over an empty input.
     #[prost(message, tag = "5")]
     Write(Box<PhysicalPlanNode>),
 }
@@ -35,13 +37,13 @@ pub enum Kind {
 #[derive(Clone, PartialEq, Message)]
 pub struct Scan {
     #[prost(message, required, tag = "1")]
-    pub stock: PhysicalPlanNode,
-    /// What each row must meet.
+    pub inner: PhysicalPlanNode,
+    /// The conditions that each row must meet.
     #[prost(message, repeated, tag = "2")]
     pub conditions: Vec<PhysicalExprNode>,
     #[prost(bool, tag = "4")]
     pub preserve_order: bool,
-    /// The order that the row groups are to approach.
+    /// The sort order by which the scan chooses which row groups to read first.
     #[prost(message, repeated, tag = "5")]
     pub read_order: Vec<SortKey>,
     /// The ETag of each file's path.
@@ -57,7 +59,7 @@ pub struct Sort {
     pub fetch: Option<u64>,
     #[prost(bool, tag = "3")]
     pub preserve_partitioning: bool,
-    /// The stock projection, of no rows.
+    /// DataFusion's node for the projection, over an empty input.
     #[prost(message, optional, tag = "4")]
     pub projection: Option<PhysicalPlanNode>,
     #[prost(message, optional, tag = "5")]

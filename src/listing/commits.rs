@@ -25,11 +25,11 @@ struct Commit {
 /// What the markers of one folder say.
 #[derive(Default)]
 struct Transactions<'a> {
-    /// The marker of each that has started and not committed.
+    /// The start marker of each transaction that has not committed, by its id.
     open: HashMap<&'a str, &'a Path>,
-    /// Those whose commit lists the files that they have added.
+    /// The ids of the transactions whose commit marker lists the files that they added.
     listed: HashSet<&'a str>,
-    /// The marker of each whose commit does not.
+    /// The id and the commit marker of each transaction whose marker has no such list.
     unlisted: Vec<(&'a str, &'a Path)>,
     added: HashSet<String>,
     removed: HashSet<String>,
@@ -56,7 +56,9 @@ impl<'a> Transactions<'a> {
         }
         let Some(id) = transaction_of(name) else {
             return match self.open.values().next().filter(|_| !is_added) {
-                Some(marker) => Err(refusal(marker, &format!("'{name}' may be of its open write"))),
+                Some(marker) => {
+                    Err(unclear_marker(marker, &format!("'{name}' may be of its open write")))
+                }
                 None => Ok(true),
             };
         };
@@ -65,9 +67,10 @@ impl<'a> Transactions<'a> {
             return Ok(false);
         }
         match self.unlisted.iter().find(|(other, _)| *other != id) {
-            Some((_, marker)) => {
-                Err(refusal(marker, &format!("it lists no files, and may have replaced '{name}'")))
-            }
+            Some((_, marker)) => Err(unclear_marker(
+                marker,
+                &format!("it lists no files, and may have replaced '{name}'"),
+            )),
             None => Ok(true),
         }
     }
@@ -77,13 +80,13 @@ fn transaction_of(name: &str) -> Option<&str> {
     name.split_once("tid-")?.1.split(['-', '.']).next()
 }
 
-fn refusal(marker: &Path, cause: &str) -> DataFusionError {
+fn unclear_marker(marker: &Path, cause: &str) -> DataFusionError {
     plan_datafusion_err!(
         "Cannot tell from Databricks' marker '{marker}' which files count: {cause}"
     )
 }
 
-/// The folder and the transaction of `file`, if it is a marker whose name has this `start`.
+/// The folder and the transaction id of `file`, if its name has the marker prefix `start`.
 fn marker<'a>(file: &'a ObjectMeta, start: &str) -> Option<(&'a str, &'a str)> {
     Some((folder_of(file), file.location.filename()?.strip_prefix(start)?))
 }
@@ -110,7 +113,8 @@ async fn read_commit(store: &dyn ObjectStore, marker: &ObjectMeta) -> Result<Com
         return Ok(Commit::default());
     }
     let json = store.get(&marker.location).await?.bytes().await?;
-    serde_json::from_slice(&json).map_err(|cause| refusal(&marker.location, &cause.to_string()))
+    serde_json::from_slice(&json)
+        .map_err(|cause| unclear_marker(&marker.location, &cause.to_string()))
 }
 
 /// Those of the `selected` files that the markers in `listing` leave in the table.

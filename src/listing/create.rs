@@ -14,8 +14,8 @@ use datafusion::datasource::listing_table_factory::ListingTableFactory;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::CreateExternalTable;
 
-use super::parquet_format::NamingFormatFactory;
-use super::snapshot::{Partitioning, Selection, Snapshot};
+use super::parquet_format::FileErrorFormatFactory;
+use super::snapshot::{FileSelection, Partitioning, Snapshot};
 use crate::errors::catch_async;
 use crate::options::AccelOptions;
 use crate::upstream::rebuild::builder_of;
@@ -23,10 +23,10 @@ use crate::upstream::{literal_paths, private_names};
 
 /// The table of the Parquet files at `location`.
 pub async fn infer_table(state: &SessionState, location: &str) -> Result<ListingTable> {
-    let format = NamingFormatFactory::of(state).create(state, &Default::default())?;
+    let format = FileErrorFormatFactory::of(state).create(state, &Default::default())?;
     let url = literal_paths::parse(location)?;
     let extension = if url.is_collection() && url.get_glob().is_none() { ".parquet" } else { "" };
-    let selection = Selection { extension, ..Selection::default() };
+    let selection = FileSelection { extension, ..FileSelection::default() };
     let view = &Snapshot::take(state, std::slice::from_ref(&url), selection).await?.view(state);
 
     let options = ListingOptions::new(format).with_file_extension(extension);
@@ -38,13 +38,15 @@ pub async fn infer_table(state: &SessionState, location: &str) -> Result<Listing
     Ok(ListingTable::try_new(config.infer_schema(view).await?)?.with_cache(statistics))
 }
 
-/// The table that `command` would make if it said `STORED AS PARQUET`. Its errors name their file.
+/// The table that `command` would make if it said `STORED AS PARQUET`. Its errors name the file
+/// that caused them.
 pub async fn create_parquet_table(
     state: &SessionState,
     command: &CreateExternalTable,
 ) -> Result<ListingTable> {
     let mut state = state.clone();
-    state.register_file_format(Arc::new(NamingFormatFactory::of(&state)), true)?;
+    let overwrite = true;
+    state.register_file_format(Arc::new(FileErrorFormatFactory::of(&state)), overwrite)?;
     let command = CreateExternalTable { file_type: "PARQUET".to_owned(), ..command.clone() };
     create_table(&state, &command).await
 }
@@ -52,8 +54,8 @@ pub async fn create_parquet_table(
 async fn create_table(state: &SessionState, command: &CreateExternalTable) -> Result<ListingTable> {
     let parse = |location: &String| literal_paths::parse(location);
     let urls = command.locations.iter().map(parse).collect::<Result<Vec<_>>>()?;
-    // The factory takes only text, in which a path that it would misread must be a URL. That loses
-    // a pattern after the path, but the snapshot has only the files that match it.
+    // The factory takes locations as text, so a path that it would misread is passed as a URL. That
+    // loses a pattern after the path, but the snapshot has only the files that match the pattern.
     let mut command = command.clone();
     for (location, url) in command.locations.iter_mut().zip(&urls) {
         if literal_paths::is_misread(location) {
@@ -87,7 +89,7 @@ async fn for_factory(
     }));
     let partitioning =
         if is_inferred { Partitioning::ToBeInferred } else { Partitioning::By(&columns) };
-    let selection = Selection { partitioning, ..Selection::default() };
+    let selection = FileSelection { partitioning, ..FileSelection::default() };
     let snapshot = Snapshot::take(state, urls, selection).await?;
     Ok(builder_of(state).with_runtime_env(snapshot.runtime()).build())
 }
@@ -114,7 +116,7 @@ fn with_patterns(
         .with_column_defaults(command.column_defaults))
 }
 
-/// Stands in for one of DataFusion's own factories, and makes the same type of table.
+/// Wraps one of DataFusion's table factories, and makes the same type of table from a snapshot.
 #[derive(Debug)]
 pub struct SnapshotFactory(Arc<dyn TableProviderFactory>);
 
@@ -134,14 +136,16 @@ impl TableProviderFactory for SnapshotFactory {
         session: &dyn Session,
         command: &CreateExternalTable,
     ) -> Result<Arc<dyn TableProvider>> {
-        let is_ours = AccelOptions::of(session.config_options()).enabled && !is_stream(command);
-        let Some(state) = session.as_any().downcast_ref().filter(|_| is_ours) else {
+        let is_accelerated =
+            AccelOptions::of(session.config_options()).enabled && !is_stream(command);
+        let Some(state) = session.as_any().downcast_ref().filter(|_| is_accelerated) else {
             return self.0.create(session, command).await;
         };
         match catch_async(create_table(state, command)).await {
             Ok(table) => Ok(Arc::new(table)),
-            // The table itself must keep the stock format, which other code downcasts to, so ours is
-            // used only where that fails: it names the file, and merges more schemas.
+            // A table should keep DataFusion's `ParquetFormat`, which other code downcasts to. The
+            // wrapped format is used only where that fails: it names the bad file, and can merge
+            // more schemas.
             Err(_) if command.file_type.eq_ignore_ascii_case("PARQUET") => {
                 Ok(Arc::new(create_parquet_table(state, command).await?))
             }

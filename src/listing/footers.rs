@@ -1,4 +1,4 @@
-//! Gives a scan of Parquet files the statistics and the order that their footers vouch for.
+//! Gives a scan of Parquet files the statistics and the sort order that their footers guarantee.
 
 use std::sync::Arc;
 
@@ -23,8 +23,8 @@ use crate::scan::has_keys;
 use crate::upstream::statistics::extremes::{self, BoundsUse};
 use crate::upstream::statistics::{correct_for_chaining, describe};
 
-/// Describes the files of one scan, each once for as long as the session's cache keeps it.
-pub struct Footers<'a> {
+/// Reads the statistics of one scan's files, and keeps them in the session's cache.
+pub struct FooterStatistics<'a> {
     session: &'a dyn Session,
     table: &'a ListingTable,
     bounds_use: BoundsUse,
@@ -32,11 +32,12 @@ pub struct Footers<'a> {
     schema: SchemaRef,
     fingerprint: Arc<SchemaFingerprint>,
     size_hint: Option<usize>,
-    /// Whether the footers are closed to us, or their columns may not be the table's of that name.
-    are_opaque: bool,
+    /// Whether only row counts are used. That is so if the footers are encrypted, or if an
+    /// expression adapter may map a table's column to a file's column of another name.
+    only_row_counts: bool,
 }
 
-impl<'a> Footers<'a> {
+impl<'a> FooterStatistics<'a> {
     pub fn new(
         session: &'a dyn Session,
         table: &'a ListingTable,
@@ -52,12 +53,12 @@ impl<'a> Footers<'a> {
             schema: Arc::clone(scan.file_schema()),
             fingerprint: Arc::new(SchemaFingerprint::from_schema(scan.file_schema())),
             size_hint: options.and_then(|it| it.global.metadata_size_hint),
-            are_opaque: options.is_none_or(has_keys) || scan.expr_adapter_factory.is_some(),
+            only_row_counts: options.is_none_or(has_keys) || scan.expr_adapter_factory.is_some(),
         })
     }
 
-    /// `scan`, which was planned without statistics, with them. If `enough_rows` are known to be
-    /// in its first files, it loses the others.
+    /// Adds statistics to `scan`, which was planned without them. If its first files are known to
+    /// hold `enough_rows`, the other files are dropped.
     pub async fn attach(
         &self,
         mut scan: FileScanConfig,
@@ -76,11 +77,12 @@ impl<'a> Footers<'a> {
         };
 
         let schema = Arc::clone(scan.file_source.table_schema().table_schema());
+        let collect_statistics = true;
         let (mut groups, mut statistics) =
-            compute_all_files_statistics(groups, Arc::clone(&schema), true, is_cut)?;
-        if self.bounds_use == BoundsUse::Limits {
+            compute_all_files_statistics(groups, Arc::clone(&schema), collect_statistics, is_cut)?;
+        if self.bounds_use == BoundsUse::Pruning {
             let of_groups = groups.iter_mut().filter_map(FileGroup::statistics_mut);
-            of_groups.chain([&mut statistics]).for_each(extremes::doubt_all);
+            of_groups.chain([&mut statistics]).for_each(extremes::mark_all_inexact);
         }
         let orders =
             self.table.try_create_output_ordering(self.session.execution_props(), &groups)?;
@@ -116,11 +118,12 @@ impl<'a> Footers<'a> {
     }
 
     async fn with_description(&self, file: PartitionedFile) -> Result<PartitionedFile> {
-        // DataFusion's own entries are under the table's name, and say more than the footers do.
+        // DataFusion's own entries are under the table's name, and claim more than the footers
+        // guarantee.
         let kind = match self.bounds_use {
-            _ if self.are_opaque => "rows",
-            BoundsUse::Limits => "bounds",
-            BoundsUse::Extremes => "extremes",
+            _ if self.only_row_counts => "rows",
+            BoundsUse::Pruning => "bounds",
+            BoundsUse::MinMax => "extremes",
         };
         let (object, table) = (&file.object_meta, Some(TableReference::partial("accel", kind)));
         let key = TableScopedPath { table, path: object.location.clone() };
@@ -156,7 +159,7 @@ impl<'a> Footers<'a> {
     }
 
     async fn read(&self, object: &ObjectMeta) -> Result<FileMeta> {
-        if self.are_opaque {
+        if self.only_row_counts {
             let (format, schema) = (&self.table.options().format, Arc::clone(&self.schema));
             let rows =
                 format.infer_stats(self.session, &self.store, schema, object).await?.num_rows;
@@ -169,9 +172,9 @@ impl<'a> Footers<'a> {
             .fetch_metadata()
             .await?;
         let mut described = describe(&metadata, &self.schema)?;
-        if self.bounds_use == BoundsUse::Extremes {
+        if self.bounds_use == BoundsUse::MinMax {
             let statistics = &mut described.statistics;
-            extremes::doubt_loose(statistics, &self.schema, &metadata, &*self.store, object)
+            extremes::mark_loose_inexact(statistics, &self.schema, &metadata, &*self.store, object)
                 .await?;
         }
         Ok(described)

@@ -1,7 +1,7 @@
-//! Refuses the folders whose rows only a log can tell.
+//! Refuses the folders whose current rows only a transaction log can tell.
 //!
-//! Such a folder keeps files that were deleted, replaced or never committed, so that all of its
-//! Parquet files together are no version of the table.
+//! Such a folder keeps files that were deleted, replaced or never committed, so its Parquet files
+//! together are not any version of the table.
 
 use std::collections::{BTreeSet, HashSet};
 use std::fmt;
@@ -14,19 +14,19 @@ use object_store::{ObjectMeta, ObjectStore};
 
 use crate::upstream::local_files::resolve_links;
 
-/// How many files of a folder are looked at to tell whether it is a log. Iceberg's has other files
-/// too, in any order.
+/// How many files of a folder are examined to tell whether it is a log. Iceberg's log folder holds
+/// other files too, in any order.
 const FILES_TRIED: usize = 1000;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Format {
+enum TableFormat {
     Delta,
     Hudi,
     Iceberg,
     SparkStream,
 }
 
-impl Format {
+impl TableFormat {
     const ALL: [Self; 4] = [Self::Delta, Self::Hudi, Self::Iceberg, Self::SparkStream];
 
     fn name(self) -> &'static str {
@@ -51,8 +51,8 @@ impl Format {
         Self::ALL.into_iter().find(|format| format.log_folder() == name)
     }
 
-    /// Whether `file`, which is in a folder with the log's name, shows that to be the log.
-    fn is_shown_by(self, file: &Path) -> bool {
+    /// Whether `file`, which is in a folder with the log's name, shows that the folder is a log.
+    fn is_evidence(self, file: &Path) -> bool {
         // Anyone may have a folder called `metadata`. Iceberg's has `v1.metadata.json` and the like.
         let name = file.filename().unwrap_or_default();
         let is_version = name.trim_start_matches('v').starts_with(|it: char| it.is_ascii_digit());
@@ -72,27 +72,28 @@ impl Format {
 
 /// The log of the table in the folder `root`.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Log {
+pub struct TransactionLog {
     root: Path,
-    format: Format,
+    format: TableFormat,
 }
 
-impl Log {
-    /// The one that `file` is a part of, if that lies within `folder`.
+impl TransactionLog {
+    /// The log that `file` is a part of, if that log lies within `folder`.
     fn with_file(folder: &Path, file: &Path) -> Option<Self> {
         let mut parts = file.prefix_match(folder)?.enumerate();
         let (depth, format) = parts.find_map(|(depth, part)| {
-            let format = Format::of_log_folder(part.as_ref()).filter(|it| it.is_shown_by(file))?;
+            let format =
+                TableFormat::of_log_folder(part.as_ref()).filter(|it| it.is_evidence(file))?;
             Some((depth, format))
         })?;
         Some(Self { root: file.parts().take(folder.parts_count() + depth).collect(), format })
     }
 
-    /// The one that `subfolder` is, if it is one.
+    /// The log in `subfolder`, if that is a log folder.
     pub async fn in_subfolder(store: &dyn ObjectStore, subfolder: &Path) -> Option<Self> {
-        let format = Format::of_log_folder(subfolder.filename()?)?;
+        let format = TableFormat::of_log_folder(subfolder.filename()?)?;
         let log = Self { root: subfolder.parent()?, format };
-        (format != Format::Iceberg || log.exists(store).await).then_some(log)
+        (format != TableFormat::Iceberg || log.exists(store).await).then_some(log)
     }
 
     /// The log of a table that a new file in `folder` would become a part of, as data or as log.
@@ -100,26 +101,29 @@ impl Log {
         let real = resolve_links(store, folder);
         let mut candidates = BTreeSet::new();
         for folder in real.iter().chain([folder]) {
-            let own = Format::ALL.map(|format| Self { root: folder.clone(), format });
+            let own = TableFormat::ALL.map(|format| Self { root: folder.clone(), format });
             let entered = successors(Some(folder.clone()), Path::parent).filter_map(|it| {
-                Some(Self { format: Format::of_log_folder(it.filename()?)?, root: it.parent()? })
+                Some(Self {
+                    format: TableFormat::of_log_folder(it.filename()?)?,
+                    root: it.parent()?,
+                })
             });
             candidates.extend(own.into_iter().chain(entered).chain(candidates_above(folder)));
         }
         existing(store, candidates).await.pop()
     }
 
-    /// The store's errors count as no log, since a user may be allowed to list only the table.
+    /// An error of the store counts as no log, since a user may be allowed to list only the table.
     async fn exists(&self, store: &dyn ObjectStore) -> bool {
         let files = store.list(Some(&self.root.clone().join(self.format.log_folder())));
         let files = files.take(FILES_TRIED).take_while(|file| future::ready(file.is_ok()));
         files
-            .any(|it| future::ready(it.is_ok_and(|it| self.format.is_shown_by(&it.location))))
+            .any(|it| future::ready(it.is_ok_and(|it| self.format.is_evidence(&it.location))))
             .await
     }
 }
 
-impl fmt::Display for Log {
+impl fmt::Display for TransactionLog {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let log = self.root.clone().join(self.format.log_folder());
         write!(f, "{}, whose log is '{log}'", self.format.name())
@@ -128,31 +132,35 @@ impl fmt::Display for Log {
 
 /// Whether a sub-folder with this name must be listed to find the logs.
 pub fn may_be_log(name: &str) -> bool {
-    Format::of_log_folder(name).is_some()
+    TableFormat::of_log_folder(name).is_some()
 }
 
 /// The logs of the tables in folders above `folder` that may keep data in it.
-pub async fn above(store: &dyn ObjectStore, folder: &Path) -> Vec<Log> {
+pub async fn above(store: &dyn ObjectStore, folder: &Path) -> Vec<TransactionLog> {
     existing(store, candidates_above(folder).collect()).await
 }
 
 /// The logs of the tables that the `selected` files really lie in, where a symbolic link leads to
 /// their folder.
-async fn behind_links(store: &dyn ObjectStore, selected: &[&ObjectMeta]) -> Vec<Log> {
+async fn behind_links(store: &dyn ObjectStore, selected: &[&ObjectMeta]) -> Vec<TransactionLog> {
     let folders: HashSet<_> = selected.iter().filter_map(|file| file.location.parent()).collect();
     let real = Vec::from_iter(folders.iter().filter_map(|folder| resolve_links(store, folder)));
     existing(store, real.iter().flat_map(candidates_above).collect()).await
 }
 
-fn candidates_above(folder: &Path) -> impl Iterator<Item = Log> {
+fn candidates_above(folder: &Path) -> impl Iterator<Item = TransactionLog> {
     folder.parts().enumerate().flat_map(|(depth, child)| {
         let root = Path::from_iter(folder.parts().take(depth));
-        let formats = Format::ALL.into_iter().filter(move |it| it.may_keep_data_in(child.as_ref()));
-        formats.map(move |format| Log { root: root.clone(), format })
+        let formats =
+            TableFormat::ALL.into_iter().filter(move |it| it.may_keep_data_in(child.as_ref()));
+        formats.map(move |format| TransactionLog { root: root.clone(), format })
     })
 }
 
-async fn existing(store: &dyn ObjectStore, candidates: BTreeSet<Log>) -> Vec<Log> {
+async fn existing(
+    store: &dyn ObjectStore,
+    candidates: BTreeSet<TransactionLog>,
+) -> Vec<TransactionLog> {
     let found = future::join_all(candidates.iter().map(|log| log.exists(store))).await;
     candidates.into_iter().zip(found).filter_map(|(log, found)| found.then_some(log)).collect()
 }
@@ -162,14 +170,15 @@ async fn existing(store: &dyn ObjectStore, candidates: BTreeSet<Log>) -> Vec<Log
 pub async fn check(
     store: &dyn ObjectStore,
     folder: &Path,
-    above: Vec<Log>,
+    above: Vec<TransactionLog>,
     listing: &[ObjectMeta],
     selected: &[&ObjectMeta],
 ) -> Result<()> {
     if listing.is_empty() {
         return Ok(());
     }
-    let within = listing.iter().filter_map(|file| Log::with_file(folder, &file.location));
+    let within =
+        listing.iter().filter_map(|file| TransactionLog::with_file(folder, &file.location));
     let mut logs = BTreeSet::from_iter(above.into_iter().chain(within));
     if !logs.is_empty() && !selected.is_empty() {
         let ancestors = |file: &&ObjectMeta| successors(file.location.parent(), Path::parent);
@@ -177,7 +186,7 @@ pub async fn check(
         logs.retain(|log| in_use.contains(&log.root));
     }
     logs.extend(behind_links(store, selected).await);
-    let Some(Log { root, format }) = logs.first() else { return Ok(()) };
+    let Some(TransactionLog { root, format }) = logs.first() else { return Ok(()) };
     let (format, log) = (format.name(), root.clone().join(format.log_folder()));
     plan_err!(
         "Cannot read '{folder}' as plain files: they belong to {format}, and only its log '{log}' \

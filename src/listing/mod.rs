@@ -2,8 +2,8 @@
 //!
 //! The tables are DataFusion's own listing tables, but they never list their files themselves.
 //! [`create`] and [`url_tables`] make them, and [`provider`] plans their scans, each from a new
-//! [`snapshot`]. A snapshot [`walk`]s the folder, refuses it if it has one of the [`logs`], and leaves
-//! out [`markers`] and the files that Databricks' [`commits`] do not count.
+//! [`snapshot`]. A snapshot [`walk`]s the folder, and refuses it if it has one of the transaction
+//! [`logs`]. It keeps the [`data_files`] that Databricks' [`commits`], if any, leave in the table.
 
 pub mod commits;
 mod create;
@@ -17,5 +17,5 @@ pub mod url_tables;
 mod walk;
 
 pub use self::create::{SnapshotFactory, create_parquet_table, infer_table};
-pub use self::parquet_format::NamingFormatFactory;
+pub use self::parquet_format::FileErrorFormatFactory;
 pub use self::provider::{SnapshotTable, SnapshotTables};

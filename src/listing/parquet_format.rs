@@ -1,4 +1,4 @@
-//! The stock Parquet format, with errors that name their file.
+//! DataFusion's Parquet format, wrapped so that each error names the file that caused it.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -23,9 +23,9 @@ use crate::errors::{catch_async, in_file};
 use crate::upstream::dictionary_keys;
 
 #[derive(Debug)]
-pub struct NamingFormatFactory(Arc<dyn FileFormatFactory>);
+pub struct FileErrorFormatFactory(Arc<dyn FileFormatFactory>);
 
-impl NamingFormatFactory {
+impl FileErrorFormatFactory {
     /// Wraps the Parquet format of `state`.
     pub fn of(state: &SessionState) -> Self {
         let Some(factory) = state.get_file_format_factory("parquet") else {
@@ -35,38 +35,39 @@ impl NamingFormatFactory {
     }
 }
 
-impl GetExt for NamingFormatFactory {
+impl GetExt for FileErrorFormatFactory {
     fn get_ext(&self) -> String {
         self.0.get_ext()
     }
 }
 
-impl FileFormatFactory for NamingFormatFactory {
+impl FileFormatFactory for FileErrorFormatFactory {
     fn create(
         &self,
         state: &dyn Session,
         options: &HashMap<String, String>,
     ) -> Result<Arc<dyn FileFormat>> {
-        Ok(Arc::new(NamingFormat(self.0.create(state, options)?)))
+        Ok(Arc::new(FileErrorFormat(self.0.create(state, options)?)))
     }
 
     fn default(&self) -> Arc<dyn FileFormat> {
-        Arc::new(NamingFormat(self.0.default()))
+        Arc::new(FileErrorFormat(self.0.default()))
     }
 }
 
 #[derive(Debug)]
-struct NamingFormat(Arc<dyn FileFormat>);
+struct FileErrorFormat(Arc<dyn FileFormat>);
 
-/// Awaits `work` on the footer of `object`.
-async fn named<T>(object: &ObjectMeta, work: impl Future<Output = Result<T>>) -> Result<T> {
+/// Awaits `work` on the footer of `object`, and adds the file's path to an error or a panic.
+async fn naming_file<T>(object: &ObjectMeta, work: impl Future<Output = Result<T>>) -> Result<T> {
     catch_async(work).await.map_err(|error| in_file(&object.location, error))
 }
 
 #[async_trait]
-impl FileFormat for NamingFormat {
-    /// On failure, finds the first file that cannot be read or merged with those before it. Files
-    /// that differ only in the width of their dictionary keys can be.
+impl FileFormat for FileErrorFormat {
+    /// If inference fails, merges the schemas one by one, to name the first file that cannot be
+    /// read or merged. This also merges files that differ only in the width of their dictionary
+    /// keys.
     async fn infer_schema(
         &self,
         state: &dyn Session,
@@ -87,7 +88,7 @@ impl FileFormat for NamingFormat {
                     dictionary_keys::widened(&own, |_| true).unwrap_or(Arc::unwrap_or_clone(own));
                 Ok(Schema::try_merge([merged, own])?)
             };
-            merged = named(object, merging).await?;
+            merged = naming_file(object, merging).await?;
         }
         Ok(Arc::new(merged))
     }
@@ -99,7 +100,7 @@ impl FileFormat for NamingFormat {
         schema: SchemaRef,
         object: &ObjectMeta,
     ) -> Result<Statistics> {
-        named(object, self.0.infer_stats(state, store, schema, object)).await
+        naming_file(object, self.0.infer_stats(state, store, schema, object)).await
     }
 
     async fn infer_ordering(
@@ -109,7 +110,7 @@ impl FileFormat for NamingFormat {
         schema: SchemaRef,
         object: &ObjectMeta,
     ) -> Result<Option<LexOrdering>> {
-        named(object, self.0.infer_ordering(state, store, schema, object)).await
+        naming_file(object, self.0.infer_ordering(state, store, schema, object)).await
     }
 
     async fn infer_stats_and_ordering(
@@ -119,7 +120,7 @@ impl FileFormat for NamingFormat {
         schema: SchemaRef,
         object: &ObjectMeta,
     ) -> Result<FileMeta> {
-        named(object, self.0.infer_stats_and_ordering(state, store, schema, object)).await
+        naming_file(object, self.0.infer_stats_and_ordering(state, store, schema, object)).await
     }
 
     fn get_ext(&self) -> String {

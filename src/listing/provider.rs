@@ -20,8 +20,8 @@ use datafusion_datasource::TableSchema;
 use datafusion_datasource::file_scan_config::FileScanConfigBuilder;
 use datafusion_datasource::source::DataSourceExec;
 
-use super::footers::Footers;
-use super::snapshot::{Partitioning, Selection, Snapshot, files_of};
+use super::footers::FooterStatistics;
+use super::snapshot::{FileSelection, Partitioning, Snapshot, files_of};
 use crate::options::AccelOptions;
 use crate::upstream::statistics::extremes::BoundsUse;
 use crate::upstream::{dictionary_keys, literal_paths, partition_folders};
@@ -30,7 +30,7 @@ use crate::upstream::{dictionary_keys, literal_paths, partition_folders};
 #[derive(Clone, Debug)]
 pub struct SnapshotTable {
     listing: ListingTable,
-    /// That of `listing`, with wider dictionary keys in the columns of Parquet files.
+    /// The schema of `listing`, with wider dictionary keys in the columns of Parquet files.
     schema: SchemaRef,
     bounds_use: BoundsUse,
 }
@@ -41,12 +41,12 @@ impl SnapshotTable {
         let is_stored = |field: &FieldRef| partitions.iter().all(|(name, _)| name != field.name());
         let widened = dictionary_keys::widened(&listing.schema(), is_stored);
         let schema = widened.filter(|_| is_parquet(&listing)).map_or(listing.schema(), Arc::new);
-        Self { listing, schema, bounds_use: BoundsUse::Limits }
+        Self { listing, schema, bounds_use: BoundsUse::Pruning }
     }
 
     /// This table, with the exact bounds that `min` and `max` can be answered from.
     pub fn with_extremes(&self) -> Self {
-        Self { bounds_use: BoundsUse::Extremes, ..self.clone() }
+        Self { bounds_use: BoundsUse::MinMax, ..self.clone() }
     }
 
     /// The one place where the scan of a listing table is planned.
@@ -58,10 +58,10 @@ impl SnapshotTable {
         let (urls, options) = (self.listing.table_paths(), self.listing.options());
         urls.iter().try_for_each(literal_paths::check_not_misread)?;
         let filters = args.filters().unwrap_or_default();
-        let selection = Selection {
+        let selection = FileSelection {
             extension: &options.file_extension,
             partitioning: Partitioning::By(&options.table_partition_cols),
-            // A declared partitioning gives each file its place by counting them all.
+            // A declared output partitioning assigns each file by its position among all files.
             filters: if options.output_partitioning.is_some() { &[] } else { filters },
         };
         let snapshot = Snapshot::take(session, urls, selection).await?;
@@ -75,8 +75,8 @@ impl SnapshotTable {
             return snapshot.bind(table.scan_with_args(view, args).await?.into_inner());
         }
 
-        let bare = snapshot.view(session).without_statistics();
-        let plan = table.scan_with_args(&bare, args.clone()).await?.into_inner();
+        let without_statistics = snapshot.view(session).without_statistics();
+        let plan = table.scan_with_args(&without_statistics, args.clone()).await?.into_inner();
         let plan = self.with_own_schema(plan, view, &args).await?;
         let Some(scan) = files_of(&plan).filter(|_| session.config().collect_statistics()) else {
             return snapshot.bind(plan);
@@ -84,12 +84,13 @@ impl SnapshotTable {
         let filters = table.supports_filters_pushdown(&Vec::from_iter(&filters))?;
         let takes_any_rows = filters.iter().all(|it| *it == TableProviderFilterPushDown::Exact)
             && scan.output_partitioning.is_none();
-        let footers = Footers::new(view, &table, scan, self.bounds_use)?;
+        let footers = FooterStatistics::new(view, &table, scan, self.bounds_use)?;
         let scan = footers.attach(scan.clone(), args.limit().filter(|_| takes_any_rows)).await?;
         snapshot.bind(DataSourceExec::from_data_source(scan))
     }
 
-    /// `plan`, which `listing` has made for `args`, giving the columns in our types.
+    /// Changes `plan`, which `listing` has made for `args`, to give the types of this table's
+    /// schema.
     async fn with_own_schema(
         &self,
         plan: Arc<dyn ExecutionPlan>,
@@ -205,8 +206,8 @@ impl TableProvider for SnapshotTable {
     }
 }
 
-/// Puts a [`SnapshotTable`] in place of each listing table that a query scans. The catalog keeps the
-/// stock table, which other code downcasts to.
+/// Replaces each listing table that a query scans with a [`SnapshotTable`]. The catalog keeps the
+/// `ListingTable`, which other code downcasts to.
 #[derive(Debug)]
 pub struct SnapshotTables;
 

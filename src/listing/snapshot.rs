@@ -21,14 +21,14 @@ use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
 
 use super::{commits, data_files, logs, walk};
 use crate::upstream::checked_caches::pinned_runtime;
-use crate::upstream::partition_folders::{self, Column};
+use crate::upstream::partition_folders::{self, PartitionColumn};
 use crate::upstream::pinned_source::PinnedSource;
 use crate::upstream::pinned_store::PinnedStore;
 use crate::upstream::session_view::SessionView;
 
 /// Which of the files at a table's locations are wanted. By default, all are.
 #[derive(Clone, Copy, Default)]
-pub struct Selection<'a> {
+pub struct FileSelection<'a> {
     pub extension: &'a str,
     pub partitioning: Partitioning<'a>,
     /// Partitions that fail these may be left out.
@@ -39,11 +39,11 @@ pub struct Selection<'a> {
 pub enum Partitioning<'a> {
     #[default]
     ToBeInferred,
-    By(&'a [Column]),
+    By(&'a [PartitionColumn]),
 }
 
 impl Partitioning<'_> {
-    fn columns(&self) -> &[Column] {
+    fn columns(&self) -> &[PartitionColumn] {
         match self {
             Self::ToBeInferred => &[],
             Self::By(columns) => columns,
@@ -59,9 +59,9 @@ pub struct Snapshot {
 }
 
 /// What is at one location.
-enum Found {
+enum LocationContents {
     File(ObjectMeta),
-    /// Each file comes with the path that DataFusion is to see.
+    /// Each file comes with its alias: the path that DataFusion is shown for it.
     Folder(Vec<(Path, ObjectMeta)>),
 }
 
@@ -69,7 +69,7 @@ impl Snapshot {
     pub async fn take(
         session: &dyn Session,
         urls: &[ListingTableUrl],
-        selection: Selection<'_>,
+        selection: FileSelection<'_>,
     ) -> Result<Self> {
         let Some(store_url) = urls.first().map(ListingTableUrl::object_store) else {
             return plan_err!("A table of files needs at least one location");
@@ -89,9 +89,9 @@ impl Snapshot {
         let (mut store, mut has_aliases) = (PinnedStore::new(store_url, inner), false);
         for (url, found) in urls.iter().zip(found) {
             match found {
-                Found::File(file) => store.pin_file(file),
-                Found::Folder(files) => {
-                    has_aliases |= files.iter().any(|(shown, file)| *shown != file.location);
+                LocationContents::File(file) => store.pin_file(file),
+                LocationContents::Folder(files) => {
+                    has_aliases |= files.iter().any(|(alias, file)| *alias != file.location);
                     store.pin_folder(url.prefix(), files)?;
                 }
             }
@@ -104,17 +104,18 @@ impl Snapshot {
         Arc::clone(&self.runtime)
     }
 
-    /// `session`, seeing these files.
+    /// A view of `session` that sees only these files.
     pub fn view<'a>(&self, session: &'a dyn Session) -> SessionView<'a> {
         SessionView::new(session, self.runtime())
     }
 
-    /// Readies a scan that was planned in a [view](Self::view) to run outside it: its files get
-    /// their own paths back, and it keeps to their versions.
+    /// Prepares a scan that was planned in a [view](Self::view) to run outside it. Its files get
+    /// their real paths back, and it reads only their listed versions.
     pub fn bind(&self, plan: Arc<dyn ExecutionPlan>) -> Result<Arc<dyn ExecutionPlan>> {
         plan.transform_up(|node| {
             let files = files_of(&node);
-            let needs_pinning = files.is_some_and(|it| PinnedSource::suits(&*it.file_source));
+            let needs_pinning =
+                files.is_some_and(|it| PinnedSource::is_needed_for(&*it.file_source));
             let Some(mut files) = files.filter(|_| needs_pinning || self.has_aliases).cloned()
             else {
                 return Ok(Transformed::no(node));
@@ -149,13 +150,13 @@ async fn find(
     session: &dyn Session,
     store: &dyn ObjectStore,
     url: &ListingTableUrl,
-    selection: Selection<'_>,
-) -> Result<Found> {
+    selection: FileSelection<'_>,
+) -> Result<LocationContents> {
     let (root, columns) = (url.prefix(), selection.partitioning.columns());
     if !url.is_collection() {
         match store.head(root).await {
             Err(object_store::Error::NotFound { .. }) => {}
-            file => return Ok(Found::File(file?)),
+            file => return Ok(LocationContents::File(file?)),
         }
     }
     let (listing, logs_above) = futures::join!(
@@ -173,16 +174,16 @@ async fn find(
     let selected = Vec::from_iter(listing.iter().filter(|file| is_selected(&file.location)));
     logs::check(store, root, logs_above, &listing, &selected).await?;
     let live = commits::live_files(store, &listing, selected, concurrency(session)).await?;
-    with_shown_paths(root, &live, selection.partitioning).map(Found::Folder)
+    with_aliases(root, &live, selection.partitioning).map(LocationContents::Folder)
 }
 
-fn with_shown_paths(
+fn with_aliases(
     root: &Path,
     files: &[&ObjectMeta],
     partitioning: Partitioning<'_>,
 ) -> Result<Vec<(Path, ObjectMeta)>> {
     let mut respelled = HashMap::new();
-    let mut shown_path = |file: &ObjectMeta| -> Result<Path> {
+    let mut alias_of = |file: &ObjectMeta| -> Result<Path> {
         let path = &file.location;
         // DataFusion skips an empty file, and so does not mind the name of its folder.
         let matters = file.size > 0 && !matches!(partitioning, Partitioning::By([]));
@@ -191,10 +192,10 @@ fn with_shown_paths(
             return Ok(path.clone());
         };
         if !respelled.contains_key(&folder) {
-            let shown = partition_folders::respell(root, &folder, partitioning.columns())?;
-            respelled.insert(folder.clone(), shown);
+            let alias = partition_folders::respell(root, &folder, partitioning.columns())?;
+            respelled.insert(folder.clone(), alias);
         }
         Ok(respelled[&folder].clone().join(name))
     };
-    files.iter().map(|&file| Ok((shown_path(file)?, file.clone()))).collect()
+    files.iter().map(|&file| Ok((alias_of(file)?, file.clone()))).collect()
 }

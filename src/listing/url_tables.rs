@@ -15,7 +15,7 @@ use datafusion::datasource::listing::{ListingTable, ListingTableConfig, ListingT
 use datafusion::execution::SessionState;
 use datafusion::prelude::SessionContext;
 
-use super::snapshot::{Selection, Snapshot};
+use super::snapshot::{FileSelection, Snapshot};
 use crate::options::AccelOptions;
 use crate::upstream::literal_paths;
 
@@ -29,16 +29,18 @@ pub fn take_over(context: &SessionContext) {
     }
 }
 
-/// `None` leaves `location` to DataFusion, which then finds no table or says what is wrong.
+/// The table at `location`. `None` leaves it to DataFusion, which finds no table or says what is
+/// wrong.
 async fn url_table(state: &SessionState, location: &str) -> Result<Option<ListingTable>> {
     let Ok(url) = literal_paths::parse(location) else { return Ok(None) };
-    // The name of each table function comes here too.
+    // DataFusion looks up the name of each table function as a table too.
     let is_missing =
         url.scheme() == "file" && url.get_url().to_file_path().is_ok_and(|path| !path.exists());
     if is_missing || state.runtime_env().object_store(&url).is_err() {
         return Ok(None);
     }
-    let snapshot = Snapshot::take(state, std::slice::from_ref(&url), Selection::default()).await?;
+    let snapshot =
+        Snapshot::take(state, std::slice::from_ref(&url), FileSelection::default()).await?;
     let view = &snapshot.view(state);
     let Ok(config) = ListingTableConfig::new(url).infer_options(view).await else {
         return Ok(None);
@@ -47,10 +49,11 @@ async fn url_table(state: &SessionState, location: &str) -> Result<Option<Listin
     ListingTable::try_new(config).map(Some)
 }
 
-/// A level of the catalog.
+/// Wraps one level of the catalog: the list of catalogs, a catalog or a schema.
 struct UrlTables<Level: ?Sized> {
     inner: Arc<Level>,
-    /// Gives the session's state as it now is. It does not own the session, which owns the catalog.
+    /// Gives the session's current state. The reference is weak, because the session owns the
+    /// catalog.
     state: Arc<dyn Fn() -> Option<SessionState> + Send + Sync>,
 }
 

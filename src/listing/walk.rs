@@ -1,4 +1,4 @@
-//! Lists a table's folder, but for the partitions that a query's filters rule out.
+//! Lists a table's folder, skipping the partitions that a query's filters rule out.
 
 use arrow::datatypes::{Field, Schema};
 use datafusion::common::{DFSchema, Result, ScalarValue};
@@ -11,7 +11,7 @@ use object_store::path::Path;
 use object_store::{ObjectMeta, ObjectStore};
 
 use super::logs;
-use crate::upstream::partition_folders::{self, Column};
+use crate::upstream::partition_folders::{self, PartitionColumn};
 
 /// Beyond this many folders, a request for each costs more than listing all that is above them.
 const MAX_FOLDERS: usize = 32;
@@ -21,18 +21,18 @@ struct Partition {
     values: Vec<ScalarValue>,
 }
 
-/// The files below `root`. It goes down one partition column at a time, as long as `filters` leave
-/// few folders. It may list more than passes them.
+/// Lists the files below `root`. It descends one partition column at a time, as long as `filters`
+/// leave few folders. The result may include files that fail the filters.
 pub async fn list(
     store: &dyn ObjectStore,
     root: &Path,
-    columns: &[Column],
+    columns: &[PartitionColumn],
     filters: &[Expr],
 ) -> Result<Vec<ObjectMeta>> {
     let mut partitions = vec![Partition { folder: root.clone(), values: Vec::new() }];
     let (mut files, mut whole_folders) = (Vec::new(), Vec::new());
     for depth in 1..=columns.len() {
-        let Some(test) = FolderTest::new(&columns[..depth], filters)? else { break };
+        let Some(test) = PartitionFilter::new(&columns[..depth], filters)? else { break };
         let levels = partitions.iter().map(|it| store.list_with_delimiter(Some(&it.folder)));
         let levels = try_join_all(levels).await?;
         let (mut passing, mut undecided) = (Vec::new(), Vec::new());
@@ -62,15 +62,15 @@ pub async fn list(
 }
 
 /// The filters that the first few partition columns decide.
-struct FolderTest<'a> {
-    last: &'a Column,
+struct PartitionFilter<'a> {
+    last: &'a PartitionColumn,
     schema: DFSchema,
     filters: Vec<Expr>,
 }
 
-impl<'a> FolderTest<'a> {
-    /// `None` if no such filter is on the last of `columns`.
-    fn new(columns: &'a [Column], filters: &[Expr]) -> Result<Option<Self>> {
+impl<'a> PartitionFilter<'a> {
+    /// Returns `None` if none of those filters uses the last of `columns`.
+    fn new(columns: &'a [PartitionColumn], filters: &[Expr]) -> Result<Option<Self>> {
         let Some(last) = columns.last() else { return Ok(None) };
         let names = Vec::from_iter(columns.iter().map(|(name, _)| name.as_str()));
         let decided = filters.iter().filter(|it| expr_applicable_for_cols(&names, it));
@@ -82,7 +82,8 @@ impl<'a> FolderTest<'a> {
         Ok(Some(Self { last, schema: Schema::new(Vec::from_iter(fields)).try_into()?, filters }))
     }
 
-    /// Whether a filter asks for one value, which a folder that has none of the column's type is not.
+    /// Whether a filter requires the column to equal one value. A folder whose value cannot be
+    /// parsed as the column's type then cannot match.
     fn names_one_value(&self) -> bool {
         self.filters.iter().any(|filter| {
             matches!(filter, Expr::BinaryExpr(it) if it.op == Operator::Eq
@@ -90,12 +91,12 @@ impl<'a> FolderTest<'a> {
         })
     }
 
-    /// The partition in `folder`, if it is one and may pass.
+    /// The partition in `folder`, or `None` if the folder is not a partition or fails the filters.
     fn apply(&self, parent: &Partition, folder: &Path) -> Result<Option<Partition>> {
         let Some(value) = partition_folders::value(folder, self.last)? else { return Ok(None) };
         let values = Vec::from_iter(parent.values.iter().cloned().chain([value]));
         let file = PartitionedFile::new("", 0).with_partition_values(values.clone());
-        // A filter that fails here may have its guard on a later column.
+        // A filter that gives an error here may be guarded by a condition on a later column.
         let is_ruled_out =
             matches!(filter_partitioned_file(file, &self.filters, &self.schema), Ok(None));
         Ok((!is_ruled_out).then(|| Partition { folder: folder.clone(), values }))

@@ -1,5 +1,7 @@
-//! DataFusion's sink of Arrow files is a private type, so the configuration that says where it writes
-//! cannot be asked for, as that of the other sinks can. Two dry runs into memory reveal it.
+//! Recovers the configuration of DataFusion's sink of Arrow files.
+//!
+//! The sink's type is private, so it cannot be asked where it writes, as the other sinks can. Two
+//! dry runs into memory reveal that.
 
 use std::io::Cursor;
 use std::sync::{Arc, OnceLock};
@@ -23,9 +25,10 @@ use url::Url;
 
 use super::type_name;
 
-/// In the row of a dry run, each column has this text and then its index.
-const MARK: &str = "accel-dry-run-";
+/// In the one row of a dry run, each column holds this text followed by the column's index.
+const MARKER: &str = "accel-dry-run-";
 
+/// Whether `sink` is DataFusion's sink of Arrow files.
 pub fn is(sink: &dyn DataSink) -> bool {
     type_name::of(&sink) == "ArrowFileSink"
 }
@@ -81,7 +84,7 @@ pub async fn config(sink: &dyn DataSink, context: &TaskContext) -> Result<FileSi
 
 fn marked_row(schema: &Schema) -> Result<RecordBatch> {
     let column = |(index, field): (usize, &Arc<Field>)| {
-        let mark: ArrayRef = Arc::new(StringArray::from(vec![format!("{MARK}{index}")]));
+        let mark: ArrayRef = Arc::new(StringArray::from(vec![format!("{MARKER}{index}")]));
         (Field::new(field.name(), DataType::Utf8, false), mark)
     };
     let (fields, columns): (Vec<_>, _) = schema.fields().iter().enumerate().map(column).unzip();
@@ -89,9 +92,9 @@ fn marked_row(schema: &Schema) -> Result<RecordBatch> {
     Ok(RecordBatch::try_new_with_options(Schema::new(fields).into(), columns, &one_row)?)
 }
 
-/// The column whose mark is in the name of `folder`.
+/// The column whose marker is the value in the name of the partition `folder`.
 fn marked_field<'a>(folder: &str, schema: &'a Schema) -> Option<&'a Field> {
-    let index: usize = folder.rsplit_once('=')?.1.strip_prefix(MARK)?.parse().ok()?;
+    let index: usize = folder.rsplit_once('=')?.1.strip_prefix(MARKER)?.parse().ok()?;
     schema.fields().get(index).map(AsRef::as_ref)
 }
 
@@ -99,23 +102,23 @@ async fn dry_run(
     sink: &dyn DataSink,
     batches: Vec<RecordBatch>,
     context: &TaskContext,
-) -> Result<Arc<Recorder>> {
-    let recorder = Arc::new(Recorder::default());
+) -> Result<Arc<DryRunRegistry>> {
+    let registry = Arc::new(DryRunRegistry::default());
     let mut runtime = (*context.runtime_env()).clone();
-    runtime.object_store_registry = Arc::clone(&recorder) as _;
+    runtime.object_store_registry = Arc::clone(&registry) as _;
     let context = Arc::new(TaskContext::default().with_runtime(runtime.into()));
     let rows = MemoryStream::try_new(batches, Arc::clone(sink.schema()), None)?;
-    sink.write_all(Box::pin(rows), &context).await.map(|_| recorder)
+    sink.write_all(Box::pin(rows), &context).await.map(|_| registry)
 }
 
-/// Stands in for all object stores, and notes which one was asked for.
+/// Answers every request for an object store with one in memory, and records the URL asked for.
 #[derive(Debug, Default)]
-struct Recorder {
+struct DryRunRegistry {
     url: OnceLock<Url>,
     files: Arc<InMemory>,
 }
 
-impl ObjectStoreRegistry for Recorder {
+impl ObjectStoreRegistry for DryRunRegistry {
     fn register_store(&self, _: &Url, _: Arc<dyn ObjectStore>) -> Option<Arc<dyn ObjectStore>> {
         None
     }

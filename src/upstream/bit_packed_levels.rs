@@ -1,6 +1,7 @@
-//! The parquet crate reads `BIT_PACKED` levels from the lowest bit of each byte, where the format
-//! packs them from the highest (apache/arrow-rs#5338). Nulls and the ends of lists then land in the
-//! wrong rows. A page with such levels gets them as RLE before the crate sees it.
+//! Re-encodes `BIT_PACKED` levels as RLE before the parquet crate sees their page.
+//!
+//! The crate reads such levels from the lowest bit of each byte, but the format packs them from the
+//! highest (apache/arrow-rs#5338). Nulls and the ends of lists then land in the wrong rows.
 
 use accel_core::format;
 use accel_core::format::Result;
@@ -18,7 +19,7 @@ const BIT_PACKED: Encoding = Encoding::BIT_PACKED;
 /// The longest run whose header takes one byte.
 const SHORT_RUN: usize = 63;
 
-/// Whether any of the stored `pages` of `column` has such levels.
+/// Whether any of the stored `pages` of `column` has `BIT_PACKED` levels.
 pub fn are_in(pages: Bytes, column: &ColumnDescriptor) -> bool {
     // Writers name this encoding for levels that a column does not have.
     let is_packed = |code: i64, max_level: i16| {
@@ -48,7 +49,7 @@ pub fn rewrite(page: &mut Page, column: &ColumnDescriptor) -> Result<()> {
         let Some(width) = max_level.checked_ilog2().map(|log| log as usize + 1) else { continue };
         if *encoding == BIT_PACKED {
             let count = *num_values as usize;
-            let packed = Cursor::new(WHAT, buf, start).take((count * width).div_ceil(8))?;
+            let packed = Cursor::new(LEVEL_DATA, buf, start).take((count * width).div_ceil(8))?;
             let runs = as_runs(packed, count, width);
             let length = (runs.len() as u32).to_le_bytes();
             *buf = [&buf[..start], &length, &runs, &buf[start + packed.len()..]].concat().into();
@@ -59,11 +60,11 @@ pub fn rewrite(page: &mut Page, column: &ColumnDescriptor) -> Result<()> {
     Ok(())
 }
 
-const WHAT: &str = "level data";
+const LEVEL_DATA: &str = "level data";
 
-/// Where the RLE levels end that are at `start` in a version 1 page, after their length.
+/// The offset just after the length-prefixed RLE levels that begin at `start` in a version 1 page.
 pub fn after_runs(page: &[u8], start: usize) -> Result<usize> {
-    let mut cursor = Cursor::new(WHAT, page, start);
+    let mut cursor = Cursor::new(LEVEL_DATA, page, start);
     let length = cursor.little_endian(4)?;
     cursor.take(length as usize)?;
     Ok(cursor.position())

@@ -1,7 +1,7 @@
-//! Lets the caches of footers and statistics answer only for the very file that was listed.
+//! Makes the caches of footers and statistics answer only for the exact file that was listed.
 //!
-//! DataFusion keys them by path alone, and checks an entry by size and modification time, which a
-//! bucket gives in whole seconds. So a file of another bucket, or one that was quickly replaced,
+//! DataFusion keys them by path alone, and validates an entry by size and modification time, which
+//! a bucket gives in whole seconds. So a file in another bucket, or one that was quickly replaced,
 //! is read with the wrong footer.
 
 use std::sync::Arc;
@@ -22,8 +22,8 @@ use super::{listing_cache, local_files};
 /// The length of an MD5 digest, which is what S3 has for an ETag.
 const DIGEST_DIGITS: usize = 32;
 
-/// A runtime that reads through `store`, and shares the entries of `runtime`'s caches that are of
-/// the pinned files.
+/// A runtime that reads through `store`. It shares the caches of `runtime`, but sees only the
+/// entries for the pinned versions of the files.
 pub fn pinned_runtime(runtime: &RuntimeEnv, store: &Arc<PinnedStore>) -> Result<Arc<RuntimeEnv>> {
     let mut caches = listing_cache::other_caches(runtime);
     caches.file_metadata_cache = caches.file_metadata_cache.map(|it| checked(it, store));
@@ -80,8 +80,8 @@ struct CheckedCache<V: FileEntry> {
 }
 
 impl<V: FileEntry> CheckedCache<V> {
-    /// What our entries say of their file. DataFusion ignores the location and the version there,
-    /// so those carry the store, and the change time of a local file.
+    /// The description of `file` that this cache stores in an entry. DataFusion ignores an entry's
+    /// location and version, so those fields carry the store's URL and a local file's change time.
     fn identity(&self, file: &ObjectMeta) -> ObjectMeta {
         let store = [self.store.url().as_str().into()];
         let change_time = self.store.on_disk(file).and_then(|it| local_files::change_time(&it));

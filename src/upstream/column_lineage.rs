@@ -1,6 +1,6 @@
-//! Where each output column of a plan node comes from, by position.
+//! Traces each output column of a plan node to its input, by position.
 //!
-//! DataFusion's nodes keep this to themselves, and answer by name (DF#25296).
+//! DataFusion's nodes do not expose this mapping, and match columns by name (DF#25296).
 
 use std::sync::Arc;
 
@@ -19,8 +19,8 @@ use datafusion::physical_plan::union::UnionExec;
 
 type Expr = Arc<dyn PhysicalExpr>;
 
-/// `filter`, which is over the output of `node`, over that of its child `child`; if all its
-/// columns come from there. `by_name` is the node's own answer.
+/// Rewrites `filter` from the output columns of `node` to those of its child number `child`.
+/// Returns `None` unless all its columns come from that child. `by_name` is the node's own rewrite.
 pub fn in_child(
     filter: &Expr,
     node: &Arc<dyn ExecutionPlan>,

@@ -1,6 +1,8 @@
-//! DataFusion parses the target of a `COPY` as it does the location of a table. It takes a local path with
-//! `[`, `*` or `?` for a pattern, and then writes into the folder above the first of those characters. It
-//! takes one like `at-10:30.csv` for a URL.
+//! Keeps the local target of a `COPY` from being read as a pattern or a URL.
+//!
+//! DataFusion parses the target as it parses the location of a table. It takes a path with `[`, `*`
+//! or `?` for a pattern, and then writes into the folder above the first of those characters. It
+//! takes a path like `at-10:30.csv` for a URL.
 
 use std::path::Path;
 

@@ -11,14 +11,15 @@ use datafusion::physical_expr::expressions::{Column, cast};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::projection::ProjectionExec;
 
-/// `schema` with 32-bit keys for narrower ones, in the columns that `is_wanted`; if there are any.
+/// Widens dictionary keys of under 32 bits in the columns for which `is_wanted` is true. Returns
+/// `None` if `schema` has no such keys.
 pub fn widened(schema: &Schema, is_wanted: impl Fn(&FieldRef) -> bool) -> Option<Schema> {
     let widen = |field: &FieldRef| wide_field(field).filter(|_| is_wanted(field));
     let fields = with_any_replaced(schema.fields(), widen)?;
     Some(Schema::new_with_metadata(fields, schema.metadata().clone()))
 }
 
-/// `rows`, with the keys of `schema` again in the columns that [`widened`] changes.
+/// Undoes [`widened`]: casts the columns of `rows` back to the types of `schema`.
 pub fn narrowed(rows: Arc<dyn ExecutionPlan>, schema: &Schema) -> Result<Arc<dyn ExecutionPlan>> {
     let given = rows.schema();
     if widened(schema, |_| true).is_none() || given.fields().len() != schema.fields().len() {

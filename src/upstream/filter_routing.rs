@@ -1,11 +1,12 @@
-//! Filter pushdown that sends a filter only where it holds.
+//! Filter pushdown that sends a filter only where it is valid.
 //!
-//! DataFusion's rule finds a filter's columns in each child by name, so below a join of tables that
-//! share a name the filter lands on the wrong one (DF#25296, DF#25264). It also sends filters past
-//! a node that has absorbed a `LIMIT`, and lets producers send filters that do not hold.
+//! DataFusion's rule finds a filter's columns in each child by name. Below a join of tables that
+//! share a column name, the filter lands on the wrong table (DF#25296, DF#25264). The rule also
+//! sends filters past a node that has absorbed a `LIMIT`, and lets a node send a dynamic filter
+//! that rejects rows which the node needs.
 //!
 //! This rule walks the plan by the same protocol. Each node still decides which filters may pass
-//! it, but where a column comes from is worked out here, by position.
+//! it, but [`column_lineage`](super::column_lineage) traces the columns, by position.
 
 use std::sync::Arc;
 
@@ -56,8 +57,8 @@ struct Router<'a> {
 }
 
 impl Router<'_> {
-    /// Offers `filters` to `node`. Gives the new node, and for each filter whether it applies it.
-    /// A filter that is `None` has no way to `node`.
+    /// Offers `filters` to `node`. Returns the new node and, for each filter, whether the node
+    /// applies it. A filter is `None` if it could not be pushed as far as `node`.
     fn push(&self, node: &Plan, filters: &[Option<Expr>]) -> Result<(Plan, Vec<PushedDown>)> {
         // Below a limit, a filter would change which rows the limit counts.
         let admits = |filter: &&Expr| node.fetch().is_none() && !is_volatile(filter);
@@ -75,7 +76,7 @@ impl Router<'_> {
         for (index, (child, (passed, mut own))) in
             node.children().into_iter().zip(offers).enumerate()
         {
-            own.retain(|filter| holds(filter, node));
+            own.retain(|filter| is_valid_for(filter, node));
             let mut sent: Vec<_> = own.iter().cloned().map(Some).collect();
             for (filter, offer) in admitted.iter().zip(passed) {
                 sent.push(match offer.discriminant {
@@ -114,13 +115,15 @@ fn reruns(node: &Plan, index: usize) -> bool {
 }
 
 /// Whether `producer` can do without the rows that its own `filter` rejects.
-fn holds(filter: &Expr, producer: &Plan) -> bool {
+fn is_valid_for(filter: &Expr, producer: &Plan) -> bool {
     if !filter.is::<DynamicFilterPhysicalExpr>() {
         return true;
     }
-    // With several aggregates, the filter leaves out those of expressions and those still null.
+    // With several aggregates, the filter ignores those over expressions and those that are still
+    // null.
     let aggregates = producer.downcast_ref::<AggregateExec>().map_or(0, |it| it.aggr_expr().len());
-    // The keys are swapped for the scan's from the leaves up, which misses one that contains another.
+    // DataFusion maps the keys to the scan's columns from the leaves up, and so misses a key that
+    // contains another key.
     let keys = filter.children();
     let contains_key = |key: &&Expr| {
         let is_inner_key = |part: &Expr| Ok(part != *key && keys.contains(&part));

@@ -1,5 +1,7 @@
-//! The parquet crate wraps an INT96 time that its unit cannot hold: in nanoseconds, any before 1677
-//! or after 2262 (DF#1360). The pages that it reads for us are checked first.
+//! Checks the range of INT96 timestamps in the pages that the parquet crate decodes.
+//!
+//! The crate silently wraps a timestamp that its unit cannot hold. In nanoseconds, that is any
+//! before 1677 or after 2262 (DF#1360).
 
 use accel_core::format::{Result, int96};
 use arrow::datatypes::TimeUnit;

@@ -9,7 +9,7 @@ use datafusion::common::Result;
 use datafusion::execution::cache::cache_manager::{CacheManager, CacheManagerConfig};
 use datafusion::execution::runtime_env::RuntimeEnv;
 
-/// The other caches of `runtime`, with their limits.
+/// The configuration of the caches of `runtime`, with the listing cache turned off.
 pub fn other_caches(runtime: &RuntimeEnv) -> CacheManagerConfig {
     let caches = &runtime.cache_manager;
     CacheManagerConfig::default()
@@ -20,8 +20,8 @@ pub fn other_caches(runtime: &RuntimeEnv) -> CacheManagerConfig {
         .with_metadata_cache_limit(caches.get_metadata_cache_limit())
 }
 
-/// A runtime that shares all else with `runtime`. It serves `read_parquet` and its kin, which list
-/// their files with no hook for an extension.
+/// A copy of `runtime` without the listing cache. `read_parquet` and the similar functions need it,
+/// because an extension cannot intercept their listing.
 pub fn without_listing_cache(runtime: &Arc<RuntimeEnv>) -> Result<Arc<RuntimeEnv>> {
     if runtime.cache_manager.get_list_files_cache().is_none() {
         return Ok(Arc::clone(runtime));

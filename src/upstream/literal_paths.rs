@@ -1,4 +1,4 @@
-//! Takes a local path that exists for itself, whatever characters it has.
+//! Takes a local path that exists literally, whatever characters it has.
 //!
 //! `ListingTableUrl::parse` takes every path with `*`, `?` or `[` for a pattern, and one like
 //! `a:b.parquet` for a URL. So such a file is not found, or another is read in its place.
@@ -11,7 +11,7 @@ use url::Url;
 
 const WILDCARDS: [char; 3] = ['*', '?', '['];
 
-/// The files that `location` names. Its pattern starts after the last part that exists.
+/// Parses `location`. Only what follows its last existing component can be a pattern.
 pub fn parse(location: &str) -> Result<ListingTableUrl> {
     if !is_misread(location) {
         return ListingTableUrl::parse(location);
@@ -34,8 +34,8 @@ pub fn is_misread(location: &str) -> bool {
         && existing_start(location).contains(is_special)
 }
 
-/// Fails if the pattern of `url` was made of a path that exists. `read_parquet` and its kin do that
-/// with no hook for an extension, and have by then taken the schema from other files.
+/// Fails if the pattern of `url` was parsed from a path that exists. An extension cannot stop
+/// `read_parquet` from doing that, and by now the schema has been taken from other files.
 pub fn check_not_misread(url: &ListingTableUrl) -> Result<()> {
     // DataFusion itself adds `*.parquet` or the like to a folder.
     let pattern = url.get_glob().as_ref().map(|it| it.as_str()).filter(|it| !it.starts_with("*."));
@@ -52,7 +52,7 @@ pub fn check_not_misread(url: &ListingTableUrl) -> Result<()> {
     Ok(())
 }
 
-/// The longest start of `location`, in whole parts, that exists.
+/// The longest prefix of `location`, in whole components, that exists.
 fn existing_start(location: &str) -> &str {
     let ends = location.match_indices(is_separator).map(|(index, _)| index + 1);
     let starts = ends.chain([location.len()]).map(|end| &location[..end]);

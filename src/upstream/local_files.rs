@@ -1,6 +1,6 @@
 //! Relates the objects of the default local store to their files on disk.
 //!
-//! `ObjectStore` cannot be downcast, and `LocalFileSystem` keeps the making of its ETags private.
+//! `ObjectStore` cannot be downcast, and the format of `LocalFileSystem`'s ETags is private.
 
 use std::fs::Metadata;
 use std::iter::successors;
@@ -15,7 +15,8 @@ use super::type_name;
 /// A copy of `store`, if that is the whole local file system with no wrapper around it.
 pub fn as_file_system(store: &dyn ObjectStore) -> Option<LocalFileSystem> {
     let default = LocalFileSystem::new();
-    // A wrapper may lend its inner store's name, but a derived debug form gives it away.
+    // A wrapper may display itself as its inner store, but a derived debug form has the wrapper's
+    // name.
     let is_default =
         type_name::of(store) == type_name::of(&default) && store.to_string() == default.to_string();
     is_default.then_some(default)
@@ -37,8 +38,8 @@ pub fn resolve_links(store: &dyn ObjectStore, folder: &Path) -> Option<Path> {
     resolved.filter(|resolved| resolved != folder)
 }
 
-/// Whether `file` is still as `LocalFileSystem` listed it. Of a description that has no ETag, and
-/// so is not from a listing, only the size counts.
+/// Whether `file` is still as `LocalFileSystem` listed it. If `listed` has no ETag, it is not from
+/// a listing, and only the size is compared.
 pub fn is_unchanged(listed: &ObjectMeta, file: &Metadata) -> bool {
     let is_same_version = |e_tag: &String| {
         file.modified().is_ok_and(|time| time == SystemTime::from(listed.last_modified))

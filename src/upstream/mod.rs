@@ -1,7 +1,8 @@
-//! Workarounds for DataFusion's faults and private types, a file for each.
+//! Workarounds for DataFusion's bugs and private types, a file for each.
 //!
-//! Each file states the fault and, where there is one, its report: `DF#N` is an issue or pull
-//! request of apache/datafusion. A file goes when a release of DataFusion makes it needless.
+//! Each file states the bug and, where there is one, its report: `DF#N` is an issue or pull request
+//! of apache/datafusion. Each has a test that fails when an upgrade of DataFusion breaks it or
+//! makes it unnecessary, in `tests/integration/upstream/` or in its own `upgrade_tests`.
 
 pub mod arrow_sink;
 pub mod bit_packed_levels;

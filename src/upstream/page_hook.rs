@@ -1,5 +1,7 @@
-//! The parquet crate's push decoder shows nobody its pages. This builds the same reader on the
-//! crate's low-level interface, from whole column chunks, and passes each page through a hook.
+//! A reader of the parquet crate that passes each page through a hook.
+//!
+//! The crate's push decoder does not expose its pages. This builds an equivalent reader on the
+//! crate's low-level interface, from whole column chunks.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -25,7 +27,7 @@ pub struct Chunk {
     pub hook: Hook,
 }
 
-/// Some chunks of one row group, by their leaves.
+/// Some column chunks of one row group, keyed by leaf index.
 pub struct HookedRowGroup<'a> {
     pub metadata: &'a ParquetMetaData,
     pub index: usize,
@@ -75,7 +77,7 @@ impl RowGroups for HookedRowGroup<'_> {
 }
 
 impl Chunk {
-    /// Its bytes from `position` in the file on.
+    /// The chunk's bytes from the file offset `position` onwards.
     fn rest(&self, position: u64) -> Result<Bytes> {
         let offset = position.checked_sub(self.start).map(|offset| offset as usize);
         let offset = offset.filter(|&offset| offset <= self.bytes.len());

@@ -1,8 +1,9 @@
 //! Reads the names of Hive partition folders as their writers meant them.
 //!
-//! For `k = 1` DataFusion lists only the folder `k=1`, and so misses `k=01`, and any value that is
-//! escaped, like `k=10%3A30`. It does not unescape a column's name. In a column that is not text it
-//! fails on `k=` and on `k=NULL`, which DuckDB wrote for null up to version 1.4.
+//! For `k = 1` DataFusion lists only the folder `k=1`. So it misses `k=01`, and a value that is
+//! escaped differently, like `k=10%3A30` (DF#19650). It does not unescape a column's name. In a
+//! column that is not text it fails on `k=` (DF#18083) and on `k=NULL`, which DuckDB wrote for null
+//! up to version 1.4.
 
 use std::borrow::Cow;
 
@@ -15,15 +16,15 @@ use percent_encoding::percent_decode_str;
 pub(super) const NULL_VALUE: &str = "__HIVE_DEFAULT_PARTITION__";
 
 /// A partition column, as `ListingOptions` has it.
-pub type Column = (String, DataType);
+pub type PartitionColumn = (String, DataType);
 
-/// A filter that passes the same files, but from which DataFusion makes no folder's name.
+/// An equivalent of `filter` from which DataFusion derives no folder name to list.
 pub fn without_folder_guess(filter: &Expr) -> Expr {
     filter.clone().is_true()
 }
 
-/// The value that the last part of `folder` gives to `column`, if it is one of that column.
-pub fn value(folder: &Path, (name, data_type): &Column) -> Result<Option<ScalarValue>> {
+/// The value of `column` in the last component of `folder`, or `None` if that names another column.
+pub fn value(folder: &Path, (name, data_type): &PartitionColumn) -> Result<Option<ScalarValue>> {
     let part = folder.filename().and_then(|part| part.split_once('='));
     let Some((_, text)) = part.filter(|(key, _)| names(key, name)) else { return Ok(None) };
     let text = unescape(text);
@@ -38,9 +39,9 @@ pub fn value(folder: &Path, (name, data_type): &Column) -> Result<Option<ScalarV
     value.map(Some)
 }
 
-/// `folder`, which is within `table`, spelled so that DataFusion reads it rightly. Names are
-/// unescaped beyond `columns` too, for when those are yet to be inferred.
-pub fn respell(table: &Path, folder: &Path, columns: &[Column]) -> Result<Path> {
+/// Respells `folder`, which is within `table`, so that DataFusion reads it correctly. Keys deeper
+/// than `columns` are unescaped too, since the columns may not have been inferred yet.
+pub fn respell(table: &Path, folder: &Path, columns: &[PartitionColumn]) -> Result<Path> {
     let (mut original, mut respelled) = (table.clone(), table.to_string());
     for (depth, part) in folder.prefix_match(table).into_iter().flatten().enumerate() {
         original = original.join(part);
@@ -50,7 +51,7 @@ pub fn respell(table: &Path, folder: &Path, columns: &[Column]) -> Result<Path> 
     Ok(Path::parse(respelled)?)
 }
 
-fn respell_last_part(folder: &Path, column: Option<&Column>) -> Result<String> {
+fn respell_last_part(folder: &Path, column: Option<&PartitionColumn>) -> Result<String> {
     let part = folder.filename().unwrap_or_default();
     let Some((key, mut text)) = part.split_once('=') else { return Ok(part.to_owned()) };
     let mut name = unescape(key);

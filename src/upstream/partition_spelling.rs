@@ -1,6 +1,8 @@
-//! DataFusion misspells the folders of Hive partitions. It writes a null key as whatever lies under the
-//! null, which is `0` or the empty string. It leaves `=` and `:` as they are, which DuckDB and Hadoop cannot
-//! read, and escapes each byte beyond ASCII, which Spark takes for a character. It refuses times and decimals.
+//! Names the folders of Hive partitions so that other programs can read them.
+//!
+//! DataFusion writes a null key as whatever lies in the null's slot, which is `0` or the empty
+//! string. It leaves `=` and `:` unescaped, which DuckDB and Hadoop cannot read. It escapes each
+//! byte beyond ASCII, which Spark takes for a character. It refuses times and decimals.
 
 use arrow::array::{Array, ArrayRef, AsArray};
 use arrow::compute::kernels::cast_utils::{string_to_time_nanoseconds, string_to_timestamp_nanos};
@@ -12,7 +14,8 @@ use percent_encoding::percent_encode_byte;
 
 use super::partition_folders::{NULL_VALUE, unescape};
 
-/// What would end a name or start an escape, and what object stores advise against.
+/// The characters that would end a name or start an escape, and those that object stores advise
+/// against.
 const ESCAPED: &str = "/=%\\\"#*?[]^`{|}~<>";
 /// A float with more digits gets an exponent, since a folder's name is limited to 255 bytes.
 const FLOAT_DIGITS: usize = 64;
@@ -35,7 +38,7 @@ pub fn folder_names(key: &str, values: &ArrayRef) -> Result<Vec<String>> {
     texts(values).and_then(|texts| texts.into_iter().map(name).collect()).map_err(in_column)
 }
 
-/// The same for all names of a folder that stand for one key and value, whoever wrote them.
+/// The key and the normalised value of `folder`. They are equal for all spellings of one partition.
 pub fn identity(folder: &str, data_type: &DataType) -> Option<(String, String)> {
     let (key, value) = folder.split_once('=')?;
     let [key, value] = [key, value].map(|text| unescape(text).into_owned());

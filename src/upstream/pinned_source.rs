@@ -1,7 +1,8 @@
 //! Makes scans of CSV, JSON, Arrow and Avro files read through a [`PinnedStore`].
 //!
-//! A Parquet scan keeps the store that it was planned with. These look theirs up again when they
-//! run, and read the parts of a large file in separate requests that name no version.
+//! A Parquet scan keeps the store that it was planned with. The other scans look their store up
+//! again when they run, and read the parts of a large file in separate requests that name no
+//! version.
 
 use std::fmt;
 use std::sync::Arc;
@@ -24,18 +25,19 @@ use object_store::ObjectStore;
 use super::pinned_store::PinnedStore;
 
 pub struct PinnedSource {
-    stock: Arc<dyn FileSource>,
+    inner: Arc<dyn FileSource>,
     store: Arc<PinnedStore>,
 }
 
 impl PinnedSource {
-    /// Whether `source` is one of DataFusion's that need this. An embedder's own keeps its type.
-    pub fn suits(source: &dyn FileSource) -> bool {
+    /// Whether `source` is a built-in one that needs pinning. An embedder's source is not wrapped,
+    /// so that it can still be downcast.
+    pub fn is_needed_for(source: &dyn FileSource) -> bool {
         matches!(source.file_type(), "csv" | "json" | "arrow" | "arrow_stream" | "avro")
     }
 
-    pub fn wrap(stock: Arc<dyn FileSource>, store: &Arc<PinnedStore>) -> Arc<dyn FileSource> {
-        Arc::new(Self { stock, store: Arc::clone(store) })
+    pub fn wrap(inner: Arc<dyn FileSource>, store: &Arc<PinnedStore>) -> Arc<dyn FileSource> {
+        Arc::new(Self { inner, store: Arc::clone(store) })
     }
 }
 
@@ -47,19 +49,19 @@ impl FileSource for PinnedSource {
         partition: usize,
     ) -> Result<Arc<dyn FileOpener>> {
         let store = Arc::clone(&self.store);
-        let stock = self.stock.create_file_opener(Arc::clone(&store) as _, files, partition)?;
-        Ok(Arc::new(CheckingOpener { stock, store }))
+        let inner = self.inner.create_file_opener(Arc::clone(&store) as _, files, partition)?;
+        Ok(Arc::new(CheckingOpener { inner, store }))
     }
 
     fn with_batch_size(&self, batch_size: usize) -> Arc<dyn FileSource> {
-        Self::wrap(self.stock.with_batch_size(batch_size), &self.store)
+        Self::wrap(self.inner.with_batch_size(batch_size), &self.store)
     }
 
     fn try_pushdown_projection(
         &self,
         projection: &ProjectionExprs,
     ) -> Result<Option<Arc<dyn FileSource>>> {
-        Ok(self.stock.try_pushdown_projection(projection)?.map(|it| Self::wrap(it, &self.store)))
+        Ok(self.inner.try_pushdown_projection(projection)?.map(|it| Self::wrap(it, &self.store)))
     }
 
     fn try_pushdown_filters(
@@ -67,13 +69,13 @@ impl FileSource for PinnedSource {
         filters: Vec<Arc<dyn PhysicalExpr>>,
         config: &ConfigOptions,
     ) -> Result<FilterPushdownPropagation<Arc<dyn FileSource>>> {
-        let mut outcome = self.stock.try_pushdown_filters(filters, config)?;
+        let mut outcome = self.inner.try_pushdown_filters(filters, config)?;
         outcome.updated_node = outcome.updated_node.map(|it| Self::wrap(it, &self.store));
         Ok(outcome)
     }
 
     fn supports_repartitioning(&self) -> bool {
-        self.stock.supports_repartitioning()
+        self.inner.supports_repartitioning()
     }
 
     fn repartitioned(
@@ -83,38 +85,38 @@ impl FileSource for PinnedSource {
         ordering: Option<LexOrdering>,
         files: &FileScanConfig,
     ) -> Result<Option<FileScanConfig>> {
-        self.stock.repartitioned(partitions, min_file_size, ordering, files)
+        self.inner.repartitioned(partitions, min_file_size, ordering, files)
     }
 
     fn table_schema(&self) -> &TableSchema {
-        self.stock.table_schema()
+        self.inner.table_schema()
     }
 
     fn filter(&self) -> Option<Arc<dyn PhysicalExpr>> {
-        self.stock.filter()
+        self.inner.filter()
     }
 
     fn projection(&self) -> Option<&ProjectionExprs> {
-        self.stock.projection()
+        self.inner.projection()
     }
 
     fn metrics(&self) -> &ExecutionPlanMetricsSet {
-        self.stock.metrics()
+        self.inner.metrics()
     }
 
     fn file_type(&self) -> &str {
-        self.stock.file_type()
+        self.inner.file_type()
     }
 
     fn fmt_extra(&self, format: DisplayFormatType, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.stock.fmt_extra(format, f)
+        self.inner.fmt_extra(format, f)
     }
 
     fn apply_expressions(
         &self,
         visit: &mut dyn FnMut(&Arc<dyn PhysicalExpr>) -> Result<TreeNodeRecursion>,
     ) -> Result<TreeNodeRecursion> {
-        self.stock.apply_expressions(visit)
+        self.inner.apply_expressions(visit)
     }
 
     #[cfg(feature = "distributed")]
@@ -123,20 +125,20 @@ impl FileSource for PinnedSource {
         files: &FileScanConfig,
         context: &datafusion::physical_plan::proto::ExecutionPlanEncodeCtx<'_>,
     ) -> Result<Option<datafusion_proto::protobuf::PhysicalPlanNode>> {
-        self.stock.try_to_proto(files, context)
+        self.inner.try_to_proto(files, context)
     }
 }
 
 /// Checks a local file after each batch and at its end, since it is read long after it is opened.
 struct CheckingOpener {
-    stock: Arc<dyn FileOpener>,
+    inner: Arc<dyn FileOpener>,
     store: Arc<PinnedStore>,
 }
 
 impl FileOpener for CheckingOpener {
     fn open(&self, file: PartitionedFile) -> Result<FileOpenFuture> {
         let (store, path) = (Arc::clone(&self.store), file.path().clone());
-        let opening = self.stock.open(file)?;
+        let opening = self.inner.open(file)?;
         let checked = async move {
             let steps = opening.await?.map(Some).chain(stream::iter([None]));
             let batches = steps.filter_map(move |step| {

@@ -25,8 +25,8 @@ use url::Url;
 
 use super::local_files;
 
-/// It answers `head` and `list` from memory for the files and folders that were pinned, and passes
-/// on all other calls.
+/// A store that answers `head` and `list` from memory for the pinned files and folders. A read of a
+/// pinned file fails if the file has changed. All other calls go to the inner store.
 pub struct PinnedStore {
     url: ObjectStoreUrl,
     inner: Arc<dyn ObjectStore>,
@@ -46,22 +46,22 @@ impl PinnedStore {
         self.files.insert(file.location.clone(), file);
     }
 
-    /// Makes `folder` list these files, each under the path that comes with it.
+    /// Makes `folder` list these files, each under the alias that comes with it.
     pub fn pin_folder(&mut self, folder: &Path, files: Vec<(Path, ObjectMeta)>) -> Result<()> {
         let listing = self.folders.entry(folder.clone()).or_default();
-        for (shown, file) in files {
-            if shown != file.location {
+        for (alias, file) in files {
+            if alias != file.location {
                 self.files.insert(file.location.clone(), file.clone());
             }
-            if let Some(other) = self.files.get(&shown).filter(|it| it.location != file.location) {
+            if let Some(other) = self.files.get(&alias).filter(|it| it.location != file.location) {
                 let source = format!("'{}' is another spelling of the same path", other.location);
                 return Err(Error::AlreadyExists {
                     path: file.location.into(),
                     source: source.into(),
                 });
             }
-            listing.push(shown.clone());
-            self.files.insert(shown, file);
+            listing.push(alias.clone());
+            self.files.insert(alias, file);
         }
         Ok(())
     }
@@ -80,8 +80,8 @@ impl PinnedStore {
         self.file_system.as_ref()?.path_to_filesystem(&file.location).ok()?.metadata().ok()
     }
 
-    /// Fails if `path` is a local file that has changed. Such a file can be rewritten while it is
-    /// open, so this is for after a read.
+    /// Fails if `path` is a local file that has changed. Call it after a read, since a local file
+    /// can be rewritten while it is open.
     pub fn check_on_disk(&self, path: &Path) -> Result<()> {
         let Some(listed) = self.pinned(path) else { return Ok(()) };
         match self.on_disk(listed) {
@@ -90,7 +90,7 @@ impl PinnedStore {
         }
     }
 
-    fn shown_as(&self, path: &Path) -> ObjectMeta {
+    fn meta_under(&self, path: &Path) -> ObjectMeta {
         ObjectMeta { location: path.clone(), ..self.files[path].clone() }
     }
 }
@@ -129,7 +129,7 @@ impl ObjectStore for PinnedStore {
             return self.inner.get_opts(path, options).await;
         };
         if options.head {
-            let (meta, payload) = (self.shown_as(path), stream::empty().boxed());
+            let (meta, payload) = (self.meta_under(path), stream::empty().boxed());
             let payload = GetResultPayload::Stream(payload);
             return Ok(GetResult { payload, meta, range: 0..0, attributes: Default::default() });
         }
@@ -156,7 +156,7 @@ impl ObjectStore for PinnedStore {
     fn list(&self, prefix: Option<&Path>) -> BoxStream<'static, Result<ObjectMeta>> {
         match prefix.and_then(|folder| self.folders.get(folder)) {
             Some(paths) => {
-                stream::iter(Vec::from_iter(paths.iter().map(|it| Ok(self.shown_as(it))))).boxed()
+                stream::iter(Vec::from_iter(paths.iter().map(|it| Ok(self.meta_under(it))))).boxed()
             }
             None => self.inner.list(prefix),
         }
@@ -201,7 +201,7 @@ impl fmt::Display for PinnedStore {
     }
 }
 
-/// Leaves out the files, which are many, and the store and its URL, which may show keys.
+/// Leaves out the files, which are many, and the store and its URL, which may contain secrets.
 impl fmt::Debug for PinnedStore {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("PinnedStore").finish_non_exhaustive()

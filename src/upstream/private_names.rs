@@ -1,8 +1,8 @@
-//! What can be learnt of DataFusion's types only from their names and messages.
+//! Recognises DataFusion's types and errors by their names and messages.
 //!
-//! `ObjectStore` and `ParquetFileReaderFactory` cannot be downcast, and the default table factory
-//! and the errors of encryption have no type to match. Each test here fails when an upgrade changes
-//! the text that we rely on.
+//! `ObjectStore`, `ParquetFileReaderFactory` and `TableProviderFactory` cannot be downcast, and an
+//! error about encryption has no type of its own. Each test here fails when an upgrade changes the
+//! text that this file relies on.
 
 use datafusion::catalog::TableProviderFactory;
 use datafusion::common::DataFusionError;
@@ -12,7 +12,8 @@ use object_store::ObjectStore;
 
 use super::type_name;
 
-/// Where our physical rules go among DataFusion's. The rules cannot be downcast by phase.
+/// The rules that this crate's physical rules are placed by. The pushdown rule's phase is private,
+/// and shows only in its name.
 pub const FIRST_PUSHDOWN_RULE: &str = "FilterPushdown";
 pub const LAST_RULE: &str = "SanityCheckPlan";
 
@@ -26,9 +27,9 @@ pub fn reads_files_directly(
     store: &dyn ObjectStore,
     readers: &dyn ParquetFileReaderFactory,
 ) -> bool {
-    let stock_readers = ["DefaultParquetFileReaderFactory", "CachedParquetFileReaderFactory"];
+    let built_in_readers = ["DefaultParquetFileReaderFactory", "CachedParquetFileReaderFactory"];
     store.to_string().starts_with("LocalFileSystem(")
-        && stock_readers.contains(&type_name::of(readers).as_str())
+        && built_in_readers.contains(&type_name::of(readers).as_str())
 }
 
 /// Whether `factory` is one of DataFusion's own that make listing tables.
@@ -74,7 +75,7 @@ mod upgrade_tests {
     }
 
     #[test]
-    fn local_stores_and_stock_readers_are_recognised() {
+    fn local_stores_and_built_in_readers_are_recognised() {
         let local: Arc<dyn ObjectStore> = Arc::new(LocalFileSystem::new());
         let wrapped = LimitStore::new(LocalFileSystem::new(), 1);
         assert!(is_on_file_system(&*local) && is_on_file_system(&wrapped));

@@ -24,19 +24,19 @@ pub fn builder_of(state: &SessionState) -> SessionStateBuilder {
         .with_window_functions(in_order!(state.window_functions()))
 }
 
-type Table<F> = HashMap<String, Arc<F>>;
+type FunctionsByName<F> = HashMap<String, Arc<F>>;
 /// Gives a function's name and aliases.
-type Names<F> = fn(&F) -> (&str, &[String]);
+type NamesOf<F> = fn(&F) -> (&str, &[String]);
 
-/// The functions of `table`, each before any that has taken one of its names.
-fn replaced_first<F>(table: &Table<F>, names: Names<F>) -> Vec<Arc<F>> {
+/// The functions of `table`, ordered so that each comes before any that has taken one of its names.
+fn replaced_first<F>(table: &FunctionsByName<F>, names: NamesOf<F>) -> Vec<Arc<F>> {
     let mut functions: Vec<_> = table.values().cloned().collect();
     functions.sort_by_cached_key(|function| Reverse(times_replaced(function, table, names)));
     functions
 }
 
-/// This ends, since a function takes names only from those that were registered before it.
-fn times_replaced<F>(function: &Arc<F>, table: &Table<F>, names: Names<F>) -> usize {
+/// The recursion ends, since a function takes names only from those that were registered before it.
+fn times_replaced<F>(function: &Arc<F>, table: &FunctionsByName<F>, names: NamesOf<F>) -> usize {
     let (name, aliases) = names(function);
     let holders = aliases.iter().map(String::as_str).chain([name]).filter_map(|it| table.get(it));
     let others = holders.filter(|holder| !Arc::ptr_eq(holder, function));

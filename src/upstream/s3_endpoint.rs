@@ -1,8 +1,9 @@
-//! `datafusion-cli` contacts AWS for a bucket that is not there.
+//! Builds the store of a bucket that is not at AWS without contacting AWS.
 //!
-//! Though a table names its endpoint, it sends the bucket's name to AWS to learn the region: when
-//! none is set, and again after any S3 error. It asks the instance metadata address for keys and a
-//! region, even for unsigned requests. And `AWS_ENDPOINT_URL_S3` overrides the table's endpoint.
+//! Even if a table names its endpoint, `datafusion-cli` sends the bucket's name to AWS to learn the
+//! region: when none is set, and again after any S3 error. It asks the instance metadata address
+//! for keys and a region, even for unsigned requests. And it lets `AWS_ENDPOINT_URL_S3` override
+//! the table's endpoint.
 
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
@@ -27,7 +28,7 @@ use object_store::aws::{AmazonS3, AmazonS3Builder, AmazonS3ConfigKey, AwsCredent
 use tokio::sync::Mutex;
 use url::Url;
 
-/// What S3's clients sign with when they know no region, and what other servers expect.
+/// The region that S3 clients sign with when they know none, and that other servers expect.
 const DEFAULT_REGION: &str = "us-east-1";
 /// Temporary keys are renewed this long before they expire.
 const RENEWAL_MARGIN: Duration = Duration::from_secs(300);
@@ -56,7 +57,7 @@ pub async fn store(url: &Url, options: &AwsOptions, region: RegionSource) -> Res
         None if url.scheme() == "s3" => {
             let mut options = options.clone();
             if options.skip_signature == Some(true) {
-                // With keys, even empty ones, it does not search for others.
+                // Given keys, even empty ones, `datafusion-cli` does not search for others.
                 options.access_key_id.get_or_insert_default();
                 options.secret_access_key.get_or_insert_default();
             }
@@ -69,13 +70,13 @@ pub async fn store(url: &Url, options: &AwsOptions, region: RegionSource) -> Res
 
 async fn at_endpoint(url: &Url, options: &AwsOptions, endpoint: &str) -> Result<AmazonS3Builder> {
     let bucket = url.host_str().ok_or_else(|| config_datafusion_err!("'{url}' names no bucket"))?;
-    let is_at_aws = is_at_aws(&checked(endpoint, options)?);
+    let host = Host::of(&parse_endpoint(endpoint, options)?);
     let region = RegionProviderChain::first_try(options.region.clone().map(Region::new))
         .or_else(EnvironmentVariableRegionProvider::new())
         .or_else(ProfileFileRegionProvider::new());
-    let region = match is_at_aws {
-        true => region.or_default_provider().region().await,
-        false => region.region().await,
+    let region = match host {
+        Host::Aws => region.or_default_provider().region().await,
+        Host::Other => region.region().await,
     };
     let region = region.unwrap_or(Region::from_static(DEFAULT_REGION));
 
@@ -98,7 +99,7 @@ async fn at_endpoint(url: &Url, options: &AwsOptions, endpoint: &str) -> Result<
             let keys = Credentials::new(id, secret, options.session_token.clone(), None, "OPTIONS");
             CredentialsProviderChain::first_try("Options", keys)
         }
-        _ => configured_keys(region, is_at_aws),
+        _ => configured_keys(region, host),
     };
     match keys.provide_credentials().await {
         Ok(first) => {
@@ -109,7 +110,7 @@ async fn at_endpoint(url: &Url, options: &AwsOptions, endpoint: &str) -> Result<
     }
 }
 
-fn checked(endpoint: &str, options: &AwsOptions) -> Result<Url> {
+fn parse_endpoint(endpoint: &str, options: &AwsOptions) -> Result<Url> {
     let allows_http = options.allow_http.unwrap_or(std::env::var_os("AWS_ALLOW_HTTP").is_some());
     match Url::parse(endpoint) {
         Ok(url) if url.scheme() == "https" || (url.scheme() == "http" && allows_http) => Ok(url),
@@ -121,15 +122,28 @@ fn checked(endpoint: &str, options: &AwsOptions) -> Result<Url> {
     }
 }
 
-/// Whether `endpoint` is one of AWS's own, such as that of a VPC.
-fn is_at_aws(endpoint: &Url) -> bool {
-    let domains = [".amazonaws.com", ".amazonaws.com.cn"];
-    endpoint.domain().is_some_and(|host| domains.iter().any(|domain| host.ends_with(domain)))
+/// Who serves an endpoint.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Host {
+    /// The endpoint is one of AWS's own, such as that of a VPC.
+    Aws,
+    Other,
 }
 
-/// The SDK's default chain. Each link but the last acts only if the user's environment or profile
-/// sets it up. The last asks the instance, whose keys are of use only at AWS.
-fn configured_keys(region: Region, is_at_aws: bool) -> CredentialsProviderChain {
+impl Host {
+    fn of(endpoint: &Url) -> Self {
+        let domains = [".amazonaws.com", ".amazonaws.com.cn"];
+        match endpoint.domain() {
+            Some(host) if domains.iter().any(|domain| host.ends_with(domain)) => Self::Aws,
+            _ => Self::Other,
+        }
+    }
+}
+
+/// The SDK's default chain of credential providers. All but the last act only if the user's
+/// environment or profile sets them up. The last asks the EC2 instance, whose keys work only at
+/// AWS.
+fn configured_keys(region: Region, host: Host) -> CredentialsProviderChain {
     let config = &ProviderConfig::without_region()
         .with_region(Some(region))
         .with_behavior_version(Some(BehaviorVersion::latest()));
@@ -140,7 +154,7 @@ fn configured_keys(region: Region, is_at_aws: bool) -> CredentialsProviderChain 
         .or_else("Profile", ProfileFileCredentialsProvider::builder().configure(config).build())
         .or_else("WebIdentityToken", web_identity)
         .or_else("EcsContainer", ecs::EcsCredentialsProvider::builder().configure(config).build());
-    if is_at_aws { chain.or_else("Ec2InstanceMetadata", instance.build()) } else { chain }
+    if host == Host::Aws { chain.or_else("Ec2InstanceMetadata", instance.build()) } else { chain }
 }
 
 fn no_keys(error: &CredentialsError) -> object_store::Error {
@@ -178,13 +192,13 @@ mod tests {
 
     #[test]
     fn only_a_host_of_aws_gets_the_keys_of_the_instance() {
-        let at_aws = |endpoint: &str| is_at_aws(&endpoint.parse().unwrap());
+        let at_aws = |endpoint: &str| Host::of(&endpoint.parse().unwrap()) == Host::Aws;
         assert!(at_aws("https://bucket.vpce-1.s3.eu-west-1.vpce.amazonaws.com"));
         assert!(!at_aws("https://s3.amazonaws.com.example") && !at_aws("https://myamazonaws.com"));
         // The chain is only built, and sends nothing.
-        let links = |at_aws| format!("{:?}", configured_keys(Region::new(DEFAULT_REGION), at_aws));
+        let links = |host| format!("{:?}", configured_keys(Region::new(DEFAULT_REGION), host));
         assert_eq!(
-            [true, false].map(|it| links(it).contains("Ec2InstanceMetadata")),
+            [Host::Aws, Host::Other].map(|it| links(it).contains("Ec2InstanceMetadata")),
             [true, false]
         );
     }

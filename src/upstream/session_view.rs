@@ -1,7 +1,7 @@
-//! A session with another runtime.
+//! A view of a session with another runtime.
 //!
-//! A listing table takes its object store and its caches from the session, and has no other way to
-//! be given them. Building a second `SessionState` registers every function again, which is too
+//! A listing table takes its object store and its caches from the session, and cannot be given them
+//! in another way. Building a second `SessionState` registers every function again, which is too
 //! slow to do for each scan.
 
 use std::any::Any;
@@ -53,7 +53,7 @@ impl Session for SessionView<'_> {
         Arc::new(TaskContext::from(self as &dyn Session))
     }
 
-    /// The session within, since file formats downcast it to `SessionState`.
+    /// Returns the wrapped session, since file formats downcast it to `SessionState`.
     fn as_any(&self) -> &dyn Any {
         self.session.as_any()
     }

@@ -1,6 +1,6 @@
-//! `IN` lists that take the two zeros for one number, as `=` does.
+//! Makes `IN` lists treat `0.0` and `-0.0` as equal, as `=` does.
 //!
-//! DataFusion expands a short list into `=`, and compares the items of a long one by their bits
+//! DataFusion expands a short list into `=`, but compares the items of a long one by their bits
 //! (DF#22826).
 
 use accel_core::job::value_type;
@@ -9,8 +9,8 @@ use datafusion::common::{DFSchema, Result, ScalarValue};
 use datafusion::logical_expr::expr::InList;
 use datafusion::logical_expr::{Expr, ExprSchemable, lit};
 
-/// If `expr` is a list of floats, gives it both zeros or neither. Items that are not constants,
-/// and so may be either, are compared by `=`.
+/// If `expr` is an `IN` list of floats with one zero, adds the other zero. An item that is not a
+/// constant may be either zero, and is compared by `=`.
 pub fn equate_zeros(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
     let is_float = |it: &Expr| it.get_type(schema).is_ok_and(|it| value_type(&it).is_floating());
     let InList { expr: needle, list, negated } = match expr {

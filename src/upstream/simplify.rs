@@ -9,7 +9,7 @@ use datafusion::logical_expr::{Expr, LogicalPlan};
 use datafusion::optimizer::simplify_expressions::SimplifyExpressions;
 use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
 
-use super::casts::logical::{shield, unshield};
+use super::casts::logical::{hide_cast, reveal_casts};
 use super::signed_zeros::equate_zeros;
 
 /// Takes the place of DataFusion's rule, and has its name.
@@ -30,13 +30,13 @@ impl OptimizerRule for SimplifyExactly {
         plan: LogicalPlan,
         config: &dyn OptimizerConfig,
     ) -> Result<Transformed<LogicalPlan>> {
-        if !needs_care(&plan)? {
+        if !has_comparison(&plan)? {
             return self.0.rewrite(plan, config);
         }
         let schema = input_schema(&plan)?;
         let correct =
-            |part| unshield(part, &schema)?.transform_data(|it| equate_zeros(it, &schema));
-        rewrite_parts(plan, |part| shield(part, &schema))?
+            |part| reveal_casts(part, &schema)?.transform_data(|it| equate_zeros(it, &schema));
+        rewrite_parts(plan, |part| hide_cast(part, &schema))?
             .transform_data(|plan| self.0.rewrite(plan, config))?
             .transform_data(|plan| match plan {
                 // An aggregate may have been split into a projection over an aggregate.
@@ -51,8 +51,8 @@ impl OptimizerRule for SimplifyExactly {
     }
 }
 
-/// Whether a node's own expressions compare anything. Most do not, and are spared the schema.
-fn needs_care(plan: &LogicalPlan) -> Result<bool> {
+/// Whether the expressions of this node compare anything. Most do not, and then no schema is built.
+fn has_comparison(plan: &LogicalPlan) -> Result<bool> {
     let compares =
         |part: &Expr| Ok(matches!(part, Expr::BinaryExpr(_) | Expr::InList(_) | Expr::Between(_)));
     let mut found = false;

@@ -1,9 +1,10 @@
-//! `datafusion-distributed` cuts every plan into stages, whether or not they can reach a worker.
+//! Runs a plan in this process if it cannot be sent to a worker intact.
 //!
-//! `datafusion-proto` has no form for a recursive query or a streaming table, and the query ends in
-//! "Internal error". Of a scan it silently drops the compression, the line terminator, the JSON and
-//! Arrow framing, the virtual columns and the encryption keys, so that a worker misreads the files.
-//! It also cuts a `LIMIT` or an `OFFSET` to 32 bits.
+//! `datafusion-distributed` cuts every plan into stages, whether or not they can be serialised.
+//! `datafusion-proto` cannot encode a recursive query or a streaming table, and the query ends in
+//! "Internal error". From a scan it silently drops the compression, the line terminator, the JSON
+//! and Arrow framing, the virtual columns and the encryption keys, so that a worker misreads the
+//! files. It also truncates a `LIMIT` or an `OFFSET` to 32 bits.
 
 use std::sync::Arc;
 
@@ -36,7 +37,7 @@ type Plan = Arc<dyn ExecutionPlan>;
 /// that can be sent, and leaves the others whole, to run in this process.
 #[derive(Debug)]
 pub struct LocalFallbackPlanner {
-    /// The caller's own reasons to keep a node here.
+    /// Tells whether the caller has a reason of its own to keep a node in this process.
     pub needs_this_process: fn(&dyn ExecutionPlan) -> bool,
 }
 
@@ -80,7 +81,7 @@ impl LocalFallbackPlanner {
         let stays = |node: &Plan| {
             Ok((self.needs_this_process)(&**node) || loses_options(node) || has_wide_limit(node))
         };
-        if plan.exists(stays)? || has_own_framing(logical, session).await? {
+        if plan.exists(stays)? || has_custom_delimiters(logical, session).await? {
             return not_impl_err!("a worker would misread one of its tables or limits");
         }
         let codec = DistributedCodec::new_combined_with_user(session.config());
@@ -89,21 +90,21 @@ impl LocalFallbackPlanner {
     }
 }
 
-/// The distributing planner is private, and can only wrap another. It gets one that has the plan
-/// ready, so that no query is planned twice.
+/// Cuts `local` into stages. The distributing planner is private, and can only wrap another
+/// planner. It is given one that returns `local`, so that no query is planned twice.
 async fn distribute(local: &Plan, logical: &LogicalPlan, session: &dyn Session) -> Result<Plan> {
     #[derive(Debug)]
-    struct Ready(Plan);
+    struct PlannedAlready(Plan);
 
     #[async_trait]
-    impl QueryPlanner for Ready {
+    impl QueryPlanner for PlannedAlready {
         async fn create_physical_plan(&self, _: &LogicalPlan, _: &dyn Session) -> Result<Plan> {
             Ok(Arc::clone(&self.0))
         }
     }
 
     let planner = SessionStateBuilder::new()
-        .with_query_planner(Arc::new(Ready(Arc::clone(local))))
+        .with_query_planner(Arc::new(PlannedAlready(Arc::clone(local))))
         .with_distributed_planner()
         .query_planner()
         .take()
@@ -111,7 +112,7 @@ async fn distribute(local: &Plan, logical: &LogicalPlan, session: &dyn Session) 
     planner.create_physical_plan(logical, session).await
 }
 
-/// Whether `node` is a scan of files that would arrive as another scan.
+/// Whether `node` is a scan of files that would lose options when it is serialised.
 fn loses_options(node: &Plan) -> bool {
     let source = node.downcast_ref::<DataSourceExec>().map(DataSourceExec::data_source);
     let Some(files) = source.and_then(|it| it.downcast_ref::<FileScanConfig>()) else {
@@ -137,7 +138,7 @@ pub fn has_keys(source: &ParquetSource) -> bool {
 
 /// Whether `plan` scans a JSON array, or CSV with its own terminator. A scan does not tell that, but
 /// its table in the catalog does. A table that is only named by its path has no options.
-async fn has_own_framing(plan: &LogicalPlan, session: &dyn Session) -> Result<bool> {
+async fn has_custom_delimiters(plan: &LogicalPlan, session: &dyn Session) -> Result<bool> {
     let Some(state) = session.as_any().downcast_ref::<SessionState>() else { return Ok(false) };
     let mut names = Vec::new();
     plan.apply_with_subqueries(|node| {

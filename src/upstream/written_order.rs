@@ -1,6 +1,7 @@
-//! DataFusion records a wrong order in the Parquet files that it writes. It puts a field's index in
-//! `sorting_columns`, where the format wants a leaf's, and it lists keys that the format orders by
-//! another rule or not at all.
+//! Computes the `sorting_columns` of the Parquet files that are written.
+//!
+//! DataFusion puts a field's index there, where the format wants a leaf's. It also lists keys that
+//! the format orders by another rule, or not at all.
 
 use datafusion::physical_expr::LexRequirement;
 use datafusion::physical_expr::expressions::Column;
@@ -11,11 +12,12 @@ use parquet::basic::{LogicalType, SortOrder, Type};
 use parquet::file::metadata::SortingColumn;
 use parquet::schema::types::ColumnDescriptor;
 
-/// A footer has this key, with the value [`BY_LEAF`], if its `sorting_columns` are from here.
+/// A footer has this key, with the value [`BY_LEAF`], if this module computed its
+/// `sorting_columns`.
 pub const FOOTER_KEY: &str = "datafusion-accel.sorting_columns";
 pub const BY_LEAF: &str = "leaves";
 
-/// The longest start of `order` that the files of `config` can state.
+/// The longest prefix of `order` that the files of `config` can record.
 pub fn sorting_columns(
     order: &LexRequirement,
     config: &FileSinkConfig,
@@ -49,7 +51,8 @@ pub fn sorting_columns(
     (!columns.is_empty()).then_some(columns)
 }
 
-/// Floats are not: the format gives NaN no place, and takes the two zeros for equal.
+/// Whether Parquet and Arrow order `leaf` alike. They differ on floats: Parquet gives NaN no place,
+/// and takes the two zeros for equal.
 fn is_ordered_as_in_arrow(leaf: &ColumnDescriptor) -> bool {
     let is_float = matches!(leaf.physical_type(), Type::FLOAT | Type::DOUBLE)
         || leaf.logical_type_ref() == Some(&LogicalType::Float16);

@@ -1,4 +1,5 @@
-//! Arrow files, as DataFusion writes them. Its own writer cannot be given other paths than it chooses.
+//! Encodes Arrow files as DataFusion does. DataFusion's own sink cannot be told which paths to
+//! write.
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
@@ -9,7 +10,7 @@ use datafusion::common::Result;
 use futures::StreamExt;
 use futures::stream::BoxStream;
 
-use super::files::{Encoder, File};
+use super::files::{Encoder, OutputFile};
 
 pub struct ArrowEncoder(pub SchemaRef);
 
@@ -18,7 +19,7 @@ impl Encoder for ArrowEncoder {
     async fn write(
         &self,
         mut batches: BoxStream<'static, RecordBatch>,
-        file: &mut File,
+        file: &mut OutputFile,
     ) -> Result<()> {
         let options =
             IpcWriteOptions::default().try_with_compression(Some(CompressionType::LZ4_FRAME))?;

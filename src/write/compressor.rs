@@ -22,9 +22,9 @@ pub struct Compressor {
     backend: Arc<dyn CompressBackend>,
     log: JobLog,
     budget: Arc<dyn Budget>,
-    /// The jobs that may run at once, over all files.
-    turns: Semaphore,
-    /// The jobs that each file keeps started, so that none that ends early leaves a core idle.
+    /// Limits the jobs that run at once, over all files.
+    permits: Semaphore,
+    /// How many jobs each file keeps started, so that a job that ends early leaves no core idle.
     pub jobs_in_flight: usize,
     fallbacks: FallbackCounts,
     blocks: Count,
@@ -42,7 +42,7 @@ impl Compressor {
         let cores = context.session_config().target_partitions().max(1);
         let jobs_in_flight = cores * backend.jobs_in_flight();
         Self {
-            turns: Semaphore::new(if backend.runs_off_thread() { jobs_in_flight } else { cores }),
+            permits: Semaphore::new(if backend.runs_off_thread() { jobs_in_flight } else { cores }),
             jobs_in_flight,
             backend,
             log,
@@ -54,8 +54,8 @@ impl Compressor {
         }
     }
 
-    /// An empty share of the write's memory.
-    pub fn charge(&self) -> Reservation {
+    /// An empty reservation against the write's memory budget.
+    pub fn reservation(&self) -> Reservation {
         Reservation::new(Arc::clone(&self.budget))
     }
 
@@ -63,7 +63,8 @@ impl Compressor {
         self.backend.block_bytes(method).await.map_err(of_backend)
     }
 
-    /// Starts job `number` of `series`, which gives a piece for each of its blocks.
+    /// Starts `job`, which is logged as job `number` of `series`. It gives its blocks back
+    /// compressed.
     pub fn start(
         self: &Arc<Self>,
         series: String,
@@ -71,10 +72,10 @@ impl Compressor {
         job: CompressJob,
     ) -> impl Future<Output = Result<Vec<CompressedBlock>>> + use<> {
         let (this, bytes) = (Arc::clone(self), job.blocks.iter().map(Bytes::len).sum());
-        let mut charge = self.charge();
-        charge.resize(bytes);
+        let mut reservation = self.reservation();
+        reservation.resize(bytes);
         spawn(async move {
-            let (_charge, _turn) = (charge, this.turns.acquire().await);
+            let (_reservation, _permit) = (reservation, this.permits.acquire().await);
             let started = Instant::now();
             let done = this.backend.compress(&job).await.map_err(of_backend)?;
             this.time.add_elapsed(started);

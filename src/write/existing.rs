@@ -14,14 +14,14 @@ use futures::{StreamExt, TryStreamExt, stream};
 use object_store::path::Path;
 use object_store::{ListResult, ObjectMeta, ObjectStore};
 
-use super::staging::{REQUESTS_AT_ONCE, Replacements};
-use crate::listing::logs::Log;
+use super::staging::{MAX_CONCURRENT_REQUESTS, Replacements};
+use crate::listing::logs::TransactionLog;
 use crate::listing::{commits, data_files};
 use crate::options::ExistingFiles;
 use crate::upstream::local_files::as_file_system;
 use crate::upstream::partition_spelling::identity;
 
-/// The partitions in a folder, by their key and value. One may have several spellings.
+/// The partition folders in a folder, by key and value. One partition may have several spellings.
 type Partitions = HashMap<(String, String), Vec<Path>>;
 
 /// The folder that a write names.
@@ -39,8 +39,8 @@ pub struct TargetFolder {
 }
 
 impl TargetFolder {
-    /// Fails if the folder is part of a table that a log governs, or the new files would not be
-    /// a part of the table that they are for.
+    /// Fails if the folder belongs to a table with a transaction log, or if the table being
+    /// inserted into would not read the new files.
     pub async fn open(
         config: &FileSinkConfig,
         policy: ExistingFiles,
@@ -63,30 +63,38 @@ impl TargetFolder {
             listed: HashMap::new(),
             replacements,
         };
-        if let Some(log) = Log::around(&*target.store, &target.root).await {
-            return target.governed(&target.root, log);
+        if let Some(log) = TransactionLog::around(&*target.store, &target.root).await {
+            return target.refuse_logged_table(&target.root, log);
         }
         Ok(target)
     }
 
-    /// Call this before a file is written in any of `folders`, each the root or a partition below it.
-    pub async fn claim(&mut self, folders: &[Path]) -> Result<()> {
+    /// Applies the policy to `folders`, each of which is the root or a partition below it. Call
+    /// this before a file is written in any of them.
+    pub async fn prepare(&mut self, folders: &[Path]) -> Result<()> {
         if self.policy == ExistingFiles::Append {
             let checks = Vec::from_iter(folders.iter().map(|it| self.check_appendable(it)));
-            return stream::iter(checks).buffer_unordered(REQUESTS_AT_ONCE).try_collect().await;
+            return stream::iter(checks)
+                .buffer_unordered(MAX_CONCURRENT_REQUESTS)
+                .try_collect()
+                .await;
         }
-        let mut claims = Vec::new();
+        let mut folders_to_prepare = Vec::new();
         for folder in folders {
             let spellings = self.spellings(folder).await?;
-            claims.push((folder.clone(), spellings));
+            folders_to_prepare.push((folder.clone(), spellings));
         }
-        let claims =
-            claims.into_iter().map(|(folder, spellings)| self.claim_one(folder, spellings));
-        let claims: Vec<_> = claims.collect();
-        stream::iter(claims).buffer_unordered(REQUESTS_AT_ONCE).try_collect().await
+        let folders_to_prepare = folders_to_prepare
+            .into_iter()
+            .map(|(folder, spellings)| self.prepare_one(folder, spellings));
+        let folders_to_prepare: Vec<_> = folders_to_prepare.collect();
+        stream::iter(folders_to_prepare)
+            .buffer_unordered(MAX_CONCURRENT_REQUESTS)
+            .try_collect()
+            .await
     }
 
-    /// The folders that there may be for the same partition as `folder`.
+    /// The existing folders that stand for the same partition as `folder`, in any spelling.
     async fn spellings(&mut self, folder: &Path) -> Result<Vec<Path>> {
         let names: Vec<_> = folder.parts().skip(self.root.parts_count()).collect();
         let mut found = vec![self.root.clone()];
@@ -103,7 +111,7 @@ impl TargetFolder {
         Ok(found)
     }
 
-    async fn claim_one(&self, folder: Path, mut unlisted: Vec<Path>) -> Result<()> {
+    async fn prepare_one(&self, folder: Path, mut unlisted: Vec<Path>) -> Result<()> {
         let mut old = Vec::new();
         while let Some(next) = unlisted.pop() {
             let listing = self.list(&next).await?;
@@ -112,7 +120,7 @@ impl TargetFolder {
             }
             for subfolder in listing.common_prefixes {
                 if data_files::is_read(&subfolder, &self.format, &self.options) {
-                    self.check_within(&subfolder)?;
+                    self.check_not_a_link(&subfolder)?;
                     unlisted.push(subfolder);
                 }
             }
@@ -138,24 +146,25 @@ impl TargetFolder {
         exec_err!(
             "Cannot write into '{}': Databricks' marker '{marker}' shows a transaction that has not \
              committed. Wait for it, or if it has failed, run VACUUM in Databricks",
-            self.shown(folder)
+            self.folder_url(folder)
         )
     }
 
     /// Fails if replacing the files of `subfolder` would remove some that lie elsewhere.
-    fn check_within(&self, subfolder: &Path) -> Result<()> {
+    fn check_not_a_link(&self, subfolder: &Path) -> Result<()> {
         let on_disk =
             as_file_system(&*self.store).and_then(|it| it.path_to_filesystem(subfolder).ok());
         if self.policy == ExistingFiles::Replace && on_disk.is_some_and(|it| it.is_symlink()) {
             return exec_err!(
                 "accel.existing_files = 'replace' removes no file through a link, and '{}' is one",
-                self.shown(subfolder)
+                self.folder_url(subfolder)
             );
         }
         Ok(())
     }
 
-    /// Fails if `file` is data that is in the way.
+    /// Whether the write replaces `file`. Fails if it is a data file that the policy does not
+    /// allow.
     async fn is_replaced(&self, folder: &Path, file: &ObjectMeta) -> Result<bool> {
         let Some(format) = data_files::format_of(&*self.store, &self.root, file).await? else {
             return Ok(false);
@@ -168,7 +177,7 @@ impl TargetFolder {
             ExistingFiles::Refuse => {
                 "Write to another, or set accel.existing_files to 'append' or 'replace'"
             }
-            // It would be read with the new files, and yet it may be some other program's.
+            // A table would read the file with the new ones, but it may belong to another program.
             _ if is_hidden => {
                 "accel.existing_files = 'replace' removes no hidden file, so move it away"
             }
@@ -176,7 +185,7 @@ impl TargetFolder {
         };
         exec_err!(
             "The folder '{}' already holds data, such as '{name}'. {advice}",
-            self.shown(folder)
+            self.folder_url(folder)
         )
     }
 
@@ -184,32 +193,32 @@ impl TargetFolder {
         let listing = self.store.list_with_delimiter(Some(folder)).await.map_err(|error| {
             DataFusionError::from(error).context(format!(
                 "Cannot list '{}', as accel.existing_files needs unless it is 'append'",
-                self.shown(folder)
+                self.folder_url(folder)
             ))
         })?;
         for subfolder in &listing.common_prefixes {
-            if let Some(log) = Log::in_subfolder(&*self.store, subfolder).await {
-                return self.governed(folder, log);
+            if let Some(log) = TransactionLog::in_subfolder(&*self.store, subfolder).await {
+                return self.refuse_logged_table(folder, log);
             }
         }
-        // Its readers also take the files that no commit names, so only removing files does harm.
+        // Databricks also reads the files that no commit names, so only removing files does harm.
         let has_markers = listing.objects.iter().any(|file| commits::is_marker(&file.location));
         if self.policy == ExistingFiles::Replace && has_markers {
             let table =
                 "a Databricks table, whose log is its '_committed_*' and '_started_*' files";
-            return self.governed(folder, table);
+            return self.refuse_logged_table(folder, table);
         }
         Ok(listing)
     }
 
-    fn governed<T>(&self, folder: &Path, table: impl Display) -> Result<T> {
+    fn refuse_logged_table<T>(&self, folder: &Path, table: impl Display) -> Result<T> {
         exec_err!(
             "Cannot write plain files into '{}': it belongs to {table}. Use a writer of that format",
-            self.shown(folder)
+            self.folder_url(folder)
         )
     }
 
-    fn shown(&self, folder: &Path) -> String {
+    fn folder_url(&self, folder: &Path) -> String {
         format!("{}{folder}/", self.store_url)
     }
 }

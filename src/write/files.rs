@@ -1,4 +1,4 @@
-//! Writes the files among which the rows are shared out, each in a task of its own.
+//! A sink that encodes each of its files in a task of its own.
 
 use std::fmt;
 use std::sync::Arc;
@@ -28,55 +28,63 @@ use crate::metrics::summary;
 /// Turns the batches of one file into its bytes.
 #[async_trait]
 pub trait Encoder: Send + Sync {
-    async fn write(&self, batches: BoxStream<'static, RecordBatch>, file: &mut File) -> Result<()>;
+    async fn write(
+        &self,
+        batches: BoxStream<'static, RecordBatch>,
+        file: &mut OutputFile,
+    ) -> Result<()>;
 }
 
-/// A kind of file whose blocks a back end compresses.
+/// A file format whose blocks a back end compresses.
 #[async_trait]
-pub trait Format: Send + Sync {
+pub trait CompressedFormat: Send + Sync {
     fn method(&self) -> Method;
 
     async fn write(
         &self,
         batches: BoxStream<'static, RecordBatch>,
-        file: &mut File,
+        file: &mut OutputFile,
         compressor: Arc<Compressor>,
     ) -> Result<()>;
 }
 
-/// A format, with the compressor of one run.
-pub struct Compressed(pub Arc<dyn Format>, pub Arc<Compressor>);
+/// Encodes a format with the compressor of one write.
+pub struct CompressingEncoder(pub Arc<dyn CompressedFormat>, pub Arc<Compressor>);
 
 #[async_trait]
-impl Encoder for Compressed {
-    async fn write(&self, batches: BoxStream<'static, RecordBatch>, file: &mut File) -> Result<()> {
+impl Encoder for CompressingEncoder {
+    async fn write(
+        &self,
+        batches: BoxStream<'static, RecordBatch>,
+        file: &mut OutputFile,
+    ) -> Result<()> {
         self.0.write(batches, file, Arc::clone(&self.1)).await
     }
 }
 
-/// One file in the making.
-pub struct File {
+/// A file that is being written.
+pub struct OutputFile {
     pub path: Path,
     out: BufWriter,
     bytes_written: Count,
 }
 
-impl File {
+impl OutputFile {
     pub async fn put(&mut self, bytes: Vec<u8>) -> Result<()> {
         self.bytes_written.add(bytes.len());
         Ok(self.out.put(bytes.into()).await?)
     }
 }
 
-/// One run of a sink.
-pub struct Files {
+/// The sink of one write, which passes each file's batches to an [`Encoder`].
+pub struct EncodingSink {
     config: FileSinkConfig,
     encoder: Arc<dyn Encoder>,
     rows_written: Count,
     bytes_written: Count,
 }
 
-impl Files {
+impl EncodingSink {
     pub fn new(
         config: &FileSinkConfig,
         encoder: impl Encoder + 'static,
@@ -93,7 +101,7 @@ impl Files {
 }
 
 #[async_trait]
-impl FileSink for Files {
+impl FileSink for EncodingSink {
     fn config(&self) -> &FileSinkConfig {
         &self.config
     }
@@ -109,7 +117,7 @@ impl FileSink for Files {
             context.session_config().options().execution.objectstore_writer_buffer_size;
         let mut tasks = JoinSet::new();
         while let Some((path, mut batches)) = files.recv().await {
-            let mut file = File {
+            let mut file = OutputFile {
                 out: BufWriter::with_capacity(Arc::clone(&store), path.clone(), buffer_bytes),
                 path,
                 bytes_written: self.bytes_written.clone(),
@@ -125,7 +133,8 @@ impl FileSink for Files {
                 write.await.map_err(|error| error.context(format!("Cannot write '{}'", file.path)))
             });
         }
-        // A file that fails stops the sharing out, so its error is the cause and comes first.
+        // A file that fails also stops the demuxer, so the file's error is the cause and comes
+        // first.
         let join = |cause| DataFusionError::ExecutionJoin(Box::new(cause));
         while let Some(outcome) = tasks.join_next().await {
             outcome.map_err(join)??;
@@ -136,7 +145,7 @@ impl FileSink for Files {
 }
 
 #[async_trait]
-impl DataSink for Files {
+impl DataSink for EncodingSink {
     fn schema(&self) -> &SchemaRef {
         self.config.output_schema()
     }
@@ -150,14 +159,14 @@ impl DataSink for Files {
     }
 }
 
-impl DisplayAs for Files {
+impl DisplayAs for EncodingSink {
     fn fmt_as(&self, _: DisplayFormatType, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         fmt::Debug::fmt(self, f)
     }
 }
 
-impl fmt::Debug for Files {
+impl fmt::Debug for EncodingSink {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Files").field(&self.config.original_url).finish()
+        f.debug_tuple("EncodingSink").field(&self.config.original_url).finish()
     }
 }

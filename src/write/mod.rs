@@ -1,10 +1,12 @@
-//! The writes.
+//! Writes files so that a failure leaves the target as it was.
 //!
-//! [`rule`] wraps each of DataFusion's file sinks in our [`sink`], whose [`staging`] holds the files back
-//! until all are whole. gzip and bzip2 [`text`], and gzip [`parquet`] on a card, get [`files`] of our own,
-//! whose blocks go to the [`compressor`]. So do [`arrow`] files, without it. All others are written by the sink
-//! that was wrapped. For every format, [`partitions`] shares out the rows of a partitioned write, and
-//! [`existing`] sees to the files that its folders already hold.
+//! [`rule`] wraps each of DataFusion's file sinks in a [`sink`] of this crate, whose [`staging`]
+//! holds the files back until all are complete. For every format, [`partitions`] divides the rows
+//! of a partitioned write among folders, and [`existing`] handles the files that those folders
+//! already hold.
+//!
+//! The wrapped sink encodes most files. [`files`] takes its place for gzip and bzip2 [`text`] and
+//! for gzip [`parquet`] on a card, whose blocks go to the [`compressor`], and for [`arrow`] files.
 
 mod arrow;
 mod compressor;

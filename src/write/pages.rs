@@ -1,4 +1,4 @@
-//! Writes the pages of an uncompressed column chunk again, in gzip.
+//! Rewrites the pages of an uncompressed column chunk in gzip.
 
 use std::sync::Arc;
 
@@ -14,7 +14,7 @@ use parquet::file::serialized_reader::SerializedPageReader;
 use parquet::file::writer::{SerializedPageWriter, TrackedWrite};
 
 /// A column chunk, and the bytes that its offsets refer to.
-pub struct Chunk {
+pub struct EncodedChunk {
     pub bytes: Bytes,
     pub close: ColumnCloseResult,
 }
@@ -37,12 +37,12 @@ fn level_bytes(page: &Page) -> usize {
 /// A version 2 page stays as it is, unless it shrinks to under `threshold` of its size.
 fn compressed(
     mut page: Page,
-    piece: &CompressedBlock,
+    compressed_block: &CompressedBlock,
     method: Method,
     threshold: f64,
 ) -> CompressedPage {
     let mut splicer = Splicer::new(method);
-    splicer.push(piece);
+    splicer.push(compressed_block);
     let (member, plain_bytes, levels) = (splicer.finish(), page.buffer().len(), level_bytes(&page));
     match &mut page {
         Page::DataPageV2 { .. } if member.len() as f64 >= plain_bytes as f64 * threshold => {}
@@ -54,13 +54,13 @@ fn compressed(
     CompressedPage::new(page, plain_bytes)
 }
 
-/// `start` runs the job that has its pages.
+/// Compresses the pages of a chunk with `codec`. `start` runs the job that compresses them.
 pub async fn compress<F: Future<Output = Result<Vec<CompressedBlock>>>>(
-    Chunk { bytes, mut close }: Chunk,
+    EncodedChunk { bytes, mut close }: EncodedChunk,
     codec: Compression,
     threshold: f64,
     start: impl FnOnce(CompressJob) -> F,
-) -> Result<Chunk> {
+) -> Result<EncodedChunk> {
     let properties = Arc::new(ReaderProperties::builder().set_read_page_statistics(true).build());
     let rows = close.rows_written as usize;
     let pages: Vec<_> = SerializedPageReader::new_with_properties(
@@ -73,15 +73,15 @@ pub async fn compress<F: Future<Output = Result<Vec<CompressedBlock>>>>(
     .collect::<Result<_, _>>()?;
     let blocks = pages.iter().map(|page| page.buffer().slice(level_bytes(page)..)).collect();
     let method = method(codec);
-    let pieces = start(CompressJob { method, blocks }).await?;
+    let compressed_blocks = start(CompressJob { method, blocks }).await?;
 
     let (mut out, mut plain_bytes) = (TrackedWrite::new(Vec::new()), 0);
     let mut writer = SerializedPageWriter::new(&mut out);
     let mut locations = close.offset_index.iter_mut().flat_map(|index| &mut index.page_locations);
     let (mut dictionary_offset, mut data_offset) = (None, None);
-    for (page, piece) in pages.into_iter().zip(&pieces) {
+    for (page, compressed_block) in pages.into_iter().zip(&compressed_blocks) {
         let is_data = page.is_data_page();
-        let written = writer.write_page(compressed(page, piece, method, threshold))?;
+        let written = writer.write_page(compressed(page, compressed_block, method, threshold))?;
         plain_bytes += written.uncompressed_size;
         let first = if is_data { &mut data_offset } else { &mut dictionary_offset };
         first.get_or_insert(written.offset as i64);
@@ -101,5 +101,5 @@ pub async fn compress<F: Future<Output = Result<Vec<CompressedBlock>>>>(
         .set_dictionary_page_offset(dictionary_offset)
         .set_data_page_offset(data_offset.unwrap_or(bytes.len() as i64))
         .build()?;
-    Ok(Chunk { bytes, close })
+    Ok(EncodedChunk { bytes, close })
 }

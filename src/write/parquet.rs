@@ -1,5 +1,7 @@
-//! Parquet whose gzip pages a card compresses. The parquet crate has no hook for a codec, so it encodes
-//! each row group uncompressed, and the [`pages`] are then written again.
+//! Writes Parquet files whose gzip pages a card compresses.
+//!
+//! The parquet crate has no hook for a codec. So it encodes each row group uncompressed, and
+//! [`pages`] then rewrites each column chunk.
 
 use std::sync::Arc;
 
@@ -23,14 +25,14 @@ use parquet::file::properties::{WriterProperties, WriterPropertiesBuilder};
 use parquet::file::writer::SerializedFileWriter;
 
 use super::compressor::Compressor;
-use super::files::{File, Format};
-use super::pages::{self, Chunk};
+use super::files::{CompressedFormat, OutputFile};
+use super::pages::{self, EncodedChunk};
 use super::sink::Writer;
 use super::task::spawn;
 
 pub struct ParquetFormat {
     schema: SchemaRef,
-    /// As DataFusion would write with, but that no column has gzip.
+    /// The properties that DataFusion would write with, but with gzip columns left uncompressed.
     properties: WriterProperties,
     skip_arrow_metadata: bool,
     /// For each leaf, its codec if that is gzip.
@@ -45,14 +47,15 @@ impl ParquetFormat {
         if !skip_arrow_metadata {
             options.arrow_schema(config.output_schema());
         }
-        let stock =
+        let requested =
             WriterPropertiesBuilder::try_from(&options)?.set_sorting_columns(sorting).build();
-        let leaves =
-            ArrowSchemaConverter::new().with_coerce_types(stock.coerce_types()).convert(&schema)?;
-        let (mut plain, mut gzip) = (stock.clone().into_builder(), Vec::new());
+        let leaves = ArrowSchemaConverter::new()
+            .with_coerce_types(requested.coerce_types())
+            .convert(&schema)?;
+        let (mut plain, mut gzip) = (requested.clone().into_builder(), Vec::new());
         for path in leaves.columns().iter().map(|leaf| leaf.path()) {
             let codec =
-                Some(stock.compression(path)).filter(|it| matches!(it, Compression::GZIP(_)));
+                Some(requested.compression(path)).filter(|it| matches!(it, Compression::GZIP(_)));
             if codec.is_some() {
                 plain = plain.set_column_compression(path.clone(), Compression::UNCOMPRESSED);
             }
@@ -62,23 +65,23 @@ impl ParquetFormat {
         let is_encrypted =
             options.crypto.file_encryption.is_some() || options.crypto.factory_id.is_some();
         Ok(if gzip.iter().all(Option::is_none) {
-            Writer::Stock
+            Writer::DataFusion
         } else if is_encrypted {
-            Writer::HandedOver("encryption")
-        } else if stock.content_defined_chunking().is_some() {
-            Writer::HandedOver("content-defined chunking")
-        } else if stock.max_row_group_bytes().is_some()
+            Writer::Fallback("encryption")
+        } else if requested.content_defined_chunking().is_some() {
+            Writer::Fallback("content-defined chunking")
+        } else if requested.max_row_group_bytes().is_some()
             && !options.global.allow_single_file_parallelism
         {
-            // Only DataFusion's serial writer heeds it.
-            Writer::HandedOver("max_row_group_bytes")
+            // Only DataFusion's serial writer obeys this setting.
+            Writer::Fallback("max_row_group_bytes")
         } else {
             let format = Self { schema, properties: plain.build(), skip_arrow_metadata, gzip };
-            Writer::Ours(Arc::new(format))
+            Writer::Accelerated(Arc::new(format))
         })
     }
 
-    /// Gives each leaf of `batch` to its writer, side by side.
+    /// Encodes the leaf columns of `batch` in parallel.
     async fn encode(
         &self,
         writers: Vec<ArrowColumnWriter>,
@@ -98,7 +101,7 @@ impl ParquetFormat {
         &self,
         writers: Vec<ArrowColumnWriter>,
         out: &mut SerializedFileWriter<Vec<u8>>,
-        file: &mut File,
+        file: &mut OutputFile,
         compressor: &Arc<Compressor>,
     ) -> Result<()> {
         let number = out.flushed_row_groups().len();
@@ -129,8 +132,8 @@ impl ParquetFormat {
 }
 
 #[async_trait]
-impl Format for ParquetFormat {
-    /// That of the first column with gzip.
+impl CompressedFormat for ParquetFormat {
+    /// The method of the first column that has gzip.
     fn method(&self) -> Method {
         pages::method(
             self.gzip.iter().flatten().next().copied().unwrap_or(Compression::UNCOMPRESSED),
@@ -140,7 +143,7 @@ impl Format for ParquetFormat {
     async fn write(
         &self,
         mut batches: BoxStream<'static, RecordBatch>,
-        file: &mut File,
+        file: &mut OutputFile,
         compressor: Arc<Compressor>,
     ) -> Result<()> {
         let options = ArrowWriterOptions::new()
@@ -149,19 +152,19 @@ impl Format for ParquetFormat {
         let (mut out, factory) =
             ArrowWriter::try_new_with_options(Vec::new(), Arc::clone(&self.schema), options)?
                 .into_serialized_writer()?;
-        let mut charge = compressor.charge();
-        let most_rows = self.properties.max_row_group_row_count().unwrap_or(usize::MAX);
+        let mut reservation = compressor.reservation();
+        let max_rows = self.properties.max_row_group_row_count().unwrap_or(usize::MAX);
         let (mut writers, mut rows) = (Vec::new(), 0);
         while let Some(mut batch) = batches.next().await {
             while batch.num_rows() > 0 {
                 if rows == 0 {
                     writers = factory.create_column_writers(out.flushed_row_groups().len())?;
                 }
-                let taken = batch.num_rows().min(most_rows - rows);
+                let taken = batch.num_rows().min(max_rows - rows);
                 writers = self.encode(writers, &batch.slice(0, taken)).await?;
-                charge.resize(writers.iter().map(ArrowColumnWriter::memory_size).sum());
+                reservation.resize(writers.iter().map(ArrowColumnWriter::memory_size).sum());
                 (batch, rows) =
-                    (batch.slice(taken, batch.num_rows() - taken), (rows + taken) % most_rows);
+                    (batch.slice(taken, batch.num_rows() - taken), (rows + taken) % max_rows);
                 if rows == 0 {
                     self.write_row_group(std::mem::take(&mut writers), &mut out, file, &compressor)
                         .await?;
@@ -175,11 +178,12 @@ impl Format for ParquetFormat {
     }
 }
 
-/// Closes a row group's writers. Only a file can be given their bytes, so they go through one of their own.
+/// Closes a row group's writers. The parquet crate gives their bytes only to a file, so they pass
+/// through a scratch file in memory.
 fn encoded_chunks(
     writers: Vec<ArrowColumnWriter>,
     like: &SerializedFileWriter<Vec<u8>>,
-) -> Result<Vec<Chunk>> {
+) -> Result<Vec<EncodedChunk>> {
     let schema = like.schema_descr().root_schema_ptr();
     let mut scratch = SerializedFileWriter::new(Vec::new(), schema, Arc::default())?;
     let (mut row_group, mut closes) = (scratch.next_row_group()?, Vec::new());
@@ -199,7 +203,7 @@ fn encoded_chunks(
     let chunks = closes.into_iter().zip(columns).map(|((mut close, bloom_filter), column)| {
         (close.metadata, close.offset_index) = (column.clone(), indexes.next());
         close.bloom_filter = bloom_filter;
-        Chunk { bytes: bytes.clone(), close }
+        EncodedChunk { bytes: bytes.clone(), close }
     });
     Ok(chunks.collect())
 }

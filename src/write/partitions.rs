@@ -1,4 +1,4 @@
-//! Shares out the rows of a write among Hive partitions, with one file in the folder of each.
+//! Divides the rows of a write among Hive partitions, with one file in the folder of each.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -32,8 +32,8 @@ pub async fn write(
     let (new_files, files) = mpsc::unbounded_channel();
     let name = Alphanumeric.sample_string(&mut rand::rng(), NAME_LENGTH);
     let options = &context.session_config().options().execution;
-    let router = Router {
-        columns: Columns::of(config)?,
+    let demuxer = PartitionDemuxer {
+        columns: PartitionColumns::of(config)?,
         target,
         file_name: format!("{name}.{}", config.file_extension),
         buffered_batches: options.max_buffered_batches_per_output_file.get(),
@@ -41,18 +41,18 @@ pub async fn write(
         open_files: HashMap::new(),
     };
     let store = context.runtime_env().object_store(&config.object_store_url)?;
-    let routing = SpawnedTask::spawn(router.run(data));
+    let routing = SpawnedTask::spawn(demuxer.run(data));
     sink.spawn_writer_tasks_and_join(context, routing, files, store).await
 }
 
-/// The indices of the input's columns, by what becomes of them.
-struct Columns {
+/// Which columns of the input are partition keys, and which are written to the files.
+struct PartitionColumns {
     root: Path,
     keys: Vec<(String, usize)>,
     written: Vec<usize>,
 }
 
-impl Columns {
+impl PartitionColumns {
     fn of(config: &FileSinkConfig) -> Result<Self> {
         let schema = config.output_schema();
         let keys = config.table_partition_cols.iter();
@@ -72,7 +72,7 @@ impl Columns {
         Ok(Self { root: config.table_paths[0].prefix().clone(), keys, written })
     }
 
-    /// The rows of `batch` that have each key, with their folder.
+    /// Groups the row indices of `batch` by their partition's folder.
     fn split(&self, batch: &RecordBatch) -> Result<Vec<(Path, Vec<u64>)>> {
         let keys: Vec<_> =
             self.keys.iter().map(|&(_, index)| batch.column(index).clone()).collect();
@@ -105,17 +105,17 @@ impl Columns {
     }
 }
 
-struct Router {
-    columns: Columns,
+struct PartitionDemuxer {
+    columns: PartitionColumns,
     target: TargetFolder,
     file_name: String,
     buffered_batches: usize,
     new_files: UnboundedSender<(Path, Receiver<RecordBatch>)>,
-    /// By their folders.
+    /// The channel to each partition's file, by folder.
     open_files: HashMap<Path, Sender<RecordBatch>>,
 }
 
-impl Router {
+impl PartitionDemuxer {
     async fn run(mut self, mut data: SendableRecordBatchStream) -> Result<()> {
         while let Some(batch) = data.try_next().await? {
             let partitions = self.columns.split(&batch)?;
@@ -133,7 +133,7 @@ impl Router {
     }
 
     async fn open(&mut self, folders: Vec<Path>) -> Result<()> {
-        self.target.claim(&folders).await?;
+        self.target.prepare(&folders).await?;
         for folder in folders {
             let (sender, receiver) = mpsc::channel(self.buffered_batches);
             let file = folder.clone().join(self.file_name.as_str());
@@ -144,7 +144,7 @@ impl Router {
     }
 }
 
-/// The sink reports the cause, ahead of this.
+/// The sink reports the writer's own error first, so a user rarely sees this one.
 fn stopped(folder: &Path) -> datafusion::common::DataFusionError {
     exec_datafusion_err!("The writer of the file in '{folder}' has stopped")
 }

@@ -18,7 +18,7 @@ use datafusion_datasource::write::BatchSerializer;
 use datafusion_datasource_parquet::ParquetSink;
 
 use super::parquet::ParquetFormat;
-use super::sink::{AccelSink, Stock, Writer};
+use super::sink::{AccelSink, InnerSink, Writer};
 use super::target::LiteralTargets;
 use super::text::TextFormat;
 use crate::options::{AccelOptions, ExistingFiles};
@@ -27,7 +27,7 @@ use crate::upstream::{arrow_sink, written_order};
 
 type Plan = Arc<dyn ExecutionPlan>;
 
-/// That of both libraries, and so DataFusion's.
+/// The default level of both the gzip and the bzip2 library, and so of DataFusion.
 const DEFAULT_LEVEL: u32 = 6;
 
 #[derive(Debug)]
@@ -67,8 +67,8 @@ fn copy_target(sink: &dyn DataSink) -> Option<String> {
         json.config().original_url.clone()
     } else if let Some(parquet) = sink.downcast_ref::<ParquetSink>() {
         parquet.config().original_url.clone()
-    } else if let Some(ours) = sink.downcast_ref::<AccelSink>() {
-        copy_target(ours.stock.sink())?
+    } else if let Some(accelerated) = sink.downcast_ref::<AccelSink>() {
+        copy_target(accelerated.inner_exec.sink())?
     } else {
         arrow_sink::is(sink).then(|| arrow_sink::original_url(sink))?
     };
@@ -78,39 +78,43 @@ fn copy_target(sink: &dyn DataSink) -> Option<String> {
 /// Wraps the sink of `node`, if that writes files. It will follow `options.existing_files`.
 pub fn accelerate(node: Plan, options: &AccelOptions) -> Transformed<Plan> {
     let Some(write) = node.downcast_ref::<DataSinkExec>() else { return Transformed::no(node) };
-    // A table of ours wraps its sink before the input has its last form, and so its ledger.
-    let stock = write.sink().downcast_ref::<AccelSink>().map_or(write, |ours| &ours.stock);
+    // `AccelParquetTable` wraps its sink before the input has its final form, and so before the
+    // input has a query log. Such a sink is wrapped anew.
+    let inner_exec = write
+        .sink()
+        .downcast_ref::<AccelSink>()
+        .map_or(write, |accelerated| &accelerated.inner_exec);
     let (input, order) = (write.input(), write.sort_order());
-    let Some((sink, writer)) = writer_for(stock.sink(), order.as_ref(), options) else {
+    let Some((sink, writer)) = writer_for(inner_exec.sink(), order.as_ref(), options) else {
         return Transformed::no(node);
     };
-    let stock = match &sink {
-        Stock::File(sink) => DataSinkExec::new(Arc::clone(input), sink.clone(), order.clone()),
-        Stock::Arrow => stock.clone(),
+    let inner_exec = match &sink {
+        InnerSink::File(sink) => DataSinkExec::new(Arc::clone(input), sink.clone(), order.clone()),
+        InnerSink::Arrow => inner_exec.clone(),
     };
     let query = sort::query_log_of(input).unwrap_or_else(|| options.new_query_log());
-    let ours = Arc::new(AccelSink::new(stock, sink, writer, options, &query));
-    Transformed::yes(Arc::new(DataSinkExec::new(Arc::clone(input), ours, order.clone())))
+    let accelerated = Arc::new(AccelSink::new(inner_exec, sink, writer, options, &query));
+    Transformed::yes(Arc::new(DataSinkExec::new(Arc::clone(input), accelerated, order.clone())))
 }
 
-/// A copy of DataFusion's sink, which its node does not give out, and what is to write its files. Other sinks are left
-/// alone, since they may read back what they write.
+/// Copies DataFusion's sink, which its node only lends, and chooses what writes its files. Returns
+/// `None` for a sink of another type, since that may read back what it writes.
 fn writer_for(
     sink: &dyn DataSink,
     order: Option<&LexRequirement>,
     options: &AccelOptions,
-) -> Option<(Stock, Writer)> {
+) -> Option<(InnerSink, Writer)> {
     Some(if let Some(csv) = sink.downcast_ref::<CsvSink>() {
         let own = csv.writer_options();
         let serializer = CsvSerializer::new()
             .with_builder(own.writer_options.clone())
             .with_header(own.writer_options.header());
         let writer = for_text(serializer, own.compression, own.compression_level);
-        (Stock::File(Arc::new(CsvSink::new(csv.config().clone(), own.clone()))), writer)
+        (InnerSink::File(Arc::new(CsvSink::new(csv.config().clone(), own.clone()))), writer)
     } else if let Some(json) = sink.downcast_ref::<JsonSink>() {
         let own = json.writer_options();
         let writer = for_text(JsonSerializer::new(), own.compression, own.compression_level);
-        (Stock::File(Arc::new(JsonSink::new(json.config().clone(), own.clone()))), writer)
+        (InnerSink::File(Arc::new(JsonSink::new(json.config().clone(), own.clone()))), writer)
     } else if let Some(parquet) = sink.downcast_ref::<ParquetSink>() {
         let (config, mut own) = (parquet.config().clone(), parquet.parquet_options().clone());
         let sorting = order.and_then(|order| written_order::sorting_columns(order, &config));
@@ -119,22 +123,22 @@ fn writer_for(
             own.key_value_metadata.insert(key.to_owned(), Some(value.to_owned()));
         }
         let parquet = ParquetSink::new(config, own).with_sorting_columns(sorting.clone());
-        // On the CPU, DataFusion already compresses each column on a core of its own.
-        // It also reports an option that is wrong.
+        // On the CPU, DataFusion already compresses each column on a core of its own. An invalid
+        // option is also left to DataFusion, which reports it.
         let writer = match options
             .backend()
             .runs_off_thread()
             .then(|| ParquetFormat::writer_for(&parquet, sorting))
         {
-            Some(Ok(Writer::Ours(format))) if options.lacks_engine(format.method()) => {
-                Writer::HandedOver("the card has no gzip engine")
+            Some(Ok(Writer::Accelerated(format))) if options.lacks_engine(format.method()) => {
+                Writer::Fallback("the card has no gzip engine")
             }
             Some(Ok(writer)) => writer,
-            None | Some(Err(_)) => Writer::Stock,
+            None | Some(Err(_)) => Writer::DataFusion,
         };
-        (Stock::File(Arc::new(parquet)), writer)
+        (InnerSink::File(Arc::new(parquet)), writer)
     } else if arrow_sink::is(sink) {
-        (Stock::Arrow, Writer::Stock)
+        (InnerSink::Arrow, Writer::DataFusion)
     } else {
         return None;
     })
@@ -145,12 +149,12 @@ fn for_text(
     compression: CompressionTypeVariant,
     level: Option<u32>,
 ) -> Writer {
-    // DataFusion reads a level as a signed number, and then takes the nearest that there is.
+    // DataFusion reads a level as a signed number, and clamps it to the valid range.
     let level = |least| level.map_or(DEFAULT_LEVEL, |level| (level as i32).clamp(least, 9) as u32);
     let method = match compression {
         CompressionTypeVariant::GZIP => Method::Gzip { level: level(0) },
         CompressionTypeVariant::BZIP2 => Method::Bzip2 { level: level(1) },
-        _ => return Writer::Stock,
+        _ => return Writer::DataFusion,
     };
-    Writer::Ours(Arc::new(TextFormat { serializer: Arc::new(serializer), method }))
+    Writer::Accelerated(Arc::new(TextFormat { serializer: Arc::new(serializer), method }))
 }

@@ -1,4 +1,4 @@
-//! The sink that stands in for each of DataFusion's file sinks.
+//! The sink that wraps each of DataFusion's file sinks.
 
 use std::fmt;
 use std::sync::Arc;
@@ -16,7 +16,7 @@ use datafusion_datasource::write::get_writer_schema;
 use super::arrow::ArrowEncoder;
 use super::compressor::Compressor;
 use super::existing::TargetFolder;
-use super::files::{Compressed, Files, Format};
+use super::files::{CompressedFormat, CompressingEncoder, EncodingSink};
 use super::partitions;
 use super::staging::Staging;
 use crate::offload::{JobLog, QueryLog};
@@ -25,16 +25,18 @@ use crate::upstream::arrow_sink;
 
 /// What writes the files.
 pub enum Writer {
-    Stock,
-    /// The same, for this reason, though a card could compress them.
-    HandedOver(&'static str),
-    Ours(Arc<dyn Format>),
+    /// The wrapped sink writes them.
+    DataFusion,
+    /// The wrapped sink writes them for this reason, though a card could compress the format.
+    Fallback(&'static str),
+    /// This crate writes them, and a back end compresses them.
+    Accelerated(Arc<dyn CompressedFormat>),
 }
 
-/// How the wrapped sink is reached.
-pub enum Stock {
+/// The sink of DataFusion's that is wrapped.
+pub enum InnerSink {
     File(Arc<dyn FileSink>),
-    /// Its type is private.
+    /// The sink of Arrow files, whose type is private.
     Arrow,
 }
 
@@ -46,9 +48,10 @@ pub enum Stock {
 ///
 /// Writes files so that a failure leaves the target as it was.
 pub struct AccelSink {
-    /// The write as DataFusion shows and encodes it. Its input is not used.
-    pub stock: DataSinkExec,
-    sink: Stock,
+    /// DataFusion's node for the write, which is used to display and serialise it. Its input is not
+    /// run.
+    pub inner_exec: DataSinkExec,
+    sink: InnerSink,
     writer: Writer,
     pub options: AccelOptions,
     pub log: JobLog,
@@ -57,16 +60,16 @@ pub struct AccelSink {
 
 impl AccelSink {
     pub fn new(
-        stock: DataSinkExec,
-        sink: Stock,
+        inner_exec: DataSinkExec,
+        sink: InnerSink,
         writer: Writer,
         options: &AccelOptions,
         query: &QueryLog,
     ) -> Self {
-        let is_ours = matches!(writer, Writer::Ours(..));
-        let log = if is_ours { query.for_operator() } else { JobLog::default() };
+        let is_accelerated = matches!(writer, Writer::Accelerated(..));
+        let log = if is_accelerated { query.for_operator() } else { JobLog::default() };
         Self {
-            stock,
+            inner_exec,
             sink,
             writer,
             options: options.clone(),
@@ -75,40 +78,41 @@ impl AccelSink {
         }
     }
 
-    /// What the plan says beside the stock sink. What a device lacks shows only in the metrics.
+    /// What `EXPLAIN` shows beside the wrapped sink. An engine that a real card lacks shows only in
+    /// the metrics.
     fn details(&self) -> Vec<(&'static str, String)> {
         match &self.writer {
-            Writer::Stock => Vec::new(),
-            Writer::HandedOver(reason) => {
+            Writer::DataFusion => Vec::new(),
+            Writer::Fallback(reason) => {
                 vec![("handed_over", format!("[to DataFusion: {reason}]"))]
             }
-            Writer::Ours(format) => {
+            Writer::Accelerated(format) => {
                 let method = format.method();
-                let handed_over = self
+                let fallback = self
                     .options
                     .lacks_engine(method)
                     .then(|| ("handed_over", format!("[to cpu: the card has no {method} engine]")));
                 let backend = self.options.backend().to_string();
                 let own = [("compression", method.to_string()), ("backend", backend)];
-                own.into_iter().chain(handed_over).collect()
+                own.into_iter().chain(fallback).collect()
             }
         }
     }
 
-    /// What writes the files of one run.
+    /// The sink that writes the files of one execution.
     async fn file_sink(&self, context: &TaskContext) -> Result<Arc<dyn FileSink>> {
         Ok(match (&self.sink, &self.writer) {
-            (Stock::File(sink), Writer::Ours(format)) => {
+            (InnerSink::File(sink), Writer::Accelerated(format)) => {
                 let (backend, log) = (self.options.backend(), self.log.clone());
                 let compressor = Compressor::new(backend, log, &self.metrics, context);
-                let encoder = Compressed(Arc::clone(format), compressor.into());
-                Arc::new(Files::new(sink.config(), encoder, &self.metrics))
+                let encoder = CompressingEncoder(Arc::clone(format), compressor.into());
+                Arc::new(EncodingSink::new(sink.config(), encoder, &self.metrics))
             }
-            (Stock::File(sink), _) => Arc::clone(sink),
-            (Stock::Arrow, _) => {
-                let config = arrow_sink::config(self.stock.sink(), context).await?;
+            (InnerSink::File(sink), _) => Arc::clone(sink),
+            (InnerSink::Arrow, _) => {
+                let config = arrow_sink::config(self.inner_exec.sink(), context).await?;
                 let encoder = ArrowEncoder(get_writer_schema(&config));
-                Arc::new(Files::new(&config, encoder, &self.metrics))
+                Arc::new(EncodingSink::new(&config, encoder, &self.metrics))
             }
         })
     }
@@ -120,13 +124,13 @@ impl AccelSink {
         context: &TaskContext,
     ) -> Result<u64> {
         let running = self.log.start()?;
-        let (sink, staged) = (self.file_sink(context).await?, staging.within(context));
+        let (sink, staged) = (self.file_sink(context).await?, staging.task_context(context));
         let (config, policy) = (sink.config(), self.options.existing_files);
         let target = &config.table_paths[0];
         let folder = || TargetFolder::open(config, policy, staging.replacements(), context);
         let rows = if config.table_partition_cols.is_empty() {
             if !config.file_output_mode.single_file_output(target) {
-                folder().await?.claim(std::slice::from_ref(target.prefix())).await?;
+                folder().await?.prepare(std::slice::from_ref(target.prefix())).await?;
             }
             FileSink::write_all(&*sink, data, &staged).await?
         } else {
@@ -140,13 +144,13 @@ impl AccelSink {
 impl DataSink for AccelSink {
     fn metrics(&self) -> Option<MetricsSet> {
         match &self.writer {
-            Writer::Ours(..) => Some(self.log.metrics_with(&self.metrics).clone_inner()),
-            _ => self.stock.sink().metrics(),
+            Writer::Accelerated(..) => Some(self.log.metrics_with(&self.metrics).clone_inner()),
+            _ => self.inner_exec.sink().metrics(),
         }
     }
 
     fn schema(&self) -> &SchemaRef {
-        self.stock.sink().schema()
+        self.inner_exec.sink().schema()
     }
 
     async fn write_all(
@@ -164,10 +168,10 @@ impl DisplayAs for AccelSink {
     fn fmt_as(&self, format: DisplayFormatType, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if format == DisplayFormatType::TreeRender {
             self.details().iter().try_for_each(|(name, value)| writeln!(f, "{name}={value}"))?;
-            return self.stock.sink().fmt_as(format, f);
+            return self.inner_exec.sink().fmt_as(format, f);
         }
         f.write_str("AccelSink(")?;
-        self.stock.sink().fmt_as(format, f)?;
+        self.inner_exec.sink().fmt_as(format, f)?;
         self.details().iter().try_for_each(|(name, value)| write!(f, ", {name}={value}"))?;
         f.write_str(")")
     }
@@ -175,6 +179,6 @@ impl DisplayAs for AccelSink {
 
 impl fmt::Debug for AccelSink {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("AccelSink").field(&self.stock.sink()).finish()
+        f.debug_tuple("AccelSink").field(&self.inner_exec.sink()).finish()
     }
 }

@@ -13,7 +13,8 @@ use crate::upstream::copy_target::literal_url;
 pub struct LiteralTargets;
 
 impl LiteralTargets {
-    /// Fails for a `target` that this rule has not seen, since its files would go to another folder.
+    /// Fails for a `target` that this rule should have rewritten, since its files would go to
+    /// another folder.
     pub(super) fn check(target: &str) -> Result<()> {
         let Some(url) = literal_url(target)? else { return Ok(()) };
         plan_err!("The target '{target}' would be taken for a pattern. Name it as '{url}'")

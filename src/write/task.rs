@@ -1,4 +1,4 @@
-//! Tasks that end with their write.
+//! Tasks that are cancelled with their write.
 
 use datafusion::common::runtime::SpawnedTask;
 use datafusion::common::{DataFusionError, Result};

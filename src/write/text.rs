@@ -1,4 +1,5 @@
-//! CSV and JSON in gzip or bzip2. Batches become text, and blocks are compressed, on all cores and in order.
+//! Writes CSV and JSON in gzip or bzip2. Batches are serialised, and blocks compressed, on all
+//! cores; the output keeps their order.
 
 use std::sync::Arc;
 
@@ -14,7 +15,7 @@ use futures::stream::{BoxStream, try_unfold};
 use futures::{Stream, StreamExt, TryStreamExt};
 
 use super::compressor::Compressor;
-use super::files::{File, Format};
+use super::files::{CompressedFormat, OutputFile};
 use super::task::spawn;
 
 pub struct TextFormat {
@@ -23,7 +24,7 @@ pub struct TextFormat {
 }
 
 #[async_trait]
-impl Format for TextFormat {
+impl CompressedFormat for TextFormat {
     fn method(&self) -> Method {
         self.method
     }
@@ -31,7 +32,7 @@ impl Format for TextFormat {
     async fn write(
         &self,
         batches: BoxStream<'static, RecordBatch>,
-        file: &mut File,
+        file: &mut OutputFile,
         compressor: Arc<Compressor>,
     ) -> Result<()> {
         let method = self.method;
@@ -45,37 +46,37 @@ impl Format for TextFormat {
 
         let series = format!("{}, block", file.path);
         let blocks =
-            blocks(text.buffered(in_flight).boxed(), method, block_bytes, compressor.charge());
+            blocks(text.buffered(in_flight).boxed(), method, block_bytes, compressor.reservation());
         let jobs = blocks.enumerate().map(move |(number, block)| {
             let job = CompressJob { method, blocks: vec![block?] };
             Ok(compressor.start(series.clone(), number, job))
         });
         let mut done: BoxStream<'_, Result<_>> = jobs.try_buffered(in_flight).boxed();
         let mut splicer = Splicer::new(method);
-        while let Some(pieces) = done.try_next().await? {
-            pieces.iter().for_each(|piece| splicer.push(piece));
+        while let Some(compressed_blocks) = done.try_next().await? {
+            compressed_blocks.iter().for_each(|compressed_block| splicer.push(compressed_block));
             file.put(splicer.take()).await?;
         }
         file.put(splicer.finish()).await
     }
 }
 
-/// Cuts `text` into blocks, wherever its own parts end.
+/// Cuts `text` into blocks, regardless of where its own parts end.
 fn blocks(
     text: BoxStream<'static, Result<Bytes>>,
     method: Method,
     block_bytes: usize,
-    charge: Reservation,
+    reservation: Reservation,
 ) -> impl Stream<Item = Result<Bytes>> {
-    let start = (text.fuse(), BytesMut::new(), charge);
-    try_unfold(start, move |(mut text, mut pending, mut charge)| async move {
+    let start = (text.fuse(), BytesMut::new(), reservation);
+    try_unfold(start, move |(mut text, mut pending, mut reservation)| async move {
         while pending.len() < method.reach(block_bytes)
             && let Some(part) = text.try_next().await?
         {
             pending.extend_from_slice(&part);
-            charge.resize(pending.capacity());
+            reservation.resize(pending.capacity());
         }
         let block = pending.split_to(method.next_block(&pending, block_bytes)).freeze();
-        Ok((!block.is_empty()).then_some((block, (text, pending, charge))))
+        Ok((!block.is_empty()).then_some((block, (text, pending, reservation))))
     })
 }

@@ -1,8 +1,8 @@
 //! Exact comparisons in logical plans.
 //!
-//! The simplifier folds constants and unwraps casts in one loop, so no rule can run between the
-//! two. Instead a cast that would mislead it is [`shield`]ed before it runs, by a function that it
-//! cannot see through, and [`unshield`]ed after.
+//! The simplifier folds constants and unwraps casts in one loop, so no rule can run between the two
+//! steps. Instead, [`hide_cast`] wraps each cast that would mislead the simplifier in a function
+//! that it cannot see through, and [`reveal_casts`] removes that function afterwards.
 
 use std::sync::Arc;
 
@@ -15,10 +15,10 @@ use datafusion::logical_expr::{
     ScalarUDF, ScalarUDFImpl, Signature, Volatility, binary_expr, lit,
 };
 
-use super::{Conversion, Overflow, Unwrapped, is_comparison};
+use super::{CastTypes, Overflow, Unwrapped, is_comparison};
 
-/// If `expr` compares a misleading cast, shields that.
-pub fn shield(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
+/// If `expr` is a comparison, hides each operand whose cast would mislead the simplifier.
+pub fn hide_cast(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
     let compares = match &expr {
         Expr::BinaryExpr(binary) => is_comparison(binary.op),
         other => matches!(other, Expr::InList(_) | Expr::Between(_)),
@@ -28,24 +28,24 @@ pub fn shield(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
     }
     expr.map_children(|operand| {
         Ok(match misleads(&operand, schema) {
-            true => Transformed::yes(ScalarUDF::from(Shield::new()).call(vec![operand])),
+            true => Transformed::yes(ScalarUDF::from(OpaqueIdentity::new()).call(vec![operand])),
             false => Transformed::no(operand),
         })
     })
 }
 
-/// If `expr` has shielded operands, frees them, and unwraps the casts that can be.
-pub fn unshield(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
-    let freed = expr.map_children(|operand| match operand {
-        Expr::ScalarFunction(mut call) if is_shield(&call) => {
+/// Reveals the hidden operands of `expr`, and unwraps their casts where that is exact.
+pub fn reveal_casts(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
+    let revealed = expr.map_children(|operand| match operand {
+        Expr::ScalarFunction(mut call) if is_opaque_identity(&call) => {
             Ok(Transformed::yes(call.args.swap_remove(0)))
         }
         other => Ok(Transformed::no(other)),
     })?;
-    if !freed.transformed {
-        return Ok(freed);
+    if !revealed.transformed {
+        return Ok(revealed);
     }
-    Ok(freed.update_data(|expr| match &expr {
+    Ok(revealed.update_data(|expr| match &expr {
         Expr::BinaryExpr(binary) => unwrap_comparison(binary, schema).unwrap_or(expr),
         Expr::InList(list) => unwrap_list(list, schema).unwrap_or(expr),
         _ => expr,
@@ -58,7 +58,7 @@ fn misleads(operand: &Expr, schema: &DFSchema) -> bool {
         .any(|(inner, cast)| cast.misleads_simplifier() && inner.any_column_refs())
 }
 
-fn as_cast<'a>(expr: &'a Expr, schema: &DFSchema) -> Option<(&'a Expr, Conversion)> {
+fn as_cast<'a>(expr: &'a Expr, schema: &DFSchema) -> Option<(&'a Expr, CastTypes)> {
     let (inner, overflow) = match expr {
         Expr::Cast(cast) => (&*cast.expr, Overflow::Fails),
         Expr::TryCast(cast) => (&*cast.expr, Overflow::GivesNull),
@@ -71,7 +71,7 @@ fn as_cast<'a>(expr: &'a Expr, schema: &DFSchema) -> Option<(&'a Expr, Conversio
         _ => return None,
     };
     let (from, to) = (inner.get_type(schema).ok()?, expr.get_type(schema).ok()?);
-    Some((inner, Conversion::new(&from, &to, overflow)))
+    Some((inner, CastTypes::new(&from, &to, overflow)))
 }
 
 fn unwrap_comparison(binary: &BinaryExpr, schema: &DFSchema) -> Option<Expr> {
@@ -79,9 +79,9 @@ fn unwrap_comparison(binary: &BinaryExpr, schema: &DFSchema) -> Option<Expr> {
         Some(constant) => (&binary.left, binary.op, constant),
         None => (&binary.right, binary.op.swap()?, binary.left.as_literal()?),
     };
-    let (inner, conversion) = as_cast(cast, schema)?;
+    let (inner, cast_types) = as_cast(cast, schema)?;
     let compare = |operator, with| binary_expr(inner.clone(), operator, with);
-    Some(match conversion.unwrap(operator, constant)? {
+    Some(match cast_types.unwrap(operator, constant)? {
         Unwrapped::Compare(operator, value) => compare(operator, lit(value)),
         Unwrapped::UnlessNull(true) => compare(Operator::Eq, inner.clone()),
         Unwrapped::UnlessNull(false) => compare(Operator::NotEq, inner.clone()),
@@ -89,33 +89,34 @@ fn unwrap_comparison(binary: &BinaryExpr, schema: &DFSchema) -> Option<Expr> {
     })
 }
 
-/// A list loses the constants that no value can equal. One that would be empty is left alone.
+/// Unwraps the cast of an `IN`, dropping the constants that no value can equal. A list that would
+/// become empty is left alone.
 fn unwrap_list(list: &InList, schema: &DFSchema) -> Option<Expr> {
-    let (inner, conversion) = as_cast(&list.expr, schema)?;
+    let (inner, cast_types) = as_cast(&list.expr, schema)?;
     let mut items = Vec::new();
     for item in &list.list {
-        if let Unwrapped::Compare(_, value) = conversion.unwrap(Operator::Eq, item.as_literal()?)? {
+        if let Unwrapped::Compare(_, value) = cast_types.unwrap(Operator::Eq, item.as_literal()?)? {
             items.push(lit(value));
         }
     }
     (!items.is_empty()).then(|| inner.clone().in_list(items, list.negated))
 }
 
-/// The identity, under the name and with the field of its argument.
+/// A function that returns its argument, with the argument's name and field.
 #[derive(Debug, PartialEq, Eq, Hash)]
-struct Shield(Signature);
+struct OpaqueIdentity(Signature);
 
-impl Shield {
+impl OpaqueIdentity {
     fn new() -> Self {
         Self(Signature::any(1, Volatility::Immutable))
     }
 }
 
-fn is_shield(call: &ScalarFunction) -> bool {
-    call.func.inner().downcast_ref::<Shield>().is_some()
+fn is_opaque_identity(call: &ScalarFunction) -> bool {
+    call.func.inner().downcast_ref::<OpaqueIdentity>().is_some()
 }
 
-impl ScalarUDFImpl for Shield {
+impl ScalarUDFImpl for OpaqueIdentity {
     fn name(&self) -> &str {
         "shield"
     }

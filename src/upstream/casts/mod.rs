@@ -1,9 +1,10 @@
-//! Comparisons of a cast with a constant, made exact.
+//! Makes comparisons of a cast with a constant exact.
 //!
-//! DataFusion turns `CAST(x AS T) < c` into `x < CAST(c AS typeof x)`, in its logical and in its
-//! physical simplifier. That cuts a timestamp down to a coarser unit, forgets a time zone, and
-//! forgets that a cast rounds or gives null. Such casts are kept from both simplifiers. A change of
-//! unit, which every comparison with a timestamp literal has, is unwrapped here instead.
+//! DataFusion turns `CAST(x AS T) < c` into `x < CAST(c AS typeof x)`, in both its logical and its
+//! physical simplifier. That truncates a timestamp to a coarser unit, ignores a time zone
+//! (DF#25095), and ignores that a cast may round or give null (DF#22142). This module hides such
+//! casts from both simplifiers. It unwraps a change of time unit itself, since every comparison
+//! with a timestamp literal has one.
 
 pub mod logical;
 pub mod physical;
@@ -23,24 +24,24 @@ pub enum Overflow {
     GivesNull,
 }
 
-/// A cast, by its types.
+/// The source and target types of a cast, and what it does on overflow.
 #[derive(Clone, Debug)]
-pub struct Conversion {
+pub struct CastTypes {
     from: DataType,
     to: DataType,
     overflow: Overflow,
 }
 
-/// What a comparison of a cast with a constant says of the value within the cast.
+/// A comparison of a cast with a constant, rewritten in terms of the cast's input.
 #[derive(Debug, PartialEq)]
 enum Unwrapped {
     Compare(Operator, ScalarValue),
-    /// This answer, or null for a null.
+    /// The comparison has this result for every input but null, for which it is null.
     UnlessNull(bool),
     Always(bool),
 }
 
-impl Conversion {
+impl CastTypes {
     pub fn new(from: &DataType, to: &DataType, overflow: Overflow) -> Self {
         Self { from: value_type(from).clone(), to: value_type(to).clone(), overflow }
     }
@@ -65,7 +66,7 @@ impl Conversion {
         }
     }
 
-    /// Whether two values never become one.
+    /// Whether the cast keeps different values different.
     pub fn keeps_values_apart(&self) -> bool {
         let (from, to) = (&self.from, &self.to);
         match (from, to) {
@@ -89,7 +90,8 @@ impl Conversion {
         }
     }
 
-    /// A time without a zone is taken for local time in the zone that it is given.
+    /// Whether the cast moves the instant. It reads a time without a zone as local time in the
+    /// target's zone.
     fn shifts_time(&self) -> bool {
         matches!(
             (&self.from, &self.to),
@@ -98,7 +100,8 @@ impl Conversion {
         )
     }
 
-    /// `CAST(x) operator constant` without the cast, if this only makes a timestamp finer.
+    /// Rewrites `CAST(x) operator constant` without the cast, if the cast only gives a timestamp a
+    /// finer unit.
     fn unwrap(&self, operator: Operator, constant: &ScalarValue) -> Option<Unwrapped> {
         use Operator::*;
         let (DataType::Timestamp(coarse, _), DataType::Timestamp(fine, _)) = (&self.from, &self.to)

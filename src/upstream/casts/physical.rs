@@ -12,13 +12,13 @@ use datafusion::physical_expr::expressions::{
 };
 use datafusion::physical_expr::simplifier::PhysicalExprSimplifier;
 
-use super::{Conversion, Overflow, Unwrapped};
+use super::{CastTypes, Overflow, Unwrapped};
 
 type Expr = Arc<dyn PhysicalExpr>;
 
-/// `expr` as DataFusion's simplifier gives it, unless that would change its value.
+/// Simplifies `expr` with DataFusion's simplifier, except where that would change its value.
 pub fn simplify(expr: Expr, schema: &Schema) -> Result<Expr> {
-    let misleads = |expr: &Expr| has_cast(expr, schema, Conversion::misleads_simplifier);
+    let misleads = |expr: &Expr| has_cast(expr, schema, CastTypes::misleads_simplifier);
     let simplifier = PhysicalExprSimplifier::new(schema);
     if !misleads(&expr) {
         return simplifier.simplify(expr);
@@ -37,8 +37,8 @@ pub fn simplify(expr: Expr, schema: &Schema) -> Result<Expr> {
     if misleads(&exact.data) { Ok(exact.data) } else { simplifier.simplify(exact.data) }
 }
 
-/// Whether `expr` casts something other than a constant in a way that `is_sought`.
-pub fn has_cast(expr: &Expr, schema: &Schema, is_sought: impl Fn(&Conversion) -> bool) -> bool {
+/// Whether `expr` has a cast of something other than a constant for which `is_sought` is true.
+pub fn has_cast(expr: &Expr, schema: &Schema, is_sought: impl Fn(&CastTypes) -> bool) -> bool {
     let is_match = |part: &Expr| {
         as_cast(part, schema).is_some_and(|(inner, cast)| is_sought(&cast) && reads_columns(inner))
     };
@@ -49,13 +49,13 @@ fn reads_columns(expr: &Expr) -> bool {
     expr.exists(|part| Ok(part.is::<Column>())).unwrap_or(true)
 }
 
-fn as_cast<'a>(expr: &'a Expr, schema: &Schema) -> Option<(&'a Expr, Conversion)> {
+fn as_cast<'a>(expr: &'a Expr, schema: &Schema) -> Option<(&'a Expr, CastTypes)> {
     let (inner, to, overflow) = match (expr.downcast_ref::<CastExpr>(), expr.downcast_ref()) {
         (Some(cast), _) => (cast.expr(), cast.cast_type(), Overflow::Fails),
         (_, Some(cast)) => (TryCastExpr::expr(cast), cast.cast_type(), Overflow::GivesNull),
         _ => return None,
     };
-    Some((inner, Conversion::new(&inner.data_type(schema).ok()?, to, overflow)))
+    Some((inner, CastTypes::new(&inner.data_type(schema).ok()?, to, overflow)))
 }
 
 fn unwrap_comparison(expr: &Expr, schema: &Schema) -> Option<Expr> {
@@ -64,9 +64,9 @@ fn unwrap_comparison(expr: &Expr, schema: &Schema) -> Option<Expr> {
         Some(constant) => (binary.left(), *binary.op(), constant),
         None => (binary.right(), binary.op().swap()?, binary.left().downcast_ref()?),
     };
-    let (inner, conversion) = as_cast(cast, schema)?;
+    let (inner, cast_types) = as_cast(cast, schema)?;
     let compare = |operator, with| Arc::new(BinaryExpr::new(Arc::clone(inner), operator, with));
-    Some(match conversion.unwrap(operator, constant.value())? {
+    Some(match cast_types.unwrap(operator, constant.value())? {
         Unwrapped::Compare(operator, value) => compare(operator, lit(value)),
         Unwrapped::UnlessNull(true) => compare(Operator::Eq, Arc::clone(inner)),
         Unwrapped::UnlessNull(false) => compare(Operator::NotEq, Arc::clone(inner)),
@@ -74,14 +74,15 @@ fn unwrap_comparison(expr: &Expr, schema: &Schema) -> Option<Expr> {
     })
 }
 
-/// A list loses the constants that no value can equal. One that would be empty is left alone.
+/// Unwraps the cast of an `IN`, dropping the constants that no value can equal. A list that would
+/// become empty is left alone.
 fn unwrap_list(expr: &Expr, schema: &Schema) -> Option<Expr> {
     let list = expr.downcast_ref::<InListExpr>()?;
-    let (inner, conversion) = as_cast(list.expr(), schema)?;
+    let (inner, cast_types) = as_cast(list.expr(), schema)?;
     let mut items = Vec::new();
     for item in list.list() {
         let constant = item.downcast_ref::<Literal>()?.value();
-        if let Unwrapped::Compare(_, value) = conversion.unwrap(Operator::Eq, constant)? {
+        if let Unwrapped::Compare(_, value) = cast_types.unwrap(Operator::Eq, constant)? {
             items.push(lit(value));
         }
     }

@@ -1,6 +1,8 @@
-//! Keeps DataFusion from reading sorted files end to end where only their bounds are in order.
+//! Keeps DataFusion from concatenating sorted files whose bounds are in order but whose rows are
+//! not.
 //!
-//! It takes a file's bounds for its first and last rows. They leave out nulls, and NaN.
+//! DataFusion takes a file's bounds for its first and last rows, but bounds leave out nulls and
+//! NaN.
 
 use std::sync::Arc;
 
@@ -42,7 +44,7 @@ pub fn correct_for_chaining(scan: &mut FileScanConfig) {
     }
 }
 
-/// `known` with bounds that cover all rows of a key, unless its own do.
+/// Widens the bounds of `known` to cover all rows of a sort key. Returns `None` if they already do.
 fn covering(
     known: &ColumnStatistics,
     field: &Field,
@@ -57,7 +59,7 @@ fn covering(
     if !field.is_nullable() || known.null_count == Precision::Exact(0) {
         return None;
     }
-    // The comparison of files puts a null where the key wants it, and pruning passes it by.
+    // The comparison of files orders a null bound as the key orders nulls, and pruning ignores it.
     let null = ScalarValue::try_new_null(values).map_or(Precision::Absent, Precision::Inexact);
     Some(match options.nulls_first == options.descending {
         true => known.clone().with_max_value(null),

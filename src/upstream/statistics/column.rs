@@ -13,7 +13,7 @@ use parquet::file::metadata::{ParquetMetaData, RowGroupMetaData};
 use parquet::file::statistics::Statistics;
 
 use super::leaf::{can_be_null, has_ordered_bounds};
-use crate::upstream::casts::{Conversion, Overflow};
+use crate::upstream::casts::{CastTypes, Overflow};
 
 /// The top-level columns of a file.
 pub struct StoredColumns<'a> {
@@ -25,14 +25,14 @@ pub struct StoredColumns<'a> {
 }
 
 /// What is known of a column in one row group.
-pub struct Chunk {
+pub struct ChunkStatistics {
     pub rows: usize,
     pub nulls: Option<usize>,
     /// The lower and the upper bound of the values that are not null, in the table's type.
     pub bounds: [Precision<ScalarValue>; 2],
 }
 
-impl Chunk {
+impl ChunkStatistics {
     pub fn is_all_null(&self) -> bool {
         self.nulls == Some(self.rows)
     }
@@ -63,7 +63,7 @@ impl<'a> StoredColumns<'a> {
     }
 
     /// The table's column `field` in each row group, if the file has it and it is not nested.
-    pub fn chunks(&self, field: &Field) -> Option<Vec<Chunk>> {
+    pub fn chunks(&self, field: &Field) -> Option<Vec<ChunkStatistics>> {
         let (stored, leaf) = self.flat(field.name())?;
         let (minimums, maximums) = self.bounds(stored, leaf, field).unzip();
         let chunk = |(index, group): (usize, &&RowGroupMetaData)| {
@@ -86,7 +86,7 @@ impl<'a> StoredColumns<'a> {
                 bound(&minimums, Statistics::min_is_exact),
                 bound(&maximums, Statistics::max_is_exact),
             ];
-            Some(Chunk { rows, nulls: nulls.filter(|&nulls| nulls <= rows), bounds })
+            Some(ChunkStatistics { rows, nulls: nulls.filter(|&nulls| nulls <= rows), bounds })
         };
         self.groups.iter().enumerate().map(chunk).collect()
     }
@@ -96,7 +96,7 @@ impl<'a> StoredColumns<'a> {
         let (from, to) = (value_type(stored.data_type()), value_type(field.data_type()));
         // The bounds of floats leave NaN out, which lies beyond either infinity.
         let are_bounds = !from.is_floating()
-            && Conversion::new(from, to, Overflow::Fails).keeps_order()
+            && CastTypes::new(from, to, Overflow::Fails).keeps_order()
             && has_ordered_bounds(self.metadata, leaf);
         let parquet = self.metadata.file_metadata().schema_descr();
         let converter = StatisticsConverter::from_column_index(leaf, stored, parquet).ok()?;
@@ -113,7 +113,9 @@ impl<'a> StoredColumns<'a> {
         let Some(rows) = self.rows() else { return summary };
         let chunks = match self.by_name.contains_key(field.name().as_str()) {
             true => self.chunks(field),
-            false => Some(vec![Chunk { rows, nulls: Some(rows), bounds: Default::default() }]),
+            false => {
+                Some(vec![ChunkStatistics { rows, nulls: Some(rows), bounds: Default::default() }])
+            }
         };
         let leaf = self.flat(field.name()).map(|(_, leaf)| leaf);
         summary.byte_size = match (field.data_type().primitive_width(), leaf) {
@@ -140,10 +142,11 @@ impl<'a> StoredColumns<'a> {
     }
 }
 
-/// The bound on one `side` of all `chunks`, which lies in `direction` of the others. It is null
-/// if all values are, and absent if a chunk with values has none.
+/// The outermost lower (`side` 0) or upper (`side` 1) bound of `chunks`, which compares with the
+/// others as `direction`. It is null if all values are, and absent if a chunk with values has no
+/// bound.
 fn outermost(
-    chunks: &[Chunk],
+    chunks: &[ChunkStatistics],
     side: usize,
     direction: Ordering,
     field: &Field,

@@ -1,9 +1,9 @@
-//! When bounds may stand for `min` and `max`.
+//! Decides when bounds may answer `min` and `max`.
 //!
-//! DataFusion answers those from any bounds that are marked exact. It passes the mark through
-//! casts that change the order, and the parquet crate gives it to the bounds of all numbers,
-//! whatever the file says. So a table's bounds keep the mark only where a query needs it, and
-//! then the footers' own bytes are asked.
+//! DataFusion answers them from any bounds that are marked exact. It keeps that mark through casts
+//! that change the order, and the parquet crate marks the bounds of all numbers exact, whatever the
+//! file says. So a table's bounds stay exact only where a query needs that, and then the exactness
+//! flags are read from the footer's own bytes.
 
 use accel_core::format::footer::loosely_bounded_leaves;
 use arrow::datatypes::Schema;
@@ -17,14 +17,14 @@ use parquet::file::metadata::{FooterTail, ParquetMetaData};
 /// What a scan's bounds are for.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum BoundsUse {
-    /// To prune, and to estimate.
+    /// The bounds only prune and give estimates.
     #[default]
-    Limits,
-    /// Also to answer `min` and `max`.
-    Extremes,
+    Pruning,
+    /// The bounds also answer `min` and `max`.
+    MinMax,
 }
 
-/// If `plan` asks for a `min` or `max` of whole tables, has `mark` change their scans.
+/// If `plan` computes a `min` or `max` over whole tables, applies `mark` to their scans.
 pub fn mark_scans(
     plan: LogicalPlan,
     mark: impl Fn(TableScan) -> Transformed<TableScan>,
@@ -52,13 +52,13 @@ pub fn mark_scans(
     Ok(Transformed::new_transformed(marked.data, marked.transformed))
 }
 
-/// Takes the mark from all bounds of `statistics`.
-pub fn doubt_all(statistics: &mut Statistics) {
-    statistics.column_statistics.iter_mut().for_each(doubt);
+/// Marks all bounds of `statistics` inexact.
+pub fn mark_all_inexact(statistics: &mut Statistics) {
+    statistics.column_statistics.iter_mut().for_each(mark_inexact);
 }
 
-/// Takes the mark from those bounds in the `statistics` of `file` that it says are loose.
-pub async fn doubt_loose(
+/// Marks those bounds in `statistics` inexact that the footer of `file` says are loose.
+pub async fn mark_loose_inexact(
     statistics: &mut Statistics,
     table: &Schema,
     metadata: &ParquetMetaData,
@@ -74,12 +74,12 @@ pub async fn doubt_loose(
     let leaves = metadata.file_metadata().schema_descr().columns();
     let names = loose.iter().filter_map(|&leaf| leaves.get(leaf)?.path().parts().first());
     for (index, _) in names.filter_map(|name| table.column_with_name(name)) {
-        doubt(&mut statistics.column_statistics[index]);
+        mark_inexact(&mut statistics.column_statistics[index]);
     }
     Ok(())
 }
 
-fn doubt(column: &mut ColumnStatistics) {
+fn mark_inexact(column: &mut ColumnStatistics) {
     for bound in [&mut column.min_value, &mut column.max_value] {
         *bound = std::mem::take(bound).to_inexact();
     }

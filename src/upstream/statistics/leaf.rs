@@ -1,4 +1,4 @@
-//! Which statistics of a leaf column mean what they seem to.
+//! Tells which statistics of a leaf column can be trusted.
 
 use parquet::basic::{ColumnOrder, LogicalType, SortOrder, Type};
 use parquet::file::metadata::{ColumnChunkMetaData, ParquetMetaData};

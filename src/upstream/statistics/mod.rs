@@ -1,12 +1,12 @@
-//! What a Parquet footer vouches for, and no more.
+//! Derives from a Parquet footer only the statistics that the format guarantees.
 //!
-//! DataFusion leaves a row group without bounds out of its file's bounds, reads a missing null
-//! count as 0, and takes bounds for exact that are loose, leave NaN out or follow another order
+//! DataFusion leaves a row group without bounds out of its file's bounds, and reads a missing null
+//! count as 0. It takes bounds for exact that are loose, leave NaN out or follow another order
 //! (DF#25226, DF#25239, DF#24804, DF#25221, DF#15812). It takes the sort order of a file's first
 //! row group for that of the file.
 //!
-//! [`describe`] takes the place of its summary of a file. The bounds that it gives are true
-//! bounds; whether they are also values of the column is a question for [`extremes`].
+//! [`describe`] replaces DataFusion's summary of a file. No value lies outside the bounds that it
+//! gives. [`extremes`] decides whether those bounds are also the column's minimum and maximum.
 
 mod chaining;
 mod column;

@@ -1,7 +1,7 @@
-//! The order of a whole file, from the `sorting_columns` of its row groups.
+//! Derives the order of a whole file from the `sorting_columns` of its row groups.
 //!
-//! They speak of each row group alone, and name a leaf. DataFusion's writer puts a field's index
-//! there, which is another column once a nested one has come before.
+//! Those describe each row group alone, and hold leaf indices. DataFusion's writer puts a field's
+//! index there, which names another column if a nested one comes before it.
 
 use std::sync::Arc;
 
@@ -15,16 +15,17 @@ use datafusion::physical_expr::{LexOrdering, PhysicalSortExpr};
 use parquet::basic::SortOrder;
 use parquet::file::metadata::{FileMetaData, SortingColumn};
 
-use super::column::{Chunk, StoredColumns};
-use crate::upstream::casts::{Conversion, Overflow};
+use super::column::{ChunkStatistics, StoredColumns};
+use crate::upstream::casts::{CastTypes, Overflow};
 use crate::upstream::written_order::{BY_LEAF, FOOTER_KEY};
 
-/// How the `created_by` of other writers that count leaves begins. DataFusion's is the user's choice.
-const WRITERS_OF_LEAVES: [&str; 6] =
+/// The prefixes of `created_by` for other writers that record leaf indices. DataFusion cannot be
+/// recognised in this way, because its users can set that text.
+const WRITERS_OF_LEAF_INDICES: [&str; 6] =
     ["parquet-cpp", "parquet-mr", "parquet-rs", "impala", "DuckDB", "Polars"];
 
-struct Key<'a> {
-    /// Its place in the table.
+struct SortKey<'a> {
+    /// The column's index in the table.
     index: usize,
     field: &'a Field,
     options: SortOptions,
@@ -42,7 +43,10 @@ pub fn of_file(columns: &StoredColumns<'_>, table: &Schema) -> Option<LexOrderin
 }
 
 /// The keys that each row group is sorted by, as the table sees them.
-fn keys_of_row_groups<'a>(columns: &StoredColumns<'_>, table: &'a Schema) -> Option<Vec<Key<'a>>> {
+fn keys_of_row_groups<'a>(
+    columns: &StoredColumns<'_>,
+    table: &'a Schema,
+) -> Option<Vec<SortKey<'a>>> {
     let first = columns.groups.first()?.sorting_columns()?;
     let is_shared = |&(place, key): &(usize, &SortingColumn)| {
         columns
@@ -54,22 +58,22 @@ fn keys_of_row_groups<'a>(columns: &StoredColumns<'_>, table: &'a Schema) -> Opt
     for (_, sorting) in first.iter().enumerate().take_while(is_shared) {
         let Some((stored, index)) = column_of(sorting, columns, table) else { break };
         let field = table.field(index);
-        let conversion = Conversion::new(stored.data_type(), field.data_type(), Overflow::Fails);
-        if !conversion.keeps_order() {
+        let cast_types = CastTypes::new(stored.data_type(), field.data_type(), Overflow::Fails);
+        if !cast_types.keeps_order() {
             break;
         }
         let SortingColumn { descending, nulls_first, .. } = *sorting;
-        keys.push(Key { index, field, options: SortOptions { descending, nulls_first } });
-        // Values that become equal bring their later keys together unsorted.
-        if !conversion.keeps_values_apart() {
+        keys.push(SortKey { index, field, options: SortOptions { descending, nulls_first } });
+        // If the cast makes different values equal, the later keys are not sorted among their rows.
+        if !cast_types.keeps_values_apart() {
             break;
         }
     }
     Some(keys)
 }
 
-/// The stored field that `sorting` names and its place in the table, if there is no doubt of the
-/// column, nor of what its order is.
+/// The stored field that `sorting` names and its index in the table. Returns `None` if either the
+/// column or its ordering is uncertain.
 fn column_of<'a>(
     sorting: &SortingColumn,
     columns: &StoredColumns<'a>,
@@ -79,27 +83,28 @@ fn column_of<'a>(
     let (parquet, leaf) = (file.schema_descr(), usize::try_from(sorting.column_idx).ok()?);
     let column = parquet.columns().get(leaf)?;
     let (stored, _) = columns.flat(column.name()).filter(|&(_, found)| found == leaf)?;
-    let is_named = parquet.get_column_root_idx(leaf) == leaf || counts_leaves(file);
+    let is_named = parquet.get_column_root_idx(leaf) == leaf || has_leaf_indices(file);
     let is_ordered = match value_type(stored.data_type()) {
         // The format gives NaN no place, so each writer has its own.
-        floats if floats.is_floating() => is_by(file, "datafusion"),
+        floats if floats.is_floating() => is_written_by(file, "datafusion"),
         _ => column.sort_order() != SortOrder::UNDEFINED,
     };
     (is_named && is_ordered).then_some((stored, table.index_of(stored.name()).ok()?))
 }
 
-fn counts_leaves(file: &FileMetaData) -> bool {
+fn has_leaf_indices(file: &FileMetaData) -> bool {
     let mut entries = file.key_value_metadata().into_iter().flatten();
     entries.any(|it| (it.key.as_str(), it.value.as_deref()) == (FOOTER_KEY, Some(BY_LEAF)))
-        || WRITERS_OF_LEAVES.iter().any(|writer| is_by(file, writer))
+        || WRITERS_OF_LEAF_INDICES.iter().any(|writer| is_written_by(file, writer))
 }
 
-fn is_by(file: &FileMetaData, writer: &str) -> bool {
+fn is_written_by(file: &FileMetaData, writer: &str) -> bool {
     file.created_by().is_some_and(|it| it.starts_with(writer))
 }
 
-/// For how many of the `keys` the statistics prove that each row group ends before the next starts.
-fn keys_across_row_groups(columns: &StoredColumns<'_>, keys: &[Key<'_>]) -> usize {
+/// The number of leading `keys` by which the statistics prove that each row group ends before the
+/// next starts.
+fn keys_across_row_groups(columns: &StoredColumns<'_>, keys: &[SortKey<'_>]) -> usize {
     let chunks: Vec<_> = keys.iter().map_while(|key| columns.chunks(key.field)).collect();
     let proven_before = |next: usize| {
         for (place, (key, chunks)) in keys.iter().zip(&chunks).enumerate() {
@@ -118,8 +123,8 @@ fn keys_across_row_groups(columns: &StoredColumns<'_>, keys: &[Key<'_>]) -> usiz
     (1..columns.groups.len()).map(proven_before).min().unwrap_or(keys.len())
 }
 
-/// Two values that no row of `chunk` comes before, or after, in the order of `key`.
-fn span(chunk: &Chunk, key: &Key<'_>) -> Option<[ScalarValue; 2]> {
+/// A first and a last value, in the order of `key`, between which all rows of `chunk` lie.
+fn span(chunk: &ChunkStatistics, key: &SortKey<'_>) -> Option<[ScalarValue; 2]> {
     let null = || ScalarValue::try_new_null(value_type(key.field.data_type())).ok();
     if chunk.is_all_null() {
         return Some([null()?, null()?]);

@@ -1,4 +1,4 @@
-//! Who may use a local file.
+//! The permissions of a local file.
 
 use std::fs::{File, Metadata};
 use std::io;
@@ -7,17 +7,18 @@ use std::path::Path;
 const OWNER: u32 = 0o700;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Access {
+pub struct FilePermissions {
     mode: u32,
     owner: u32,
     group: u32,
-    /// With one, the group's bits of the mode are its mask, and not the rights of the group.
+    /// The POSIX access control list. If there is one, the group bits of the mode are its mask, and
+    /// not the rights of the group.
     acl: Option<Vec<u8>>,
 }
 
-impl Access {
-    /// Lets in nobody whom either keeps out.
-    pub fn and(self, other: &Self) -> Self {
+impl FilePermissions {
+    /// The permissions that allow only what both `self` and `other` allow.
+    pub fn intersect(self, other: &Self) -> Self {
         let is_comparable = self.group == other.group && self.acl == other.acl;
         let mode = self.mode & other.mode;
         if is_comparable {
@@ -29,14 +30,15 @@ impl Access {
 }
 
 #[cfg(unix)]
-impl Access {
+impl FilePermissions {
     pub fn of(path: &Path, file: &Metadata) -> io::Result<Option<Self>> {
         use std::os::unix::fs::MetadataExt;
         let (mode, acl) = (file.mode() & 0o777, acl::get(path)?);
         Ok(Some(Self { mode, owner: file.uid(), group: file.gid(), acl }))
     }
 
-    /// Opens up `file`, which must be private to its owner. After an error it still is.
+    /// Gives these permissions to `file`, which must be private to its owner. After an error it
+    /// still is.
     pub fn grant(&self, file: &File) -> io::Result<()> {
         use std::os::unix::fs::{PermissionsExt, fchown};
         let mode = if fchown(file, None, Some(self.group)).is_ok() {
@@ -57,7 +59,7 @@ impl Access {
 
 /// Elsewhere a new file has the permissions of its folder.
 #[cfg(not(unix))]
-impl Access {
+impl FilePermissions {
     pub fn of(_: &Path, _: &Metadata) -> io::Result<Option<Self>> {
         Ok(None)
     }
@@ -76,10 +78,10 @@ mod acl {
 
     const NAME: &str = "system.posix_acl_access";
     /// The kernel's limit on an attribute.
-    const MOST_BYTES: usize = 64 << 10;
+    const MAX_BYTES: usize = 64 << 10;
 
     pub fn get(path: &Path) -> io::Result<Option<Vec<u8>>> {
-        let mut value = vec![0; MOST_BYTES];
+        let mut value = vec![0; MAX_BYTES];
         match getxattr(path, NAME, &mut value[..]) {
             Ok(length) => Ok(Some(value[..length].to_vec())),
             Err(Errno::NODATA | Errno::NOTSUP) => Ok(None),

@@ -1,5 +1,7 @@
-//! Writes a local file that takes the place of others, and so must have their permissions. The object
-//! store would create it readable by all, and changing that afterwards does not shut out who has opened it.
+//! Writes a local file that replaces others, and so must have their permissions.
+//!
+//! The object store would create the file readable by all. Restricting it afterwards would not shut
+//! out a process that has already opened it.
 
 use std::fs::{self, File};
 use std::io::{self, Seek, SeekFrom, Write};
@@ -16,20 +18,20 @@ use object_store::{
 };
 use tempfile::TempPath;
 
-use super::access::Access;
+use super::access::FilePermissions;
 use crate::upstream::local_files::as_file_system;
 use crate::upstream::private_names::is_on_file_system;
 
 /// What a new file inherits from the local files that it replaces.
 #[derive(Clone, Debug)]
-pub struct Inheritance {
-    /// Where the paths of their store start.
+pub struct InheritedPermissions {
+    /// The folder on disk that is the root of the files' store.
     root: PathBuf,
-    access: Access,
+    access: FilePermissions,
 }
 
-impl Inheritance {
-    /// None if none of `old` is a local file.
+impl InheritedPermissions {
+    /// The permissions that all of `old` have in common, or `None` if none is a local file.
     pub async fn of(store: &dyn ObjectStore, old: &[Path]) -> Result<Option<Self>> {
         let mut all: Option<Self> = None;
         for path in old.iter().filter(|_| is_on_file_system(store)) {
@@ -39,11 +41,11 @@ impl Inheritance {
             };
             // The store reports a path that cannot be reached, when it comes to write there.
             let found = blocking(move || match fs::metadata(&file) {
-                Ok(metadata) if metadata.is_file() => Access::of(&file, &metadata),
+                Ok(metadata) if metadata.is_file() => FilePermissions::of(&file, &metadata),
                 _ => Ok(None),
             });
             let Some(access) = found.await? else { continue };
-            let access = all.iter().fold(access, |access, all| access.and(&all.access));
+            let access = all.iter().fold(access, |access, all| access.intersect(&all.access));
             all = Some(Self { root, access });
         }
         Ok(all)
@@ -54,7 +56,8 @@ impl Inheritance {
         blocking(move || {
             let (file, staged) = create_private(&target)?;
             let (file, staged) = (Arc::new(Mutex::new(file)), Some(staged));
-            Ok(Box::new(Upload { file, staged, target, access: self.access, length: 0 }) as _)
+            Ok(Box::new(PrivateUpload { file, staged, target, access: self.access, length: 0 })
+                as _)
         })
         .await
     }
@@ -100,17 +103,17 @@ async fn blocking<T: Send + 'static>(
 }
 
 #[derive(Debug)]
-struct Upload {
+struct PrivateUpload {
     file: Arc<Mutex<File>>,
     /// Dropping it removes the file.
     staged: Option<TempPath>,
     target: PathBuf,
-    access: Access,
+    access: FilePermissions,
     length: u64,
 }
 
 #[async_trait]
-impl MultipartUpload for Upload {
+impl MultipartUpload for PrivateUpload {
     fn put_part(&mut self, part: PutPayload) -> UploadPart {
         let (file, offset) = (Arc::clone(&self.file), self.length);
         self.length += part.content_length() as u64;

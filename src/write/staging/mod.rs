@@ -1,37 +1,32 @@
-//! Holds back the files of a write until all are whole. DataFusion's sinks finish their files even when
-//! their input fails.
+//! Holds back the files of a write until all are complete. DataFusion's sinks finish their files
+//! even when their input fails.
 //!
-//! A large file is a multipart upload that is not yet completed, and a small one stays in memory or in the
-//! [`overflow`]. So a process that dies leaves nothing that looks finished. The files that the write replaces
-//! are removed last.
+//! A large file is staged as a multipart upload that is not yet completed. A small one stays in
+//! memory or in the [`overflow`] file. So a process that dies leaves nothing that looks finished.
+//! The files that the write replaces are removed last.
 
 mod access;
+mod files;
 mod local;
 mod overflow;
 mod parts;
 mod store;
 
-use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
 use accel_core::lock::locked;
-use datafusion::common::{DataFusionError, Result, internal_err};
-use datafusion::execution::{DiskManager, TaskContext};
-use futures::future::join_all;
-use futures::{StreamExt, stream};
+use datafusion::common::{DataFusionError, Result};
+use datafusion::execution::TaskContext;
+use object_store::ObjectStore;
 use object_store::path::Path;
-use object_store::{MultipartUpload, ObjectStore, ObjectStoreExt, PutOptions, PutPayload};
 use tokio::sync::{RwLock, RwLockReadGuard};
 
-use self::local::Inheritance;
-use self::overflow::Overflow;
+pub use self::files::MAX_CONCURRENT_REQUESTS;
+use self::files::StagedFiles;
+use self::local::InheritedPermissions;
 use self::store::StagedStores;
 
-/// Small files beyond these bytes go to the overflow.
-const HELD_BYTES: usize = 64 << 20;
-pub const REQUESTS_AT_ONCE: usize = 16;
-
-/// Each write reads this until its files are stored or taken back.
+/// Each write holds a read lock on this until its files are committed or rolled back.
 static UNSETTLED: RwLock<()> = RwLock::const_new(());
 
 /// Waits for the writes of this process, which go on to clean up when their query is dropped.
@@ -39,150 +34,11 @@ pub async fn writes_settled() {
     drop(UNSETTLED.write().await);
 }
 
-/// An upload, until it is completed or aborted.
-type Upload = Arc<Mutex<Option<Box<dyn MultipartUpload>>>>;
-
-#[derive(Debug)]
-struct File {
-    store: Arc<dyn ObjectStore>,
-    path: Path,
-    inheritance: Option<Inheritance>,
-    state: State,
-}
-
-#[derive(Debug)]
-enum State {
-    Held(PutPayload, Box<PutOptions>),
-    /// So many bytes of the overflow.
-    Spilled(usize, Box<PutOptions>),
-    Uploading(Upload),
-    Stored,
-}
-
-#[derive(Debug, Default)]
-struct Files {
-    list: Vec<File>,
-    held_bytes: usize,
-    overflow: Option<Overflow>,
-    /// The files to remove once all of the list are stored.
-    replaced: Vec<(Arc<dyn ObjectStore>, Vec<Path>)>,
-    /// What the new files of each folder inherit from those.
-    inheritances: HashMap<Path, Inheritance>,
-    /// Once the write has ended, a task of it that is still running may store nothing.
-    is_closed: bool,
-}
-
-impl Files {
-    /// Without a disk, all files stay in memory.
-    fn hold(
-        &mut self,
-        payload: PutPayload,
-        options: PutOptions,
-        disk: &Arc<DiskManager>,
-    ) -> Result<State> {
-        let bytes = payload.content_length();
-        if self.held_bytes + bytes <= HELD_BYTES || !disk.tmp_files_enabled() {
-            self.held_bytes += bytes;
-            return Ok(State::Held(payload, options.into()));
-        }
-        let overflow = match &mut self.overflow {
-            Some(overflow) => overflow,
-            none => none.insert(Overflow::new(disk)?),
-        };
-        overflow.push(&payload).map(|()| State::Spilled(bytes, options.into()))
-    }
-
-    async fn publish(&mut self) -> Result<()> {
-        let mut overflow = self.overflow.take().map(Overflow::into_reader).transpose()?;
-        for files in self.list.chunks_mut(REQUESTS_AT_ONCE) {
-            for file in &mut *files {
-                if let (State::Spilled(bytes, options), Some(overflow)) =
-                    (&file.state, &mut overflow)
-                {
-                    file.state = State::Held(overflow.next(*bytes).await?, options.clone());
-                }
-            }
-            // Every request is seen to its end, so that it is known which files to take back.
-            join_all(files.iter_mut().map(File::publish))
-                .await
-                .into_iter()
-                .collect::<Result<()>>()?;
-        }
-        Ok(())
-    }
-
-    /// A failure leaves the new files, since some of the old ones may be gone.
-    async fn remove_replaced(self) -> Result<()> {
-        let removals = self.replaced.into_iter().map(|(store, paths)| remove(store, paths));
-        let removals = stream::iter(Vec::from_iter(removals)).buffer_unordered(REQUESTS_AT_ONCE);
-        removals.collect::<Vec<_>>().await.into_iter().collect::<Result<()>>().map_err(|error| {
-            error.context(
-                "The new files are stored, but an old one that they replace is still there",
-            )
-        })
-    }
-
-    async fn withdraw(self) {
-        stream::iter(self.list).for_each_concurrent(REQUESTS_AT_ONCE, File::withdraw).await;
-    }
-}
-
-/// Goes on after a failure, to leave as few files as it can.
-async fn remove(store: Arc<dyn ObjectStore>, paths: Vec<Path>) -> Result<()> {
-    let outcomes: Vec<_> = store.delete_stream(stream::iter(paths).map(Ok).boxed()).collect().await;
-    let mut errors = outcomes.into_iter().filter_map(Result::err);
-    let error = errors.find(|error| !matches!(error, object_store::Error::NotFound { .. }));
-    error.map_or(Ok(()), |error| Err(error.into()))
-}
-
-impl File {
-    async fn put(&self, payload: PutPayload, options: PutOptions) -> object_store::Result<()> {
-        let Some(inheritance) = self.inheritance.clone() else {
-            return self.store.put_opts(&self.path, payload, options).await.map(drop);
-        };
-        let mut upload = inheritance.upload(&self.path).await?;
-        upload.put_part(payload).await?;
-        upload.complete().await.map(drop)
-    }
-
-    async fn publish(&mut self) -> Result<()> {
-        let outcome = match &self.state {
-            State::Held(payload, options) => self.put(payload.clone(), (**options).clone()).await,
-            State::Uploading(shared) => {
-                let Some(mut upload) = locked(shared).take() else { return Ok(()) };
-                let outcome = upload.complete().await.map(drop);
-                *locked(shared) = Some(upload);
-                outcome
-            }
-            State::Spilled(..) | State::Stored => {
-                return internal_err!("'{}' is not ready to be stored", self.path);
-            }
-        };
-        let named =
-            |error| DataFusionError::from(error).context(format!("Cannot write '{}'", self.path));
-        outcome.map_err(named).map(|()| self.state = State::Stored)
-    }
-
-    async fn withdraw(self) {
-        let outcome = match self.state {
-            State::Held(..) | State::Spilled(..) => Ok(()),
-            State::Uploading(upload) => {
-                let Some(mut upload) = locked(&upload).take() else { return };
-                upload.abort().await
-            }
-            State::Stored => self.store.delete(&self.path).await,
-        };
-        if let Err(error) = outcome {
-            log::warn!("cannot remove '{}' of a write that did not finish: {error}", self.path);
-        }
-    }
-}
-
-/// Takes note of the files that a write replaces.
-pub struct Replacements(Arc<Mutex<Files>>);
+/// Records the files that a write replaces.
+pub struct Replacements(Arc<Mutex<StagedFiles>>);
 
 impl Replacements {
-    /// The new files of `folder`, none of which may have been begun, take the place of `old`.
+    /// Records that the new files of `folder` replace `old`. Call this before any of them is begun.
     pub async fn add(
         &self,
         store: &Arc<dyn ObjectStore>,
@@ -192,17 +48,25 @@ impl Replacements {
         if old.is_empty() {
             return Ok(());
         }
-        let inheritance = Inheritance::of(&**store, &old).await?;
+        let permissions = InheritedPermissions::of(&**store, &old).await?;
         let mut files = locked(&self.0);
-        files.inheritances.extend(inheritance.map(|it| (folder, it)));
+        files.folder_permissions.extend(permissions.map(|it| (folder, it)));
         files.replaced.push((Arc::clone(store), old));
         Ok(())
     }
 }
 
+/// What becomes of the staged files.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Ending {
+    /// All are stored. If one cannot be, all are rolled back.
+    Commit,
+    RollBack,
+}
+
 /// The files of one write. Dropping it discards them.
 pub struct Staging {
-    files: Arc<Mutex<Files>>,
+    files: Arc<Mutex<StagedFiles>>,
     unsettled: Option<RwLockReadGuard<'static, ()>>,
 }
 
@@ -215,11 +79,11 @@ impl Staging {
         Replacements(Arc::clone(&self.files))
     }
 
-    /// `context` as a sink needs it, with stores that write here.
-    pub fn within(&self, context: &TaskContext) -> Arc<TaskContext> {
+    /// A copy of `context` for a sink, whose object stores stage what is written to them.
+    pub fn task_context(&self, context: &TaskContext) -> Arc<TaskContext> {
         let mut runtime = (*context.runtime_env()).clone();
         runtime.object_store_registry = Arc::new(StagedStores {
-            real: runtime.object_store_registry,
+            inner: runtime.object_store_registry,
             disk: Arc::clone(&runtime.disk_manager),
             files: Arc::clone(&self.files),
         });
@@ -227,17 +91,15 @@ impl Staging {
         Arc::new(staged.with_runtime(runtime.into()))
     }
 
-    /// Stores all files if the write has `succeeded`, and otherwise none.
-    fn settle(&mut self, succeeded: bool) -> impl Future<Output = Result<()>> + use<> {
-        let closed = Files { is_closed: true, ..Files::default() };
-        let mut files = std::mem::replace(&mut *locked(&self.files), closed);
+    fn settle(&mut self, ending: Ending) -> impl Future<Output = Result<()>> + use<> {
+        let mut files = locked(&self.files).close();
         let unsettled = self.unsettled.take();
         async move {
-            let outcome = if succeeded { files.publish().await } else { Ok(()) };
-            let outcome = if succeeded && outcome.is_ok() {
+            let outcome = if ending == Ending::Commit { files.commit().await } else { Ok(()) };
+            let outcome = if ending == Ending::Commit && outcome.is_ok() {
                 files.remove_replaced().await
             } else {
-                files.withdraw().await;
+                files.roll_back().await;
                 outcome
             };
             drop(unsettled);
@@ -245,9 +107,11 @@ impl Staging {
         }
     }
 
-    /// Once begun, this goes to its end even if the query is dropped.
+    /// Commits the files if `outcome` is a success, and otherwise rolls them back. Once begun, this
+    /// finishes even if the query is dropped.
     pub async fn end<T>(mut self, outcome: Result<T>) -> Result<T> {
-        let settled = tokio::spawn(self.settle(outcome.is_ok())).await;
+        let ending = if outcome.is_ok() { Ending::Commit } else { Ending::RollBack };
+        let settled = tokio::spawn(self.settle(ending)).await;
         settled.map_err(|cause| DataFusionError::ExecutionJoin(cause.into()))?.and(outcome)
     }
 }
@@ -256,7 +120,7 @@ impl Drop for Staging {
     fn drop(&mut self) {
         let is_closed = locked(&self.files).is_closed;
         if !is_closed && let Ok(runtime) = tokio::runtime::Handle::try_current() {
-            runtime.spawn(self.settle(false));
+            runtime.spawn(self.settle(Ending::RollBack));
         }
     }
 }

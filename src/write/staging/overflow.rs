@@ -1,4 +1,5 @@
-//! The small files of a write that memory does not hold, one after another in a temporary file.
+//! A temporary file that holds, one after another, the small files of a write that do not fit in
+//! memory.
 
 use std::fmt;
 use std::io::Write;
@@ -11,12 +12,12 @@ use futures::TryStreamExt;
 use futures::stream::BoxStream;
 use object_store::PutPayload;
 
-pub struct Overflow {
+pub struct OverflowFile {
     file: Arc<dyn SpillFile>,
     writer: Box<dyn SpillWriter>,
 }
 
-impl Overflow {
+impl OverflowFile {
     pub fn new(disk: &Arc<DiskManager>) -> Result<Self> {
         let file = disk.create_tmp_file("holding back the files of a write")?;
         Ok(Self { writer: file.open_writer()?, file })
@@ -26,27 +27,27 @@ impl Overflow {
         Ok(payload.iter().try_for_each(|part| self.writer.write_all(part))?)
     }
 
-    pub fn into_reader(mut self) -> Result<Reader> {
+    pub fn into_reader(mut self) -> Result<OverflowReader> {
         self.writer.finish()?;
-        Ok(Reader { parts: self.file.read_stream()?, rest: Bytes::new(), _file: self.file })
+        Ok(OverflowReader { parts: self.file.read_stream()?, rest: Bytes::new(), _file: self.file })
     }
 }
 
-impl fmt::Debug for Overflow {
+impl fmt::Debug for OverflowFile {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_tuple("Overflow").field(&self.file.path()).finish()
     }
 }
 
 /// Gives the files back in the order that they were pushed.
-pub struct Reader {
+pub struct OverflowReader {
     parts: BoxStream<'static, Result<Bytes>>,
     rest: Bytes,
-    /// It is deleted when dropped.
+    /// The temporary file is deleted when this is dropped.
     _file: Arc<dyn SpillFile>,
 }
 
-impl Reader {
+impl OverflowReader {
     pub async fn next(&mut self, bytes: usize) -> Result<PutPayload> {
         let mut whole = Vec::with_capacity(bytes);
         while whole.len() < bytes {

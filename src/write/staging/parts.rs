@@ -7,9 +7,9 @@ use futures::FutureExt;
 use object_store::{Error, MultipartUpload, PutPayload, PutResult, Result, UploadPart};
 use tokio::sync::Semaphore;
 
-/// So many parts stay as they come, since R2 refuses parts of unequal size.
+/// This many parts are sent as they come, since Cloudflare R2 refuses parts of unequal size.
 const EQUAL_PARTS: usize = 9_000;
-const MOST_PARTS: usize = 10_000;
+const MAX_PARTS: usize = 10_000;
 const PARTS_PER_DOUBLING: usize = 100;
 /// Azure's limit, which is below the 5 GiB of the others.
 const LARGEST_PART: u64 = 4_000 << 20;
@@ -17,7 +17,7 @@ const LARGEST_PART: u64 = 4_000 << 20;
 const GROWN_PARTS_IN_FLIGHT: usize = 2;
 
 /// How many of the writer's parts, of `bytes` each, go into the part that has the index `part`.
-fn joined(part: usize, bytes: usize) -> usize {
+fn parts_to_join(part: usize, bytes: usize) -> usize {
     let Some(grown) = part.checked_sub(EQUAL_PARTS) else { return 1 };
     let wanted = 2u64.saturating_pow((1 + grown / PARTS_PER_DOUBLING) as u32);
     wanted.min(LARGEST_PART / bytes.max(1) as u64).max(1) as usize
@@ -28,13 +28,13 @@ pub struct GrowingParts {
     upload: Box<dyn MultipartUpload>,
     sent: usize,
     pending: Vec<PutPayload>,
-    turns: Arc<Semaphore>,
+    permits: Arc<Semaphore>,
 }
 
 impl GrowingParts {
     pub fn new(upload: Box<dyn MultipartUpload>) -> Self {
-        let turns = Arc::new(Semaphore::new(GROWN_PARTS_IN_FLIGHT));
-        Self { upload, sent: 0, pending: Vec::new(), turns }
+        let permits = Arc::new(Semaphore::new(GROWN_PARTS_IN_FLIGHT));
+        Self { upload, sent: 0, pending: Vec::new(), permits }
     }
 
     fn send_pending(&mut self) -> UploadPart {
@@ -43,12 +43,10 @@ impl GrowingParts {
         if self.sent <= EQUAL_PARTS {
             return sending;
         }
-        let (turns, number) = (Arc::clone(&self.turns), self.sent);
+        let (permits, number) = (Arc::clone(&self.permits), self.sent);
         async move {
-            let _turn = turns.acquire().await;
-            sending
-                .await
-                .map_err(|error| if number > MOST_PARTS { too_many(&error) } else { error })
+            let _permit = permits.acquire().await;
+            sending.await.map_err(|error| if number > MAX_PARTS { too_many(&error) } else { error })
         }
         .boxed()
     }
@@ -57,7 +55,7 @@ impl GrowingParts {
 fn too_many(error: &Error) -> Error {
     let advice =
         "write several files, or raise datafusion.execution.objectstore_writer_buffer_size";
-    let message = format!("the file has over {MOST_PARTS} parts; {advice}: {error}");
+    let message = format!("the file has over {MAX_PARTS} parts; {advice}: {error}");
     Error::Generic { store: "AccelSink", source: message.into() }
 }
 
@@ -65,13 +63,13 @@ fn too_many(error: &Error) -> Error {
 impl MultipartUpload for GrowingParts {
     fn put_part(&mut self, part: PutPayload) -> UploadPart {
         self.pending.push(part);
-        if self.pending.len() >= joined(self.sent, self.pending[0].content_length()) {
+        if self.pending.len() >= parts_to_join(self.sent, self.pending[0].content_length()) {
             return self.send_pending();
         }
-        // The writer waits for its last few parts, so this holds it up while all turns are taken.
-        let turns = Arc::clone(&self.turns);
+        // The writer waits for its last few parts, so this slows it down while no permit is free.
+        let permits = Arc::clone(&self.permits);
         async move {
-            drop(turns.acquire().await);
+            drop(permits.acquire().await);
             Ok(())
         }
         .boxed()
@@ -100,13 +98,13 @@ mod tests {
 
     /// Keeps its parts. From the index `stalls_at` on, they never finish.
     #[derive(Debug)]
-    struct Recorded {
+    struct RecordingUpload {
         parts: Arc<Mutex<Vec<Bytes>>>,
         stalls_at: usize,
     }
 
     #[async_trait]
-    impl MultipartUpload for Recorded {
+    impl MultipartUpload for RecordingUpload {
         fn put_part(&mut self, part: PutPayload) -> UploadPart {
             let mut parts = self.parts.lock().unwrap();
             parts.push(part.into());
@@ -124,7 +122,10 @@ mod tests {
 
     fn upload(stalls_at: usize) -> (GrowingParts, Arc<Mutex<Vec<Bytes>>>) {
         let parts = Arc::default();
-        (GrowingParts::new(Box::new(Recorded { parts: Arc::clone(&parts), stalls_at })), parts)
+        (
+            GrowingParts::new(Box::new(RecordingUpload { parts: Arc::clone(&parts), stalls_at })),
+            parts,
+        )
     }
 
     #[tokio::test]
@@ -144,7 +145,7 @@ mod tests {
 
     #[test]
     fn the_default_buffer_reaches_the_documented_size() {
-        let mebibytes = || (0..MOST_PARTS).map(|part| 10 * joined(part, 10 << 20));
+        let mebibytes = || (0..MAX_PARTS).map(|part| 10 * parts_to_join(part, 10 << 20));
         assert_eq!((mebibytes().sum::<usize>(), mebibytes().max()), (1_400_000, Some(4_000)));
     }
 

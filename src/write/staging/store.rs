@@ -16,13 +16,13 @@ use object_store::{
 };
 use url::Url;
 
-use super::local::Inheritance;
+use super::files::{FileState, SharedUpload, StagedFile, StagedFiles};
+use super::local::InheritedPermissions;
 use super::parts::GrowingParts;
-use super::{File, Files, State, Upload};
 use crate::upstream::private_names::is_on_file_system;
 
 /// What a sink is told of a file that is not stored yet.
-const HELD: PutResult = PutResult { e_tag: None, version: None };
+const STAGED: PutResult = PutResult { e_tag: None, version: None };
 
 fn ended() -> Error {
     Error::Generic { store: "AccelSink", source: "the write has ended".into() }
@@ -30,9 +30,9 @@ fn ended() -> Error {
 
 #[derive(Debug)]
 pub struct StagedStores {
-    pub real: Arc<dyn ObjectStoreRegistry>,
+    pub inner: Arc<dyn ObjectStoreRegistry>,
     pub disk: Arc<DiskManager>,
-    pub(super) files: Arc<Mutex<Files>>,
+    pub files: Arc<Mutex<StagedFiles>>,
 }
 
 impl ObjectStoreRegistry for StagedStores {
@@ -41,12 +41,12 @@ impl ObjectStoreRegistry for StagedStores {
         url: &Url,
         store: Arc<dyn ObjectStore>,
     ) -> Option<Arc<dyn ObjectStore>> {
-        self.real.register_store(url, store)
+        self.inner.register_store(url, store)
     }
 
     fn get_store(&self, url: &Url) -> datafusion::common::Result<Arc<dyn ObjectStore>> {
         Ok(Arc::new(StagedStore {
-            real: self.real.get_store(url)?,
+            inner: self.inner.get_store(url)?,
             disk: Arc::clone(&self.disk),
             files: Arc::clone(&self.files),
         }))
@@ -55,37 +55,38 @@ impl ObjectStoreRegistry for StagedStores {
 
 #[derive(Debug)]
 struct StagedStore {
-    real: Arc<dyn ObjectStore>,
+    inner: Arc<dyn ObjectStore>,
     disk: Arc<DiskManager>,
-    files: Arc<Mutex<Files>>,
+    files: Arc<Mutex<StagedFiles>>,
 }
 
 impl StagedStore {
-    /// From the file that `path` overwrites, or from those that its folder is to lose.
-    async fn inheritance(&self, path: &Path) -> Result<Option<Inheritance>> {
+    /// The permissions to inherit, from the files that the folder's new files replace or else from
+    /// the file that `path` overwrites.
+    async fn permissions(&self, path: &Path) -> Result<Option<InheritedPermissions>> {
         let of_folder =
-            path.parent().and_then(|it| locked(&self.files).inheritances.get(&it).cloned());
+            path.parent().and_then(|it| locked(&self.files).folder_permissions.get(&it).cloned());
         match of_folder {
-            None => Inheritance::of(&*self.real, std::slice::from_ref(path)).await,
+            None => InheritedPermissions::of(&*self.inner, std::slice::from_ref(path)).await,
             some => Ok(some),
         }
     }
 
-    fn keep(
+    fn stage(
         &self,
         path: &Path,
-        inheritance: Option<Inheritance>,
-        state: impl FnOnce(&mut Files) -> Result<State>,
+        permissions: Option<InheritedPermissions>,
+        state: impl FnOnce(&mut StagedFiles) -> Result<FileState>,
     ) -> Result<()> {
         let mut files = locked(&self.files);
         if files.is_closed {
             return Err(ended());
         }
         let state = state(&mut files)?;
-        files.list.push(File {
-            store: Arc::clone(&self.real),
+        files.list.push(StagedFile {
+            store: Arc::clone(&self.inner),
             path: path.clone(),
-            inheritance,
+            permissions,
             state,
         });
         Ok(())
@@ -100,11 +101,11 @@ impl ObjectStore for StagedStore {
         payload: PutPayload,
         options: PutOptions,
     ) -> Result<PutResult> {
-        let hold = |files: &mut Files| {
-            let state = files.hold(payload, options, &self.disk);
+        let buffer = |files: &mut StagedFiles| {
+            let state = files.buffer(payload, options, &self.disk);
             state.map_err(|cause| Error::Generic { store: "AccelSink", source: cause.into() })
         };
-        self.keep(path, self.inheritance(path).await?, hold).map(|()| HELD)
+        self.stage(path, self.permissions(path).await?, buffer).map(|()| STAGED)
     }
 
     async fn put_multipart_opts(
@@ -112,52 +113,52 @@ impl ObjectStore for StagedStore {
         path: &Path,
         options: PutMultipartOptions,
     ) -> Result<Box<dyn MultipartUpload>> {
-        let upload = match self.inheritance(path).await? {
-            Some(inheritance) => inheritance.upload(path).await?,
-            None => self.real.put_multipart_opts(path, options).await?,
+        let upload = match self.permissions(path).await? {
+            Some(permissions) => permissions.upload(path).await?,
+            None => self.inner.put_multipart_opts(path, options).await?,
         };
         let upload = Arc::new(Mutex::new(Some(upload)));
         let mut staged = StagedUpload(Arc::clone(&upload));
-        match self.keep(path, None, |_| Ok(State::Uploading(upload))) {
-            Ok(()) if is_on_file_system(&*self.real) => Ok(Box::new(staged)),
+        match self.stage(path, None, |_| Ok(FileState::Uploading(upload))) {
+            Ok(()) if is_on_file_system(&*self.inner) => Ok(Box::new(staged)),
             Ok(()) => Ok(Box::new(GrowingParts::new(Box::new(staged)))),
             Err(error) => staged.abort().await.and(Err(error)),
         }
     }
 
     async fn get_opts(&self, path: &Path, options: GetOptions) -> Result<GetResult> {
-        self.real.get_opts(path, options).await
+        self.inner.get_opts(path, options).await
     }
 
     fn delete_stream(
         &self,
         paths: BoxStream<'static, Result<Path>>,
     ) -> BoxStream<'static, Result<Path>> {
-        self.real.delete_stream(paths)
+        self.inner.delete_stream(paths)
     }
 
     fn list(&self, prefix: Option<&Path>) -> BoxStream<'static, Result<ObjectMeta>> {
-        self.real.list(prefix)
+        self.inner.list(prefix)
     }
 
     async fn list_with_delimiter(&self, prefix: Option<&Path>) -> Result<ListResult> {
-        self.real.list_with_delimiter(prefix).await
+        self.inner.list_with_delimiter(prefix).await
     }
 
     async fn copy_opts(&self, from: &Path, to: &Path, options: CopyOptions) -> Result<()> {
-        self.real.copy_opts(from, to, options).await
+        self.inner.copy_opts(from, to, options).await
     }
 }
 
 impl fmt::Display for StagedStore {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Display::fmt(&self.real, f)
+        fmt::Display::fmt(&self.inner, f)
     }
 }
 
-/// Its parts are stored as they come, and its completion is left to the commit.
+/// An upload whose parts are stored as they come, and which is completed only by the commit.
 #[derive(Debug)]
-struct StagedUpload(Upload);
+struct StagedUpload(SharedUpload);
 
 #[async_trait]
 impl MultipartUpload for StagedUpload {
@@ -169,7 +170,7 @@ impl MultipartUpload for StagedUpload {
     }
 
     async fn complete(&mut self) -> Result<PutResult> {
-        Ok(HELD)
+        Ok(STAGED)
     }
 
     async fn abort(&mut self) -> Result<()> {

@@ -10,9 +10,8 @@ mod paths;
 mod remote;
 mod statistics;
 
-use std::path::Path;
-
 use crate::support::{Session, cells};
+use crate::write::names;
 
 /// Fails unless DataFusion has `behaved` in the `faulty` way that the `workaround` corrects.
 #[track_caller]
@@ -65,8 +64,9 @@ async fn run_script(session: &Session, script: &str) {
 
 /// The path below `folder` and the text of each source file there.
 fn sources(folder: &str) -> Vec<(String, String)> {
-    let files = crate::write::files(Path::new(env!("CARGO_MANIFEST_DIR")).join(folder));
-    files.into_iter().map(|(name, text)| (name, String::from_utf8(text).unwrap())).collect()
+    let folder = format!("{}/{folder}", env!("CARGO_MANIFEST_DIR"));
+    let text = |name: &String| std::fs::read_to_string(format!("{folder}/{name}")).unwrap();
+    names(folder.clone()).iter().map(|name| (name.clone(), text(name))).collect()
 }
 
 #[test]
