@@ -1,4 +1,4 @@
-//! Writes: compressed files against stock's, and what a failure leaves behind.
+//! Writes: compressed files against DataFusion's, and what a failure leaves behind.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
@@ -29,7 +29,7 @@ pub async fn on(board: &str) -> Session {
     Session::with_paths(if board == "cpu" { &[] } else { &settings }).await
 }
 
-async fn stock() -> Session {
+async fn unaccelerated() -> Session {
     Session::with_paths(&["accel.enabled = false".to_owned()]).await
 }
 
@@ -65,12 +65,12 @@ fn unpacked(codec: &str, mut file: &[u8]) -> Vec<u8> {
 }
 
 #[tokio::test(flavor = "multi_thread")]
-async fn compressed_text_is_stocks_on_every_back_end() {
-    let stock = stock().await;
+async fn compressed_text_equals_datafusions_on_every_back_end() {
+    let unaccelerated = unaccelerated().await;
     let csv = "CSV OPTIONS ('format.delimiter' ';', 'format.null_value' 'none', 'format.compression_level' 1,";
     for (codec, board) in [("gzip", "cpu"), ("bzip2", "cpu"), ("gzip", "deflate"), ("bzip2", "bwt")]
     {
-        let ours = on(board).await;
+        let accelerated = on(board).await;
         for (rows, format) in [
             (ROWS, csv),
             (ROWS, "JSON OPTIONS ("),
@@ -80,9 +80,10 @@ async fn compressed_text_is_stocks_on_every_back_end() {
             let sql = format!(
                 "COPY ({rows}) TO '$DIR/t.z' STORED AS {format} 'format.compression' {codec})"
             );
-            stock.run(&sql).await;
-            let plan = ours.analyze(&sql).await;
-            let [expected, found] = [&stock, &ours].map(|it| fs::read(it.path("t.z")).unwrap());
+            unaccelerated.run(&sql).await;
+            let plan = accelerated.analyze(&sql).await;
+            let [expected, found] =
+                [&unaccelerated, &accelerated].map(|it| fs::read(it.path("t.z")).unwrap());
             let plain = unpacked(codec, &found);
             assert!(plain == unpacked(codec, &expected), "{sql} on {board}");
             // For bzip2 these have the level.
@@ -96,9 +97,9 @@ async fn compressed_text_is_stocks_on_every_back_end() {
 }
 
 #[tokio::test]
-async fn inserts_and_partitions_get_stocks_files() {
+async fn inserts_and_partitions_get_the_same_files_as_in_datafusion() {
     let mut found = Vec::new();
-    for session in [stock().await, on("cpu").await, on("deflate").await] {
+    for session in [unaccelerated().await, on("cpu").await, on("deflate").await] {
         fs::create_dir(session.path("t")).unwrap();
         session.run("CREATE EXTERNAL TABLE t (id BIGINT, slot BIGINT) STORED AS CSV PARTITIONED BY (slot) LOCATION '$DIR/t/' OPTIONS ('format.compression' gzip)").await;
         assert_eq!(
@@ -170,8 +171,8 @@ fn parquet_content(bytes: Bytes) -> Vec<String> {
 }
 
 #[tokio::test]
-async fn gzip_parquet_from_a_card_differs_from_stocks_only_in_its_compressed_bytes() {
-    let (stock, ours) = (stock().await, on("deflate").await);
+async fn gzip_parquet_from_a_card_differs_from_datafusions_only_in_its_compressed_bytes() {
+    let (unaccelerated, accelerated) = (unaccelerated().await, on("deflate").await);
     let nested = "SELECT value AS id, [value, NULL] AS list, {'a': NULL::int, 'b': 'x'} AS pair FROM range(9000)";
     for (rows, options) in [
         (ROWS, "'format.max_row_group_size' 10000, 'format.bloom_filter_enabled::note' true"),
@@ -189,9 +190,9 @@ async fn gzip_parquet_from_a_card_differs_from_stocks_only_in_its_compressed_byt
         let sql = format!(
             "COPY ({rows}) TO '$DIR/t.parquet' OPTIONS ('format.compression' 'gzip(6)', {options})"
         );
-        stock.run(&sql).await;
-        let plan = ours.analyze(&sql).await;
-        let [expected, found] = [&stock, &ours]
+        unaccelerated.run(&sql).await;
+        let plan = accelerated.analyze(&sql).await;
+        let [expected, found] = [&unaccelerated, &accelerated]
             .map(|it| parquet_content(fs::read(it.path("t.parquet")).unwrap().into()));
         assert_eq!(found.len(), expected.len(), "{sql}");
         found
@@ -225,7 +226,7 @@ async fn a_card_without_the_engine_says_so() {
 
 #[tokio::test]
 #[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
-async fn so_does_the_virtual_card() {
+async fn the_virtual_card_says_that_it_lacks_the_engine() {
     let sql =
         "COPY (VALUES (1)) TO '$DIR/t.csv.gz' STORED AS CSV OPTIONS ('format.compression' gzip)";
     let (settings, _image) = on_virtual_card("");
@@ -291,7 +292,7 @@ async fn files_beyond_what_memory_holds_wait_on_disk() {
 }
 
 #[tokio::test]
-async fn a_file_that_cannot_be_stored_takes_the_others_back() {
+async fn a_file_that_cannot_be_stored_rolls_the_others_back() {
     let session = on("cpu").await;
     fs::create_dir(session.path("t")).unwrap();
     fs::write(session.path("t/slot=1"), "in the way").unwrap();

@@ -119,7 +119,7 @@ async fn a_key_that_no_folder_can_name_is_refused() {
 }
 
 #[tokio::test]
-async fn arrow_files_are_stocks() {
+async fn arrow_files_equal_datafusions() {
     let rows = "SELECT value AS id, 'x' AS b, 7 AS a, arrow_cast('c', 'Dictionary(Int8, Utf8)') AS c FROM range(100)";
     for (target, keeps_keys) in [
         ("'$DIR/a=1/%41 é.arrow'", false),

@@ -14,7 +14,7 @@ use datafusion::execution::memory_pool::{
 use datafusion::execution::object_store::ObjectStoreRegistry;
 use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
 use datafusion::prelude::{SessionConfig, SessionContext};
-use datafusion_accel::listing::NamingFormatFactory;
+use datafusion_accel::listing::FileErrorFormatFactory;
 use datafusion_accel::{SessionContextExt, SessionStateBuilderExt};
 use datafusion_cli::functions::{
     ListFilesCacheFunc, MetadataCacheFunc, ParquetMetadataFunc, StatisticsCacheFunc,
@@ -53,7 +53,7 @@ pub fn has_stdin(scripts: &[PathBuf]) -> bool {
 
 pub async fn finish(builder: SessionStateBuilder) -> Result<SessionContext> {
     let mut state = builder.with_default_features().with_accel().build();
-    state.register_file_format(Arc::new(NamingFormatFactory::of(&state)), true)?;
+    state.register_file_format(Arc::new(FileErrorFormatFactory::of(&state)), true)?;
 
     let context = SessionContext::new_with_state(state).enable_url_table();
     context.enable_accel();

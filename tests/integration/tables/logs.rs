@@ -1,6 +1,6 @@
 //! Folders whose files are governed by a log.
 
-use super::{Way, answer, parquet, write};
+use super::{TableSource, answer, parquet, write};
 use crate::support::Session;
 
 const LOGS: [(&str, &str); 4] = [
@@ -16,16 +16,16 @@ async fn a_table_with_a_log_is_refused_but_its_files_can_be_named() {
         let files = Session::new();
         write(&files, "lake/id=1/k=1/a.parquet", parquet(&[1]));
         write(&files, &format!("lake/id=1/{log}"), "{}");
-        for way in Way::ALL {
+        for source in TableSource::ALL {
             for location in ["lake/id=1/", "lake/id=1/k=1/", "lake/", "lake/id=1/k=1/a*.parquet"] {
-                let error = way.read(&files, &format!("$DIR/{location}")).await.unwrap_err();
+                let error = source.read(&files, &format!("$DIR/{location}")).await.unwrap_err();
                 let (error, folder) = (error.to_string(), log.split('/').next().unwrap());
                 assert!(
                     error.contains(format) && error.contains(folder),
-                    "{way:?} {location}: {error}"
+                    "{source:?} {location}: {error}"
                 );
             }
-            assert_eq!(way.read(&files, "$DIR/lake/id=1/k=1/a.parquet").await.unwrap(), "1");
+            assert_eq!(source.read(&files, "$DIR/lake/id=1/k=1/a.parquet").await.unwrap(), "1");
         }
     }
 }
@@ -36,9 +36,9 @@ async fn an_iceberg_table_does_not_seem_empty() {
     write(&files, "t/data/0f/a.parquet", parquet(&[1]));
     write(&files, "t/metadata/v1.metadata.json", "{}");
     for location in ["$DIR/t/", "$DIR/t/data/", "$DIR/t/data/0f/", "$DIR/"] {
-        for way in [Way::CreatedWithSchema, Way::Named] {
-            let error = way.read(&files, location).await.unwrap_err().to_string();
-            assert!(error.contains("Iceberg"), "{way:?} {location}: {error}");
+        for source in [TableSource::CreatedWithSchema, TableSource::NamedByPath] {
+            let error = source.read(&files, location).await.unwrap_err().to_string();
+            assert!(error.contains("Iceberg"), "{source:?} {location}: {error}");
         }
     }
 }
@@ -47,7 +47,7 @@ async fn an_iceberg_table_does_not_seem_empty() {
 async fn a_log_that_comes_later_is_seen_by_a_query_of_one_partition() {
     let files = Session::new();
     write(&files, "t/k=1/a.parquet", parquet(&[1]));
-    let context = Way::Created.open(&files, "$DIR/t/").await.unwrap();
+    let context = TableSource::Created.open(&files, "$DIR/t/").await.unwrap();
     write(&files, "t/_delta_log/0.json", "{}");
     let sql = "SELECT x FROM t WHERE k = '1'";
     assert!(answer(&context, sql).await.unwrap_err().to_string().contains("_delta_log"));
@@ -62,8 +62,8 @@ async fn files_that_no_log_governs_are_read() {
     write(&files, "t/metadata/a.metadata.json", "{}");
     write(&files, "t/other/b.parquet", parquet(&[9]));
     write(&files, "t/other/_delta_log/0.json", r#"{"x": 5}"#);
-    for way in Way::ALL {
-        assert_eq!(way.read(&files, "$DIR/t/").await.unwrap(), "1", "{way:?}");
+    for source in TableSource::ALL {
+        assert_eq!(source.read(&files, "$DIR/t/").await.unwrap(), "1", "{source:?}");
     }
     assert_eq!(files.run("SELECT x FROM '$DIR/t/other/_delta_log/'").await, ["5"]);
 }
@@ -96,16 +96,20 @@ async fn databricks_markers_choose_the_files() {
     write(&files, "t/_committed_1", format!(r#"{{"added":["{old}"],"removed":[]}}"#));
     write(&files, "t/_committed_2", format!(r#"{{"added":["{new}"],"removed":["{old}"]}}"#));
     write(&files, "t/_committed_vacuum7", r#"{"added":[],"removed":[]}"#);
-    for way in Way::ALL {
+    for source in TableSource::ALL {
         for location in ["$DIR/t/", "$DIR/t/part*.parquet"] {
-            assert_eq!(way.read(&files, location).await.unwrap(), "20 40", "{way:?} {location}");
+            assert_eq!(
+                source.read(&files, location).await.unwrap(),
+                "20 40",
+                "{source:?} {location}"
+            );
         }
-        assert_eq!(way.read(&files, &format!("$DIR/t/{old}")).await.unwrap(), "10");
+        assert_eq!(source.read(&files, &format!("$DIR/t/{old}")).await.unwrap(), "10");
     }
 }
 
 #[tokio::test]
-async fn a_databricks_marker_that_leaves_doubt_is_named() {
+async fn an_unclear_databricks_marker_is_named() {
     for (data, marker, text) in [
         (part(1, 0), "_committed_2", r#"{"added":["#),
         (part(1, 0), "_committed_2", ""),
@@ -130,13 +134,13 @@ async fn a_link_to_a_partition_of_a_table_with_a_log_is_refused() {
     for (link, target) in [("link", "delta/k=1"), ("t/k=1", "delta/k=1"), ("harmless", "plain")] {
         std::os::unix::fs::symlink(files.path(target), files.path(link)).unwrap();
     }
-    for way in Way::ALL {
+    for source in TableSource::ALL {
         for location in ["$DIR/link/", "$DIR/link/a*.parquet", "$DIR/t/"] {
-            let error = way.read(&files, location).await.unwrap_err().to_string();
-            assert!(error.contains("delta/_delta_log"), "{way:?} {location}: {error}");
+            let error = source.read(&files, location).await.unwrap_err().to_string();
+            assert!(error.contains("delta/_delta_log"), "{source:?} {location}: {error}");
         }
-        assert_eq!(way.read(&files, "$DIR/link/a.parquet").await.unwrap(), "1");
-        assert_eq!(way.read(&files, "$DIR/harmless/").await.unwrap(), "2");
+        assert_eq!(source.read(&files, "$DIR/link/a.parquet").await.unwrap(), "1");
+        assert_eq!(source.read(&files, "$DIR/harmless/").await.unwrap(), "2");
     }
     let error = files.error("COPY (SELECT 3 AS x) TO '$DIR/link/new/' STORED AS PARQUET").await;
     assert!(error.contains("delta/_delta_log"), "{error}");

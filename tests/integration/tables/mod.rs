@@ -16,24 +16,25 @@ use parquet::arrow::ArrowWriter;
 
 use crate::support::{Session, cells, config};
 
+/// The ways to make a table.
 #[derive(Clone, Copy, Debug)]
-enum Way {
+enum TableSource {
     Created,
     CreatedWithSchema,
-    CreatedAsOurs,
+    CreatedAsAccelParquet,
     /// A view of `FROM 'location'`.
-    Named,
+    NamedByPath,
     Registered,
     /// `AccelParquetTable`, in a session that has nothing else of ours.
     Provided,
 }
 
-impl Way {
+impl TableSource {
     const ALL: [Self; 6] = [
         Self::Created,
         Self::CreatedWithSchema,
-        Self::CreatedAsOurs,
-        Self::Named,
+        Self::CreatedAsAccelParquet,
+        Self::NamedByPath,
         Self::Registered,
         Self::Provided,
     ];
@@ -56,8 +57,8 @@ impl Way {
         let sql = match self {
             Self::Created => create("", "PARQUET"),
             Self::CreatedWithSchema => create("(x BIGINT)", "PARQUET"),
-            Self::CreatedAsOurs => create("", "ACCEL_PARQUET"),
-            Self::Named => format!("CREATE VIEW t AS SELECT * FROM '{location}'"),
+            Self::CreatedAsAccelParquet => create("", "ACCEL_PARQUET"),
+            Self::NamedByPath => format!("CREATE VIEW t AS SELECT * FROM '{location}'"),
             Self::Registered => {
                 context.register_parquet("t", location, ParquetReadOptions::default()).await?;
                 return Ok(context);

@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use object_store::ObjectStoreExt;
 use object_store::memory::InMemory;
 
-use super::{Way, answer, parquet, write};
+use super::{TableSource, answer, parquet, write};
 use crate::support::Session;
 use crate::watched::Watched;
 
@@ -58,11 +58,16 @@ async fn text_is_unescaped_once_and_found_in_each_spelling() {
     ];
     let files = table("k TEXT", "k", &folders).await;
     assert_finds(&files, &cases).await;
-    for way in [Way::Created, Way::CreatedAsOurs, Way::Named, Way::Provided] {
-        let context = way.open(&files, "$DIR/t/").await.unwrap();
+    for source in [
+        TableSource::Created,
+        TableSource::CreatedAsAccelParquet,
+        TableSource::NamedByPath,
+        TableSource::Provided,
+    ] {
+        let context = source.open(&files, "$DIR/t/").await.unwrap();
         for (filter, expected) in cases {
             let sql = format!("SELECT x FROM t WHERE {filter} ORDER BY x");
-            assert_eq!(answer(&context, &sql).await.unwrap(), expected, "{way:?} {filter}");
+            assert_eq!(answer(&context, &sql).await.unwrap(), expected, "{source:?} {filter}");
         }
     }
 }
@@ -103,10 +108,10 @@ async fn filters_on_several_keys_find_all_their_folders() {
 async fn the_name_of_a_key_is_unescaped() {
     let files = table("clé INT", "clé", &["cl%C3%A9=1", "clé=2"]).await;
     assert_finds(&files, &[("clé = 1", "0"), ("clé > 0", "0 1")]).await;
-    for way in [Way::Created, Way::Named, Way::Provided] {
-        let context = way.open(&files, "$DIR/t/").await.unwrap();
+    for source in [TableSource::Created, TableSource::NamedByPath, TableSource::Provided] {
+        let context = source.open(&files, "$DIR/t/").await.unwrap();
         let keys = answer(&context, "SELECT clé FROM t ORDER BY x").await;
-        assert_eq!(keys.unwrap(), "1 2", "{way:?}");
+        assert_eq!(keys.unwrap(), "1 2", "{source:?}");
     }
 }
 

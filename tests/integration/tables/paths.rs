@@ -1,12 +1,12 @@
 //! Paths that look like patterns, and patterns.
 
-use super::{Way, answer, parquet, write};
+use super::{TableSource, answer, parquet, write};
 use crate::home::Home;
 use crate::support::Session;
 
 /// `register_parquet` parses its path with no hook for an extension.
-fn ways() -> impl Iterator<Item = Way> {
-    Way::ALL.into_iter().filter(|way| !matches!(way, Way::Registered))
+fn sources() -> impl Iterator<Item = TableSource> {
+    TableSource::ALL.into_iter().filter(|source| !matches!(source, TableSource::Registered))
 }
 
 #[tokio::test]
@@ -31,12 +31,12 @@ async fn a_path_that_exists_is_no_pattern() {
         ("e o/../e [old]/b.parquet", "2"),
         ("a[0-9].parquet", "9"),
     ] {
-        for way in ways() {
-            let rows = way.read(&files, &format!("$DIR/{location}")).await;
+        for source in sources() {
+            let rows = source.read(&files, &format!("$DIR/{location}")).await;
             assert_eq!(
                 rows.map_err(|it| it.to_string()),
                 Ok(expected.into()),
-                "{way:?} {location}"
+                "{source:?} {location}"
             );
         }
     }
@@ -46,7 +46,7 @@ async fn a_path_that_exists_is_no_pattern() {
 async fn a_pattern_after_such_a_path_holds_for_later_files() {
     let files = Session::new();
     write(&files, "[d]/a1.parquet", parquet(&[1]));
-    let context = Way::Created.open(&files, "$DIR/[d]/a*.parquet").await.unwrap();
+    let context = TableSource::Created.open(&files, "$DIR/[d]/a*.parquet").await.unwrap();
     write(&files, "[d]/a2.parquet", parquet(&[2]));
     write(&files, "[d]/b.parquet", parquet(&[9]));
     assert_eq!(answer(&context, "SELECT sum(x) FROM t").await.unwrap(), "3");
@@ -57,10 +57,11 @@ async fn a_registered_path_is_never_swapped_for_a_file_that_matches_it() {
     let files = Session::new();
     write(&files, "a[1].parquet", parquet(&[1]));
     write(&files, "a1.parquet", parquet(&[9]));
-    let error = Way::Registered.read(&files, "$DIR/a[1].parquet").await.unwrap_err().to_string();
+    let error =
+        TableSource::Registered.read(&files, "$DIR/a[1].parquet").await.unwrap_err().to_string();
     let advised = error.rsplit('\'').nth(1).unwrap();
     assert!(error.contains("taken for a pattern"), "{error}");
-    assert_eq!(Way::Registered.read(&files, advised).await.unwrap(), "1");
+    assert_eq!(TableSource::Registered.read(&files, advised).await.unwrap(), "1");
 }
 
 #[test]

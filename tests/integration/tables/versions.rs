@@ -14,7 +14,7 @@ use futures::TryStreamExt;
 use object_store::memory::InMemory;
 use object_store::{ObjectMeta, ObjectStoreExt};
 
-use super::{Way, answer, parquet, write};
+use super::{TableSource, answer, parquet, write};
 use crate::support::{Session, cells};
 use crate::watched::Watched;
 
@@ -45,15 +45,15 @@ async fn assert_changed(context: &SessionContext, plan: Arc<dyn ExecutionPlan>, 
 
 #[tokio::test]
 async fn each_query_sees_the_files_that_are_there() {
-    for way in Way::ALL {
+    for source in TableSource::ALL {
         let files = Session::new();
         write(&files, "d/a.parquet", parquet(&[1]));
-        let context = way.open(&files, "$DIR/d/").await.unwrap();
-        assert_eq!(answer(&context, QUERY).await.unwrap(), "1 1", "{way:?}");
+        let context = source.open(&files, "$DIR/d/").await.unwrap();
+        assert_eq!(answer(&context, QUERY).await.unwrap(), "1 1", "{source:?}");
         write(&files, "d/b.parquet", parquet(&[2]));
-        assert_eq!(answer(&context, QUERY).await.unwrap(), "2 3", "{way:?}");
+        assert_eq!(answer(&context, QUERY).await.unwrap(), "2 3", "{source:?}");
         fs::remove_file(files.path("d/a.parquet")).unwrap();
-        assert_eq!(answer(&context, QUERY).await.unwrap(), "2 2", "{way:?}");
+        assert_eq!(answer(&context, QUERY).await.unwrap(), "2 2", "{source:?}");
     }
 }
 
@@ -72,11 +72,11 @@ async fn read_parquet_takes_its_schema_from_the_files_that_are_there() {
 async fn a_local_file_that_keeps_its_size_and_time_is_read_anew() {
     use std::os::unix::fs::MetadataExt;
 
-    for way in Way::ALL {
+    for source in TableSource::ALL {
         let files = Session::new();
         write(&files, "a.parquet", parquet(&[1]));
-        let context = way.open(&files, "$DIR/a.parquet").await.unwrap();
-        assert_eq!(answer(&context, QUERY).await.unwrap(), "1 1", "{way:?}");
+        let context = source.open(&files, "$DIR/a.parquet").await.unwrap();
+        assert_eq!(answer(&context, QUERY).await.unwrap(), "1 1", "{source:?}");
         let file = File::open(files.path("a.parquet")).unwrap();
         let before = file.metadata().unwrap();
         // The clock of the file system has coarse ticks.
@@ -84,24 +84,24 @@ async fn a_local_file_that_keeps_its_size_and_time_is_read_anew() {
             write(&files, "a.parquet", parquet(&[2]));
             file.set_modified(before.modified().unwrap()).unwrap();
         }
-        assert_eq!(answer(&context, QUERY).await.unwrap(), "2 2", "{way:?}");
+        assert_eq!(answer(&context, QUERY).await.unwrap(), "2 2", "{source:?}");
     }
 }
 
 #[tokio::test]
 async fn no_cache_answers_for_another_bucket_or_another_version() {
-    for way in Way::ALL {
+    for source in TableSource::ALL {
         let files = Session::new();
         let (one, two) = (bucket(&files, "s3://one"), bucket(&files, "s3://two"));
         put(&one, "d/a.parquet", parquet(&[1])).await;
         put(&two, "d/a.parquet", parquet(&[2])).await;
-        let first = way.open(&files, "s3://one/d/").await.unwrap();
-        let second = way.open(&files, "s3://two/d/").await.unwrap();
+        let first = source.open(&files, "s3://one/d/").await.unwrap();
+        let second = source.open(&files, "s3://two/d/").await.unwrap();
         for (context, expected) in [(&second, "2 2"), (&first, "1 1"), (&second, "2 2")] {
-            assert_eq!(answer(context, QUERY).await.unwrap(), expected, "{way:?}");
+            assert_eq!(answer(context, QUERY).await.unwrap(), expected, "{source:?}");
         }
         put(&two, "d/a.parquet", parquet(&[3])).await;
-        assert_eq!(answer(&second, QUERY).await.unwrap(), "3 3", "{way:?}");
+        assert_eq!(answer(&second, QUERY).await.unwrap(), "3 3", "{source:?}");
     }
 }
 
@@ -119,14 +119,14 @@ async fn a_table_in_two_buckets_is_refused() {
 
 #[tokio::test]
 async fn a_file_that_is_replaced_after_planning_is_an_error() {
-    for way in Way::ALL {
+    for source in TableSource::ALL {
         let files = Session::new();
         let store = bucket(&files, "s3://b");
         put(&store, "a.parquet", parquet(&[1, 2])).await;
         write(&files, "a.parquet", parquet(&[1, 2]));
         let mut planned = Vec::new();
         for location in ["s3://b/a.parquet", "$DIR/a.parquet"] {
-            let context = way.open(&files, location).await.unwrap();
+            let context = source.open(&files, location).await.unwrap();
             planned.push((plan(&context, "SELECT x FROM t").await, context));
         }
         put(&store, "a.parquet", parquet(&[3, 4])).await;
@@ -200,11 +200,11 @@ async fn the_other_readers_notice_a_replaced_object_too() {
 }
 
 #[tokio::test]
-async fn a_plan_that_has_travelled_keeps_to_its_versions() {
+async fn a_decoded_plan_reads_only_the_listed_versions() {
     let files = Session::new();
     let (store, task) = (bucket(&files, "s3://b"), files.context.task_ctx());
     let codec = AccelCodec::default();
-    let travelled = async |name| {
+    let decoded = async |name| {
         let plan = files.plan(&format!("SELECT x FROM 's3://b/{name}'")).await;
         let bytes = physical_plan_to_bytes_with_extension_codec(plan, &codec).unwrap();
         physical_plan_from_bytes_with_extension_codec(&bytes, &task, &codec).unwrap()
@@ -212,10 +212,10 @@ async fn a_plan_that_has_travelled_keeps_to_its_versions() {
     put(&store, "a.csv", "x\n1\n2\n").await;
     put(&store, "a.parquet", parquet(&[1, 2])).await;
     for name in ["a.csv", "a.parquet"] {
-        let rows = collect(travelled(name).await, Arc::clone(&task)).await.unwrap();
+        let rows = collect(decoded(name).await, Arc::clone(&task)).await.unwrap();
         assert_eq!(cells(&rows).concat(), ["1", "2"]);
     }
-    let plan = travelled("a.parquet").await;
+    let plan = decoded("a.parquet").await;
     put(&store, "a.parquet", parquet(&[3, 4])).await;
     assert_changed(&files.context, plan, "a.parquet").await;
 }
