@@ -73,25 +73,14 @@ impl TargetFolder {
     /// this before a file is written in any of them.
     pub async fn prepare(&mut self, folders: &[Path]) -> Result<()> {
         if self.policy == ExistingFiles::Append {
-            let checks = Vec::from_iter(folders.iter().map(|it| self.check_appendable(it)));
-            return stream::iter(checks)
-                .buffer_unordered(MAX_CONCURRENT_REQUESTS)
-                .try_collect()
-                .await;
+            return run_all(folders.iter().map(|it| self.check_appendable(it)).collect()).await;
         }
-        let mut folders_to_prepare = Vec::new();
+        let mut found = Vec::new();
         for folder in folders {
-            let spellings = self.spellings(folder).await?;
-            folders_to_prepare.push((folder.clone(), spellings));
+            found.push((folder.clone(), self.spellings(folder).await?));
         }
-        let folders_to_prepare = folders_to_prepare
-            .into_iter()
-            .map(|(folder, spellings)| self.prepare_one(folder, spellings));
-        let folders_to_prepare: Vec<_> = folders_to_prepare.collect();
-        stream::iter(folders_to_prepare)
-            .buffer_unordered(MAX_CONCURRENT_REQUESTS)
-            .try_collect()
-            .await
+        let work = found.into_iter().map(|(folder, spellings)| self.prepare_one(folder, spellings));
+        run_all(work.collect()).await
     }
 
     /// The existing folders that stand for the same partition as `folder`, in any spelling.
@@ -221,6 +210,10 @@ impl TargetFolder {
     fn folder_url(&self, folder: &Path) -> String {
         format!("{}{folder}/", self.store_url)
     }
+}
+
+async fn run_all(work: Vec<impl Future<Output = Result<()>>>) -> Result<()> {
+    stream::iter(work).buffer_unordered(MAX_CONCURRENT_REQUESTS).try_collect().await
 }
 
 /// `INSERT INTO` gives its files random names in the folder before the table's pattern.
