@@ -328,8 +328,10 @@ async fn a_file_is_in_the_way_of_a_write_exactly_if_the_table_reads_it() {
             let session = Session::new();
             let setting = "datafusion.execution.listing_table_ignore_subdirectory";
             session.run(&format!("SET {setting} = {ignores_subfolders}")).await;
+            put(&session, "d/schema.csv", "id\n1\n");
+            session.run("CREATE EXTERNAL TABLE t STORED AS CSV LOCATION '$DIR/d/'").await;
+            fs::remove_file(session.path("d/schema.csv")).unwrap();
             put(&session, &format!("d/{path}"), "id\n1\n");
-            session.run("CREATE EXTERNAL TABLE t (id INT) STORED AS CSV LOCATION '$DIR/d/'").await;
             let is_read = !session.run("SELECT id FROM t").await.is_empty();
             let copy = session.try_run("COPY (SELECT 2 AS id) TO '$DIR/d/' STORED AS CSV").await;
             assert_eq!(copy.is_err(), is_read, "{path}, {setting} = {ignores_subfolders}");

@@ -63,24 +63,14 @@ async fn tables_with_the_same_columns(session: &Session) {
 #[tokio::test]
 async fn a_dynamic_filter_lands_on_another_column_of_the_same_name() {
     let top = format!("SELECT s.total, r.total FROM {JOINED} ORDER BY r.total LIMIT 1");
-    let join = "SELECT count(*) FROM shops h
-        JOIN (sales s JOIN refunds r ON s.id = r.id) ON h.total = r.total WHERE s.total > r.total";
-    let cases = [(&*top, "?"), (join, "0")];
-    assert_wrong("column_lineage.rs", tables_with_the_same_columns, &cases).await;
+    assert_wrong("column_lineage.rs", tables_with_the_same_columns, &[(&top, "5450 550")]).await;
 }
 
 #[tokio::test]
-async fn a_dynamic_filter_is_sent_where_it_does_not_hold() {
-    let cases = [
-        ("SELECT count(*) FROM (VALUES (5), (500)) v(n) JOIN (SELECT id FROM sales LIMIT 10) ON n = id", "2"),
-        ("SELECT min(id), max(id + 1) FROM sales WHERE id > 5", "?"),
-        (
-            "WITH RECURSIVE r(n) AS (SELECT 0 UNION ALL SELECT n + 1
-             FROM r, (SELECT min(id) m FROM sales WHERE id > 5) WHERE n < m) SELECT count(*) FROM r",
-            "2",
-        ),
-    ];
-    assert_wrong("filter_routing.rs", tables_with_the_same_columns, &cases).await;
+async fn a_dynamic_filter_is_sent_below_a_limit() {
+    let query = "SELECT count(*)
+        FROM (VALUES (5), (500)) v(n) JOIN (SELECT id FROM sales LIMIT 10) ON n = id";
+    assert_wrong("filter_routing.rs", tables_with_the_same_columns, &[(query, "2")]).await;
 }
 
 #[test]

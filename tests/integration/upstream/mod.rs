@@ -13,11 +13,12 @@ mod statistics;
 use crate::support::{Session, cells};
 use crate::write::names;
 
-/// Fails unless DataFusion has `behaved` in the `faulty` way that the `workaround` corrects.
+/// Fails unless what was `observed` of DataFusion is the `faulty` outcome that `workaround`
+/// corrects.
 #[track_caller]
-fn assert_needed<T: PartialEq + std::fmt::Debug>(workaround: &str, behaved: T, faulty: T) {
+fn assert_needed<T: PartialEq + std::fmt::Debug>(workaround: &str, observed: T, faulty: T) {
     assert_eq!(
-        behaved, faulty,
+        observed, faulty,
         "DataFusion has changed. If it is now right, delete what src/upstream/ has for this case \
          in {workaround}. Otherwise check that the workaround still fits."
     );

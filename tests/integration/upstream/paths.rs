@@ -27,7 +27,6 @@ async fn partition_folders_of_other_writers_are_missed_or_refused() {
         ("k INT", "k=01", "SELECT x FROM t WHERE k = 1", ""),
         ("k TEXT", "k=10%3A30", "SELECT x FROM t WHERE k = '10:30'", ""),
         ("k INT", "k=NULL", "SELECT k FROM t", "error: Cannot cast string 'NULL'"),
-        ("clé INT", "cl%C3%A9=1", "SELECT x FROM t", ""),
     ] {
         let prepare = async |session: &Session| {
             let table = format!("t (x BIGINT) STORED AS PARQUET PARTITIONED BY ({key})");
@@ -36,6 +35,13 @@ async fn partition_folders_of_other_writers_are_missed_or_refused() {
         };
         assert_wrong("partition_folders.rs", prepare, &[(query, wrong)]).await;
     }
+}
+
+#[tokio::test]
+async fn the_name_of_a_partition_column_is_not_unescaped() {
+    let prepare = async |session: &Session| write(session, "t/cl%C3%A9=1/a.parquet", parquet(&[1]));
+    let cases = [("SELECT clé FROM '$DIR/t/'", "error: No field named")];
+    assert_wrong("partition_folders.rs", prepare, &cases).await;
 }
 
 #[tokio::test]

@@ -26,7 +26,7 @@ async fn a_missing_null_count_is_read_as_zero() {
 #[tokio::test]
 async fn bounds_in_an_old_writers_order_are_believed() {
     let files = [file(&[(&[0, 5], Said::OldBounds)])];
-    let cases = [("SELECT i FROM t WHERE u > 4000000000", "")];
+    let cases = [("SELECT max(u) FROM t", "1")];
     assert_misread("statistics/leaf.rs", &files, &cases).await;
 }
 
