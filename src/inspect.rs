@@ -13,7 +13,7 @@ use super::sort::{self, AccelSortExec};
 use super::write::AccelSink;
 use crate::offload::ledger::Ledger;
 
-/// A node of ours, with the hand-overs that are known at planning.
+/// A node of ours, with the fallbacks that are known at planning.
 pub enum OwnNode<'a> {
     Scan(&'a FileScanConfig, Vec<String>),
     Sort(Option<&'static str>),
@@ -29,7 +29,7 @@ impl<'a> OwnNode<'a> {
     }
 }
 
-/// The metrics that count hand-overs as a plan runs, each with what it counts.
+/// The metrics that count fallbacks as a plan runs, each with what it counts.
 pub fn fallback_metrics() -> impl Iterator<Item = (&'static str, &'static str)> {
     let conditions = ("host_conditions", "conditions that the card's filter cannot run");
     let to_other_readers = ScanFallback::ALL.map(ScanFallback::metric);

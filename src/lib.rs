@@ -36,6 +36,7 @@
 #![cfg(feature = "datafusion")]
 #![warn(missing_docs)]
 
+mod batches;
 // The hidden modules serve this crate's binary, tests and benchmarks, and may change at any time.
 #[cfg(feature = "cli")]
 #[doc(hidden)]

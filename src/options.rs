@@ -59,7 +59,7 @@ pub struct AccelOptions {
     board: (String, Arc<Board>),
     trace: Option<PathBuf>,
     address: Address,
-    /// That of the card at that address while it is the back end, so that it stays open between queries.
+    /// The driver of the card at `address`. It is kept here so that the card stays open between queries.
     device: Option<Arc<Driver>>,
     paths_allowed: bool,
 }

@@ -103,7 +103,7 @@ impl TableProvider for AccelParquetTable {
         limit: Option<usize>,
     ) -> Result<Arc<dyn ExecutionPlan>> {
         let plan = self.listing.scan(state, projection, filters, limit).await?;
-        scan::accelerate(plan, state.config_options(), scan::Routing::ByName)
+        scan::accelerate(plan, state.config_options(), scan::FilterRouting::ByName)
     }
 
     async fn scan_with_args<'a>(
@@ -112,7 +112,8 @@ impl TableProvider for AccelParquetTable {
         args: ScanArgs<'a>,
     ) -> Result<ScanResult> {
         let plan = self.listing.scan_with_args(state, args).await?.into_inner();
-        scan::accelerate(plan, state.config_options(), scan::Routing::ByName).map(ScanResult::new)
+        scan::accelerate(plan, state.config_options(), scan::FilterRouting::ByName)
+            .map(ScanResult::new)
     }
 
     async fn insert_into(

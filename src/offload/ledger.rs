@@ -25,13 +25,13 @@ pub struct Ledger {
 #[derive(Debug, Default)]
 struct State {
     /// In the order of the replay, which does not depend on the order in which they ran.
-    jobs: BTreeMap<Job, Rounds>,
+    jobs: BTreeMap<JobKey, Rounds>,
     /// The partitions that are running.
     running: usize,
 }
 
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
-struct Job {
+struct JobKey {
     account: usize,
     /// With its number, this is its name.
     series: String,
@@ -63,12 +63,12 @@ impl Ledger {
         &self.board
     }
 
-    /// That of the whole query.
+    /// The modelled time of the whole query.
     pub fn estimate(&self) -> Estimate {
         replay::estimate(&self.board, &self.state().jobs.values().collect::<Vec<_>>())
     }
 
-    /// Those that have ended, in the order of the replay.
+    /// The jobs that have ended, in the order of the replay.
     pub fn jobs(&self) -> Vec<Rounds> {
         self.state().jobs.values().cloned().collect()
     }
@@ -92,12 +92,12 @@ impl Ledger {
 impl Account {
     pub fn record(&self, series: String, number: usize, rounds: Rounds) {
         if !rounds.is_empty() {
-            let job = Job { account: self.number, series, number };
+            let job = JobKey { account: self.number, series, number };
             self.ledger.state().jobs.entry(job).or_default().extend(rounds);
         }
     }
 
-    /// That of this operator, with the card to itself.
+    /// The modelled time of this operator, with the card to itself.
     pub fn estimate(&self) -> Estimate {
         let state = self.ledger.state();
         let own = state.jobs.iter().filter(|(job, _)| job.account == self.number);
@@ -105,21 +105,21 @@ impl Account {
     }
 
     /// Notes that a partition has started. The first one finds out if the trace can be written.
-    pub fn start(&self) -> Result<Running> {
+    pub fn start(&self) -> Result<RunningPartition> {
         let mut state = self.ledger.state();
         if state.running == 0 && state.jobs.is_empty() {
             self.ledger.write_trace(&state)?;
         }
         state.running += 1;
-        Ok(Running(Some(Arc::clone(&self.ledger))))
+        Ok(RunningPartition(Some(Arc::clone(&self.ledger))))
     }
 }
 
 /// A running partition. Nothing tells an operator that its query is over, so the trace is written
 /// whenever the last of them ends.
-pub struct Running(Option<Arc<Ledger>>);
+pub struct RunningPartition(Option<Arc<Ledger>>);
 
-impl Running {
+impl RunningPartition {
     pub fn end(&mut self) -> Result<()> {
         let Some(ledger) = self.0.take() else { return Ok(()) };
         let mut state = ledger.state();
@@ -128,7 +128,7 @@ impl Running {
     }
 }
 
-impl Drop for Running {
+impl Drop for RunningPartition {
     fn drop(&mut self) {
         if let Err(error) = self.end() {
             log::error!("{error}");

@@ -9,7 +9,7 @@ use datafusion::execution::SendableRecordBatchStream;
 use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
 use object_store::path::Path;
 
-use super::ledger::{Account, Ledger, Running};
+use super::ledger::{Account, Ledger, RunningPartition};
 use super::metrics::CardMetrics;
 
 /// What the operators of one query share.
@@ -66,7 +66,7 @@ impl JobLog {
     }
 
     /// Notes that a partition has started. The trace is written when the last one ends.
-    pub fn start(&self) -> Result<Option<Running>> {
+    pub fn start(&self) -> Result<Option<RunningPartition>> {
         self.card.as_ref().and_then(|it| it.account.as_ref()).map(Account::start).transpose()
     }
 

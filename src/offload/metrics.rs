@@ -101,7 +101,7 @@ impl CardMetrics {
         let add = |name: &'static str, category, (text, number)| {
             metric(category).build(MetricValue::Custom {
                 name: name.into(),
-                value: Arc::new(Final { text, number }),
+                value: Arc::new(OperatorTotal { text, number }),
             })
         };
         add("card_share", MetricCategory::Bytes, (share.unwrap_or("N/A".to_owned()), 0));
@@ -129,18 +129,18 @@ impl CardMetrics {
 
 /// A figure for the whole operator. There is one under each name, so there is nothing to add up.
 #[derive(Clone, Debug, PartialEq)]
-struct Final {
+struct OperatorTotal {
     text: String,
     number: usize,
 }
 
-impl fmt::Display for Final {
+impl fmt::Display for OperatorTotal {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.text)
     }
 }
 
-impl CustomMetricValue for Final {
+impl CustomMetricValue for OperatorTotal {
     fn new_empty(&self) -> Arc<dyn CustomMetricValue> {
         Arc::new(self.clone())
     }

@@ -13,13 +13,13 @@ use super::metrics::CardMetrics;
 use crate::metrics::summary;
 
 /// The jobs of one partition of a sort.
-pub struct SortLog(Option<OnCard>);
+pub struct SortLog(Option<CardSortMetrics>);
 
 impl SortLog {
     pub fn new(log: &JobLog, set: &ExecutionPlanMetricsSet, partition: usize) -> Self {
         let count = |name| summary(set, MetricCategory::Rows).counter(name, partition);
         let bytes = |name| summary(set, MetricCategory::Bytes).counter(name, partition);
-        Self(log.card.clone().map(|totals| OnCard {
+        Self(log.card.clone().map(|totals| CardSortMetrics {
             totals,
             partition,
             jobs: AtomicUsize::new(0),
@@ -38,7 +38,7 @@ impl SortLog {
 }
 
 /// What a partition has done on a card.
-struct OnCard {
+struct CardSortMetrics {
     totals: Arc<CardMetrics>,
     partition: usize,
     jobs: AtomicUsize,
@@ -48,7 +48,7 @@ struct OnCard {
     flashed_bytes: Count,
 }
 
-impl OnCard {
+impl CardSortMetrics {
     fn add(&self, counters: SortCounters) {
         for task in tasks(&counters.rounds) {
             self.flashed_bytes.add(task.flashed_bytes);

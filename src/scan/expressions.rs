@@ -12,12 +12,12 @@ pub type Expr = Arc<dyn PhysicalExpr>;
 
 /// A condition, and its place among the scan's, counted from 1.
 #[derive(Clone, Debug)]
-pub struct Numbered {
+pub struct NumberedCondition {
     pub number: usize,
     pub expr: Expr,
 }
 
-impl Numbered {
+impl NumberedCondition {
     pub fn map(self, rewrite: impl FnOnce(Expr) -> Result<Expr>) -> Result<Self> {
         Ok(Self { number: self.number, expr: rewrite(self.expr)? })
     }

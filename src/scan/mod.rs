@@ -20,9 +20,10 @@ mod partition;
 mod plan;
 mod prune;
 mod run;
+mod settings;
 
 pub use self::fallback::stock::has_keys;
-pub use self::filter::dynamic::Routing;
+pub use self::filter::dynamic::FilterRouting;
 pub use self::metrics::{ONLY_DECOMPRESSED, ScanFallback};
 pub use self::plan::data_source::AccelDataSource;
 pub use self::plan::file_source::AccelSource;

@@ -2,12 +2,9 @@
 
 use std::sync::Arc;
 
-use accel_core::job::ScanBackend;
-use accel_core::job::budget::Budget;
 use arrow::datatypes::SchemaRef;
 use datafusion::common::config::ParquetOptions;
 use datafusion::common::{Result, internal_datafusion_err};
-use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_expr::projection::ProjectionExprs;
 use datafusion::physical_expr_adapter::{
     DefaultPhysicalExprAdapterFactory, PhysicalExprAdapterFactory,
@@ -18,27 +15,11 @@ use datafusion_datasource_parquet::source::ParquetSource;
 use datafusion_datasource_parquet::{DefaultParquetFileReaderFactory, ParquetFileReaderFactory};
 use object_store::ObjectStore;
 
-use super::fallback::stock::StockReader;
 use super::file::coercion::Coercion;
-use super::filter::Observations;
+use super::filter::FilterStats;
 use super::metrics::ScanMetrics;
-use super::prune::order::ReadOrder;
-use crate::offload::JobLog;
-use crate::options::AccelOptions;
+use super::settings::ScanSettings;
 use crate::upstream::private_names::reads_files_directly;
-
-/// What a scan has beyond the stock source.
-#[derive(Clone)]
-pub struct ScanSettings {
-    pub options: AccelOptions,
-    pub backend: Arc<dyn ScanBackend>,
-    /// What each row must meet. The stock source has these too, among what it prunes by.
-    pub conditions: Vec<Arc<dyn PhysicalExpr>>,
-    pub order: Option<ReadOrder>,
-    pub batch_size: usize,
-    pub budget: Arc<dyn Budget>,
-    pub log: JobLog,
-}
 
 pub struct PartitionScan {
     pub index: usize,
@@ -54,9 +35,8 @@ pub struct PartitionScan {
     /// The store, if its files may be read directly.
     pub local_store: Option<Arc<dyn ObjectStore>>,
     pub adapters: Arc<dyn PhysicalExprAdapterFactory>,
-    pub stock: StockReader,
     pub metrics: ScanMetrics,
-    pub observations: Arc<Observations>,
+    pub filter_stats: Arc<FilterStats>,
 }
 
 impl PartitionScan {
@@ -82,14 +62,6 @@ impl PartitionScan {
             projection,
             limit: files.limit,
             coercion,
-            stock: StockReader::new(
-                source,
-                &settings.conditions,
-                settings.batch_size,
-                Arc::clone(&store),
-                files,
-                index,
-            )?,
             is_on_disk: is_on_disk(files),
             local_store: (cfg!(target_os = "linux") && reads_files_directly(&*store, &*readers))
                 .then_some(store),
@@ -97,7 +69,7 @@ impl PartitionScan {
             adapters: (files.expr_adapter_factory.clone())
                 .unwrap_or_else(|| Arc::new(DefaultPhysicalExprAdapterFactory)),
             metrics: ScanMetrics::new(source.metrics(), index, settings.conditions.len()),
-            observations: Arc::default(),
+            filter_stats: Arc::default(),
             source: source.clone(),
             settings,
         })

@@ -13,9 +13,9 @@ use crate::table::AccelParquetTable;
 use crate::upstream::statistics::extremes::mark_scans;
 
 #[derive(Debug)]
-pub struct AskForExtremes;
+pub struct MinMaxFromFooters;
 
-impl OptimizerRule for AskForExtremes {
+impl OptimizerRule for MinMaxFromFooters {
     fn name(&self) -> &str {
         "ask_for_extremes"
     }

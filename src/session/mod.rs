@@ -9,9 +9,9 @@ use datafusion::execution::SessionStateBuilder;
 use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 use datafusion::prelude::SessionContext;
 
-use self::extremes::AskForExtremes;
-use super::AccelOptions;
+use self::extremes::MinMaxFromFooters;
 use super::listing::{SnapshotFactory, SnapshotTables, url_tables};
+use super::options::AccelOptions;
 use super::scan::AccelerateScans;
 use super::sort::AccelerateSorts;
 use super::table::{ACCEL_PARQUET, AccelTableFactory};
@@ -106,7 +106,7 @@ impl SessionStateBuilderExt for SessionStateBuilder {
             let rules = &mut self.optimizer().get_or_insert_default().rules;
             corrections::correct_logical(rules);
             // After all rules that move casts into projections.
-            rules.push(Arc::new(AskForExtremes));
+            rules.push(Arc::new(MinMaxFromFooters));
         }
         self
     }

@@ -14,7 +14,7 @@ use datafusion::physical_expr::expressions::{
 use datafusion::physical_expr::{LexOrdering, PhysicalExpr, PhysicalSortExpr};
 use datafusion::physical_expr_common::physical_expr::is_volatile;
 
-use super::layout::Layout;
+use super::layout::SortLayout;
 
 type Expr = Arc<dyn PhysicalExpr>;
 
@@ -60,33 +60,38 @@ impl SharedBound {
     }
 
     /// Lets only rows before `row` pass, which is one held row, if that is tighter.
-    pub fn tighten(&self, layout: &Layout, row: &RecordBatch) -> Result<()> {
+    pub fn tighten(&self, layout: &SortLayout, row: &RecordBatch) -> Result<()> {
         let (keys, mut state) = (key_columns(&layout.keys, row.columns()), self.state());
         if state.bound.as_ref().is_some_and(|bound| compare(bound, 0, &keys, 0).is_le()) {
             return Ok(());
         }
         state.bound = Some(keys);
-        let mut later = Later::None;
+        let mut later = LaterKeys::None;
         for (sort, key) in self.ordering.iter().zip(&layout.keys).rev() {
             later = if layout.is_encoded(key) || is_volatile(&sort.expr) {
-                Later::All
+                LaterKeys::All
             } else {
-                Later::Some(before(sort, row.column(key.column), layout.input(), later)?)
+                LaterKeys::Some(before(sort, row.column(key.column), layout.input(), later)?)
             };
         }
-        if let Later::Some(condition) = later { self.filter.update(condition) } else { Ok(()) }
+        if let LaterKeys::Some(condition) = later { self.filter.update(condition) } else { Ok(()) }
     }
 }
 
 /// Which rows pass, of those that equal the bound in all earlier keys.
-enum Later {
+enum LaterKeys {
     None,
     Some(Expr),
     All,
 }
 
 /// Passes the rows that `sort` puts before `bound`, and the `later` ones of those that equal it.
-fn before(sort: &PhysicalSortExpr, bound: &ArrayRef, input: &Schema, later: Later) -> Result<Expr> {
+fn before(
+    sort: &PhysicalSortExpr,
+    bound: &ArrayRef,
+    input: &Schema,
+    later: LaterKeys,
+) -> Result<Expr> {
     let join = |left, operator, right| Arc::new(BinaryExpr::new(left, operator, right)) as Expr;
     let (key, bound) = (|| Arc::clone(&sort.expr), ScalarValue::try_from_array(bound, 0)?);
     // A comparison takes the two zeros for one, and a sort does not.
@@ -107,8 +112,8 @@ fn before(sort: &PhysicalSortExpr, bound: &ArrayRef, input: &Schema, later: Late
         )
     };
     Ok(match later {
-        Later::None if !is_zero => less,
-        Later::Some(later) if !is_zero => {
+        LaterKeys::None if !is_zero => less,
+        LaterKeys::Some(later) if !is_zero => {
             join(less, Operator::Or, join(equal, Operator::And, later))
         }
         _ => join(less, Operator::Or, equal),

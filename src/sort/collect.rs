@@ -1,11 +1,11 @@
-//! Takes in a sort's input: holds it while memory lasts, cuts it down to a limit, and spills it.
+//! Buffers the input of a sort, trimming it to the limit and spilling it when memory runs out.
 
 use std::sync::{Arc, PoisonError, RwLock};
 
 use accel_core::sort::keys::{KeyColumn, key_columns};
 use accel_core::sort::order::rows_before;
-use accel_core::sort::rows::{Rows, take_fresh};
-use accel_core::sort::size::Size;
+use accel_core::sort::rows::{Rows, take_compact};
+use accel_core::sort::size::MemorySize;
 use arrow::array::{RecordBatch, UInt32Array};
 use datafusion::common::Result;
 use datafusion::common::runtime::SpawnedTask;
@@ -15,55 +15,56 @@ use futures::{StreamExt, TryStreamExt};
 use tokio::sync::Mutex;
 
 use super::bound::SharedBound;
-use super::in_memory::{Batches, Parts, Target, parts, sorted};
-use super::memory::Memory;
-use super::partition::{PartitionSort, join};
-use super::spill::Runs;
+use super::context::{SortContext, join};
+use super::in_memory::{OutputForm, Parts, parts, sorted};
+use super::memory::SortMemory;
+use super::spill::SpilledRuns;
+use crate::batches::Batches;
 
 /// The most rows that are sorted at once. Row numbers have 32 bits.
 const MAX_ROWS: usize = 1 << 31;
 
 pub struct Collector {
-    sort: Arc<PartitionSort>,
-    memory: Memory,
+    sort: Arc<SortContext>,
+    memory: SortMemory,
     shared_bound: Option<Arc<SharedBound>>,
     /// The last row that a limit still needs.
     bound: RwLock<Option<Arc<[KeyColumn]>>>,
-    /// Inputs wait while it is sorted or spilled.
-    held: Mutex<Held>,
+    /// Inputs wait for this lock while the rows are sorted or spilled.
+    held: Mutex<Buffered>,
 }
 
-struct Held {
+struct Buffered {
     rows: Rows,
-    size: Size,
-    runs: Runs,
+    size: MemorySize,
+    runs: SpilledRuns,
 }
 
-impl Held {
-    fn push(&mut self, batch: RecordBatch, size: Size) {
+impl Buffered {
+    fn push(&mut self, batch: RecordBatch, size: MemorySize) {
         self.rows.push(batch.into());
         self.size += size;
     }
 
     /// Takes all rows as parts, with about the bytes of a row.
-    fn take(&mut self, sort: &Arc<PartitionSort>) -> (Parts, usize) {
-        let row_bytes = std::mem::take(&mut self.size).fresh / self.rows.count().max(1);
+    fn take(&mut self, sort: &Arc<SortContext>) -> (Parts, usize) {
+        let row_bytes = std::mem::take(&mut self.size).compact / self.rows.count().max(1);
         (parts(sort, std::mem::take(&mut self.rows), row_bytes), row_bytes)
     }
 }
 
 impl Collector {
     pub fn new(
-        sort: PartitionSort,
-        memory: Memory,
+        sort: SortContext,
+        memory: SortMemory,
         shared_bound: Option<Arc<SharedBound>>,
         context: &TaskContext,
     ) -> Arc<Self> {
         let sort = Arc::new(sort);
-        let held = Held {
+        let held = Buffered {
             rows: Rows::default(),
-            size: Size::default(),
-            runs: Runs::new(Arc::clone(&sort), context),
+            size: MemorySize::default(),
+            runs: SpilledRuns::new(Arc::clone(&sort), context),
         };
         Arc::new(Self {
             sort,
@@ -100,9 +101,9 @@ impl Collector {
     }
 
     /// Those rows of `batch` that may be in the result, as they are held, unless there are none.
-    fn prepare(&self, batch: &RecordBatch) -> Result<Option<(RecordBatch, Size)>> {
-        let PartitionSort { layout, simd, .. } = &*self.sort;
-        let (mut batch, rows) = (layout.hold(batch)?, batch.num_rows());
+    fn prepare(&self, batch: &RecordBatch) -> Result<Option<(RecordBatch, MemorySize)>> {
+        let SortContext { layout, simd, .. } = &*self.sort;
+        let (mut batch, rows) = (layout.buffered_form(batch)?, batch.num_rows());
         let bound = self.bound.read().unwrap_or_else(PoisonError::into_inner).clone();
         let wanted = bound.map(|bound| {
             rows_before(*simd, &key_columns(&layout.keys, batch.columns()), rows, &bound)
@@ -111,15 +112,15 @@ impl Collector {
             return Ok(None);
         }
         // A slice of a far larger batch would pin more than it is charged for.
-        let size = Size::of(batch.columns());
+        let size = MemorySize::of(batch.columns());
         let pins_much =
-            || self.memory.is_limited() && batch.get_array_memory_size() > 2 * size.fresh;
+            || self.memory.is_limited() && batch.get_array_memory_size() > 2 * size.compact;
         let Some(wanted) = wanted.or_else(|| pins_much().then(|| (0..rows as u32).collect()))
         else {
             return Ok(Some((batch, size)));
         };
         batch = self.copy(&batch, &wanted.into())?;
-        let size = Size::of(batch.columns());
+        let size = MemorySize::of(batch.columns());
         Ok(Some((batch, size)))
     }
 
@@ -128,18 +129,18 @@ impl Collector {
             batch
                 .columns()
                 .iter()
-                .map(|column| take_fresh(column, rows))
+                .map(|column| take_compact(column, rows))
                 .collect::<Result<_, _>>()?,
         )
     }
 
-    async fn add(&self, batch: RecordBatch, size: Size) -> Result<()> {
+    async fn add(&self, batch: RecordBatch, size: MemorySize) -> Result<()> {
         let held = &mut *self.held.lock().await;
         held.push(batch, size);
-        // Cutting down costs as much as the rows that stay, so it waits for a fair share of new ones.
+        // Trimming costs as much as the rows that stay, so it waits for a fair share of new ones.
         if self.sort.fetch.is_some_and(|fetch| held.rows.count() > fetch.saturating_add(fetch / 2))
         {
-            self.cut_down(held).await?;
+            self.trim_to_limit(held).await?;
         }
         if held.rows.count() >= MAX_ROWS || !self.memory.try_hold(held.size, held.rows.count())? {
             self.spill(held).await?;
@@ -148,9 +149,10 @@ impl Collector {
     }
 
     /// Keeps the rows within the limit, and makes the last of them the bound.
-    async fn cut_down(&self, held: &mut Held) -> Result<()> {
+    async fn trim_to_limit(&self, held: &mut Buffered) -> Result<()> {
         let (sort, (parts, _)) = (&self.sort, held.take(&self.sort));
-        let kept: Vec<_> = sorted(sort, parts, Target::Held(sort.batch_size)).try_collect().await?;
+        let kept: Vec<_> =
+            sorted(sort, parts, OutputForm::Buffered(sort.batch_size)).try_collect().await?;
         if let Some(last) = kept.last() {
             let row = last.slice(last.num_rows() - 1, 1);
             *self.bound.write().unwrap_or_else(PoisonError::into_inner) =
@@ -158,13 +160,13 @@ impl Collector {
             self.shared_bound.iter().try_for_each(|shared| shared.tighten(&sort.layout, &row))?;
         }
         for batch in kept {
-            let size = Size::of(batch.columns());
+            let size = MemorySize::of(batch.columns());
             held.push(batch, size);
         }
         Ok(())
     }
 
-    async fn spill(&self, held: &mut Held) -> Result<()> {
+    async fn spill(&self, held: &mut Buffered) -> Result<()> {
         let (parts, row_bytes) = held.take(&self.sort);
         held.runs.add(parts, row_bytes, &self.memory).await
     }
@@ -182,7 +184,7 @@ impl Collector {
         };
         drop(held);
         // The memory stays reserved until the stream ends.
-        let output = sorted(&self.sort, parts, Target::Output);
+        let output = sorted(&self.sort, parts, OutputForm::Output);
         let end = futures::stream::once(async move { drop(self) }).filter_map(|()| async { None });
         Ok(output.chain(end).boxed())
     }

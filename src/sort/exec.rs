@@ -29,10 +29,10 @@ use futures::TryStreamExt;
 
 use super::bound::SharedBound;
 use super::collect::Collector;
-use super::layout::Layout;
-use super::memory::Memory;
+use super::context::{SortContext, Workers};
+use super::layout::SortLayout;
+use super::memory::SortMemory;
 use super::metrics::{SortMetrics, record_bits};
-use super::partition::{PartitionSort, Workers};
 use crate::errors::of_backend;
 use crate::offload::JobLog;
 use crate::options::AccelOptions;
@@ -57,7 +57,7 @@ pub struct SortSpec {
 const SMALL_TOP_K: usize = 1 << 16;
 
 impl SortSpec {
-    /// Why this sort stays on the CPU though its back end is elsewhere, if it does.
+    /// Why this sort stays on the CPU although the back end is a card, if it does.
     pub fn fallback(&self) -> Option<&'static str> {
         let is_small = self.fetch.is_some_and(|fetch| fetch <= SMALL_TOP_K);
         (is_small && self.options.backend().runs_off_thread()).then_some("to cpu: a small top-k")
@@ -84,7 +84,7 @@ impl SortSpec {
 pub struct AccelSortExec {
     input: Plan,
     spec: SortSpec,
-    layout: Arc<Layout>,
+    layout: Arc<SortLayout>,
     bound: Option<Arc<SharedBound>>,
     properties: Arc<PlanProperties>,
     metrics: ExecutionPlanMetricsSet,
@@ -114,7 +114,7 @@ impl AccelSortExec {
             .clone()
             .map(|filter| Arc::new(SharedBound::new(filter, spec.ordering.clone())));
         Ok(Self {
-            layout: Arc::new(Layout::new(input.schema(), &spec.ordering)?),
+            layout: Arc::new(SortLayout::new(input.schema(), &spec.ordering)?),
             properties: Arc::new(
                 stock
                     .properties()
@@ -133,13 +133,13 @@ impl AccelSortExec {
     fn partition(
         &self,
         index: usize,
-        memory: &Memory,
+        memory: &SortMemory,
         context: &TaskContext,
-    ) -> Result<PartitionSort> {
+    ) -> Result<SortContext> {
         let SortSpec { fetch, projection, options, log, .. } = &self.spec;
         let projector =
             projection.as_ref().map(|it| it.projection_expr().make_projector(&self.input.schema()));
-        Ok(PartitionSort {
+        Ok(SortContext {
             layout: Arc::clone(&self.layout),
             projector: projector.transpose()?,
             fetch: *fetch,
@@ -261,7 +261,7 @@ impl ExecutionPlan for AccelSortExec {
             .map(|input| self.input.execute(input, Arc::clone(&context)))
             .collect::<Result<_>>()?;
 
-        let memory = Memory::new(&context, partition, partitions, &*self.spec.backend());
+        let memory = SortMemory::new(&context, partition, partitions, &*self.spec.backend());
         let mut sort = self.partition(partition, &memory, &context)?;
         let (baseline, bound) = (sort.metrics.baseline.clone(), self.bound.clone());
 

@@ -13,7 +13,7 @@ use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_expr::{LexOrdering, PhysicalExpr};
 
 #[derive(Debug)]
-pub struct Layout {
+pub struct SortLayout {
     input: SchemaRef,
     pub held: SchemaRef,
     pub keys: Vec<Key>,
@@ -21,8 +21,8 @@ pub struct Layout {
     computed: Vec<(Arc<dyn PhysicalExpr>, KeyForm)>,
 }
 
-impl Layout {
-    /// It fails if a key's type has no order.
+impl SortLayout {
+    /// Fails if a key's type has no order.
     pub fn new(input: SchemaRef, ordering: &LexOrdering) -> Result<Self> {
         let mut types: Vec<_> =
             input.fields().iter().map(|field| held_type(field.data_type())).collect();
@@ -68,7 +68,7 @@ impl Layout {
             .is_some_and(|index| matches!(self.computed[index].1, KeyForm::Encoded(_)))
     }
 
-    /// Whether an input's `column` is text that is held as views and released with none.
+    /// Whether an input's `column` is text that is buffered as views, and returned with offsets.
     pub fn is_text_converted(&self, column: usize) -> bool {
         use DataType::{Binary, LargeBinary, LargeUtf8, Utf8};
         matches!(
@@ -77,7 +77,7 @@ impl Layout {
         )
     }
 
-    pub fn hold(&self, batch: &RecordBatch) -> Result<RecordBatch> {
+    pub fn buffered_form(&self, batch: &RecordBatch) -> Result<RecordBatch> {
         let own = batch
             .columns()
             .iter()
@@ -94,7 +94,7 @@ impl Layout {
     }
 
     /// A batch like the input's, from the first held `columns`.
-    pub fn release(&self, columns: &[ArrayRef], rows: usize) -> Result<RecordBatch> {
+    pub fn restore(&self, columns: &[ArrayRef], rows: usize) -> Result<RecordBatch> {
         let columns = columns
             .iter()
             .zip(self.input.fields())

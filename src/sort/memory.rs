@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use accel_core::job::Backend;
-use accel_core::sort::size::Size;
+use accel_core::sort::size::MemorySize;
 use datafusion::common::Result;
 use datafusion::execution::TaskContext;
 use datafusion::execution::memory_pool::{
@@ -16,15 +16,15 @@ const TASK_BYTES: usize = 16 << 20;
 const ROW_BYTES: usize = 32;
 /// What a sort takes even if the pool refuses it. With less it would spill a file for each batch.
 const MIN_BYTES: usize = 1 << 20;
-/// The least that is worth a worker. With less for each, a merge could take too few runs at once.
+/// The least memory for each worker. With less for each, a merge could take too few runs at once.
 const WORKER_BYTES: usize = 2 << 20;
 
-pub struct Memory {
+pub struct SortMemory {
     pool: Arc<dyn MemoryPool>,
     reservation: MemoryReservation,
-    /// That of the pool, if the sort can spill to keep within it.
+    /// The limit of the pool, if the sort can spill to keep within it.
     limit: Option<usize>,
-    /// The most that it asks for.
+    /// The most that this partition reserves.
     cap: usize,
     can_spill: bool,
     pub workers: usize,
@@ -33,8 +33,8 @@ pub struct Memory {
     copied_bytes: usize,
 }
 
-impl Memory {
-    /// That of one of `partitions`. A back end that works elsewhere takes all the rows at once.
+impl SortMemory {
+    /// The share of one of `partitions`. A back end that runs off the thread takes all rows at once.
     pub fn new(
         context: &TaskContext,
         partition: usize,
@@ -74,7 +74,7 @@ impl Memory {
         self.limit.is_some()
     }
 
-    /// It never takes the last eighth of a pool, since its neighbours in the plan may be unable to spill.
+    /// A sort never takes the last eighth of a pool, since its neighbours in the plan may be unable to spill.
     fn try_resize(&self, bytes: usize) -> bool {
         let more = bytes.saturating_sub(self.reservation.size());
         let leaves_room =
@@ -86,15 +86,15 @@ impl Memory {
 
     /// Reserves what it takes to hold `rows` of `size` and to sort them, and says whether to go on
     /// holding them. Where nothing can spill, a refusal is an error.
-    pub fn try_hold(&self, size: Size, rows: usize) -> Result<bool> {
-        let bytes = size.held + (size.fresh + ROW_BYTES * rows).min(self.copied_bytes);
+    pub fn try_hold(&self, size: MemorySize, rows: usize) -> Result<bool> {
+        let bytes = size.held + (size.compact + ROW_BYTES * rows).min(self.copied_bytes);
         if !self.can_spill {
             return self.reservation.try_resize(bytes).map(|()| true);
         }
         Ok(self.try_resize(bytes) || bytes <= MIN_BYTES)
     }
 
-    /// What it holds now, and so may expect to get again.
+    /// The current reservation, which the sort may expect to get again.
     pub fn held(&self) -> usize {
         self.reservation.size().max(MIN_BYTES)
     }

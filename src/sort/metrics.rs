@@ -62,8 +62,8 @@ impl SortMetrics {
         outcome
     }
 
-    /// Counts for the host the rows that its split has put in order, and that so reach no job.
-    pub fn add_settled(&self, rows: usize) {
+    /// Counts rows that the split alone has put in order, so that no job sorts them.
+    pub fn add_presorted(&self, rows: usize) {
         self.add(SortCounters { cpu_bytes: rows * size_of::<u64>(), ..SortCounters::default() });
     }
 

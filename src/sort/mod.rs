@@ -7,13 +7,13 @@
 
 mod bound;
 mod collect;
+mod context;
 mod exec;
 mod in_memory;
 mod layout;
 mod memory;
 mod merge;
 mod metrics;
-mod partition;
 mod rule;
 mod spill;
 

@@ -29,7 +29,7 @@ impl PhysicalOptimizerRule for AccelerateSorts {
         if !options.enabled {
             return Ok(plan);
         }
-        let settings = Settings {
+        let settings = RuleSettings {
             query: query_log_of(&plan).unwrap_or_else(|| options.new_query_log()),
             options,
         };
@@ -37,8 +37,8 @@ impl PhysicalOptimizerRule for AccelerateSorts {
         let keeps_merges = is_distributed(config);
         plan.transform_down(|node| {
             let ours = match (node.downcast_ref(), node.downcast_ref()) {
-                (Some(merge), _) if !keeps_merges => fused(merge, &settings),
-                (_, Some(sort)) => alone(sort, &settings)?,
+                (Some(merge), _) if !keeps_merges => replace_merge(merge, &settings),
+                (_, Some(sort)) => replace_sort(sort, &settings)?,
                 _ => None,
             };
             Ok(ours.map_or(Transformed::no(node), |ours| Transformed::yes(Arc::new(ours) as _)))
@@ -64,13 +64,13 @@ pub fn query_log_of(plan: &Plan) -> Option<QueryLog> {
     scan::query_log_of(plan).or_else(|| of_sorts(plan))
 }
 
-struct Settings {
+struct RuleSettings {
     options: AccelOptions,
     query: QueryLog,
 }
 
 /// What `sort` does, unless it can give rows, or stop, before its input ends.
-fn spec_of(sort: &SortExec, settings: &Settings) -> Option<SortSpec> {
+fn spec_of(sort: &SortExec, settings: &RuleSettings) -> Option<SortSpec> {
     let (prefix, is_sorted) = sort
         .input()
         .equivalence_properties()
@@ -94,7 +94,7 @@ fn spec_of(sort: &SortExec, settings: &Settings) -> Option<SortSpec> {
     })
 }
 
-fn alone(sort: &SortExec, settings: &Settings) -> Result<Option<AccelSortExec>> {
+fn replace_sort(sort: &SortExec, settings: &RuleSettings) -> Result<Option<AccelSortExec>> {
     match spec_of(sort, settings).map(|spec| AccelSortExec::try_new(Arc::clone(sort.input()), spec))
     {
         Some(Err(cause)) if settings.options.strict => plan_err!(
@@ -107,7 +107,10 @@ fn alone(sort: &SortExec, settings: &Settings) -> Result<Option<AccelSortExec>> 
 }
 
 /// One node for `merge` and the sort below it, if that gives the same rows in the same order.
-fn fused(merge: &SortPreservingMergeExec, settings: &Settings) -> Option<AccelSortExec> {
+fn replace_merge(
+    merge: &SortPreservingMergeExec,
+    settings: &RuleSettings,
+) -> Option<AccelSortExec> {
     let projection = merge.input().downcast_ref::<ProjectionExec>();
     let sort =
         projection.map_or(merge.input(), ProjectionExec::input).downcast_ref::<SortExec>()?;

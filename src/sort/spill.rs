@@ -3,17 +3,18 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use accel_core::sort::size::Size;
+use accel_core::sort::size::MemorySize;
 use datafusion::common::{DataFusionError, Result};
 use datafusion::execution::TaskContext;
 use datafusion::execution::spill_file::SpillFile;
 use datafusion::physical_plan::SpillManager;
 use futures::TryStreamExt;
 
-use super::in_memory::{Batches, Parts, Target, sorted};
-use super::memory::Memory;
+use super::context::SortContext;
+use super::in_memory::{OutputForm, Parts, sorted};
+use super::memory::SortMemory;
 use super::merge::merge;
-use super::partition::PartitionSort;
+use crate::batches::Batches;
 
 /// The runs that blocks are sized to merge at once, and the most that are.
 const PLANNED_RUNS: usize = 24;
@@ -29,16 +30,16 @@ struct SortedRun {
     merges: usize,
 }
 
-pub struct Runs {
-    sort: Arc<PartitionSort>,
+pub struct SpilledRuns {
+    sort: Arc<SortContext>,
     manager: SpillManager,
     runs: VecDeque<SortedRun>,
     block_rows: usize,
     most_merged: usize,
 }
 
-impl Runs {
-    pub fn new(sort: Arc<PartitionSort>, context: &TaskContext) -> Self {
+impl SpilledRuns {
+    pub fn new(sort: Arc<SortContext>, context: &TaskContext) -> Self {
         let manager = SpillManager::new(
             context.runtime_env(),
             sort.metrics.spills.clone(),
@@ -67,7 +68,7 @@ impl Runs {
     }
 
     /// Writes `parts`, whose rows take about `row_bytes` each, as a run.
-    pub async fn add(&mut self, parts: Parts, row_bytes: usize, memory: &Memory) -> Result<()> {
+    pub async fn add(&mut self, parts: Parts, row_bytes: usize, memory: &SortMemory) -> Result<()> {
         let block_bytes =
             (memory.held() / PLANNED_RUNS / self.blocks_held()).clamp(32 << 10, 2 << 20);
         self.block_rows = (block_bytes / row_bytes.max(1)).max(1);
@@ -90,7 +91,7 @@ impl Runs {
     }
 
     /// Merges runs until one merge can take them all, and starts that one.
-    pub async fn take_parts(&mut self, memory: &Memory) -> Result<Parts> {
+    pub async fn take_parts(&mut self, memory: &SortMemory) -> Result<Parts> {
         self.runs.make_contiguous().sort_by_key(|run| run.merges);
         loop {
             let most = self.reserve(&self.runs, memory);
@@ -104,7 +105,7 @@ impl Runs {
     }
 
     /// Reserves the memory to merge as many of `runs` as it can, and returns how many.
-    fn reserve(&self, runs: &VecDeque<SortedRun>, memory: &Memory) -> usize {
+    fn reserve(&self, runs: &VecDeque<SortedRun>, memory: &SortMemory) -> usize {
         let block_bytes = runs.iter().map(|run| run.block_bytes).max().unwrap_or(0);
         memory.for_merge(
             READER_BYTES + self.blocks_held() * block_bytes,
@@ -132,9 +133,9 @@ impl Runs {
         let (metrics, mut block_bytes) = (&self.sort.metrics, 0);
         let cannot = |error: DataFusionError| error.context("AccelSortExec cannot spill to disk");
         let mut file = self.manager.create_in_progress_file("sorting").map_err(cannot)?;
-        let mut blocks = sorted(&self.sort, parts, Target::Held(self.block_rows));
+        let mut blocks = sorted(&self.sort, parts, OutputForm::Buffered(self.block_rows));
         while let Some(block) = blocks.try_next().await? {
-            block_bytes = block_bytes.max(Size::of(block.columns()).fresh);
+            block_bytes = block_bytes.max(MemorySize::of(block.columns()).compact);
             metrics.time(&metrics.spill_time, || file.append_batch(&block)).map_err(cannot)?;
         }
         self.runs.extend(file.finish().map_err(cannot)?.map(|file| SortedRun {

@@ -1,6 +1,6 @@
 //! A bit for each row or value.
 
-use std::ops::{Not, Range};
+use std::ops::{BitXor, Not, Range};
 
 use arrow::array::{Array, BooleanArray};
 use arrow::buffer::{BooleanBuffer, Buffer};
@@ -191,6 +191,14 @@ impl Not for Mask {
     fn not(mut self) -> Self {
         self.words.iter_mut().for_each(|word| *word = !*word);
         Self::from_words(self.words, self.len)
+    }
+}
+
+impl BitXor<bool> for Mask {
+    type Output = Self;
+
+    fn bitxor(self, flips: bool) -> Self {
+        if flips { !self } else { self }
     }
 }
 

@@ -40,7 +40,7 @@ pub fn checked(source: &ParquetSource, store: &Arc<dyn ObjectStore>) -> Result<P
     let projected = source.projection().into_iter().flat_map(|it| it.expr_iter());
     let columns = projected.chain(source.filter()).flat_map(|expr| collect_columns(&expr));
     let readers = source.parquet_file_reader_factory().cloned();
-    let check = Check {
+    let check = RangeCheck {
         readers: readers
             .unwrap_or_else(|| Arc::new(DefaultParquetFileReaderFactory::new(Arc::clone(store)))),
         coercion: Coercion::new(source)?,
@@ -50,14 +50,14 @@ pub fn checked(source: &ParquetSource, store: &Arc<dyn ObjectStore>) -> Result<P
 }
 
 #[derive(Debug)]
-struct Check {
+struct RangeCheck {
     readers: Arc<dyn ParquetFileReaderFactory>,
     coercion: Coercion,
     /// Those that the query uses.
     columns: HashSet<String>,
 }
 
-impl Check {
+impl RangeCheck {
     async fn run(&self, file: &PartitionedFile, metadata: &Arc<ParquetMetaData>) -> Result<()> {
         let load = |options| ArrowReaderMetadata::try_new(Arc::clone(metadata), options);
         let stored = load(ArrowReaderOptions::new())?;
@@ -115,7 +115,7 @@ fn check_leaves(data_type: &DataType, seconds: &ArrayData) -> accel_core::format
 }
 
 #[derive(Debug)]
-struct CheckingFactory(Arc<Check>);
+struct CheckingFactory(Arc<RangeCheck>);
 
 impl ParquetFileReaderFactory for CheckingFactory {
     fn create_reader(
@@ -134,7 +134,7 @@ impl ParquetFileReaderFactory for CheckingFactory {
 struct CheckingReader {
     inner: Reader,
     file: PartitionedFile,
-    check: Arc<Check>,
+    check: Arc<RangeCheck>,
 }
 
 impl AsyncFileReader for CheckingReader {

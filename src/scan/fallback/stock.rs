@@ -16,33 +16,34 @@ use futures::StreamExt;
 use object_store::ObjectStore;
 
 use super::encrypted_int96;
-use crate::scan::expressions::Expr;
-use crate::scan::prune::trust::Trust;
-use crate::scan::run::gather::Batches;
+use crate::batches::Batches;
+use crate::scan::prune::trust::StatisticsTrust;
+use crate::scan::settings::ScanSettings;
 
 /// Whether a table has been given the means to decrypt its files.
 pub fn has_keys(options: &TableParquetOptions) -> bool {
     options.crypto.file_decryption.is_some() || options.crypto.factory_id.is_some()
 }
 
-/// The reader, unless it would drop one of the scan's conditions without a word.
+/// The reader, unless it would drop one of the scan's conditions silently.
 pub struct StockReader(Option<Box<dyn Morselizer>>);
 
 impl StockReader {
     pub fn new(
         source: &ParquetSource,
-        conditions: &[Expr],
-        batch_size: usize,
+        settings: &ScanSettings,
         store: Arc<dyn ObjectStore>,
         files: &FileScanConfig,
         partition: usize,
     ) -> Result<Self> {
+        let ScanSettings { conditions, batch_size, .. } = settings;
         let source = &encrypted_int96::checked(source, &store)?;
         let schema = source.table_schema().table_schema();
         let source = match source.filter() {
             None => source.clone(),
-            Some(predicate) if conditions.is_empty() => source
-                .with_predicate(Trust::of_encrypted_file(schema).prunable(&predicate, schema)?),
+            Some(predicate) if conditions.is_empty() => source.with_predicate(
+                StatisticsTrust::of_encrypted_file(schema).prunable(&predicate, schema)?,
+            ),
             // A scan takes on conditions only if it knows of no keys, but a source that was built
             // by hand can have them unseen.
             Some(_)
@@ -53,7 +54,7 @@ impl StockReader {
             Some(_) => return Ok(Self(None)),
         };
         Ok(Self(Some(
-            source.with_batch_size(batch_size).create_morselizer(store, files, partition)?,
+            source.with_batch_size(*batch_size).create_morselizer(store, files, partition)?,
         )))
     }
 

@@ -26,19 +26,19 @@ fn retimed(
 ) -> Option<Schema> {
     let are_int96 = stored.columns().iter().map(|leaf| leaf.physical_type() == Type::INT96);
     are_int96.clone().any(|is_int96| is_int96).then(|| {
-        let fields = Walk { are_int96, unit }.fields(file.fields(), table);
+        let fields = LeafWalk { are_int96, unit }.fields(file.fields(), table);
         Schema::new_with_metadata(fields, file.metadata().clone())
     })
 }
 
 /// Goes through a file's fields in step with its leaves, and with the table's fields.
-struct Walk<I> {
+struct LeafWalk<I> {
     are_int96: I,
     /// For the leaves where the table has no timestamp.
     unit: Option<TimeUnit>,
 }
 
-impl<I: Iterator<Item = bool>> Walk<I> {
+impl<I: Iterator<Item = bool>> LeafWalk<I> {
     fn fields(&mut self, own: &Fields, table: Option<&Fields>) -> Fields {
         let declared = |field: &FieldRef| Some(table?.find(field.name())?.1.data_type());
         own.iter().map(|field| self.field(field, declared(field))).collect()

@@ -26,7 +26,7 @@ struct Evaluator {
 }
 
 /// The predicate that calls `expr`, all of whose columns are among the job's `columns`.
-pub fn calling(expr: &Expr, columns: &Schema) -> Result<Predicate> {
+pub fn as_callback(expr: &Expr, columns: &Schema) -> Result<Predicate> {
     let indices = collect_columns(expr).into_iter().map(|column| columns.index_of(column.name()));
     let mut indices: Vec<_> = indices.collect::<Result<_, _>>()?;
     indices.sort_unstable();
@@ -40,12 +40,12 @@ impl Callback for Evaluator {
     fn evaluate(&self, columns: Vec<ArrayRef>, rows: usize) -> Result<Mask, CallbackError> {
         let options = RecordBatchOptions::new().with_row_count(Some(rows));
         let batch = RecordBatch::try_new_with_options(Arc::clone(&self.schema), columns, &options)?;
-        Ok(passing(&self.expr, &batch)?)
+        Ok(evaluate_to_mask(&self.expr, &batch)?)
     }
 }
 
 /// The rows of `batch` for which `condition` is true.
-pub fn passing(condition: &Expr, batch: &RecordBatch) -> Result<Mask> {
+pub fn evaluate_to_mask(condition: &Expr, batch: &RecordBatch) -> Result<Mask> {
     let outcome = condition.evaluate(batch)?.into_array(batch.num_rows())?;
     Ok(Mask::of_true(as_boolean_array(&cast(&outcome, &DataType::Boolean)?)?))
 }

@@ -12,7 +12,7 @@ pub fn is_dynamic(condition: &Expr) -> bool {
 /// Who sends a scan its dynamic filters. The scan cannot see where one came from, so it takes
 /// them only from a rule that is known to send them where they hold.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Routing {
+pub enum FilterRouting {
     /// DataFusion's rule.
     #[default]
     ByName,

@@ -13,26 +13,26 @@ use arrow::datatypes::{ArrowPrimitiveType, DataType, Int32Type, Int64Type};
 
 /// A key's lowest bits choose its slot, so dense keys never clash.
 const SLOT_BITS: u32 = 20;
-/// A slot has the rest of the key, above a bit that says it is in use and one for the verdict.
+/// A slot has the rest of the key, above a bit that says it is in use and one for the result.
 const TAG_BITS: u32 = 30;
 /// Fewer rows than this are not worth making the slots.
 const WORTHWHILE_ROWS: usize = 2048;
 
 /// It may pass rows that its callback would not, so it is only for an optional condition.
 #[derive(Debug)]
-pub struct Memo {
+pub struct KeyCache {
     callback: Arc<dyn Callback>,
     slots: Mutex<Vec<u32>>,
 }
 
-impl Memo {
+impl KeyCache {
     /// `callback` reads one column.
     pub fn new(callback: Arc<dyn Callback>) -> Self {
         Self { callback, slots: Mutex::default() }
     }
 
-    /// The verdicts on `column`, unless its keys do not suit the slots.
-    fn recall<T>(&self, column: &ArrayRef) -> Result<Option<Mask>, CallbackError>
+    /// The results on `column`, unless its keys do not suit the slots.
+    fn look_up<T>(&self, column: &ArrayRef) -> Result<Option<Mask>, CallbackError>
     where
         T: ArrowPrimitiveType<Native: Into<i64>>,
     {
@@ -86,11 +86,11 @@ impl Memo {
     }
 }
 
-impl Callback for Memo {
+impl Callback for KeyCache {
     fn evaluate(&self, columns: Vec<ArrayRef>, rows: usize) -> Result<Mask, CallbackError> {
         let recalled = match columns[0].data_type() {
-            DataType::Int32 => self.recall::<Int32Type>(&columns[0])?,
-            DataType::Int64 => self.recall::<Int64Type>(&columns[0])?,
+            DataType::Int32 => self.look_up::<Int32Type>(&columns[0])?,
+            DataType::Int64 => self.look_up::<Int64Type>(&columns[0])?,
             _ => None,
         };
         recalled.map_or_else(|| self.callback.evaluate(columns, rows), Ok)
@@ -120,26 +120,27 @@ mod tests {
         }
     }
 
-    fn verdicts(keys: impl Fn(i64) -> Option<i64>) -> ([Mask; 2], usize) {
+    fn results(keys: impl Fn(i64) -> Option<i64>) -> ([Mask; 2], usize) {
         let (callback, column) = (
             Arc::new(Thirds::default()),
             Arc::new((0..9000).map(keys).collect::<Int64Array>()) as ArrayRef,
         );
-        let recalled = Memo::new(callback.clone()).evaluate(vec![column.clone()], 9000).unwrap();
+        let recalled =
+            KeyCache::new(callback.clone()).evaluate(vec![column.clone()], 9000).unwrap();
         let asked = callback.0.load(Ordering::Relaxed);
         ([recalled, callback.evaluate(vec![column], 9000).unwrap()], asked)
     }
 
     #[test]
     fn asks_once_for_each_key() {
-        let ([recalled, exact], asked) = verdicts(|row| (row % 7 > 0).then_some(row % 100 - 50));
+        let ([recalled, exact], asked) = results(|row| (row % 7 > 0).then_some(row % 100 - 50));
         assert!(recalled == exact && asked == 100);
     }
 
     #[test]
     fn keys_that_clash_or_are_huge_lose_no_row() {
         for shift in [SLOT_BITS, 45, 50] {
-            let ([mut recalled, exact], _) = verdicts(|row| Some((row % 100 - 50) << shift));
+            let ([mut recalled, exact], _) = results(|row| Some((row % 100 - 50) << shift));
             recalled.combine(&exact, |recalled, exact| recalled & exact);
             assert_eq!(recalled, exact);
         }

@@ -19,18 +19,18 @@ use datafusion::physical_expr::utils::collect_columns;
 use datafusion::physical_expr::{DynamicFilterTracking, split_conjunction};
 use datafusion::physical_expr_common::physical_expr::snapshot_physical_expr;
 
-pub use self::callback::{may_fail, passing};
+pub use self::callback::{evaluate_to_mask, may_fail};
 use self::dynamic::is_dynamic;
-use self::memo::Memo;
+use self::memo::KeyCache;
 use self::translate::translate;
-use super::expressions::{Expr, Numbered, rebind};
+use super::expressions::{Expr, NumberedCondition, rebind};
 use crate::upstream::casts::physical::simplify;
 
 /// What a partition has seen of each condition, by its number and its place among that one's parts.
 #[derive(Debug, Default)]
-pub struct Observations(Mutex<HashMap<(usize, usize), Arc<ConditionStats>>>);
+pub struct FilterStats(Mutex<HashMap<(usize, usize), Arc<ConditionStats>>>);
 
-impl Observations {
+impl FilterStats {
     fn of(&self, number: usize, part: usize) -> Arc<ConditionStats> {
         Arc::clone(locked(&self.0).entry((number, part)).or_default())
     }
@@ -42,20 +42,20 @@ pub struct FileFilter {
     schema: SchemaRef,
     tested: Vec<usize>,
     fixed: Vec<Condition>,
-    dynamic: Vec<Numbered>,
-    observations: Arc<Observations>,
-    latest: Mutex<Option<Latest>>,
+    dynamic: Vec<NumberedCondition>,
+    filter_stats: Arc<FilterStats>,
+    latest: Mutex<Option<Snapshot>>,
 }
 
 /// The generations of the dynamic filters, and all conditions as they stood then.
-type Latest = (Vec<u64>, Arc<[Condition]>);
+type Snapshot = (Vec<u64>, Arc<[Condition]>);
 
 impl FileFilter {
     /// The filter of `conditions`, all of whose columns are in `schema`.
     pub fn new(
-        conditions: Vec<Numbered>,
+        conditions: Vec<NumberedCondition>,
         schema: SchemaRef,
-        observations: Arc<Observations>,
+        filter_stats: Arc<FilterStats>,
     ) -> Result<Self> {
         let read: Vec<_> =
             conditions.iter().flat_map(|condition| collect_columns(&condition.expr)).collect();
@@ -66,10 +66,10 @@ impl FileFilter {
             conditions.into_iter().partition(|it| is_dynamic(&it.expr));
 
         let mut made: Vec<Condition> = Vec::new();
-        for Numbered { number, expr } in fixed {
+        for NumberedCondition { number, expr } in fixed {
             let (predicate, may_fail) = match translate(&expr, &schema) {
                 Some(predicate) => (predicate, false),
-                None => (callback::calling(&expr, &schema)?, may_fail(&expr)),
+                None => (callback::as_callback(&expr, &schema)?, may_fail(&expr)),
             };
             match made.iter_mut().find_map(|earlier| {
                 Some((earlier.predicate.merge(&predicate, Connective::And)?, earlier))
@@ -79,23 +79,24 @@ impl FileFilter {
                     earlier.numbers.push(number);
                 }
                 None => {
-                    let observed = observations.of(number, 0);
+                    let stats = filter_stats.of(number, 0);
                     made.push(Condition {
                         numbers: vec![number],
                         predicate,
                         may_fail,
                         optional: false,
-                        observed,
+                        stats,
                     });
                 }
             }
         }
-        Ok(Self { schema, tested, fixed: made, dynamic, observations, latest: Mutex::default() })
+        Ok(Self { schema, tested, fixed: made, dynamic, filter_stats, latest: Mutex::default() })
     }
 
     /// Whether a dynamic filter may yet tighten, as a top-k's does with each batch.
     pub fn is_tightening(&self) -> bool {
-        let is_open = |it: &Numbered| DynamicFilterTracking::classify(&it.expr).watcher().is_some();
+        let is_open =
+            |it: &NumberedCondition| DynamicFilterTracking::classify(&it.expr).watcher().is_some();
         self.dynamic.iter().any(is_open)
     }
 
@@ -113,10 +114,10 @@ impl FileFilter {
             match translate(part, &self.schema) {
                 Some(predicate) if list && predicate.columns().iter().any(is_float) => {}
                 Some(predicate) => own.push(predicate),
-                None => called.push(match callback::calling(part, &self.schema)? {
+                None => called.push(match callback::as_callback(part, &self.schema)? {
                     Predicate::Callback { columns, .. } if columns.iter().any(is_float) => continue,
                     Predicate::Callback { columns, callback } if columns.len() == 1 => {
-                        Predicate::Callback { columns, callback: Arc::new(Memo::new(callback)) }
+                        Predicate::Callback { columns, callback: Arc::new(KeyCache::new(callback)) }
                     }
                     other => other,
                 }),
@@ -145,17 +146,17 @@ impl Filter for FileFilter {
             return Arc::clone(conditions);
         }
         let mut conditions = self.fixed.clone();
-        for &Numbered { number, ref expr } in &self.dynamic {
+        for &NumberedCondition { number, ref expr } in &self.dynamic {
             // One that cannot be made ready is left to the plan above.
             let parts = self.parts_of(expr).unwrap_or_default().into_iter().enumerate();
             conditions.extend(parts.map(|(part, predicate)| {
-                let observed = self.observations.of(number, part);
+                let stats = self.filter_stats.of(number, part);
                 Condition {
                     numbers: vec![number],
                     predicate,
                     may_fail: false,
                     optional: true,
-                    observed,
+                    stats,
                 }
             }));
         }

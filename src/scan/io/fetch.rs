@@ -67,14 +67,14 @@ impl Fetcher {
     }
 
     /// A reader from the table's own factory.
-    pub fn reader(&self) -> Result<LentReader<'_>> {
+    pub fn reader(&self) -> Result<BorrowedReader<'_>> {
         let (scan, idle) = (&self.scan, self.idle().pop());
         let hint = self.file.metadata_size_hint.or(scan.parquet_options().metadata_size_hint);
         let create = || {
             scan.readers.create_reader(scan.index, self.file.clone(), hint, scan.source.metrics())
         };
         let reader = idle.map_or_else(|| create().map(|reader| reader as Reader), Ok)?;
-        Ok(LentReader { reader: Some(reader), owner: self })
+        Ok(BorrowedReader { reader: Some(reader), owner: self })
     }
 
     fn idle(&self) -> MutexGuard<'_, Vec<Reader>> {
@@ -125,12 +125,12 @@ impl Fetcher {
 }
 
 /// A reader that goes back to its fetcher when dropped.
-pub struct LentReader<'a> {
+pub struct BorrowedReader<'a> {
     reader: Option<Reader>,
     owner: &'a Fetcher,
 }
 
-impl Deref for LentReader<'_> {
+impl Deref for BorrowedReader<'_> {
     type Target = Reader;
 
     fn deref(&self) -> &Reader {
@@ -138,13 +138,13 @@ impl Deref for LentReader<'_> {
     }
 }
 
-impl DerefMut for LentReader<'_> {
+impl DerefMut for BorrowedReader<'_> {
     fn deref_mut(&mut self) -> &mut Reader {
         self.reader.as_mut().expect("it is taken only on drop")
     }
 }
 
-impl Drop for LentReader<'_> {
+impl Drop for BorrowedReader<'_> {
     fn drop(&mut self) {
         self.owner.idle().extend(self.reader.take());
     }

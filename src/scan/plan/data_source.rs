@@ -20,7 +20,7 @@ use datafusion_datasource::file_scan_config::FileScanConfig;
 use datafusion_datasource::source::{DataSource, DataSourceExec, OpenArgs};
 
 use super::file_source::AccelSource;
-use super::head_start;
+use super::prefetch;
 use crate::memory::PoolBudget;
 
 /// ```text
@@ -73,8 +73,8 @@ impl DataSource for AccelDataSource {
             files.file_source = Arc::new(source.with_budget(Arc::new(budget)));
         }
         let mut batches = files.open_with_args(args)?;
-        if head_start::suits(&files) {
-            batches = head_start::give(batches);
+        if prefetch::is_worthwhile(&files) {
+            batches = prefetch::start(batches);
         }
         match self.source() {
             Some(source) => source.log().traced(batches),

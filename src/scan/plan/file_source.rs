@@ -29,19 +29,19 @@ use object_store::ObjectStore;
 
 use crate::offload::{JobLog, QueryLog};
 use crate::options::AccelOptions;
-use crate::scan::fallback::stock;
-use crate::scan::filter::dynamic::{Routing, is_dynamic};
+use crate::scan::fallback::stock::{self, StockReader};
+use crate::scan::filter::dynamic::{FilterRouting, is_dynamic};
 use crate::scan::filter::may_fail;
-use crate::scan::partition::{PartitionScan, ScanSettings};
-use crate::scan::prune::order::ReadOrder;
+use crate::scan::partition::PartitionScan;
 use crate::scan::run::opener::Opener;
+use crate::scan::settings::{ReadOrder, ScanSettings};
 
 #[derive(Clone)]
 pub struct AccelSource {
     /// Keeps the schema, projection, predicate and options, and plans with them as it would alone.
     stock: ParquetSource,
     settings: ScanSettings,
-    routing: Routing,
+    routing: FilterRouting,
 }
 
 impl AccelSource {
@@ -61,7 +61,7 @@ impl AccelSource {
         Self {
             stock: stock.clone().with_pushdown_filters(false),
             settings,
-            routing: Routing::ByName,
+            routing: FilterRouting::ByName,
         }
     }
 
@@ -77,7 +77,7 @@ impl AccelSource {
         self
     }
 
-    pub fn with_routing(mut self, routing: Routing) -> Self {
+    pub fn with_routing(mut self, routing: FilterRouting) -> Self {
         self.routing = routing;
         self
     }
@@ -159,8 +159,10 @@ impl FileSource for AccelSource {
         files: &FileScanConfig,
         partition: usize,
     ) -> Result<Arc<dyn FileOpener>> {
+        let stock =
+            StockReader::new(&self.stock, &self.settings, Arc::clone(&store), files, partition)?;
         let scan = PartitionScan::new(&self.stock, self.settings.clone(), store, files, partition)?;
-        Ok(Arc::new(Opener(Arc::new(scan))))
+        Ok(Arc::new(Opener { scan: Arc::new(scan), stock: Arc::new(stock) }))
     }
 
     fn file_type(&self) -> &str {
@@ -225,7 +227,7 @@ impl FileSource for AccelSource {
         let exact = !stock::has_keys(self.stock.table_parquet_options());
         let (mut taken, mut answers, mut refused) = (Vec::new(), Vec::new(), false);
         for filter in filters {
-            if self.routing == Routing::ByName && is_dynamic(&filter) {
+            if self.routing == FilterRouting::ByName && is_dynamic(&filter) {
                 answers.push(PushedDown::No);
                 continue;
             }

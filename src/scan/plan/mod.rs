@@ -2,5 +2,5 @@
 
 pub mod data_source;
 pub mod file_source;
-mod head_start;
+mod prefetch;
 pub mod rule;

@@ -14,7 +14,7 @@ use super::data_source::AccelDataSource;
 use super::file_source::AccelSource;
 use crate::offload::QueryLog;
 use crate::options::AccelOptions;
-use crate::scan::filter::dynamic::Routing;
+use crate::scan::filter::dynamic::FilterRouting;
 use crate::upstream::statistics::correct_for_chaining;
 
 #[derive(Debug)]
@@ -30,7 +30,7 @@ impl PhysicalOptimizerRule for AccelerateScans {
         plan: Arc<dyn ExecutionPlan>,
         config: &ConfigOptions,
     ) -> Result<Arc<dyn ExecutionPlan>> {
-        accelerate(plan, config, Routing::ByPosition)
+        accelerate(plan, config, FilterRouting::ByPosition)
     }
 
     fn name(&self) -> &str {
@@ -46,7 +46,7 @@ impl PhysicalOptimizerRule for AccelerateScans {
 pub fn accelerate(
     plan: Arc<dyn ExecutionPlan>,
     config: &ConfigOptions,
-    routing: Routing,
+    routing: FilterRouting,
 ) -> Result<Arc<dyn ExecutionPlan>> {
     let options = AccelOptions::of(config);
     if !options.enabled {

@@ -23,7 +23,7 @@ use datafusion_datasource_parquet::{
 use parquet::arrow::parquet_column;
 
 use self::access::RowGroupRows;
-use self::trust::Trust;
+use self::trust::StatisticsTrust;
 use super::expressions::Expr;
 use super::file::footer::Footer;
 use super::io::fetch::Fetcher;
@@ -31,20 +31,20 @@ use super::partition::PartitionScan;
 use crate::errors::catch;
 
 /// Prunes a whole file by the statistics that came with it.
-pub struct FileCheck<'a> {
+pub struct FilePruner<'a> {
     scan: &'a PartitionScan,
     file: &'a PartitionedFile,
     /// What the file has already passed. Building a pruner costs as much as reading a small file.
     passed: Option<Expr>,
 }
 
-impl<'a> FileCheck<'a> {
+impl<'a> FilePruner<'a> {
     pub fn new(scan: &'a PartitionScan, file: &'a PartitionedFile) -> Self {
         Self { scan, file, passed: None }
     }
 
     /// Whether none of the file's rows can match, as far as `trust` lets the statistics say.
-    pub fn excludes(&mut self, predicate: Option<&Expr>, trust: &Trust) -> Result<bool> {
+    pub fn excludes(&mut self, predicate: Option<&Expr>, trust: &StatisticsTrust) -> Result<bool> {
         let Some(predicate) = predicate else { return Ok(false) };
         let schema = self.scan.source.table_schema().file_schema();
         let predicate = trust.prunable(predicate, schema)?;
@@ -60,20 +60,20 @@ impl<'a> FileCheck<'a> {
 }
 
 /// Prunes within one file.
-pub struct Pruner {
+pub struct RowGroupPruner {
     scan: Arc<PartitionScan>,
     footer: Footer,
-    trust: Trust,
+    trust: StatisticsTrust,
     predicate: Option<Expr>,
     dynamic: Option<DynamicFilterTracking>,
     metrics: ParquetFileMetrics,
 }
 
-impl Pruner {
+impl RowGroupPruner {
     pub fn new(
         scan: Arc<PartitionScan>,
         footer: Footer,
-        trust: Trust,
+        trust: StatisticsTrust,
         predicate: Option<Expr>,
         metrics: ParquetFileMetrics,
     ) -> Self {
@@ -128,7 +128,7 @@ impl Pruner {
 
         let mut row_groups = access::rows_of(plan, self.footer.metadata())?;
         if let Some(order) = &scan.settings.order {
-            order.apply(&mut row_groups, &self.footer);
+            order::sort_row_groups(order, &mut row_groups, &self.footer);
         }
         if let Some(limit) = scan.limit.filter(|_| scan.settings.conditions.is_empty()) {
             access::keep_first(&mut row_groups, limit);
@@ -136,10 +136,10 @@ impl Pruner {
         Ok(row_groups)
     }
 
-    /// If a dynamic filter has tightened, which of the `waiting` row groups are still worth reading.
+    /// If a dynamic filter has tightened, which of the `pending` row groups are still worth reading.
     pub fn prune_again(
         &mut self,
-        waiting: impl Iterator<Item = usize>,
+        pending: impl Iterator<Item = usize>,
     ) -> Result<Option<ParquetAccessPlan>> {
         let watcher = self.dynamic.as_mut().and_then(DynamicFilterTracking::watcher);
         let changed =
@@ -151,7 +151,7 @@ impl Pruner {
             return Ok(None);
         };
         let mut plan = ParquetAccessPlan::new_none(self.footer.metadata().num_row_groups());
-        waiting.for_each(|index| plan.scan(index));
+        pending.for_each(|index| plan.scan(index));
         let mut groups = RowGroupAccessPlanFilter::new(plan);
         let before = groups.remaining_row_group_count();
         // These row groups have been counted once already.

@@ -29,7 +29,7 @@ use crate::upstream::statistics::{counts_nulls, has_ordered_bounds};
 
 /// Which columns' statistics need care, by name.
 #[derive(Clone, Debug, Default)]
-pub struct Trust {
+pub struct StatisticsTrust {
     floats: HashSet<String>,
     /// Those whose minimum and maximum may be plain wrong.
     unordered: HashSet<String>,
@@ -46,7 +46,7 @@ fn names_by_type(schema: &Schema, is_wanted: impl Fn(&DataType) -> bool) -> Hash
     fields.map(|it| it.name().clone()).collect()
 }
 
-impl Trust {
+impl StatisticsTrust {
     /// For a file that DataFusion's reader prunes, with a footer that only it sees. The file may
     /// store a time or a decimal in another unit than the table, which that reader gets wrong.
     pub fn of_encrypted_file(schema: &Schema) -> Self {

@@ -12,19 +12,19 @@ use datafusion::physical_expr_adapter::rewrite::rewrite_input_file_name_in_proje
 use datafusion_datasource::PartitionedFile;
 use datafusion_datasource::file::FileSource;
 
-use crate::scan::expressions::{Expr, Numbered};
+use crate::scan::expressions::{Expr, NumberedCondition};
 use crate::scan::partition::PartitionScan;
 use crate::upstream::casts::physical::simplify;
 
-pub struct Expressions {
+pub struct FileExpressions {
     pub projection: ProjectionExprs,
     /// What to prune by.
     pub predicate: Option<Expr>,
     /// What each row must meet.
-    pub conditions: Vec<Numbered>,
+    pub conditions: Vec<NumberedCondition>,
 }
 
-impl Expressions {
+impl FileExpressions {
     /// The scan's expressions, with what is known of `file` before it is opened filled in: its
     /// name, its partition values, and the columns that its statistics prove constant.
     pub fn bind(scan: &PartitionScan, file: &PartitionedFile) -> Result<Self> {
@@ -45,7 +45,7 @@ impl Expressions {
         let projection = rewrite_input_file_name_in_projection(scan.projection.clone(), name)?;
         let conditions = (1..)
             .zip(scan.settings.conditions.clone())
-            .map(|(number, expr)| Numbered { number, expr });
+            .map(|(number, expr)| NumberedCondition { number, expr });
         Self { projection, predicate: scan.source.filter(), conditions: conditions.collect() }
             .map(|expr| replace_columns_with_literals(expr, &known))
     }

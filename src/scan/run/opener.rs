@@ -9,47 +9,55 @@ use datafusion_datasource::file_stream::{FileOpenFuture, FileOpener};
 use datafusion_datasource_parquet::ParquetFileMetrics;
 use futures::{FutureExt, StreamExt, TryStreamExt};
 
-use super::binding::Expressions;
-use super::gather::Batches;
-use super::layout::Layout;
+use super::binding::FileExpressions;
+use super::read_plan::ReadPlan;
 use super::row_group::OpenFile;
 use super::stream;
+use crate::batches::Batches;
 use crate::errors::{catch_async, in_file, misfit};
-use crate::scan::fallback::stock;
+use crate::scan::fallback::stock::{self, StockReader};
 use crate::scan::file::footer::Footer;
 use crate::scan::io::fetch::Fetcher;
 use crate::scan::metrics::ScanFallback;
 use crate::scan::partition::PartitionScan;
-use crate::scan::prune::trust::Trust;
-use crate::scan::prune::{FileCheck, Pruner};
+use crate::scan::prune::trust::StatisticsTrust;
+use crate::scan::prune::{FilePruner, RowGroupPruner};
 use crate::upstream::private_names::is_about_encryption;
 
-pub struct Opener(pub Arc<PartitionScan>);
+pub struct Opener {
+    pub scan: Arc<PartitionScan>,
+    /// For encrypted files.
+    pub stock: Arc<StockReader>,
+}
 
 impl FileOpener for Opener {
     fn open(&self, file: PartitionedFile) -> Result<FileOpenFuture> {
-        let (scan, path) = (Arc::clone(&self.0), file.object_meta.location.clone());
-        Ok(catch_async(open(scan, file))
+        let (scan, path) = (Arc::clone(&self.scan), file.object_meta.location.clone());
+        Ok(catch_async(open(scan, Arc::clone(&self.stock), file))
             .map(move |it| it.map_err(|error| in_file(&path, error)))
             .boxed())
     }
 }
 
-async fn open(scan: Arc<PartitionScan>, file: PartitionedFile) -> Result<Batches> {
+async fn open(
+    scan: Arc<PartitionScan>,
+    stock: Arc<StockReader>,
+    file: PartitionedFile,
+) -> Result<Batches> {
     if stock::has_keys(scan.source.table_parquet_options()) {
-        return open_encrypted(&scan, file).await;
+        return open_encrypted(&scan, &stock, file).await;
     }
     let path = file.object_meta.location.clone();
     let metrics = ParquetFileMetrics::new(scan.index, path.as_ref(), scan.source.metrics());
-    let expressions = Expressions::bind(&scan, &file)?;
+    let expressions = FileExpressions::bind(&scan, &file)?;
     let table_schema = scan.source.table_schema().file_schema();
-    let (predicate, mut check) = (expressions.predicate.as_ref(), FileCheck::new(&scan, &file));
-    let mut excluded = |trust: &Trust| {
+    let (predicate, mut check) = (expressions.predicate.as_ref(), FilePruner::new(&scan, &file));
+    let mut excluded = |trust: &StatisticsTrust| {
         let excluded = check.excludes(predicate, trust)?;
         metrics.files_ranges_pruned_statistics.add_pruned(excluded.into());
         Result::<bool>::Ok(excluded)
     };
-    if excluded(&Trust::of_any_file(table_schema, predicate))? {
+    if excluded(&StatisticsTrust::of_any_file(table_schema, predicate))? {
         return Ok(futures::stream::empty().boxed());
     }
 
@@ -58,12 +66,12 @@ async fn open(scan: Arc<PartitionScan>, file: PartitionedFile) -> Result<Batches
     let loading = async { Footer::load(&mut *fetcher.reader()?, &file, &scan.coercion).await };
     let footer = match loading.await {
         Err(error) if is_about_encryption(&error) => {
-            return open_encrypted(&scan, file).await;
+            return open_encrypted(&scan, &stock, file).await;
         }
         loaded => loaded?,
     };
     timer.done();
-    let trust = Trust::of_file(&footer, predicate);
+    let trust = StatisticsTrust::of_file(&footer, predicate);
     if excluded(&trust)? {
         return Ok(futures::stream::empty().boxed());
     }
@@ -73,19 +81,24 @@ async fn open(scan: Arc<PartitionScan>, file: PartitionedFile) -> Result<Batches
         Ok(adapted) => adapted,
         Err(error) => return Ok(futures::stream::iter([Err(misfit(&path, error))]).boxed()),
     };
-    let mut pruner = Pruner::new(Arc::clone(&scan), footer, trust, expressions.predicate, metrics);
+    let mut pruner =
+        RowGroupPruner::new(Arc::clone(&scan), footer, trust, expressions.predicate, metrics);
     let row_groups = pruner.choose_rows(&file, &fetcher).await?;
-    let layout =
-        Layout::new(&scan, pruner.footer(), expressions.projection, expressions.conditions)?;
-    let file = OpenFile::new(scan, path, pruner.footer().clone(), layout, fetcher);
+    let read_plan =
+        ReadPlan::new(&scan, pruner.footer(), expressions.projection, expressions.conditions)?;
+    let file = OpenFile::new(scan, path, pruner.footer().clone(), read_plan, fetcher);
     Ok(stream::of_file(file, row_groups, pruner))
 }
 
-async fn open_encrypted(scan: &PartitionScan, file: PartitionedFile) -> Result<Batches> {
+async fn open_encrypted(
+    scan: &PartitionScan,
+    stock: &StockReader,
+    file: PartitionedFile,
+) -> Result<Batches> {
     if scan.settings.options.strict {
         return exec_err!("accel.strict is set, and encrypted files need DataFusion's own reader");
     }
     scan.metrics.fall_back(ScanFallback::EncryptedFile);
     let path = file.object_meta.location.clone();
-    Ok(scan.stock.open(file).await?.map_err(move |error| in_file(&path, error)).boxed())
+    Ok(stock.open(file).await?.map_err(move |error| in_file(&path, error)).boxed())
 }

@@ -10,25 +10,25 @@ use datafusion::common::Result;
 use datafusion::physical_expr::projection::{ProjectionExprs, Projector};
 use datafusion_datasource::file::FileSource;
 
-use crate::scan::expressions::{Numbered, rebind};
-use crate::scan::filter::passing;
+use crate::scan::expressions::{NumberedCondition, rebind};
+use crate::scan::filter::evaluate_to_mask;
 use crate::scan::metrics::ScanMetrics;
 use crate::scan::partition::PartitionScan;
 
-pub struct Output {
-    /// The flat columns, then the foreign ones, then the row index if it is asked for.
+pub struct OutputProjector {
+    /// The flat columns, then the fallback ones, then the row index if it is asked for.
     decoded_schema: SchemaRef,
     /// Those that the job could not run.
-    conditions: Vec<Numbered>,
+    conditions: Vec<NumberedCondition>,
     projector: Projector,
     schema: SchemaRef,
 }
 
-impl Output {
+impl OutputProjector {
     pub fn new(
         scan: &PartitionScan,
         mut decoded: Vec<FieldRef>,
-        conditions: Vec<Numbered>,
+        conditions: Vec<NumberedCondition>,
         projection: ProjectionExprs,
     ) -> Result<Self> {
         decoded.extend(scan.source.table_schema().virtual_columns().iter().cloned());
@@ -41,7 +41,7 @@ impl Output {
     }
 
     /// The output for `rows` of the row group that starts at row `first_row` of the file, given
-    /// their flat and foreign columns.
+    /// their flat and fallback columns.
     pub fn of(
         &self,
         mut columns: Vec<ArrayRef>,
@@ -54,7 +54,7 @@ impl Output {
         });
         let mut batch = batch_of(&self.decoded_schema, columns, rows.count())?;
         for condition in &self.conditions {
-            let passed = passing(&condition.expr, &batch)?;
+            let passed = evaluate_to_mask(&condition.expr, &batch)?;
             metrics.add_condition(condition.number, passed.len(), passed.count());
             if passed.count() == 0 {
                 return Ok(RecordBatch::new_empty(Arc::clone(&self.schema)));

@@ -9,41 +9,43 @@ use datafusion::common::runtime::SpawnedTask;
 use datafusion::common::{DataFusionError, Result};
 use futures::StreamExt;
 
-use super::gather::{Batches, into_full_batches};
+use super::coalesce::coalesce;
 use super::row_group::{OpenFile, RowGroupScan};
-use crate::scan::prune::Pruner;
+use crate::batches::Batches;
+use crate::scan::prune::RowGroupPruner;
 use crate::scan::prune::access::RowGroupRows;
 
 /// The row groups that are read ahead from a remote store. A filter may need two requests for each,
 /// one after the other.
 const REMOTE_AHEAD: usize = 4;
 
-pub fn of_file(file: OpenFile, row_groups: Vec<RowGroupRows>, pruner: Pruner) -> Batches {
+pub fn of_file(file: OpenFile, row_groups: Vec<RowGroupRows>, pruner: RowGroupPruner) -> Batches {
     let scan = Arc::clone(&file.scan);
     // Rows held back would tighten no filter.
-    let gathers = !scan.settings.conditions.is_empty() && !file.is_tightening();
-    let waiting = row_groups.into_iter().map(|rows| Waiting { rows, started: None }).collect();
-    let stream = FileStream { file: Arc::new(file), pruner, waiting, current: None, ended: 0 };
+    let coalesces = !scan.settings.conditions.is_empty() && !file.is_tightening();
+    let pending =
+        row_groups.into_iter().map(|rows| PendingRowGroup { rows, started: None }).collect();
+    let stream = FileStream { file: Arc::new(file), pruner, pending, current: None, ended: 0 };
     let batches = futures::stream::try_unfold(stream, |mut stream| async move {
         Ok(stream.next_batch().await?.map(|batch| (batch, stream)))
     });
-    if !gathers {
+    if !coalesces {
         return batches.boxed();
     }
     let rows = scan.settings.batch_size.min(scan.limit.unwrap_or(usize::MAX)).max(1);
-    into_full_batches(batches.boxed(), Arc::clone(&scan.output_schema), rows)
+    coalesce(batches.boxed(), Arc::clone(&scan.output_schema), rows)
 }
 
 struct FileStream {
     file: Arc<OpenFile>,
-    pruner: Pruner,
-    waiting: VecDeque<Waiting>,
+    pruner: RowGroupPruner,
+    pending: VecDeque<PendingRowGroup>,
     current: Option<RowGroupScan>,
     /// The row groups that have been read to their end.
     ended: usize,
 }
 
-struct Waiting {
+struct PendingRowGroup {
     rows: RowGroupRows,
     /// Its job, if that was started ahead. Dropping the task cancels it.
     started: Option<SpawnedTask<Result<RowGroupScan>>>,
@@ -62,11 +64,13 @@ impl FileStream {
                 continue;
             }
             self.ended += usize::from(self.current.take().is_some());
-            let indices = self.waiting.iter().map(|waiting| waiting.rows.index);
+            let indices = self.pending.iter().map(|pending| pending.rows.index);
             if let Some(plan) = self.pruner.prune_again(indices)? {
-                self.waiting.retain(|waiting| plan.should_scan(waiting.rows.index));
+                self.pending.retain(|pending| plan.should_scan(pending.rows.index));
             }
-            let Some(Waiting { rows, started }) = self.waiting.pop_front() else { return Ok(None) };
+            let Some(PendingRowGroup { rows, started }) = self.pending.pop_front() else {
+                return Ok(None);
+            };
             if self.remote_ahead() > 0 {
                 self.start_ahead();
             }
@@ -101,14 +105,14 @@ impl FileStream {
         }
         let is_remote = self.file.fetcher.is_remote();
         let count = settings.backend.jobs_in_flight().saturating_sub(1).max(self.remote_ahead());
-        let ahead = self.waiting.iter_mut().take(count);
-        for waiting in ahead.filter(|waiting| waiting.started.is_none()) {
-            let bytes = self.file.projected_bytes(waiting.rows.index);
+        let ahead = self.pending.iter_mut().take(count);
+        for pending in ahead.filter(|pending| pending.started.is_none()) {
+            let bytes = self.file.projected_bytes(pending.rows.index);
             let Some(room) = Reservation::try_new(Arc::clone(&settings.budget), bytes) else {
                 return;
             };
-            let starting = RowGroupScan::start(Arc::clone(&self.file), waiting.rows.clone());
-            waiting.started = Some(SpawnedTask::spawn(async move {
+            let starting = RowGroupScan::start(Arc::clone(&self.file), pending.rows.clone());
+            pending.started = Some(SpawnedTask::spawn(async move {
                 // Held until the job has the bytes, and charges them itself.
                 let _room = room;
                 let mut scan = starting.await?;

@@ -26,7 +26,7 @@ fn assert_filters(ranges: Vec<(i128, i128)>, check: impl Fn(ScanCounters)) {
         predicate,
         may_fail: false,
         optional: false,
-        observed: Arc::default(),
+        stats: Arc::default(),
     };
     for_each_seed(3, |rng| {
         let column: ArrayRef = Arc::new(Int64Array::from_iter_values(0..ROWS as i64));

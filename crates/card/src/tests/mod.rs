@@ -56,7 +56,7 @@ fn filtered(request: ScanRequest, predicate: Predicate) -> ScanRequest {
         predicate,
         may_fail: false,
         optional: false,
-        observed: Arc::default(),
+        stats: Arc::default(),
     };
     ScanRequest { filter: Some(Arc::new(FixedFilter::new([condition].into()))), ..request }
 }

@@ -30,7 +30,7 @@ pub fn loosely_bounded_leaves(footer: &[u8]) -> Result<BTreeSet<usize>> {
     Ok(loose)
 }
 
-/// Has `read` read the field `id` of a struct, and skips the others.
+/// Calls `read` for the field `id` of a struct, and skips the others.
 fn with_field(
     mut fields: Fields<'_, '_>,
     id: i64,

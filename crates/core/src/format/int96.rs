@@ -39,7 +39,7 @@ fn as_spark_reads(time: i128, unit: TimeUnit) -> Option<i64> {
     (unit == TimeUnit::Microsecond && i64::try_from(julian).is_ok()).then_some(time as i64)
 }
 
-/// The outcome for times of which all fit `unit`, or not.
+/// Fails unless all times fit `unit`.
 pub fn require_range(all_fit: bool, unit: TimeUnit) -> Result<()> {
     if all_fit { Ok(()) } else { Err(FormatError::Int96Range { unit }) }
 }

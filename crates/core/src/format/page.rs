@@ -26,7 +26,7 @@ pub enum PageKind {
         encoding: Encoding,
         levels: Levels,
     },
-    /// An index page, or a kind from a later format. Readers pass over it.
+    /// An index page, or a kind from a later format. Readers skip it.
     Other,
 }
 

@@ -67,7 +67,7 @@ impl<'c, 'a> Fields<'c, 'a> {
         }
     }
 
-    /// Has `read` read each struct of a list, with its index.
+    /// Calls `read` for each struct of a list, with its index.
     pub fn each_nested(
         &mut self,
         mut read: impl FnMut(usize, Fields<'_, 'a>) -> Result<()>,

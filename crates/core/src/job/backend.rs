@@ -2,13 +2,13 @@
 
 use std::fmt::{Debug, Display};
 
-/// Something that does jobs. It displays as `EXPLAIN` shows it.
+/// Runs jobs. Its `Display` form is what `EXPLAIN` shows.
 pub trait Backend: Debug + Display + Send + Sync {
     /// How many jobs each partition should keep started: one at work and the rest fetching.
     fn jobs_in_flight(&self) -> usize;
 
-    /// Whether a job's work is done off the calling thread, so that one that is started ahead
-    /// should run, and not only fetch.
+    /// Whether jobs run off the calling thread. If so, a job that is started ahead of time should
+    /// also decode, and not only fetch.
     fn runs_off_thread(&self) -> bool {
         false
     }

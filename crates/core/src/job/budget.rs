@@ -26,7 +26,7 @@ impl Budget for Unlimited {
     fn shrink(&self, _: usize) {}
 }
 
-/// A share of a budget, given back on drop.
+/// A share of a budget, which is returned on drop.
 #[derive(Debug)]
 pub struct Reservation {
     budget: Arc<dyn Budget>,
@@ -38,7 +38,7 @@ impl Reservation {
         Self { budget, bytes: 0 }
     }
 
-    /// A charge of `bytes`, if the budget has room.
+    /// A reservation of `bytes`, if the budget has room.
     pub fn try_new(budget: Arc<dyn Budget>, bytes: usize) -> Option<Self> {
         budget.try_grow(bytes).then(|| Self { budget, bytes })
     }

@@ -31,6 +31,6 @@ pub struct Compressed {
     /// The bytes of the blocks that a card took, and what it did.
     pub card_bytes: usize,
     pub rounds: Rounds,
-    /// An entry for each block that it left to the host.
+    /// An entry for each block that a card left to the host.
     pub card_fallbacks: Vec<FallbackReason>,
 }

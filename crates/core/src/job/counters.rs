@@ -13,20 +13,20 @@ pub struct ScanCounters {
     pub pages_skipped: usize,
     /// The stored size of the pages that the host opened.
     pub cpu_bytes: usize,
-    /// The part of that which a card went on to decode.
+    /// The part of `cpu_bytes` that the host only decompressed, and a card decoded.
     pub only_decompressed: usize,
     /// The stored size of the pages that a card both decompressed and decoded.
     pub card_bytes: usize,
-    /// The size of both after decompression.
+    /// The size of all those pages after decompression.
     pub bytes_decoded: usize,
     pub decompress_time: Duration,
     pub decode_time: Duration,
-    /// The part of that which was in the callbacks of conditions.
+    /// The part of `decode_time` that was spent in the callbacks of conditions.
     pub callback_time: Duration,
     pub conditions: Vec<ConditionCount>,
     /// What a card did.
     pub rounds: Rounds,
-    /// What it left to the host: an entry for each column or page.
+    /// The work that a card left to the host, with an entry for each column or page.
     pub card_fallbacks: Vec<FallbackReason>,
     /// The query's conditions that a card left to the host.
     pub host_conditions: Vec<usize>,

@@ -9,7 +9,8 @@ use crate::predicate::Predicate;
 
 /// The conditions that a row must all meet.
 pub trait Filter: Debug + Send + Sync {
-    /// The conditions as they stand, in the query's order. A job asks anew for each stretch of rows.
+    /// The current conditions, in the query's order. A job asks again for each range of rows,
+    /// since a dynamic filter may have tightened.
     fn conditions(&self) -> Arc<[Condition]>;
 
     /// The columns that any of them may ever read.
@@ -43,36 +44,36 @@ impl Filter for FixedFilter {
 
 #[derive(Clone, Debug)]
 pub struct Condition {
-    /// The query's conditions that it stands for, for the metrics.
+    /// The numbers of the query's conditions that were merged into this one, for the metrics.
     pub numbers: Vec<usize>,
     pub predicate: Predicate,
     /// Whether it can raise an error, so that it must wait for all conditions before it.
     pub may_fail: bool,
     /// Whether the plan above rejects the same rows again, so that it need not run.
     pub optional: bool,
-    pub observed: Arc<ConditionStats>,
+    pub stats: Arc<ConditionStats>,
 }
 
-/// How a condition has done lately. It outlives the jobs.
+/// The recent selectivity and cost of a condition, over all jobs of a partition.
 #[derive(Debug, Default)]
-pub struct ConditionStats(Mutex<Recent>);
+pub struct ConditionStats(Mutex<Averages>);
 
 #[derive(Clone, Copy, Debug, Default)]
-struct Recent {
+struct Averages {
     rows_in: f64,
     rows_out: f64,
-    /// Spent in its callback.
+    /// The time spent in the callback.
     nanoseconds: f64,
-    /// How often it has been left out since it last ran.
-    rests: u32,
+    /// How often the condition has been skipped since it last ran.
+    skips: u32,
 }
 
 /// The rows over which old observations fade.
-const MEMORY_ROWS: f64 = 250_000.0;
+const DECAY_ROWS: f64 = 250_000.0;
 /// The rows to see before an optional condition is judged.
 const TRIAL_ROWS: f64 = 4096.0;
-/// How often a condition that does not pay is left out before it is tried again.
-const RESTS: u32 = 15;
+/// How often a condition that rejects too few rows to pay for itself is skipped before a retry.
+const SKIPS_BEFORE_RETRY: u32 = 15;
 
 // Rough costs for a row, in nanoseconds. They only rank conditions.
 const TEST_COST: f64 = 0.5;
@@ -82,20 +83,20 @@ const COLUMN_OUTPUT_COST: f64 = 1.5;
 const DOWNSTREAM_COST: f64 = 6.0;
 
 impl ConditionStats {
-    fn recent(&self) -> MutexGuard<'_, Recent> {
+    fn averages(&self) -> MutexGuard<'_, Averages> {
         locked(&self.0)
     }
 
     pub fn record(&self, rows_in: usize, rows_out: usize, in_callback: Duration) {
-        let mut recent = self.recent();
-        // After a rest, what was seen before it is stale.
+        let mut averages = self.averages();
+        // Averages from before a pause are stale.
         let kept =
-            if recent.rests > 0 { 0.0 } else { MEMORY_ROWS / (MEMORY_ROWS + rows_in as f64) };
-        *recent = Recent {
-            rows_in: recent.rows_in * kept + rows_in as f64,
-            rows_out: recent.rows_out * kept + rows_out as f64,
-            nanoseconds: recent.nanoseconds * kept + in_callback.as_nanos() as f64,
-            rests: 0,
+            if averages.skips > 0 { 0.0 } else { DECAY_ROWS / (DECAY_ROWS + rows_in as f64) };
+        *averages = Averages {
+            rows_in: averages.rows_in * kept + rows_in as f64,
+            rows_out: averages.rows_out * kept + rows_out as f64,
+            nanoseconds: averages.nanoseconds * kept + in_callback.as_nanos() as f64,
+            skips: 0,
         };
     }
 }
@@ -103,15 +104,15 @@ impl ConditionStats {
 impl Condition {
     /// The share of rows that it has passed, or a half before it has seen any.
     pub fn pass_rate(&self) -> f64 {
-        let recent = self.observed.recent();
-        (recent.rows_out + 0.5) / (recent.rows_in + 1.0)
+        let averages = self.stats.averages();
+        (averages.rows_out + 0.5) / (averages.rows_in + 1.0)
     }
 
     fn test_cost(&self) -> f64 {
-        let recent = *self.observed.recent();
+        let averages = *self.stats.averages();
         match self.predicate {
-            Predicate::Callback { .. } if recent.rows_in == 0.0 => UNTRIED_CALLBACK_COST,
-            _ => TEST_COST + recent.nanoseconds / recent.rows_in.max(1.0),
+            Predicate::Callback { .. } if averages.rows_in == 0.0 => UNTRIED_CALLBACK_COST,
+            _ => TEST_COST + averages.nanoseconds / averages.rows_in.max(1.0),
         }
     }
 
@@ -121,9 +122,12 @@ impl Condition {
         let cost = self.test_cost();
         let saving = cost + DOWNSTREAM_COST + COLUMN_OUTPUT_COST * returned_columns as f64;
         let pays = (1.0 - self.pass_rate()) * saving > cost + TEST_COST;
-        let mut recent = self.observed.recent();
-        let due = !self.optional || pays || recent.rows_in < TRIAL_ROWS || recent.rests >= RESTS;
-        recent.rests += u32::from(!due);
+        let mut averages = self.stats.averages();
+        let due = !self.optional
+            || pays
+            || averages.rows_in < TRIAL_ROWS
+            || averages.skips >= SKIPS_BEFORE_RETRY;
+        averages.skips += u32::from(!due);
         due
     }
 }
@@ -158,10 +162,10 @@ mod tests {
 
     /// A condition that has passed `passed` of 10,000 rows, at `cost` nanoseconds each.
     fn seen(number: usize, passed: usize, cost: u64) -> Condition {
-        let observed = Arc::new(ConditionStats::default());
-        observed.record(10_000, passed, Duration::from_nanos(cost * 10_000));
+        let stats = Arc::new(ConditionStats::default());
+        stats.record(10_000, passed, Duration::from_nanos(cost * 10_000));
         let predicate = Predicate::Constant(true);
-        Condition { numbers: vec![number], predicate, may_fail: false, optional: false, observed }
+        Condition { numbers: vec![number], predicate, may_fail: false, optional: false, stats }
     }
 
     fn order(conditions: &[Condition]) -> Vec<usize> {
@@ -177,10 +181,10 @@ mod tests {
     }
 
     #[test]
-    fn an_optional_condition_that_does_not_pay_rests_and_is_tried_again() {
+    fn an_optional_condition_that_does_not_pay_is_paused_and_retried() {
         let conditions =
             [seen(0, 9000, 20), seen(1, 100, 20)].map(|it| Condition { optional: true, ..it });
-        (0..RESTS).for_each(|_| assert_eq!(order(&conditions), [1]));
+        (0..SKIPS_BEFORE_RETRY).for_each(|_| assert_eq!(order(&conditions), [1]));
         assert_eq!(order(&conditions), [1, 0]);
     }
 }

@@ -1,4 +1,4 @@
-//! Which rows of a row group are meant.
+//! A selection of the rows of a row group.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -174,10 +174,10 @@ mod tests {
             let ranges = random_ranges(rng, 1000);
             let (longest, most) = (rng.random_range(1..400), rng.random_range(1..90));
             let (mut queue, mut seen) = (VecDeque::from(ranges.clone()), Vec::new());
-            while let Some(stretch) = Selection::take_from(&mut queue, longest) {
-                assert!(stretch.span().len() <= longest);
+            while let Some(range) = Selection::take_from(&mut queue, longest) {
+                assert!(range.span().len() <= longest);
                 let mut from = 0;
-                while let Some(batch) = stretch.batch(from, most) {
+                while let Some(batch) = range.batch(from, most) {
                     assert!((1..=most).contains(&batch.count()));
                     seen.extend(batch.rows());
                     from = batch.span().end;

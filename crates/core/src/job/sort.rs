@@ -26,7 +26,7 @@ pub struct SortJob<'a> {
     pub row_bits: u32,
 }
 
-/// Each is a key, and below it a row number.
+/// A record has a key in its high bits, and a row number in its low bits.
 #[derive(Debug)]
 pub enum Records<'a> {
     Narrow(&'a mut [u32]),
@@ -41,7 +41,7 @@ impl SortJob<'_> {
 }
 
 impl Records<'_> {
-    /// The bytes of each.
+    /// The bytes of one record.
     pub fn width(&self) -> usize {
         match self {
             Self::Narrow(_) => 4,
@@ -53,9 +53,9 @@ impl Records<'_> {
 /// The numbers of records that suit a back end.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct SortSizes {
-    /// Fewer tied rows than this are quicker to compare than to give to it.
+    /// Fewer tied rows than this are quicker to sort by comparison than with a job.
     pub least: usize,
-    /// The parts to split more than twice as many rows into, by ranges of their keys.
+    /// The preferred size of a job. More than twice as many rows are split by key range.
     pub best: usize,
     /// A part that comes out larger than this is split again.
     pub most: usize,

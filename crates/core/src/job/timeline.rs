@@ -1,6 +1,6 @@
 //! What a card did for a job, step by step: all that a replay needs.
 
-/// The work on one stretch of rows. Each round waits for all of the round before it.
+/// The work on one range of rows. Each round waits for all of the round before it.
 pub type Rounds = Vec<Round>;
 /// Chains that may run side by side.
 pub type Round = Vec<Chain>;
@@ -59,7 +59,7 @@ pub struct EngineRun {
     pub profile: Profile,
 }
 
-/// Where a run's cycles went. Only a model can tell.
+/// Where a run's cycles went. Only the model reports this.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Profile {
     /// The cycles for which it kept its memory channel busy.
@@ -67,7 +67,7 @@ pub struct Profile {
     pub stages: Vec<StageCycles>,
 }
 
-/// A stage's cycles; the mean, if there are several of it. In the rest it had no task.
+/// The cycles of a pipeline stage, averaged over its instances. It was idle in all other cycles.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct StageCycles {
     pub name: &'static str,

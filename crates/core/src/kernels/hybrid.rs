@@ -120,7 +120,7 @@ impl HybridDecoder {
         if highest > 1 { Err(FormatError::invalid("one-bit value", highest)) } else { Ok(()) }
     }
 
-    /// Passes over the rest of a long run of one value, `most` at most. Returns the value and how
+    /// Skips the rest of a long run of one value, `most` at most. Returns the value and how
     /// many it passed.
     pub fn take_long_run(&mut self, most: usize) -> Option<(u32, usize)> {
         const LONG: usize = 64;
@@ -128,7 +128,7 @@ impl HybridDecoder {
         Some((value, self.run.take(most, self.width).count()))
     }
 
-    /// Passes over `count` one-bit values if they are all ones of one run, the usual case.
+    /// Skips `count` one-bit values if they are all ones of one run, the usual case.
     pub fn skip_ones(&mut self, count: usize) -> bool {
         let all_ones =
             matches!(self.run, RleRun::Repeated { value: 1, count: left } if left >= count);

@@ -1,4 +1,4 @@
-//! Builds Arrow arrays from a column's pieces, or from values that are held.
+//! Builds Arrow arrays from slices of pages, or from a column that is already decoded.
 
 use std::ops::Range;
 
@@ -7,16 +7,17 @@ use arrow::buffer::NullBuffer;
 use arrow::compute::{CastOptions, cast_with_options};
 use arrow::datatypes::DataType;
 
-use super::cursor::{PageCursor, Piece};
-use super::decode::{PIECE, Values};
+use super::cursor::{PageCursor, PageSlice};
+use super::decode::{SLICE_VALUES, Values};
+use super::decoded::DecodedColumn;
 use super::dictionary::{Dictionary, required};
-use super::held::Held;
-use super::kind::{Kind, fixed_array};
-use super::page::Source;
+use super::layout::{ColumnLayout, fixed_array};
+use super::page::ValueSource;
 use crate::format::{FormatError, Result};
 use crate::job::selection::Selection;
 use crate::kernels::Simd;
 use crate::kernels::fixed::FixedValues;
+use crate::kernels::text::Density;
 use crate::mask::Mask;
 
 const EXACT: CastOptions<'_> =
@@ -26,39 +27,51 @@ fn dictionary_error(error: arrow::error::ArrowError) -> FormatError {
     FormatError::DictionaryType { reason: error.to_string() }
 }
 
-pub struct Builder<K: Kind> {
-    pub simd: Simd,
-    pub kind: K,
-    /// The type of the arrays: the kind's own, or a dictionary of that.
-    pub data_type: DataType,
-    pub keys: FixedValues,
-    pub scratch: K::Values,
+/// How an array of a dictionary's entries ends.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum LastEntry {
+    Stored,
+    /// With an extra entry that stands for the column's nulls.
+    Null,
 }
 
-impl<K: Kind> Builder<K> {
-    pub fn new(simd: Simd, kind: K, data_type: DataType) -> Self {
-        Self { simd, data_type, keys: FixedValues::new(4, 0), scratch: kind.stored(0), kind }
+pub struct ArrayBuilder<L: ColumnLayout> {
+    pub simd: Simd,
+    pub layout: L,
+    /// The type of the arrays: the layout's own, or a dictionary of that.
+    pub data_type: DataType,
+    pub keys: FixedValues,
+    pub scratch: L::Values,
+}
+
+impl<L: ColumnLayout> ArrayBuilder<L> {
+    pub fn new(simd: Simd, layout: L, data_type: DataType) -> Self {
+        Self { simd, data_type, keys: FixedValues::new(4, 0), scratch: layout.stored(0), layout }
     }
 
     /// Decodes `rows` straight into their array.
-    pub fn read(&mut self, cursor: &mut PageCursor<K>, rows: &Selection) -> Result<ArrayRef> {
+    pub fn read(&mut self, cursor: &mut PageCursor<L>, rows: &Selection) -> Result<ArrayRef> {
         if matches!(self.data_type, DataType::Dictionary(..)) {
-            let held = Held::read(self.simd, &self.kind, cursor, rows)?;
-            return self.of_held(&held, 0..rows.count(), &mut cursor.dictionary);
+            let decoded = DecodedColumn::read(self.simd, &self.layout, cursor, rows)?;
+            return self.build_decoded(&decoded, 0..rows.count(), &mut cursor.dictionary);
         }
-        // A piece is decoded whole before it is closed up.
-        let spare =
-            if rows.mask().is_some() { PIECE.min(rows.span().len() - rows.count()) } else { 0 };
-        let mut values = self.kind.output(rows.count() + spare)?;
-        let valid = cursor.read(rows, |piece| self.append(piece, &mut values))?;
-        self.finish(values, valid, rows.mask().is_some())
+        // A slice is decoded whole before it is compacted.
+        let spare = if rows.mask().is_some() {
+            SLICE_VALUES.min(rows.span().len() - rows.count())
+        } else {
+            0
+        };
+        let mut values = self.layout.output(rows.count() + spare)?;
+        let valid = cursor.read(rows, |slice| self.append(slice, &mut values))?;
+        let density = if rows.mask().is_some() { Density::Sparse } else { Density::Dense };
+        self.finish(values, valid, density)
     }
 
-    /// Decodes a piece in its narrowest form, and goes on with the values that are kept.
-    fn append(&mut self, piece: Piece<'_, K::Values>, out: &mut K::Values) -> Result<()> {
-        let (simd, Piece { source, count, keep, dictionary }) = (self.simd, piece);
+    /// Decodes a slice in its stored form, and converts only the selected values.
+    fn append(&mut self, slice: PageSlice<'_, L::Values>, out: &mut L::Values) -> Result<()> {
+        let (simd, PageSlice { source, count, keep, dictionary }) = (self.simd, slice);
         match source {
-            Source::Keys(decoder) => {
+            ValueSource::Keys(decoder) => {
                 let mut keys = std::mem::replace(&mut self.keys, FixedValues::new(4, 0));
                 keys.clear();
                 decoder.read(simd, count, &mut keys)?;
@@ -66,9 +79,9 @@ impl<K: Kind> Builder<K> {
                 self.look_up(required(dictionary)?, keys.typed(), out)?;
                 self.keys = keys;
             }
-            Source::Values(decoder) => {
-                let fused = keep.is_none() && self.kind.only_widens() && decoder.widens();
-                let convert = self.kind.conversion().filter(|_| !fused);
+            ValueSource::Values(decoder) => {
+                let fused = keep.is_none() && self.layout.only_widens() && decoder.widens();
+                let convert = self.layout.conversion().filter(|_| !fused);
                 self.scratch.clear();
                 let stored = if convert.is_some() { &mut self.scratch } else { &mut *out };
                 decoder.read(simd, count, stored)?;
@@ -81,14 +94,14 @@ impl<K: Kind> Builder<K> {
         Ok(())
     }
 
-    /// The array of some of the rows that are held.
-    pub fn of_held(
+    /// The array of some of the rows of a decoded column.
+    pub fn build_decoded(
         &mut self,
-        held: &Held<K::Values>,
+        decoded: &DecodedColumn<L::Values>,
         rows: Range<usize>,
-        dictionary: &mut Option<Dictionary<K::Values>>,
+        dictionary: &mut Option<Dictionary<L::Values>>,
     ) -> Result<ArrayRef> {
-        let (keys, stored, valid) = held.part(rows.clone());
+        let (keys, stored, valid) = decoded.part(rows.clone());
         if let (DataType::Dictionary(key_type, _), Some(dictionary)) =
             (&self.data_type, &mut *dictionary)
             && stored.is_empty()
@@ -98,40 +111,40 @@ impl<K: Kind> Builder<K> {
         {
             return self.with_own_keys(keys, valid, &key_type.clone(), dictionary);
         }
-        let mut values = self.kind.output(rows.len())?;
+        let mut values = self.layout.output(rows.len())?;
         if !keys.is_empty() {
             self.look_up(required(dictionary)?, keys, &mut values)?;
         }
-        if let Some(convert) = self.kind.conversion() {
+        if let Some(convert) = self.layout.conversion() {
             self.scratch.clear();
-            self.scratch.extend_from(&held.values, stored);
+            self.scratch.extend_from(&decoded.values, stored);
             convert(self.simd, &self.scratch, &mut values)?;
         } else {
-            values.extend_from(&held.values, stored);
+            values.extend_from(&decoded.values, stored);
         }
-        self.finish(values, valid, true).and_then(|array| self.encode(array))
+        self.finish(values, valid, Density::Sparse).and_then(|array| self.encode(array))
     }
 
-    /// The entries of `dictionary` as the column's rows would be, and a null after them if asked.
-    pub fn of_entries(
+    /// The entries of `dictionary` as the column's rows would be.
+    pub fn dictionary_entries(
         &mut self,
-        dictionary: &Dictionary<K::Values>,
-        and_null: bool,
+        dictionary: &Dictionary<L::Values>,
+        last: LastEntry,
     ) -> Result<ArrayRef> {
-        self.entry_values(dictionary, and_null).and_then(|array| self.encode(array))
+        self.entry_values(dictionary, last).and_then(|array| self.encode(array))
     }
 
     fn entry_values(
         &mut self,
-        dictionary: &Dictionary<K::Values>,
-        and_null: bool,
+        dictionary: &Dictionary<L::Values>,
+        last: LastEntry,
     ) -> Result<ArrayRef> {
         let keys: Vec<_> = (0..dictionary.stored.len() as u32).collect();
-        let mut values = self.kind.output(keys.len() + 1)?;
+        let mut values = self.layout.output(keys.len() + 1)?;
         self.look_up(dictionary, &keys, &mut values)?;
         let mut valid = Mask::filled(true, keys.len());
         valid.push_run(false, 1);
-        self.finish(values, and_null.then_some(valid), false)
+        self.finish(values, (last == LastEntry::Null).then_some(valid), Density::Dense)
     }
 
     /// A dictionary array of the file's own indices. Every batch of the chunk shares its values.
@@ -140,17 +153,17 @@ impl<K: Kind> Builder<K> {
         keys: &[u32],
         valid: Option<Mask>,
         key_type: &DataType,
-        dictionary: &mut Dictionary<K::Values>,
+        dictionary: &mut Dictionary<L::Values>,
     ) -> Result<ArrayRef> {
         let entries = match dictionary.array.take() {
             Some(entries) => entries,
-            None => self.entry_values(dictionary, false)?,
+            None => self.entry_values(dictionary, LastEntry::Stored)?,
         };
         let entries = dictionary.array.insert(entries).to_data();
-        let mut lanes = FixedValues::new(4, keys.len());
-        lanes.extend_mapped(self.simd, keys, |&key| key);
-        let nulls = self.spread(&mut lanes, valid);
-        self.dictionary_array(&fixed_array(&DataType::UInt32, lanes, nulls), key_type, entries)
+        let mut buffer = FixedValues::new(4, keys.len());
+        buffer.extend_mapped(self.simd, keys, |&key| key);
+        let nulls = self.spread(&mut buffer, valid);
+        self.dictionary_array(&fixed_array(&DataType::UInt32, buffer, nulls), key_type, entries)
     }
 
     /// Makes a dictionary of `array` by hashing, if the column's type is one.
@@ -181,11 +194,11 @@ impl<K: Kind> Builder<K> {
     /// Appends the Arrow form of the entry at each of `keys`.
     fn look_up(
         &mut self,
-        dictionary: &Dictionary<K::Values>,
+        dictionary: &Dictionary<L::Values>,
         keys: &[u32],
-        out: &mut K::Values,
+        out: &mut L::Values,
     ) -> Result<()> {
-        match (&dictionary.converted, self.kind.conversion()) {
+        match (&dictionary.converted, self.layout.conversion()) {
             (Some(converted), _) => out.gather(self.simd, converted, keys),
             (None, None) => out.gather(self.simd, &dictionary.stored, keys),
             (None, Some(convert)) => {
@@ -202,8 +215,13 @@ impl<K: Kind> Builder<K> {
         Some(NullBuffer::new(valid.into()))
     }
 
-    fn finish(&self, mut values: K::Values, valid: Option<Mask>, sparse: bool) -> Result<ArrayRef> {
+    fn finish(
+        &self,
+        mut values: L::Values,
+        valid: Option<Mask>,
+        density: Density,
+    ) -> Result<ArrayRef> {
         let nulls = self.spread(&mut values, valid);
-        self.kind.finish(values, nulls, sparse)
+        self.layout.finish(values, nulls, density)
     }
 }

@@ -1,17 +1,17 @@
-//! One column of a job: all that the job may ask of it, whatever its kind.
+//! One column of a job: what the job may ask of it, whatever its layout.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::ArrayRef;
 
-use super::builder::Builder;
-use super::cursor::{PageCursor, Piece};
+use super::builder::{ArrayBuilder, LastEntry};
+use super::cursor::{PageCursor, PageSlice};
 use super::decode::Values;
+use super::decoded::DecodedColumn;
 use super::dictionary::required;
-use super::held::Held;
-use super::kind::Kind;
-use super::page::Source;
+use super::layout::ColumnLayout;
+use super::page::ValueSource;
 use super::queue::PageQueue;
 use crate::format::Result;
 use crate::job::selection::Selection;
@@ -23,55 +23,60 @@ use crate::kernels::{Simd, bits};
 use crate::mask::Mask;
 use crate::predicate::{Callback, Nulls, ValueTest};
 
-/// Within a stretch a column is decoded once, by one of `read`, `sift` and `hold`, after its rows
-/// have been announced to `pages`. Masks have a bit for each selected row.
+/// Within a row range a column is decoded once, by `read`, `apply_filter` or `decode_and_keep`.
+/// Its rows must first be announced to `pages`. Masks have a bit for each selected row.
 pub trait Column: Send {
     fn pages(&mut self) -> &mut PageQueue;
 
     /// Decodes `rows` into an array.
     fn read(&mut self, rows: &Selection) -> Result<ArrayRef>;
 
-    /// Passes over the pages of `rows`, from the first, for as long as they index a dictionary of
-    /// which no entry passes `test`. Returns the row that it got to.
-    fn rule_out(&mut self, rows: Range<usize>, test: &Arc<ValueTest>) -> Result<usize>;
+    /// Skips the pages of `rows`, from the first, for as long as they index a dictionary of
+    /// which no entry passes `test`. Returns the first row that was not skipped.
+    fn skip_unmatched_pages(&mut self, rows: Range<usize>, test: &Arc<ValueTest>) -> Result<usize>;
 
     /// Tests `rows` as they are decoded, and keeps nothing.
-    fn sift(&mut self, rows: &Selection, test: &Arc<ValueTest>, nulls: Nulls) -> Result<Mask>;
+    fn apply_filter(
+        &mut self,
+        rows: &Selection,
+        test: &Arc<ValueTest>,
+        nulls: Nulls,
+    ) -> Result<Mask>;
 
-    /// Decodes `rows` and holds them, or narrows what is held to them.
-    fn hold(&mut self, rows: &Selection) -> Result<()>;
-    fn is_holding(&self) -> bool;
+    /// Decodes `rows` and keeps them. If rows are kept already, drops all but these.
+    fn decode_and_keep(&mut self, rows: &Selection) -> Result<()>;
+    fn is_decoded(&self) -> bool;
     fn release(&mut self);
-    fn test_held(&mut self, test: &Arc<ValueTest>, nulls: Nulls) -> Result<Mask>;
-    /// Runs a callback on the dictionary in place of the rows held, if that is less work and
+    fn test_decoded(&mut self, test: &Arc<ValueTest>, nulls: Nulls) -> Result<Mask>;
+    /// Runs a callback on the dictionary in place of the decoded rows, if that is less work and
     /// raises no error: an entry may belong only to rows that the callback must not see.
-    fn call_on_entries(&mut self, callback: &Arc<dyn Callback>) -> Result<Option<Mask>>;
-    /// The array of some of the rows held, counted among those.
-    fn held_array(&mut self, rows: Range<usize>) -> Result<ArrayRef>;
+    fn evaluate_on_dictionary(&mut self, callback: &Arc<dyn Callback>) -> Result<Option<Mask>>;
+    /// The array of some decoded rows, which are numbered from the first that was kept.
+    fn decoded_array(&mut self, rows: Range<usize>) -> Result<ArrayRef>;
 
     /// The memory held, beyond the fetched bytes.
     fn allocated(&self) -> usize;
 }
 
-pub struct ColumnReader<K: Kind> {
+pub struct ColumnReader<L: ColumnLayout> {
     optional: bool,
-    cursor: PageCursor<K>,
-    builder: Builder<K>,
-    held: Option<Held<K::Values>>,
+    cursor: PageCursor<L>,
+    builder: ArrayBuilder<L>,
+    decoded: Option<DecodedColumn<L::Values>>,
 }
 
-impl<K: Kind> ColumnReader<K> {
-    pub fn new(simd: Simd, kind: K, chunk: &ColumnChunk, request: &ScanRequest) -> Self {
+impl<L: ColumnLayout> ColumnReader<L> {
+    pub fn new(simd: Simd, layout: L, chunk: &ColumnChunk, request: &ScanRequest) -> Self {
         Self {
             optional: chunk.optional,
-            cursor: PageCursor::new(simd, kind.clone(), chunk, request),
-            builder: Builder::new(simd, kind, chunk.data_type.clone()),
-            held: None,
+            cursor: PageCursor::new(simd, layout.clone(), chunk, request),
+            builder: ArrayBuilder::new(simd, layout, chunk.data_type.clone()),
+            decoded: None,
         }
     }
 }
 
-const HELD: &str = "the column was told to hold its rows";
+const DECODED: &str = "the column was told to keep its rows";
 
 /// From a bit for each value to a bit for each row.
 fn with_nulls(simd: Simd, passed: Mask, valid: Option<&Mask>, nulls: Nulls) -> Mask {
@@ -83,12 +88,12 @@ fn with_nulls(simd: Simd, passed: Mask, valid: Option<&Mask>, nulls: Nulls) -> M
     rows
 }
 
-/// Appends the verdicts on the next `count` keys. A long run gets one look-up.
-fn sift_keys(
+/// Appends whether each of the next `count` keys matches. A long run gets one look-up.
+fn filter_keys(
     simd: Simd,
     decoder: &mut HybridDecoder,
     mut count: usize,
-    verdicts: &EntryMatches,
+    matches: &EntryMatches,
     keys: &mut FixedValues,
     out: &mut Mask,
 ) -> Result<()> {
@@ -96,21 +101,21 @@ fn sift_keys(
     const STEP: usize = 1024;
     while count > 0 {
         count -= if let Some((key, length)) = decoder.take_long_run(count) {
-            let mut verdict = Mask::default();
-            verdicts.look_up(simd, &[key], &mut verdict)?;
-            out.push_run(verdict.count() == 1, length);
+            let mut matched = Mask::default();
+            matches.look_up(simd, &[key], &mut matched)?;
+            out.push_run(matched.count() == 1, length);
             length
         } else {
             keys.clear();
             decoder.read(simd, count.min(STEP), keys)?;
-            verdicts.look_up(simd, keys.typed(), out)?;
+            matches.look_up(simd, keys.typed(), out)?;
             count.min(STEP)
         };
     }
     Ok(())
 }
 
-impl<K: Kind> Column for ColumnReader<K> {
+impl<L: ColumnLayout> Column for ColumnReader<L> {
     fn pages(&mut self) -> &mut PageQueue {
         &mut self.cursor.pages
     }
@@ -119,42 +124,47 @@ impl<K: Kind> Column for ColumnReader<K> {
         self.builder.read(&mut self.cursor, rows)
     }
 
-    fn rule_out(&mut self, rows: Range<usize>, test: &Arc<ValueTest>) -> Result<usize> {
+    fn skip_unmatched_pages(&mut self, rows: Range<usize>, test: &Arc<ValueTest>) -> Result<usize> {
         let Some(dictionary) = self.cursor.dictionary_at(rows.start)? else {
             return Ok(rows.start);
         };
-        let any = dictionary.verdicts(self.builder.simd, &self.builder.kind, test)?.any();
+        let any = dictionary.matches(self.builder.simd, &self.builder.layout, test)?.any();
         Ok(if any { rows.start } else { self.cursor.drop_key_pages(rows) })
     }
 
-    fn sift(&mut self, rows: &Selection, test: &Arc<ValueTest>, nulls: Nulls) -> Result<Mask> {
-        let Builder { simd, ref kind, ref mut keys, ref mut scratch, .. } = self.builder;
+    fn apply_filter(
+        &mut self,
+        rows: &Selection,
+        test: &Arc<ValueTest>,
+        nulls: Nulls,
+    ) -> Result<Mask> {
+        let ArrayBuilder { simd, ref layout, ref mut keys, ref mut scratch, .. } = self.builder;
         let mut passed = Mask::with_capacity(rows.count());
-        let valid = self.cursor.read(rows, |Piece { source, count, keep, dictionary }| {
+        let valid = self.cursor.read(rows, |PageSlice { source, count, keep, dictionary }| {
             match (source, keep) {
-                (Source::Keys(decoder), keep) => {
-                    let verdicts = required(dictionary)?.verdicts(simd, kind, test)?;
+                (ValueSource::Keys(decoder), keep) => {
+                    let matches = required(dictionary)?.matches(simd, layout, test)?;
                     match keep {
-                        None => sift_keys(simd, decoder, count, verdicts, keys, &mut passed)?,
-                        // Where testing is as cheap as closing up, the bits are closed up instead.
-                        Some(keep) if verdicts.is_quick(simd) && keep.count() > count / 16 => {
+                        None => filter_keys(simd, decoder, count, matches, keys, &mut passed)?,
+                        // Where testing is as cheap as compacting the keys, the result is compacted instead.
+                        Some(keep) if matches.is_quick(simd) && keep.count() > count / 16 => {
                             let mut all = Mask::with_capacity(count);
-                            sift_keys(simd, decoder, count, verdicts, keys, &mut all)?;
+                            filter_keys(simd, decoder, count, matches, keys, &mut all)?;
                             passed.append(&bits::extract(simd, &all, &keep));
                         }
                         Some(keep) => {
                             keys.clear();
                             decoder.read(simd, count, keys)?;
                             keys.retain_last(simd, &keep);
-                            verdicts.look_up(simd, keys.typed(), &mut passed)?;
+                            matches.look_up(simd, keys.typed(), &mut passed)?;
                         }
                     }
                 }
-                (Source::Values(decoder), keep) => {
+                (ValueSource::Values(decoder), keep) => {
                     scratch.clear();
                     decoder.read(simd, count, scratch)?;
                     keep.inspect(|keep| scratch.retain_last(simd, keep));
-                    kind.test(simd, scratch, test, &mut passed)?;
+                    layout.test(simd, scratch, test, &mut passed)?;
                 }
             }
             Ok(())
@@ -162,46 +172,49 @@ impl<K: Kind> Column for ColumnReader<K> {
         Ok(with_nulls(simd, passed, valid.as_ref(), nulls))
     }
 
-    fn hold(&mut self, rows: &Selection) -> Result<()> {
-        let Builder { simd, ref kind, .. } = self.builder;
-        match &mut self.held {
-            Some(held) => held.narrow(simd, rows),
-            None => self.held = Some(Held::read(simd, kind, &mut self.cursor, rows)?),
+    fn decode_and_keep(&mut self, rows: &Selection) -> Result<()> {
+        let ArrayBuilder { simd, ref layout, .. } = self.builder;
+        match &mut self.decoded {
+            Some(decoded) => decoded.narrow(simd, rows),
+            None => self.decoded = Some(DecodedColumn::read(simd, layout, &mut self.cursor, rows)?),
         }
         Ok(())
     }
 
-    fn is_holding(&self) -> bool {
-        self.held.is_some()
+    fn is_decoded(&self) -> bool {
+        self.decoded.is_some()
     }
 
     fn release(&mut self) {
-        self.held = None;
+        self.decoded = None;
     }
 
-    fn test_held(&mut self, test: &Arc<ValueTest>, nulls: Nulls) -> Result<Mask> {
-        let (held, Builder { simd, kind, .. }) = (self.held.as_ref().expect(HELD), &self.builder);
-        let mut passed = Mask::with_capacity(held.rows.count());
-        if !held.keys.is_empty() {
-            let verdicts = required(&mut self.cursor.dictionary)?.verdicts(*simd, kind, test)?;
-            verdicts.look_up(*simd, held.keys.typed(), &mut passed)?;
+    fn test_decoded(&mut self, test: &Arc<ValueTest>, nulls: Nulls) -> Result<Mask> {
+        let (decoded, ArrayBuilder { simd, layout, .. }) =
+            (self.decoded.as_ref().expect(DECODED), &self.builder);
+        let mut passed = Mask::with_capacity(decoded.rows.count());
+        if !decoded.keys.is_empty() {
+            let matches = required(&mut self.cursor.dictionary)?.matches(*simd, layout, test)?;
+            matches.look_up(*simd, decoded.keys.typed(), &mut passed)?;
         }
-        kind.test(*simd, &held.values, test, &mut passed)?;
-        Ok(with_nulls(*simd, passed, held.valid.as_ref(), nulls))
+        layout.test(*simd, &decoded.values, test, &mut passed)?;
+        Ok(with_nulls(*simd, passed, decoded.valid.as_ref(), nulls))
     }
 
-    fn call_on_entries(&mut self, callback: &Arc<dyn Callback>) -> Result<Option<Mask>> {
-        let (held, simd) = (self.held.as_ref().expect(HELD), self.builder.simd);
-        let Some(dictionary) = self.cursor.dictionary.as_mut().filter(|_| held.values.len() == 0)
+    fn evaluate_on_dictionary(&mut self, callback: &Arc<dyn Callback>) -> Result<Option<Mask>> {
+        let (decoded, simd) = (self.decoded.as_ref().expect(DECODED), self.builder.simd);
+        let Some(dictionary) =
+            self.cursor.dictionary.as_mut().filter(|_| decoded.values.len() == 0)
         else {
             return Ok(None);
         };
         let entries = dictionary.stored.len();
         if !dictionary.calls.iter().any(|(known, _)| Arc::ptr_eq(known, callback)) {
-            if entries > held.keys.len() / 2 {
+            if entries > decoded.keys.len() / 2 {
                 return Ok(None);
             }
-            let array = self.builder.of_entries(dictionary, self.optional).ok();
+            let last = if self.optional { LastEntry::Null } else { LastEntry::Stored };
+            let array = self.builder.dictionary_entries(dictionary, last).ok();
             let passed = array.and_then(|array| {
                 callback.evaluate(vec![array], entries + usize::from(self.optional)).ok()
             });
@@ -214,17 +227,21 @@ impl<K: Kind> Column for ColumnReader<K> {
             dictionary.calls.push((Arc::clone(callback), outcome));
         }
         let known = dictionary.calls.iter().find(|(known, _)| Arc::ptr_eq(known, callback));
-        let Some((_, Some((nulls, verdicts)))) = known else { return Ok(None) };
-        let mut passed = Mask::with_capacity(held.rows.count());
-        verdicts.look_up(simd, held.keys.typed(), &mut passed)?;
-        Ok(Some(with_nulls(simd, passed, held.valid.as_ref(), *nulls)))
+        let Some((_, Some((nulls, matches)))) = known else { return Ok(None) };
+        let mut passed = Mask::with_capacity(decoded.rows.count());
+        matches.look_up(simd, decoded.keys.typed(), &mut passed)?;
+        Ok(Some(with_nulls(simd, passed, decoded.valid.as_ref(), *nulls)))
     }
 
-    fn held_array(&mut self, rows: Range<usize>) -> Result<ArrayRef> {
-        self.builder.of_held(self.held.as_ref().expect(HELD), rows, &mut self.cursor.dictionary)
+    fn decoded_array(&mut self, rows: Range<usize>) -> Result<ArrayRef> {
+        self.builder.build_decoded(
+            self.decoded.as_ref().expect(DECODED),
+            rows,
+            &mut self.cursor.dictionary,
+        )
     }
 
     fn allocated(&self) -> usize {
-        self.cursor.allocated() + self.held.as_ref().map_or(0, Held::allocated)
+        self.cursor.allocated() + self.decoded.as_ref().map_or(0, DecodedColumn::allocated)
     }
 }

@@ -1,4 +1,4 @@
-//! A job's columns together: opens them, and tests predicates on them.
+//! All columns of a job, and the predicates that read several of them.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -8,7 +8,7 @@ use arrow::compute::kernels::cmp;
 use arrow::datatypes::{ArrowNativeTypeOp, ArrowPrimitiveType, DataType, Float32Type, Float64Type};
 
 use super::column::{Column, ColumnReader};
-use super::kind::{FixedKind, TextKind};
+use super::layout::{FixedLayout, TextLayout};
 use super::pages::PageWalk;
 use crate::format::{self, PhysicalType};
 use crate::job::counters::ScanCounters;
@@ -20,16 +20,16 @@ use crate::predicate::{Comparison, Connective, Predicate};
 
 pub fn reads(physical: PhysicalType, data_type: &DataType) -> bool {
     let values = value_type(data_type);
-    (FixedKind::new(physical, values).is_some() || TextKind::new(physical, values).is_some())
+    (FixedLayout::new(physical, values).is_some() || TextLayout::new(physical, values).is_some())
         && arrow::compute::can_cast_types(values, data_type)
 }
 
 fn open(simd: Simd, chunk: &ColumnChunk, request: &ScanRequest) -> Result<Box<dyn Column>> {
     let (physical, values) = (chunk.physical, value_type(&chunk.data_type));
-    if let Some(kind) = FixedKind::new(physical, values) {
-        Ok(Box::new(ColumnReader::new(simd, kind, chunk, request)))
-    } else if let Some(kind) = TextKind::new(physical, values) {
-        Ok(Box::new(ColumnReader::new(simd, kind, chunk, request)))
+    if let Some(layout) = FixedLayout::new(physical, values) {
+        Ok(Box::new(ColumnReader::new(simd, layout, chunk, request)))
+    } else if let Some(layout) = TextLayout::new(physical, values) {
+        Ok(Box::new(ColumnReader::new(simd, layout, chunk, request)))
     } else {
         let (column, data_type) = (chunk.name.clone(), chunk.data_type.clone());
         Err(JobError::Unsupported { column, physical, data_type })
@@ -74,21 +74,23 @@ impl Columns {
             .map_err(|cause| JobError::damaged(&self.names[column], cause))
     }
 
-    /// Gets a column ready to give the batches of `rows`.
+    /// Gets a column ready to yield the batches of `rows`.
     pub fn prepare(&mut self, column: usize, rows: &Selection) -> Result<()> {
-        self.with(
-            column,
-            |it| if it.is_holding() { it.hold(rows) } else { it.pages().expect(rows) },
-        )
+        self.with(column, |it| {
+            if it.is_decoded() { it.decode_and_keep(rows) } else { it.pages().expect(rows) }
+        })
     }
 
     /// A column's array for `batch`, which has `before` prepared rows before it.
     pub fn array(&mut self, column: usize, batch: &Selection, before: usize) -> Result<ArrayRef> {
-        let held = before..before + batch.count();
-        self.with(column, |it| if it.is_holding() { it.held_array(held) } else { it.read(batch) })
+        let decoded = before..before + batch.count();
+        self.with(
+            column,
+            |it| if it.is_decoded() { it.decoded_array(decoded) } else { it.read(batch) },
+        )
     }
 
-    /// Those of `rows` that pass `predicate`. A column that is `needed_again` stays held.
+    /// Those of `rows` that pass `predicate`. A column that is `needed_again` stays decoded.
     pub fn filter(
         &mut self,
         predicate: &Predicate,
@@ -97,36 +99,38 @@ impl Columns {
     ) -> Result<Selection> {
         let (simd, mut rows) = (self.simd, rows.clone());
         let passed = match *predicate {
-            Predicate::Column { column, ref test, nulls } if !self.readers[column].is_holding() => {
+            Predicate::Column { column, ref test, nulls } if !self.readers[column].is_decoded() => {
                 self.with(column, |it| {
                     it.pages().expect(&rows)?;
                     if let Some(first) = rows.next_row(0).filter(|_| !nulls.pass()) {
-                        rows.drop_before(it.rule_out(first..rows.span().end, test)?);
+                        rows.drop_before(it.skip_unmatched_pages(first..rows.span().end, test)?);
                     }
                     if needed_again(column) {
-                        it.hold(&rows)?;
-                        it.test_held(test, nulls)
+                        it.decode_and_keep(&rows)?;
+                        it.test_decoded(test, nulls)
                     } else {
-                        it.sift(&rows, test, nulls)
+                        it.apply_filter(&rows, test, nulls)
                     }
                 })?
             }
             _ => {
                 for column in predicate.columns() {
-                    self.with(column, |it| it.pages().expect(&rows).and_then(|()| it.hold(&rows)))?;
+                    self.with(column, |it| {
+                        it.pages().expect(&rows).and_then(|()| it.decode_and_keep(&rows))
+                    })?;
                 }
-                self.test_held(predicate, rows.count())?
+                self.test_decoded(predicate, rows.count())?
             }
         };
         Ok(bits::narrow(simd, &rows, passed))
     }
 
-    /// Which of the `count` rows that its columns hold pass `predicate`.
-    fn test_held(&mut self, predicate: &Predicate, count: usize) -> Result<Mask> {
+    /// Which of the `count` decoded rows pass `predicate`.
+    fn test_decoded(&mut self, predicate: &Predicate, count: usize) -> Result<Mask> {
         match predicate {
             Predicate::Constant(value) => Ok(Mask::filled(*value, count)),
             Predicate::Column { column, test, nulls } => {
-                self.with(*column, |it| it.test_held(test, *nulls))
+                self.with(*column, |it| it.test_decoded(test, *nulls))
             }
             Predicate::And(parts) => self.test_parts(parts, Connective::And, count),
             Predicate::Or(parts) => self.test_parts(parts, Connective::Or, count),
@@ -138,7 +142,7 @@ impl Columns {
             Predicate::Callback { columns, callback } => {
                 let started = Instant::now();
                 let by_entry = match columns[..] {
-                    [only] => self.with(only, |it| it.call_on_entries(callback))?,
+                    [only] => self.with(only, |it| it.evaluate_on_dictionary(callback))?,
                     _ => None,
                 };
                 let call =
@@ -158,13 +162,13 @@ impl Columns {
     ) -> Result<Mask> {
         let mut passed = Mask::filled(connective.identity(), count);
         for part in parts {
-            let more = self.test_held(part, count)?;
+            let more = self.test_decoded(part, count)?;
             passed.combine(&more, |passed, more| connective.apply(passed, more));
         }
         Ok(passed)
     }
 
-    /// Runs `test` on the arrays of `columns`, a batch of the `count` rows held at a time.
+    /// Runs `test` on the arrays of `columns`, a batch of the `count` decoded rows at a time.
     fn by_batch(
         &mut self,
         columns: &[usize],
@@ -174,14 +178,15 @@ impl Columns {
         let mut passed = Mask::with_capacity(count);
         for start in (0..count).step_by(self.batch_size) {
             let rows = start..count.min(start.saturating_add(self.batch_size));
-            let arrays =
-                columns.iter().map(|&column| self.with(column, |it| it.held_array(rows.clone())));
+            let arrays = columns
+                .iter()
+                .map(|&column| self.with(column, |it| it.decoded_array(rows.clone())));
             passed.append(&test(arrays.collect::<Result<_>>()?, rows.len())?);
         }
         Ok(passed)
     }
 
-    /// Lets go of all rows held.
+    /// Frees all decoded rows.
     pub fn release(&mut self) {
         self.readers.iter_mut().for_each(|column| column.release());
     }

@@ -1,11 +1,11 @@
-//! Moves through a column's pages, and offers the wanted rows a piece at a time.
+//! Moves through a column's pages, and yields the selected rows a slice at a time.
 
 use std::ops::Range;
 
-use super::decode::PIECE;
+use super::decode::SLICE_VALUES;
 use super::dictionary::Dictionary;
-use super::kind::Kind;
-use super::page::{DataPage, Source};
+use super::layout::ColumnLayout;
+use super::page::{DataPage, ValueSource};
 use super::queue::PageQueue;
 use crate::format::page::PageKind;
 use crate::format::{FormatError, PhysicalType, Result};
@@ -15,29 +15,29 @@ use crate::kernels::{Simd, bits};
 use crate::mask::Mask;
 
 /// Values that lie together in a page. All `count` of them must be read or skipped.
-pub struct Piece<'a, V> {
-    pub source: &'a mut Source<V>,
+pub struct PageSlice<'a, V> {
+    pub source: &'a mut ValueSource<V>,
     pub count: usize,
     /// Which of them belong to wanted rows, unless all do.
     pub keep: Option<Mask>,
     pub dictionary: &'a mut Option<Dictionary<V>>,
 }
 
-pub struct PageCursor<K: Kind> {
+pub struct PageCursor<L: ColumnLayout> {
     simd: Simd,
-    kind: K,
+    layout: L,
     physical: PhysicalType,
     optional: bool,
     pub pages: PageQueue,
-    page: Option<Box<DataPage<K::Values>>>,
-    pub dictionary: Option<Dictionary<K::Values>>,
+    page: Option<Box<DataPage<L::Values>>>,
+    pub dictionary: Option<Dictionary<L::Values>>,
 }
 
-impl<K: Kind> PageCursor<K> {
-    pub fn new(simd: Simd, kind: K, chunk: &ColumnChunk, request: &ScanRequest) -> Self {
+impl<L: ColumnLayout> PageCursor<L> {
+    pub fn new(simd: Simd, layout: L, chunk: &ColumnChunk, request: &ScanRequest) -> Self {
         let (physical, optional, pages) =
             (chunk.physical, chunk.optional, PageQueue::new(simd, chunk, request));
-        Self { simd, kind, physical, optional, pages, page: None, dictionary: None }
+        Self { simd, layout, physical, optional, pages, page: None, dictionary: None }
     }
 
     /// Gives `visit` the values of `rows`, which must have been announced to the queue. Returns
@@ -45,19 +45,19 @@ impl<K: Kind> PageCursor<K> {
     pub fn read(
         &mut self,
         rows: &Selection,
-        mut visit: impl FnMut(Piece<'_, K::Values>) -> Result<()>,
+        mut visit: impl FnMut(PageSlice<'_, L::Values>) -> Result<()>,
     ) -> Result<Option<Mask>> {
         let (simd, mut all_valid) = (self.simd, None::<Mask>);
         let (mut from, mut done) = (0, 0);
         while let Some(first) = rows.next_row(from) {
             let mut page = self.take_page(first)?;
-            from = (first + PIECE).min(page.rows.end).min(rows.span().end);
+            from = (first + SLICE_VALUES).min(page.rows.end).min(rows.span().end);
             page.skip_to(simd, first)?;
-            let piece = rows.within(first..from);
-            let (length, wanted) = (piece.span().len(), piece.count());
+            let slice = rows.within(first..from);
+            let (length, wanted) = (slice.span().len(), slice.count());
             let valid = page.read_levels(length)?;
             let count = valid.as_ref().map_or(length, Mask::count);
-            let (keep, valid) = match (piece.into_mask(), valid) {
+            let (keep, valid) = match (slice.into_mask(), valid) {
                 (Some(wanted), Some(valid)) => (
                     Some(bits::extract(simd, &wanted, &valid)),
                     Some(bits::extract(simd, &valid, &wanted)),
@@ -72,7 +72,7 @@ impl<K: Kind> PageCursor<K> {
                 (None, None) => {}
             }
             if count > 0 {
-                visit(Piece {
+                visit(PageSlice {
                     source: page.source()?,
                     count,
                     keep,
@@ -85,7 +85,7 @@ impl<K: Kind> PageCursor<K> {
     }
 
     /// The dictionary, if the page of `row`, the next announced one, is made of its indices.
-    pub fn dictionary_at(&mut self, row: usize) -> Result<Option<&mut Dictionary<K::Values>>> {
+    pub fn dictionary_at(&mut self, row: usize) -> Result<Option<&mut Dictionary<L::Values>>> {
         let has_keys = match self.page.as_ref().filter(|page| row < page.rows.end) {
             Some(page) => page.has_keys(),
             None => self.load_dictionary().map(|()| self.pages.next_has_keys())?,
@@ -111,12 +111,12 @@ impl<K: Kind> PageCursor<K> {
         if let Some(PageKind::Dictionary { entries }) = self.pages.next_kind() {
             let page = self.pages.pop()?.data;
             self.dictionary =
-                Some(Dictionary::decode(self.simd, &self.kind, self.physical, entries, page)?);
+                Some(Dictionary::decode(self.simd, &self.layout, self.physical, entries, page)?);
         }
         Ok(())
     }
 
-    fn take_page(&mut self, row: usize) -> Result<Box<DataPage<K::Values>>> {
+    fn take_page(&mut self, row: usize) -> Result<Box<DataPage<L::Values>>> {
         if let Some(page) = self.page.take().filter(|page| row < page.rows.end) {
             return Ok(page);
         }

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use arrow::array::ArrayRef;
 use bytes::Bytes;
 
-use super::decode::{Values, pieces};
-use super::kind::Kind;
+use super::decode::{Values, slices};
+use super::layout::ColumnLayout;
 use crate::format::{Encoding, FormatError, PhysicalType, Result};
 use crate::kernels::Simd;
 use crate::kernels::filter::EntryMatches;
@@ -39,17 +39,17 @@ pub fn required<V>(dictionary: &mut Option<Dictionary<V>>) -> Result<&mut Dictio
 impl<V: Values> Dictionary<V> {
     pub fn decode(
         simd: Simd,
-        kind: &impl Kind<Values = V>,
+        layout: &impl ColumnLayout<Values = V>,
         physical: PhysicalType,
         entries: usize,
         page: Bytes,
     ) -> Result<Self> {
-        let mut stored = kind.stored(entries.min(page.len() / 4));
+        let mut stored = layout.stored(entries.min(page.len() / 4));
         let mut decoder = V::decoder(physical, Encoding::Plain, page)?;
-        pieces(entries).try_for_each(|piece| decoder.read(simd, piece, &mut stored))?;
+        slices(entries).try_for_each(|slice| decoder.read(simd, slice, &mut stored))?;
         let mut converted = None;
-        if let Some(convert) = kind.conversion().filter(|_| entries <= CONVERTED_ENTRIES) {
-            let mut out = kind.output(entries)?;
+        if let Some(convert) = layout.conversion().filter(|_| entries <= CONVERTED_ENTRIES) {
+            let mut out = layout.output(entries)?;
             // An entry that is out of range may belong to no row that is read.
             converted = convert(simd, &stored, &mut out).is_ok().then_some(out);
         }
@@ -57,10 +57,10 @@ impl<V: Values> Dictionary<V> {
     }
 
     /// Which entries pass `test`. They are tested once.
-    pub fn verdicts(
+    pub fn matches(
         &mut self,
         simd: Simd,
-        kind: &impl Kind<Values = V>,
+        layout: &impl ColumnLayout<Values = V>,
         test: &Arc<ValueTest>,
     ) -> Result<&EntryMatches> {
         if let Some(known) = self.tests.iter().position(|(known, _)| Arc::ptr_eq(known, test)) {
@@ -69,7 +69,7 @@ impl<V: Values> Dictionary<V> {
         // A test that only this list holds is one that a dynamic filter has replaced.
         self.tests.retain(|(known, _)| Arc::strong_count(known) > 1);
         let mut passed = Mask::with_capacity(self.stored.len());
-        kind.test(simd, &self.stored, test, &mut passed)?;
+        layout.test(simd, &self.stored, test, &mut passed)?;
         self.tests.push((Arc::clone(test), EntryMatches::new(simd, passed)));
         Ok(&self.tests[self.tests.len() - 1].1)
     }

@@ -1,7 +1,7 @@
-//! The scan job: reads a row group in stretches, and each stretch in batches.
+//! The scan job: reads a row group one row range at a time, and each range in batches.
 //!
-//! A stretch is filtered first, a condition at a time, each on the rows that still stand. Only then
-//! are the other columns touched, so their pages without a surviving row are never decompressed.
+//! A range is filtered first. Each condition runs only on the rows that the earlier ones selected.
+//! The other columns are decoded last, so a page with no selected row is never decompressed.
 
 mod builder;
 pub mod codec;
@@ -10,9 +10,9 @@ mod columns;
 mod convert;
 mod cursor;
 mod decode;
+mod decoded;
 mod dictionary;
-mod held;
-mod kind;
+mod layout;
 mod page;
 pub mod pages;
 mod queue;
@@ -37,39 +37,47 @@ use crate::job::selection::{Selection, overlaps};
 use crate::job::{JobError, Result, ScanBatch, ScanJob, ScanRequest, Step};
 use crate::kernels::Simd;
 
-/// The most rows of a stretch that is filtered, so that the columns held stay in cache.
-const FILTERED_STRETCH: usize = 1 << 17;
-/// The most rows of any other, which only bounds its mask.
-const STRETCH: usize = 1 << 22;
+/// The most rows of a filtered range, so that its decoded columns stay in cache.
+const FILTERED_RANGE_ROWS: usize = 1 << 17;
+/// The most rows of a range with no filter. This only bounds the size of its mask.
+const RANGE_ROWS: usize = 1 << 22;
 /// Rows that pass at this rate are in nearly every page, so there is little to gain by waiting to
 /// see which pages those are.
-const RATE_IN_EVERY_PAGE: f64 = 1e-3;
+const PASS_RATE_IN_EVERY_PAGE: f64 = 1e-3;
 
 pub struct CpuScan {
     request: ScanRequest,
     columns: Columns,
-    /// The rows after the current stretch.
+    /// The rows after the current range.
     unread: VecDeque<Range<usize>>,
-    longest_stretch: usize,
+    range_rows: usize,
     phase: Phase,
     /// The ranges that were asked for and not yet supplied, each with its column.
-    asked: Vec<(usize, Range<u64>)>,
+    requested: Vec<(usize, Range<u64>)>,
     fetched: usize,
-    charge: Reservation,
+    reservation: Reservation,
     counters: ScanCounters,
 }
 
+/// How far ahead a request for pages goes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Reach {
+    ThisRange,
+    /// Through all later ranges of the row group.
+    ToEnd,
+}
+
 enum Phase {
-    Between,
+    Idle,
     Filtering {
-        standing: Selection,
+        selected: Selection,
         pending: VecDeque<Condition>,
     },
-    /// `given` rows, all before `next_row`, have gone out in batches.
-    Giving {
+    /// `emitted` rows, all before `next_row`, have gone out in batches.
+    Emitting {
         rows: Selection,
         next_row: usize,
-        given: usize,
+        emitted: usize,
     },
 }
 
@@ -79,16 +87,16 @@ impl CpuScan {
         let mut job = Self {
             columns: Columns::open(simd, &request)?,
             unread: request.rows.drain(..).filter(|range| !range.is_empty()).collect(),
-            longest_stretch: if request.start_small { request.batch_size } else { usize::MAX },
-            phase: Phase::Between,
-            asked: Vec::new(),
+            range_rows: if request.start_small { request.batch_size } else { usize::MAX },
+            phase: Phase::Idle,
+            requested: Vec::new(),
             fetched: 0,
-            charge: Reservation::new(budget),
+            reservation: Reservation::new(budget),
             counters: ScanCounters::default(),
             request,
         };
         let nothing = Selection::all(0..0);
-        job.ask(job.first_columns(), &nothing, true);
+        job.request_pages(job.first_columns(), &nothing, Reach::ToEnd);
         Ok(job)
     }
 
@@ -103,74 +111,73 @@ impl CpuScan {
         let late_bytes: u64 = late.map(|it| columns[it].bytes.end - columns[it].bytes.start).sum();
         // A second request is a sure loss of time, so it waits until few rows have been seen to pass.
         let rate: f64 = filter.conditions().iter().map(Condition::pass_rate).product();
-        if late_bytes <= *request_cost || rate >= RATE_IN_EVERY_PAGE {
+        if late_bytes <= *request_cost || rate >= PASS_RATE_IN_EVERY_PAGE {
             return (0..columns.len()).collect();
         }
         filter.columns().to_vec()
     }
 
-    /// Asks for the pages of `columns` that hold `rows`, and for those of all later stretches if
-    /// `and_later`. Says whether any was missing.
-    fn ask(
+    /// Requests the pages of `columns` that hold `rows`. Returns whether any was missing.
+    fn request_pages(
         &mut self,
         columns: impl IntoIterator<Item = usize>,
         rows: &Selection,
-        and_later: bool,
+        reach: Reach,
     ) -> bool {
-        let unread = &self.unread;
+        let (unread, and_later) = (&self.unread, reach == Reach::ToEnd);
         for column in columns {
             let missing = self
                 .columns
                 .walk(column)
                 .missing(|page| rows.touches(page) || (and_later && overlaps(unread, page)));
-            self.asked.extend(missing.into_iter().map(|range| (column, range)));
+            self.requested.extend(missing.into_iter().map(|range| (column, range)));
         }
-        !self.asked.is_empty()
+        !self.requested.is_empty()
     }
 
     fn advance(&mut self) -> Result<Step> {
-        while self.asked.is_empty() {
-            match std::mem::replace(&mut self.phase, Phase::Between) {
-                Phase::Between => match self.next_stretch() {
+        while self.requested.is_empty() {
+            match std::mem::replace(&mut self.phase, Phase::Idle) {
+                Phase::Idle => match self.next_range() {
                     Some(phase) => self.phase = phase,
                     None => return Ok(Step::Done),
                 },
-                Phase::Filtering { standing, .. } if standing.count() == 0 => {
+                Phase::Filtering { selected, .. } if selected.count() == 0 => {
                     return Ok(Step::Working);
                 }
-                Phase::Filtering { standing, pending } => {
-                    self.phase = self.filter(standing, pending)?
+                Phase::Filtering { selected, pending } => {
+                    self.phase = self.filter(selected, pending)?
                 }
-                Phase::Giving { rows, next_row, given } => {
+                Phase::Emitting { rows, next_row, emitted } => {
                     let Some(batch) = rows.batch(next_row, self.request.batch_size) else {
                         continue;
                     };
                     let arrays = (0..self.request.returned)
-                        .map(|column| self.columns.array(column, &batch, given));
+                        .map(|column| self.columns.array(column, &batch, emitted));
                     let columns = arrays.collect::<Result<_>>()?;
-                    self.phase = Phase::Giving {
+                    self.phase = Phase::Emitting {
                         rows,
                         next_row: batch.span().end,
-                        given: given + batch.count(),
+                        emitted: emitted + batch.count(),
                     };
                     return Ok(Step::Batch(ScanBatch { columns, rows: batch }));
                 }
             }
         }
-        Ok(Step::Fetch(self.asked.iter().map(|(_, range)| range.clone()).collect()))
+        Ok(Step::Fetch(self.requested.iter().map(|(_, range)| range.clone()).collect()))
     }
 
-    fn next_stretch(&mut self) -> Option<Phase> {
+    fn next_range(&mut self) -> Option<Phase> {
         self.columns.release();
         let ScanRequest { columns, returned, filter, row_count, batch_size, .. } = &self.request;
-        let most = if filter.is_some() { FILTERED_STRETCH } else { STRETCH };
-        let longest = self.longest_stretch.min(most.next_multiple_of(most.min(*batch_size)));
+        let most = if filter.is_some() { FILTERED_RANGE_ROWS } else { RANGE_ROWS };
+        let longest = self.range_rows.min(most.next_multiple_of(most.min(*batch_size)));
         // If the query may end at any batch, a condition that can fail must not run far ahead.
         let may_fail =
             || filter.as_ref().is_some_and(|it| it.conditions().iter().any(|it| it.may_fail));
-        self.longest_stretch =
+        self.range_rows =
             if self.request.start_small && may_fail() { longest } else { longest * 2 };
-        let Some(standing) = Selection::take_from(&mut self.unread, longest) else {
+        let Some(selected) = Selection::take_from(&mut self.unread, longest) else {
             (0..columns.len()).for_each(|column| self.columns.walk(column).finish());
             return None;
         };
@@ -182,46 +189,47 @@ impl CpuScan {
         };
         let pending =
             filter.as_ref().map(|filter| schedule(&filter.conditions(), *returned, decode_cost));
-        Some(Phase::Filtering { standing, pending: pending.unwrap_or_default().into() })
+        Some(Phase::Filtering { selected, pending: pending.unwrap_or_default().into() })
     }
 
-    /// Runs the next condition, or readies the returned columns after the last. If bytes are
+    /// Runs the next condition, or prepares the returned columns after the last. If bytes are
     /// missing for that, it asks for them and changes nothing else.
-    fn filter(&mut self, standing: Selection, mut pending: VecDeque<Condition>) -> Result<Phase> {
+    fn filter(&mut self, selected: Selection, mut pending: VecDeque<Condition>) -> Result<Phase> {
         let returned = self.request.returned;
         let needed = pending
             .front()
             .map_or_else(|| (0..returned).collect(), |next| next.predicate.columns());
-        // Where requests are dear, each column gets one.
-        if self.ask(needed, &standing, self.request.request_cost > 0) {
-            return Ok(Phase::Filtering { standing, pending });
+        // Where requests are slow, each column is fetched with a single one.
+        let reach = if self.request.request_cost > 0 { Reach::ToEnd } else { Reach::ThisRange };
+        if self.request_pages(needed, &selected, reach) {
+            return Ok(Phase::Filtering { selected, pending });
         }
         let Some(condition) = pending.pop_front() else {
-            (0..returned).try_for_each(|column| self.columns.prepare(column, &standing))?;
-            return Ok(Phase::Giving { rows: standing, next_row: 0, given: 0 });
+            (0..returned).try_for_each(|column| self.columns.prepare(column, &selected))?;
+            return Ok(Phase::Emitting { rows: selected, next_row: 0, emitted: 0 });
         };
         let needed_again = |column| {
             column < returned || pending.iter().any(|it| it.predicate.columns().contains(&column))
         };
-        let passed = match self.columns.filter(&condition.predicate, &standing, needed_again) {
+        let passed = match self.columns.filter(&condition.predicate, &selected, needed_again) {
             // If the row matters, the plan above will meet the same error.
-            Err(JobError::Condition(_)) if condition.optional => standing.clone(),
+            Err(JobError::Condition(_)) if condition.optional => selected.clone(),
             outcome => outcome?,
         };
-        let (rows_in, rows_out) = (standing.count(), passed.count());
+        let (rows_in, rows_out) = (selected.count(), passed.count());
         let in_callbacks = std::mem::take(&mut self.columns.in_callbacks);
-        condition.observed.record(rows_in, rows_out, in_callbacks);
+        condition.stats.record(rows_in, rows_out, in_callbacks);
         self.counters.callback_time += in_callbacks;
         self.counters.conditions.push(ConditionCount {
             numbers: condition.numbers,
             rows_in,
             rows_out,
         });
-        Ok(Phase::Filtering { standing: passed, pending })
+        Ok(Phase::Filtering { selected: passed, pending })
     }
 
-    fn update_charge(&mut self) {
-        self.charge.resize(self.fetched + self.columns.allocated());
+    fn update_reservation(&mut self) {
+        self.reservation.resize(self.fetched + self.columns.allocated());
     }
 }
 
@@ -232,16 +240,16 @@ impl ScanJob for CpuScan {
         self.columns.report(&mut self.counters);
         let decompressing = self.counters.decompress_time - decompressing;
         self.counters.decode_time += started.elapsed().saturating_sub(decompressing);
-        self.update_charge();
+        self.update_reservation();
         std::future::ready(step).boxed()
     }
 
     fn supply(&mut self, bytes: Vec<Bytes>) {
-        for ((column, range), bytes) in self.asked.drain(..).zip(bytes) {
+        for ((column, range), bytes) in self.requested.drain(..).zip(bytes) {
             self.columns.walk(column).supply(&range, &bytes);
             self.fetched += bytes.len();
         }
-        self.update_charge();
+        self.update_reservation();
     }
 
     fn take_counters(&mut self) -> ScanCounters {

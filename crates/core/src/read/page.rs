@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use bytes::Bytes;
 
-use super::decode::{Decoder, Values, pieces, split_length_prefixed};
+use super::decode::{Decoder, Values, slices, split_length_prefixed};
 use super::queue::Page;
 use crate::format::cursor::Cursor;
 use crate::format::page::Levels;
@@ -17,7 +17,7 @@ const LEVELS: &str = "definition level data";
 const INDICES: &str = "dictionary index data";
 
 /// What a page's values are read with.
-pub enum Source<V> {
+pub enum ValueSource<V> {
     Keys(HybridDecoder),
     Values(Box<dyn Decoder<V>>),
 }
@@ -30,7 +30,7 @@ pub struct DataPage<V> {
     encoding: Encoding,
     data: Bytes,
     /// Made for the first value: a page of nulls may lack even the header of its encoding.
-    source: Option<Source<V>>,
+    source: Option<ValueSource<V>>,
 }
 
 impl<V: Values> DataPage<V> {
@@ -86,26 +86,28 @@ impl<V: Values> DataPage<V> {
 
     pub fn skip_to(&mut self, simd: Simd, row: usize) -> Result<()> {
         let mut values = 0;
-        for piece in pieces(row - self.rows.start) {
-            values += self.read_levels(piece)?.map_or(piece, |valid| valid.count());
+        for slice in slices(row - self.rows.start) {
+            values += self.read_levels(slice)?.map_or(slice, |valid| valid.count());
         }
         if values == 0 {
             return Ok(());
         }
         match self.source()? {
-            Source::Keys(keys) => keys.skip(values),
-            Source::Values(decoder) => decoder.skip(simd, values),
+            ValueSource::Keys(keys) => keys.skip(values),
+            ValueSource::Values(decoder) => decoder.skip(simd, values),
         }
     }
 
-    pub fn source(&mut self) -> Result<&mut Source<V>> {
+    pub fn source(&mut self) -> Result<&mut ValueSource<V>> {
         let source = match self.source.take() {
             Some(source) => source,
             None if self.encoding == Encoding::Dictionary => {
                 let width = Cursor::new(INDICES, &self.data, 0).byte()?;
-                Source::Keys(HybridDecoder::new(INDICES, self.data.slice(1..), width.into())?)
+                ValueSource::Keys(HybridDecoder::new(INDICES, self.data.slice(1..), width.into())?)
             }
-            None => Source::Values(V::decoder(self.physical, self.encoding, self.data.clone())?),
+            None => {
+                ValueSource::Values(V::decoder(self.physical, self.encoding, self.data.clone())?)
+            }
         };
         Ok(self.source.insert(source))
     }

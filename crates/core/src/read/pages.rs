@@ -50,7 +50,7 @@ fn split_page(bytes: &mut Bytes) -> Result<StoredPage> {
     Ok(StoredPage { header, header_bytes, body, rows: 0..0 })
 }
 
-/// The pages that start `bytes`, for another reader to decode. Whether what does not parse is
+/// The pages that start `bytes`, for another reader to decode. Whether bytes that do not parse are
 /// damage or padding is for that reader to say.
 pub fn whole_pages(mut bytes: Bytes) -> impl Iterator<Item = StoredPage> {
     std::iter::from_fn(move || split_page(&mut bytes).ok())
@@ -138,7 +138,7 @@ impl PageWalk {
         }
     }
 
-    /// The next dictionary, or page with a `wanted` row. Pages before it are passed over for good.
+    /// The next dictionary, or page with a `wanted` row. Pages before it are skipped for good.
     pub fn next(&mut self, wanted: &Selection) -> Result<Option<StoredPage>> {
         while let Some(row) = wanted.next_row(self.next_row) {
             if let Some(page) = self.next_of_lead()? {
@@ -172,7 +172,7 @@ impl PageWalk {
         Ok(None)
     }
 
-    /// Counts the pages that were never reached as passed over, as far as they are known.
+    /// Counts the pages that were never reached as skipped, as far as they are known.
     pub fn finish(&mut self) {
         for mut extent in std::mem::take(&mut self.extents) {
             if extent.data.is_none() {
@@ -184,7 +184,7 @@ impl PageWalk {
         }
     }
 
-    /// The data pages passed over since the last call.
+    /// The data pages skipped since the last call.
     pub fn take_skipped(&mut self) -> usize {
         std::mem::take(&mut self.skipped)
     }

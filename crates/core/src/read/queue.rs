@@ -29,7 +29,7 @@ pub struct PageQueue {
     simd: Simd,
     codec: Codec,
     verify_checksums: bool,
-    /// Held back until a page needs it.
+    /// Kept compressed until a data page needs it.
     dictionary: Option<StoredPage>,
     seen_dictionary: bool,
     stored: VecDeque<StoredPage>,

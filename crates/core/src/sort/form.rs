@@ -25,7 +25,7 @@ pub fn held_type(data_type: &DataType) -> DataType {
     }
 }
 
-/// One with no dictionaries, runs or list views. Parts of those keep all the values of the whole, and
+/// The type without dictionaries, runs or list views. Slices of those keep all values of the whole, and
 /// many parts together outgrow narrow keys.
 fn plain_type(data_type: &DataType) -> DataType {
     let plain = |field: &FieldRef| {

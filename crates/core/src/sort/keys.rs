@@ -163,7 +163,7 @@ impl KeyColumn {
     }
 
     /// The `Word::Null` of a null, or of any other row.
-    pub fn null_word(&self, is_null: bool) -> u64 {
+    pub fn null_rank(&self, is_null: bool) -> u64 {
         u64::from(is_null != self.options.nulls_first)
     }
 
@@ -220,7 +220,7 @@ impl KeyColumn {
                 return out
                     .iter_mut()
                     .zip(rows)
-                    .for_each(|(out, row)| *out = self.null_word(self.is_null(row)));
+                    .for_each(|(out, row)| *out = self.null_rank(self.is_null(row)));
             }
             (Word::High, Values::I128(values)) => {
                 fill!(|row: usize| signed((values[row] >> 64) as i64))
@@ -252,7 +252,7 @@ impl KeyColumn {
     fn compare(&self, row: usize, right: &Self, other: usize) -> Ordering {
         let nulls = [self.is_null(row), right.is_null(other)];
         if nulls != [false; 2] {
-            return self.null_word(nulls[0]).cmp(&self.null_word(nulls[1]));
+            return self.null_rank(nulls[0]).cmp(&self.null_rank(nulls[1]));
         }
         let order = match (&self.values, &right.values) {
             (Values::Text(left), Values::Text(right)) => left.value(row).cmp(right.value(other)),

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use super::keys::{KeyColumn, Word, compare};
-use super::packing::{Packer, Place};
+use super::packing::{KeyPosition, Packer};
 use crate::format::bits::low_bits;
 use crate::job::timeline::Rounds;
 use crate::job::{Records, Result, SortBackend, SortJob};
@@ -113,7 +113,7 @@ struct Passes<'a> {
     packer: Packer,
     /// The records of the next job, and for each segment where its ties go on.
     segments: Vec<Range<usize>>,
-    places: Vec<Option<Place>>,
+    places: Vec<Option<KeyPosition>>,
 }
 
 impl Passes<'_> {
@@ -121,7 +121,7 @@ impl Passes<'_> {
     fn pack_all(&mut self) {
         let all = 0..self.records.len();
         let next =
-            self.packer.pack(self.keys, Place::START, all.clone(), u64::BITS - self.row_bits);
+            self.packer.pack(self.keys, KeyPosition::START, all.clone(), u64::BITS - self.row_bits);
         self.add_segment(all, next);
     }
 
@@ -146,7 +146,7 @@ impl Passes<'_> {
     }
 
     #[inline(always)]
-    fn pack_tie(&mut self, tie: Range<usize>, place: Place) {
+    fn pack_tie(&mut self, tie: Range<usize>, place: KeyPosition) {
         let (records, mask) = (&mut self.records[tie.clone()], low_bits(self.row_bits as usize));
         let row = move |record: &u64| (record & mask) as usize;
         if records.len() < self.least {
@@ -160,7 +160,7 @@ impl Passes<'_> {
 
     /// Gives the packer's codes to the records of `segment`, unless they are all equal.
     #[inline(always)]
-    fn add_segment(&mut self, segment: Range<usize>, next: Option<Place>) {
+    fn add_segment(&mut self, segment: Range<usize>, next: Option<KeyPosition>) {
         if self.packer.bits() > 0 {
             let (row_bits, mask) = (self.row_bits, low_bits(self.row_bits as usize));
             let pairs = self.records[segment.clone()].iter_mut().zip(&self.packer.codes);
@@ -174,7 +174,7 @@ impl Passes<'_> {
 /// Those of the `count` rows of `keys` that sort before the first row of `bound`.
 pub fn rows_before(simd: Simd, keys: &[KeyColumn], count: usize, bound: &[KeyColumn]) -> Vec<u32> {
     let word = if bound[0].is_null(0) { Word::Null } else { bound[0].first_value_word() };
-    let null = Some(keys[0].null_word(true).wrapping_neg());
+    let null = Some(keys[0].null_rank(true).wrapping_neg());
     let (mut words, mut limit) = (Vec::new(), Vec::new());
     bound[0].load(word, 0..1, None, &mut limit);
     simd.vectorize(

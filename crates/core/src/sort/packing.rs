@@ -4,21 +4,21 @@
 
 use super::keys::{KeyColumn, RowNumbers, Word};
 
-/// Where in a row's keys to go on.
+/// A position in the keys of a row: a column, and a word of it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Place {
+pub struct KeyPosition {
     pub key: usize,
     pub word: Word,
 }
 
-impl Place {
+impl KeyPosition {
     pub const START: Self = Self { key: 0, word: Word::Null };
 }
 
 /// One word's part of a code: `(word - least) >> shift`, in `bits` bits.
 #[derive(Clone, Copy, Debug)]
 pub struct Field {
-    pub place: Place,
+    pub place: KeyPosition,
     pub least: u64,
     pub most: u64,
     pub shift: u32,
@@ -42,17 +42,17 @@ impl Packer {
     pub fn pack(
         &mut self,
         keys: &[KeyColumn],
-        mut place: Place,
+        mut place: KeyPosition,
         rows: impl RowNumbers,
         mut room: u32,
-    ) -> Option<Place> {
+    ) -> Option<KeyPosition> {
         self.fields.clear();
         self.codes.clear();
         self.codes.resize(rows.len(), 0);
         loop {
             let column = &keys[place.key];
             let (least, most, varying) = if place.word == Word::Null && !column.has_nulls() {
-                (column.null_word(false), column.null_word(false), 0)
+                (column.null_rank(false), column.null_rank(false), 0)
             } else {
                 column.load(place.word, rows.clone(), None, &mut self.words);
                 observe(&self.words)
@@ -74,9 +74,9 @@ impl Packer {
             }
             room -= bits;
             place = match column.word_after(place.word, (least, most), rows.clone()) {
-                Some(word) => Place { word, ..place },
+                Some(word) => KeyPosition { word, ..place },
                 None if place.key + 1 < keys.len() => {
-                    Place { key: place.key + 1, word: Word::Null }
+                    KeyPosition { key: place.key + 1, word: Word::Null }
                 }
                 None => return None,
             };

@@ -13,7 +13,7 @@ use arrow::error::Result;
 
 use crate::kernels::compact_views;
 
-/// Some neighbouring rows of a batch.
+/// Consecutive rows of a batch.
 #[derive(Clone, Debug)]
 pub struct BatchSlice {
     pub batch: Arc<RecordBatch>,
@@ -40,15 +40,15 @@ impl From<RecordBatch> for BatchSlice {
 
 #[derive(Clone, Debug, Default)]
 pub struct Rows {
-    pieces: Vec<BatchSlice>,
+    slices: Vec<BatchSlice>,
     count: usize,
 }
 
 impl Rows {
-    pub fn push(&mut self, piece: BatchSlice) {
-        if !piece.rows.is_empty() {
-            self.count += piece.rows.len();
-            self.pieces.push(piece);
+    pub fn push(&mut self, slice: BatchSlice) {
+        if !slice.rows.is_empty() {
+            self.count += slice.rows.len();
+            self.slices.push(slice);
         }
     }
 
@@ -56,18 +56,18 @@ impl Rows {
         self.count
     }
 
-    pub fn pieces(&self) -> &[BatchSlice] {
-        &self.pieces
+    pub fn slices(&self) -> &[BatchSlice] {
+        &self.slices
     }
 
     /// The same rows in their order, `most` at a time.
     pub fn into_chunks(self, most: usize) -> Vec<Self> {
         let mut chunks: Vec<Self> = Vec::new();
-        for mut piece in self.pieces {
-            while !piece.rows.is_empty() {
+        for mut slice in self.slices {
+            while !slice.rows.is_empty() {
                 match chunks.last_mut().filter(|last| last.count < most) {
                     Some(last) => {
-                        last.push(piece.split_to(piece.rows.len().min(most - last.count)))
+                        last.push(slice.split_to(slice.rows.len().min(most - last.count)))
                     }
                     None => chunks.push(Self::default()),
                 }
@@ -78,22 +78,22 @@ impl Rows {
 
     /// One column of all the rows, of which there is at least one.
     pub fn column(&self, column: usize) -> Result<ArrayRef> {
-        let data_type = self.pieces[0].batch.column(column).data_type();
-        match (&self.pieces[..], data_type.primitive_width()) {
+        let data_type = self.slices[0].batch.column(column).data_type();
+        match (&self.slices[..], data_type.primitive_width()) {
             ([only], _) => Ok(only.column(column)),
             (_, Some(width)) => self.fixed_column(column, data_type, width),
-            (pieces, None) => {
-                let parts: Vec<_> = pieces.iter().map(|piece| piece.column(column)).collect();
+            (slices, None) => {
+                let parts: Vec<_> = slices.iter().map(|slice| slice.column(column)).collect();
                 concat(&parts.iter().map(AsRef::as_ref).collect::<Vec<_>>())
             }
         }
     }
 
-    /// Pieces are many and short, so no array is made for each.
+    /// Slices are many and short, so no array is made for each.
     fn fixed_column(&self, column: usize, data_type: &DataType, width: usize) -> Result<ArrayRef> {
         let (mut bytes, mut nulls) =
             (MutableBuffer::new(self.count * width), NullBufferBuilder::new(self.count));
-        for BatchSlice { batch, rows } in &self.pieces {
+        for BatchSlice { batch, rows } in &self.slices {
             let array = batch.column(column).as_ref();
             let values = arrow::array::downcast_primitive_array!(array => array.values().inner(), _ => unreachable!("it has a width"));
             bytes.extend_from_slice(&values[rows.start * width..rows.end * width]);
@@ -112,20 +112,20 @@ impl Rows {
 }
 
 impl FromIterator<BatchSlice> for Rows {
-    fn from_iter<I: IntoIterator<Item = BatchSlice>>(pieces: I) -> Self {
+    fn from_iter<I: IntoIterator<Item = BatchSlice>>(slices: I) -> Self {
         let mut rows = Self::default();
-        pieces.into_iter().for_each(|piece| rows.push(piece));
+        slices.into_iter().for_each(|slice| rows.push(slice));
         rows
     }
 }
 
 /// The rows of `array` at `indices`, which pin no bytes but their own.
-pub fn take_fresh(array: &ArrayRef, indices: &UInt32Array) -> Result<ArrayRef> {
-    freshen(take(array, indices, None)?)
+pub fn take_compact(array: &ArrayRef, indices: &UInt32Array) -> Result<ArrayRef> {
+    compact_views(take(array, indices, None)?)
 }
 
 /// Gives the views of `array`, nested ones too, buffers of their own.
-pub fn freshen(array: ArrayRef) -> Result<ArrayRef> {
+pub fn compact_views(array: ArrayRef) -> Result<ArrayRef> {
     Ok(match array.data_type() {
         DataType::Utf8View if !array.as_string_view().data_buffers().is_empty() => {
             Arc::new(compact_views(array.as_string_view()))
@@ -138,7 +138,7 @@ pub fn freshen(array: ArrayRef) -> Result<ArrayRef> {
             let children = data
                 .child_data()
                 .iter()
-                .map(|child| Ok(freshen(make_array(child.clone()))?.to_data()));
+                .map(|child| Ok(compact_views(make_array(child.clone()))?.to_data()));
             let children = children.collect::<Result<_>>()?;
             make_array(data.into_builder().child_data(children).build()?)
         }

@@ -7,21 +7,21 @@ use arrow::buffer::Buffer;
 use arrow::datatypes::{ByteViewType, DataType};
 
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Size {
-    /// As they are, where views may share their bytes.
+pub struct MemorySize {
+    /// The bytes that the rows take now, when views may share their strings.
     pub held: usize,
-    /// Once each string has bytes of its own.
-    pub fresh: usize,
+    /// The bytes that they take once each string is copied.
+    pub compact: usize,
 }
 
-impl AddAssign for Size {
+impl AddAssign for MemorySize {
     fn add_assign(&mut self, other: Self) {
-        (self.held, self.fresh) = (self.held + other.held, self.fresh + other.fresh);
+        (self.held, self.compact) = (self.held + other.held, self.compact + other.compact);
     }
 }
 
-impl Size {
-    /// That of the rows of `columns`, without what else lies in their buffers.
+impl MemorySize {
+    /// The size of the rows of `columns`, without whatever else lies in their buffers.
     pub fn of(columns: &[ArrayRef]) -> Self {
         let mut total = Self::default();
         for column in columns {
@@ -36,7 +36,7 @@ impl Size {
     }
 
     fn same(bytes: usize) -> Self {
-        Self { held: bytes, fresh: bytes }
+        Self { held: bytes, compact: bytes }
     }
 
     fn of_views<T: ByteViewType>(strings: &GenericByteViewArray<T>) -> Self {
@@ -45,6 +45,6 @@ impl Size {
             strings.data_buffers().iter().map(Buffer::len).sum(),
         );
         let used = if buffers == 0 { 0 } else { strings.total_buffer_bytes_used() };
-        Self { held: views + used.min(buffers), fresh: views + used }
+        Self { held: views + used.min(buffers), compact: views + used }
     }
 }

@@ -10,9 +10,9 @@ use arrow::compute::{interleave, take};
 use arrow::error::Result;
 
 use super::keys::{Key, KeyColumn, RowNumbers, Word, key_columns};
-use super::packing::{Field, Packer, Place};
-use super::rows::{BatchSlice, Rows, freshen};
-use super::size::Size;
+use super::packing::{Field, KeyPosition, Packer};
+use super::rows::{BatchSlice, Rows, compact_views};
+use super::size::MemorySize;
 use crate::format::bits::low_bits;
 use crate::kernels::Simd;
 
@@ -50,13 +50,13 @@ pub struct Splitter {
 }
 
 impl Splitter {
-    /// One for about `buckets` even buckets of `rows`.
+    /// A splitter for about `buckets` even buckets of `rows`.
     pub fn new(simd: Simd, keys: &[Key], rows: &Rows, buckets: usize) -> Result<Self> {
         let count = (buckets.min(MAX_BUCKETS) * SAMPLES_A_BUCKET).min(rows.count());
         let sample = sample(keys, rows, count)?;
         let mut packer = Packer::default();
         let is_complete =
-            packer.pack(&sample, Place::START, 0..count, u64::BITS - 1 - MARK_BITS).is_none();
+            packer.pack(&sample, KeyPosition::START, 0..count, u64::BITS - 1 - MARK_BITS).is_none();
         let table_shift = (packer.bits() + MARK_BITS).saturating_sub(TABLE_BITS);
         let mut codes = vec![0; count];
         encode(&packer.fields, &sample, 0..count, &mut Vec::new(), &mut codes);
@@ -94,12 +94,12 @@ impl Splitter {
     }
 
     /// Whether all rows of `bucket` have equal keys.
-    pub fn is_settled(&self, bucket: usize) -> bool {
+    pub fn is_sorted(&self, bucket: usize) -> bool {
         let Some(&start) = self.starts.get(bucket.wrapping_sub(1)) else { return false };
         self.is_complete && start & ABOVE == EXACT && self.starts[bucket] == start + 1
     }
 
-    /// The rows of `chunk` as pieces, each with its bucket. Unless they lie in long runs already,
+    /// The rows of `chunk` as slices, each with its bucket. Unless they lie in long runs already,
     /// they are copied so that each bucket's are together.
     pub fn split(&self, chunk: &Rows) -> Result<Vec<(usize, BatchSlice)>> {
         let buckets = self.simd.vectorize(
@@ -119,23 +119,23 @@ impl Splitter {
             *place += 1;
         }
         let (mut copies, mut start) = (reorder(chunk, &order.into())?, 0);
-        let mut pieces = Vec::with_capacity(self.buckets + copies.len());
+        let mut slices = Vec::with_capacity(self.buckets + copies.len());
         for (bucket, &end) in ends.iter().enumerate() {
             while start < end as usize {
                 let copy = &mut copies[start / COPY_ROWS];
                 let count = copy.rows.len().min(end as usize - start);
-                pieces.push((bucket, copy.split_to(count)));
+                slices.push((bucket, copy.split_to(count)));
                 start += count;
             }
         }
-        Ok(pieces)
+        Ok(slices)
     }
 
     #[inline(always)]
     fn buckets_of(&self, chunk: &Rows) -> Vec<u16> {
         let (mut all, mut words, mut codes) =
             (Vec::with_capacity(chunk.count()), Vec::new(), [0; BLOCK]);
-        for BatchSlice { batch, rows } in chunk.pieces() {
+        for BatchSlice { batch, rows } in chunk.slices() {
             let keys = key_columns(&self.keys, batch.columns());
             for start in rows.clone().step_by(BLOCK) {
                 let codes = &mut codes[..BLOCK.min(rows.end - start)];
@@ -156,23 +156,23 @@ impl Splitter {
     }
 }
 
-/// The keys of `count` rows, one from each equal stretch.
+/// The keys of `count` rows, one from each of `count` equal ranges.
 fn sample(keys: &[Key], rows: &Rows, count: usize) -> Result<Vec<KeyColumn>> {
-    let (pieces, stretch) = (rows.pieces(), rows.count() / count);
-    let (mut piece, mut before) = (0, 0);
+    let (slices, stretch) = (rows.slices(), rows.count() / count);
+    let (mut slice, mut before) = (0, 0);
     let place = |index: usize| {
         // The golden ratio scatters the rows, so that no period of the data is in step with them.
         let row = index * rows.count() / count
             + (index.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) % stretch;
-        while row >= before + pieces[piece].rows.len() {
-            (before, piece) = (before + pieces[piece].rows.len(), piece + 1);
+        while row >= before + slices[slice].rows.len() {
+            (before, slice) = (before + slices[slice].rows.len(), slice + 1);
         }
-        (piece, pieces[piece].rows.start + row - before)
+        (slice, slices[slice].rows.start + row - before)
     };
     let places: Vec<_> = (0..count).map(place).collect();
     let column = |key: &Key| {
         let arrays: Vec<_> =
-            pieces.iter().map(|piece| piece.batch.column(key.column).as_ref()).collect();
+            slices.iter().map(|slice| slice.batch.column(key.column).as_ref()).collect();
         Ok(KeyColumn::new(&interleave(&arrays, &places)?, key.options))
     };
     keys.iter().map(column).collect()
@@ -192,7 +192,7 @@ fn encode(
         let column = &keys[place.key];
         if place.word == Word::Null
             && !column.has_nulls()
-            && [least, most] == [column.null_word(false); 2]
+            && [least, most] == [column.null_rank(false); 2]
         {
             continue;
         }
@@ -221,11 +221,11 @@ fn encode(
 
 fn runs_of(chunk: &Rows, mut buckets: &[u16]) -> Vec<(usize, BatchSlice)> {
     let mut runs = Vec::new();
-    for mut piece in chunk.pieces().iter().cloned() {
+    for mut slice in chunk.slices().iter().cloned() {
         let own;
-        (own, buckets) = buckets.split_at(piece.rows.len());
+        (own, buckets) = buckets.split_at(slice.rows.len());
         runs.extend(
-            own.chunk_by(PartialEq::eq).map(|run| (run[0].into(), piece.split_to(run.len()))),
+            own.chunk_by(PartialEq::eq).map(|run| (run[0].into(), slice.split_to(run.len()))),
         );
     }
     runs
@@ -234,15 +234,15 @@ fn runs_of(chunk: &Rows, mut buckets: &[u16]) -> Vec<(usize, BatchSlice)> {
 /// The rows of `chunk` in `order`, [`COPY_ROWS`] at a time. Strings move with their rows, unless
 /// they are shared.
 fn reorder(chunk: &Rows, order: &UInt32Array) -> Result<Vec<BatchSlice>> {
-    let schema = chunk.pieces()[0].batch.schema_ref();
+    let schema = chunk.slices()[0].batch.schema_ref();
     let mut copies = vec![Vec::new(); order.len().div_ceil(COPY_ROWS)];
     for index in 0..schema.fields().len() {
         let column = chunk.column(index)?;
-        let size = Size::of(std::slice::from_ref(&column));
+        let size = MemorySize::of(std::slice::from_ref(&column));
         for (columns, start) in copies.iter_mut().zip((0..).step_by(COPY_ROWS)) {
             let taken =
                 take(&column, &order.slice(start, COPY_ROWS.min(order.len() - start)), None)?;
-            columns.push(if size.fresh > size.held { taken } else { freshen(taken)? });
+            columns.push(if size.compact > size.held { taken } else { compact_views(taken)? });
         }
     }
     copies

@@ -1,4 +1,4 @@
-//! Fetches and checks the chunks of the foreign columns, and starts the parquet crate on them.
+//! Fetches and checks the chunks of the fallback columns, and starts the parquet crate on them.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -22,8 +22,8 @@ use crate::errors::of_backend;
 use crate::scan::file::footer::Footer;
 use crate::scan::file::{chunk, leaves};
 use crate::scan::io::fetch::Fetcher;
-use crate::scan::partition::ScanSettings;
 use crate::scan::prune::access::RowGroupRows;
+use crate::scan::settings::ScanSettings;
 use crate::upstream::page_hook::{self, Hook, HookedRowGroup};
 use crate::upstream::{bit_packed_levels, int96_range};
 
@@ -63,24 +63,24 @@ impl<'a> Chunks<'a> {
         Ok(Self { settings, footer, group, fetcher, chunks, names: names.join("', '") })
     }
 
-    /// The reader of the rows that pruning left. Either all chunks are `at_hand`, in order, or none.
+    /// The reader of the rows that pruning left. Either all chunks are `prefetched`, in order, or none.
     pub async fn reader(
         &self,
-        at_hand: Fetched,
+        prefetched: Fetched,
         charge: &mut Reservation,
     ) -> Result<ParquetRecordBatchReader> {
         if !self.chunks.iter().any(Chunk::is_int96)
-            && let Some(reader) = self.push_reader(at_hand.clone(), charge).await?
+            && let Some(reader) = self.push_reader(prefetched.clone(), charge).await?
         {
             return Ok(reader);
         }
-        self.hooked_reader(at_hand, charge).await
+        self.hooked_reader(prefetched, charge).await
     }
 
     /// The usual reader, which fetches only the pages that it needs; unless it would misread their levels.
     async fn push_reader(
         &self,
-        mut at_hand: Fetched,
+        mut prefetched: Fetched,
         charge: &mut Reservation,
     ) -> Result<Option<ParquetRecordBatchReader>> {
         let (names, leaves) = (&self.names, self.chunks.iter().map(|chunk| chunk.leaf));
@@ -94,7 +94,7 @@ impl<'a> Chunks<'a> {
         }
         let (mut decoder, mut fetched) = (guarded(names, || Ok(builder.build()?))?, 0);
         loop {
-            for (range, bytes) in at_hand {
+            for (range, bytes) in prefetched {
                 if let Some(chunk) = self.chunks.iter().find(|it| it.range.contains(&range.start)) {
                     if bit_packed_levels::are_in(bytes.clone(), chunk.metadata.column_descr()) {
                         return Ok(None);
@@ -108,21 +108,22 @@ impl<'a> Chunks<'a> {
             match guarded(names, || Ok(decoder.try_next_reader()?))? {
                 DecodeResult::Data(reader) => return Ok(Some(reader)),
                 DecodeResult::Finished => return exec_err!("column '{names}': it has no rows"),
-                DecodeResult::NeedsData(ranges) => at_hand = self.fetch(ranges).await?,
+                DecodeResult::NeedsData(ranges) => prefetched = self.fetch(ranges).await?,
             }
         }
     }
 
-    /// A reader of the whole chunks, whose pages are mended and checked as it comes to them.
+    /// A reader of the whole chunks, whose pages are repaired and checked as it comes to them.
     async fn hooked_reader(
         &self,
-        mut at_hand: Fetched,
+        mut prefetched: Fetched,
         charge: &mut Reservation,
     ) -> Result<ParquetRecordBatchReader> {
-        if at_hand.is_empty() {
-            at_hand = self.fetch(self.chunks.iter().map(|it| it.range.clone()).collect()).await?;
+        if prefetched.is_empty() {
+            prefetched =
+                self.fetch(self.chunks.iter().map(|it| it.range.clone()).collect()).await?;
         }
-        charge.resize(at_hand.iter().map(|(_, bytes)| bytes.len()).sum());
+        charge.resize(prefetched.iter().map(|(_, bytes)| bytes.len()).sum());
         let fields = self.footer.schema().fields();
         let types: Vec<_> = fields.iter().flat_map(|it| leaves::types(it.data_type())).collect();
         let hooked = |(chunk, (range, bytes)): (&Chunk<'_>, (Range<u64>, Bytes))| {
@@ -136,7 +137,7 @@ impl<'a> Chunks<'a> {
         let group = HookedRowGroup {
             metadata: self.footer.metadata(),
             index: self.group.index,
-            chunks: self.chunks.iter().zip(at_hand).map(hooked).collect::<Result<_>>()?,
+            chunks: self.chunks.iter().zip(prefetched).map(hooked).collect::<Result<_>>()?,
         };
         guarded(&self.names, || {
             Ok(group.reader(fields, self.settings.batch_size, self.selection())?)
@@ -166,7 +167,7 @@ impl Chunk<'_> {
         self.metadata.column_type() == Type::INT96
     }
 
-    /// Mends the levels of its pages, and checks their times if they are INT96 to be read in a unit.
+    /// Repairs the levels of its pages, and checks their times if they are INT96 to be read in a unit.
     fn hook(&self, int96_unit: Option<TimeUnit>) -> Hook {
         let column = self.metadata.column_descr_ptr();
         Box::new(move |page| {

@@ -16,11 +16,11 @@ use self::chunks::Chunks;
 use crate::errors::catch;
 use crate::scan::file::footer::Footer;
 use crate::scan::io::fetch::Fetcher;
-use crate::scan::partition::ScanSettings;
 use crate::scan::prune::access::RowGroupRows;
+use crate::scan::settings::ScanSettings;
 
-/// The foreign columns of the rows that pruning left of one row group.
-pub struct ForeignReader {
+/// The fallback columns of the rows that pruning left of one row group.
+pub struct FallbackReader {
     reader: ParquetRecordBatchReader,
     /// The columns' names, for errors: the parquet crate does not say which one failed.
     names: String,
@@ -32,19 +32,19 @@ pub struct ForeignReader {
     _charge: Reservation,
 }
 
-impl ForeignReader {
-    /// It fetches whatever it needs beyond the ranges `at_hand`.
+impl FallbackReader {
+    /// It fetches whatever it needs beyond the ranges `prefetched`.
     pub async fn open(
         settings: &ScanSettings,
         footer: &Footer,
         leaves: &[usize],
         group: &RowGroupRows,
         fetcher: &Fetcher,
-        at_hand: Vec<(Range<u64>, Bytes)>,
+        prefetched: Vec<(Range<u64>, Bytes)>,
     ) -> Result<Self> {
         let chunks = Chunks::new(settings, footer, leaves, group, fetcher)?;
         let mut charge = Reservation::new(settings.budget.clone());
-        let reader = chunks.reader(at_hand, &mut charge).await?;
+        let reader = chunks.reader(prefetched, &mut charge).await?;
         let counted = group.rows.iter().scan(0, |before, range| {
             Some((range.clone(), std::mem::replace(before, *before + range.len())))
         });

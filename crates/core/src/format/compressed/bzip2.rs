@@ -21,7 +21,7 @@ pub fn block_bytes(level: u32) -> usize {
     100_000 * level as usize - 19
 }
 
-/// It is gzip's CRC, with the bits of each byte and of the result in the other order.
+/// bzip2's CRC is gzip's, with the bits of each byte and of the result in the other order.
 pub fn crc(plain: &[u8]) -> u32 {
     crc32fast::hash(&Vec::from_iter(plain.iter().map(|byte| byte.reverse_bits()))).reverse_bits()
 }

@@ -1,4 +1,4 @@
-//! gzip and bzip2 files, put together from pieces that were compressed apart.
+//! gzip and bzip2 files, put together from blocks that were compressed apart.
 //!
 //! Each file is a single member or stream, since some readers stop after the first.
 
@@ -65,7 +65,7 @@ impl CompressedBlock {
     }
 }
 
-/// Joins pieces into a file.
+/// Joins blocks into a file.
 pub struct Splicer {
     method: Method,
     out: BitWriter,

@@ -12,16 +12,16 @@ pub const MAX_WIDTH: usize = 25;
 
 /// How to unpack a group of one width.
 #[repr(C, align(32))]
-pub struct Recipe {
+pub struct UnpackTable {
     /// The bytes of each lane. The upper four lanes count from the byte where the fifth starts.
     shuffle: [u8; 32],
     shift: [u32; GROUP],
     mask: [u32; GROUP],
 }
 
-static RECIPES: [Recipe; MAX_WIDTH + 1] = {
-    let mut recipes =
-        [const { Recipe { shuffle: [0; 32], shift: [0; GROUP], mask: [0; GROUP] } }; MAX_WIDTH + 1];
+static RECIPES: [UnpackTable; MAX_WIDTH + 1] = {
+    let mut recipes = [const { UnpackTable { shuffle: [0; 32], shift: [0; GROUP], mask: [0; GROUP] } };
+        MAX_WIDTH + 1];
     let mut slot = 0;
     while slot < recipes.len() * 32 {
         let (width, lane, byte) = (slot / 32, slot % 32 / 4, slot % 4);

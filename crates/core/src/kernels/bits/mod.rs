@@ -28,7 +28,7 @@ pub fn pack(simd: Simd, bytes: &[u8], out: &mut Mask) {
     out.push_word(rest.iter().rev().fold(0, |word, &bit| word << 1 | u64::from(bit)), rest.len());
 }
 
-/// The bits of `source` at the `selected` positions, closed up.
+/// The bits of `source` at the `selected` positions, compacted.
 pub fn extract(simd: Simd, source: &Mask, selected: &Mask) -> Mask {
     let mut out = Mask::with_capacity(selected.len());
     dispatch!(simd, |isa| {

@@ -6,13 +6,13 @@
 use std::arch::x86_64::*;
 use std::mem::MaybeUninit;
 
-use super::{GROUP, Steps, Sum, Word};
+use super::{Deltas, GROUP, Sum, Word};
 use crate::kernels::bitpack::avx2::{Unpacker, WideUnpacker, half_sums, prefix_sum};
 use crate::kernels::simd::{Avx2, Portable};
 
 impl Sum<u32> for Avx2 {
     #[inline(always)]
-    unsafe fn sum(self, steps: Steps<'_>, last: u64, mut target: &mut [MaybeUninit<u32>]) -> u64 {
+    unsafe fn sum(self, steps: Deltas<'_>, last: u64, mut target: &mut [MaybeUninit<u32>]) -> u64 {
         debug_assert!(steps.fit(target.len()));
         let mut source = steps.source;
         // SAFETY: AVX2 is proved, and the caller vouches for every group on both sides.
@@ -31,7 +31,7 @@ impl Sum<u32> for Avx2 {
                         base = _mm256_add_epi32(base, total);
                     }
                 } else {
-                    let wide = Steps { source, widths: std::slice::from_ref(width), ..steps };
+                    let wide = Deltas { source, widths: std::slice::from_ref(width), ..steps };
                     let last = Portable.sum(wide, _mm256_cvtsi256_si32(base) as u64, target);
                     base = _mm256_set1_epi32(last as i32);
                 }
@@ -119,7 +119,7 @@ impl<T: Wide> Sum<T> for Avx2 {
     /// Eight narrow steps sum to under 2^32 without their minimum, so they are summed in 32 bits,
     /// and the minimum's multiples are added after widening.
     #[inline(always)]
-    unsafe fn sum(self, steps: Steps<'_>, last: u64, mut target: &mut [MaybeUninit<T>]) -> u64 {
+    unsafe fn sum(self, steps: Deltas<'_>, last: u64, mut target: &mut [MaybeUninit<T>]) -> u64 {
         debug_assert!(steps.fit(target.len()));
         let mut source = steps.source;
         let times = |count: u64| steps.min_delta.wrapping_mul(count) as i64;
@@ -166,7 +166,7 @@ impl<T: Wide> Sum<T> for Avx2 {
                         );
                     }
                 } else {
-                    let wide = Steps { source, widths: std::slice::from_ref(width), ..steps };
+                    let wide = Deltas { source, widths: std::slice::from_ref(width), ..steps };
                     let last = _mm256_extract_epi64::<0>(base).wrapping_sub(times(1));
                     let last = Portable.sum(wide, last as u64, target);
                     base = _mm256_add_epi64(_mm256_set1_epi64x(last as i64), shares);

@@ -3,7 +3,7 @@
 use std::arch::x86_64::*;
 use std::mem::MaybeUninit;
 
-use super::{GROUP, Steps, Sum, Word};
+use super::{Deltas, GROUP, Sum, Word};
 use crate::kernels::bitpack::avx2::MAX_WIDTH;
 use crate::kernels::simd::{Avx2, Avx512};
 
@@ -12,13 +12,13 @@ const PAIR: usize = 2 * GROUP;
 
 /// For each lane of one width, its four bytes and the bits below its value.
 #[repr(C, align(64))]
-struct Recipe {
+struct UnpackTable {
     bytes: [u32; PAIR],
     shifts: [u32; PAIR],
 }
 
-static RECIPES: [Recipe; MAX_WIDTH + 1] = {
-    let mut recipes = [const { Recipe { bytes: [0; PAIR], shifts: [0; PAIR] } }; _];
+static RECIPES: [UnpackTable; MAX_WIDTH + 1] = {
+    let mut recipes = [const { UnpackTable { bytes: [0; PAIR], shifts: [0; PAIR] } }; _];
     let mut slot = 0;
     while slot < (MAX_WIDTH + 1) * PAIR {
         let (width, lane) = (slot / PAIR, slot % PAIR);
@@ -56,7 +56,7 @@ unsafe fn running_sum(_: Avx512, source: &[u8], width: usize) -> __m512i {
 }
 
 /// The sum so far, kept at the width of `Self`.
-trait Running: Word {
+trait RunningSum: Word {
     /// The last value in every lane, and the minimum's share of each of the next values.
     type Carry: Copy;
 
@@ -76,7 +76,7 @@ trait Running: Word {
     fn last(avx512: Avx512, carry: Self::Carry) -> u64;
 }
 
-impl Running for u32 {
+impl RunningSum for u32 {
     type Carry = [__m512i; 2];
 
     #[inline(always)]
@@ -149,7 +149,7 @@ impl Wide for i128 {
     }
 }
 
-impl<T: Wide> Running for T {
+impl<T: Wide> RunningSum for T {
     type Carry = [__m512i; 3];
 
     #[inline(always)]
@@ -193,12 +193,12 @@ impl<T: Wide> Running for T {
     }
 }
 
-impl<T: Running> Sum<T> for Avx512
+impl<T: RunningSum> Sum<T> for Avx512
 where
     Avx2: Sum<T>,
 {
     #[inline(always)]
-    unsafe fn sum(self, steps: Steps<'_>, last: u64, mut target: &mut [MaybeUninit<T>]) -> u64 {
+    unsafe fn sum(self, steps: Deltas<'_>, last: u64, mut target: &mut [MaybeUninit<T>]) -> u64 {
         debug_assert!(steps.fit(target.len()));
         let mut source = steps.source;
         let narrow = steps.widths.iter().all(|&width| usize::from(width) <= MAX_WIDTH);

@@ -41,7 +41,7 @@ word!(u32, u64, i128);
 
 /// Consecutive miniblocks of one block, or the leading groups of one miniblock.
 #[derive(Clone, Copy)]
-struct Steps<'a> {
+struct Deltas<'a> {
     source: &'a [u8],
     widths: &'a [u8],
     /// The groups to take of each miniblock.
@@ -49,7 +49,7 @@ struct Steps<'a> {
     min_delta: u64,
 }
 
-impl Steps<'_> {
+impl Deltas<'_> {
     /// Whether the preconditions of [`Sum::sum`] hold for a target of `room` values.
     fn fit(&self, room: usize) -> bool {
         let (total, widest) = total_and_widest(self.widths);
@@ -66,7 +66,7 @@ trait Sum<T>: Copy {
     /// # Safety
     /// No width is above 64, the source has all the groups and [`OVERREAD`] bytes more, and
     /// `target` has room for all their values.
-    unsafe fn sum(self, steps: Steps<'_>, last: u64, target: &mut [MaybeUninit<T>]) -> u64;
+    unsafe fn sum(self, steps: Deltas<'_>, last: u64, target: &mut [MaybeUninit<T>]) -> u64;
 }
 
 #[derive(Debug)]
@@ -169,18 +169,18 @@ impl State {
             let end = self.position + total * groups;
             if widest <= MAX_WIDTH && end + OVERREAD <= data.len() {
                 let source = &data[self.position..];
-                let steps = Steps { source, widths, groups, min_delta: self.min_delta };
+                let steps = Deltas { source, widths, groups, min_delta: self.min_delta };
                 // SAFETY: the widths, the source and the count were checked just above.
                 self.last = unsafe {
                     // The two usual layouts get loops of known length, which are unrolled.
                     match (widths.len(), groups) {
                         (4, 4) => isa.sum(
-                            Steps { widths: &widths[..4], groups: 4, ..steps },
+                            Deltas { widths: &widths[..4], groups: 4, ..steps },
                             self.last,
                             target,
                         ),
                         (4, 8) => isa.sum(
-                            Steps { widths: &widths[..4], groups: 8, ..steps },
+                            Deltas { widths: &widths[..4], groups: 8, ..steps },
                             self.last,
                             target,
                         ),
@@ -221,7 +221,7 @@ impl State {
         };
         let count = if count >= GROUP {
             let (widths, groups) = (&[width as u8], count / GROUP);
-            let steps = Steps { source, widths, groups, min_delta: self.min_delta };
+            let steps = Deltas { source, widths, groups, min_delta: self.min_delta };
             // SAFETY: the width was checked on opening, the source is within reach or padded, and
             // the groups are all wanted.
             self.last = unsafe { isa.sum(steps, self.last, target) };

@@ -2,13 +2,18 @@
 
 use std::mem::MaybeUninit;
 
-use super::{GROUP, Steps, Sum, Word};
+use super::{Deltas, GROUP, Sum, Word};
 use crate::kernels::bitpack::portable::read;
 use crate::kernels::simd::Portable;
 
 impl<T: Word> Sum<T> for Portable {
     #[inline(always)]
-    unsafe fn sum(self, steps: Steps<'_>, mut last: u64, mut target: &mut [MaybeUninit<T>]) -> u64 {
+    unsafe fn sum(
+        self,
+        steps: Deltas<'_>,
+        mut last: u64,
+        mut target: &mut [MaybeUninit<T>],
+    ) -> u64 {
         debug_assert!(steps.fit(target.len()));
         let mut source = steps.source;
         for width in steps.widths.iter().map(|&width| usize::from(width)) {

@@ -10,7 +10,7 @@ fn push_zigzag(out: &mut Vec<u8>, value: i64) {
     push_varint(out, (value << 1 ^ value >> 63) as u64);
 }
 
-/// Random steps of random widths, with litter in the padding and in the widths not used.
+/// Random steps of random widths, with non-zero bits in the padding and in the widths not used.
 fn random_page(rng: &mut StdRng, miniblocks: usize, length: usize) -> (Vec<u8>, Vec<u64>) {
     let count = rng.random_range(1..4 * miniblocks * length);
     let (mut data, mut values) = (Vec::new(), vec![rng.random::<u64>()]);

@@ -48,7 +48,7 @@ impl EntryMatches {
         }
     }
 
-    /// Appends the verdict on the entry at each of `keys`.
+    /// Appends whether the entry at each of `keys` matches.
     pub fn look_up(&self, simd: Simd, keys: &[u32], out: &mut Mask) -> Result<()> {
         let rest = match simd {
             #[cfg(target_arch = "x86_64")]

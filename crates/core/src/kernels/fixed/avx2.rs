@@ -1,4 +1,4 @@
-//! Closes up 4-byte and 8-byte lanes, a register at a time.
+//! Compacts 4-byte and 8-byte lanes, a register at a time.
 
 use std::arch::x86_64::*;
 
@@ -26,7 +26,7 @@ const fn orders<const MASKS: usize>(lanes: usize) -> [[u32; 8]; MASKS] {
     orders
 }
 
-/// Copies those of the 64 lanes from lane `from` whose bit is set to lane `to`, closed up. It may
+/// Copies those of the 64 lanes from lane `from` whose bit is set to lane `to`, compacted. It may
 /// write anything in place of the rest.
 ///
 /// # Safety

@@ -1,4 +1,4 @@
-//! Closes lanes up under a mask, and spreads them out again.
+//! Compacts values under a mask, and spreads them out again.
 
 use std::mem::MaybeUninit;
 use std::ptr::copy;

@@ -18,7 +18,7 @@ use arrow::datatypes::ArrowNativeType;
 pub use self::gather::check_keys;
 use super::Simd;
 
-/// A growing run of equally wide values. Kernels write into its spare room, which is never zeroed.
+/// A growing buffer of equally wide values, each of which is called a lane. Kernels write into its spare room, which is never zeroed.
 #[derive(Debug)]
 pub struct FixedValues {
     /// Always whole lanes, so that the spare room is aligned for one.

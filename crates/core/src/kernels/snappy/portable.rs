@@ -13,7 +13,7 @@ const SHORT: usize = 32;
 /// a tag that needs more care poses as one from offset 0, which fails it.
 #[derive(Clone, Copy)]
 #[repr(C, align(8))]
-struct Meaning {
+struct TagInfo {
     length: u8,
     /// The bytes of the token in the input.
     size: u8,
@@ -22,8 +22,8 @@ struct Meaning {
     offset: u16,
 }
 
-static MEANINGS: [Meaning; 256] = {
-    let mut meanings = [Meaning { length: 1, size: 0, trailer_mask: 0, offset: 0 }; 256];
+static MEANINGS: [TagInfo; 256] = {
+    let mut meanings = [TagInfo { length: 1, size: 0, trailer_mask: 0, offset: 0 }; 256];
     let mut tag = 0;
     while tag < 256 {
         let upper = (tag >> 2) as u8;
@@ -34,7 +34,7 @@ static MEANINGS: [Meaning; 256] = {
             _ => (u8::MAX, 0, 0, 0),
         };
         if length as usize <= SHORT {
-            meanings[tag] = Meaning { length, size, trailer_mask, offset };
+            meanings[tag] = TagInfo { length, size, trailer_mask, offset };
         }
         tag += 1;
     }

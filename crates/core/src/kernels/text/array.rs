@@ -6,13 +6,17 @@ use arrow::array::{ArrayRef, GenericByteArray, GenericByteViewArray};
 use arrow::buffer::{Buffer, NullBuffer, OffsetBuffer};
 use arrow::datatypes::{ArrowNativeType, ByteArrayType, ByteViewType, DataType};
 
-use super::Text;
+use super::{Density, Text};
 use crate::format::{FormatError, Result};
 
 impl Text {
-    /// An array of views. If the strings are `sparse` in their pages they may get a buffer of
+    /// An array of views. If the strings are sparse in their pages they may get a buffer of
     /// their own, since whoever holds an array is charged for every buffer that it refers to.
-    pub fn into_views<T: ByteViewType>(self, nulls: Option<NullBuffer>, sparse: bool) -> ArrayRef {
+    pub fn into_views<T: ByteViewType>(
+        self,
+        nulls: Option<NullBuffer>,
+        density: Density,
+    ) -> ArrayRef {
         self.check_fit(T::IS_UTF8, nulls.as_ref());
         let regions = self.regions.into_iter();
         let buffers: Vec<_> = regions.map(|it| Buffer::from(it.page.slice(it.used))).collect();
@@ -21,7 +25,8 @@ impl Text {
         // SAFETY: each view is inline and zero-padded, or lies within the region that it names;
         // and the strings are UTF-8 if the type says so.
         let array = unsafe { GenericByteViewArray::<T>::new_unchecked(views, buffers, nulls) };
-        if sparse && pinned > 0 && pinned > 2 * array.total_buffer_bytes_used() {
+        if density == Density::Sparse && pinned > 0 && pinned > 2 * array.total_buffer_bytes_used()
+        {
             return Arc::new(super::compact(&array));
         }
         Arc::new(array)

@@ -4,7 +4,7 @@ use std::arch::x86_64::*;
 use std::mem::MaybeUninit;
 
 use super::INLINE;
-use super::views::{self, Place};
+use super::views::{self, RegionStart};
 use crate::kernels::bitpack::avx2::prefix_sum;
 use crate::kernels::simd::Avx2;
 
@@ -17,7 +17,7 @@ pub unsafe fn of_joined(
     page: &[u8],
     mut position: usize,
     mut lengths: &[u32],
-    place: Place,
+    place: RegionStart,
     mut target: &mut [MaybeUninit<u128>],
 ) {
     debug_assert!(fit(page, position, lengths) && lengths.len() <= target.len());
@@ -57,7 +57,7 @@ unsafe fn by_eights(
     page: &[u8],
     mut position: usize,
     lengths: &[u32],
-    place: Place,
+    place: RegionStart,
     target: &mut [MaybeUninit<u128>],
 ) -> (usize, usize) {
     debug_assert!(position <= page.len() && lengths.len() <= target.len());

@@ -32,27 +32,32 @@ impl Text {
         pack(simd, passed.bytes(), out);
     }
 
-    /// Appends whether each string is among the sorted `strings`, or is not if `negated`.
-    pub fn test_among(&self, simd: Simd, strings: &[Vec<u8>], negated: bool, out: &mut Mask) {
+    #[inline(always)]
+    fn matching(&self, simd: Simd, test: impl Fn(&View) -> bool) -> Mask {
+        let mut passed = Mask::with_capacity(self.len());
+        self.test_each(simd, &mut passed, test);
+        passed
+    }
+
+    /// Which strings are among the sorted `strings`.
+    pub fn test_among(&self, simd: Simd, strings: &[Vec<u8>]) -> Mask {
         if strings.len() > COMPARED {
             let found =
                 |text: &[u8]| strings.binary_search_by(|string| string[..].cmp(text)).is_ok();
-            return self.test_each(simd, out, |view| found(self.string(view)) != negated);
+            return self.matching(simd, |view| found(self.string(view)));
         }
         let mut found = Mask::filled(false, self.len());
         for string in strings {
-            let (front, mut equal) = (front_of(string), Mask::with_capacity(self.len()));
-            if string.len() <= INLINE {
-                self.test_each(simd, &mut equal, move |view| u128::from_le_bytes(*view) == front);
+            let front = front_of(string);
+            let equal = if string.len() <= INLINE {
+                self.matching(simd, move |view| u128::from_le_bytes(*view) == front)
             } else {
                 let starts_alike = |view: &View| u128::from_le_bytes(*view) as u64 == front as u64;
-                self.test_each(simd, &mut equal, |view| {
-                    starts_alike(view) && self.string(view) == string
-                });
-            }
+                self.matching(simd, |view| starts_alike(view) && self.string(view) == string)
+            };
             found.combine(&equal, |found, equal| found | equal);
         }
-        out.append(&if negated { !found } else { found });
+        found
     }
 
     /// Appends whether each string compares so with `other`.
@@ -68,13 +73,13 @@ impl Text {
         });
     }
 
-    /// Appends whether each string matches `pattern`, or does not if `negated`.
+    /// Which strings match `pattern`.
     ///
     /// A page is searched once for the pattern's rarest piece, across the strings' ends, and only
     /// a string that holds a hit is matched in full.
-    pub fn test_like(&self, simd: Simd, pattern: &Pattern, negated: bool, out: &mut Mask) {
+    pub fn test_like(&self, simd: Simd, pattern: &Pattern) -> Mask {
         let Some(piece) = pattern.rarest_piece() else {
-            return self.test_each(simd, out, |view| pattern.matches(self.string(view)) != negated);
+            return self.matching(simd, |view| pattern.matches(self.string(view)));
         };
         let (views, shortest) = (self.views.bytes().as_chunks::<16>().0, pattern.shortest_match());
         let mut words = vec![0_u64; views.len().div_ceil(64)];
@@ -101,7 +106,6 @@ impl Text {
             }
             words[index / 64] |= u64::from(pattern.matches(self.string(view))) << (index % 64);
         }
-        let found = Mask::from_words(words, views.len());
-        out.append(&if negated { !found } else { found });
+        Mask::from_words(words, views.len())
     }
 }

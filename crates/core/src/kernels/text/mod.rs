@@ -32,7 +32,21 @@ const INLINE: usize = 12;
 
 const WHAT: &str = "text data";
 
-/// A growing run of strings.
+/// What strings must be to enter a [`Text`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Content {
+    Binary,
+    Utf8,
+}
+
+/// Whether strings fill their pages, or rows between them were left out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Density {
+    Dense,
+    Sparse,
+}
+
+/// A growing buffer of strings.
 #[derive(Debug)]
 pub struct Text {
     views: FixedValues,
@@ -61,7 +75,8 @@ impl Region {
 }
 
 impl Text {
-    pub fn new(utf8: bool, capacity: usize) -> Self {
+    pub fn new(content: Content, capacity: usize) -> Self {
+        let utf8 = content == Content::Utf8;
         Self { views: FixedValues::new(size_of::<u128>(), capacity), regions: Vec::new(), utf8 }
     }
 
@@ -192,20 +207,26 @@ impl Text {
     }
 
     /// The region that strings from `start` in `page` will belong to.
-    fn place(&self, page: &Bytes, start: usize) -> Result<views::Place> {
+    fn place(&self, page: &Bytes, start: usize) -> Result<views::RegionStart> {
         if i32::try_from(page.len()).is_err() {
             return Err(FormatError::BatchTooLarge { bytes: page.len() });
         }
         Ok(match self.regions.last() {
             Some(last) if last.is_in(page) && last.used.start <= start => {
-                views::Place { region: self.regions.len() - 1, start: last.used.start }
+                views::RegionStart { region: self.regions.len() - 1, start: last.used.start }
             }
-            _ => views::Place { region: self.regions.len(), start },
+            _ => views::RegionStart { region: self.regions.len(), start },
         })
     }
 
     /// Makes the region of `place` reach over `bytes`, unless every view there is inline.
-    fn cover(&mut self, page: &Bytes, bytes: Range<usize>, place: views::Place, longest: usize) {
+    fn cover(
+        &mut self,
+        page: &Bytes,
+        bytes: Range<usize>,
+        place: views::RegionStart,
+        longest: usize,
+    ) {
         match self.regions.get_mut(place.region) {
             _ if longest <= INLINE => {}
             Some(region) => region.used.end = region.used.end.max(bytes.end),
@@ -213,7 +234,7 @@ impl Text {
         }
     }
 
-    /// The index here of another run's region, which is added if it is new.
+    /// The index here of another buffer's region, which is added if it is new.
     fn adopt(&mut self, other: &Region) -> usize {
         let same = |own: &Region| own.is_in(&other.page) && own.used == other.used;
         self.regions.iter().position(same).unwrap_or_else(|| {

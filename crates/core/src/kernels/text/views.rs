@@ -11,7 +11,7 @@ use crate::format::cursor::Cursor;
 
 /// The region that long strings are in, and where in their page it starts.
 #[derive(Clone, Copy, Debug)]
-pub struct Place {
+pub struct RegionStart {
     pub region: usize,
     pub start: usize,
 }
@@ -53,7 +53,7 @@ fn window(page: &[u8], position: usize) -> u128 {
 
 /// The view of the string at `position`, given its length and the 12 bytes from there in `raw`.
 #[inline(always)]
-fn view(raw: u128, position: usize, place: Place) -> u128 {
+fn view(raw: u128, position: usize, place: RegionStart) -> u128 {
     let [low, high, referring, _] = KEPT[(raw as u32 as usize).min(INLINE + 1)];
     let reference = ((position - place.start) as u64) << 32 | place.region as u64;
     u128::from((raw >> 64) as u64 & high | reference & referring) << 64
@@ -65,7 +65,7 @@ fn view(raw: u128, position: usize, place: Place) -> u128 {
 pub fn of_plain(
     page: &[u8],
     start: usize,
-    place: Place,
+    place: RegionStart,
     target: &mut [MaybeUninit<u128>],
 ) -> Result<(usize, usize)> {
     let (mut position, mut longest) = (start, 0);
@@ -86,7 +86,7 @@ pub fn of_joined(
     page: &[u8],
     mut position: usize,
     lengths: &[u32],
-    place: Place,
+    place: RegionStart,
     target: &mut [MaybeUninit<u128>],
 ) {
     for (slot, &length) in target.iter_mut().zip(lengths) {

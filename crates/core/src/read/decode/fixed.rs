@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 
-use super::{Decoder, pieces};
+use super::{Decoder, slices};
 use crate::format::cursor::Cursor;
 use crate::format::{FormatError, Result};
 use crate::kernels::Simd;
@@ -101,9 +101,9 @@ impl Decoder<FixedValues> for Delta {
         self.scratch.width() == 8
     }
 
-    /// Each value rests on all before it, so they are summed all the same.
+    /// Each value depends on all before it, so they are summed all the same.
     fn skip(&mut self, simd: Simd, count: usize) -> Result<()> {
-        pieces(count).try_for_each(|piece| self.next(simd, piece).map(drop))
+        slices(count).try_for_each(|slice| self.next(simd, slice).map(drop))
     }
 }
 

@@ -16,7 +16,7 @@ use crate::kernels::text::Text;
 use crate::mask::Mask;
 
 /// The most values that are decoded at once, so that scratch space stays in the first-level cache.
-pub const PIECE: usize = 4096;
+pub const SLICE_VALUES: usize = 4096;
 
 /// Reads the values of one page, in order and without its nulls.
 pub trait Decoder<V>: Send {
@@ -29,7 +29,7 @@ pub trait Decoder<V>: Send {
     }
 }
 
-/// A growing run of values: [`FixedValues`] or [`Text`].
+/// A growing buffer of values: [`FixedValues`] or [`Text`].
 pub trait Values: Send + Sized + 'static {
     /// The decoder of a page whose values are `data`. Dictionary indices are not values.
     fn decoder(
@@ -166,7 +166,7 @@ pub fn split_length_prefixed(what: &'static str, data: &mut Bytes) -> Result<Byt
     Ok(data.split_to(4 + length).split_off(4))
 }
 
-/// The sizes of the pieces in which to do `count` values.
-pub fn pieces(count: usize) -> impl Iterator<Item = usize> {
-    (0..count).step_by(PIECE).map(move |done| (count - done).min(PIECE))
+/// The sizes of the slices in which to decode `count` values.
+pub fn slices(count: usize) -> impl Iterator<Item = usize> {
+    (0..count).step_by(SLICE_VALUES).map(move |done| (count - done).min(SLICE_VALUES))
 }

@@ -3,7 +3,7 @@
 use bytes::Bytes;
 
 use super::fixed::Delta;
-use super::{Decoder, Values, pieces};
+use super::{Decoder, Values, slices};
 use crate::format::cursor::Cursor;
 use crate::format::delta::encoded_len;
 use crate::format::{Encoding, FormatError, PhysicalType, Result};
@@ -83,7 +83,7 @@ impl<V: Values> Decoder<V> for DeltaLength {
     }
 
     fn skip(&mut self, simd: Simd, count: usize) -> Result<()> {
-        pieces(count).try_for_each(|piece| self.next(simd, piece).map(drop))
+        slices(count).try_for_each(|slice| self.next(simd, slice).map(drop))
     }
 }
 
@@ -157,8 +157,8 @@ impl<V: Values> Decoder<V> for DeltaPrefix {
 
     fn skip(&mut self, simd: Simd, count: usize) -> Result<()> {
         let Self { prefixes, suffixes, previous, .. } = self;
-        for piece in pieces(count) {
-            for (prefix, suffix) in Self::parts(prefixes, suffixes, previous.len(), simd, piece)?.0
+        for slice in slices(count) {
+            for (prefix, suffix) in Self::parts(prefixes, suffixes, previous.len(), simd, slice)?.0
             {
                 previous.truncate(prefix);
                 previous.extend_from_slice(suffix);

@@ -1,4 +1,4 @@
-//! The two kinds of column, and how the values of each become an Arrow array.
+//! The two layouts of a column, fixed-width and text, and how the values of each become an Arrow array.
 
 use std::sync::Arc;
 
@@ -16,14 +16,14 @@ use crate::format::{FormatError, PhysicalType, Result};
 use crate::kernels::Simd;
 use crate::kernels::filter::numbers;
 use crate::kernels::fixed::FixedValues;
-use crate::kernels::text::Text;
+use crate::kernels::text::{Content, Density, Text};
 use crate::mask::Mask;
 use crate::predicate::ValueTest;
 
 /// Appends stored values in their Arrow form.
 pub type Convert<V> = fn(Simd, &V, &mut V) -> Result<()>;
 
-pub trait Kind: Clone + Send + 'static {
+pub trait ColumnLayout: Clone + Send + 'static {
     type Values: Values;
 
     /// Room for values as they are stored.
@@ -49,18 +49,17 @@ pub trait Kind: Clone + Send + 'static {
         out: &mut Mask,
     ) -> Result<()>;
 
-    /// The array of `values`, which has a place for each null. `sparse` says that rows between
-    /// them were left out.
+    /// The array of `values`, which has a slot for each null.
     fn finish(
         &self,
         values: Self::Values,
         nulls: Option<NullBuffer>,
-        sparse: bool,
+        density: Density,
     ) -> Result<ArrayRef>;
 }
 
 #[derive(Clone)]
-pub struct FixedKind {
+pub struct FixedLayout {
     data_type: DataType,
     conversion: Conversion,
     stored_width: usize,
@@ -68,7 +67,7 @@ pub struct FixedKind {
     tested_as_stored: bool,
 }
 
-impl FixedKind {
+impl FixedLayout {
     pub fn new(physical: PhysicalType, data_type: &DataType) -> Option<Self> {
         let conversion = Conversion::find(physical, data_type)?;
         let tested_as_stored = matches!(conversion, Conversion::None)
@@ -83,23 +82,23 @@ impl FixedKind {
     }
 }
 
-/// Lanes wider than any number grow as they are filled: their width is only the footer's word.
-fn lanes(width: usize, capacity: usize) -> FixedValues {
+/// Values wider than any number get no room in advance, since a damaged footer can claim any width.
+fn buffer(width: usize, capacity: usize) -> FixedValues {
     FixedValues::new(width, if width <= 32 { capacity } else { 0 })
 }
 
-impl Kind for FixedKind {
+impl ColumnLayout for FixedLayout {
     type Values = FixedValues;
 
     fn stored(&self, capacity: usize) -> FixedValues {
-        lanes(self.stored_width, capacity)
+        buffer(self.stored_width, capacity)
     }
 
     fn output(&self, rows: usize) -> Result<FixedValues> {
         let width = self.data_type.primitive_width().unwrap_or(self.stored_width);
         match rows.saturating_mul(width) {
             bytes if i32::try_from(bytes).is_err() => Err(FormatError::BatchTooLarge { bytes }),
-            _ => Ok(lanes(width, rows)),
+            _ => Ok(buffer(width, rows)),
         }
     }
 
@@ -137,7 +136,12 @@ impl Kind for FixedKind {
         Ok(())
     }
 
-    fn finish(&self, values: FixedValues, nulls: Option<NullBuffer>, _: bool) -> Result<ArrayRef> {
+    fn finish(
+        &self,
+        values: FixedValues,
+        nulls: Option<NullBuffer>,
+        _: Density,
+    ) -> Result<ArrayRef> {
         Ok(match self.data_type {
             DataType::Null => Arc::new(NullArray::new(values.len())),
             DataType::Boolean => {
@@ -170,11 +174,11 @@ pub fn fixed_array(
 }
 
 #[derive(Clone)]
-pub struct TextKind {
+pub struct TextLayout {
     data_type: DataType,
 }
 
-impl TextKind {
+impl TextLayout {
     pub fn new(physical: PhysicalType, data_type: &DataType) -> Option<Self> {
         use DataType::{Binary, BinaryView, LargeBinary, Null};
         let known = data_type.is_string()
@@ -185,11 +189,14 @@ impl TextKind {
     }
 }
 
-impl Kind for TextKind {
+impl ColumnLayout for TextLayout {
     type Values = Text;
 
     fn stored(&self, capacity: usize) -> Text {
-        Text::new(self.data_type.is_string(), capacity)
+        Text::new(
+            if self.data_type.is_string() { Content::Utf8 } else { Content::Binary },
+            capacity,
+        )
     }
 
     fn output(&self, rows: usize) -> Result<Text> {
@@ -212,17 +219,24 @@ impl Kind for TextKind {
             ),
             ValueTest::Order(comparison, other) => stored.test_order(simd, *comparison, other, out),
             ValueTest::Among { strings, negated } => {
-                stored.test_among(simd, strings, *negated, out)
+                out.append(&(stored.test_among(simd, strings) ^ *negated))
             }
-            ValueTest::Like { pattern, negated } => stored.test_like(simd, pattern, *negated, out),
+            ValueTest::Like { pattern, negated } => {
+                out.append(&(stored.test_like(simd, pattern) ^ *negated))
+            }
         }
         Ok(())
     }
 
-    fn finish(&self, values: Text, nulls: Option<NullBuffer>, sparse: bool) -> Result<ArrayRef> {
+    fn finish(
+        &self,
+        values: Text,
+        nulls: Option<NullBuffer>,
+        density: Density,
+    ) -> Result<ArrayRef> {
         match &self.data_type {
-            DataType::Utf8View => Ok(values.into_views::<StringViewType>(nulls, sparse)),
-            DataType::BinaryView => Ok(values.into_views::<BinaryViewType>(nulls, sparse)),
+            DataType::Utf8View => Ok(values.into_views::<StringViewType>(nulls, density)),
+            DataType::BinaryView => Ok(values.into_views::<BinaryViewType>(nulls, density)),
             DataType::Utf8 => values.into_offsets::<Utf8Type>(nulls),
             DataType::LargeUtf8 => values.into_offsets::<LargeUtf8Type>(nulls),
             DataType::Binary => values.into_offsets::<BinaryType>(nulls),

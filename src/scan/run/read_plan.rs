@@ -7,8 +7,8 @@ use datafusion::common::{Result, exec_err};
 use datafusion::physical_expr::projection::ProjectionExprs;
 use datafusion::physical_expr::utils::collect_columns;
 
-use super::output::Output;
-use crate::scan::expressions::Numbered;
+use super::output::OutputProjector;
+use crate::scan::expressions::NumberedCondition;
 use crate::scan::file::footer::Footer;
 use crate::scan::file::{chunk, leaves};
 use crate::scan::filter::dynamic::is_dynamic;
@@ -16,40 +16,40 @@ use crate::scan::filter::{FileFilter, may_fail};
 use crate::scan::metrics::ScanFallback;
 use crate::scan::partition::PartitionScan;
 
-pub struct Layout {
+pub struct ReadPlan {
     /// The columns that the back end reads, each with its leaf.
     pub flat: Vec<(usize, FieldRef)>,
     /// How many of those, from the first, it returns. The rest it only tests.
     pub returned: usize,
     pub filter: Option<Arc<FileFilter>>,
     /// The leaves that the parquet crate reads.
-    pub foreign: Vec<usize>,
-    pub output: Output,
+    pub fallback: Vec<usize>,
+    pub output: OutputProjector,
 }
 
-impl Layout {
+impl ReadPlan {
     pub fn new(
         scan: &PartitionScan,
         footer: &Footer,
         projection: ProjectionExprs,
-        conditions: Vec<Numbered>,
+        conditions: Vec<NumberedCondition>,
     ) -> Result<Self> {
         let file = FileColumns::new(scan, footer);
         let (in_job, after_job) = file.place(conditions);
         let needed = projection.expr_iter().chain(after_job.iter().map(|it| Arc::clone(&it.expr)));
 
-        let (mut flat, mut foreign, mut foreign_fields) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut flat, mut fallback, mut fallback_fields) = (Vec::new(), Vec::new(), Vec::new());
         for (index, wanted) in leaves::used(needed, footer.schema())? {
             if let Some(column) = file.flat(index) {
                 flat.push(column);
             } else {
                 let (field, leaves) = file.fall_back(index, &wanted)?;
-                foreign_fields.extend(field);
-                foreign.extend(leaves);
+                fallback_fields.extend(field);
+                fallback.extend(leaves);
             }
         }
-        let returned = flat.iter().map(|(_, field)| Arc::clone(field)).chain(foreign_fields);
-        let output = Output::new(scan, returned.collect(), after_job, projection)?;
+        let returned = flat.iter().map(|(_, field)| Arc::clone(field)).chain(fallback_fields);
+        let output = OutputProjector::new(scan, returned.collect(), after_job, projection)?;
 
         let returned = flat.len();
         let tested = leaves::used(in_job.iter().map(|it| Arc::clone(&it.expr)), footer.schema())?;
@@ -59,8 +59,8 @@ impl Layout {
             flat.iter().map(|(_, field)| Arc::clone(field)).collect::<Fields>(),
         ));
         let filter = (!in_job.is_empty())
-            .then(|| FileFilter::new(in_job, schema, Arc::clone(&scan.observations)));
-        Ok(Self { flat, returned, filter: filter.transpose()?.map(Arc::new), foreign, output })
+            .then(|| FileFilter::new(in_job, schema, Arc::clone(&scan.filter_stats)));
+        Ok(Self { flat, returned, filter: filter.transpose()?.map(Arc::new), fallback, output })
     }
 }
 
@@ -91,9 +91,12 @@ impl<'a> FileColumns<'a> {
         ours.then(|| (leaf, Arc::clone(field)))
     }
 
-    /// Splits conditions into those that the job runs, and those that need a foreign column and so
+    /// Splits conditions into those that the job runs, and those that need a fallback column and so
     /// run after it. One that may fail stays behind all that came before it.
-    fn place(&self, conditions: Vec<Numbered>) -> (Vec<Numbered>, Vec<Numbered>) {
+    fn place(
+        &self,
+        conditions: Vec<NumberedCondition>,
+    ) -> (Vec<NumberedCondition>, Vec<NumberedCondition>) {
         let (mut in_job, mut after_job) = (Vec::new(), Vec::new());
         let is_flat = |name: &str| {
             self.footer.schema().index_of(name).is_ok_and(|index| self.flat(index).is_some())

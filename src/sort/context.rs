@@ -11,11 +11,11 @@ use futures::stream::BoxStream;
 use futures::{Stream, StreamExt, TryStreamExt};
 use tokio::sync::Semaphore;
 
-use super::layout::Layout;
+use super::layout::SortLayout;
 use super::metrics::SortMetrics;
 
-pub struct PartitionSort {
-    pub layout: Arc<Layout>,
+pub struct SortContext {
+    pub layout: Arc<SortLayout>,
     pub projector: Option<Projector>,
     pub fetch: Option<usize>,
     pub batch_size: usize,

@@ -1,12 +1,12 @@
-//! A column's rows in their narrowest form, kept between one use and the next.
+//! A column's rows in their stored form, kept between one use and the next.
 
 use std::ops::Range;
 
-use super::cursor::{PageCursor, Piece};
-use super::decode::{PIECE, Values};
+use super::cursor::{PageCursor, PageSlice};
+use super::decode::{SLICE_VALUES, Values};
 use super::dictionary::required;
-use super::kind::Kind;
-use super::page::Source;
+use super::layout::ColumnLayout;
+use super::page::ValueSource;
 use crate::format::Result;
 use crate::job::selection::Selection;
 use crate::kernels::fixed::{FixedValues, check_keys};
@@ -15,7 +15,7 @@ use crate::mask::Mask;
 
 /// The values of `rows`, without their nulls: first those that `keys` index, then `values`.
 /// A chunk has both when its dictionary filled up.
-pub struct Held<V> {
+pub struct DecodedColumn<V> {
     pub rows: Selection,
     pub keys: FixedValues,
     pub values: V,
@@ -23,18 +23,18 @@ pub struct Held<V> {
     pub valid: Option<Mask>,
 }
 
-impl<V: Values> Held<V> {
-    pub fn read<K: Kind<Values = V>>(
+impl<V: Values> DecodedColumn<V> {
+    pub fn read<L: ColumnLayout<Values = V>>(
         simd: Simd,
-        kind: &K,
-        cursor: &mut PageCursor<K>,
+        layout: &L,
+        cursor: &mut PageCursor<L>,
         rows: &Selection,
     ) -> Result<Self> {
-        let room = rows.span().len().min(rows.count() + PIECE);
-        let (mut keys, mut values) = (FixedValues::new(4, 0), kind.stored(0));
-        let valid = cursor.read(rows, |Piece { source, count, keep, dictionary }| {
+        let room = rows.span().len().min(rows.count() + SLICE_VALUES);
+        let (mut keys, mut values) = (FixedValues::new(4, 0), layout.stored(0));
+        let valid = cursor.read(rows, |PageSlice { source, count, keep, dictionary }| {
             match source {
-                Source::Keys(decoder) => {
+                ValueSource::Keys(decoder) => {
                     let (start, entries) = (keys.len(), &required(dictionary)?.stored);
                     if keys.allocated() == 0 {
                         keys = FixedValues::new(4, room);
@@ -47,9 +47,9 @@ impl<V: Values> Held<V> {
                         keys.truncate(start);
                     }
                 }
-                Source::Values(decoder) => {
+                ValueSource::Values(decoder) => {
                     if values.allocated() == 0 {
-                        values = kind.stored(room);
+                        values = layout.stored(room);
                     }
                     decoder.read(simd, count, &mut values)?;
                     keep.inspect(|keep| values.retain_last(simd, keep));
@@ -60,13 +60,13 @@ impl<V: Values> Held<V> {
         Ok(Self { rows: rows.clone(), keys, values, valid })
     }
 
-    /// Drops all but `rows`, which are among those held and have the same span.
+    /// Drops all but `rows`, which are among its own and have the same span.
     pub fn narrow(&mut self, simd: Simd, rows: &Selection) {
         let Some(wanted) = rows.mask().filter(|_| rows.count() < self.rows.count()) else { return };
         let mut keep = self
             .rows
             .mask()
-            .map_or_else(|| wanted.clone(), |held| bits::extract(simd, wanted, held));
+            .map_or_else(|| wanted.clone(), |decoded| bits::extract(simd, wanted, decoded));
         if let Some(valid) = &mut self.valid {
             (keep, *valid) = (bits::extract(simd, &keep, valid), bits::extract(simd, valid, &keep));
         }
@@ -75,7 +75,7 @@ impl<V: Values> Held<V> {
         self.rows = rows.clone();
     }
 
-    /// For some of the rows, counted among those held: their keys, the range of their values, and
+    /// For a range of its rows: their keys, the range of their values, and
     /// which of them have either.
     pub fn part(&self, rows: Range<usize>) -> (&[u32], Range<usize>, Option<Mask>) {
         let valid = self.valid.as_ref().map(|valid| valid.slice(rows.clone()));

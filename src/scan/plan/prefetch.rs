@@ -12,7 +12,7 @@ use futures::StreamExt;
 use crate::scan::partition::is_on_disk;
 
 /// A scan with a dynamic filter gains more by waiting for it, and one with a limit may not be needed.
-pub fn suits(files: &FileScanConfig) -> bool {
+pub fn is_worthwhile(files: &FileScanConfig) -> bool {
     let is_fixed = |filter| !DynamicFilterTracking::classify(&filter).contains_dynamic_filter();
     !is_on_disk(files)
         && files.file_groups.len() == 1
@@ -22,7 +22,7 @@ pub fn suits(files: &FileScanConfig) -> bool {
 }
 
 /// Reads up to two of `batches` ahead, in a task that ends when the stream is dropped.
-pub fn give(mut batches: SendableRecordBatchStream) -> SendableRecordBatchStream {
+pub fn start(mut batches: SendableRecordBatchStream) -> SendableRecordBatchStream {
     let mut builder = RecordBatchReceiverStream::builder(batches.schema(), 1);
     let sender = builder.tx();
     builder.spawn(async move {
