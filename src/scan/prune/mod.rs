@@ -31,14 +31,14 @@ use super::partition::PartitionScan;
 use crate::errors::catch;
 
 /// Prunes a whole file by the statistics that came with it.
-pub struct FilePruner<'a> {
+pub struct WholeFilePruner<'a> {
     scan: &'a PartitionScan,
     file: &'a PartitionedFile,
     /// What the file has already passed. Building a pruner costs as much as reading a small file.
     passed: Option<Expr>,
 }
 
-impl<'a> FilePruner<'a> {
+impl<'a> WholeFilePruner<'a> {
     pub fn new(scan: &'a PartitionScan, file: &'a PartitionedFile) -> Self {
         Self { scan, file, passed: None }
     }

@@ -21,7 +21,7 @@ use crate::scan::io::fetch::Fetcher;
 use crate::scan::metrics::ScanFallback;
 use crate::scan::partition::PartitionScan;
 use crate::scan::prune::trust::StatisticsTrust;
-use crate::scan::prune::{FilePruner, RowGroupPruner};
+use crate::scan::prune::{RowGroupPruner, WholeFilePruner};
 use crate::upstream::private_names::is_about_encryption;
 
 pub struct Opener {
@@ -51,7 +51,8 @@ async fn open(
     let metrics = ParquetFileMetrics::new(scan.index, path.as_ref(), scan.source.metrics());
     let expressions = FileExpressions::bind(&scan, &file)?;
     let table_schema = scan.source.table_schema().file_schema();
-    let (predicate, mut check) = (expressions.predicate.as_ref(), FilePruner::new(&scan, &file));
+    let (predicate, mut check) =
+        (expressions.predicate.as_ref(), WholeFilePruner::new(&scan, &file));
     let mut excluded = |trust: &StatisticsTrust| {
         let excluded = check.excludes(predicate, trust)?;
         metrics.files_ranges_pruned_statistics.add_pruned(excluded.into());

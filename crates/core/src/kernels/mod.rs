@@ -15,4 +15,3 @@ pub mod sort;
 pub(crate) mod text;
 
 pub use self::simd::{Simd, SimdLevel};
-pub use self::text::compact as compact_views;

@@ -11,7 +11,7 @@ use arrow::compute::{concat, take};
 use arrow::datatypes::DataType;
 use arrow::error::Result;
 
-use crate::kernels::compact_views;
+use crate::kernels::text::compact;
 
 /// Consecutive rows of a batch.
 #[derive(Clone, Debug)]
@@ -128,10 +128,10 @@ pub fn take_compact(array: &ArrayRef, indices: &UInt32Array) -> Result<ArrayRef>
 pub fn compact_views(array: ArrayRef) -> Result<ArrayRef> {
     Ok(match array.data_type() {
         DataType::Utf8View if !array.as_string_view().data_buffers().is_empty() => {
-            Arc::new(compact_views(array.as_string_view()))
+            Arc::new(compact(array.as_string_view()))
         }
         DataType::BinaryView if !array.as_binary_view().data_buffers().is_empty() => {
-            Arc::new(compact_views(array.as_binary_view()))
+            Arc::new(compact(array.as_binary_view()))
         }
         nested if nested.is_nested() && has_views(&array.to_data()) => {
             let data = array.to_data();
