@@ -15,7 +15,7 @@ use accel_core::format::page::{Levels, PageHeader, PageKind};
 use accel_core::job::{ScanRequest, in_memory};
 use accel_core::kernels::{Simd, SimdLevel, snappy};
 use bytes::Bytes;
-use datafusion_accel::cli::tpch::{Layout, Table};
+use datafusion_accel::cli::subcommands::tpch::{Layout, Table};
 use datafusion_accel::scan::file::chunk;
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReaderBuilder};

@@ -13,7 +13,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use datafusion::prelude::*;
-use datafusion_accel::cli::tpch::{DataSet, Layout, QUERY_COUNT, Table, sql};
+use datafusion_accel::cli::subcommands::tpch::{DataSet, Layout, QUERY_COUNT, Table, sql};
 use datafusion_accel::cli::workload::{Workload, begin};
 use object_store::ObjectStoreExt;
 

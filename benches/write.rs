@@ -6,7 +6,7 @@ mod support;
 use std::error::Error;
 
 use datafusion::prelude::*;
-use datafusion_accel::cli::tpch::{DataSet, Layout, Table};
+use datafusion_accel::cli::subcommands::tpch::{DataSet, Layout, Table};
 
 use crate::sessions::accelerate;
 use crate::support::race;

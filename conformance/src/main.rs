@@ -10,7 +10,7 @@ use std::process::ExitCode;
 use clap::Parser;
 use datafusion::prelude::SessionContext;
 use datafusion_accel::SessionContextExt;
-use datafusion_accel::cli::advise::answer::{Agreement, Digest};
+use datafusion_accel::cli::subcommands::advise::answer::{Agreement, Digest};
 use datafusion_accel::cli::workload::Query;
 use datafusion_accel::options::Performer;
 use datafusion_sqllogictest::{

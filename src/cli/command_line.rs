@@ -2,16 +2,10 @@
 
 use clap::Parser;
 use datafusion::common::config::Dialect;
-use datafusion_accel::cli::secrets::redact_sql;
 
-use crate::advise::AdviseArgs;
-use crate::args::ShellArgs;
-use crate::boards::BoardsArgs;
-use crate::devices::DevicesArgs;
-use crate::papers::PapersArgs;
-use crate::tpch::TpchArgs;
-use crate::tune::TuneArgs;
-use crate::worker::WorkerArgs;
+use super::secrets::redact_sql;
+use super::shell::ShellArgs;
+use super::subcommands::Subcommand;
 
 /// A SQL shell for Apache DataFusion with a fast Parquet reader.
 ///
@@ -34,22 +28,4 @@ impl Args {
             Self::try_parse_from(redacted).err().unwrap_or(error).exit()
         })
     }
-}
-
-#[derive(Debug, clap::Subcommand)]
-pub enum Subcommand {
-    /// Run TPC-H with acceleration on and off, and check the answers
-    Tpch(TpchArgs),
-    /// Tell what your own queries would gain, on the CPU and on a card
-    Advise(AdviseArgs),
-    /// List the built-in boards, or print one to edit
-    Boards(BoardsArgs),
-    /// Rebuild the papers' experiments on the model, and compare the figures
-    Papers(PapersArgs),
-    /// Find the best engines for a workload or a sort, and write them as a board file
-    Tune(TuneArgs),
-    /// List the FPGA cards that XRT finds
-    Devices(DevicesArgs),
-    /// Run the tasks of shells that name this worker with --workers
-    Worker(WorkerArgs),
 }

@@ -17,7 +17,7 @@ use datafusion_cli::command::Command;
 use futures::TryStreamExt;
 
 use super::script::{Place, Script, Step};
-use super::statement;
+use super::session::statement;
 use crate::options::{AccelOptions, Performer};
 
 /// The statements of a script. Of its backslash commands, only `\i` and `\q` mean anything here.
@@ -55,11 +55,10 @@ impl Workload {
 /// What a statement does. Finding that out changes nothing.
 pub enum Work {
     Query(Query),
-    /// It writes the rows of this query: to files or a table, or else into a new table in memory.
-    Write {
-        rows: Query,
-        makes_table: bool,
-    },
+    /// The statement writes the rows of this query to files or to an existing table.
+    Write(Query),
+    /// The statement stores the rows of this query in a new in-memory table.
+    CreateTable(Query),
     /// A definition, a setting, or a look at the session itself.
     Other,
 }
@@ -74,22 +73,22 @@ impl Work {
             plan => plan,
         };
         let state = context.state();
-        let write = |rows: &LogicalPlan, makes_table| match scans_of(rows).is_empty() {
+        let write = |rows: &LogicalPlan, kind: fn(Query) -> Self| match scans_of(rows).is_empty() {
             true => Self::Other,
-            false => Self::Write { rows: Query::new(state.clone(), rows.clone()), makes_table },
+            false => kind(Query::new(state.clone(), rows.clone())),
         };
         let is_of_session =
             |scan: &TableScan| scan.table_name.schema() == Some("information_schema");
         Ok(match &plan {
             _ if scans_of(&plan).iter().any(is_of_session) => Self::Other,
-            LogicalPlan::Copy(copy) => write(&copy.input, false),
+            LogicalPlan::Copy(copy) => write(&copy.input, Self::Write),
             LogicalPlan::Dml(dml) if matches!(dml.op, WriteOp::Insert(_)) => {
-                write(&dml.input, false)
+                write(&dml.input, Self::Write)
             }
             LogicalPlan::Ddl(DdlStatement::CreateMemoryTable(table))
                 if table.or_replace || !context.table_exist(table.name.clone())? =>
             {
-                write(&table.input, true)
+                write(&table.input, Self::CreateTable)
             }
             LogicalPlan::Dml(_)
             | LogicalPlan::Ddl(_)

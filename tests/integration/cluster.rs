@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use datafusion::physical_plan::collect;
 use datafusion_accel::AccelCodec;
-use datafusion_accel::cli::tpch::{DataSet, Layout, QUERY_COUNT, Table, sql};
+use datafusion_accel::cli::subcommands::tpch::{DataSet, Layout, QUERY_COUNT, Table, sql};
 use datafusion_proto::bytes::{
     physical_plan_from_bytes_with_extension_codec as decode,
     physical_plan_to_bytes_with_extension_codec as encode,

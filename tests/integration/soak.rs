@@ -7,7 +7,7 @@ use datafusion::common::{DataFusionError, Result};
 use datafusion::execution::memory_pool::{GreedyMemoryPool, MemoryPool};
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::prelude::SessionContext;
-use datafusion_accel::cli::advise::answer::{Agreement, Digest};
+use datafusion_accel::cli::subcommands::advise::answer::{Agreement, Digest};
 use datafusion_accel::cli::workload::Query;
 use datafusion_accel::write::writes_settled;
 use rand::prelude::*;

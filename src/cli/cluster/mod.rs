@@ -1,6 +1,7 @@
 //! A cluster made of this program: sessions that send their queries to a [`Cluster`], and the
 //! [`worker`]. All of them hold one [`key`].
 
+mod args;
 mod connections;
 pub mod key;
 mod settings;
@@ -18,6 +19,7 @@ use datafusion_datasource_parquet::source::ParquetSource;
 use datafusion_distributed::{DistributedExt, SessionStateBuilderExt as _, WorkerResolver};
 use url::Url;
 
+pub use self::args::KeyArgs;
 use self::connections::Connections;
 pub use self::key::ClusterKey;
 pub use self::settings::share_settings;

@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 use std::fmt;
 use std::fs::File;
 use std::io::{BufRead, BufReader};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use datafusion::common::config::Dialect;
 use datafusion::common::{DataFusionError, Result, exec_datafusion_err, exec_err};
@@ -90,6 +90,16 @@ impl Script {
         }
         self.sources.extend(Self::open(path)?.sources);
         Ok(())
+    }
+}
+
+/// A file or a pipe. The path is made absolute, since `--data-path` changes the working folder.
+pub fn script_path(path: &str) -> Result<PathBuf, String> {
+    match std::fs::metadata(path) {
+        Ok(metadata) if metadata.is_dir() => Err("it is a folder".to_owned()),
+        outcome => {
+            outcome.and_then(|_| std::path::absolute(path)).map_err(|error| error.to_string())
+        }
     }
 }
 

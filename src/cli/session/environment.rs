@@ -2,7 +2,8 @@
 
 use datafusion::common::Result;
 use datafusion::common::config::{ConfigOptions, ExtensionOptions};
-use datafusion_accel::AccelOptions;
+
+use crate::AccelOptions;
 
 /// The settings of the `DATAFUSION_*` variables. `accel.simd` is `DATAFUSION_ACCEL_SIMD`.
 pub fn options_from_env() -> Result<ConfigOptions> {

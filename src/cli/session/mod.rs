@@ -1,5 +1,9 @@
 //! Builds the shell's session as `datafusion-cli` builds its own, with our reader in it.
 
+mod args;
+pub mod environment;
+pub mod statement;
+
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -14,8 +18,6 @@ use datafusion::execution::memory_pool::{
 use datafusion::execution::object_store::ObjectStoreRegistry;
 use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
 use datafusion::prelude::{SessionConfig, SessionContext};
-use datafusion_accel::listing::FileErrorFormatFactory;
-use datafusion_accel::{SessionContextExt, SessionStateBuilderExt};
 use datafusion_cli::functions::{
     ListFilesCacheFunc, MetadataCacheFunc, ParquetMetadataFunc, StatisticsCacheFunc,
 };
@@ -28,27 +30,41 @@ use object_store::ObjectStore;
 use object_store::local::LocalFileSystem;
 use url::Url;
 
-use crate::args::SessionArgs;
-use crate::environment::options_from_env;
+pub use self::args::SessionArgs;
+use self::environment::options_from_env;
+use crate::listing::FileErrorFormatFactory;
+use crate::{SessionContextExt, SessionStateBuilderExt};
+
+/// What standard input carries.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum StdinUse {
+    Commands,
+    /// A table may read its rows from standard input.
+    Data,
+}
+
+impl StdinUse {
+    /// Standard input carries commands if it is one of the `scripts`.
+    pub fn with(scripts: &[PathBuf]) -> Self {
+        let is_script = scripts.iter().any(|path| is_stdin_location(&path.to_string_lossy()));
+        if is_script { Self::Commands } else { Self::Data }
+    }
+}
 
 /// Enters the folder that relative paths start from, and begins a session there.
 pub fn builder(
     args: &SessionArgs,
     stores: Arc<InstrumentedObjectStoreRegistry>,
-    scripts_use_stdin: bool,
+    stdin: StdinUse,
 ) -> Result<SessionStateBuilder> {
     args.data_path.iter().try_for_each(std::env::set_current_dir)?;
-    let config = config(args, scripts_use_stdin)?;
+    let config = config(args, stdin)?;
     Ok(SessionStateBuilder::new().with_config(config).with_runtime_env(runtime(args, stores)?))
 }
 
 /// The session of a subcommand that runs `scripts`.
 pub async fn for_scripts(args: &SessionArgs, scripts: &[PathBuf]) -> Result<SessionContext> {
-    finish(builder(args, Arc::default(), has_stdin(scripts))?).await
-}
-
-pub fn has_stdin(scripts: &[PathBuf]) -> bool {
-    scripts.iter().any(|path| is_stdin_location(&path.to_string_lossy()))
+    finish(builder(args, Arc::default(), StdinUse::with(scripts))?).await
 }
 
 pub async fn finish(builder: SessionStateBuilder) -> Result<SessionContext> {
@@ -67,7 +83,7 @@ pub async fn finish(builder: SessionStateBuilder) -> Result<SessionContext> {
     Ok(context)
 }
 
-fn config(args: &SessionArgs, scripts_use_stdin: bool) -> Result<SessionConfig> {
+fn config(args: &SessionArgs, stdin: StdinUse) -> Result<SessionConfig> {
     let mut options = options_from_env()?;
     if std::env::var_os("DATAFUSION_EXPLAIN_FORMAT").is_none() {
         options.explain.format = ExplainFormat::Tree;
@@ -79,7 +95,7 @@ fn config(args: &SessionArgs, scripts_use_stdin: bool) -> Result<SessionConfig> 
     if let Some(rows) = args.batch_size {
         config = config.with_batch_size(rows.get());
     }
-    if scripts_use_stdin {
+    if stdin == StdinUse::Commands {
         config = config.with_extension(Arc::new(StdinCarriesCommands));
     }
     Ok(config)

@@ -7,8 +7,8 @@ use datafusion::prelude::{DataFrame, SessionContext};
 use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast;
 
-use super::cluster::share_settings;
-use super::{secrets, stores};
+use crate::cli::cluster::share_settings;
+use crate::cli::{secrets, stores};
 
 pub struct Planned {
     pub frame: DataFrame,

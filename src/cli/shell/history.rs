@@ -3,9 +3,10 @@
 use std::path::PathBuf;
 
 use datafusion::common::config::Dialect;
-use datafusion_accel::cli::secrets::redact_sql;
-use datafusion_accel::cli::user_files;
 use rustyline::history::{FileHistory, History as _};
+
+use crate::cli::secrets::redact_sql;
+use crate::cli::user_files;
 
 /// It is apart from the editor's own, which keeps each entry as it was typed until the shell ends.
 pub struct SavedHistory {

@@ -9,16 +9,16 @@ use std::time::Instant;
 use datafusion::common::Result;
 use datafusion::common::config::Dialect;
 use datafusion::prelude::SessionContext;
-use datafusion_accel::cli::cluster::with_workers;
-use datafusion_accel::cli::script::{Script, Step, unknown_command};
-use datafusion_accel::cli::statement;
 use datafusion_cli::command::{Command, OutputFormat};
 use datafusion_cli::object_storage::instrumented::InstrumentedObjectStoreRegistry;
 use datafusion_cli::print_options::PrintOptions;
 
-use crate::args::ShellArgs;
-use crate::console::{complain, stdout, survive_closed_pipe};
-use crate::{context, output};
+use super::args::ShellArgs;
+use super::output;
+use crate::cli::cluster::with_workers;
+use crate::cli::script::{Script, Step, unknown_command};
+use crate::cli::session::{self, StdinUse, statement};
+use crate::cli::terminal::console::{complain, stdout, survive_closed_pipe};
 
 /// Whether to go on to the next statement.
 pub type Flow = ControlFlow<()>;
@@ -35,10 +35,10 @@ impl Shell {
         let stores = Arc::new(
             InstrumentedObjectStoreRegistry::new().with_profile_mode(args.object_store_profiling),
         );
-        let uses_stdin = args.is_repl() || context::has_stdin(&args.file);
+        let stdin = if args.is_repl() { StdinUse::Commands } else { StdinUse::with(&args.file) };
         let cluster = args.key.cluster(&args.workers)?;
-        let builder = context::builder(&args.session, Arc::clone(&stores), uses_stdin)?;
-        let context = context::finish(with_workers(builder, cluster)).await?;
+        let builder = session::builder(&args.session, Arc::clone(&stores), stdin)?;
+        let context = session::finish(with_workers(builder, cluster)).await?;
         let ShellArgs { format, quiet, maxrows, color, bail, .. } = *args;
         let printing =
             PrintOptions { format, quiet, maxrows, color, instrumented_registry: stores };

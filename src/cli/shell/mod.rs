@@ -1,18 +1,23 @@
-//! Gives the shell its input: scripts, commands, standard input or the prompt.
+//! The SQL shell. It takes statements from scripts, from `--command`, from standard input or from a prompt.
 
-use std::io::{BufReader, IsTerminal, Write};
+mod args;
+mod history;
+mod interpreter;
+mod output;
+mod repl;
+
+use std::io::{BufReader, Write};
 use std::ops::ControlFlow::Continue;
 use std::path::PathBuf;
 
 use datafusion::common::Result;
-use datafusion_accel::cli::script::Script;
-use datafusion_accel::write::writes_settled;
 
-use crate::args::ShellArgs;
-use crate::console::stdout;
-use crate::interrupt::{Cleanup, exit_on_signal};
-use crate::repl;
-use crate::shell::{Flow, Shell};
+pub use self::args::ShellArgs;
+use self::interpreter::{Flow, Shell};
+use crate::cli::script::Script;
+use crate::cli::terminal::console::stdout;
+use crate::cli::terminal::interrupt::{Cleanup, exit_on_signal};
+use crate::write::writes_settled;
 
 /// Runs the shell, and says whether every statement succeeded.
 pub async fn run(args: ShellArgs) -> Result<bool> {
@@ -21,19 +26,20 @@ pub async fn run(args: ShellArgs) -> Result<bool> {
         writeln!(stdout(), "datafusion-accel v{own} (DataFusion v{datafusion})")?;
     }
     let mut shell = Shell::new(&args).await?;
-    let has_prompt = args.is_repl() && std::io::stdin().is_terminal();
-    let work = run_all(&mut shell, &args, has_prompt);
-    let _ = if has_prompt { work.await } else { exit_on_signal(Cleanup::Writes, work).await };
+
+    let work = run_all(&mut shell, &args);
+    let _ =
+        if args.has_prompt() { work.await } else { exit_on_signal(Cleanup::Writes, work).await };
     writes_settled().await;
     Ok(!shell.failed)
 }
 
-async fn run_all(shell: &mut Shell, args: &ShellArgs, has_prompt: bool) -> Flow {
+async fn run_all(shell: &mut Shell, args: &ShellArgs) -> Flow {
     if args.is_repl() {
         for path in args.rc.clone().unwrap_or_else(|| home_rc().into_iter().collect()) {
             shell.run_file(&path).await?;
         }
-        if has_prompt {
+        if args.has_prompt() {
             let outcome = repl::run(shell).await;
             return shell.note(outcome);
         }

@@ -12,12 +12,12 @@ use datafusion::execution::memory_pool::MemoryConsumer;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_plan::execution_plan::EmissionType;
 use datafusion::physical_plan::{ExecutionPlanProperties, execute_stream};
-use datafusion_accel::cli::statement::Planned;
 use datafusion_cli::print_format::PrintFormat;
 use datafusion_cli::print_options::{MaxRows, PrintOptions};
 use futures::TryStreamExt;
 
-use crate::console::{ignore_closed_pipe, is_closed, stdout};
+use crate::cli::session::statement::Planned;
+use crate::cli::terminal::console::{ignore_closed_pipe, is_closed, stdout};
 
 pub async fn print(
     planned: Planned,

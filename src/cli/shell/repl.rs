@@ -3,15 +3,15 @@
 use std::io::Write;
 
 use datafusion::common::{DataFusionError, Result};
-use datafusion_accel::cli::script::Script;
 use datafusion_cli::helper::CliHelper;
 use rustyline::Editor;
 use rustyline::error::ReadlineError;
 use rustyline::history::DefaultHistory;
 
-use crate::console::{is_closed, stdout};
-use crate::history::SavedHistory;
-use crate::shell::Shell;
+use super::history::SavedHistory;
+use super::interpreter::Shell;
+use crate::cli::script::Script;
+use crate::cli::terminal::console::{is_closed, stdout};
 
 pub async fn run(shell: &mut Shell) -> Result<()> {
     let terminal_error = |error: ReadlineError| DataFusionError::External(error.into());

@@ -9,9 +9,10 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
 use datafusion::common::Result;
-use datafusion_accel::cli::secrets::redact_message;
-use datafusion_accel::errors::is_catching;
 use futures::FutureExt;
+
+use crate::cli::secrets::redact_message;
+use crate::errors::is_catching;
 
 static IS_CLOSED: AtomicBool = AtomicBool::new(false);
 

@@ -1,8 +1,9 @@
 //! Ctrl-C or SIGTERM in a script.
 
-use datafusion_accel::write::writes_settled;
 use tokio::signal::ctrl_c;
 use tokio::sync::oneshot;
+
+use crate::write::writes_settled;
 
 /// What shells report of a process that each of the signals ended.
 const INTERRUPTED: i32 = 130;

@@ -1,51 +1,24 @@
 //! The experiments of the thesis's two compressors, on the Calgary corpus.
 
 use std::io::Read;
-use std::path::Path;
 
-use accel_card::boards::{Board, DeflateSpec};
-use accel_card::interface::Transform;
-use accel_card::jobs::compress;
 use accel_core::format::compressed::{Method, Splicer};
 use accel_core::job::CompressJob;
 use accel_core::job::timeline::tasks;
 use bytes::Bytes;
-use datafusion::common::{Result, exec_datafusion_err, exec_err};
 use futures::future::try_join_all;
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 
-use super::{Figure, Lab};
-use crate::errors::of_backend;
+use super::calgary::FILES;
+use super::error::{ExperimentError, Result};
+use super::figure::{Figure, Kind};
+use super::testbed::Lab;
+use crate::boards::{Board, DeflateSpec};
+use crate::interface::Transform;
+use crate::jobs::compress;
 
-/// The 14 files of the usual corpus, and then the four that the full one adds.
-const FILES: [&str; 18] = [
-    "book1", "book2", "bib", "geo", "news", "obj1", "obj2", "paper1", "paper2", "pic", "progc",
-    "progl", "progp", "trans", "paper3", "paper4", "paper5", "paper6",
-];
 const BLOCK_BYTES: usize = 300_000;
-
-/// Its files, in the order above.
-pub struct Calgary(Vec<Bytes>);
-
-impl Calgary {
-    pub fn read(folder: &Path) -> Result<Self> {
-        let read = |name| {
-            let path = folder.join(name);
-            match std::fs::read(&path) {
-                Ok(bytes) if !bytes.is_empty() => Ok(bytes.into()),
-                Ok(_) => exec_err!("--calgary: '{}' is empty", path.display()),
-                Err(cause) => exec_err!("--calgary: cannot read '{}': {cause}", path.display()),
-            }
-        };
-        FILES.into_iter().map(read).collect::<Result<_>>().map(Self)
-    }
-
-    fn of(lab: &Lab) -> Result<&[Bytes]> {
-        let corpus = lab.calgary.as_ref().map(|corpus| &corpus.0[..]);
-        corpus.ok_or_else(|| exec_datafusion_err!("name the Calgary corpus with --calgary"))
-    }
-}
 
 /// The ratio of a file, and its GB/s.
 async fn deflate_file(
@@ -55,13 +28,14 @@ async fn deflate_file(
 ) -> Result<[f64; 2]> {
     let (board, driver) = lab.card("deflate", |board| board.deflate.iter_mut().for_each(change));
     let job = CompressJob { method: Method::Gzip { level: 6 }, blocks: vec![plain.clone()] };
-    let (done, mut splicer) =
-        (compress::run(&driver, &job).await.map_err(of_backend)?, Splicer::new(job.method));
+    let (done, mut splicer) = (compress::run(&driver, &job).await?, Splicer::new(job.method));
     splicer.push(&done.blocks[0]);
     let mut read_back = Vec::new();
     flate2::read::GzDecoder::new(&splicer.finish()[..]).read_to_end(&mut read_back)?;
     if read_back != *plain || done.card_bytes != plain.len() {
-        return exec_err!("the model did not compress the bytes that it was given");
+        return Err(ExperimentError::WrongOutput(
+            "the model did not compress the bytes that it was given",
+        ));
     }
     let cycles: u64 = tasks(&done.rounds).flat_map(|task| &task.run).map(|run| run.cycles).sum();
     let bytes = plain.len() as f64;
@@ -87,7 +61,7 @@ pub async fn deflate(lab: &Lab) -> Result<Vec<Figure>> {
             let banks = spec.banks / bank_accesses;
             *spec = DeflateSpec { engines, chain_depth, bank_accesses, banks, ..*spec };
         };
-        let files = Calgary::of(lab)?.iter().map(|plain| deflate_file(lab, change, plain));
+        let files = lab.calgary()?.iter().map(|plain| deflate_file(lab, change, plain));
         let files = try_join_all(files).await?;
         for count in [14, FILES.len()] {
             let [ratio, rate] = [0, 1].map(|figure| {
@@ -103,32 +77,36 @@ pub async fn deflate(lab: &Lab) -> Result<Vec<Figure>> {
             figures.extend((design == (4, 3, 1)).then_some(end_to_end.reported()));
         }
     }
-    figures.sort_by_key(|figure| figure.kind == super::Kind::Report);
+    figures.sort_by_key(|figure| figure.kind == Kind::Report);
     Ok(figures)
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum SuffixSorter {
+    Direct,
+    TwoLevel,
+}
+
 /// The seconds that the direct or the two-level sorter takes, each at its own clock.
-async fn sort_suffixes(lab: &Lab, is_direct: bool, block: &[u8]) -> Result<f64> {
+async fn sort_suffixes(lab: &Lab, design: SuffixSorter, block: &[u8]) -> Result<f64> {
     let (board, driver) = lab.card("bwt", |board: &mut Board| {
-        if let Some(sorter) = board.suffix_sorter.as_mut().filter(|_| is_direct) {
+        if let Some(sorter) =
+            board.suffix_sorter.as_mut().filter(|_| design == SuffixSorter::Direct)
+        {
             sorter.range = None;
             board.clock_mhz = sorter.published_mhz();
         }
     });
     let mut call = driver.call("block");
-    let (source, target) = (
-        call.upload(block).map_err(of_backend)?,
-        driver.allocate(block.len()).map_err(of_backend)?,
-    );
+    let (source, target) = (call.upload(block)?, driver.allocate(block.len())?);
     let cycle_budget = 1 << 40;
     let answer = call
         .run(&Transform { source: source.region(), target: target.region(), cycle_budget })
-        .await
-        .map_err(of_backend)?;
-    if restore(&call.download(&target.region(), block.len()).map_err(of_backend)?, answer.origin)
-        != block
-    {
-        return exec_err!("the model's transform does not give its block back");
+        .await?;
+    if restore(&call.download(&target.region(), block.len())?, answer.origin) != block {
+        return Err(ExperimentError::WrongOutput(
+            "the model's transform does not give its block back",
+        ));
     }
     Ok(board.seconds(call.task.run.map_or(0.0, |run| run.cycles as f64)))
 }
@@ -142,14 +120,13 @@ fn restore(last_column: &[u8], origin: usize) -> Vec<u8> {
 }
 
 pub async fn bwt(lab: &Lab) -> Result<Vec<Figure>> {
-    let books = Calgary::of(lab)?[..2].iter().map(|book| &book[..book.len().min(BLOCK_BYTES)]);
+    const DESIGNS: [SuffixSorter; 2] = [SuffixSorter::Direct, SuffixSorter::TwoLevel];
+    let books = lab.calgary()?[..2].iter().map(|book| &book[..book.len().min(BLOCK_BYTES)]);
     let mut rng = StdRng::seed_from_u64(0);
     let bases: Vec<_> = (0..BLOCK_BYTES).map(|_| b"acgt"[rng.random_range(0..4)]).collect();
     let mut gains = Vec::new();
     for block in books.chain([&bases[..]]) {
-        let times =
-            try_join_all([true, false].map(|is_direct| sort_suffixes(lab, is_direct, block)))
-                .await?;
+        let times = try_join_all(DESIGNS.map(|design| sort_suffixes(lab, design, block))).await?;
         gains.push(times[0] / times[1]);
     }
     Ok(vec![

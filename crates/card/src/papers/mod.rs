@@ -3,21 +3,27 @@
 //! The papers ran up to a gigabyte. These run a few megabytes, and count the card's cycles alone:
 //! at the papers' sizes, starting and polling vanish.
 
-pub mod charts;
+mod calgary;
+pub mod chart;
 mod compressors;
-mod lab;
+mod error;
+mod figure;
 mod pages;
 mod reader;
 mod slices;
 mod snappy;
 mod sorters;
+mod sweeps;
+mod testbed;
 
-use datafusion::common::Result;
 use futures::FutureExt;
 use futures::future::LocalBoxFuture;
 
-pub use self::compressors::Calgary;
-pub use self::lab::{Lab, OPEN_PARAMETERS};
+pub use self::calgary::Calgary;
+pub use self::error::{ExperimentError, Result};
+pub use self::figure::{Figure, Kind, Published};
+pub use self::sweeps::draw_sweeps;
+pub use self::testbed::{Lab, OPEN_PARAMETERS, OpenParameter};
 
 pub struct Design {
     pub name: &'static str,
@@ -41,59 +47,22 @@ impl Design {
     pub fn needs_calgary(&self) -> bool {
         ["deflate", "bwt"].contains(&self.name)
     }
-}
 
-pub struct Figure {
-    /// With its unit, and with no comma.
-    pub name: String,
-    pub kind: Kind,
-    pub published: Published,
-    pub modelled: f64,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
-    /// It must come out of the model.
-    Prediction,
-    /// It depends on something that its paper does not state.
-    Report,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub enum Published {
-    Value(f64),
-    Range(f64, f64),
-}
-
-impl Figure {
-    fn prediction(name: impl Into<String>, published: f64, modelled: f64) -> Self {
-        Self {
-            name: name.into(),
-            kind: Kind::Prediction,
-            published: Published::Value(published),
-            modelled,
-        }
-    }
-
-    fn range(name: impl Into<String>, (low, high): (f64, f64), modelled: f64) -> Self {
-        Self { published: Published::Range(low, high), ..Self::prediction(name, low, modelled) }
-    }
-
-    fn reported(self) -> Self {
-        Self { kind: Kind::Report, ..self }
-    }
-
-    /// Whether its paper says only that it is below something.
-    pub fn is_bound(&self) -> bool {
-        matches!(self.published, Published::Range(0.0, _))
-    }
-
-    /// Relative to the published value, or to the nearer end of its range.
-    pub fn error(&self) -> f64 {
-        let nearest = match self.published {
-            Published::Value(value) => value,
-            Published::Range(low, high) => self.modelled.clamp(low, high),
-        };
-        self.modelled / nearest - 1.0
+    /// The largest change of a prediction among `figures`, in percent, when `parameter` is
+    /// multiplied by `factor`. `figures` are this design's results on `lab`.
+    pub async fn sensitivity(
+        &self,
+        lab: &Lab,
+        figures: &[Figure],
+        parameter: &'static OpenParameter,
+        factor: f64,
+    ) -> Result<f64> {
+        let varied = (self.run)(&lab.varying(parameter, factor)).await?;
+        let changes = figures
+            .iter()
+            .zip(&varied)
+            .filter(|(figure, _)| figure.kind == Kind::Prediction && !figure.is_bound())
+            .map(|(figure, varied)| 100.0 * (varied.modelled / figure.modelled - 1.0));
+        Ok(changes.max_by(|left, right| left.abs().total_cmp(&right.abs())).unwrap_or(0.0))
     }
 }

@@ -1,10 +1,11 @@
 //! Column chunks as the reader's thesis has them: version 2 pages with no nulls or compression, and
 //! delta blocks of 128 values in 4 miniblocks. The parquet crate writes other blocks for 64 bits.
 
-use accel_card::interface::{Output, Read, Stored};
 use accel_core::format::bits::low_bits;
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
+
+use crate::interface::{Output, Read, Stored};
 
 const BLOCK: usize = 128;
 const MINIBLOCK: usize = 32;

@@ -1,10 +1,11 @@
 //! The experiments of the reader's thesis. Throughput counts input bytes.
 
-use datafusion::common::Result;
 use futures::future::try_join_all;
 
+use super::error::Result;
+use super::figure::Figure;
 use super::pages::{Chunk, Integers};
-use super::{Figure, Lab};
+use super::testbed::Lab;
 
 const VALUES: usize = 1 << 21;
 /// The thesis gives the best figure of a sweep of page sizes, from about 1 kB to one page in all.

@@ -3,16 +3,15 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use accel_card::boards::{Board, SorterSpec};
-use accel_card::driver::Driver;
-use accel_card::interface::{Merge, Tree};
-use accel_card::jobs::sort::plan::{Pass, passes};
 use accel_core::job::timeline::{Engine, EngineRun, Profile};
-use datafusion::common::{Result, exec_err};
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 
-use crate::errors::of_backend;
+use super::error::{ExperimentError, Result};
+use crate::boards::{Board, SorterSpec};
+use crate::driver::Driver;
+use crate::interface::{Merge, Tree};
+use crate::jobs::sort::plan::{Pass, passes};
 
 /// A pass is stepped at this size and at twice it. The difference has no start and no end in it.
 const SLICE_RECORDS: usize = 1 << 20;
@@ -62,7 +61,7 @@ impl Records {
         if is_sorted && digest(&merged) == digest(given) {
             Ok(())
         } else {
-            exec_err!("the model did not sort its records")
+            Err(ExperimentError::WrongOutput("the model did not sort its records"))
         }
     }
 }
@@ -90,9 +89,7 @@ impl Slices {
     /// Each pass of one tree that sorts `count` records, a power of two.
     pub async fn sort(&mut self, count: usize) -> Result<Vec<EngineRun>> {
         let mut runs = Vec::new();
-        for pass in
-            passes(self.driver.identity().await.map_err(of_backend)?, count, self.records.bytes)
-        {
+        for pass in passes(self.driver.identity().await?, count, self.records.bytes) {
             runs.push(self.pass(Tree::Sorting, pass, count).await?);
         }
         Ok(runs)
@@ -127,8 +124,8 @@ impl Slices {
             (self.records, self.driver.call("slice"));
         let given = self.records.generate(count, if pass.presort { 1 } else { pass.run_records });
         let (source, target) = (
-            call.upload(&self.records.to_bytes(&given)).map_err(of_backend)?,
-            self.driver.allocate(count * record_bytes).map_err(of_backend)?,
+            call.upload(&self.records.to_bytes(&given))?,
+            self.driver.allocate(count * record_bytes)?,
         );
         let leaves = pass.deal(
             &source.region(),
@@ -146,11 +143,10 @@ impl Slices {
             target: target.region(),
             ..Merge::default()
         })
-        .await
-        .map_err(of_backend)?;
+        .await?;
         self.records.check(
             &given,
-            &call.download(&target.region(), count * record_bytes).map_err(of_backend)?,
+            &call.download(&target.region(), count * record_bytes)?,
             ways * run_records,
         )?;
         Ok(call

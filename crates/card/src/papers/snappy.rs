@@ -2,12 +2,13 @@
 
 use std::io::Write;
 
-use accel_card::boards::Board;
-use datafusion::common::{Result, exec_datafusion_err};
 use futures::future::try_join_all;
 use tpchgen::generators::{LineItem, LineItemGenerator};
 
-use super::{Figure, Lab};
+use super::error::Result;
+use super::figure::Figure;
+use super::testbed::Lab;
+use crate::boards::Board;
 
 /// How much of each input is run. `lineitem` is alike all through.
 const SLICE_BYTES: usize = 4 << 20;
@@ -35,9 +36,7 @@ pub fn inputs() -> Result<Vec<Input>> {
             write(&mut plain, &item)?;
         }
         plain.truncate(SLICE_BYTES);
-        let stream = snap::raw::Encoder::new()
-            .compress_vec(&plain)
-            .map_err(|cause| exec_datafusion_err!("{cause}"))?;
+        let stream = snap::raw::Encoder::new().compress_vec(&plain)?;
         Ok(Input { name, plain, stream })
     };
     kinds.into_iter().map(make).collect()

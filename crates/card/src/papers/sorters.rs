@@ -1,17 +1,17 @@
 //! The experiments of the three sorters. Every figure is scaled from [slices](super::slices).
 
-use accel_card::boards::Board;
-use accel_card::interface::Tree;
-use accel_card::jobs::sort::plan::Pass;
-use accel_card::jobs::sort::{Sink, Sorting};
-use accel_card::model::replay::estimate;
 use accel_core::job::timeline::{Rounds, Task};
-use datafusion::common::Result;
 
+use super::error::Result;
+use super::figure::Figure;
 use super::slices::{Records, Slices};
-use super::{Figure, Lab};
-use crate::cli::tune::formula::predict;
-use crate::errors::of_backend;
+use super::testbed::Lab;
+use crate::boards::Board;
+use crate::interface::Tree;
+use crate::jobs::sort::plan::Pass;
+use crate::jobs::sort::{Sink, Sorting};
+use crate::model::replay::estimate;
+use crate::tune::formula::predict;
 
 const MB: usize = 1 << 20;
 const GB: usize = 1 << 30;
@@ -137,33 +137,27 @@ pub async fn fans(lab: &Lab) -> Result<Vec<Figure>> {
 async fn merging_rate(lab: &Lab) -> Result<f64> {
     const RUN: usize = 2 * MB;
     let (board, driver) = lab.card("fans", |board| board.memory.mib = 16);
-    let (identity, mut call) = (driver.identity().await.map_err(of_backend)?, driver.call("runs"));
+    let (identity, mut call) = (driver.identity().await?, driver.call("runs"));
     let (bytes, mut runs) = (identity.sorter_leaves * RUN, Vec::new());
     let given = TERASORT.generate(bytes / TERASORT.bytes, RUN / TERASORT.bytes);
     for records in given.chunks(RUN / TERASORT.bytes) {
-        let (staged, run) = (
-            call.upload(&TERASORT.to_bytes(records)).map_err(of_backend)?,
-            driver.allocate_flash(RUN).map_err(of_backend)?,
-        );
-        call.write_flash(&staged.region(), &run.region()).map_err(of_backend)?;
+        let (staged, run) =
+            (call.upload(&TERASORT.to_bytes(records))?, driver.allocate_flash(RUN)?);
+        call.write_flash(&staged.region(), &run.region())?;
         runs.push(run);
     }
-    let (merged, mut rounds) = (driver.allocate_flash(bytes).map_err(of_backend)?, Rounds::new());
+    let (merged, mut rounds) = (driver.allocate_flash(bytes)?, Rounds::new());
     let sorting = Sorting {
         driver: &driver,
         identity,
         record_bytes: TERASORT.bytes,
         payload_bits: TERASORT.payload_bits,
     };
-    sorting
-        .merge_from_flash(&runs, Sink::Flash(merged.region()), &mut rounds)
-        .await
-        .map_err(of_backend)?;
-    let (staged, mut read_back) = (driver.allocate(RUN).map_err(of_backend)?, Vec::new());
+    sorting.merge_from_flash(&runs, Sink::Flash(merged.region()), &mut rounds).await?;
+    let (staged, mut read_back) = (driver.allocate(RUN)?, Vec::new());
     for start in (0..bytes).step_by(RUN) {
-        call.read_flash(&merged.region().part(start..start + RUN), &staged.region())
-            .map_err(of_backend)?;
-        read_back.extend_from_slice(&call.download(&staged.region(), RUN).map_err(of_backend)?);
+        call.read_flash(&merged.region().part(start..start + RUN), &staged.region())?;
+        read_back.extend_from_slice(&call.download(&staged.region(), RUN)?);
     }
     TERASORT.check(&given, &read_back, given.len())?;
     Ok(rate(bytes, estimate(&board, &[&rounds]).seconds))

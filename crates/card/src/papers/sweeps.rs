@@ -2,26 +2,24 @@
 
 use std::path::Path;
 
-use datafusion::common::{Result, exec_datafusion_err};
 use futures::future::try_join_all;
 
+use super::chart::{self, Axis, Panel};
+use super::error::{ExperimentError, Result};
 use super::pages::Integers;
-use super::{Lab, reader, snappy};
-use crate::cli::chart;
-use crate::cli::chart::{Axis, Panel};
+use super::testbed::Lab;
+use super::{reader, snappy};
 
-pub async fn draw_all(lab: &Lab, folder: &Path) -> Result<()> {
-    let cannot = |path: &Path, cause: &dyn std::fmt::Display| {
-        exec_datafusion_err!("Cannot write '{}': {cause}", path.display())
-    };
-    std::fs::create_dir_all(folder).map_err(|cause| cannot(folder, &cause))?;
+pub async fn draw_sweeps(lab: &Lab, folder: &Path) -> Result<()> {
+    std::fs::create_dir_all(folder)
+        .map_err(|cause| ExperimentError::Chart { path: folder.to_owned(), cause: cause.into() })?;
     let inputs = snappy::inputs()?;
     for (name, panels) in [
         ("model-reader.svg", vec![page_sizes(lab).await?, decoder_widths(lab).await?]),
         ("model-snappy.svg", vec![parsers(lab, &inputs).await?, engines(lab, &inputs).await?]),
     ] {
         let path = folder.join(name);
-        chart::draw(&path, &panels).map_err(|cause| cannot(&path, &cause))?;
+        chart::draw(&path, &panels).map_err(|cause| ExperimentError::Chart { path, cause })?;
     }
     Ok(())
 }

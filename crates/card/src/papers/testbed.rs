@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
-use accel_card::boards::Board;
-use accel_card::driver::{Buffer, Call, Driver};
-use accel_card::interface::{Decompress, Packed, Read};
-use accel_card::model::ModelCard;
-use accel_card::model::replay::estimate;
 use accel_core::job::timeline::Task;
-use datafusion::common::{Result, exec_err};
+use bytes::Bytes;
 
-use super::Calgary;
+use super::calgary::Calgary;
+use super::error::{ExperimentError, Result};
 use super::pages::Chunk;
-use crate::errors::of_backend;
+use crate::boards::Board;
+use crate::driver::{Buffer, Call, Driver};
+use crate::interface::{Decompress, Packed, Read};
+use crate::model::ModelCard;
+use crate::model::replay::estimate;
 
 /// A parameter that a paper leaves open. The boards have one value of it for all experiments.
 pub struct OpenParameter {
@@ -84,7 +84,7 @@ pub const OPEN_PARAMETERS: [OpenParameter; 6] = [
 #[derive(Default)]
 pub struct Lab {
     varied: Option<(&'static OpenParameter, f64)>,
-    pub(super) calgary: Option<Arc<Calgary>>,
+    calgary: Option<Arc<Calgary>>,
 }
 
 /// One command's run.
@@ -114,11 +114,19 @@ impl Lab {
         Self { varied: None, calgary: calgary.map(Arc::new) }
     }
 
-    pub fn varying(&self, parameter: &'static OpenParameter, factor: f64) -> Self {
+    pub(super) fn varying(&self, parameter: &'static OpenParameter, factor: f64) -> Self {
         Self { varied: Some((parameter, factor)), calgary: self.calgary.clone() }
     }
 
-    pub fn card(&self, name: &str, configure: impl FnOnce(&mut Board)) -> (Arc<Board>, Driver) {
+    pub(super) fn calgary(&self) -> Result<&[Bytes]> {
+        self.calgary.as_deref().map(Calgary::files).ok_or(ExperimentError::NoCorpus)
+    }
+
+    pub(super) fn card(
+        &self,
+        name: &str,
+        configure: impl FnOnce(&mut Board),
+    ) -> (Arc<Board>, Driver) {
         let mut board = Board::built_in(name).expect("the papers' boards are built in");
         configure(&mut board);
         self.varied.inspect(|(parameter, factor)| (parameter.scale)(&mut board, *factor));
@@ -127,15 +135,15 @@ impl Lab {
     }
 
     /// Reads `chunk` with a decoder of `decoder_bits`.
-    pub async fn read(&self, chunk: &Chunk, decoder_bits: usize) -> Result<Trial> {
+    pub(super) async fn read(&self, chunk: &Chunk, decoder_bits: usize) -> Result<Trial> {
         let (board, driver) = self.card("parquet-reader", |board| {
             board.reader.iter_mut().for_each(|it| it.decoder_bits = decoder_bits)
         });
         let mut call = driver.call("pages");
         let (pages, values, heap) = (
-            call.upload(&chunk.pages).map_err(of_backend)?,
-            driver.allocate(chunk.values.len()).map_err(of_backend)?,
-            driver.allocate(chunk.heap.len()).map_err(of_backend)?,
+            call.upload(&chunk.pages)?,
+            driver.allocate(chunk.values.len())?,
+            driver.allocate(chunk.heap.len())?,
         );
         call.run(&Read {
             pages: pages.region(),
@@ -143,15 +151,14 @@ impl Lab {
             heap: heap.region(),
             ..chunk.command.clone()
         })
-        .await
-        .map_err(of_backend)?;
+        .await?;
         expect(&mut call, &values, &chunk.values)?;
         expect(&mut call, &heap, &chunk.heap)?;
         Ok(Trial { board, task: call.task })
     }
 
     /// Has each engine of a Snappy unit decompress its own copy of `stream`, which holds `plain`.
-    pub async fn decompress(
+    pub(super) async fn decompress(
         &self,
         board: &str,
         configure: impl FnOnce(&mut Board),
@@ -161,10 +168,7 @@ impl Lab {
         let (board, driver) = self.card(board, configure);
         let engines = board.snappy().map_or(1, |snappy| snappy.engines());
         let mut call = driver.call("stream");
-        let (source, target) = (
-            call.upload(stream).map_err(of_backend)?,
-            driver.allocate(engines * plain.len()).map_err(of_backend)?,
-        );
+        let (source, target) = (call.upload(stream)?, driver.allocate(engines * plain.len())?);
         let page = |engine| Packed {
             to: engine * plain.len(),
             compressed: stream.len(),
@@ -176,16 +180,15 @@ impl Lab {
             target: target.region(),
             pages: (0..engines).map(page).collect(),
         })
-        .await
-        .map_err(of_backend)?;
+        .await?;
         expect(&mut call, &target, &plain.repeat(engines))?;
         Ok(Trial { board, task: call.task })
     }
 }
 
 fn expect(call: &mut Call<'_>, buffer: &Buffer, expected: &[u8]) -> Result<()> {
-    if call.download(&buffer.region(), expected.len()).map_err(of_backend)? != expected {
-        return exec_err!("the model wrote other bytes than were encoded");
+    if call.download(&buffer.region(), expected.len())? != expected {
+        return Err(ExperimentError::WrongOutput("the model wrote other bytes than were encoded"));
     }
     Ok(())
 }

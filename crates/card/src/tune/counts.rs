@@ -3,20 +3,12 @@
 //! A job's commands and their cycles do not depend on these counts, so the workload is stepped once,
 //! and only replayed for each design. The sorter's do, and so it stays as it is.
 
-use std::sync::Arc;
-
-use accel_card::boards::Board;
-use accel_card::model::replay;
 use accel_core::job::timeline::{Engine, Rounds, tasks};
-use datafusion::common::{Result, exec_err};
-use datafusion::prelude::SessionContext;
 
+use super::error::{Result, TuneError};
 use super::file::Key;
-use crate::cli::script::Place;
-use crate::cli::statement::dialect;
-use crate::cli::workload::{Work, Workload, begin, write};
-use crate::inspect::ledger_of;
-use crate::options::Performer;
+use crate::boards::Board;
+use crate::model::replay;
 
 /// The counts that are tried above 16, where one more makes little difference.
 const LARGE_COUNTS: [usize; 8] = [24, 32, 48, 64, 96, 128, 192, 256];
@@ -24,9 +16,7 @@ const LARGE_COUNTS: [usize; 8] = [24, 32, 48, 64, 96, 128, 192, 256];
 /// The jobs that each query of a workload gave a card.
 #[derive(Default)]
 pub struct Jobs {
-    queries: Vec<Vec<Rounds>>,
-    /// The statements that failed, each with its error.
-    pub failures: Vec<(Place, String)>,
+    pub queries: Vec<Vec<Rounds>>,
 }
 
 pub struct Design {
@@ -36,45 +26,13 @@ pub struct Design {
 }
 
 impl Jobs {
-    /// Runs each statement once, on the model of `board`. `progress` hears of each as it starts.
-    pub async fn record(
-        context: &SessionContext,
-        mut workload: Workload,
-        board: &Board,
-        progress: &dyn Fn(&str),
-    ) -> Self {
-        let (mut jobs, model) = (Self::default(), Performer::Model(Arc::new(board.clone())));
-        while let Some((place, sql)) = workload.next_statement(dialect(context)) {
-            progress(&place.to_string());
-            if let Err(error) = async { jobs.run(context, &sql?, model.clone()).await }.await {
-                jobs.failures.push((place, error.strip_backtrace()));
-            }
-        }
-        jobs
-    }
-
-    async fn run(&mut self, context: &SessionContext, sql: &str, model: Performer) -> Result<()> {
-        let run = match Work::of(context, sql).await? {
-            Work::Other => return begin(context, sql).await?.drain().await.map(drop),
-            Work::Query(query) => query.performed_by(model).drain().await?,
-            // DataFusion makes such a table by itself, and shows no plan.
-            Work::Write { rows, makes_table: true } => {
-                let run = rows.performed_by(model).drain().await;
-                write(context, sql, Performer::Cpu).await.and(run)?
-            }
-            Work::Write { .. } => write(context, sql, model).await?,
-        };
-        self.queries.extend(ledger_of(&run.plan).map(|ledger| ledger.jobs()));
-        Ok(())
-    }
-
     fn uses(&self, engine: Engine) -> bool {
         let mut all = self.queries.iter().flatten().flat_map(|job| tasks(job));
         all.any(|task| task.run.as_ref().is_some_and(|run| run.engine == engine))
     }
 
     /// `board` as it is, with its time.
-    pub fn on(&self, mut board: Board) -> Design {
+    pub fn evaluate(&self, mut board: Board) -> Design {
         let seconds = |jobs: &Vec<Rounds>| replay::seconds(&board, &Vec::from_iter(jobs));
         let modelled_seconds = self.queries.iter().map(seconds).sum();
         let key = |engine| {
@@ -92,7 +50,7 @@ impl Jobs {
     /// It keeps one of each kind of engine that the workload does not use.
     pub fn search(&self, board: &Board) -> Result<Vec<Design>> {
         if !Engine::ALL.into_iter().any(|engine| self.uses(engine)) {
-            return exec_err!("the workload gives board '{}' no work", board.name);
+            return Err(TuneError::NoWork { board: board.name.clone() });
         }
         let with = |board: &Board, engine, count| {
             let mut board = board.clone();
@@ -112,7 +70,7 @@ impl Jobs {
         if !boards.contains(board) {
             boards.push(board.clone());
         }
-        let mut designs: Vec<_> = boards.into_iter().map(|board| self.on(board)).collect();
+        let mut designs: Vec<_> = boards.into_iter().map(|board| self.evaluate(board)).collect();
         designs.sort_by_key(|design| (design.modelled_seconds.to_bits(), design.board.area().luts));
         Ok(designs)
     }

@@ -1,7 +1,7 @@
 //! Changes some keys of a board file, and keeps its comments.
 
-use accel_card::boards::Board;
-use datafusion::common::{Result, exec_datafusion_err};
+use super::error::{Result, TuneError};
+use crate::boards::Board;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Key {
@@ -26,9 +26,5 @@ pub fn rewrite(text: &str, keys: &[Key], winner: &Board) -> Result<String> {
         }
     }
     let is_right = Board::parse(&rewritten).is_ok_and(|board| board == *winner);
-    is_right.then_some(rewritten).ok_or_else(|| {
-        exec_datafusion_err!(
-            "each engine of the board file must be a [table] with a key on each line"
-        )
-    })
+    is_right.then_some(rewritten).ok_or(TuneError::FileLayout)
 }

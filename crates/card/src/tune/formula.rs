@@ -1,6 +1,6 @@
 //! The time of a sort by the formulas of the sorters' paper: 3.1, 4.5 and 5.7.
 
-use accel_card::boards::{Board, SorterSpec};
+use crate::boards::{Board, SorterSpec};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Prediction {

@@ -2,11 +2,10 @@
 
 use std::cmp::Reverse;
 
-use accel_card::boards::{Board, MAX_RATE, SorterSpec};
-use datafusion::common::{Result, exec_err};
-
+use super::error::{Result, TuneError};
 use super::file::Key;
 use super::formula::{Prediction, predict};
+use crate::boards::{Board, MAX_RATE, SorterSpec};
 
 pub struct Candidate {
     pub board: Board,
@@ -51,7 +50,7 @@ pub fn search(
     max_leaves: Option<usize>,
 ) -> Result<Vec<Candidate>> {
     let Some(own) = &board.sorter else {
-        return exec_err!("board '{}' has no sorter table to start from", board.name);
+        return Err(TuneError::NoSorter { board: board.name.clone() });
     };
     let max_leaves = max_leaves.unwrap_or(own.max_leaves);
     let counts =
@@ -74,10 +73,7 @@ pub fn search(
     let fitting: Vec<_> =
         sorters.filter(|sorter| with_sorter(board, sorter).check().is_ok()).collect();
     if fitting.is_empty() {
-        return exec_err!(
-            "no sorter of {record_bytes}-byte records fits the budget of board '{}'",
-            board.name
-        );
+        return Err(TuneError::NoSorterFits { board: board.name.clone(), record_bytes });
     }
     let candidate = |sorter: SorterSpec| {
         Some(Candidate {
@@ -89,10 +85,7 @@ pub fn search(
     };
     let mut candidates: Vec<_> = fitting.into_iter().filter_map(candidate).collect();
     if candidates.is_empty() {
-        return exec_err!(
-            "{records} records of {record_bytes} bytes take more than half of what board '{}' can hold",
-            board.name
-        );
+        return Err(TuneError::TooManyRecords { board: board.name.clone(), records, record_bytes });
     }
     let rank = |it: &Candidate| {
         (

@@ -1,35 +1,23 @@
-//! Tells what a workload would gain, on `cpu` and on a card.
-//!
-//! Each query gets a [`study`], which compares its [`answer`] and reads the [`profile`] of its plan.
-//! Then the best board is run with its limit [`doubling`], and the [`tables`] are tried in other
-//! layouts. All that makes a [`report`], which ends in [`advice`], and can be written as a [`page`].
-
-mod advice;
-pub mod answer;
-mod doubling;
-pub mod page;
-pub mod profile;
-pub mod report;
-mod study;
-mod tables;
-pub mod units;
+//! Runs a workload's statements, and assembles the report.
 
 use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::time::Instant;
 
 use accel_card::boards::{Board, DEFAULT_BOARD};
-use datafusion::common::{DataFusionError, Result, exec_datafusion_err};
+use datafusion::common::{DataFusionError, Result};
 use datafusion::prelude::SessionContext;
 
-use self::answer::Agreement;
-use self::profile::{Parts, share};
-use self::report::{BoardReport, Failure, Report, Source, WorkloadReport};
-use self::study::{NamedBoard, Study};
-use self::tables::Tables;
-use super::secrets::{redact_message, redact_sql};
-use super::statement::dialect;
-use super::workload::{Query, Work, Workload, begin, write};
+use super::answer::Agreement;
+use super::measure::{NamedBoard, Study};
+use super::profile::{Parts, share};
+use super::report::{BoardReport, Failure, Report, Source, WorkloadReport};
+use super::tables::Tables;
+use super::{advice, doubling, units};
+use crate::cli::secrets::{redact_message, redact_sql};
+use crate::cli::session::statement::dialect;
+use crate::cli::subcommands::card_error::execution_error;
+use crate::cli::workload::{Query, Work, Workload, begin, write};
 use crate::options::Performer;
 
 pub struct Advisor {
@@ -44,7 +32,7 @@ impl Advisor {
     /// One for these built-in boards or board files, or for the default board.
     pub fn new(boards: &[String], runs: NonZeroUsize) -> Result<Self> {
         let load = |name: &str| {
-            let board = Board::load(name).map_err(|error| exec_datafusion_err!("{error}"))?;
+            let board = Board::load(name).map_err(execution_error)?;
             board.warnings().iter().for_each(|warning| log::warn!("board '{name}': {warning}"));
             Ok(NamedBoard { name: name.to_owned(), board: Arc::new(board) })
         };
@@ -94,7 +82,7 @@ impl Advisor {
         let study = match Work::of(context, sql).await? {
             Work::Other => return begin(context, sql).await?.drain().await.map(drop),
             Work::Query(query) => self.study(source, query).await?,
-            Work::Write { rows, .. } => {
+            Work::Write(rows) | Work::CreateTable(rows) => {
                 // Before the write, which may change what the query reads. Later statements need the
                 // write, whatever came of the study.
                 let (study, started) = (self.study(source, rows).await, Instant::now());

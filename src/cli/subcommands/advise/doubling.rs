@@ -8,8 +8,8 @@ use accel_card::model::replay::Resource;
 use accel_core::job::timeline::Engine;
 
 use super::answer::{Agreement, Digest};
+use super::measure::{Study, estimate_of, times};
 use super::report::{Doubling, Times};
-use super::study::{Study, estimate_of, times};
 use crate::options::Performer;
 
 /// The resource of board `index` that would save `studies` most if it were twice as fast.

@@ -1,23 +1,41 @@
-//! The `advise` subcommand.
+//! The `advise` subcommand, which reports what a workload would gain on `cpu` and on a card.
+//!
+//! The [`advisor`] has each query [`measure`]d, which compares its [`answer`] with DataFusion's
+//! and reads the [`profile`] of its plan. It then reruns the queries on the best board while
+//! [`doubling`] the resource that limits it, and tries the [`tables`] in other layouts. The
+//! result is a [`report`] that ends in [`advice`]. [`output`] prints it, or writes it as a [`page`].
+
+mod advice;
+mod advisor;
+pub mod answer;
+mod doubling;
+mod measure;
+mod output;
+mod page;
+mod profile;
+mod report;
+mod tables;
+mod units;
 
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use datafusion::common::{Result, exec_err};
-use datafusion_accel::cli::advise::Advisor;
-use datafusion_accel::cli::workload::Workload;
-use datafusion_accel::write::writes_settled;
 
-use crate::args::{SessionArgs, script};
-use crate::context;
-use crate::interrupt::{Cleanup, exit_on_signal};
-use crate::progress::Progress;
-use crate::report::ReportArgs;
+pub(super) use self::advisor::Advisor;
+pub(super) use self::output::ReportArgs;
+pub(super) use self::report::Source;
+use crate::cli::script::script_path;
+use crate::cli::session::{self, SessionArgs};
+use crate::cli::terminal::interrupt::{Cleanup, exit_on_signal};
+use crate::cli::terminal::progress::Progress;
+use crate::cli::workload::Workload;
+use crate::write::writes_settled;
 
 #[derive(Debug, clap::Args)]
-pub struct AdviseArgs {
+pub(super) struct AdviseArgs {
     /// Your script. Its definitions and writes run once, as in the shell
-    #[arg(short, long, value_parser = script)]
+    #[arg(short, long, value_parser = script_path)]
     file: PathBuf,
 
     /// The cards to model: built-in boards or board files [default: u280]
@@ -36,13 +54,13 @@ pub struct AdviseArgs {
 }
 
 /// Says whether every statement ran, and every answer was right.
-pub async fn run(args: AdviseArgs) -> Result<bool> {
+pub(super) async fn run(args: AdviseArgs) -> Result<bool> {
     if args.report.overwrites(&args.file) {
         return exec_err!("--report names the script itself, '{}'", args.file.display());
     }
     let (mut advisor, workload) =
         (Advisor::new(&args.boards, args.runs)?, Workload::read(&args.file)?);
-    let context = context::for_scripts(&args.session, std::slice::from_ref(&args.file)).await?;
+    let context = session::for_scripts(&args.session, std::slice::from_ref(&args.file)).await?;
     let title = args.file.file_name().unwrap_or_default().to_string_lossy().into_owned();
     let report = exit_on_signal(Cleanup::TemporaryFiles, async {
         let bar = Progress::new(workload.length + 1);

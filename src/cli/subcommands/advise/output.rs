@@ -4,18 +4,17 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use datafusion::common::{Result, exec_datafusion_err};
-use datafusion_accel::cli::advise::answer::Agreement;
-use datafusion_accel::cli::advise::page;
-use datafusion_accel::cli::advise::report::{Report, TableReport, Times};
-use datafusion_accel::cli::advise::units::{bytes, counted, shares};
 
-use crate::args::output;
-use crate::console::stdout;
+use super::answer::Agreement;
+use super::page;
+use super::report::{Report, TableReport, Times};
+use super::units::{bytes, counted, shares};
+use crate::cli::terminal::console::stdout;
 
 #[derive(Debug, clap::Args)]
 pub struct ReportArgs {
     /// Also write the report as one HTML page
-    #[arg(long, value_name = "FILE", value_parser = output)]
+    #[arg(long, value_name = "FILE", value_parser = output_path)]
     report: Option<PathBuf>,
 
     /// How to print the report [default: table]
@@ -27,6 +26,17 @@ pub struct ReportArgs {
 enum Format {
     Table,
     Json,
+}
+
+/// A file to write when the work is done. What can be checked of it is checked before.
+fn output_path(path: &str) -> Result<PathBuf, String> {
+    match std::path::absolute(path).map_err(|error| error.to_string())? {
+        path if path.is_dir() => Err("it is a folder".to_owned()),
+        path if !path.parent().is_some_and(Path::is_dir) => {
+            Err("its folder does not exist".to_owned())
+        }
+        path => Ok(path),
+    }
 }
 
 impl ReportArgs {

@@ -4,7 +4,16 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::aggregates::AggregateExec;
+use datafusion::physical_plan::joins::{
+    CrossJoinExec, HashJoinExec, NestedLoopJoinExec, PiecewiseMergeJoinExec, SortMergeJoinExec,
+    SymmetricHashJoinExec,
+};
 use datafusion::physical_plan::metrics::MetricsSet;
+use datafusion::physical_plan::sorts::partial_sort::PartialSortExec;
+use datafusion::physical_plan::sorts::sort::SortExec;
+use datafusion::physical_plan::sorts::sort_preserving_merge::SortPreservingMergeExec;
+use datafusion::physical_plan::windows::{BoundedWindowAggExec, WindowAggExec};
 use datafusion_datasource::file_scan_config::FileScanConfig;
 use datafusion_datasource::source::DataSourceExec;
 use serde::Serialize;
@@ -256,7 +265,7 @@ fn scan_of(files: &FileScanConfig) -> String {
 
 /// If `node` is a scan of files or a sort: what to call it, and why it is not ours.
 fn left_to_stock(node: &dyn ExecutionPlan) -> Option<(String, &'static str)> {
-    if node.name().starts_with("SortExec") || node.name() == "PartialSortExec" {
+    if is_sort(node) {
         let why =
             "to DataFusion: its input is partly in order, or its keys are of a type that we leave";
         return Some(("A sort".to_owned(), why));
@@ -266,12 +275,27 @@ fn left_to_stock(node: &dyn ExecutionPlan) -> Option<(String, &'static str)> {
 }
 
 fn part_of(node: &dyn ExecutionPlan) -> Part {
-    let kinds = [
-        ("Join", Part::Joins),
-        ("Aggregate", Part::Aggregates),
-        ("Window", Part::Windows),
-        ("Sort", Part::SortRest),
-        ("DataSource", Part::OtherScans),
-    ];
-    kinds.into_iter().find(|(word, _)| node.name().contains(word)).map_or(Part::Other, |it| it.1)
+    let is_join = node.is::<HashJoinExec>()
+        || node.is::<SortMergeJoinExec>()
+        || node.is::<NestedLoopJoinExec>()
+        || node.is::<CrossJoinExec>()
+        || node.is::<SymmetricHashJoinExec>()
+        || node.is::<PiecewiseMergeJoinExec>();
+    if is_join {
+        Part::Joins
+    } else if node.is::<AggregateExec>() {
+        Part::Aggregates
+    } else if node.is::<WindowAggExec>() || node.is::<BoundedWindowAggExec>() {
+        Part::Windows
+    } else if is_sort(node) || node.is::<SortPreservingMergeExec>() {
+        Part::SortRest
+    } else if node.is::<DataSourceExec>() {
+        Part::OtherScans
+    } else {
+        Part::Other
+    }
+}
+
+fn is_sort(node: &dyn ExecutionPlan) -> bool {
+    node.is::<SortExec>() || node.is::<PartialSortExec>()
 }

@@ -3,9 +3,10 @@
 use std::io::Write;
 
 use accel_card::boards::{BUILT_IN, Board};
-use datafusion::common::{Result, exec_datafusion_err};
+use datafusion::common::Result;
 
-use crate::console::stdout;
+use crate::cli::subcommands::card_error::execution_error;
+use crate::cli::terminal::console::stdout;
 
 #[derive(Debug, clap::Args)]
 pub struct BoardsArgs {
@@ -23,7 +24,7 @@ pub fn run(args: BoardsArgs) -> Result<()> {
     if let Some((_, text)) = BUILT_IN.iter().find(|(known, _)| known.eq_ignore_ascii_case(&name)) {
         return Ok(stdout().write_all(text.as_bytes())?);
     }
-    let board = Board::load(&name).map_err(|error| exec_datafusion_err!("{error}"))?;
+    let board = Board::load(&name).map_err(execution_error)?;
     board.warnings().iter().for_each(|warning| log::warn!("board '{name}': {warning}"));
     describe(&board)
 }

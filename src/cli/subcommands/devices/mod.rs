@@ -6,9 +6,10 @@ use std::path::PathBuf;
 use accel_card::driver::Driver;
 use accel_card::interface::Identity;
 use accel_card::xrt::{Address, DEFAULT_LIBRARY, XrtCard, card_numbers};
-use datafusion::common::{Result, exec_datafusion_err};
+use datafusion::common::Result;
 
-use crate::console::stdout;
+use crate::cli::subcommands::card_error::execution_error;
+use crate::cli::terminal::console::stdout;
 
 #[derive(Debug, clap::Args)]
 pub struct DevicesArgs {
@@ -23,9 +24,7 @@ pub struct DevicesArgs {
 /// Prints a line for each card, and says whether any is of use.
 pub async fn run(args: DevicesArgs) -> Result<bool> {
     let mut any_works = args.xclbin.is_none();
-    for number in
-        card_numbers(&args.xrt_library).map_err(|error| exec_datafusion_err!("{error}"))?
-    {
+    for number in card_numbers(&args.xrt_library).map_err(execution_error)? {
         let address = Address {
             library: args.xrt_library.clone(),
             image: args.xclbin.clone(),

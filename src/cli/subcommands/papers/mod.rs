@@ -3,13 +3,14 @@
 use std::io::Write;
 use std::path::PathBuf;
 
+use accel_card::papers::{
+    Calgary, DESIGNS, Figure, Kind, Lab, OPEN_PARAMETERS, Published, draw_sweeps,
+};
 use clap::builder::PossibleValuesParser;
 use datafusion::common::Result;
-use datafusion_accel::cli::papers::{
-    Calgary, DESIGNS, Figure, Kind, Lab, OPEN_PARAMETERS, Published, charts,
-};
 
-use crate::console::{complain, is_closed, stdout};
+use crate::cli::subcommands::card_error::execution_error;
+use crate::cli::terminal::console::{complain, is_closed, stdout};
 
 #[derive(Debug, clap::Args)]
 pub struct PapersArgs {
@@ -37,9 +38,10 @@ enum Format {
 
 pub async fn run(args: PapersArgs) -> Result<()> {
     if let Some(folder) = &args.charts {
-        return charts::draw_all(&Lab::default(), folder).await;
+        return draw_sweeps(&Lab::default(), folder).await.map_err(execution_error);
     }
-    let lab = Lab::new(args.calgary.as_deref().map(Calgary::read).transpose()?);
+    let lab =
+        Lab::new(args.calgary.as_deref().map(Calgary::read).transpose().map_err(execution_error)?);
     let designs = DESIGNS
         .iter()
         .filter(|design| args.only.is_empty() || args.only.iter().any(|name| name == design.name));
@@ -72,32 +74,22 @@ pub async fn run(args: PapersArgs) -> Result<()> {
             complain(format_args!("Left out: {}, which needs --calgary", design.name));
             continue;
         }
-        let figures = (design.run)(&lab).await?;
+        let figures = (design.run)(&lab).await.map_err(execution_error)?;
         if !args.sensitivity {
             figures.iter().try_for_each(|figure| print(design.name, figure, args.format))?;
             continue;
         }
         for parameter in OPEN_PARAMETERS.iter().filter(|it| it.designs.contains(&design.name)) {
-            let mut changes = Vec::new();
-            for factor in [0.5, 2.0] {
-                let varied = (design.run)(&lab.varying(parameter, factor)).await?;
-                let pairs = figures
-                    .iter()
-                    .zip(&varied)
-                    .filter(|(figure, _)| figure.kind == Kind::Prediction && !figure.is_bound());
-                let all =
-                    pairs.map(|(figure, varied)| 100.0 * (varied.modelled / figure.modelled - 1.0));
-                changes.push(
-                    all.max_by(|left, right| left.abs().total_cmp(&right.abs())).unwrap_or(0.0),
-                );
-            }
+            let change = |factor| design.sensitivity(&lab, &figures, parameter, factor);
+            let halved = change(0.5).await.map_err(execution_error)?;
+            let doubled = change(2.0).await.map_err(execution_error)?;
             writeln!(
                 stdout(),
                 "{:<16}{:<28}{:>+9.1}%{:>+9.1}%",
                 design.name,
                 parameter.name,
-                changes[0],
-                changes[1]
+                halved,
+                doubled
             )?;
         }
     }

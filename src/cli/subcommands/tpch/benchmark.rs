@@ -1,9 +1,5 @@
 //! Runs TPC-H with acceleration on and off, and checks the answers.
 
-mod answer;
-mod data;
-mod queries;
-
 use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -16,14 +12,13 @@ use datafusion::execution::SessionStateBuilder;
 use datafusion::physical_plan::{ExecutionPlan, collect};
 use datafusion::prelude::{ParquetReadOptions, SessionContext};
 
-use self::answer::Answer;
-pub use self::data::{DataSet, Layout, Table};
-pub use self::queries::{QUERY_COUNT, sql};
-use super::advise::Advisor;
-use super::advise::answer::sort_keys;
-use super::advise::report::Source;
-use super::cluster::{Cluster, with_workers};
-use super::statement::set;
+use super::answer::Answer;
+use super::data::{DataSet, Table};
+use super::queries::{self, sql};
+use crate::cli::cluster::{Cluster, with_workers};
+use crate::cli::session::statement::set;
+use crate::cli::subcommands::advise::answer::sort_keys;
+use crate::cli::subcommands::advise::{Advisor, Source};
 use crate::inspect::ledger_of;
 use crate::session::SessionStateBuilderExt;
 
@@ -50,6 +45,12 @@ impl Outcome {
     pub fn model(&self) -> Option<&(Board, Estimate)> {
         self.card.as_ref()?.model.as_ref()
     }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Acceleration {
+    Off,
+    On,
 }
 
 pub struct Benchmark {
@@ -106,10 +107,10 @@ impl Benchmark {
         let mut outcome =
             Outcome { stock: Duration::MAX, accel: Duration::MAX, card: None, fault: None };
         for _ in 0..runs.get() {
-            let (stock_time, stock, _) = self.time(&sql, false).await?;
+            let (stock_time, stock, _) = self.time(&sql, Acceleration::Off).await?;
             outcome.stock = outcome.stock.min(stock_time);
             if outcome.model().is_none() {
-                let (accel_time, accel, plan) = self.time(&sql, true).await?;
+                let (accel_time, accel, plan) = self.time(&sql, Acceleration::On).await?;
                 (outcome.accel, outcome.card) = (outcome.accel.min(accel_time), on_card(&plan));
                 let fault = accel
                     .differs_from(&stock)
@@ -131,7 +132,7 @@ impl Benchmark {
             .await;
         // If it fails, the advisor has said so.
         if let Some(official) = self.official_answer(number)
-            && let Ok((_, answer, _)) = self.time(&sql, true).await
+            && let Ok((_, answer, _)) = self.time(&sql, Acceleration::On).await
             && let Some(fault) = answer.differs_from_official(&official)
         {
             advisor.reject(&name, fault);
@@ -145,9 +146,10 @@ impl Benchmark {
     async fn time(
         &self,
         sql: &str,
-        accelerated: bool,
+        acceleration: Acceleration,
     ) -> Result<(Duration, Answer, Arc<dyn ExecutionPlan>)> {
-        set(&self.context, "accel.enabled", &accelerated.to_string()).await?;
+        set(&self.context, "accel.enabled", &(acceleration == Acceleration::On).to_string())
+            .await?;
         let started = Instant::now();
         let frame = self.context.sql(sql).await?;
         let (sort_keys, task) = (sort_keys(frame.logical_plan()), Arc::new(frame.task_ctx()));

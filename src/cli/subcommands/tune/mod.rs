@@ -1,23 +1,27 @@
-//! The `tune` subcommand: its arguments and its report.
+//! The `tune` subcommand, which searches for the best board for a workload or a sort.
+
+mod record;
 
 use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use accel_card::boards::{Board, DEFAULT_BOARD};
+use accel_card::tune::counts::Design;
+use accel_card::tune::file::{Key, rewrite};
+use accel_card::tune::trees::{Candidate, search};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use datafusion::common::{Result, exec_datafusion_err, exec_err};
-use datafusion_accel::cli::tune::counts::{Design, Jobs};
-use datafusion_accel::cli::tune::file::{Key, rewrite};
-use datafusion_accel::cli::tune::trees::{Candidate, search};
-use datafusion_accel::cli::workload::Workload;
-use datafusion_accel::write::writes_settled;
 
-use crate::args::{SessionArgs, script};
-use crate::console::{complain, stdout};
-use crate::context;
-use crate::interrupt::{Cleanup, exit_on_signal};
-use crate::progress::Progress;
+use self::record::Recording;
+use crate::cli::script::script_path;
+use crate::cli::session::{self, SessionArgs};
+use crate::cli::subcommands::card_error::execution_error;
+use crate::cli::terminal::console::{complain, stdout};
+use crate::cli::terminal::interrupt::{Cleanup, exit_on_signal};
+use crate::cli::terminal::progress::Progress;
+use crate::cli::workload::Workload;
+use crate::write::writes_settled;
 
 const SHOWN: usize = 5;
 
@@ -27,7 +31,7 @@ pub struct TuneArgs {
     #[arg(long, default_value = DEFAULT_BOARD)]
     board: String,
     /// Search the engine counts for this script, which runs once, on the model
-    #[arg(long, value_name = "FILE", value_parser = script, conflicts_with_all = ["records", "record_bytes", "max_leaves"])]
+    #[arg(long, value_name = "FILE", value_parser = script_path, conflicts_with_all = ["records", "record_bytes", "max_leaves"])]
     workload: Option<PathBuf>,
     /// Search the merge trees for this many records, such as 1000000 or 2e9
     #[arg(long, value_name = "COUNT", value_parser = count, required_unless_present = "workload")]
@@ -62,8 +66,7 @@ fn count(text: &str) -> Result<u64, String> {
 
 /// Says whether every statement of the workload ran.
 pub async fn run(args: TuneArgs) -> Result<bool> {
-    let (board, text) =
-        Board::load_with_text(&args.board).map_err(|error| exec_datafusion_err!("{error}"))?;
+    let (board, text) = Board::load_with_text(&args.board).map_err(execution_error)?;
     let name = args.output.clone().unwrap_or_else(|| format!("{}-tuned.toml", board.name).into());
     // The workload may run in another folder, and for a long time.
     let path = std::path::absolute(&name)?;
@@ -76,38 +79,42 @@ pub async fn run(args: TuneArgs) -> Result<bool> {
     if args.workload.is_some() && args.output.is_none() && path.exists() {
         return Err(cannot(std::io::ErrorKind::AlreadyExists.into()));
     }
-    let (keys, winner, all_ran) = match (&args.workload, args.records.zip(args.record_bytes)) {
-        (Some(workload), _) => for_workload(&args, workload, &board).await?,
-        (None, Some((records, bytes))) => for_sort(&args, records, bytes, &board)?,
-        (None, None) => return exec_err!("pass --workload, or --records and --record-bytes"),
-    };
-    let tuned = rewrite(&text, &keys, &winner)?;
+    let Winner { board: winner, keys, all_ran } =
+        match (&args.workload, args.records.zip(args.record_bytes)) {
+            (Some(workload), _) => for_workload(&args, workload, &board).await?,
+            (None, Some((records, bytes))) => for_sort(&args, records, bytes, &board)?,
+            (None, None) => return exec_err!("pass --workload, or --records and --record-bytes"),
+        };
+    let tuned = rewrite(&text, &keys, &winner).map_err(execution_error)?;
     let file = if args.output.is_some() { File::create(&path) } else { File::create_new(&path) };
     file.and_then(|mut file| file.write_all(tuned.as_bytes())).map_err(cannot)?;
     writeln!(stdout(), "\nWrote the first to '{}'.", name.display())?;
     Ok(all_ran)
 }
 
-/// The best board with the keys that make it so, and whether every statement ran.
-type Winner = (Vec<Key>, Board, bool);
+struct Winner {
+    board: Board,
+    /// The keys of the board file that the search may have changed.
+    keys: Vec<Key>,
+    /// Whether every statement of the workload ran.
+    all_ran: bool,
+}
 
 async fn for_workload(args: &TuneArgs, path: &Path, board: &Board) -> Result<Winner> {
     let workload = Workload::read(path)?;
-    let context = context::for_scripts(&args.session, &[path.to_owned()]).await?;
+    let context = session::for_scripts(&args.session, &[path.to_owned()]).await?;
     let bar = Progress::new(workload.length + 1);
-    let jobs = exit_on_signal(
+    let Recording { jobs, failures } = exit_on_signal(
         Cleanup::Writes,
-        Jobs::record(&context, workload, board, &|step| bar.step(step)),
+        Recording::of(&context, workload, board, &|step| bar.step(step)),
     )
     .await;
     writes_settled().await;
     bar.step("the search");
     let designs = jobs.search(board);
     drop(bar);
-    jobs.failures
-        .iter()
-        .for_each(|(place, error)| complain(format_args!("{place}: FAILED: {error}")));
-    let (mut designs, own) = (designs?, jobs.on(board.clone()));
+    failures.iter().for_each(|(place, error)| complain(format_args!("{place}: FAILED: {error}")));
+    let (mut designs, own) = (designs.map_err(execution_error)?, jobs.evaluate(board.clone()));
 
     let mut out = stdout();
     let (count, name) = (designs.len(), &args.board);
@@ -128,11 +135,12 @@ async fn for_workload(args: &TuneArgs, path: &Path, board: &Board) -> Result<Win
         )?;
     }
     let Design { board, keys, .. } = designs.swap_remove(0);
-    Ok((keys, board, jobs.failures.is_empty()))
+    Ok(Winner { board, keys, all_ran: failures.is_empty() })
 }
 
 fn for_sort(args: &TuneArgs, records: u64, record_bytes: usize, board: &Board) -> Result<Winner> {
-    let candidates = search(board, records, record_bytes, args.max_leaves)?;
+    let candidates =
+        search(board, records, record_bytes, args.max_leaves).map_err(execution_error)?;
     let mut out = stdout();
     writeln!(
         out,
@@ -160,5 +168,5 @@ fn for_sort(args: &TuneArgs, records: u64, record_bytes: usize, board: &Board) -
             leaf_limit.unwrap_or("nothing")
         )?;
     }
-    Ok((candidates[0].keys(), candidates[0].board.clone(), true))
+    Ok(Winner { board: candidates[0].board.clone(), keys: candidates[0].keys(), all_ran: true })
 }

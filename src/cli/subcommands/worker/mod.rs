@@ -5,13 +5,14 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use datafusion::common::Result;
-use datafusion_accel::cli::cluster::worker::Listener;
-use datafusion_accel::cli::statement::dialect;
-use datafusion_accel::cli::workload::{Workload, begin};
 
-use crate::args::{KeyArgs, SessionArgs, script};
-use crate::console::stdout;
-use crate::context;
+use crate::cli::cluster::KeyArgs;
+use crate::cli::cluster::worker::Listener;
+use crate::cli::script::script_path;
+use crate::cli::session::statement::dialect;
+use crate::cli::session::{self, SessionArgs};
+use crate::cli::terminal::console::stdout;
+use crate::cli::workload::{Workload, begin};
 
 #[derive(Debug, clap::Args)]
 pub struct WorkerArgs {
@@ -20,7 +21,7 @@ pub struct WorkerArgs {
     listen: SocketAddr,
 
     /// Run this script first, to SET the back end or to give an object store its keys
-    #[arg(short, long, value_name = "FILE", value_parser = script)]
+    #[arg(short, long, value_name = "FILE", value_parser = script_path)]
     rc: Option<PathBuf>,
 
     #[command(flatten)]
@@ -32,7 +33,7 @@ pub struct WorkerArgs {
 
 pub async fn run(args: WorkerArgs) -> Result<()> {
     let key = args.key.open()?;
-    let context = context::for_scripts(&args.session, args.rc.as_slice()).await?;
+    let context = session::for_scripts(&args.session, args.rc.as_slice()).await?;
     if let Some(path) = &args.rc {
         let mut script = Workload::read(path)?;
         while let Some((place, sql)) = script.next_statement(dialect(&context)) {

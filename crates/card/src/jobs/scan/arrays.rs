@@ -9,7 +9,7 @@ use arrow::buffer::{Buffer, MutableBuffer};
 use arrow::compute::cast;
 use arrow::datatypes::{ByteViewType, DataType};
 
-use super::image::Decoded;
+use super::pages::Decoded;
 use crate::driver::Call;
 use crate::driver::device::CardError;
 use crate::interface::Output;

@@ -16,7 +16,7 @@ use arrow::compute::FilterBuilder;
 use super::arrays;
 use super::column::Column;
 use super::host::HostJob;
-use super::stretch::FromCard;
+use super::row_range::FromCard;
 
 /// The arrays of a batch, by column.
 type Arrays = BTreeMap<usize, ArrayRef>;

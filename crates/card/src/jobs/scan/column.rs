@@ -11,7 +11,7 @@ use accel_core::job::{ColumnChunk, ScanRequest};
 use accel_core::read::pages::{PageWalk, StoredPage};
 use bytes::Bytes;
 
-use super::form::Form;
+use super::layout::Form;
 use crate::interface::{Identity, Stored};
 
 /// A page is decoded from its start for each stretch that it reaches into, so it may not be far

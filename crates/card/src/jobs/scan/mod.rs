@@ -4,11 +4,11 @@
 mod arrays;
 mod batches;
 mod column;
-mod form;
 mod host;
-mod image;
+mod layout;
+mod pages;
 mod program;
-mod stretch;
+mod row_range;
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -26,8 +26,8 @@ use futures::future::BoxFuture;
 
 use self::batches::Batches;
 use self::column::Column;
-pub use self::form::may_build;
-use self::stretch::Stretch;
+pub use self::layout::may_build;
+use self::row_range::Stretch;
 use crate::driver::Driver;
 use crate::driver::device::CardError;
 use crate::interface::Code;

@@ -15,7 +15,7 @@ use accel_core::read::codec;
 use accel_core::read::pages::StoredPage;
 
 use super::column::{Column, encoding};
-use super::form::Form;
+use super::layout::Form;
 use super::{Stop, stop};
 use crate::driver::device::CardError;
 use crate::driver::{Buffer, Call, Driver};

@@ -13,8 +13,8 @@ use arrow::datatypes::DataType;
 use futures::future::join_all;
 
 use super::column::Column;
-use super::form::Form;
-use super::image::{Decoded, Image, Loader};
+use super::layout::Form;
+use super::pages::{Decoded, Image, Loader};
 use super::program::Program;
 use super::{Stop, arrays, stop};
 use crate::driver::Driver;

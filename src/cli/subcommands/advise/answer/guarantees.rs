@@ -5,7 +5,7 @@ use std::sync::Arc;
 use datafusion::common::{Result, internal_err};
 use datafusion::logical_expr::{Expr, Limit, LogicalPlan, Projection, Sort, col};
 
-use super::doubt::{Doubt, Doubts, cuts};
+use super::nondeterminism::{Doubt, Doubts, cuts};
 
 #[derive(Clone, Debug, Default)]
 pub struct Freedom {

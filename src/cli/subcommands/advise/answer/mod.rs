@@ -1,8 +1,8 @@
 //! Compares answers of any size, without holding their rows.
 
-mod doubt;
 mod fingerprint;
-mod freedom;
+mod guarantees;
+mod nondeterminism;
 #[cfg(test)]
 mod tests;
 
@@ -11,10 +11,10 @@ use arrow::datatypes::DataType;
 use datafusion::common::Result;
 use serde::Serialize;
 
-use self::doubt::Doubt;
 use self::fingerprint::{Fingerprint, Hashed};
-pub use self::freedom::sort_keys;
-use self::freedom::{Freedom, with_hidden_keys};
+pub use self::guarantees::sort_keys;
+use self::guarantees::{Freedom, with_hidden_keys};
+use self::nondeterminism::Doubt;
 use crate::cli::workload::{Query, Run};
 
 /// How an answer stands to stock's.

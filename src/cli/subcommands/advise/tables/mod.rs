@@ -18,8 +18,8 @@ use datafusion_datasource::source::DataSourceExec;
 use datafusion_datasource_parquet::source::ParquetSource;
 
 use self::sample::Sample;
+use super::measure::NamedBoard;
 use super::report::TableReport;
-use super::study::NamedBoard;
 use crate::cli::secrets::redact_message;
 use crate::cli::workload::Query;
 use crate::options::Performer;

@@ -11,9 +11,9 @@ use parquet::file::metadata::{ColumnChunkMetaData, RowGroupMetaData};
 
 use super::Table;
 use super::sample::{Sample, rows_of};
-use crate::cli::advise::profile::share;
-use crate::cli::advise::report::TableReport;
-use crate::cli::advise::units::{bytes, percent};
+use crate::cli::subcommands::advise::profile::share;
+use crate::cli::subcommands::advise::report::TableReport;
+use crate::cli::subcommands::advise::units::{bytes, percent};
 use crate::scan::file::chunk::byte_range;
 
 /// Pages are looked at in this many of the largest columns of one row group, and this far into each.

@@ -20,9 +20,9 @@ use futures::TryStreamExt;
 
 use super::Table;
 use super::sample::{RUN_ROWS, Sample};
-use crate::cli::advise::profile::{Part, Profile};
-use crate::cli::advise::report::{BetterLayout, ScanCost, Times};
-use crate::cli::advise::study::{Measured, NamedBoard, cycles, times};
+use crate::cli::subcommands::advise::measure::{Measured, NamedBoard, cycles, times};
+use crate::cli::subcommands::advise::profile::{Part, Profile};
+use crate::cli::subcommands::advise::report::{BetterLayout, ScanCost, Times};
 use crate::cli::user_files::private_temporary_folder;
 use crate::cli::workload::Query;
 use crate::inspect::ledger_of;

@@ -1,0 +1,55 @@
+//! Runs a workload once on the model, and records the jobs that it gives the card.
+
+use std::sync::Arc;
+
+use accel_card::boards::Board;
+use accel_card::tune::counts::Jobs;
+use datafusion::common::Result;
+use datafusion::prelude::SessionContext;
+
+use crate::cli::script::Place;
+use crate::cli::session::statement::dialect;
+use crate::cli::workload::{Work, Workload, begin, write};
+use crate::inspect::ledger_of;
+use crate::options::Performer;
+
+#[derive(Default)]
+pub struct Recording {
+    pub jobs: Jobs,
+    /// The statements that failed, each with its error.
+    pub failures: Vec<(Place, String)>,
+}
+
+impl Recording {
+    /// Runs each statement on the model of `board`. `progress` is called as each one starts.
+    pub async fn of(
+        context: &SessionContext,
+        mut workload: Workload,
+        board: &Board,
+        progress: &dyn Fn(&str),
+    ) -> Self {
+        let (mut recording, model) = (Self::default(), Performer::Model(Arc::new(board.clone())));
+        while let Some((place, sql)) = workload.next_statement(dialect(context)) {
+            progress(&place.to_string());
+            if let Err(error) = async { recording.run(context, &sql?, model.clone()).await }.await {
+                recording.failures.push((place, error.strip_backtrace()));
+            }
+        }
+        recording
+    }
+
+    async fn run(&mut self, context: &SessionContext, sql: &str, model: Performer) -> Result<()> {
+        let run = match Work::of(context, sql).await? {
+            Work::Other => return begin(context, sql).await?.drain().await.map(drop),
+            Work::Query(query) => query.performed_by(model).drain().await?,
+            // DataFusion fills an in-memory table without exposing the plan, so its query runs separately.
+            Work::CreateTable(rows) => {
+                let run = rows.performed_by(model).drain().await;
+                write(context, sql, Performer::Cpu).await.and(run)?
+            }
+            Work::Write(_) => write(context, sql, model).await?,
+        };
+        self.jobs.queries.extend(ledger_of(&run.plan).map(|ledger| ledger.jobs()));
+        Ok(())
+    }
+}
