@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, Int64Array, RecordBatch, StringArray};
 use datafusion::prelude::*;
-use datafusion_accel::cli::workload::begin;
+use datafusion_accel::cli::workload::prepare;
 use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
 use parquet::file::properties::WriterProperties;
@@ -90,7 +90,7 @@ fn main() -> Result<(), Box<dyn Error>> {
                 || {
                     drop(
                         runtime
-                            .block_on(async { begin(session, sql).await?.drain().await })
+                            .block_on(async { prepare(session, sql).await?.drain().await })
                             .unwrap(),
                     )
                 }

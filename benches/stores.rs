@@ -14,7 +14,7 @@ use std::time::Duration;
 
 use datafusion::prelude::*;
 use datafusion_accel::cli::subcommands::tpch::{DataSet, Layout, QUERY_COUNT, Table, sql};
-use datafusion_accel::cli::workload::{Workload, begin};
+use datafusion_accel::cli::workload::{Workload, prepare};
 use object_store::ObjectStoreExt;
 
 use crate::sessions::accelerate;
@@ -54,7 +54,7 @@ fn main() -> Result<(), Box<dyn Error>> {
                     [&store.reads, &store.bytes_read]
                         .iter()
                         .for_each(|count| count.store(0, Relaxed));
-                    runtime.block_on(async { begin(session, sql).await?.drain().await }).unwrap();
+                    runtime.block_on(async { prepare(session, sql).await?.drain().await }).unwrap();
                 }
             });
             let times = race(2, entrants.each_mut().map(|entrant| entrant as &mut dyn FnMut()));

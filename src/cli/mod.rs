@@ -45,7 +45,7 @@ pub async fn run() -> ExitCode {
         Ok(true) => ExitCode::SUCCESS,
         Ok(false) => ExitCode::FAILURE,
         Err(error) => {
-            console::complain(error);
+            console::print_error(error);
             ExitCode::FAILURE
         }
     }

@@ -16,7 +16,7 @@ use datafusion::prelude::SessionContext;
 use datafusion_cli::command::Command;
 use futures::TryStreamExt;
 
-use super::script::{Place, Script, Step};
+use super::script::{Script, ScriptItem, ScriptPosition};
 use super::session::statement;
 use crate::options::{AccelOptions, Performer};
 
@@ -24,7 +24,7 @@ use crate::options::{AccelOptions, Performer};
 pub struct Workload {
     script: Script,
     /// About how many statements it has.
-    pub length: usize,
+    pub statement_count: usize,
 }
 
 impl Workload {
@@ -33,19 +33,22 @@ impl Workload {
         // It may be a pipe, which can be read only once.
         let text =
             std::fs::read(path).map_err(|it| exec_datafusion_err!("cannot read {name}: {it}"))?;
-        let fresh =
-            || Self { script: Script::new(name.clone(), Cursor::new(text.clone())), length: 0 };
+        let fresh = || Self {
+            script: Script::new(name.clone(), Cursor::new(text.clone())),
+            statement_count: 0,
+        };
         let mut counted = fresh();
-        let length = std::iter::from_fn(|| counted.next_statement(Dialect::Generic)).count();
-        Ok(Self { length, ..fresh() })
+        let statement_count =
+            std::iter::from_fn(|| counted.next_statement(Dialect::Generic)).count();
+        Ok(Self { statement_count, ..fresh() })
     }
 
-    pub fn next_statement(&mut self, dialect: Dialect) -> Option<(Place, Result<String>)> {
+    pub fn next_statement(&mut self, dialect: Dialect) -> Option<(ScriptPosition, Result<String>)> {
         loop {
-            match self.script.next_step(dialect)? {
-                (_, Ok(Step::Command(Command::Quit))) => return None,
-                (_, Ok(Step::Command(_))) => {}
-                (place, Ok(Step::Sql(sql))) => return Some((place, Ok(sql))),
+            match self.script.next_item(dialect)? {
+                (_, Ok(ScriptItem::Command(Command::Quit))) => return None,
+                (_, Ok(ScriptItem::Command(_))) => {}
+                (place, Ok(ScriptItem::Sql(sql))) => return Some((place, Ok(sql))),
                 (place, Err(error)) => return Some((place, Err(error))),
             }
         }
@@ -53,7 +56,7 @@ impl Workload {
 }
 
 /// What a statement does. Finding that out changes nothing.
-pub enum Work {
+pub enum StatementKind {
     Query(Query),
     /// The statement writes the rows of this query to files or to an existing table.
     Write(Query),
@@ -63,7 +66,7 @@ pub enum Work {
     Other,
 }
 
-impl Work {
+impl StatementKind {
     pub async fn of(context: &SessionContext, sql: &str) -> Result<Self> {
         let plan = match statement::logical_plan(context, sql).await? {
             // This only binds the parameters.
@@ -103,21 +106,25 @@ impl Work {
 
 /// Plans `sql` as the shell would. A definition or a setting takes effect here, and the rest when
 /// the result is run.
-pub async fn begin(context: &SessionContext, sql: &str) -> Result<Query> {
+pub async fn prepare(context: &SessionContext, sql: &str) -> Result<Query> {
     let (state, plan) = statement::plan(context, sql).await?.frame.into_parts();
     Ok(Query::new(state, plan))
 }
 
 /// Runs the write `sql`, with its work done by `who` whatever the session's settings say.
-pub async fn write(context: &SessionContext, sql: &str, who: Performer) -> Result<Run> {
+pub async fn run_write(
+    context: &SessionContext,
+    sql: &str,
+    who: Performer,
+) -> Result<ExecutedPlan> {
     let swap = |options: AccelOptions| {
         context.state_ref().write().config_mut().options_mut().extensions.insert(options)
     };
     let own = AccelOptions::of(context.state().config_options());
     swap(own.clone().performed_by(who));
-    let begun = begin(context, sql).await;
+    let prepared = prepare(context, sql).await;
     swap(own);
-    begun?.drain().await
+    prepared?.drain().await
 }
 
 /// Those of `plan` and of its subqueries.
@@ -140,13 +147,13 @@ pub struct Query {
 }
 
 /// A plan that has run to its end.
-pub struct Run {
+pub struct ExecutedPlan {
     pub plan: Arc<dyn ExecutionPlan>,
     pub planning: Duration,
     pub running: Duration,
 }
 
-impl Run {
+impl ExecutedPlan {
     pub fn seconds(&self) -> f64 {
         (self.planning + self.running).as_secs_f64()
     }
@@ -166,11 +173,14 @@ impl Query {
     }
 
     /// Runs it, and drops the rows.
-    pub async fn drain(&self) -> Result<Run> {
+    pub async fn drain(&self) -> Result<ExecutedPlan> {
         self.run(|_| Ok(())).await
     }
 
-    pub async fn run(&self, mut take: impl FnMut(&RecordBatch) -> Result<()>) -> Result<Run> {
+    pub async fn run(
+        &self,
+        mut take: impl FnMut(&RecordBatch) -> Result<()>,
+    ) -> Result<ExecutedPlan> {
         let started = Instant::now();
         let plan = self.state.create_physical_plan(&self.plan).await?;
         if plan.boundedness().is_unbounded() {
@@ -181,6 +191,6 @@ impl Query {
         while let Some(batch) = batches.try_next().await? {
             take(&batch)?;
         }
-        Ok(Run { plan, planning, running: started.elapsed() - planning })
+        Ok(ExecutedPlan { plan, planning, running: started.elapsed() - planning })
     }
 }

@@ -13,7 +13,7 @@ use datafusion_distributed::{ChannelResolver, WorkerChannel};
 use tonic::transport::{self, Channel, Endpoint};
 use url::Url;
 
-use super::{ClusterKey, PATIENCE, PING};
+use super::{ClusterKey, PING_INTERVAL, TIMEOUT};
 
 /// One connection to each worker. Unlike the default ones, they use TLS, and notice a peer that has
 /// gone silent.
@@ -32,9 +32,9 @@ impl Connections {
         // Whatever scheme a plan names: with any other, tonic would leave TLS out.
         Endpoint::from_shared(format!("https://{address}"))?
             .tls_config(self.key.client_config())?
-            .connect_timeout(PATIENCE)
-            .http2_keep_alive_interval(PING)
-            .keep_alive_timeout(PATIENCE)
+            .connect_timeout(TIMEOUT)
+            .http2_keep_alive_interval(PING_INTERVAL)
+            .keep_alive_timeout(TIMEOUT)
             .connect()
             .await
     }

@@ -12,7 +12,7 @@ use rcgen::{CertificateParams, KeyPair};
 use tempfile::NamedTempFile;
 use tonic::transport::{Certificate, ClientTlsConfig, Identity, ServerTlsConfig};
 
-use super::PATIENCE;
+use super::TIMEOUT;
 use crate::cli::user_files;
 
 /// The name in every certificate. It is the key that tells a member, and not its address.
@@ -67,14 +67,14 @@ impl ClusterKey {
             .domain_name(SERVER_NAME)
             .ca_certificate(self.certificate.clone())
             .identity(self.identity.clone())
-            .timeout(PATIENCE)
+            .timeout(TIMEOUT)
     }
 
     pub fn server_config(&self) -> ServerTlsConfig {
         ServerTlsConfig::new()
             .client_ca_root(self.certificate.clone())
             .identity(self.identity.clone())
-            .timeout(PATIENCE)
+            .timeout(TIMEOUT)
     }
 }
 

@@ -29,8 +29,8 @@ use crate::session::SessionStateBuilderExt as _;
 use crate::upstream::unsendable_plans::{LocalFallbackPlanner, has_keys};
 
 /// A peer whose machine has gone closes no connection. It is pinged this often, and given up after this long.
-const PING: Duration = Duration::from_secs(5);
-const PATIENCE: Duration = Duration::from_secs(15);
+const PING_INTERVAL: Duration = Duration::from_secs(5);
+const TIMEOUT: Duration = Duration::from_secs(15);
 
 /// The address of a worker, from `HOST:PORT`. A scheme before it changes nothing.
 pub fn address(text: &str) -> Result<Url, String> {

@@ -13,7 +13,7 @@ use tonic::codegen::http::{HeaderMap, HeaderValue};
 const HEADER: &str = "x-accel-settings";
 
 /// How many cores to use is each machine's own matter.
-fn travels(key: &str) -> bool {
+fn is_forwarded(key: &str) -> bool {
     key.starts_with("datafusion.execution.")
         && !["target_partitions", "planning_concurrency"].iter().any(|own| key.ends_with(own))
 }
@@ -25,7 +25,8 @@ pub fn share_settings(context: &SessionContext) -> Result<()> {
         return Ok(());
     }
     let changed = options.entries().into_iter().zip(ConfigOptions::new().entries());
-    let changed = changed.filter(|(own, default)| travels(&own.key) && own.value != default.value);
+    let changed =
+        changed.filter(|(own, default)| is_forwarded(&own.key) && own.value != default.value);
     let settings: BTreeMap<_, _> =
         changed.filter_map(|(own, _)| Some((own.key, own.value?))).collect();
     let value = HeaderValue::from_str(&in_ascii(&serde_json::json!(settings).to_string()))
@@ -51,7 +52,7 @@ pub fn receive(headers: &HeaderMap, options: &mut ConfigOptions) -> Result<()> {
         .map_err(|cause| config_datafusion_err!("cannot read the query's settings: {cause}"))?;
     settings
         .iter()
-        .filter(|(key, _)| travels(key))
+        .filter(|(key, _)| is_forwarded(key))
         .try_for_each(|(key, value)| options.set(key, value))
 }
 

@@ -8,7 +8,7 @@ use datafusion_distributed::{DistributedExt, Worker, WorkerQueryContext};
 use tonic::transport::Server;
 use tonic::transport::server::TcpIncoming;
 
-use super::{ClusterKey, Connections, PATIENCE, PING, settings};
+use super::{ClusterKey, Connections, PING_INTERVAL, TIMEOUT, settings};
 use crate::options::AccelOptions;
 use crate::session::SessionStateBuilderExt;
 
@@ -40,8 +40,9 @@ impl Listener {
             std::future::ready(received.map(|()| builder.build()))
         };
         let worker = Worker::from_session_builder(session).with_runtime_env(context.runtime_env());
-        let mut server =
-            server.http2_keepalive_interval(Some(PING)).http2_keepalive_timeout(Some(PATIENCE));
+        let mut server = server
+            .http2_keepalive_interval(Some(PING_INTERVAL))
+            .http2_keepalive_timeout(Some(TIMEOUT));
         let serving =
             server.add_service(worker.into_worker_server()).serve_with_incoming(self.incoming);
         serving.await.map_err(failed)

@@ -13,13 +13,13 @@ use datafusion::common::{DataFusionError, Result, exec_datafusion_err, exec_err}
 use datafusion::sql::sqlparser::dialect::{GenericDialect, dialect_from_str};
 use datafusion_cli::command::Command;
 
-use self::splitter::{Found, Splitter};
+use self::splitter::{SplitStatement, Splitter};
 use super::secrets::redact_sql;
 
 /// How deep `\i` may nest, so that a script that includes itself ends.
 const MAX_INCLUDES: usize = 16;
 
-pub enum Step {
+pub enum ScriptItem {
     Sql(String),
     /// A backslash command, but for `\i` with a path, which the script follows itself.
     Command(Command),
@@ -27,13 +27,13 @@ pub enum Step {
 
 /// Where a step starts.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Place {
+pub struct ScriptPosition {
     /// The script, if it is an included one.
     pub included: Option<String>,
     pub line: usize,
 }
 
-impl fmt::Display for Place {
+impl fmt::Display for ScriptPosition {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.included.iter().try_for_each(|name| write!(f, "{name}, "))?;
         write!(f, "line {}", self.line)
@@ -42,13 +42,13 @@ impl fmt::Display for Place {
 
 pub struct Script {
     /// Each includes the next.
-    sources: Vec<Source>,
+    sources: Vec<ItemReader>,
 }
 
 impl Script {
     /// `name` stands for it in errors.
     pub fn new(name: String, text: impl BufRead + 'static) -> Self {
-        Self { sources: vec![Source::new(name, text.lines())] }
+        Self { sources: vec![ItemReader::new(name, text.lines())] }
     }
 
     pub fn open(path: &Path) -> Result<Self> {
@@ -61,21 +61,21 @@ impl Script {
     /// Text that was never in a file, so that a CR before a line's end is meant.
     pub fn typed(text: &str) -> Self {
         let lines: Vec<_> = text.split('\n').map(|line| Ok(line.to_owned())).collect();
-        Self { sources: vec![Source::new("the text".to_owned(), lines.into_iter())] }
+        Self { sources: vec![ItemReader::new("the text".to_owned(), lines.into_iter())] }
     }
 
     /// The next step, in the dialect that the session has by now. It can go on after an error.
-    pub fn next_step(&mut self, dialect: Dialect) -> Option<(Place, Result<Step>)> {
+    pub fn next_item(&mut self, dialect: Dialect) -> Option<(ScriptPosition, Result<ScriptItem>)> {
         loop {
             let is_included = self.sources.len() > 1;
             let source = self.sources.last_mut()?;
-            let Some((line, step)) = source.next_step(dialect) else {
+            let Some((line, item)) = source.next_item(dialect) else {
                 self.sources.pop();
                 continue;
             };
-            let place = Place { included: is_included.then(|| source.name.clone()), line };
-            let Ok(Step::Command(Command::Include(Some(path)))) = &step else {
-                return Some((place, step));
+            let place = ScriptPosition { included: is_included.then(|| source.name.clone()), line };
+            let Ok(ScriptItem::Command(Command::Include(Some(path)))) = &item else {
+                return Some((place, item));
             };
             if let Err(error) = self.include(Path::new(path)) {
                 return Some((place, Err(error)));
@@ -109,7 +109,7 @@ pub fn unknown_command(text: &str) -> DataFusionError {
     exec_datafusion_err!("'\\{text}' is not a command; '\\?' lists them")
 }
 
-struct Source {
+struct ItemReader {
     name: String,
     /// Until they have ended, or failed.
     lines: Option<Box<dyn Iterator<Item = std::io::Result<String>>>>,
@@ -119,22 +119,22 @@ struct Source {
     splitter: Splitter,
 }
 
-impl Source {
+impl ItemReader {
     fn new(name: String, lines: impl Iterator<Item = std::io::Result<String>> + 'static) -> Self {
         let (parts, splitter) = Default::default();
         Self { name, lines: Some(Box::new(lines)), parts, line: 0, splitter }
     }
 
-    fn next_step(&mut self, dialect: Dialect) -> Option<(usize, Result<Step>)> {
+    fn next_item(&mut self, dialect: Dialect) -> Option<(usize, Result<ScriptItem>)> {
         let dialect = dialect_from_str(dialect).unwrap_or_else(|| Box::new(GenericDialect));
         loop {
             if let Some(found) = self.splitter.next_statement(&*dialect) {
-                return Some(self.step_of(found));
+                return Some(self.item_of(found));
             }
             let line = match self.next_line() {
                 Some(Ok(line)) => line,
                 Some(Err(error)) => return Some((self.line, Err(error))),
-                None => return self.splitter.finish().map(|found| self.step_of(found)),
+                None => return self.splitter.finish().map(|found| self.item_of(found)),
             };
             let is_idle = self.splitter.is_idle();
             let line = if is_idle { line.trim_start_matches('\u{feff}') } else { &line };
@@ -142,7 +142,7 @@ impl Source {
                 Some(text) if is_idle => {
                     let text = text.split_whitespace().collect::<Vec<_>>().join(" ");
                     let command = text.parse().map_err(|()| unknown_command(&text));
-                    return Some((self.line, command.map(Step::Command)));
+                    return Some((self.line, command.map(ScriptItem::Command)));
                 }
                 _ if is_idle && line.starts_with("#!") => {}
                 _ => self.splitter.push_line(line),
@@ -150,8 +150,8 @@ impl Source {
         }
     }
 
-    fn step_of(&self, found: Found) -> (usize, Result<Step>) {
-        (self.line.saturating_sub(found.lines_back), Ok(Step::Sql(found.text)))
+    fn item_of(&self, found: SplitStatement) -> (usize, Result<ScriptItem>) {
+        (self.line.saturating_sub(found.lines_back), Ok(ScriptItem::Sql(found.text)))
     }
 
     fn next_line(&mut self) -> Option<Result<String>> {
@@ -180,15 +180,15 @@ impl Source {
 mod tests {
     use super::*;
 
-    fn steps(text: impl Into<Vec<u8>>) -> Vec<(usize, String)> {
+    fn items(text: impl Into<Vec<u8>>) -> Vec<(usize, String)> {
         let mut script = Script::new("it".to_owned(), std::io::Cursor::new(text.into()));
-        let show = |step| match step {
-            Ok(Step::Sql(sql)) => sql,
-            Ok(Step::Command(command)) => format!("{command:?}"),
+        let show = |item| match item {
+            Ok(ScriptItem::Sql(sql)) => sql,
+            Ok(ScriptItem::Command(command)) => format!("{command:?}"),
             Err(error) => format!("{error}"),
         };
-        std::iter::from_fn(|| script.next_step(Dialect::Generic))
-            .map(|(place, step)| (place.line, show(step)))
+        std::iter::from_fn(|| script.next_item(Dialect::Generic))
+            .map(|(place, item)| (place.line, show(item)))
             .collect()
     }
 
@@ -198,18 +198,18 @@ mod tests {
         let expected =
             [(3, "select\n';';"), (4, "select 2;"), (5, "ListTables"), (7, "select\n3 -- end")];
         for end in ["\n", "\r\n", "\r"] {
-            assert_eq!(steps(text.replace('\n', end)), expected.map(|it| (it.0, it.1.to_owned())));
+            assert_eq!(items(text.replace('\n', end)), expected.map(|it| (it.0, it.1.to_owned())));
         }
     }
 
     #[test]
     fn a_lone_carriage_return_in_a_string_stays() {
-        assert_eq!(steps("select 'a\rb'"), [(1, "select 'a\rb'".to_owned())]);
+        assert_eq!(items("select 'a\rb'"), [(1, "select 'a\rb'".to_owned())]);
     }
 
     #[test]
     fn text_that_is_not_utf_8_ends_the_script_and_its_open_statement() {
-        let found = steps(*b"select 1;\ndelete from t\nwhere a = '\xff';\nselect 2;");
+        let found = items(*b"select 1;\ndelete from t\nwhere a = '\xff';\nselect 2;");
         assert!(found.len() == 2 && found[1].1.contains("cannot read it, line 3"), "{found:?}");
     }
 }

@@ -14,7 +14,7 @@ pub struct Splitter {
 }
 
 /// A statement, from its first word on.
-pub struct Found {
+pub struct SplitStatement {
     pub text: String,
     /// How many lines it starts before the one that was pushed last.
     pub lines_back: usize,
@@ -40,12 +40,12 @@ impl Splitter {
     }
 
     /// The next statement that has its semicolon.
-    pub fn next_statement(&mut self, dialect: &dyn Dialect) -> Option<Found> {
-        let (rest, begun) = (&self.text[self.scanned..], self.start.is_some());
+    pub fn next_statement(&mut self, dialect: &dyn Dialect) -> Option<SplitStatement> {
+        let rest = &self.text[self.scanned..];
         // The first semicolon is nearly always the end, and a line may hold many statements.
-        let likely = rest.find(';').map(|place| scan(dialect, &rest[..=place], begun));
+        let likely = rest.find(';').map(|place| self.scan(dialect, &rest[..=place]));
         let found = likely.filter(|it| it.end.is_some());
-        let found = found.unwrap_or_else(|| scan(dialect, rest, begun));
+        let found = found.unwrap_or_else(|| self.scan(dialect, rest));
         self.start = self.start.or(found.start.map(|start| self.scanned + start));
         let end = found.end.map(|end| self.scanned + end);
         self.scanned += found.settled;
@@ -56,48 +56,51 @@ impl Splitter {
     }
 
     /// A last statement without its semicolon.
-    pub fn finish(&mut self) -> Option<Found> {
+    pub fn finish(&mut self) -> Option<SplitStatement> {
         (!self.is_idle()).then(|| self.take(self.text.len()))
     }
 
-    fn take(&mut self, end: usize) -> Found {
+    /// Finds the end of a statement in `text`, which follows what has been scanned.
+    fn scan(&self, dialect: &dyn Dialect, text: &str) -> Boundaries {
+        let (mut tokens, mut start) = (Vec::new(), None);
+        let outcome = Tokenizer::new(dialect, text).tokenize_with_location_into_buf(&mut tokens);
+        for token in &tokens {
+            match token.token {
+                Token::SemiColon if self.start.is_some() || start.is_some() => {
+                    let end = offset_of(text, token.span.end);
+                    return Boundaries { start, end: Some(end), settled: end };
+                }
+                Token::Whitespace(_) | Token::SemiColon => {}
+                _ => start = start.or_else(|| Some(offset_of(text, token.span.start))),
+            }
+        }
+        let settled = tokens.last().map_or(0, |token| offset_of(text, token.span.end));
+        // More lines may close a string or a comment. After any other error the statement ends at the
+        // next semicolon, so that the parser reports it and the script goes on.
+        let is_unrecoverable = outcome.is_err_and(|error| {
+            !["Unterminated", "EOF"].iter().any(|it| error.message.contains(it))
+        });
+        let end =
+            text[settled..].find(';').filter(|_| is_unrecoverable).map(|place| settled + place + 1);
+        Boundaries { start, end, settled }
+    }
+
+    fn take(&mut self, end: usize) -> SplitStatement {
         let start = self.start.take().unwrap_or(self.scanned);
         let lines_back = self.text[start..].matches(['\n', '\r']).count().saturating_sub(1);
         let text = self.text[start..end].trim().to_owned();
         self.text.drain(..end);
         self.scanned = 0;
-        Found { text, lines_back }
+        SplitStatement { text, lines_back }
     }
 }
 
-struct Scan {
+struct Boundaries {
     /// Where the first statement starts, unless it had begun before, and where it ends.
     start: Option<usize>,
     end: Option<usize>,
     /// Where the last whole token before that end ends.
     settled: usize,
-}
-
-fn scan(dialect: &dyn Dialect, text: &str, begun: bool) -> Scan {
-    let (mut tokens, mut start) = (Vec::new(), None);
-    let outcome = Tokenizer::new(dialect, text).tokenize_with_location_into_buf(&mut tokens);
-    for token in &tokens {
-        match token.token {
-            Token::SemiColon if begun || start.is_some() => {
-                let end = offset_of(text, token.span.end);
-                return Scan { start, end: Some(end), settled: end };
-            }
-            Token::Whitespace(_) | Token::SemiColon => {}
-            _ => start = start.or_else(|| Some(offset_of(text, token.span.start))),
-        }
-    }
-    let settled = tokens.last().map_or(0, |token| offset_of(text, token.span.end));
-    // More lines may close a string or a comment. After any other error the statement ends at the
-    // next semicolon, so that the parser reports it and the script goes on.
-    let hopeless = outcome
-        .is_err_and(|error| !["Unterminated", "EOF"].iter().any(|it| error.message.contains(it)));
-    let end = text[settled..].find(';').filter(|_| hopeless).map(|place| settled + place + 1);
-    Scan { start, end, settled }
 }
 
 /// The byte offset of a line and character, both counted from 1.

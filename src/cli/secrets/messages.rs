@@ -12,17 +12,17 @@ use super::names::{is_secret, pattern};
 use super::{masked, sql, urls};
 
 /// Shorter text is too likely to be in a message by chance.
-const SHORTEST_REMEMBERED: usize = 8;
-const SHORTEST_FRAGMENT: usize = 4;
+const MIN_SECRET_BYTES: usize = 8;
+const MIN_FRAGMENT_BYTES: usize = 4;
 
 /// The secrets of the environment and of all statements so far. A store may quote one long after
 /// its statement has run, and in the log, so they belong to the process.
-static REMEMBERED: LazyLock<Mutex<HashSet<String>>> = LazyLock::new(|| {
+static KNOWN_SECRETS: LazyLock<Mutex<HashSet<String>>> = LazyLock::new(|| {
     let variables = std::env::vars_os().filter(|(name, _)| is_secret(&name.to_string_lossy()));
     let values = variables.filter_map(|(_, value)| value.into_string().ok());
     // Some variables name the file that has the secret, and an error about it should too.
     let is_path = |value: &str| value.starts_with('/') && value.contains('.');
-    Mutex::new(values.filter(|it| it.len() >= SHORTEST_REMEMBERED && !is_path(it)).collect())
+    Mutex::new(values.filter(|it| it.len() >= MIN_SECRET_BYTES && !is_path(it)).collect())
 });
 
 /// The elements in which S3 sends back a request's key or token, wherever those came from.
@@ -31,8 +31,8 @@ static ECHOED_BY_S3: LazyLock<Regex> = LazyLock::new(|| {
 });
 
 pub fn remember(secret: String) {
-    if secret.len() >= SHORTEST_REMEMBERED {
-        locked(&REMEMBERED).insert(secret);
+    if secret.len() >= MIN_SECRET_BYTES {
+        locked(&KNOWN_SECRETS).insert(secret);
     }
 }
 
@@ -41,7 +41,7 @@ pub fn redact_message(message: impl std::fmt::Display) -> String {
     let message = message.to_string();
     let mut secrets = urls::secrets_in(&message);
     secrets.extend(ECHOED_BY_S3.captures_iter(&message).filter_map(|it| Some(it.get(1)?.range())));
-    for secret in locked(&REMEMBERED).iter() {
+    for secret in locked(&KNOWN_SECRETS).iter() {
         secrets.extend(message.match_indices(secret).map(|(start, it)| start..start + it.len()));
     }
     masked(&message, secrets)
@@ -59,7 +59,7 @@ pub fn redact_error(error: DataFusionError, sql: &str, dialect: Dialect) -> Data
     let secrets = Vec::from_iter(secrets).join(" ").to_lowercase();
     let whole: HashSet<_> = words(&secrets).map(|word| word.as_str()).collect();
     let is_secret = |word: &str| {
-        whole.contains(word) || (word.len() >= SHORTEST_FRAGMENT && secrets.contains(word))
+        whole.contains(word) || (word.len() >= MIN_FRAGMENT_BYTES && secrets.contains(word))
     };
     let message = error.strip_backtrace();
     let quoted = words(&message).filter(|word| is_secret(&word.as_str().to_lowercase()));

@@ -64,10 +64,10 @@ pub fn builder(
 
 /// The session of a subcommand that runs `scripts`.
 pub async fn for_scripts(args: &SessionArgs, scripts: &[PathBuf]) -> Result<SessionContext> {
-    finish(builder(args, Arc::default(), StdinUse::with(scripts))?).await
+    build(builder(args, Arc::default(), StdinUse::with(scripts))?).await
 }
 
-pub async fn finish(builder: SessionStateBuilder) -> Result<SessionContext> {
+pub async fn build(builder: SessionStateBuilder) -> Result<SessionContext> {
     let mut state = builder.with_default_features().with_accel().build();
     state.register_file_format(Arc::new(FileErrorFormatFactory::of(&state)), true)?;
 
@@ -111,7 +111,8 @@ fn runtime(
             None => Arc::new(pool),
         }
     }
-    let mut builder = RuntimeEnvBuilder::new().with_object_store_registry(Arc::new(Stores(stores)));
+    let mut builder =
+        RuntimeEnvBuilder::new().with_object_store_registry(Arc::new(ProfilingRegistry(stores)));
     if let Some(limit) = args.memory_limit {
         builder = builder.with_memory_pool(match args.mem_pool_type {
             PoolType::Greedy => tracked(GreedyMemoryPool::new(limit), args.top_memory_consumers),
@@ -128,9 +129,9 @@ fn runtime(
 /// `datafusion-cli`'s registry wraps every store for profiling. While that is off, this one gives
 /// the bare file system, which the scan has a faster way to read.
 #[derive(Debug)]
-struct Stores(Arc<InstrumentedObjectStoreRegistry>);
+struct ProfilingRegistry(Arc<InstrumentedObjectStoreRegistry>);
 
-impl ObjectStoreRegistry for Stores {
+impl ObjectStoreRegistry for ProfilingRegistry {
     fn register_store(
         &self,
         url: &Url,

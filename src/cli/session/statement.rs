@@ -10,14 +10,14 @@ use datafusion::sql::sqlparser::ast;
 use crate::cli::cluster::share_settings;
 use crate::cli::{secrets, stores};
 
-pub struct Planned {
+pub struct PlannedStatement {
     pub frame: DataFrame,
     /// Whether the result is of a kind that `--maxrows` does not cut.
-    pub shown_whole: bool,
+    pub ignores_maxrows: bool,
 }
 
 /// Plans `sql`. A definition or a `SET` takes effect here.
-pub async fn plan(context: &SessionContext, sql: &str) -> Result<Planned> {
+pub async fn plan(context: &SessionContext, sql: &str) -> Result<PlannedStatement> {
     share_settings(context)?;
     let statement = parse(context, sql)?;
     let shows_setting = matches!(&statement, Statement::Statement(it) if matches!(**it, ast::Statement::ShowVariable { .. }));
@@ -27,7 +27,7 @@ pub async fn plan(context: &SessionContext, sql: &str) -> Result<Planned> {
         frame.logical_plan(),
         LogicalPlan::Explain(_) | LogicalPlan::Analyze(_) | LogicalPlan::DescribeTable(_)
     );
-    Ok(Planned { frame, shown_whole: shows_setting || describes })
+    Ok(PlannedStatement { frame, ignores_maxrows: shows_setting || describes })
 }
 
 /// The logical plan of `sql`, which has not taken effect.

@@ -16,9 +16,9 @@ use datafusion_cli::print_options::PrintOptions;
 use super::args::ShellArgs;
 use super::output;
 use crate::cli::cluster::with_workers;
-use crate::cli::script::{Script, Step, unknown_command};
+use crate::cli::script::{Script, ScriptItem, unknown_command};
 use crate::cli::session::{self, StdinUse, statement};
-use crate::cli::terminal::console::{complain, stdout, survive_closed_pipe};
+use crate::cli::terminal::console::{print_error, stdout, survive_closed_pipe};
 
 /// Whether to go on to the next statement.
 pub type Flow = ControlFlow<()>;
@@ -38,7 +38,7 @@ impl Shell {
         let stdin = if args.is_repl() { StdinUse::Commands } else { StdinUse::with(&args.file) };
         let cluster = args.key.cluster(&args.workers)?;
         let builder = session::builder(&args.session, Arc::clone(&stores), stdin)?;
-        let context = session::finish(with_workers(builder, cluster)).await?;
+        let context = session::build(with_workers(builder, cluster)).await?;
         let ShellArgs { format, quiet, maxrows, color, bail, .. } = *args;
         let printing =
             PrintOptions { format, quiet, maxrows, color, instrumented_registry: stores };
@@ -52,16 +52,16 @@ impl Shell {
     pub async fn run_file(&mut self, path: &Path) -> Flow {
         match Script::open(path) {
             Ok(script) => self.run_script(script).await,
-            Err(error) => self.note(Err(error)),
+            Err(error) => self.report(Err(error)),
         }
     }
 
     pub async fn run_script(&mut self, mut script: Script) -> Flow {
-        while let Some((_, step)) = script.next_step(self.dialect()) {
-            match step {
-                Ok(Step::Sql(sql)) => self.run_statement(&sql).await?,
-                Ok(Step::Command(command)) => self.run_command(command).await?,
-                Err(error) => self.note(Err(error))?,
+        while let Some((_, item)) = script.next_item(self.dialect()) {
+            match item {
+                Ok(ScriptItem::Sql(sql)) => self.run_statement(&sql).await?,
+                Ok(ScriptItem::Command(command)) => self.run_command(command).await?,
+                Err(error) => self.report(Err(error))?,
             }
         }
         Continue(())
@@ -76,7 +76,7 @@ impl Shell {
             }
             Err(error) => Err(error),
         };
-        self.note(outcome)
+        self.report(outcome)
     }
 
     async fn run_command(&mut self, command: Command) -> Flow {
@@ -98,15 +98,15 @@ impl Shell {
             },
             other => survive_closed_pipe(other.execute(&self.context, &mut self.printing)).await,
         };
-        self.note(outcome)
+        self.report(outcome)
     }
 
     /// Reports a failure.
-    pub fn note(&mut self, outcome: Result<()>) -> Flow {
+    pub fn report(&mut self, outcome: Result<()>) -> Flow {
         match outcome {
             Ok(()) => Continue(()),
             Err(error) => {
-                complain(error);
+                print_error(error);
                 self.failed = true;
                 if self.bail { Break(()) } else { Continue(()) }
             }

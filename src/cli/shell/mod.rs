@@ -41,7 +41,7 @@ async fn run_all(shell: &mut Shell, args: &ShellArgs) -> Flow {
         }
         if args.has_prompt() {
             let outcome = repl::run(shell).await;
-            return shell.note(outcome);
+            return shell.report(outcome);
         }
         let input = BufReader::new(std::io::stdin());
         return shell.run_script(Script::new("standard input".to_owned(), input)).await;

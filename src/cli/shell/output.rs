@@ -16,11 +16,11 @@ use datafusion_cli::print_format::PrintFormat;
 use datafusion_cli::print_options::{MaxRows, PrintOptions};
 use futures::TryStreamExt;
 
-use crate::cli::session::statement::Planned;
+use crate::cli::session::statement::PlannedStatement;
 use crate::cli::terminal::console::{ignore_closed_pipe, is_closed, stdout};
 
 pub async fn print(
-    planned: Planned,
+    planned: PlannedStatement,
     task: Arc<TaskContext>,
     mut options: PrintOptions,
     started: Instant,
@@ -40,7 +40,7 @@ pub async fn print(
         PrintFormat::Automatic => PrintFormat::Table,
         chosen => chosen,
     };
-    if planned.shown_whole {
+    if planned.ignores_maxrows {
         options.maxrows = MaxRows::Unlimited;
     }
     let batches = execute_stream(plan, Arc::clone(&task))?;

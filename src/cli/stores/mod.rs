@@ -30,7 +30,7 @@ pub async fn register_for_tables(
 ) -> Result<()> {
     for url in tables.iter().filter_map(|table| remote_url(table.table())) {
         if url.has_host() && !has_store(context, &url) {
-            Request::new(context, &Options::new()).register(&url).await?;
+            StoreRequest::new(context, &Options::new()).register(&url).await?;
         }
     }
     Ok(())
@@ -44,7 +44,7 @@ pub async fn execute(context: &SessionContext, mut plan: LogicalPlan) -> Result<
         }
         LogicalPlan::Copy(copy) => {
             if let Some(url) = remote_url(&copy.output_url) {
-                Request::new(context, &copy.options).register(&url).await?;
+                StoreRequest::new(context, &copy.options).register(&url).await?;
             }
         }
         _ => {}
@@ -64,7 +64,9 @@ async fn create_table(
     let replaced = table.or_replace.then_some(&table.name);
     let attempt = async |region| {
         for url in &urls {
-            Request { context, options: &table.options, replaced, region }.register(url).await?;
+            StoreRequest { context, options: &table.options, replaced, region }
+                .register(url)
+                .await?;
         }
         let definition = DdlStatement::CreateExternalTable(table.clone().into());
         context.execute_logical_plan(LogicalPlan::Ddl(definition)).await
@@ -99,7 +101,7 @@ fn has_store(context: &SessionContext, url: &Url) -> bool {
 }
 
 /// What a statement asks of its stores.
-struct Request<'a> {
+struct StoreRequest<'a> {
     context: &'a SessionContext,
     options: &'a Options,
     /// The table that the statement does away with.
@@ -107,7 +109,7 @@ struct Request<'a> {
     region: RegionSource,
 }
 
-impl<'a> Request<'a> {
+impl<'a> StoreRequest<'a> {
     fn new(context: &'a SessionContext, options: &'a Options) -> Self {
         Self { context, options, replaced: None, region: RegionSource::Configured }
     }

@@ -65,7 +65,7 @@ fn is_of_closed_pipe(panic: &str) -> bool {
 }
 
 /// Prints a line on standard error, without secrets.
-pub fn complain(message: impl Display) {
+pub fn print_error(message: impl Display) {
     // There is nowhere left to report a failure to.
     let _ = writeln!(io::stderr(), "{}", redact_message(message));
 }

@@ -9,31 +9,38 @@ pub enum Direction {
     Out,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Duplex {
+    /// The two directions share the bandwidth.
+    Half,
+    /// Each direction has the whole bandwidth.
+    Full,
+}
+
 /// Serves transfers in the order in which they are asked for. Times are in cycles.
 #[derive(Clone, Debug)]
 pub struct Channel {
-    pub cycles_a_byte: f64,
+    pub cycles_per_byte: f64,
     pub latency: f64,
     pub burst_bytes: usize,
     /// The least that a transfer moves.
     pub word_bytes: usize,
-    /// Whether each direction has the whole bandwidth.
-    duplex: bool,
+    duplex: Duplex,
     free_at: [f64; 2],
     busy: [f64; 2],
 }
 
 impl Channel {
     pub fn new(
-        bytes_a_cycle: f64,
+        bytes_per_cycle: f64,
         latency: f64,
         burst_bytes: usize,
         word_bytes: usize,
-        duplex: bool,
+        duplex: Duplex,
     ) -> Self {
-        let cycles_a_byte = bytes_a_cycle.recip();
+        let cycles_per_byte = bytes_per_cycle.recip();
         Self {
-            cycles_a_byte,
+            cycles_per_byte,
             latency,
             burst_bytes,
             word_bytes,
@@ -45,8 +52,8 @@ impl Channel {
 
     /// Queues a transfer, and returns when it is on the wire. Each byte arrives the latency later.
     pub fn transfer(&mut self, now: f64, direction: Direction, bytes: usize) -> Range<f64> {
-        let lane = usize::from(self.duplex && direction == Direction::Out);
-        let length = bytes.next_multiple_of(self.word_bytes) as f64 * self.cycles_a_byte;
+        let lane = usize::from(self.duplex == Duplex::Full && direction == Direction::Out);
+        let length = bytes.next_multiple_of(self.word_bytes) as f64 * self.cycles_per_byte;
         let start = self.free_at[lane].max(now);
         self.free_at[lane] = start + length;
         self.busy[lane] += length;

@@ -13,7 +13,7 @@ use accel_core::job::timeline::Engine;
 use serde::Deserialize;
 
 pub use self::area::Area;
-use self::channel::Channel;
+use self::channel::{Channel, Duplex};
 pub use self::compressors::{DeflateSpec, MAX_BANKS, SuffixSorterSpec};
 pub use self::load::{BUILT_IN, BoardError, DEFAULT_BOARD};
 pub use self::sorter::{FlashSpec, MAX_RATE, SorterSpec};
@@ -199,7 +199,7 @@ impl Board {
             latency_ns * self.clock_mhz / 1e3,
             burst_bytes,
             bus_bytes,
-            duplex,
+            if duplex { Duplex::Full } else { Duplex::Half },
         )
     }
 
@@ -217,7 +217,7 @@ impl Board {
             latency_ns * self.clock_mhz / 1e3,
             burst_bytes,
             bus_bytes,
-            duplex || spec.write_channels > 0,
+            if duplex || spec.write_channels > 0 { Duplex::Full } else { Duplex::Half },
         )
     }
 
@@ -228,7 +228,7 @@ impl Board {
             latency_ns * self.clock_mhz / 1e3,
             burst_bytes,
             burst_bytes,
-            true,
+            Duplex::Full,
         )
     }
 }

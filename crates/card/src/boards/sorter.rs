@@ -54,9 +54,9 @@ const UNIT_LUTS: [[f64; 2]; 6] = [
     [13_622.0, 56_559.0],
 ];
 /// What the units leave of the paper's tree, shared among the bytes of its couplers (table 3.2).
-const COUPLER_LUTS_A_BYTE: f64 = (102_158.0 - 50_954.0) / (6.0 * 2.0 * 128.0);
+const COUPLER_LUTS_PER_BYTE: f64 = (102_158.0 - 50_954.0) / (6.0 * 2.0 * 128.0);
 /// Likewise its presorter, among the bytes that it sorts in a cycle.
-const PRESORTER_LUTS_A_BYTE: f64 = 75_412.0 / 128.0;
+const PRESORTER_LUTS_PER_BYTE: f64 = 75_412.0 / 128.0;
 
 impl SorterSpec {
     /// The units and couplers of the top `levels` of a tree whose root has `rate`.
@@ -66,14 +66,14 @@ impl SorterSpec {
             let [narrow, wide] = UNIT_LUTS[rate.ilog2() as usize];
             let unit = narrow + (wide - narrow) * (self.record_bytes - 4) as f64 / 12.0;
             f64::from(1 << depth)
-                * (unit + 2.0 * COUPLER_LUTS_A_BYTE * (rate * self.record_bytes) as f64)
+                * (unit + 2.0 * COUPLER_LUTS_PER_BYTE * (rate * self.record_bytes) as f64)
         };
         (0..levels).map(level).sum()
     }
 
     pub fn area(&self) -> Area {
         let presorter = f64::from(self.presorter)
-            * PRESORTER_LUTS_A_BYTE
+            * PRESORTER_LUTS_PER_BYTE
             * (self.records_per_cycle * self.record_bytes) as f64;
         let one = self.tree_luts(self.records_per_cycle, self.leaves.ilog2()) + presorter;
         let (joining, leaves) = (

@@ -7,7 +7,7 @@ use accel_core::job::timeline::Profile;
 use bytes::Bytes;
 use futures::future::BoxFuture;
 
-use crate::interface::{Code, Region, VERSION};
+use crate::interface::{Region, StatusCode, VERSION};
 
 pub trait Card: Debug + Send + Sync {
     /// As `EXPLAIN` shows it.
@@ -30,7 +30,7 @@ pub trait Card: Debug + Send + Sync {
 
     /// Copies between the card's memory and its flash, without the host's link.
     fn copy(&self, _from: &Region, _to: &Region) -> Result<(), CardError> {
-        Err(Code::NoEngine.into())
+        Err(StatusCode::NoEngine.into())
     }
 
     fn free(&self, buffer: &Region);
@@ -62,7 +62,7 @@ const REBUILD: &str =
 #[derive(Debug, thiserror::Error)]
 pub enum CardError {
     #[error("the card found {}. {REBUILD}", .0.meaning())]
-    Code(Code),
+    Status(StatusCode),
     #[error(
         "the card timed out after {0:?}, and was reset. Run the query again, or SET accel.backend = 'cpu'"
     )]
@@ -84,8 +84,8 @@ pub enum CardError {
     Other(String),
 }
 
-impl From<Code> for CardError {
-    fn from(code: Code) -> Self {
-        Self::Code(code)
+impl From<StatusCode> for CardError {
+    fn from(code: StatusCode) -> Self {
+        Self::Status(code)
     }
 }

@@ -10,13 +10,14 @@ use bytes::Bytes;
 
 use self::device::{Card, CardError, Deadline};
 use super::interface::{
-    Code, Command, Head, Identify, Identity, MAGIC, Opcode, Region, Status, VERSION, Wire, words,
+    Command, DescriptorHeader, Identify, Identity, MAGIC, Opcode, Region, Status, StatusCode,
+    VERSION, Wire, words,
 };
 
 /// A command times out after so many cycles, and so many more for each byte and row. No data comes
 /// near that, so a time-out is always the card's fault.
 const BASE_CYCLES: u64 = 10_000_000;
-const CYCLES_A_UNIT: u64 = 1000;
+const CYCLES_PER_UNIT: u64 = 1000;
 /// The clock is not known yet.
 const IDENTIFY: Deadline = Deadline { cycles: BASE_CYCLES, time: Duration::from_secs(1) };
 
@@ -133,7 +134,7 @@ impl Call<'_> {
     pub async fn run<C: Command>(&mut self, command: &C) -> Result<C::Answer, CardError> {
         let clock_hz = self.driver.identity().await?.clock_khz.max(1) as f64 * 1e3;
         let cycles =
-            CYCLES_A_UNIT.saturating_mul(command.work() as u64).saturating_add(BASE_CYCLES);
+            CYCLES_PER_UNIT.saturating_mul(command.work() as u64).saturating_add(BASE_CYCLES);
         let deadline = Deadline { cycles, time: Duration::from_secs_f64(cycles as f64 / clock_hz) };
         let (answer, cycles, profile) = self.exchange(command, deadline).await?;
         let engine = match C::OPCODE {
@@ -163,8 +164,13 @@ impl Call<'_> {
         self.send(&answer.region, &bytes)?;
 
         bytes.clear();
-        Head { magic: MAGIC, version: VERSION, answer: answer.region(), opcode: C::OPCODE as u64 }
-            .put(&mut bytes);
+        DescriptorHeader {
+            magic: MAGIC,
+            version: VERSION,
+            answer: answer.region(),
+            opcode: C::OPCODE as u64,
+        }
+        .put(&mut bytes);
         command.put(&mut bytes);
         let descriptor = self.upload(&bytes)?;
         let profile = self.driver.card.run(descriptor.region(), deadline).await?;
@@ -173,10 +179,10 @@ impl Call<'_> {
         let (words, garbled) =
             (&mut words(&bytes), |_| CardError::Answer("it does not parse".to_owned()));
         match Status::get(words).map_err(garbled)? {
-            Status { code: Code::Done, cycles } => {
+            Status { code: StatusCode::Done, cycles } => {
                 Ok((Wire::get(words).map_err(garbled)?, cycles, profile))
             }
-            Status { code: Code::Aborted, .. } => Err(CardError::Timeout(deadline.time)),
+            Status { code: StatusCode::Aborted, .. } => Err(CardError::Timeout(deadline.time)),
             Status { code, .. } => Err(code.into()),
         }
     }

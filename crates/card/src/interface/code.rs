@@ -3,7 +3,7 @@
 use super::{Words, choice};
 
 choice! {
-    Code {
+    StatusCode {
         /// What the driver leaves in an answer, so that it notices a card that did nothing.
         NotRun = 0,
         Done = 1,
@@ -21,7 +21,7 @@ choice! {
         PageHeader = 33,
         Encoding = 34,
         Level = 35,
-        Run = 36,
+        RunHeader = 36,
         DictionaryIndex = 37,
         NoDictionary = 38,
         DeltaHeader = 39,
@@ -39,7 +39,7 @@ choice! {
     }
 }
 
-impl Code {
+impl StatusCode {
     /// Whether it says that the data is damaged.
     pub fn is_damage(self) -> bool {
         (32..64).contains(&(self as u64))
@@ -61,7 +61,7 @@ impl Code {
             Self::PageHeader => "an invalid page header",
             Self::Encoding => "an encoding that the column's type cannot have",
             Self::Level => "a definition level above 1",
-            Self::Run => "an invalid run length or bit width",
+            Self::RunHeader => "an invalid run length or bit width",
             Self::DictionaryIndex => "a dictionary index out of range",
             Self::NoDictionary => "dictionary indices with no dictionary",
             Self::DeltaHeader => "an invalid delta header",

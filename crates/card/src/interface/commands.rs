@@ -1,6 +1,6 @@
 //! The commands that tell what a card is, decompress pages and read them.
 
-use super::{Code, Command, Opcode, Region, Wire, Words, choice, record};
+use super::{Command, Opcode, Region, StatusCode, Wire, Words, choice, record};
 
 record! {
     Identify {}
@@ -33,7 +33,7 @@ record! {
         sorters_joined: usize,
         sorter_leaves: usize,
         /// The bytes that a tree gives in a cycle, and the least bytes of a record.
-        sorter_bytes_a_cycle: usize,
+        sorter_bytes_per_cycle: usize,
         sorter_record_bytes: usize,
         has_presorter: bool,
         flash_bytes: usize,
@@ -66,13 +66,13 @@ record! {
     Decompress {
         source: Region,
         target: Region,
-        pages: Vec<Packed>,
+        pages: Vec<CompressedPage>,
     }
 }
 
 record! {
     /// A page: bytes that are copied as they are, and then a Snappy stream, if any.
-    Packed {
+    CompressedPage {
         /// Where it starts in the source, and in the target.
         from: usize,
         to: usize,
@@ -103,7 +103,7 @@ impl Command for Decompress {
 
 choice! {
     /// What a column's pages hold.
-    Stored {
+    StoredType {
         /// Little-endian integers, which may be delta-coded.
         Integer = 0,
         /// Any other values of one width, which the reader does not look into.
@@ -118,7 +118,7 @@ choice! {
     }
 }
 
-impl Stored {
+impl StoredType {
     pub fn is_text(self) -> bool {
         matches!(self, Self::Text | Self::Utf8)
     }
@@ -141,7 +141,7 @@ record! {
     /// Decodes a run of uncompressed pages into Arrow buffers, leaving out the unwanted rows.
     Read {
         pages: Region,
-        stored: Stored,
+        stored: StoredType,
         /// The bytes of a stored value: from 1 to 16, or 0 for text.
         stored_width: usize,
         /// Whether the pages have definition levels.
@@ -161,7 +161,7 @@ record! {
 }
 
 record! {
-    Written {
+    ReadResult {
         rows: usize,
         nulls: usize,
         heap_bytes: usize,
@@ -172,7 +172,7 @@ record! {
 
 impl Command for Read {
     const OPCODE: Opcode = Opcode::Read;
-    type Answer = Written;
+    type Answer = ReadResult;
 
     fn answer_words(&self) -> usize {
         4

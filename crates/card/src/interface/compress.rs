@@ -1,6 +1,6 @@
 //! The commands that compress.
 
-use super::{Code, Command, Opcode, Region, Wire, Words, record};
+use super::{Command, Opcode, Region, StatusCode, Wire, Words, record};
 
 record! {
     /// Compresses each segment on its own, as Deflate blocks that end on a byte and are not the last.
@@ -48,7 +48,7 @@ record! {
 }
 
 record! {
-    Transformed {
+    TransformResult {
         finished: bool,
         /// The place of the block itself among its rotations.
         origin: usize,
@@ -57,7 +57,7 @@ record! {
 
 impl Command for Transform {
     const OPCODE: Opcode = Opcode::Transform;
-    type Answer = Transformed;
+    type Answer = TransformResult;
 
     fn answer_words(&self) -> usize {
         2

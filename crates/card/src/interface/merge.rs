@@ -1,6 +1,6 @@
 //! The command that runs one pass of a merge tree.
 
-use super::{Code, Command, Opcode, Region, Wire, Words, choice, record};
+use super::{Command, Opcode, Region, StatusCode, Wire, Words, choice, record};
 
 choice! {
     Tree {
@@ -42,7 +42,7 @@ record! {
 }
 
 record! {
-    Merged {
+    MergeResult {
         records: usize,
         /// If not, it waits for parts or for another target.
         finished: bool,
@@ -53,7 +53,7 @@ record! {
 
 impl Command for Merge {
     const OPCODE: Opcode = Opcode::Merge;
-    type Answer = Merged;
+    type Answer = MergeResult;
 
     fn answer_words(&self) -> usize {
         3 + self.leaves.len()

@@ -9,12 +9,12 @@ mod program;
 mod tests;
 mod wire;
 
-pub use self::code::Code;
+pub use self::code::StatusCode;
 pub use self::commands::*;
 pub use self::compress::*;
 pub use self::merge::*;
 pub use self::program::*;
-pub use self::wire::{Text, Wire, Words};
+pub use self::wire::{ByteString, Wire, Words};
 use self::wire::{choice, record};
 
 /// The first word of every descriptor.
@@ -60,7 +60,7 @@ choice! {
 
 record! {
     /// What starts a descriptor. It is the same in every version, as is [`Identify`].
-    Head {
+    DescriptorHeader {
         magic: u64,
         version: u64,
         /// Where the card writes a [`Status`], and the command's answer after it.
@@ -71,7 +71,7 @@ record! {
 
 record! {
     Status {
-        code: Code,
+        code: StatusCode,
         cycles: u64,
     }
 }

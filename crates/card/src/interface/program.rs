@@ -1,6 +1,6 @@
 //! The command that filters: a program for a machine with a stack of masks.
 
-use super::{Code, Command, Opcode, Region, Text, Wire, Words, choice, record};
+use super::{ByteString, Command, Opcode, Region, StatusCode, Wire, Words, choice, record};
 
 record! {
     /// Runs `steps` over columns that a reader wrote, and writes the mask on top of the stack.
@@ -8,7 +8,7 @@ record! {
         rows: usize,
         mask: Region,
         operands: Vec<Operand>,
-        steps: Vec<Step>,
+        steps: Vec<FilterStep>,
     }
 }
 
@@ -29,7 +29,7 @@ impl Command for Filter {
 
 choice! {
     /// How a column's values are ordered.
-    Order {
+    ValueOrder {
         Signed = 0,
         Unsigned = 1,
         /// By their keys: -NaN, the numbers with -0 before 0, then NaN.
@@ -41,7 +41,7 @@ choice! {
 
 record! {
     Operand {
-        order: Order,
+        order: ValueOrder,
         width: usize,
         values: Region,
         /// Empty if it has no nulls.
@@ -91,7 +91,7 @@ impl Operation {
 }
 
 record! {
-    Step {
+    FilterStep {
         combine: Combine,
         operation: Operation,
         operand: usize,
@@ -103,11 +103,11 @@ record! {
         /// Ascending and disjoint.
         ranges: Vec<Bounds>,
         /// Ascending, for `Among`.
-        strings: Vec<Text>,
+        strings: Vec<ByteString>,
     }
 }
 
-impl Step {
+impl FilterStep {
     pub const NO: u64 = 0b001;
     pub const YES: u64 = 0b010;
 

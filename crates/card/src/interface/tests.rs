@@ -8,7 +8,7 @@ fn assert_layout<T: Wire + PartialEq + std::fmt::Debug>(value: T, expected: &[u6
     assert_eq!(words(&bytes).map(|&word| u64::from_le_bytes(word)).collect::<Vec<_>>(), expected);
     assert_eq!(T::get(&mut words(&bytes)), Ok(value));
     for length in 0..bytes.len() {
-        assert_eq!(T::get(&mut words(&bytes[..length])), Err(Code::BadDescriptor));
+        assert_eq!(T::get(&mut words(&bytes[..length])), Err(StatusCode::BadDescriptor));
     }
 }
 
@@ -18,12 +18,12 @@ fn region(first: usize) -> Region {
 
 #[test]
 fn version_2_has_this_layout() {
-    let head = Head { magic: MAGIC, version: VERSION, answer: region(7), opcode: 2 };
+    let head = DescriptorHeader { magic: MAGIC, version: VERSION, answer: region(7), opcode: 2 };
     assert_layout(head, &[0x4c45_4343_412d_4644, 2, 7, 8, 2]);
-    assert_layout(Status { code: Code::Checksum, cycles: 9 }, &[43, 9]);
-    assert_layout(Code::Utf8, &[44]);
+    assert_layout(Status { code: StatusCode::Checksum, cycles: 9 }, &[43, 9]);
+    assert_layout(StatusCode::Utf8, &[44]);
 
-    let page = Packed {
+    let page = CompressedPage {
         from: 5,
         to: 6,
         copied: 7,
@@ -38,7 +38,7 @@ fn version_2_has_this_layout() {
 
     let read = Read {
         pages: region(10),
-        stored: Stored::Utf8,
+        stored: StoredType::Utf8,
         stored_width: 0,
         optional: true,
         output: Output::Views,
@@ -53,22 +53,22 @@ fn version_2_has_this_layout() {
     assert_layout(read, &[10, 11, 5, 0, 1, 2, 16, 20, 21, 30, 31, 32, 33, 34, 35, 36, 37]);
 
     let operand = Operand {
-        order: Order::Float,
+        order: ValueOrder::Float,
         width: 8,
         values: region(10),
         validity: region(12),
         heap: region(14),
         longest: 16,
     };
-    let step = Step {
+    let step = FilterStep {
         combine: Combine::Or,
         operation: Operation::Like,
         operand: 20,
         other: 21,
-        passing: Step::NO,
+        passing: FilterStep::NO,
         on_null: true,
         ranges: vec![Bounds { low: -1, high: 1 << 64 }],
-        strings: vec![Text(b"ab".into())],
+        strings: vec![ByteString(b"ab".into())],
     };
     let leaves = vec![Leaf { parts: vec![region(20)], more: true }];
     let merge = Merge {
@@ -92,5 +92,5 @@ fn version_2_has_this_layout() {
         Transform { source: region(1), target: region(3), cycle_budget: 5 },
         &[1, 2, 3, 4, 5],
     );
-    assert_layout(Transformed { finished: true, origin: 2 }, &[1, 2]);
+    assert_layout(TransformResult { finished: true, origin: 2 }, &[1, 2]);
 }

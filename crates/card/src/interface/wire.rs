@@ -1,13 +1,13 @@
 //! Values as little-endian 64-bit words.
 
-use super::Code;
+use super::StatusCode;
 
 /// The words that are yet to be read.
 pub type Words<'a> = std::slice::Iter<'a, [u8; 8]>;
 
 pub trait Wire: Sized {
     fn put(&self, out: &mut Vec<u8>);
-    fn get(words: &mut Words<'_>) -> Result<Self, Code>;
+    fn get(words: &mut Words<'_>) -> Result<Self, StatusCode>;
 }
 
 impl Wire for u64 {
@@ -15,8 +15,8 @@ impl Wire for u64 {
         out.extend(self.to_le_bytes());
     }
 
-    fn get(words: &mut Words<'_>) -> Result<Self, Code> {
-        words.next().map(|&word| Self::from_le_bytes(word)).ok_or(Code::BadDescriptor)
+    fn get(words: &mut Words<'_>) -> Result<Self, StatusCode> {
+        words.next().map(|&word| Self::from_le_bytes(word)).ok_or(StatusCode::BadDescriptor)
     }
 }
 
@@ -26,8 +26,10 @@ impl Wire for usize {
     }
 
     /// Sizes have 48 bits, so that no sum or small multiple of them overflows.
-    fn get(words: &mut Words<'_>) -> Result<Self, Code> {
-        Some(u64::get(words)? as Self).filter(|size| size >> 48 == 0).ok_or(Code::BadDescriptor)
+    fn get(words: &mut Words<'_>) -> Result<Self, StatusCode> {
+        Some(u64::get(words)? as Self)
+            .filter(|size| size >> 48 == 0)
+            .ok_or(StatusCode::BadDescriptor)
     }
 }
 
@@ -36,7 +38,7 @@ impl Wire for bool {
         u64::from(*self).put(out);
     }
 
-    fn get(words: &mut Words<'_>) -> Result<Self, Code> {
+    fn get(words: &mut Words<'_>) -> Result<Self, StatusCode> {
         Ok(u64::get(words)? != 0)
     }
 }
@@ -46,7 +48,7 @@ impl Wire for i128 {
         out.extend(self.to_le_bytes());
     }
 
-    fn get(words: &mut Words<'_>) -> Result<Self, Code> {
+    fn get(words: &mut Words<'_>) -> Result<Self, StatusCode> {
         Ok(Self::from(u64::get(words)?) | Self::from(u64::get(words)?) << 64)
     }
 }
@@ -58,27 +60,27 @@ impl<T: Wire> Wire for Vec<T> {
         self.iter().for_each(|item| item.put(out));
     }
 
-    fn get(words: &mut Words<'_>) -> Result<Self, Code> {
+    fn get(words: &mut Words<'_>) -> Result<Self, StatusCode> {
         (0..usize::get(words)?).map(|_| T::get(words)).collect()
     }
 }
 
 /// A string of bytes: its length, and then the bytes, padded with zeros to a whole word.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Text(pub Vec<u8>);
+pub struct ByteString(pub Vec<u8>);
 
-impl Wire for Text {
+impl Wire for ByteString {
     fn put(&self, out: &mut Vec<u8>) {
         self.0.len().put(out);
         out.extend(&self.0);
         out.resize(out.len().next_multiple_of(8), 0);
     }
 
-    fn get(words: &mut Words<'_>) -> Result<Self, Code> {
+    fn get(words: &mut Words<'_>) -> Result<Self, StatusCode> {
         let length = usize::get(words)?;
         let bytes: Vec<_> =
             words.take(length.div_ceil(8)).flatten().copied().take(length).collect();
-        (bytes.len() == length).then_some(Self(bytes)).ok_or(Code::BadDescriptor)
+        (bytes.len() == length).then_some(Self(bytes)).ok_or(StatusCode::BadDescriptor)
     }
 }
 
@@ -96,7 +98,7 @@ macro_rules! record {
                 $(self.$field.put(_out);)*
             }
 
-            fn get(_words: &mut Words<'_>) -> Result<Self, Code> {
+            fn get(_words: &mut Words<'_>) -> Result<Self, StatusCode> {
                 Ok(Self { $($field: Wire::get(_words)?,)* })
             }
         }
@@ -123,10 +125,10 @@ macro_rules! choice {
                 (*self as u64).put(out);
             }
 
-            fn get(words: &mut Words<'_>) -> Result<Self, Code> {
+            fn get(words: &mut Words<'_>) -> Result<Self, StatusCode> {
                 match u64::get(words)? {
                     $($number => Ok(Self::$variant),)*
-                    _ => Err(Code::BadDescriptor),
+                    _ => Err(StatusCode::BadDescriptor),
                 }
             }
         }

@@ -59,7 +59,7 @@ impl ScanBackend for CardBackend {
     }
 
     fn falls_back_for(&self, data_type: &DataType) -> bool {
-        !scan::may_build(data_type)
+        !scan::is_decodable(data_type)
     }
 
     fn scan(&self, request: ScanRequest, budget: Arc<dyn Budget>) -> Result<Box<dyn ScanJob>> {

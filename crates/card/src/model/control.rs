@@ -16,16 +16,18 @@ pub fn execute(
     mut clock: Clock,
 ) -> Result<Profile> {
     if descriptor.bytes > MAX_DESCRIPTOR_BYTES {
-        return Err(Code::BadDescriptor);
+        return Err(StatusCode::BadDescriptor);
     }
     let descriptor = memory.load(descriptor)?;
     let words = &mut words(&descriptor);
-    let head =
-        Some(Head::get(words)?).filter(|head| head.magic == MAGIC).ok_or(Code::BadDescriptor)?;
+    let head = Some(DescriptorHeader::get(words)?)
+        .filter(|head| head.magic == MAGIC)
+        .ok_or(StatusCode::BadDescriptor)?;
     let mut answer = Vec::new();
-    let code =
-        dispatch(board, memory, &head, words, &mut clock, &mut answer).err().unwrap_or(Code::Done);
-    if code == Code::Aborted {
+    let code = dispatch(board, memory, &head, words, &mut clock, &mut answer)
+        .err()
+        .unwrap_or(StatusCode::Done);
+    if code == StatusCode::Aborted {
         return Err(code);
     }
     let mut status = Vec::new();
@@ -37,21 +39,26 @@ pub fn execute(
 fn dispatch(
     board: &Board,
     memory: &Memory,
-    head: &Head,
+    head: &DescriptorHeader,
     words: &mut Words<'_>,
     clock: &mut Clock,
     answer: &mut Vec<u8>,
 ) -> Result<()> {
     match Opcode::get(&mut [head.opcode.to_le_bytes()].iter()) {
         Ok(Opcode::Identify) => identity(board).put(answer),
-        _ if head.version != VERSION => return Err(Code::WrongVersion),
+        _ if head.version != VERSION => return Err(StatusCode::WrongVersion),
         Ok(Opcode::Decompress) => {
-            snappy::run(&board.snappy().ok_or(Code::NoEngine)?, &Wire::get(words)?, memory, clock)?
-                .put(answer);
+            snappy::run(
+                &board.snappy().ok_or(StatusCode::NoEngine)?,
+                &Wire::get(words)?,
+                memory,
+                clock,
+            )?
+            .put(answer);
         }
         Ok(Opcode::Read) => {
             reader::run(
-                board.reader.as_ref().ok_or(Code::NoEngine)?,
+                board.reader.as_ref().ok_or(StatusCode::NoEngine)?,
                 &Wire::get(words)?,
                 memory,
                 clock,
@@ -60,7 +67,7 @@ fn dispatch(
         }
         Ok(Opcode::Filter) => {
             filter::run(
-                board.filter.as_ref().ok_or(Code::NoEngine)?,
+                board.filter.as_ref().ok_or(StatusCode::NoEngine)?,
                 &Wire::get(words)?,
                 memory,
                 clock,
@@ -69,14 +76,14 @@ fn dispatch(
         }
         Ok(Opcode::Merge) => sorter::run(board, &Wire::get(words)?, memory, clock)?.put(answer),
         Ok(Opcode::Deflate) => {
-            let spec = board.deflate.as_ref().ok_or(Code::NoEngine)?;
+            let spec = board.deflate.as_ref().ok_or(StatusCode::NoEngine)?;
             deflate::run(spec, &Wire::get(words)?, memory, clock)?.put(answer);
         }
         Ok(Opcode::Transform) => {
-            let spec = board.suffix_sorter.as_ref().ok_or(Code::NoEngine)?;
+            let spec = board.suffix_sorter.as_ref().ok_or(StatusCode::NoEngine)?;
             suffix_sorter::run(spec, &Wire::get(words)?, memory, clock)?.put(answer);
         }
-        Err(_) => return Err(Code::NoEngine),
+        Err(_) => return Err(StatusCode::NoEngine),
     }
     Ok(())
 }
@@ -102,7 +109,7 @@ pub fn identity(board: &Board) -> Identity {
         sorters: sorter.map_or(0, |sorter| sorter.count),
         sorters_joined: sorter.map_or(0, |sorter| sorter.joined),
         sorter_leaves: sorter.map_or(0, |sorter| sorter.leaves),
-        sorter_bytes_a_cycle: sorter
+        sorter_bytes_per_cycle: sorter
             .map_or(0, |sorter| sorter.records_per_cycle * sorter.record_bytes),
         sorter_record_bytes: sorter.map_or(0, |sorter| sorter.record_bytes),
         has_presorter: sorter.is_some_and(|sorter| sorter.presorter),

@@ -8,7 +8,7 @@ use accel_core::lock::locked;
 use bytes::Bytes;
 
 use super::sim::Result;
-use crate::interface::{Code, Region};
+use crate::interface::{Region, StatusCode};
 
 /// Buffers start on such a boundary, with at least one byte between them.
 const PAGE: u64 = 4096;
@@ -60,12 +60,15 @@ impl Memory {
     /// The buffer that `region` lies in, and where in it.
     fn find(&self, region: &Region) -> Result<(Arc<Buffer>, usize)> {
         let buffers = self.0.read().unwrap_or_else(PoisonError::into_inner);
-        let (start, buffer) =
-            buffers.by_address.range(..=region.address).next_back().ok_or(Code::BadAddress)?;
+        let (start, buffer) = buffers
+            .by_address
+            .range(..=region.address)
+            .next_back()
+            .ok_or(StatusCode::BadAddress)?;
         let offset = (region.address - start) as usize;
         (offset.saturating_add(region.bytes) <= buffer.size)
             .then(|| (Arc::clone(buffer), offset))
-            .ok_or(Code::BadAddress)
+            .ok_or(StatusCode::BadAddress)
     }
 
     pub fn load(&self, region: &Region) -> Result<Bytes> {
@@ -74,8 +77,8 @@ impl Memory {
         }
         let (buffer, offset) = self.find(region)?;
         let mut bytes = Vec::with_capacity(region.bytes);
-        let held = buffer.bytes();
-        let written = held.get(offset..).unwrap_or_default();
+        let contents = buffer.bytes();
+        let written = contents.get(offset..).unwrap_or_default();
         bytes.extend_from_slice(&written[..written.len().min(region.bytes)]);
         bytes.resize(region.bytes, 0);
         Ok(bytes.into())
@@ -92,14 +95,14 @@ impl Memory {
         if bytes.is_empty() {
             return Ok(());
         } else if bytes.len() > region.bytes {
-            return Err(Code::OutputFull);
+            return Err(StatusCode::OutputFull);
         }
         let (buffer, offset) = self.find(region)?;
-        let (mut held, end) = (buffer.bytes(), offset + bytes.len());
-        if held.len() < end {
-            held.resize(end, 0);
+        let (mut contents, end) = (buffer.bytes(), offset + bytes.len());
+        if contents.len() < end {
+            contents.resize(end, 0);
         }
-        held[offset..end].copy_from_slice(bytes);
+        contents[offset..end].copy_from_slice(bytes);
         Ok(())
     }
 }

@@ -25,12 +25,12 @@ use rayon_core::{ThreadPool, ThreadPoolBuilder};
 
 pub use self::control::identity;
 use self::memory::Memory;
-use super::interface::{Code, Region};
+use super::interface::{Region, StatusCode};
 use crate::boards::Board;
 use crate::driver::device::{Card, CardError, Deadline};
 
 /// The threads that step commands, so that no worker of the query waits for one.
-static STEPPERS: LazyLock<Result<ThreadPool, String>> = LazyLock::new(|| {
+static MODEL_THREADS: LazyLock<Result<ThreadPool, String>> = LazyLock::new(|| {
     // The command whose thread panics never answers, and that is reported.
     let builder = ThreadPoolBuilder::new()
         .thread_name(|index| format!("accel-model-{index}"))
@@ -104,15 +104,16 @@ impl Card for ModelCard {
             let (abort, (sender, receiver)) = (AbortOnDrop(Arc::default()), oneshot::channel());
             let clock =
                 sim::Clock::new(board.memory_channel(), deadline.cycles, Arc::clone(&abort.0));
-            let steppers = STEPPERS.as_ref().map_err(|cause| CardError::Other(cause.clone()))?;
-            steppers.spawn_fifo(move || {
+            let threads =
+                MODEL_THREADS.as_ref().map_err(|cause| CardError::Other(cause.clone()))?;
+            threads.spawn_fifo(move || {
                 drop(sender.send(control::execute(&board, &memory, &descriptor, clock)))
             });
             match receiver
                 .await
                 .map_err(|_| CardError::Other("the model has a fault, and stopped".to_owned()))?
             {
-                Err(Code::Aborted) => Err(CardError::Timeout(deadline.time)),
+                Err(StatusCode::Aborted) => Err(CardError::Timeout(deadline.time)),
                 outcome => Ok(outcome?),
             }
         }

@@ -166,7 +166,7 @@ impl<'a, 's> Replay<'a, 's> {
     fn new(board: &'a Board, jobs: &'a [&'a Rounds], scale: &'s dyn Fn(Resource) -> f64) -> Self {
         let channel = |link, resource| {
             let mut channel = board.link_channel(link);
-            channel.cycles_a_byte *= scale(resource);
+            channel.cycles_per_byte *= scale(resource);
             channel.latency *= scale(Resource::RoundTrips);
             channel
         };
@@ -212,20 +212,25 @@ impl<'a, 's> Replay<'a, 's> {
                 }
                 continue;
             };
-            let mut held = |resource, unit, cycles| {
+            let mut record_span = |resource, unit, cycles| {
                 visit(Span { resource, unit, job: event.job, task, cycles })
             };
             let (at, next) = match event.phase {
                 Phase::Send => {
-                    (self.send(now, task, &mut held), Event { phase: Phase::Run, ..event })
+                    (self.send(now, task, &mut record_span), Event { phase: Phase::Run, ..event })
                 }
-                Phase::Run => {
-                    (self.work(now, task, &mut held), Event { phase: Phase::Return, ..event })
-                }
+                Phase::Run => (
+                    self.work(now, task, &mut record_span),
+                    Event { phase: Phase::Return, ..event },
+                ),
                 Phase::Return => (
-                    self.transfer(now, Resource::LinkToHost, task.returned_bytes, &mut held).max(
-                        self.transfer(now, Resource::FlashWrites, task.flashed_bytes, &mut held),
-                    ),
+                    self.transfer(now, Resource::LinkToHost, task.returned_bytes, &mut record_span)
+                        .max(self.transfer(
+                            now,
+                            Resource::FlashWrites,
+                            task.flashed_bytes,
+                            &mut record_span,
+                        )),
                     Event { phase: Phase::Send, task: event.task + 1, ..event },
                 ),
             };
@@ -262,7 +267,7 @@ impl<'a, 's> Replay<'a, 's> {
         &mut self,
         now: f64,
         task: &Task,
-        held: &mut impl FnMut(Resource, usize, Range<f64>),
+        record_span: &mut impl FnMut(Resource, usize, Range<f64>),
     ) -> f64 {
         if let Some(flash) = self.board.flash.as_ref().filter(|_| task.reprograms) {
             let end = now
@@ -270,16 +275,16 @@ impl<'a, 's> Replay<'a, 's> {
                     * self.board.clock_mhz
                     * 1e6
                     * (self.scale)(Resource::Reprogramming);
-            held(Resource::Reprogramming, 0, now..end);
+            record_span(Resource::Reprogramming, 0, now..end);
             return end;
         }
         let stored = if self.board.storage.is_some() { task.stored_bytes } else { 0 };
         let linked = task.sent_bytes + task.stored_bytes - stored;
-        self.transfer(now, Resource::Storage, stored, held).max(self.transfer(
+        self.transfer(now, Resource::Storage, stored, record_span).max(self.transfer(
             now,
             Resource::LinkToCard,
             linked,
-            held,
+            record_span,
         ))
     }
 
@@ -289,7 +294,7 @@ impl<'a, 's> Replay<'a, 's> {
         now: f64,
         resource: Resource,
         bytes: usize,
-        held: &mut impl FnMut(Resource, usize, Range<f64>),
+        record_span: &mut impl FnMut(Resource, usize, Range<f64>),
     ) -> f64 {
         if bytes == 0 || (self.scale)(resource) == 0.0 {
             return now;
@@ -301,10 +306,10 @@ impl<'a, 's> Replay<'a, 's> {
             _ => 3,
         }];
         let (on_wire, latency) = (channel.transfer(now, Direction::In, bytes), channel.latency);
-        held(resource, 0, on_wire.clone());
+        record_span(resource, 0, on_wire.clone());
         on_wire
             .end
-            .max(self.use_memory(now, bytes as f64 * self.board.memory_channel().cycles_a_byte))
+            .max(self.use_memory(now, bytes as f64 * self.board.memory_channel().cycles_per_byte))
             + latency
     }
 
@@ -321,18 +326,18 @@ impl<'a, 's> Replay<'a, 's> {
         &mut self,
         now: f64,
         task: &Task,
-        held: &mut impl FnMut(Resource, usize, Range<f64>),
+        record_span: &mut impl FnMut(Resource, usize, Range<f64>),
     ) -> f64 {
         let Some(run) = &task.run else { return now };
         let (resource, engines) = (Resource::Engine(run.engine), run.engine as usize);
-        let cycles_a_microsecond = self.board.clock_mhz * (self.scale)(Resource::RoundTrips);
+        let cycles_per_microsecond = self.board.clock_mhz * (self.scale)(Resource::RoundTrips);
         let unit = first_free(&self.engines[engines]);
-        let start =
-            self.engines[engines][unit].max(now) + self.board.host.start_us * cycles_a_microsecond;
+        let start = self.engines[engines][unit].max(now)
+            + self.board.host.start_us * cycles_per_microsecond;
         let alone = start + run.cycles as f64 * (self.scale)(resource);
         let done = alone.max(self.use_memory(now, run.profile.memory_cycles as f64));
-        held(resource, unit, start..done);
-        let poll = self.board.host.poll_us * cycles_a_microsecond;
+        record_span(resource, unit, start..done);
+        let poll = self.board.host.poll_us * cycles_per_microsecond;
         self.engines[engines][unit] =
             if poll > 0.0 { start + ((done - start) / poll).ceil() * poll } else { done };
         self.engines[engines][unit]

@@ -12,8 +12,8 @@ use rand::{Rng, SeedableRng};
 
 use super::calgary::FILES;
 use super::error::{ExperimentError, Result};
-use super::figure::{Figure, Kind};
-use super::testbed::Lab;
+use super::figure::{Figure, FigureKind};
+use super::testbed::Testbed;
 use crate::boards::{Board, DeflateSpec};
 use crate::interface::Transform;
 use crate::jobs::compress;
@@ -22,11 +22,12 @@ const BLOCK_BYTES: usize = 300_000;
 
 /// The ratio of a file, and its GB/s.
 async fn deflate_file(
-    lab: &Lab,
+    testbed: &Testbed,
     change: impl Fn(&mut DeflateSpec),
     plain: &Bytes,
 ) -> Result<[f64; 2]> {
-    let (board, driver) = lab.card("deflate", |board| board.deflate.iter_mut().for_each(change));
+    let (board, driver) =
+        testbed.card("deflate", |board| board.deflate.iter_mut().for_each(change));
     let job = CompressJob { method: Method::Gzip { level: 6 }, blocks: vec![plain.clone()] };
     let (done, mut splicer) = (compress::run(&driver, &job).await?, Splicer::new(job.method));
     splicer.push(&done.blocks[0]);
@@ -42,7 +43,7 @@ async fn deflate_file(
     Ok([bytes / done.blocks[0].bytes.len() as f64, bytes / board.seconds(cycles as f64) / 1e9])
 }
 
-pub async fn deflate(lab: &Lab) -> Result<Vec<Figure>> {
+pub async fn deflate(testbed: &Testbed) -> Result<Vec<Figure>> {
     // Engines, chain depth and the accesses of a bank.
     let designs = [
         ("1 engine", (1, 3, 1), 2.11),
@@ -61,7 +62,7 @@ pub async fn deflate(lab: &Lab) -> Result<Vec<Figure>> {
             let banks = spec.banks / bank_accesses;
             *spec = DeflateSpec { engines, chain_depth, bank_accesses, banks, ..*spec };
         };
-        let files = lab.calgary()?.iter().map(|plain| deflate_file(lab, change, plain));
+        let files = testbed.calgary()?.iter().map(|plain| deflate_file(testbed, change, plain));
         let files = try_join_all(files).await?;
         for count in [14, FILES.len()] {
             let [ratio, rate] = [0, 1].map(|figure| {
@@ -77,7 +78,7 @@ pub async fn deflate(lab: &Lab) -> Result<Vec<Figure>> {
             figures.extend((design == (4, 3, 1)).then_some(end_to_end.reported()));
         }
     }
-    figures.sort_by_key(|figure| figure.kind == Kind::Report);
+    figures.sort_by_key(|figure| figure.kind == FigureKind::Report);
     Ok(figures)
 }
 
@@ -88,8 +89,8 @@ enum SuffixSorter {
 }
 
 /// The seconds that the direct or the two-level sorter takes, each at its own clock.
-async fn sort_suffixes(lab: &Lab, design: SuffixSorter, block: &[u8]) -> Result<f64> {
-    let (board, driver) = lab.card("bwt", |board: &mut Board| {
+async fn sort_suffixes(testbed: &Testbed, design: SuffixSorter, block: &[u8]) -> Result<f64> {
+    let (board, driver) = testbed.card("bwt", |board: &mut Board| {
         if let Some(sorter) =
             board.suffix_sorter.as_mut().filter(|_| design == SuffixSorter::Direct)
         {
@@ -119,14 +120,15 @@ fn restore(last_column: &[u8], origin: usize) -> Vec<u8> {
     rows.take(next.len()).map(|&row| last_column[row]).collect()
 }
 
-pub async fn bwt(lab: &Lab) -> Result<Vec<Figure>> {
+pub async fn bwt(testbed: &Testbed) -> Result<Vec<Figure>> {
     const DESIGNS: [SuffixSorter; 2] = [SuffixSorter::Direct, SuffixSorter::TwoLevel];
-    let books = lab.calgary()?[..2].iter().map(|book| &book[..book.len().min(BLOCK_BYTES)]);
+    let books = testbed.calgary()?[..2].iter().map(|book| &book[..book.len().min(BLOCK_BYTES)]);
     let mut rng = StdRng::seed_from_u64(0);
     let bases: Vec<_> = (0..BLOCK_BYTES).map(|_| b"acgt"[rng.random_range(0..4)]).collect();
     let mut gains = Vec::new();
     for block in books.chain([&bases[..]]) {
-        let times = try_join_all(DESIGNS.map(|design| sort_suffixes(lab, design, block))).await?;
+        let times =
+            try_join_all(DESIGNS.map(|design| sort_suffixes(testbed, design, block))).await?;
         gains.push(times[0] / times[1]);
     }
     Ok(vec![

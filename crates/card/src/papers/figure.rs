@@ -3,13 +3,13 @@
 pub struct Figure {
     /// With its unit, and with no comma.
     pub name: String,
-    pub kind: Kind,
+    pub kind: FigureKind,
     pub published: Published,
     pub modelled: f64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
+pub enum FigureKind {
     /// It must come out of the model.
     Prediction,
     /// It depends on something that its paper does not state.
@@ -26,7 +26,7 @@ impl Figure {
     pub(super) fn prediction(name: impl Into<String>, published: f64, modelled: f64) -> Self {
         Self {
             name: name.into(),
-            kind: Kind::Prediction,
+            kind: FigureKind::Prediction,
             published: Published::Value(published),
             modelled,
         }
@@ -37,7 +37,7 @@ impl Figure {
     }
 
     pub(super) fn reported(self) -> Self {
-        Self { kind: Kind::Report, ..self }
+        Self { kind: FigureKind::Report, ..self }
     }
 
     /// Whether its paper says only that it is below something.

@@ -21,26 +21,26 @@ use futures::future::LocalBoxFuture;
 
 pub use self::calgary::Calgary;
 pub use self::error::{ExperimentError, Result};
-pub use self::figure::{Figure, Kind, Published};
+pub use self::figure::{Figure, FigureKind, Published};
 pub use self::sweeps::draw_sweeps;
-pub use self::testbed::{Lab, OPEN_PARAMETERS, OpenParameter};
+pub use self::testbed::{OPEN_PARAMETERS, OpenParameter, Testbed};
 
 pub struct Design {
     pub name: &'static str,
-    pub run: fn(&Lab) -> LocalBoxFuture<'_, Result<Vec<Figure>>>,
+    pub run: fn(&Testbed) -> LocalBoxFuture<'_, Result<Vec<Figure>>>,
 }
 
 pub const DESIGNS: [Design; 10] = [
-    Design { name: "reader", run: |lab| reader::plain(lab).boxed_local() },
-    Design { name: "delta", run: |lab| reader::delta(lab).boxed_local() },
-    Design { name: "delta-length", run: |lab| reader::delta_length(lab).boxed_local() },
-    Design { name: "refine-recycle", run: |lab| snappy::refine_recycle(lab).boxed_local() },
-    Design { name: "two-token", run: |lab| snappy::two_token(lab).boxed_local() },
-    Design { name: "bonsai", run: |lab| sorters::bonsai(lab).boxed_local() },
-    Design { name: "topsort", run: |lab| sorters::topsort(lab).boxed_local() },
-    Design { name: "fans", run: |lab| sorters::fans(lab).boxed_local() },
-    Design { name: "deflate", run: |lab| compressors::deflate(lab).boxed_local() },
-    Design { name: "bwt", run: |lab| compressors::bwt(lab).boxed_local() },
+    Design { name: "reader", run: |testbed| reader::plain(testbed).boxed_local() },
+    Design { name: "delta", run: |testbed| reader::delta(testbed).boxed_local() },
+    Design { name: "delta-length", run: |testbed| reader::delta_length(testbed).boxed_local() },
+    Design { name: "refine-recycle", run: |testbed| snappy::refine_recycle(testbed).boxed_local() },
+    Design { name: "two-token", run: |testbed| snappy::two_token(testbed).boxed_local() },
+    Design { name: "bonsai", run: |testbed| sorters::bonsai(testbed).boxed_local() },
+    Design { name: "topsort", run: |testbed| sorters::topsort(testbed).boxed_local() },
+    Design { name: "fans", run: |testbed| sorters::fans(testbed).boxed_local() },
+    Design { name: "deflate", run: |testbed| compressors::deflate(testbed).boxed_local() },
+    Design { name: "bwt", run: |testbed| compressors::bwt(testbed).boxed_local() },
 ];
 
 impl Design {
@@ -49,19 +49,19 @@ impl Design {
     }
 
     /// The largest change of a prediction among `figures`, in percent, when `parameter` is
-    /// multiplied by `factor`. `figures` are this design's results on `lab`.
+    /// multiplied by `factor`. `figures` are this design's results on `testbed`.
     pub async fn sensitivity(
         &self,
-        lab: &Lab,
+        testbed: &Testbed,
         figures: &[Figure],
         parameter: &'static OpenParameter,
         factor: f64,
     ) -> Result<f64> {
-        let varied = (self.run)(&lab.varying(parameter, factor)).await?;
+        let varied = (self.run)(&testbed.varying(parameter, factor)).await?;
         let changes = figures
             .iter()
             .zip(&varied)
-            .filter(|(figure, _)| figure.kind == Kind::Prediction && !figure.is_bound())
+            .filter(|(figure, _)| figure.kind == FigureKind::Prediction && !figure.is_bound())
             .map(|(figure, varied)| 100.0 * (varied.modelled / figure.modelled - 1.0));
         Ok(changes.max_by(|left, right| left.abs().total_cmp(&right.abs())).unwrap_or(0.0))
     }

@@ -5,7 +5,7 @@ use accel_core::format::bits::low_bits;
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 
-use crate::interface::{Output, Read, Stored};
+use crate::interface::{Output, Read, StoredType};
 
 const BLOCK: usize = 128;
 const MINIBLOCK: usize = 32;
@@ -16,7 +16,7 @@ const DELTA: i64 = 5;
 const DELTA_LENGTH: i64 = 6;
 
 /// Pages, and what a reader must make of them.
-pub struct Chunk {
+pub struct TestChunk {
     pub pages: Vec<u8>,
     /// All but its regions.
     pub command: Read,
@@ -26,14 +26,14 @@ pub struct Chunk {
 
 /// The thesis's two sets of integers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Integers {
+pub enum IntegerSet {
     /// Uniform over the whole type.
     Random,
     /// Uniform below a power of two, which changes after every 256.
     Varied,
 }
 
-impl Integers {
+impl IntegerSet {
     pub fn name(self) -> &'static str {
         match self {
             Self::Random => "random",
@@ -61,10 +61,10 @@ fn little_endian(values: &[i64], width: usize) -> Vec<u8> {
     values.iter().flat_map(|value| value.to_le_bytes().into_iter().take(width)).collect()
 }
 
-impl Chunk {
+impl TestChunk {
     fn of_integers(values: &[i64], width: usize, pages: Vec<u8>) -> Self {
         let command = Read {
-            stored: Stored::Integer,
+            stored: StoredType::Integer,
             stored_width: width,
             width,
             rows: values.len(),
@@ -75,12 +75,12 @@ impl Chunk {
 
     /// Plain 64-bit integers.
     pub fn plain(count: usize, page_bytes: usize) -> Self {
-        let values = Integers::Random.generate(count, 64);
+        let values = IntegerSet::Random.generate(count, 64);
         let pages = paginate(count, page_bytes, PLAIN, |rows| little_endian(&values[rows], 8));
         Self::of_integers(&values, 8, pages)
     }
 
-    pub fn delta(set: Integers, bits: usize, count: usize, page_bytes: usize) -> Self {
+    pub fn delta(set: IntegerSet, bits: usize, count: usize, page_bytes: usize) -> Self {
         let values = set.generate(count, bits);
         Self::of_integers(
             &values,
@@ -104,7 +104,7 @@ impl Chunk {
             .concat()
         });
         let command = Read {
-            stored: Stored::Text,
+            stored: StoredType::Text,
             output: Output::Offsets,
             width: 4,
             rows: count,

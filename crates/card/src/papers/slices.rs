@@ -18,13 +18,13 @@ const SLICE_RECORDS: usize = 1 << 20;
 
 /// The papers' records: keys of 4 bytes with a value of as many or none, or of 10 bytes with one of 6.
 #[derive(Clone, Copy)]
-pub struct Records {
+pub struct RecordFormat {
     pub bytes: usize,
     pub payload_bits: usize,
     pub equal_keys: bool,
 }
 
-impl Records {
+impl RecordFormat {
     /// `count` of them, sorted in runs of `run_records`.
     pub fn generate(self, count: usize, run_records: usize) -> Vec<u128> {
         let (mut rng, random_bits) = (
@@ -66,17 +66,17 @@ impl Records {
     }
 }
 
-pub struct Slices {
+pub struct SliceTimer {
     pub board: Arc<Board>,
     pub sorter: SorterSpec,
     driver: Driver,
-    records: Records,
+    records: RecordFormat,
     /// For each kind of slice, the cycles of the tree and of its memory for one record.
     stepped: HashMap<(usize, usize, bool), [f64; 2]>,
 }
 
-impl Slices {
-    pub fn new((board, driver): (Arc<Board>, Driver), records: Records) -> Self {
+impl SliceTimer {
+    pub fn new((board, driver): (Arc<Board>, Driver), records: RecordFormat) -> Self {
         Self {
             sorter: board.sorter.clone().expect("the sorters' boards have one"),
             board,
@@ -120,14 +120,14 @@ impl Slices {
     }
 
     async fn step(&self, tree: Tree, pass: Pass, count: usize) -> Result<[f64; 2]> {
-        let (Records { bytes: record_bytes, payload_bits, .. }, mut call) =
+        let (RecordFormat { bytes: record_bytes, payload_bits, .. }, mut call) =
             (self.records, self.driver.call("slice"));
         let given = self.records.generate(count, if pass.presort { 1 } else { pass.run_records });
         let (source, target) = (
             call.upload(&self.records.to_bytes(&given))?,
             self.driver.allocate(count * record_bytes)?,
         );
-        let leaves = pass.deal(
+        let leaves = pass.distribute(
             &source.region(),
             record_bytes,
             self.sorter.leaves * if tree == Tree::Joined { self.sorter.joined } else { 1 },

@@ -7,7 +7,7 @@ use tpchgen::generators::{LineItem, LineItemGenerator};
 
 use super::error::Result;
 use super::figure::Figure;
-use super::testbed::Lab;
+use super::testbed::Testbed;
 use crate::boards::Board;
 
 /// How much of each input is run. `lineitem` is alike all through.
@@ -43,32 +43,37 @@ pub fn inputs() -> Result<Vec<Input>> {
 }
 
 /// The output in GB/s of `engines` engines with `parsers` parsers each.
-pub async fn refine_rate(lab: &Lab, input: &Input, parsers: usize, engines: usize) -> Result<f64> {
+pub async fn refine_rate(
+    testbed: &Testbed,
+    input: &Input,
+    parsers: usize,
+    engines: usize,
+) -> Result<f64> {
     let configure = |board: &mut Board| {
         board.refine_recycle.iter_mut().for_each(|it| (it.parsers, it.engines) = (parsers, engines))
     };
-    Ok(lab
+    Ok(testbed
         .decompress("refine-recycle", configure, &input.stream, &input.plain)
         .await?
         .rate(engines * input.plain.len()))
 }
 
 /// The bytes a cycle into and out of `engines` engines.
-pub async fn two_token_rates(lab: &Lab, input: &Input, engines: usize) -> Result<[f64; 2]> {
+pub async fn two_token_rates(testbed: &Testbed, input: &Input, engines: usize) -> Result<[f64; 2]> {
     let configure =
         |board: &mut Board| board.two_token.iter_mut().for_each(|it| it.engines = engines);
-    let trial = lab.decompress("two-token", configure, &input.stream, &input.plain).await?;
-    Ok([&input.stream, &input.plain].map(|bytes| (engines * bytes.len()) as f64 / trial.cycles()))
+    let timing = testbed.decompress("two-token", configure, &input.stream, &input.plain).await?;
+    Ok([&input.stream, &input.plain].map(|bytes| (engines * bytes.len()) as f64 / timing.cycles()))
 }
 
-pub async fn refine_recycle(lab: &Lab) -> Result<Vec<Figure>> {
+pub async fn refine_recycle(testbed: &Testbed) -> Result<Vec<Figure>> {
     let (inputs, mut figures) = (inputs()?, Vec::new());
     let (mut second, mut enough_parsers, mut enough_engines) = (0.0, 0.0, 0.0);
     for (input, published) in inputs.iter().zip([4.4, 6.02, 6.11]) {
         let by_parsers =
-            try_join_all((1..=8).map(|parsers| refine_rate(lab, input, parsers, 1))).await?;
+            try_join_all((1..=8).map(|parsers| refine_rate(testbed, input, parsers, 1))).await?;
         let by_engines =
-            try_join_all((1..=4).map(|engines| refine_rate(lab, input, 6, engines))).await?;
+            try_join_all((1..=4).map(|engines| refine_rate(testbed, input, 6, engines))).await?;
         figures.push(Figure::prediction(
             format!("{} out (GiB/s)", input.name),
             published,
@@ -98,10 +103,10 @@ pub async fn refine_recycle(lab: &Lab) -> Result<Vec<Figure>> {
     Ok(figures)
 }
 
-pub async fn two_token(lab: &Lab) -> Result<Vec<Figure>> {
+pub async fn two_token(testbed: &Testbed) -> Result<Vec<Figure>> {
     let mut figures = Vec::new();
     for input in inputs()? {
-        let [taken, given] = two_token_rates(lab, &input, 1).await?;
+        let [taken, given] = two_token_rates(testbed, &input, 1).await?;
         figures.push(Figure::range(format!("{} in (B/cycle)", input.name), (3.9, 6.3), taken));
         figures.push(Figure::range(format!("{} out (B/cycle)", input.name), (8.3, 15.0), given));
     }

@@ -4,12 +4,12 @@ use accel_core::job::timeline::{Rounds, Task};
 
 use super::error::Result;
 use super::figure::Figure;
-use super::slices::{Records, Slices};
-use super::testbed::Lab;
+use super::slices::{RecordFormat, SliceTimer};
+use super::testbed::Testbed;
 use crate::boards::Board;
 use crate::interface::Tree;
 use crate::jobs::sort::plan::Pass;
-use crate::jobs::sort::{Sink, Sorting};
+use crate::jobs::sort::{CardSorter, MergeTarget};
 use crate::model::replay::estimate;
 use crate::tune::formula::predict;
 
@@ -21,14 +21,14 @@ fn rate(bytes: usize, seconds: f64) -> f64 {
     bytes as f64 / GB as f64 / seconds
 }
 
-pub async fn bonsai(lab: &Lab) -> Result<Vec<Figure>> {
-    const KEYS: Records = Records { bytes: 4, payload_bits: 0, equal_keys: false };
+pub async fn bonsai(testbed: &Testbed) -> Result<Vec<Figure>> {
+    const KEYS: RecordFormat = RecordFormat { bytes: 4, payload_bits: 0, equal_keys: false };
     let (mut figures, mut worst) = (Vec::new(), 0.0_f64);
     for tree in [2, 8, 32].into_iter().flat_map(|rate| [(rate, 16), (rate, 64)]) {
         let configure = |board: &mut Board| {
             board.sorter.iter_mut().for_each(|it| (it.records_per_cycle, it.leaves) = tree)
         };
-        let mut slices = Slices::new(lab.card("bonsai", configure), KEYS);
+        let mut slices = SliceTimer::new(testbed.card("bonsai", configure), KEYS);
         for bytes in [64 * MB, 512 * MB, 4 * GB, 32 * GB] {
             let runs = slices.sort(bytes / KEYS.bytes).await?;
             let (seconds, formula) = (
@@ -60,7 +60,7 @@ pub async fn bonsai(lab: &Lab) -> Result<Vec<Figure>> {
 }
 
 /// The seconds of both phases. The trees of the first run side by side, each on channels of its own.
-async fn two_phases(slices: &mut Slices, bytes: usize) -> Result<[f64; 2]> {
+async fn two_phases(slices: &mut SliceTimer, bytes: usize) -> Result<[f64; 2]> {
     let (records, runs) =
         (bytes / slices.sorter.record_bytes, slices.sorter.leaves * slices.sorter.joined / 2);
     let first = slices.sort(records / runs).await?;
@@ -74,12 +74,15 @@ async fn two_phases(slices: &mut Slices, bytes: usize) -> Result<[f64; 2]> {
     Ok([slices.seconds(&first) * (runs / slices.sorter.count) as f64, slices.seconds(&[second])])
 }
 
-pub async fn topsort(lab: &Lab) -> Result<Vec<Figure>> {
+pub async fn topsort(testbed: &Testbed) -> Result<Vec<Figure>> {
     let [mut random, mut equal] = [false, true].map(|equal_keys| {
-        Slices::new(lab.card("topsort", |_| ()), Records { bytes: 8, payload_bits: 32, equal_keys })
+        SliceTimer::new(
+            testbed.card("topsort", |_| ()),
+            RecordFormat { bytes: 8, payload_bits: 32, equal_keys },
+        )
     });
     let [first, second] = two_phases(&mut random, 4 * GB).await?;
-    let whole = async |slices: &mut Slices, bytes| {
+    let whole = async |slices: &mut SliceTimer, bytes| {
         Result::<f64>::Ok(rate(bytes, two_phases(slices, bytes).await?.iter().sum()))
     };
     let (overall, drop) = (
@@ -100,12 +103,12 @@ pub async fn topsort(lab: &Lab) -> Result<Vec<Figure>> {
     ])
 }
 
-const TERASORT: Records = Records { bytes: 16, payload_bits: 48, equal_keys: false };
+const TERASORT: RecordFormat = RecordFormat { bytes: 16, payload_bits: 48, equal_keys: false };
 
-pub async fn fans(lab: &Lab) -> Result<Vec<Figure>> {
+pub async fn fans(testbed: &Testbed) -> Result<Vec<Figure>> {
     const RUN: usize = 256 * MB;
     const ALL: usize = 128 * GB;
-    let mut slices = Slices::new(lab.card("fans", |_| ()), TERASORT);
+    let mut slices = SliceTimer::new(testbed.card("fans", |_| ()), TERASORT);
     let passes = slices.sort(RUN / TERASORT.bytes).await?;
     let kernel = rate(RUN, slices.seconds(&passes));
 
@@ -120,7 +123,7 @@ pub async fn fans(lab: &Lab) -> Result<Vec<Figure>> {
     let sorting = estimate(&slices.board, &[&vec![vec![set.clone(), set]]]).seconds;
 
     let merges = (ALL / RUN).ilog2().div_ceil(slices.sorter.leaves.ilog2());
-    let merging_rate = merging_rate(lab).await?;
+    let merging_rate = merging_rate(testbed).await?;
     let merging = f64::from(merges) * (ALL / GB) as f64 / merging_rate;
     let reprogramming = slices.board.flash.as_ref().map_or(0.0, |flash| flash.reprogram_s);
     Ok(vec![
@@ -134,9 +137,9 @@ pub async fn fans(lab: &Lab) -> Result<Vec<Figure>> {
 }
 
 /// That of a merge from flash to flash, with runs and buffers both cut down.
-async fn merging_rate(lab: &Lab) -> Result<f64> {
+async fn merging_rate(testbed: &Testbed) -> Result<f64> {
     const RUN: usize = 2 * MB;
-    let (board, driver) = lab.card("fans", |board| board.memory.mib = 16);
+    let (board, driver) = testbed.card("fans", |board| board.memory.mib = 16);
     let (identity, mut call) = (driver.identity().await?, driver.call("runs"));
     let (bytes, mut runs) = (identity.sorter_leaves * RUN, Vec::new());
     let given = TERASORT.generate(bytes / TERASORT.bytes, RUN / TERASORT.bytes);
@@ -147,13 +150,13 @@ async fn merging_rate(lab: &Lab) -> Result<f64> {
         runs.push(run);
     }
     let (merged, mut rounds) = (driver.allocate_flash(bytes)?, Rounds::new());
-    let sorting = Sorting {
+    let sorting = CardSorter {
         driver: &driver,
         identity,
         record_bytes: TERASORT.bytes,
         payload_bits: TERASORT.payload_bits,
     };
-    sorting.merge_from_flash(&runs, Sink::Flash(merged.region()), &mut rounds).await?;
+    sorting.merge_from_flash(&runs, MergeTarget::Flash(merged.region()), &mut rounds).await?;
     let (staged, mut read_back) = (driver.allocate(RUN)?, Vec::new());
     for start in (0..bytes).step_by(RUN) {
         call.read_flash(&merged.region().part(start..start + RUN), &staged.region())?;

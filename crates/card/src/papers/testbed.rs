@@ -7,10 +7,10 @@ use bytes::Bytes;
 
 use super::calgary::Calgary;
 use super::error::{ExperimentError, Result};
-use super::pages::Chunk;
+use super::pages::TestChunk;
 use crate::boards::Board;
 use crate::driver::{Buffer, Call, Driver};
-use crate::interface::{Decompress, Packed, Read};
+use crate::interface::{CompressedPage, Decompress, Read};
 use crate::model::ModelCard;
 use crate::model::replay::estimate;
 
@@ -82,18 +82,18 @@ pub const OPEN_PARAMETERS: [OpenParameter; 6] = [
 
 /// The papers' boards, perhaps with one open parameter changed.
 #[derive(Default)]
-pub struct Lab {
+pub struct Testbed {
     varied: Option<(&'static OpenParameter, f64)>,
     calgary: Option<Arc<Calgary>>,
 }
 
 /// One command's run.
-pub struct Trial {
+pub struct CommandTiming {
     board: Arc<Board>,
     task: Task,
 }
 
-impl Trial {
+impl CommandTiming {
     pub fn cycles(&self) -> f64 {
         self.task.run.as_ref().map_or(0.0, |run| run.cycles as f64)
     }
@@ -109,7 +109,7 @@ impl Trial {
     }
 }
 
-impl Lab {
+impl Testbed {
     pub fn new(calgary: Option<Calgary>) -> Self {
         Self { varied: None, calgary: calgary.map(Arc::new) }
     }
@@ -135,7 +135,11 @@ impl Lab {
     }
 
     /// Reads `chunk` with a decoder of `decoder_bits`.
-    pub(super) async fn read(&self, chunk: &Chunk, decoder_bits: usize) -> Result<Trial> {
+    pub(super) async fn read(
+        &self,
+        chunk: &TestChunk,
+        decoder_bits: usize,
+    ) -> Result<CommandTiming> {
         let (board, driver) = self.card("parquet-reader", |board| {
             board.reader.iter_mut().for_each(|it| it.decoder_bits = decoder_bits)
         });
@@ -154,7 +158,7 @@ impl Lab {
         .await?;
         expect(&mut call, &values, &chunk.values)?;
         expect(&mut call, &heap, &chunk.heap)?;
-        Ok(Trial { board, task: call.task })
+        Ok(CommandTiming { board, task: call.task })
     }
 
     /// Has each engine of a Snappy unit decompress its own copy of `stream`, which holds `plain`.
@@ -164,16 +168,16 @@ impl Lab {
         configure: impl FnOnce(&mut Board),
         stream: &[u8],
         plain: &[u8],
-    ) -> Result<Trial> {
+    ) -> Result<CommandTiming> {
         let (board, driver) = self.card(board, configure);
         let engines = board.snappy().map_or(1, |snappy| snappy.engines());
         let mut call = driver.call("stream");
         let (source, target) = (call.upload(stream)?, driver.allocate(engines * plain.len())?);
-        let page = |engine| Packed {
+        let page = |engine| CompressedPage {
             to: engine * plain.len(),
             compressed: stream.len(),
             declared: plain.len(),
-            ..Packed::default()
+            ..CompressedPage::default()
         };
         call.run(&Decompress {
             source: source.region(),
@@ -182,7 +186,7 @@ impl Lab {
         })
         .await?;
         expect(&mut call, &target, &plain.repeat(engines))?;
-        Ok(Trial { board, task: call.task })
+        Ok(CommandTiming { board, task: call.task })
     }
 }
 

@@ -15,11 +15,11 @@ use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 
-use super::{Subject, backend, board};
+use super::{TestCard, backend, board};
 use crate::boards::{Board, DeflateSpec};
 use crate::driver::Driver;
 use crate::driver::device::CardError;
-use crate::interface::{Code, Deflate, Segment, Transform};
+use crate::interface::{Deflate, Segment, StatusCode, Transform};
 
 const GZIP: Method = Method::Gzip { level: 6 };
 const BZIP2: Method = Method::Bzip2 { level: 1 };
@@ -197,8 +197,8 @@ fn what_a_card_cannot_compress_goes_to_the_cpu_with_its_reason() {
 
 #[test]
 fn a_command_that_does_not_fit_ends_in_its_code() {
-    fn code<T>(outcome: Result<T, CardError>) -> Option<Code> {
-        if let Err(CardError::Code(code)) = outcome { Some(code) } else { None }
+    fn code<T>(outcome: Result<T, CardError>) -> Option<StatusCode> {
+        if let Err(CardError::Status(code)) = outcome { Some(code) } else { None }
     }
     let [deflate, bwt] = ["deflate", "bwt"].map(|name| Driver::new(board(name).card()));
     let buffers = |driver: &Driver, bytes| {
@@ -207,11 +207,13 @@ fn a_command_that_does_not_fit_ends_in_its_code() {
     let (source, target) = buffers(&deflate, 1000);
     let command =
         Deflate { segments: vec![Segment { source: source.region(), target: target.region() }] };
-    assert_eq!(code(block_on(deflate.call("").run(&command))), Some(Code::OutputFull));
-    assert_eq!(code(block_on(bwt.call("").run(&command))), Some(Code::NoEngine));
-    for (bytes, expected) in
-        [(0, Code::BadDescriptor), (300_001, Code::BadDescriptor), (101, Code::OutputFull)]
-    {
+    assert_eq!(code(block_on(deflate.call("").run(&command))), Some(StatusCode::OutputFull));
+    assert_eq!(code(block_on(bwt.call("").run(&command))), Some(StatusCode::NoEngine));
+    for (bytes, expected) in [
+        (0, StatusCode::BadDescriptor),
+        (300_001, StatusCode::BadDescriptor),
+        (101, StatusCode::OutputFull),
+    ] {
         let (source, target) = buffers(&bwt, bytes);
         let command =
             Transform { source: source.region(), target: target.region(), cycle_budget: 1 << 30 };

@@ -7,6 +7,7 @@ use accel_core::job::timeline::{EngineRun, tasks};
 use accel_core::testing::files::{File, write_with};
 use accel_core::testing::push_varint;
 use arrow::array::Int64Array;
+use parquet::basic::Encoding;
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 
@@ -68,19 +69,19 @@ fn short_fifos_cost_cycles() {
     let short = [&refine, &two_token].map(|board| copies(board, scattered).cycles);
     assert!(short[0] > usual[0] && short[1] > usual[1], "{usual:?} {short:?}");
 
-    let (file, mut reader) = (numbers(false, |row| row), board("u280"));
+    let (file, mut reader) = (numbers(Encoding::PLAIN, |row| row), board("u280"));
     let usual = cycles(&reader, &file);
     reader.reader.as_mut().unwrap().buffer_words = 8;
     assert!(cycles(&reader, &file) > 2 * usual);
 }
 
 /// 50,000 values, whose first 64 are distinct.
-fn numbers(dictionary: bool, value: fn(i64) -> i64) -> File {
+fn numbers(encoding: Encoding, value: fn(i64) -> i64) -> File {
     let column = Arc::new(Int64Array::from_iter_values((0..64).chain((64..50_000).map(value))));
     write_with(&mut StdRng::seed_from_u64(0), column, Codec::Uncompressed, |it| {
-        it.set_dictionary_enabled(dictionary)
+        it.set_dictionary_enabled(encoding == Encoding::RLE_DICTIONARY)
             .set_dictionary_page_size_limit(1 << 20)
-            .set_encoding(parquet::basic::Encoding::PLAIN)
+            .set_encoding(Encoding::PLAIN)
             .set_data_page_row_count_limit(10_000)
     })
 }
@@ -92,13 +93,13 @@ fn cycles(board: &Board, file: &File) -> u64 {
 #[test]
 fn look_ups_in_one_dictionary_bank_wait_for_each_other() {
     let [spread, clashing] = [|row| row % 8, |row| row % 8 * 8]
-        .map(|key: fn(i64) -> i64| cycles(&board("u280"), &numbers(true, key)));
+        .map(|key: fn(i64) -> i64| cycles(&board("u280"), &numbers(Encoding::RLE_DICTIONARY, key)));
     assert!(clashing > 49_000 && spread < 16_000, "{clashing} {spread}");
 }
 
 /// A query of 64 row groups.
 fn query(board: &Board) -> Estimate {
-    let rounds = scan_whole(board, &numbers(false, |row| row)).rounds;
+    let rounds = scan_whole(board, &numbers(Encoding::PLAIN, |row| row)).rounds;
     estimate(board, &[&rounds; 64])
 }
 

@@ -26,7 +26,7 @@ use futures::executor::block_on;
 
 use super::CardBackend;
 use super::driver::Driver;
-use super::interface::{Decompress, Packed};
+use super::interface::{CompressedPage, Decompress};
 use super::model::ModelCard;
 use crate::boards::Board;
 use crate::driver::device::{Card, CardError};
@@ -36,17 +36,17 @@ fn board(name: &str) -> Board {
 }
 
 /// What a test runs on: the model of a board, or the RTL.
-trait Subject {
+trait TestCard {
     fn card(&self) -> Arc<dyn Card>;
 }
 
-impl Subject for Board {
+impl TestCard for Board {
     fn card(&self) -> Arc<dyn Card> {
         Arc::new(ModelCard::new(self.clone().into()))
     }
 }
 
-fn backend(subject: &impl Subject) -> CardBackend {
+fn backend(subject: &impl TestCard) -> CardBackend {
     CardBackend::new(subject.card(), Simd::best())
 }
 
@@ -63,7 +63,7 @@ fn filtered(request: ScanRequest, predicate: Predicate) -> ScanRequest {
 
 /// Runs `request` and checks every value against the parquet crate's. Returns the rows that came.
 fn checked_scan(
-    subject: &impl Subject,
+    subject: &impl TestCard,
     file: &File,
     request: ScanRequest,
 ) -> (Vec<usize>, ScanCounters) {
@@ -80,7 +80,7 @@ fn checked_scan(
 }
 
 /// Scans all of `file`, and checks it.
-fn scan_whole(subject: &impl Subject, file: &File) -> ScanCounters {
+fn scan_whole(subject: &impl TestCard, file: &File) -> ScanCounters {
     let (seen, counters) = checked_scan(subject, file, file.request(file.all_rows(), 8192));
     assert_eq!(seen.len(), file.expected.len());
     counters
@@ -88,7 +88,7 @@ fn scan_whole(subject: &impl Subject, file: &File) -> ScanCounters {
 
 /// What a Snappy unit makes of `stream`: no bytes if it leaves the page to the host.
 fn decompress(
-    subject: &impl Subject,
+    subject: &impl TestCard,
     stream: &[u8],
     declared: usize,
 ) -> Result<(Option<Vec<u8>>, EngineRun), CardError> {
@@ -96,7 +96,8 @@ fn decompress(
     block_on(driver.identity())?;
     let mut call = driver.call("stream");
     let (source, target) = (call.upload(stream)?, driver.allocate(declared)?);
-    let pages = vec![Packed { compressed: stream.len(), declared, ..Packed::default() }];
+    let pages =
+        vec![CompressedPage { compressed: stream.len(), declared, ..CompressedPage::default() }];
     let left = block_on(call.run(&Decompress {
         source: source.region(),
         target: target.region(),

@@ -97,18 +97,19 @@ fn what_the_card_cannot_do_goes_to_the_host_with_its_reason() {
             assert!(counters.cpu_bytes > 0);
             counters.card_fallbacks[0]
         };
-        let mut file = |column, codec, encoding, dictionary| {
+        let mut file = |column, codec, encoding| {
+            let is_dictionary = encoding == Encoding::RLE_DICTIONARY;
             write_with(rng, column, codec, |it| {
-                it.set_encoding(encoding)
-                    .set_dictionary_enabled(dictionary)
+                it.set_encoding(if is_dictionary { Encoding::PLAIN } else { encoding })
+                    .set_dictionary_enabled(is_dictionary)
                     .set_dictionary_page_size_limit(1 << 20)
             })
         };
-        let zstd = file(words(), Codec::Zstd, Encoding::PLAIN, false);
+        let zstd = file(words(), Codec::Zstd, Encoding::PLAIN);
         assert_eq!(reason(&zstd, |_| ()), FallbackReason::Codec);
-        let prefixed = file(words(), Codec::Snappy, Encoding::DELTA_BYTE_ARRAY, false);
+        let prefixed = file(words(), Codec::Snappy, Encoding::DELTA_BYTE_ARRAY);
         assert_eq!(reason(&prefixed, |_| ()), FallbackReason::Encoding);
-        let indexed = file(numbers(), Codec::Snappy, Encoding::PLAIN, true);
+        let indexed = file(numbers(), Codec::Snappy, Encoding::RLE_DICTIONARY);
         assert_eq!(
             reason(&indexed, |it| it.reader.as_mut().unwrap().dictionary_kib = 4),
             FallbackReason::Dictionary
@@ -117,7 +118,7 @@ fn what_the_card_cannot_do_goes_to_the_host_with_its_reason() {
             reason(&indexed, |it| (it.memory.mib, it.host.jobs_in_flight) = (1, 1024)),
             FallbackReason::Memory
         );
-        let lengths = file(words(), Codec::Snappy, Encoding::DELTA_LENGTH_BYTE_ARRAY, false);
+        let lengths = file(words(), Codec::Snappy, Encoding::DELTA_LENGTH_BYTE_ARRAY);
         assert_eq!(
             reason(&lengths, |it| it.reader.as_mut().unwrap().page_strings = 100),
             FallbackReason::PageSize

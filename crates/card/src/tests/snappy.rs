@@ -85,7 +85,7 @@ fn damage_ends_in_an_error_code() {
             match decompress(&board(name), &stream, declared) {
                 Ok((None, _)) => {}
                 Ok((bytes, _)) => assert!(bytes == by_snap(&stream, declared), "{name}"),
-                Err(CardError::Code(code)) if code.is_damage() => {
+                Err(CardError::Status(code)) if code.is_damage() => {
                     assert!(by_snap(&stream, declared).is_none(), "{name}: {code:?}");
                     refused += 1;
                 }

@@ -8,14 +8,14 @@ use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 
-use super::{Subject, backend, board};
+use super::{TestCard, backend, board};
 use crate::boards::{Board, SorterSpec};
 use crate::jobs::sort::PHASE_2;
 
 const ROW_BITS: u32 = 18;
 
 pub fn sort(
-    subject: &impl Subject,
+    subject: &impl TestCard,
     words: &mut [u64],
     segments: &[std::ops::Range<usize>],
     row_bits: u32,
@@ -26,7 +26,7 @@ pub fn sort(
 }
 
 /// Sorts `keys`, each above its row number, and checks them.
-pub fn checked_sort(subject: &impl Subject, keys: impl Iterator<Item = u64>) -> Rounds {
+pub fn checked_sort(subject: &impl TestCard, keys: impl Iterator<Item = u64>) -> Rounds {
     let given: Vec<_> = keys.zip(0..).map(|(key, row)| key << ROW_BITS | row).collect();
     let mut words = given.clone();
     let rounds = sort(subject, &mut words, &[0..given.len()], ROW_BITS);
@@ -37,7 +37,7 @@ pub fn checked_sort(subject: &impl Subject, keys: impl Iterator<Item = u64>) -> 
 }
 
 /// Whether `count` random words, with zeros and all-ones among them, come back sorted by segment.
-pub fn sorts_random_segments(subject: &impl Subject, rng: &mut StdRng, count: usize) -> bool {
+pub fn sorts_random_segments(subject: &impl TestCard, rng: &mut StdRng, count: usize) -> bool {
     let extremes = *[0.0, 0.5, 1.0].choose(rng).unwrap();
     let mut words: Vec<u64> = (0..count)
         .map(|_| {

@@ -16,7 +16,7 @@ use rand::Rng;
 use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 
-use super::{Subject, backend, board, filtered};
+use super::{TestCard, backend, board, filtered};
 
 /// The characters at the edges of each length, and on both sides of the surrogates.
 const VALID: &str = "\0\x7f\u{80}\u{7ff}\u{800}\u{d7ff}\u{e000}\u{ffff}\u{10000}\u{10ffff}";
@@ -46,7 +46,7 @@ fn random_text(rng: &mut StdRng) -> Vec<u8> {
 
 /// The error of a scan that tests `strings` as `data_type`, and returns none of them.
 fn error_of(
-    subject: &impl Subject,
+    subject: &impl TestCard,
     rng: &mut StdRng,
     strings: &[Vec<u8>],
     data_type: &DataType,
@@ -67,7 +67,7 @@ fn error_of(
     on_card
 }
 
-pub fn refuses_exactly_the_invalid_text(subject: &impl Subject) {
+pub fn refuses_exactly_the_invalid_text(subject: &impl TestCard) {
     for_each_seed(6, |rng| {
         for invalid in INVALID {
             let mut strings: Vec<_> = (0..12).map(|_| random_text(rng)).collect();

@@ -6,7 +6,7 @@
 use accel_core::job::timeline::{Engine, Rounds, tasks};
 
 use super::error::{Result, TuneError};
-use super::file::Key;
+use super::file::BoardKey;
 use crate::boards::Board;
 use crate::model::replay;
 
@@ -15,17 +15,17 @@ const LARGE_COUNTS: [usize; 8] = [24, 32, 48, 64, 96, 128, 192, 256];
 
 /// The jobs that each query of a workload gave a card.
 #[derive(Default)]
-pub struct Jobs {
+pub struct RecordedJobs {
     pub queries: Vec<Vec<Rounds>>,
 }
 
 pub struct Design {
     pub board: Board,
-    pub keys: Vec<Key>,
+    pub keys: Vec<BoardKey>,
     pub modelled_seconds: f64,
 }
 
-impl Jobs {
+impl RecordedJobs {
     fn uses(&self, engine: Engine) -> bool {
         let mut all = self.queries.iter().flatten().flat_map(|job| tasks(job));
         all.any(|task| task.run.as_ref().is_some_and(|run| run.engine == engine))
@@ -36,7 +36,7 @@ impl Jobs {
         let seconds = |jobs: &Vec<Rounds>| replay::seconds(&board, &Vec::from_iter(jobs));
         let modelled_seconds = self.queries.iter().map(seconds).sum();
         let key = |engine| {
-            board.count_mut(engine).map(|(table, count)| Key {
+            board.count_mut(engine).map(|(table, count)| BoardKey {
                 table,
                 name: "count",
                 value: *count,

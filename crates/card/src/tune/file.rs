@@ -4,24 +4,25 @@ use super::error::{Result, TuneError};
 use crate::boards::Board;
 
 #[derive(Clone, Copy, Debug)]
-pub struct Key {
+pub struct BoardKey {
     pub table: &'static str,
     pub name: &'static str,
     pub value: usize,
 }
 
 /// The `text` of a board file, with the `keys` that make it `winner`.
-pub fn rewrite(text: &str, keys: &[Key], winner: &Board) -> Result<String> {
+pub fn rewrite(text: &str, keys: &[BoardKey], winner: &Board) -> Result<String> {
     let (mut rewritten, mut table) = (String::new(), "");
     for line in text.trim_start_matches('\u{feff}').lines() {
         let code = line.split('#').next().unwrap_or_default().trim();
         table = code.strip_prefix('[').map_or(table, |name| name.trim_end_matches(']').trim());
         let (name, old) =
             code.split_once('=').map_or(("", ""), |(name, old)| (name.trim(), old.trim()));
-        let changes =
-            |key: &&Key| key.table == table && key.name == name && old != key.value.to_string();
+        let changes = |key: &&BoardKey| {
+            key.table == table && key.name == name && old != key.value.to_string()
+        };
         match keys.iter().find(changes) {
-            Some(Key { value, .. }) => rewritten += &format!("{name} = {value}  # tuned\n"),
+            Some(BoardKey { value, .. }) => rewritten += &format!("{name} = {value}  # tuned\n"),
             None => rewritten += &format!("{line}\n"),
         }
     }

@@ -46,7 +46,7 @@ fn in_memory(board: &Board, sorter: &SorterSpec, records: u64) -> Prediction {
     let memory_cycles = transfers
         * records as f64
         * sorter.record_bytes as f64
-        * board.sorter_channel(sorter, 1).cycles_a_byte;
+        * board.sorter_channel(sorter, 1).cycles_per_byte;
     let presorted = if sorter.presorter { 64 / sorter.record_bytes } else { 1 };
     let first = passes(records.div_ceil((presorted * sorter.count) as u64), sorter.leaves).max(1);
     let second = u32::from(sorter.count > 1);

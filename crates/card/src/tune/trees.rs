@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 
 use super::error::{Result, TuneError};
-use super::file::Key;
+use super::file::BoardKey;
 use super::formula::{Prediction, predict};
 use crate::boards::{Board, MAX_RATE, SorterSpec};
 
@@ -17,7 +17,7 @@ pub struct Candidate {
 
 impl Candidate {
     /// The keys of a board file that a search may have changed.
-    pub fn keys(&self) -> Vec<Key> {
+    pub fn keys(&self) -> Vec<BoardKey> {
         let SorterSpec {
             count, joined, record_bytes, records_per_cycle, leaves, max_leaves, ..
         } = self.sorter;
@@ -29,7 +29,7 @@ impl Candidate {
             ("leaves", leaves),
             ("max_leaves", max_leaves),
         ];
-        values.map(|(name, value)| Key { table: "sorter", name, value }).into()
+        values.map(|(name, value)| BoardKey { table: "sorter", name, value }).into()
     }
 }
 

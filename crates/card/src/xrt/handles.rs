@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::XrtError;
-use super::library::{Handle, Xrt};
+use super::library::{Handle, XrtLibrary};
 
 /// The kernel's name, its arguments and its registers, as in `rtl/vitis/kernel.xml`.
 pub const KERNEL: &CStr = c"accel_kernel";
@@ -31,23 +31,23 @@ fn check(call: &'static str, status: c_int) -> Result<()> {
 
 /// A handle that is not null, with the call that closes it.
 #[derive(Debug)]
-struct Owned {
+struct OwnedHandle {
     handle: Handle,
     close: unsafe extern "C" fn(Handle) -> c_int,
 }
 
 // SAFETY: XRT's handles are tied to no thread.
-unsafe impl Send for Owned {}
+unsafe impl Send for OwnedHandle {}
 // SAFETY: XRT locks what its handles share. A run is not locked, and is used only through `&mut`.
-unsafe impl Sync for Owned {}
+unsafe impl Sync for OwnedHandle {}
 
-impl Owned {
+impl OwnedHandle {
     fn new(handle: Handle, close: unsafe extern "C" fn(Handle) -> c_int) -> Option<Self> {
         (!handle.is_null()).then(|| Self { handle, close })
     }
 }
 
-impl Drop for Owned {
+impl Drop for OwnedHandle {
     fn drop(&mut self) {
         // SAFETY: the handle is open, and this is its own call.
         unsafe { (self.close)(self.handle) };
@@ -56,14 +56,14 @@ impl Drop for Owned {
 
 #[derive(Debug)]
 pub struct Device {
-    owned: Owned,
-    xrt: Xrt,
+    owned: OwnedHandle,
+    xrt: XrtLibrary,
 }
 
 impl Device {
-    pub fn open(xrt: Xrt, index: u32) -> Option<Self> {
+    pub fn open(xrt: XrtLibrary, index: u32) -> Option<Self> {
         // SAFETY: any index may be tried.
-        Owned::new(unsafe { (xrt.open_device)(index) }, xrt.close_device)
+        OwnedHandle::new(unsafe { (xrt.open_device)(index) }, xrt.close_device)
             .map(|owned| Self { owned, xrt })
     }
 
@@ -80,7 +80,7 @@ impl Device {
             (xrt.open_kernel)(device, &raw const uuid, KERNEL.as_ptr())
         };
         let no_kernel = || XrtError::Kernel { path: image.to_owned() };
-        let owned = Owned::new(kernel, xrt.close_kernel).ok_or_else(no_kernel)?;
+        let owned = OwnedHandle::new(kernel, xrt.close_kernel).ok_or_else(no_kernel)?;
         // SAFETY: the kernel is open.
         let groups =
             [DESCRIPTOR, DATA].map(|argument| unsafe { (xrt.memory_group)(kernel, argument) });
@@ -95,7 +95,7 @@ impl Device {
 /// Its fields close in order, the kernel before its device.
 #[derive(Debug)]
 pub struct Kernel {
-    owned: Owned,
+    owned: OwnedHandle,
     group: u32,
     device: Device,
 }
@@ -105,7 +105,7 @@ impl Kernel {
     pub fn allocate(self: &Arc<Self>, bytes: usize) -> Option<Buffer> {
         let xrt = &self.device.xrt;
         // SAFETY: the device is open. No flags make a buffer with a copy on the host.
-        let owned = Owned::new(
+        let owned = OwnedHandle::new(
             unsafe { (xrt.allocate)(self.device.owned.handle, bytes.max(1), 0, self.group) },
             xrt.free,
         )?;
@@ -125,11 +125,11 @@ impl Kernel {
         descriptor: &'a Buffer,
         bytes: u32,
         cycle_limit: u64,
-    ) -> Result<Run<'a>> {
+    ) -> Result<KernelRun<'a>> {
         assert!(descriptor.holds(0, bytes as usize), "the descriptor lies within its buffer");
         let xrt = &self.device.xrt;
         // SAFETY: the kernel is open.
-        let owned = Owned::new(unsafe { (xrt.open_run)(self.owned.handle) }, xrt.close_run)
+        let owned = OwnedHandle::new(unsafe { (xrt.open_run)(self.owned.handle) }, xrt.close_run)
             .ok_or(XrtError::Call { call: "xrtRunOpen", status: -1 })?;
         let (run, buffer) = (owned.handle, descriptor.owned.handle);
         // SAFETY: the run and the buffer are open, and each value has its argument's type.
@@ -140,20 +140,20 @@ impl Kernel {
             check("xrtRunSetArg", (xrt.set_argument)(run, CYCLE_LIMIT, cycle_limit))?;
             check("xrtRunStart", (xrt.start)(run))?;
         }
-        Ok(Run { owned, kernel: self })
+        Ok(KernelRun { owned, kernel: self })
     }
 }
 
-pub struct Run<'a> {
-    owned: Owned,
+pub struct KernelRun<'a> {
+    owned: OwnedHandle,
     kernel: &'a Kernel,
 }
 
-impl Run<'_> {
-    /// Says whether it has completed within `patience`.
-    pub fn wait(&mut self, patience: Duration) -> Result<bool> {
+impl KernelRun<'_> {
+    /// Says whether it has completed within `timeout`.
+    pub fn wait(&mut self, timeout: Duration) -> Result<bool> {
         // To XRT, no time means for ever.
-        let milliseconds = u32::try_from(patience.as_millis()).unwrap_or(u32::MAX).max(1);
+        let milliseconds = u32::try_from(timeout.as_millis()).unwrap_or(u32::MAX).max(1);
         // SAFETY: the run is open.
         match unsafe { (self.kernel.device.xrt.wait)(self.owned.handle, milliseconds) } {
             COMPLETED => Ok(true),
@@ -173,7 +173,7 @@ impl Run<'_> {
 
 #[derive(Debug)]
 pub struct Buffer {
-    owned: Owned,
+    owned: OwnedHandle,
     pub address: u64,
     bytes: usize,
     kernel: Arc<Kernel>,

@@ -14,11 +14,11 @@ pub type Handle = *mut c_void;
 macro_rules! calls {
     ($($field:ident = $name:ident($($argument:tt)*) -> $result:ty;)*) => {
         #[derive(Clone, Copy, Debug)]
-        pub struct Xrt {
+        pub struct XrtLibrary {
             $(pub $field: unsafe extern "C" fn($($argument)*) -> $result,)*
         }
 
-        impl Xrt {
+        impl XrtLibrary {
             fn find(library: &'static Library) -> Result<Self, libloading::Error> {
                 // SAFETY: each type is that of XRT's headers, and the library is never unloaded.
                 unsafe { Ok(Self { $($field: *library.get(stringify!($name))?,)* }) }
@@ -49,7 +49,7 @@ calls! {
     wait = xrtRunWaitFor(Handle, c_uint) -> c_uint;
 }
 
-impl Xrt {
+impl XrtLibrary {
     pub fn load(path: &Path) -> Result<Self, XrtError> {
         let root = std::env::var_os("XILINX_XRT");
         root.as_deref().map_or(Ok(()), |root| check_root(Path::new(root)))?;

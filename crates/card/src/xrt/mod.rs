@@ -21,9 +21,9 @@ use futures::future::BoxFuture;
 
 pub use self::error::XrtError;
 use self::handles::{Buffer, Device, Kernel};
-use self::library::Xrt;
+use self::library::XrtLibrary;
 use self::worker::Worker;
-use super::interface::{Code, Region};
+use super::interface::{Region, StatusCode};
 use crate::driver::device::{Card, CardError, Deadline};
 
 /// The loader finds it where XRT's `setup.sh` or the system has put it.
@@ -31,9 +31,9 @@ pub const DEFAULT_LIBRARY: &str = "libxrt_coreutil.so.2";
 /// XRT cannot list cards, so they are opened by their numbers, up to this many.
 const MAX_CARDS: u32 = 64;
 /// How long after the kernel's own watchdog the host steps in, and how long a reset may take.
-const GRACE: Duration = Duration::from_secs(1);
+const GRACE_PERIOD: Duration = Duration::from_secs(1);
 /// How often a wait looks whether its command is still wanted.
-const SLICE: Duration = Duration::from_millis(1);
+const POLL_INTERVAL: Duration = Duration::from_millis(1);
 
 /// Which card to use, and with what.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -52,7 +52,7 @@ impl Default for Address {
 
 /// The numbers of the cards that the XRT at `library` finds.
 pub fn card_numbers(library: &Path) -> Result<Vec<u32>, XrtError> {
-    let xrt = Xrt::load(library)?;
+    let xrt = XrtLibrary::load(library)?;
     let numbers: Vec<_> =
         (0..MAX_CARDS).take_while(|&number| Device::open(xrt, number).is_some()).collect();
     if numbers.is_empty() { Err(XrtError::NoCard) } else { Ok(numbers) }
@@ -60,7 +60,7 @@ pub fn card_numbers(library: &Path) -> Result<Vec<u32>, XrtError> {
 
 impl Address {
     fn open(&self) -> Result<Kernel, XrtError> {
-        let xrt = Xrt::load(&self.library)?;
+        let xrt = XrtLibrary::load(&self.library)?;
         let numbers = self.number.map_or(0..=MAX_CARDS - 1, |number| number..=number);
         let mut outcome = Err(XrtError::NoCard);
         for device in numbers.map_while(|number| Device::open(xrt, number)) {
@@ -132,12 +132,13 @@ impl State {
     }
 
     /// The buffer that has the first `bytes` of `region`, and their offset in it.
-    fn find(&self, region: &Region, bytes: usize) -> Result<(Arc<Buffer>, usize), Code> {
+    fn find(&self, region: &Region, bytes: usize) -> Result<(Arc<Buffer>, usize), StatusCode> {
         let buffers = self.buffers();
-        let (_, buffer) = buffers.range(..=region.address).next_back().ok_or(Code::BadAddress)?;
+        let (_, buffer) =
+            buffers.range(..=region.address).next_back().ok_or(StatusCode::BadAddress)?;
         let offset = (region.address - buffer.address) as usize;
         let fits = bytes <= region.bytes && buffer.holds(offset, bytes);
-        fits.then(|| (Arc::clone(buffer), offset)).ok_or(Code::BadAddress)
+        fits.then(|| (Arc::clone(buffer), offset)).ok_or(StatusCode::BadAddress)
     }
 
     fn execute(
@@ -154,12 +155,12 @@ impl State {
         let (Ok((buffer, 0)), Ok(bytes)) =
             (self.find(descriptor, descriptor.bytes), descriptor.bytes.try_into())
         else {
-            return Err(Code::BadDescriptor.into());
+            return Err(StatusCode::BadDescriptor.into());
         };
         let kernel = self.kernel()?;
         let mut run = kernel.start(&buffer, bytes, deadline.cycles)?;
-        let slices = (deadline.time + GRACE).div_duration_f64(SLICE) as u64;
-        let mut waits = (0..slices).take_while(|_| is_awaited()).map(|_| run.wait(SLICE));
+        let polls = (deadline.time + GRACE_PERIOD).div_duration_f64(POLL_INTERVAL) as u64;
+        let mut waits = (0..polls).take_while(|_| is_awaited()).map(|_| run.wait(POLL_INTERVAL));
         let error = match waits.find(|outcome| !matches!(outcome, Ok(false))) {
             Some(Ok(_)) if self.has_no_memory.load(Ordering::Relaxed) => {
                 return Err(XrtError::NoMemory.into());
@@ -168,7 +169,7 @@ impl State {
             Some(Err(error)) => error.into(),
             None => CardError::Timeout(deadline.time),
         };
-        if run.reset().is_ok() && run.wait(GRACE).is_ok_and(|has_completed| has_completed) {
+        if run.reset().is_ok() && run.wait(GRACE_PERIOD).is_ok_and(|has_completed| has_completed) {
             return Err(error);
         }
         // The card and XRT still have the command, so nothing that it uses may be freed.

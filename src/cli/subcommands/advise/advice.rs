@@ -2,33 +2,34 @@
 
 use accel_card::model::replay::Resource;
 
-use super::profile::{PageBytes, Part, Parts, share};
-use super::report::{BetterLayout, Conclusion, Doubling, Report, Times, WorkloadReport};
+use super::profile::{PageBytes, TimeBreakdown, TimeCategory, share};
+use super::report::{BetterLayout, CardTimes, Conclusion, Doubling, Report, WorkloadReport};
 use super::units::{bytes, counted, duration, percent};
 
 /// From this share of the time in work that no card takes, the best card would gain under a half.
-const NO_CARD_HELPS: f64 = 2.0 / 3.0;
+const HOST_BOUND_SHARE: f64 = 2.0 / 3.0;
 /// An estimate must beat both stock and `cpu` by this much to count as a gain.
-const WORTH_A_CARD: f64 = 1.1;
-const NOTICEABLE: f64 = 1.02;
+const MIN_CARD_GAIN: f64 = 1.1;
+const MIN_DOUBLING_GAIN: f64 = 1.02;
 
-pub fn conclude(parts: &Parts, pages: PageBytes, limit: Option<Resource>) -> Conclusion {
-    let stays: Parts = parts.iter().filter(|(part, _)| !part.suits_a_card()).collect();
-    let largest = stays.iter().max_by(|one, other| one.1.total_cmp(&other.1));
+pub fn conclude(parts: &TimeBreakdown, pages: PageBytes, limit: Option<Resource>) -> Conclusion {
+    let on_host: TimeBreakdown =
+        parts.iter().filter(|(part, _)| !part.can_be_offloaded()).collect();
+    let largest = on_host.iter().max_by(|one, other| one.1.total_cmp(&other.1));
     let of_pages = |bytes: usize| share(bytes as f64, pages.total() as f64);
     let (codec, missed) =
         (of_pages(pages.decompressed_by_host), of_pages(pages.total() - pages.on_card));
-    match (largest, share(stays.total(), parts.total()), limit) {
+    match (largest, share(on_host.total(), parts.total()), limit) {
         (Some((part, _)), share @ 0.5.., _) => Conclusion::HostWork { share, part },
         _ if codec >= 0.5 => Conclusion::Codec { share: codec },
-        _ if missed >= 0.5 => Conclusion::HandOvers { share: missed },
+        _ if missed >= 0.5 => Conclusion::Fallbacks { share: missed },
         (.., Some(resource)) => Conclusion::Card { resource: resource.name() },
         (.., None) => Conclusion::Nothing,
     }
 }
 
 /// The sentences that end a report. The conclusion is the last.
-pub fn in_words(report: &Report) -> Vec<String> {
+pub fn sentences(report: &Report) -> Vec<String> {
     let mut advice = Vec::new();
     let wrong: Vec<_> =
         report.queries.iter().filter(|it| it.is_wrong()).map(|it| &*it.source.name).collect();
@@ -52,11 +53,13 @@ pub fn in_words(report: &Report) -> Vec<String> {
         duration(workload.measured_cpu_seconds),
         duration(workload.measured_stock_seconds),
     ));
-    advice.push(on_best_board(workload));
-    advice.extend(workload.doubling.iter().map(|it| on_doubling(it, &workload.boards[0].times)));
+    advice.push(describe_best_board(workload));
+    advice.extend(
+        workload.doubling.iter().map(|it| describe_doubling(it, &workload.boards[0].times)),
+    );
     let layouts =
         report.tables.iter().filter_map(|it| Some((&it.name, it.better_layout.as_ref()?)));
-    advice.extend(layouts.map(|(name, layout)| on_layout(name, layout)));
+    advice.extend(layouts.map(|(name, layout)| describe_layout(name, layout)));
     let writes: Vec<f64> =
         report.queries.iter().filter_map(|it| it.measured_write_seconds).collect();
     if !writes.is_empty() {
@@ -71,7 +74,7 @@ pub fn in_words(report: &Report) -> Vec<String> {
     advice
 }
 
-fn on_best_board(workload: &WorkloadReport) -> String {
+fn describe_best_board(workload: &WorkloadReport) -> String {
     let best = &workload.boards[0];
     format!(
         "With {}{} it would take an estimated {}, which is {:.2}x the speed of cpu, and free {:.1} cores.",
@@ -83,7 +86,7 @@ fn on_best_board(workload: &WorkloadReport) -> String {
     )
 }
 
-pub fn on_doubling(doubling: &Doubling, before: &Times) -> String {
+pub fn describe_doubling(doubling: &Doubling, before: &CardTimes) -> String {
     let Doubling { resource, change, times, .. } = doubling;
     let mut text = format!(
         "Doubling what limits that board ({resource}: {change}) takes its modelled time from {} to {}, \
@@ -92,7 +95,7 @@ pub fn on_doubling(doubling: &Doubling, before: &Times) -> String {
         duration(times.modelled_seconds()),
         duration(times.estimated_seconds),
     );
-    if times.modelled_seconds() > before.modelled_seconds() / NOTICEABLE {
+    if times.modelled_seconds() > before.modelled_seconds() / MIN_DOUBLING_GAIN {
         text += " So more of it would stand idle: the queries have too few jobs at a time to share out.";
     } else if !doubling.fits_budget {
         text += " That needs more area than the board has; tune --workload trades its engines.";
@@ -106,7 +109,7 @@ pub fn on_doubling(doubling: &Doubling, before: &Times) -> String {
     text
 }
 
-fn on_layout(table: &str, layout: &BetterLayout) -> String {
+fn describe_layout(table: &str, layout: &BetterLayout) -> String {
     format!(
         "For that board, write {table} {}: its scans would take an estimated {} in place of {}, \
          and its files {} in place of {}.",
@@ -121,16 +124,16 @@ fn on_layout(table: &str, layout: &BetterLayout) -> String {
 fn conclusion(workload: &WorkloadReport) -> String {
     let best = &workload.boards[0];
     let without = workload.measured_cpu_seconds.min(workload.measured_stock_seconds);
-    let pays = best.times.gain_over(without) >= WORTH_A_CARD;
+    let pays = best.times.gain_over(without) >= MIN_CARD_GAIN;
     match workload.conclusion {
         Conclusion::HostWork { share, part } => {
-            on_host_work(&workload.measured_core_seconds, share, part)
+            describe_host_work(&workload.measured_core_seconds, share, part)
         }
         Conclusion::Codec { share } => format!(
             "Change the codec before you buy a card: the host must decompress {} of the bytes that are read.",
             percent(share)
         ),
-        Conclusion::HandOvers { share } => format!(
+        Conclusion::Fallbacks { share } => format!(
             "This card helps little: {} of the bytes that are read stay with the host, for the reasons \
              that each query lists.",
             percent(share)
@@ -150,17 +153,17 @@ fn named(resource: &str) -> String {
     format!("{resource}{}", if Resource::all().any(is_engine) { " engines" } else { "" })
 }
 
-fn on_host_work(parts: &Parts, stays: f64, largest: Part) -> String {
+fn describe_host_work(parts: &TimeBreakdown, on_host: f64, largest: TimeCategory) -> String {
     let own = share(parts.of(largest), parts.total());
-    let rest = match stays - own {
+    let rest = match on_host - own {
         ..0.05 => String::new(),
         rest => format!(", and {} in other work that stays on the host", percent(rest)),
     };
     format!(
         "{}: {} of the time is in {}{rest}. One that took no time would give at most {:.2}x.",
-        if stays >= NO_CARD_HELPS { "No card helps" } else { "A card helps only in part" },
+        if on_host >= HOST_BOUND_SHARE { "No card helps" } else { "A card helps only in part" },
         percent(own),
         largest.name(),
-        1.0 / stays,
+        1.0 / on_host,
     )
 }

@@ -9,23 +9,23 @@ use datafusion::common::{DataFusionError, Result};
 use datafusion::prelude::SessionContext;
 
 use super::answer::Agreement;
-use super::measure::{NamedBoard, Study};
-use super::profile::{Parts, share};
-use super::report::{BoardReport, Failure, Report, Source, WorkloadReport};
-use super::tables::Tables;
+use super::measure::{MeasuredQuery, NamedBoard};
+use super::profile::{TimeBreakdown, share};
+use super::report::{BoardReport, Failure, Report, StatementSource, WorkloadReport};
+use super::tables::ScannedTables;
 use super::{advice, doubling, units};
 use crate::cli::secrets::{redact_message, redact_sql};
 use crate::cli::session::statement::dialect;
 use crate::cli::subcommands::card_error::execution_error;
-use crate::cli::workload::{Query, Work, Workload, begin, write};
+use crate::cli::workload::{Query, StatementKind, Workload, prepare, run_write};
 use crate::options::Performer;
 
 pub struct Advisor {
     boards: Vec<NamedBoard>,
     runs: NonZeroUsize,
-    studies: Vec<Study>,
+    measured_queries: Vec<MeasuredQuery>,
     failures: Vec<Failure>,
-    tables: Tables,
+    tables: ScannedTables,
 }
 
 impl Advisor {
@@ -38,11 +38,11 @@ impl Advisor {
         };
         let names =
             boards.iter().map(String::as_str).chain(boards.is_empty().then_some(DEFAULT_BOARD));
-        let (studies, failures, tables) = Default::default();
+        let (measured_queries, failures, tables) = Default::default();
         Ok(Self {
             boards: names.map(load).collect::<Result<_>>()?,
             runs,
-            studies,
+            measured_queries,
             failures,
             tables,
         })
@@ -56,7 +56,8 @@ impl Advisor {
         progress: &dyn Fn(&str),
     ) {
         while let Some((place, sql)) = workload.next_statement(dialect(context)) {
-            let source = |sql| Source { name: place.to_string(), line: Some(place.line), sql };
+            let source =
+                |sql| StatementSource { name: place.to_string(), line: Some(place.line), sql };
             progress(&place.to_string());
             match sql {
                 Ok(sql) => self.run(context, source(sql)).await,
@@ -66,8 +67,12 @@ impl Advisor {
     }
 
     /// Runs one statement. If it fails, the report says so.
-    pub async fn run(&mut self, context: &SessionContext, Source { name, line, sql }: Source) {
-        let source = Source { name, line, sql: redact_sql(&sql, dialect(context)) };
+    pub async fn run(
+        &mut self,
+        context: &SessionContext,
+        StatementSource { name, line, sql }: StatementSource,
+    ) {
+        let source = StatementSource { name, line, sql: redact_sql(&sql, dialect(context)) };
         if let Err(error) = self.try_run(context, &sql, &source).await {
             self.fail(source, &error);
         }
@@ -77,47 +82,49 @@ impl Advisor {
         &mut self,
         context: &SessionContext,
         sql: &str,
-        source: &Source,
+        source: &StatementSource,
     ) -> Result<()> {
-        let study = match Work::of(context, sql).await? {
-            Work::Other => return begin(context, sql).await?.drain().await.map(drop),
-            Work::Query(query) => self.study(source, query).await?,
-            Work::Write(rows) | Work::CreateTable(rows) => {
+        let measured = match StatementKind::of(context, sql).await? {
+            StatementKind::Other => return prepare(context, sql).await?.drain().await.map(drop),
+            StatementKind::Query(query) => self.measure(source, query).await?,
+            StatementKind::Write(rows) | StatementKind::CreateTable(rows) => {
                 // Before the write, which may change what the query reads. Later statements need the
                 // write, whatever came of the study.
-                let (study, started) = (self.study(source, rows).await, Instant::now());
-                write(context, sql, Performer::Cpu).await?;
-                let mut study = study.map_err(|it| {
+                let (measured, started) = (self.measure(source, rows).await, Instant::now());
+                run_write(context, sql, Performer::Cpu).await?;
+                let mut measured = measured.map_err(|it| {
                     it.context("It has written its rows, but its query could not be studied")
                 })?;
-                study.report.measured_write_seconds = Some(started.elapsed().as_secs_f64());
-                study
+                measured.report.measured_write_seconds = Some(started.elapsed().as_secs_f64());
+                measured
             }
         };
-        self.studies.push(study);
+        self.measured_queries.push(measured);
         Ok(())
     }
 
-    async fn study(&mut self, source: &Source, query: Query) -> Result<Study> {
-        let study = Study::new(source.clone(), query, &self.boards, self.runs).await?;
-        self.tables.add(&study.query).await.map(|()| study)
+    async fn measure(&mut self, source: &StatementSource, query: Query) -> Result<MeasuredQuery> {
+        let measured = MeasuredQuery::new(source.clone(), query, &self.boards, self.runs).await?;
+        self.tables.add(&measured.query).await.map(|()| measured)
     }
 
-    fn fail(&mut self, source: Source, error: &DataFusionError) {
+    fn fail(&mut self, source: StatementSource, error: &DataFusionError) {
         self.failures.push(Failure { source, error: redact_message(error.strip_backtrace()) });
     }
 
     /// Notes that the query `name` fails a check of the caller's own.
     pub fn reject(&mut self, name: &str, fault: String) {
-        if let Some(study) = self.studies.iter_mut().rfind(|it| it.report.source.name == name) {
-            study.report.answer = Agreement::Mismatch(fault);
+        if let Some(measured) =
+            self.measured_queries.iter_mut().rfind(|it| it.report.source.name == name)
+        {
+            measured.report.answer = Agreement::Mismatch(fault);
         }
     }
 
     /// Runs what is left to run, and makes the report.
     pub async fn finish(self, title: String, progress: &dyn Fn(&str)) -> Report {
         let (mut workload, mut tables) = (None, Vec::new());
-        if !self.studies.is_empty() {
+        if !self.measured_queries.is_empty() {
             progress("the best board, doubled");
             let (best, report) = self.workload().await;
             let seconds = report.boards[0].times.estimated_seconds;
@@ -128,19 +135,19 @@ impl Advisor {
             title,
             host: host(),
             runs: self.runs.get(),
-            queries: self.studies.into_iter().map(|study| study.report).collect(),
+            queries: self.measured_queries.into_iter().map(|measured| measured.report).collect(),
             failures: self.failures,
             workload,
             tables,
             advice: Vec::new(),
         };
-        report.advice = advice::in_words(&report);
+        report.advice = advice::sentences(&report);
         report
     }
 
     /// The best board, and the figures of all queries together.
     async fn workload(&self) -> (&NamedBoard, WorkloadReport) {
-        let queries = || self.studies.iter().map(|study| &study.report);
+        let queries = || self.measured_queries.iter().map(|measured| &measured.report);
         let cards = |index: usize| queries().map(move |query| &query.cards[index]);
         let cpu_seconds = queries().map(|query| query.measured_cpu_seconds).sum();
         let on_board = |(index, board): (usize, &NamedBoard)| {
@@ -155,8 +162,9 @@ impl Advisor {
         });
 
         let best = boards[0].0;
-        let limit = doubling::limit(&self.studies, best);
-        let parts: Parts = queries().flat_map(|query| query.measured_core_seconds.iter()).collect();
+        let limit = doubling::limit(&self.measured_queries, best);
+        let parts: TimeBreakdown =
+            queries().flat_map(|query| query.measured_core_seconds.iter()).collect();
         let report = WorkloadReport {
             measured_stock_seconds: queries().map(|query| query.measured_stock_seconds).sum(),
             measured_cpu_seconds: cpu_seconds,
@@ -169,7 +177,8 @@ impl Advisor {
             boards: boards.into_iter().map(|it| it.1).collect(),
             doubling: match limit {
                 Some(limit) => {
-                    doubling::run(&self.studies, best, &self.boards[best].board, limit).await
+                    doubling::run(&self.measured_queries, best, &self.boards[best].board, limit)
+                        .await
                 }
                 None => None,
             },

@@ -8,14 +8,14 @@ use accel_card::model::replay::Resource;
 use accel_core::job::timeline::Engine;
 
 use super::answer::{Agreement, Digest};
-use super::measure::{Study, estimate_of, times};
-use super::report::{Doubling, Times};
+use super::measure::{MeasuredQuery, estimate_of, times};
+use super::report::{CardTimes, Doubling};
 use crate::options::Performer;
 
-/// The resource of board `index` that would save `studies` most if it were twice as fast.
-pub fn limit(studies: &[Study], index: usize) -> Option<Resource> {
+/// The resource of board `index` that would save `measured_queries` most if it were twice as fast.
+pub fn limit(measured_queries: &[MeasuredQuery], index: usize) -> Option<Resource> {
     let mut savings = BTreeMap::<_, f64>::new();
-    for estimate in studies.iter().map(|study| &study.estimates[index]) {
+    for estimate in measured_queries.iter().map(|measured| &measured.estimates[index]) {
         for &(resource, seconds) in &estimate.seconds_if_doubled {
             *savings.entry(resource).or_default() += estimate.seconds - seconds;
         }
@@ -26,20 +26,24 @@ pub fn limit(studies: &[Study], index: usize) -> Option<Resource> {
 
 /// `None` if no board file could have that much.
 pub async fn run(
-    studies: &[Study],
+    measured_queries: &[MeasuredQuery],
     index: usize,
     board: &Board,
     resource: Resource,
 ) -> Option<Doubling> {
     let (board, change) = doubled(board, resource)?;
     let (board, mut all, mut queries_not_repeated) = (Arc::new(board), Vec::new(), 0);
-    for study in studies {
-        let mut own = study.report.cards[index].times;
+    for measured in measured_queries {
+        let mut own = measured.report.cards[index].times;
         if own.modelled_seconds() > 0.0 {
-            match Digest::of(&study.query.performed_by(Performer::Model(Arc::clone(&board)))).await
+            match Digest::of(&measured.query.performed_by(Performer::Model(Arc::clone(&board))))
+                .await
             {
                 Ok((answer, run))
-                    if !matches!(answer.compare(&study.stock_answer), Agreement::Mismatch(_)) =>
+                    if !matches!(
+                        answer.compare(&measured.stock_answer),
+                        Agreement::Mismatch(_)
+                    ) =>
                 {
                     own = times(&estimate_of(&run, &board), own.measured_host_seconds);
                 }
@@ -52,7 +56,7 @@ pub async fn run(
         resource: resource.name(),
         change,
         fits_budget: board.check().is_ok(),
-        times: all.into_iter().sum::<Times>(),
+        times: all.into_iter().sum::<CardTimes>(),
         queries_not_repeated,
     })
 }

@@ -9,9 +9,9 @@ use accel_card::model::replay::Estimate;
 use datafusion::common::{DataFusionError, Result};
 
 use super::answer::{Agreement, Digest};
-use super::profile::{Parts, Profile, share};
-use super::report::{CardReport, QueryReport, Source, Times};
-use crate::cli::workload::{Query, Run};
+use super::profile::{Profile, TimeBreakdown, share};
+use super::report::{CardReport, CardTimes, QueryReport, StatementSource};
+use crate::cli::workload::{ExecutedPlan, Query};
 use crate::inspect::ledger_of;
 use crate::options::Performer;
 
@@ -29,7 +29,7 @@ impl NamedBoard {
 }
 
 /// A query's report, and what it takes to run it again.
-pub struct Study {
+pub struct MeasuredQuery {
     pub report: QueryReport,
     pub query: Query,
     pub stock_answer: Digest,
@@ -38,12 +38,12 @@ pub struct Study {
 }
 
 /// The best of some runs on the CPU.
-pub struct Measured {
-    pub run: Run,
+pub struct CpuTiming {
+    pub run: ExecutedPlan,
     pub profile: Profile,
 }
 
-impl Measured {
+impl CpuTiming {
     pub async fn once(query: &Query) -> Result<Self> {
         let run = query.drain().await?;
         Ok(Self { profile: Profile::of(&run.plan), run })
@@ -51,7 +51,7 @@ impl Measured {
 
     pub async fn again(&mut self, query: &Query) -> Result<()> {
         let other = Self::once(query).await?;
-        self.profile.keep_least(&other.profile);
+        self.profile.keep_minimum(&other.profile);
         if other.run.seconds() < self.run.seconds() {
             self.run = other.run;
         }
@@ -59,23 +59,23 @@ impl Measured {
     }
 }
 
-pub fn estimate_of(run: &Run, board: &Board) -> Estimate {
+pub fn estimate_of(run: &ExecutedPlan, board: &Board) -> Estimate {
     ledger_of(&run.plan).map_or_else(|| replay::estimate(board, &[]), |ledger| ledger.estimate())
 }
 
 /// The times of the card and the link in `estimate`, with the host's.
-pub fn times(estimate: &Estimate, host_seconds: f64) -> Times {
+pub fn times(estimate: &Estimate, host_seconds: f64) -> CardTimes {
     let card = estimate.seconds_without_transfers.min(estimate.seconds);
-    Times::new(card, estimate.seconds - card, host_seconds)
+    CardTimes::new(card, estimate.seconds - card, host_seconds)
 }
 
-pub fn cycles(board: &Board, times: &Times) -> u64 {
+pub fn cycles(board: &Board, times: &CardTimes) -> u64 {
     (times.modelled_seconds() * board.clock_mhz * 1e6).round() as u64
 }
 
-impl Study {
+impl MeasuredQuery {
     pub async fn new(
-        source: Source,
+        source: StatementSource,
         query: Query,
         boards: &[NamedBoard],
         runs: NonZeroUsize,
@@ -89,10 +89,10 @@ impl Study {
         // Hashing the rows takes time, so these runs are not timed. They also warm the caches.
         let (stock_answer, _) = Digest::of(&stock).await?;
         let (cpu_answer, _) = Digest::of(&cpu).await.map_err(only("cpu"))?;
-        let mut answer = judge(&stock, &stock_answer, &cpu_answer, "cpu").await;
+        let mut answer = compare_with_stock(&stock, &stock_answer, &cpu_answer, "cpu").await;
 
         let (mut on_stock, mut on_cpu) =
-            (Measured::once(&stock).await?, Measured::once(&cpu).await?);
+            (CpuTiming::once(&stock).await?, CpuTiming::once(&cpu).await?);
         for _ in 1..runs.get() {
             on_stock.again(&stock).await?;
             on_cpu.again(&cpu).await?;
@@ -103,7 +103,7 @@ impl Study {
             let name = format!("the model of {}", board.name);
             let (own, run) =
                 Digest::of(&query.performed_by(board.performer())).await.map_err(only(&name))?;
-            answer = answer.and(judge(&stock, &stock_answer, &own, &name).await);
+            answer = answer.and(compare_with_stock(&stock, &stock_answer, &own, &name).await);
             let estimate = estimate_of(&run, &board.board);
             cards.push(card_report(board, &on_cpu, &Profile::of(&run.plan), &estimate));
             estimates.push(estimate);
@@ -123,10 +123,17 @@ impl Study {
 }
 
 /// How the answer `own`, from the back end `name`, stands to that of `stock`.
-async fn judge(stock: &Query, stock_answer: &Digest, own: &Digest, name: &str) -> Agreement {
+async fn compare_with_stock(
+    stock: &Query,
+    stock_answer: &Digest,
+    own: &Digest,
+    name: &str,
+) -> Agreement {
     match own.compare(stock_answer) {
         // Where its terms nearly cancel, a sum differs in more than its last digits.
-        Agreement::Mismatch(_) if own.rounds() && varies(stock, stock_answer).await => {
+        Agreement::Mismatch(_)
+            if own.has_float_sums() && depends_on_partitioning(stock, stock_answer).await =>
+        {
             Agreement::Open(
                 "it adds up floats, and stock's own answer changes with their order".into(),
             )
@@ -137,7 +144,7 @@ async fn judge(stock: &Query, stock_answer: &Digest, own: &Digest, name: &str) -
 }
 
 /// Whether stock gives another answer when it takes the rows in other portions.
-async fn varies(stock: &Query, answer: &Digest) -> bool {
+async fn depends_on_partitioning(stock: &Query, answer: &Digest) -> bool {
     let mut state = stock.state.clone();
     let config = state.config().clone();
     let (partitions, rows) = (config.target_partitions() + 1, config.batch_size() / 2 + 1);
@@ -148,15 +155,16 @@ async fn varies(stock: &Query, answer: &Digest) -> bool {
 
 fn card_report(
     board: &NamedBoard,
-    on_cpu: &Measured,
+    on_cpu: &CpuTiming,
     on_model: &Profile,
     estimate: &Estimate,
 ) -> CardReport {
-    let (parts, takes_over) = (on_cpu.profile.parts(), on_cpu.profile.taken(on_model));
+    let (parts, takes_over) = (on_cpu.profile.parts(), on_cpu.profile.offloaded(on_model));
     let running = on_cpu.run.running.as_secs_f64();
     let times =
         times(estimate, on_cpu.run.seconds() - running * share(takes_over.total(), parts.total()));
-    let left: Parts = parts.iter().map(|(part, time)| (part, time - takes_over.of(part))).collect();
+    let left: TimeBreakdown =
+        parts.iter().map(|(part, time)| (part, time - takes_over.of(part))).collect();
     let limit = match left.iter().max_by(|one, other| one.1.total_cmp(&other.1)) {
         _ if times.modelled_seconds() > times.measured_host_seconds => estimate.limit.clone(),
         Some((part, _)) if on_cpu.run.running > on_cpu.run.planning => {
@@ -173,6 +181,6 @@ fn card_report(
         limit,
         card_limit: estimate.limit.clone(),
         page_bytes: on_model.page_bytes(),
-        hand_overs: on_model.hand_overs(),
+        fallbacks: on_model.fallbacks(),
     }
 }

@@ -24,7 +24,7 @@ use datafusion::common::{Result, exec_err};
 
 pub(super) use self::advisor::Advisor;
 pub(super) use self::output::ReportArgs;
-pub(super) use self::report::Source;
+pub(super) use self::report::StatementSource;
 use crate::cli::script::script_path;
 use crate::cli::session::{self, SessionArgs};
 use crate::cli::terminal::interrupt::{Cleanup, exit_on_signal};
@@ -63,11 +63,11 @@ pub(super) async fn run(args: AdviseArgs) -> Result<bool> {
     let context = session::for_scripts(&args.session, std::slice::from_ref(&args.file)).await?;
     let title = args.file.file_name().unwrap_or_default().to_string_lossy().into_owned();
     let report = exit_on_signal(Cleanup::TemporaryFiles, async {
-        let bar = Progress::new(workload.length + 1);
+        let bar = Progress::new(workload.statement_count + 1);
         advisor.run_all(&context, workload, &|step| bar.step(step)).await;
         advisor.finish(title, &|step| bar.step(step)).await
     });
     let report = report.await;
     writes_settled().await;
-    args.report.give(&report)
+    args.report.emit(&report)
 }

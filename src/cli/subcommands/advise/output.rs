@@ -7,7 +7,7 @@ use datafusion::common::{Result, exec_datafusion_err};
 
 use super::answer::Agreement;
 use super::page;
-use super::report::{Report, TableReport, Times};
+use super::report::{CardTimes, Report, TableReport};
 use super::units::{bytes, counted, shares};
 use crate::cli::terminal::console::stdout;
 
@@ -50,7 +50,7 @@ impl ReportArgs {
     }
 
     /// Says whether the report is clean.
-    pub fn give(&self, report: &Report) -> Result<bool> {
+    pub fn emit(&self, report: &Report) -> Result<bool> {
         let written = self.report.iter().try_for_each(|path| {
             std::fs::write(path, page::render(report))
                 .map_err(|cause| exec_datafusion_err!("Cannot write '{}': {cause}", path.display()))
@@ -99,35 +99,41 @@ fn print(out: &mut impl Write, report: &Report) -> std::io::Result<()> {
     report.advice.iter().try_for_each(|sentence| writeln!(out, "- {sentence}"))
 }
 
-/// The heading of each column, and whether it holds numbers.
-const COLUMNS: [(&str, bool); 11] = [
-    ("query", false),
-    ("answer", false),
-    ("stock", true),
-    ("cpu", true),
-    ("board", false),
-    ("card", true),
-    ("link", true),
-    ("host", true),
-    ("estimate", true),
-    ("cores freed", true),
-    ("limited by", false),
+#[derive(Clone, Copy)]
+enum Align {
+    Left,
+    Right,
+}
+
+const COLUMNS: [(&str, Align); 11] = [
+    ("query", Align::Left),
+    ("answer", Align::Left),
+    ("stock", Align::Right),
+    ("cpu", Align::Right),
+    ("board", Align::Left),
+    ("card", Align::Right),
+    ("link", Align::Right),
+    ("host", Align::Right),
+    ("estimate", Align::Right),
+    ("cores freed", Align::Right),
+    ("limited by", Align::Left),
 ];
 
 fn rows(report: &Report) -> Vec<Vec<String>> {
     let ms = |seconds: f64| format!("{:.1}", 1e3 * seconds);
     let mut rows = vec![COLUMNS.map(|column| column.0.to_owned()).to_vec()];
-    let mut add = |first: &mut [String; 4], board: &str, times: Times, freed: f64, limit: &str| {
-        let Times {
-            modelled_card_seconds: card,
-            modelled_link_seconds: link,
-            measured_host_seconds: host,
-            estimated_seconds,
-        } = times;
-        let times = [card, link, host, estimated_seconds].map(ms);
-        let rest = [format!("{freed:.1}"), limit.to_owned()];
-        rows.push([&std::mem::take(first)[..], &[board.to_owned()], &times, &rest].concat());
-    };
+    let mut add =
+        |first: &mut [String; 4], board: &str, times: CardTimes, freed: f64, limit: &str| {
+            let CardTimes {
+                modelled_card_seconds: card,
+                modelled_link_seconds: link,
+                measured_host_seconds: host,
+                estimated_seconds,
+            } = times;
+            let times = [card, link, host, estimated_seconds].map(ms);
+            let rest = [format!("{freed:.1}"), limit.to_owned()];
+            rows.push([&std::mem::take(first)[..], &[board.to_owned()], &times, &rest].concat());
+        };
     for query in &report.queries {
         let answer = match query.answer {
             Agreement::Same => "same",
@@ -164,12 +170,11 @@ fn print_aligned(out: &mut impl Write, rows: &[Vec<String>]) -> std::io::Result<
         |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
     let widths: Vec<_> = (0..COLUMNS.len()).map(width).collect();
     for row in rows {
-        let cells = row.iter().zip(&widths).zip(COLUMNS).map(|((cell, &width), (_, is_number))| {
-            match is_number {
-                true => format!("{cell:>width$}"),
-                false => format!("{cell:<width$}"),
-            }
-        });
+        let cells =
+            row.iter().zip(&widths).zip(COLUMNS).map(|((cell, &width), (_, align))| match align {
+                Align::Right => format!("{cell:>width$}"),
+                Align::Left => format!("{cell:<width$}"),
+            });
         writeln!(out, "{}", Vec::from_iter(cells).join("  ").trim_end())?;
     }
     Ok(())

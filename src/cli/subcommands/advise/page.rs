@@ -2,11 +2,11 @@
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use super::advice::on_doubling;
+use super::advice::describe_doubling;
 use super::answer::Agreement;
-use super::profile::{Part, Parts, share};
+use super::profile::{TimeBreakdown, TimeCategory, share};
 use super::report::{
-    BetterLayout, CardReport, Failure, QueryReport, Report, ScanCost, TableReport, Times,
+    BetterLayout, CardReport, CardTimes, Failure, QueryReport, Report, ScanCost, TableReport,
     WorkloadReport,
 };
 use super::units::{bytes, counted, duration, percent, shares};
@@ -56,14 +56,14 @@ fn workload(workload: &WorkloadReport) -> Markup {
     html! {
         h2 { "The workload" }
         section {
-            (race(workload.measured_stock_seconds, workload.measured_cpu_seconds, boards.collect()))
+            (time_bars(workload.measured_stock_seconds, workload.measured_cpu_seconds, boards.collect()))
             (where_time_goes(&workload.measured_core_seconds))
             dl {
                 dt { "Best board" }
                 dd { (best.board) ", which frees " (format!("{:.1}", best.cores_freed)) " cores of the host" }
                 @if let Some(doubling) = &workload.doubling {
                     dt { "With more of it" }
-                    dd { (on_doubling(doubling, &best.times)) }
+                    dd { (describe_doubling(doubling, &best.times)) }
                 }
             }
         }
@@ -95,21 +95,21 @@ fn query(query: &QueryReport) -> Markup {
             @if let Some(seconds) = query.measured_write_seconds {
                 p.note { "It writes, so it ran whole only once, on cpu, in a measured " (duration(seconds)) ". The figures below are of the query within it." }
             }
-            (race(query.measured_stock_seconds, query.measured_cpu_seconds, boards.collect()))
+            (time_bars(query.measured_stock_seconds, query.measured_cpu_seconds, boards.collect()))
             (where_time_goes(&query.measured_core_seconds))
             @for it in &query.cards { (card(it, &query.measured_core_seconds)) }
         }
     }
 }
 
-fn card(card: &CardReport, parts: &Parts) -> Markup {
-    let taken =
+fn card(card: &CardReport, parts: &TimeBreakdown) -> Markup {
+    let offloaded =
         card.takes_over.iter().map(|(part, time)| (part.name(), share(time, parts.total())));
     html! {
         h4 { "With " (card.board) }
         dl {
             dt { "Takes over" }
-            dd { @if card.takes_over.0.is_empty() { "nothing" } @else { (shares(taken)) " of the cores' time" } }
+            dd { @if card.takes_over.0.is_empty() { "nothing" } @else { (shares(offloaded)) " of the cores' time" } }
             dt { "Estimate" }
             dd { (sum(&card.times)) }
             dt { "Limited by" }
@@ -117,12 +117,12 @@ fn card(card: &CardReport, parts: &Parts) -> Markup {
             dt { "Cores freed" }
             dd { (format!("{:.1}", card.cores_freed)) }
             dt { "Handed over" }
-            dd { @if card.hand_overs.is_empty() { "nothing" } @else { ul { @for it in &card.hand_overs { li { (it) } } } } }
+            dd { @if card.fallbacks.is_empty() { "nothing" } @else { ul { @for it in &card.fallbacks { li { (it) } } } } }
         }
     }
 }
 
-fn sum(times: &Times) -> Markup {
+fn sum(times: &CardTimes) -> Markup {
     html! {
         (duration(times.estimated_seconds)) " = "
         span.term { i.key.card {} "modelled card " (duration(times.modelled_card_seconds)) } " + "
@@ -136,11 +136,11 @@ fn piece(class: &str, name: &str, part: f64) -> Markup {
 }
 
 /// A bar for each way to run it, on one scale.
-fn race(stock: f64, cpu: f64, boards: Vec<(&str, Times)>) -> Markup {
+fn time_bars(stock: f64, cpu: f64, boards: Vec<(&str, CardTimes)>) -> Markup {
     let longest = boards.iter().map(|it| it.1.estimated_seconds).fold(stock.max(cpu), f64::max);
     let piece = |class, name, seconds| piece(class, name, share(seconds, longest));
     html! {
-        div.race {
+        div.time_bars {
             @for (name, class, seconds) in [("stock", "stock", stock), ("cpu", "host", cpu)] {
                 span { (name) }
                 span.bar { (piece(class, "measured", seconds)) }
@@ -159,8 +159,8 @@ fn race(stock: f64, cpu: f64, boards: Vec<(&str, Times)>) -> Markup {
     }
 }
 
-fn where_time_goes(parts: &Parts) -> Markup {
-    let class = |part: Part| format!("part-{}", part as usize);
+fn where_time_goes(parts: &TimeBreakdown) -> Markup {
+    let class = |part: TimeCategory| format!("part-{}", part as usize);
     let shares: Vec<_> =
         parts.iter().map(|(part, time)| (part, share(time, parts.total()))).collect();
     html! {

@@ -22,7 +22,7 @@ use crate::inspect::{ONLY_DECOMPRESSED, OwnNode, fallback_metrics};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Part {
+pub enum TimeCategory {
     Decompress,
     Decode,
     SortRecords,
@@ -35,7 +35,7 @@ pub enum Part {
     Other,
 }
 
-impl Part {
+impl TimeCategory {
     /// What follows "the time is in".
     pub fn name(self) -> &'static str {
         match self {
@@ -52,17 +52,17 @@ impl Part {
         }
     }
 
-    pub fn suits_a_card(self) -> bool {
+    pub fn can_be_offloaded(self) -> bool {
         self <= Self::SortRecords
     }
 }
 
 /// Measured seconds, added up over the cores.
 #[derive(Clone, Debug, Default, Serialize)]
-pub struct Parts(pub BTreeMap<Part, f64>);
+pub struct TimeBreakdown(pub BTreeMap<TimeCategory, f64>);
 
-impl Parts {
-    pub fn of(&self, part: Part) -> f64 {
+impl TimeBreakdown {
+    pub fn of(&self, part: TimeCategory) -> f64 {
         self.0.get(&part).copied().unwrap_or(0.0)
     }
 
@@ -70,13 +70,13 @@ impl Parts {
         self.iter().fold(0.0, |sum, (_, seconds)| sum + seconds)
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = (Part, f64)> + '_ {
+    pub fn iter(&self) -> impl Iterator<Item = (TimeCategory, f64)> + '_ {
         self.0.iter().map(|(&part, &seconds)| (part, seconds))
     }
 }
 
-impl FromIterator<(Part, f64)> for Parts {
-    fn from_iter<I: IntoIterator<Item = (Part, f64)>>(entries: I) -> Self {
+impl FromIterator<(TimeCategory, f64)> for TimeBreakdown {
+    fn from_iter<I: IntoIterator<Item = (TimeCategory, f64)>>(entries: I) -> Self {
         let mut parts = BTreeMap::new();
         for (part, seconds) in entries.into_iter().filter(|it| it.1 > 0.0) {
             *parts.entry(part).or_default() += seconds;
@@ -119,20 +119,20 @@ pub fn share(part: f64, whole: f64) -> f64 {
 pub struct Profile(Vec<Operator>);
 
 struct Operator {
-    role: Role,
+    role: OperatorRole,
     /// What the report calls it.
     subject: String,
-    parts: Parts,
+    parts: TimeBreakdown,
     /// The hand-overs that were known at planning.
     planned: Vec<String>,
     metrics: MetricsSet,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Role {
+enum OperatorRole {
     Scan,
     Sort,
-    Stock,
+    Other,
 }
 
 impl Profile {
@@ -142,46 +142,46 @@ impl Profile {
     }
 
     /// Keeps each time's least of two runs, since whatever else the machine does only adds to it.
-    pub fn keep_least(&mut self, other: &Self) {
+    pub fn keep_minimum(&mut self, other: &Self) {
         for (own, other) in self.0.iter_mut().zip(&other.0) {
             own.parts.0.iter_mut().for_each(|(&part, time)| *time = time.min(other.parts.of(part)));
         }
     }
 
-    pub fn parts(&self) -> Parts {
+    pub fn parts(&self) -> TimeBreakdown {
         self.0.iter().flat_map(|operator| operator.parts.iter()).collect()
     }
 
     /// What of this run on the CPU the card did in the run `on_model`. It takes the share of an
     /// operator's time that it took of its bytes.
-    pub fn taken(&self, on_model: &Self) -> Parts {
+    pub fn offloaded(&self, on_model: &Self) -> TimeBreakdown {
         let pairs = self.own().zip(on_model.own());
-        let taken = pairs.flat_map(|(measured, modelled)| {
+        let offloaded = pairs.flat_map(|(measured, modelled)| {
             let bytes = modelled.bytes();
-            let of = |part, taken: usize| {
-                (part, measured.parts.of(part) * share(taken as f64, bytes.total() as f64))
+            let of = |part, offloaded: usize| {
+                (part, measured.parts.of(part) * share(offloaded as f64, bytes.total() as f64))
             };
             let decoded = bytes.on_card + bytes.decompressed_by_host;
             [
-                of(Part::Decompress, bytes.on_card),
-                of(Part::Decode, decoded),
-                of(Part::SortRecords, bytes.on_card),
+                of(TimeCategory::Decompress, bytes.on_card),
+                of(TimeCategory::Decode, decoded),
+                of(TimeCategory::SortRecords, bytes.on_card),
             ]
         });
-        taken.collect()
+        offloaded.collect()
     }
 
     pub fn page_bytes(&self) -> PageBytes {
-        self.own().filter(|it| it.role == Role::Scan).map(Operator::bytes).sum()
+        self.own().filter(|it| it.role == OperatorRole::Scan).map(Operator::bytes).sum()
     }
 
     /// Those of a run on the model, each with its reason.
-    pub fn hand_overs(&self) -> Vec<String> {
-        self.0.iter().flat_map(Operator::hand_overs).collect()
+    pub fn fallbacks(&self) -> Vec<String> {
+        self.0.iter().flat_map(Operator::fallbacks).collect()
     }
 
     fn own(&self) -> impl Iterator<Item = &Operator> {
-        self.0.iter().filter(|operator| operator.role != Role::Stock)
+        self.0.iter().filter(|operator| operator.role != OperatorRole::Other)
     }
 }
 
@@ -199,18 +199,21 @@ impl Operator {
             Some(OwnNode::Scan(files, planned)) => {
                 let decode = seconds("decode_time") - seconds("expression_time");
                 let parts = vec![
-                    (Part::Fetch, seconds("io_time")),
-                    (Part::Decompress, seconds("decompress_time")),
-                    (Part::Decode, decode),
-                    (Part::Other, compute - seconds("decompress_time") - decode),
+                    (TimeCategory::Fetch, seconds("io_time")),
+                    (TimeCategory::Decompress, seconds("decompress_time")),
+                    (TimeCategory::Decode, decode),
+                    (TimeCategory::Other, compute - seconds("decompress_time") - decode),
                 ];
-                (Role::Scan, scan_of(files), planned, parts)
+                (OperatorRole::Scan, describe_scan(files), planned, parts)
             }
             Some(OwnNode::Sort(planned)) => {
                 let records = seconds("sort_time");
-                let parts = vec![(Part::SortRecords, records), (Part::SortRest, compute - records)];
+                let parts = vec![
+                    (TimeCategory::SortRecords, records),
+                    (TimeCategory::SortRest, compute - records),
+                ];
                 (
-                    Role::Sort,
+                    OperatorRole::Sort,
                     "A sort".to_owned(),
                     planned.into_iter().map(From::from).collect(),
                     parts,
@@ -220,9 +223,14 @@ impl Operator {
                 let time = compute
                     .max(seconds("time_elapsed_processing"))
                     .max(seconds("repartition_time"));
-                let (subject, planned) = left_to_stock(node).unzip();
+                let (subject, planned) = fallback_to_datafusion(node).unzip();
                 let planned = planned.into_iter().map(From::from).collect();
-                (Role::Stock, subject.unwrap_or_default(), planned, vec![(part_of(node), time)])
+                (
+                    OperatorRole::Other,
+                    subject.unwrap_or_default(),
+                    planned,
+                    vec![(category_of(node), time)],
+                )
             }
         };
         Self { role, subject, parts: parts.into_iter().collect(), planned, metrics }
@@ -238,7 +246,7 @@ impl Operator {
         }
     }
 
-    fn hand_overs(&self) -> Vec<String> {
+    fn fallbacks(&self) -> Vec<String> {
         let counted = fallback_metrics().filter_map(|(name, what)| {
             Some(sum(&self.metrics, name))
                 .filter(|&count| count > 0)
@@ -246,7 +254,7 @@ impl Operator {
         });
         let mut reasons: Vec<_> = self.planned.iter().cloned().chain(counted).collect();
         let bytes = self.bytes();
-        if self.role == Role::Sort && reasons.is_empty() && bytes.on_host > 0 {
+        if self.role == OperatorRole::Sort && reasons.is_empty() && bytes.on_host > 0 {
             let percent = 100.0 * share(bytes.on_host as f64, bytes.total() as f64);
             reasons.push(format!(
                 "{percent:.0}% of its records, which need no sorting or which this card cannot sort"
@@ -256,7 +264,7 @@ impl Operator {
     }
 }
 
-fn scan_of(files: &FileScanConfig) -> String {
+fn describe_scan(files: &FileScanConfig) -> String {
     let first = files.file_groups.iter().flat_map(|group| group.iter()).next();
     let table = first.and_then(|file| file.table_reference.as_ref()).map(|name| name.table());
     let name = table.or_else(|| first?.object_meta.location.filename());
@@ -264,17 +272,17 @@ fn scan_of(files: &FileScanConfig) -> String {
 }
 
 /// If `node` is a scan of files or a sort: what to call it, and why it is not ours.
-fn left_to_stock(node: &dyn ExecutionPlan) -> Option<(String, &'static str)> {
+fn fallback_to_datafusion(node: &dyn ExecutionPlan) -> Option<(String, &'static str)> {
     if is_sort(node) {
         let why =
             "to DataFusion: its input is partly in order, or its keys are of a type that we leave";
         return Some(("A sort".to_owned(), why));
     }
     let files = node.downcast_ref::<DataSourceExec>()?.data_source().downcast_ref()?;
-    Some((scan_of(files), "to DataFusion: it is not Parquet"))
+    Some((describe_scan(files), "to DataFusion: it is not Parquet"))
 }
 
-fn part_of(node: &dyn ExecutionPlan) -> Part {
+fn category_of(node: &dyn ExecutionPlan) -> TimeCategory {
     let is_join = node.is::<HashJoinExec>()
         || node.is::<SortMergeJoinExec>()
         || node.is::<NestedLoopJoinExec>()
@@ -282,17 +290,17 @@ fn part_of(node: &dyn ExecutionPlan) -> Part {
         || node.is::<SymmetricHashJoinExec>()
         || node.is::<PiecewiseMergeJoinExec>();
     if is_join {
-        Part::Joins
+        TimeCategory::Joins
     } else if node.is::<AggregateExec>() {
-        Part::Aggregates
+        TimeCategory::Aggregates
     } else if node.is::<WindowAggExec>() || node.is::<BoundedWindowAggExec>() {
-        Part::Windows
+        TimeCategory::Windows
     } else if is_sort(node) || node.is::<SortPreservingMergeExec>() {
-        Part::SortRest
+        TimeCategory::SortRest
     } else if node.is::<DataSourceExec>() {
-        Part::OtherScans
+        TimeCategory::OtherScans
     } else {
-        Part::Other
+        TimeCategory::Other
     }
 }
 

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::answer::Agreement;
-use super::profile::{PageBytes, Parts, share};
+use super::profile::{PageBytes, TimeBreakdown, share};
 
 #[derive(Debug, Serialize)]
 pub struct Report {
@@ -31,7 +31,7 @@ impl Report {
 
 /// A statement, and where it stands.
 #[derive(Clone, Debug, Serialize)]
-pub struct Source {
+pub struct StatementSource {
     pub name: String,
     pub line: Option<usize>,
     pub sql: String,
@@ -40,14 +40,14 @@ pub struct Source {
 #[derive(Debug, Serialize)]
 pub struct Failure {
     #[serde(flatten)]
-    pub source: Source,
+    pub source: StatementSource,
     pub error: String,
 }
 
 #[derive(Debug, Serialize)]
 pub struct QueryReport {
     #[serde(flatten)]
-    pub source: Source,
+    pub source: StatementSource,
     pub rows: usize,
     pub answer: Agreement,
     pub measured_stock_seconds: f64,
@@ -55,7 +55,7 @@ pub struct QueryReport {
     /// Of a statement that writes, run whole and once. All other figures are of the query within it.
     pub measured_write_seconds: Option<f64>,
     /// Where the time goes on `cpu`.
-    pub measured_core_seconds: Parts,
+    pub measured_core_seconds: TimeBreakdown,
     pub cards: Vec<CardReport>,
 }
 
@@ -67,7 +67,7 @@ impl QueryReport {
 
 /// A time with a card. Its parts are added up, as if the card and the host never worked at once.
 #[derive(Clone, Copy, Debug, Default, Serialize)]
-pub struct Times {
+pub struct CardTimes {
     pub modelled_card_seconds: f64,
     /// What the transfers add to that.
     pub modelled_link_seconds: f64,
@@ -75,7 +75,7 @@ pub struct Times {
     pub estimated_seconds: f64,
 }
 
-impl Times {
+impl CardTimes {
     pub fn new(card: f64, link: f64, host: f64) -> Self {
         Self {
             modelled_card_seconds: card,
@@ -95,7 +95,7 @@ impl Times {
     }
 }
 
-impl std::iter::Sum for Times {
+impl std::iter::Sum for CardTimes {
     fn sum<I: Iterator<Item = Self>>(all: I) -> Self {
         all.fold(Self::default(), |sum, it| {
             Self::new(
@@ -112,25 +112,26 @@ impl std::iter::Sum for Times {
 pub struct CardReport {
     pub board: String,
     #[serde(flatten)]
-    pub times: Times,
+    pub times: CardTimes,
     /// The card's and the link's time, in the board's cycles.
     pub modelled_cycles: u64,
     /// What the card takes of the query's `measured_core_seconds`.
-    pub takes_over: Parts,
+    pub takes_over: TimeBreakdown,
     /// The cores that this work keeps busy on `cpu`, on average.
     pub cores_freed: f64,
     /// What holds the query back, and what holds the card back.
     pub limit: String,
     pub card_limit: String,
     pub page_bytes: PageBytes,
-    pub hand_overs: Vec<String>,
+    #[serde(rename = "hand_overs")]
+    pub fallbacks: Vec<String>,
 }
 
 #[derive(Debug, Serialize)]
 pub struct WorkloadReport {
     pub measured_stock_seconds: f64,
     pub measured_cpu_seconds: f64,
-    pub measured_core_seconds: Parts,
+    pub measured_core_seconds: TimeBreakdown,
     /// The best first.
     pub boards: Vec<BoardReport>,
     /// On the best board.
@@ -142,7 +143,7 @@ pub struct WorkloadReport {
 pub struct BoardReport {
     pub board: String,
     #[serde(flatten)]
-    pub times: Times,
+    pub times: CardTimes,
     pub cores_freed: f64,
 }
 
@@ -153,14 +154,15 @@ pub enum Conclusion {
     /// Work that no card takes: its share of the time, and its largest part.
     HostWork {
         share: f64,
-        part: super::profile::Part,
+        part: super::profile::TimeCategory,
     },
     /// The share of the page bytes that the host must decompress.
     Codec {
         share: f64,
     },
     /// The share of the page bytes that do not reach the card whole.
-    HandOvers {
+    #[serde(rename = "hand_overs")]
+    Fallbacks {
         share: f64,
     },
     Card {
@@ -178,7 +180,7 @@ pub struct Doubling {
     pub change: String,
     pub fits_budget: bool,
     #[serde(flatten)]
-    pub times: Times,
+    pub times: CardTimes,
     /// Those that failed or gave other rows, as after a later write. They keep their first time.
     pub queries_not_repeated: usize,
 }
@@ -223,7 +225,7 @@ impl BetterLayout {
 #[derive(Clone, Copy, Debug, Serialize)]
 pub struct ScanCost {
     #[serde(flatten)]
-    pub times: Times,
+    pub times: CardTimes,
     pub modelled_cycles: u64,
     pub stored_bytes: u64,
 }

@@ -4,13 +4,13 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use accel_card::papers::{
-    Calgary, DESIGNS, Figure, Kind, Lab, OPEN_PARAMETERS, Published, draw_sweeps,
+    Calgary, DESIGNS, Figure, FigureKind, OPEN_PARAMETERS, Published, Testbed, draw_sweeps,
 };
 use clap::builder::PossibleValuesParser;
 use datafusion::common::Result;
 
 use crate::cli::subcommands::card_error::execution_error;
-use crate::cli::terminal::console::{complain, is_closed, stdout};
+use crate::cli::terminal::console::{is_closed, print_error, stdout};
 
 #[derive(Debug, clap::Args)]
 pub struct PapersArgs {
@@ -38,10 +38,11 @@ enum Format {
 
 pub async fn run(args: PapersArgs) -> Result<()> {
     if let Some(folder) = &args.charts {
-        return draw_sweeps(&Lab::default(), folder).await.map_err(execution_error);
+        return draw_sweeps(&Testbed::default(), folder).await.map_err(execution_error);
     }
-    let lab =
-        Lab::new(args.calgary.as_deref().map(Calgary::read).transpose().map_err(execution_error)?);
+    let testbed = Testbed::new(
+        args.calgary.as_deref().map(Calgary::read).transpose().map_err(execution_error)?,
+    );
     let designs = DESIGNS
         .iter()
         .filter(|design| args.only.is_empty() || args.only.iter().any(|name| name == design.name));
@@ -71,16 +72,16 @@ pub async fn run(args: PapersArgs) -> Result<()> {
     // Printing is all that is left to do, so it ends when nobody reads.
     for design in designs.take_while(|_| !is_closed()) {
         if design.needs_calgary() && args.calgary.is_none() {
-            complain(format_args!("Left out: {}, which needs --calgary", design.name));
+            print_error(format_args!("Left out: {}, which needs --calgary", design.name));
             continue;
         }
-        let figures = (design.run)(&lab).await.map_err(execution_error)?;
+        let figures = (design.run)(&testbed).await.map_err(execution_error)?;
         if !args.sensitivity {
             figures.iter().try_for_each(|figure| print(design.name, figure, args.format))?;
             continue;
         }
         for parameter in OPEN_PARAMETERS.iter().filter(|it| it.designs.contains(&design.name)) {
-            let change = |factor| design.sensitivity(&lab, &figures, parameter, factor);
+            let change = |factor| design.sensitivity(&testbed, &figures, parameter, factor);
             let halved = change(0.5).await.map_err(execution_error)?;
             let doubled = change(2.0).await.map_err(execution_error)?;
             writeln!(
@@ -99,8 +100,8 @@ pub async fn run(args: PapersArgs) -> Result<()> {
 fn print(design: &str, figure: &Figure, format: Format) -> Result<()> {
     let Figure { name, kind, published, modelled } = figure;
     let kind = match kind {
-        Kind::Prediction => "prediction",
-        Kind::Report => "report",
+        FigureKind::Prediction => "prediction",
+        FigureKind::Report => "report",
     };
     let published = match published {
         Published::Value(value) => value.to_string(),

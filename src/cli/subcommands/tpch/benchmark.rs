@@ -18,22 +18,22 @@ use super::queries::{self, sql};
 use crate::cli::cluster::{Cluster, with_workers};
 use crate::cli::session::statement::set;
 use crate::cli::subcommands::advise::answer::sort_keys;
-use crate::cli::subcommands::advise::{Advisor, Source};
+use crate::cli::subcommands::advise::{Advisor, StatementSource};
 use crate::inspect::ledger_of;
 use crate::session::SessionStateBuilderExt;
 
 /// How one query went.
-pub struct Outcome {
+pub struct QueryOutcome {
     pub stock: Duration,
     /// On the model, this is only how long the model took to step.
     pub accel: Duration,
-    pub card: Option<OnCard>,
+    pub card: Option<CardUsage>,
     /// What is wrong with the accelerated answer.
-    pub fault: Option<String>,
+    pub mismatch: Option<String>,
 }
 
 /// A query's scans and sorts on a card.
-pub struct OnCard {
+pub struct CardUsage {
     /// Unless it is a device.
     pub model: Option<(Board, Estimate)>,
     /// The stored bytes that the card decompressed and decoded, and those that the host did.
@@ -41,7 +41,7 @@ pub struct OnCard {
     pub cpu_bytes: usize,
 }
 
-impl Outcome {
+impl QueryOutcome {
     pub fn model(&self) -> Option<&(Board, Estimate)> {
         self.card.as_ref()?.model.as_ref()
     }
@@ -101,21 +101,21 @@ impl Benchmark {
 
     /// Runs query `number` each way in turn, `runs` times, and checks every answer. The model is
     /// run once, since its cycles repeat.
-    pub async fn run(&self, number: usize, runs: NonZeroUsize) -> Result<Outcome> {
+    pub async fn run(&self, number: usize, runs: NonZeroUsize) -> Result<QueryOutcome> {
         let sql = sql(number, self.scale);
         let official = self.official_answer(number);
         let mut outcome =
-            Outcome { stock: Duration::MAX, accel: Duration::MAX, card: None, fault: None };
+            QueryOutcome { stock: Duration::MAX, accel: Duration::MAX, card: None, mismatch: None };
         for _ in 0..runs.get() {
             let (stock_time, stock, _) = self.time(&sql, Acceleration::Off).await?;
             outcome.stock = outcome.stock.min(stock_time);
             if outcome.model().is_none() {
                 let (accel_time, accel, plan) = self.time(&sql, Acceleration::On).await?;
                 (outcome.accel, outcome.card) = (outcome.accel.min(accel_time), on_card(&plan));
-                let fault = accel
+                let mismatch = accel
                     .differs_from(&stock)
                     .or_else(|| accel.differs_from_official(official.as_ref()?));
-                outcome.fault = outcome.fault.or(fault);
+                outcome.mismatch = outcome.mismatch.or(mismatch);
             }
         }
         Ok(outcome)
@@ -127,15 +127,15 @@ impl Benchmark {
         advisor
             .run(
                 &self.context,
-                Source { name: name.clone(), line: None, sql: sql.trim().to_owned() },
+                StatementSource { name: name.clone(), line: None, sql: sql.trim().to_owned() },
             )
             .await;
         // If it fails, the advisor has said so.
         if let Some(official) = self.official_answer(number)
             && let Ok((_, answer, _)) = self.time(&sql, Acceleration::On).await
-            && let Some(fault) = answer.differs_from_official(&official)
+            && let Some(mismatch) = answer.differs_from_official(&official)
         {
-            advisor.reject(&name, fault);
+            advisor.reject(&name, mismatch);
         }
     }
 
@@ -159,10 +159,10 @@ impl Benchmark {
     }
 }
 
-fn on_card(plan: &Arc<dyn ExecutionPlan>) -> Option<OnCard> {
+fn on_card(plan: &Arc<dyn ExecutionPlan>) -> Option<CardUsage> {
     let model = ledger_of(plan).map(|ledger| (ledger.board().clone(), ledger.estimate()));
     let [card_bytes, cpu_bytes] = ["card_bytes", "cpu_bytes"].map(|name| total(plan, name));
-    (model.is_some() || total(plan, "link_bytes_out") > 0).then_some(OnCard {
+    (model.is_some() || total(plan, "link_bytes_out") > 0).then_some(CardUsage {
         model,
         card_bytes,
         cpu_bytes,

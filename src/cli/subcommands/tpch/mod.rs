@@ -129,7 +129,7 @@ pub(super) async fn run(args: TpchArgs) -> Result<bool> {
     if let Some(conflict) = args.conflict() {
         clap::Error::raw(ArgumentConflict, format!("{conflict}\n")).exit();
     }
-    if args.report.is_asked_for() { advise(args).await } else { race(args).await }
+    if args.report.is_asked_for() { advise(args).await } else { compare_times(args).await }
 }
 
 async fn advise(args: TpchArgs) -> Result<bool> {
@@ -143,11 +143,11 @@ async fn advise(args: TpchArgs) -> Result<bool> {
     let (title, progress) = (format!("TPC-H at scale {}", args.scale), |step: &str| bar.step(step));
     let report = exit_on_signal(Cleanup::TemporaryFiles, advisor.finish(title, &progress)).await;
     drop(bar);
-    args.report.give(&report)
+    args.report.emit(&report)
 }
 
 /// Prints a line for each query.
-async fn race(args: TpchArgs) -> Result<bool> {
+async fn compare_times(args: TpchArgs) -> Result<bool> {
     let (board, queries) = (args.boards.first(), args.queries());
     let (benchmark, data) =
         args.load(&[("accel.backend", args.backend.as_ref()), ("accel.board", board)]).await?;
@@ -162,7 +162,7 @@ async fn race(args: TpchArgs) -> Result<bool> {
         outcomes.push(outcome);
     }
     table::print_totals(&outcomes)?;
-    Ok(outcomes.iter().all(|outcome| outcome.fault.is_none()))
+    Ok(outcomes.iter().all(|outcome| outcome.mismatch.is_none()))
 }
 
 fn generate(data: &DataSet) -> Result<()> {

@@ -5,10 +5,10 @@ use std::num::NonZeroUsize;
 
 use datafusion::common::Result;
 
-use super::benchmark::Outcome;
+use super::benchmark::QueryOutcome;
 use crate::cli::terminal::console::stdout;
 
-pub fn print_heading(first: &Outcome, runs: NonZeroUsize, board: Option<&str>) -> Result<()> {
+pub fn print_heading(first: &QueryOutcome, runs: NonZeroUsize, board: Option<&str>) -> Result<()> {
     let Some((modelled, _)) = first.model() else {
         let share = if first.card.is_some() { "   on card" } else { "" };
         return Ok(writeln!(
@@ -36,8 +36,9 @@ pub fn print_heading(first: &Outcome, runs: NonZeroUsize, board: Option<&str>) -
     )?)
 }
 
-pub fn print_row(number: usize, outcome: &Outcome) -> Result<()> {
-    let answer = outcome.fault.as_ref().map_or("ok".to_owned(), |fault| format!("WRONG: {fault}"));
+pub fn print_row(number: usize, outcome: &QueryOutcome) -> Result<()> {
+    let answer =
+        outcome.mismatch.as_ref().map_or("ok".to_owned(), |mismatch| format!("WRONG: {mismatch}"));
     let limit = outcome
         .model()
         .map(|(_, estimate)| format!("   {:<32}", estimate.limit))
@@ -46,9 +47,9 @@ pub fn print_row(number: usize, outcome: &Outcome) -> Result<()> {
     Ok(())
 }
 
-pub fn print_totals(outcomes: &[Outcome]) -> Result<()> {
+pub fn print_totals(outcomes: &[QueryOutcome]) -> Result<()> {
     writeln!(stdout(), "total{}\n", figures(outcomes))?;
-    if let Some((board, _)) = outcomes.iter().find_map(Outcome::model) {
+    if let Some((board, _)) = outcomes.iter().find_map(QueryOutcome::model) {
         let seconds = modelled_seconds(outcomes);
         write!(stdout(), "Modelled energy {:.1} J at {} W; ", seconds * board.watts, board.watts)?;
     } else {
@@ -60,15 +61,15 @@ pub fn print_totals(outcomes: &[Outcome]) -> Result<()> {
             (log_ratios / outcomes.len() as f64).exp()
         )?;
     }
-    let wrong = outcomes.iter().filter(|outcome| outcome.fault.is_some()).count();
+    let wrong = outcomes.iter().filter(|outcome| outcome.mismatch.is_some()).count();
     writeln!(stdout(), "{wrong} of {} answers wrong", outcomes.len())?;
     Ok(())
 }
 
 /// The columns of numbers, summed over `outcomes`.
-fn figures(outcomes: &[Outcome]) -> String {
+fn figures(outcomes: &[QueryOutcome]) -> String {
     let milliseconds =
-        |seconds: fn(&Outcome) -> f64| 1e3 * outcomes.iter().map(seconds).sum::<f64>();
+        |seconds: fn(&QueryOutcome) -> f64| 1e3 * outcomes.iter().map(seconds).sum::<f64>();
     let stock = milliseconds(|it| it.stock.as_secs_f64());
     let cards = || outcomes.iter().flat_map(|outcome| &outcome.card);
     let (on_card, on_host) =
@@ -83,6 +84,6 @@ fn figures(outcomes: &[Outcome]) -> String {
     format!(" {stock:>10.1} {accel:>10.1} {:>9.2}x{share}", stock / accel)
 }
 
-fn modelled_seconds(outcomes: &[Outcome]) -> f64 {
-    outcomes.iter().filter_map(Outcome::model).map(|(_, estimate)| estimate.seconds).sum()
+fn modelled_seconds(outcomes: &[QueryOutcome]) -> f64 {
+    outcomes.iter().filter_map(QueryOutcome::model).map(|(_, estimate)| estimate.seconds).sum()
 }

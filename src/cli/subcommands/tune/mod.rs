@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use accel_card::boards::{Board, DEFAULT_BOARD};
 use accel_card::tune::counts::Design;
-use accel_card::tune::file::{Key, rewrite};
+use accel_card::tune::file::{BoardKey, rewrite};
 use accel_card::tune::trees::{Candidate, search};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use datafusion::common::{Result, exec_datafusion_err, exec_err};
@@ -17,7 +17,7 @@ use self::record::Recording;
 use crate::cli::script::script_path;
 use crate::cli::session::{self, SessionArgs};
 use crate::cli::subcommands::card_error::execution_error;
-use crate::cli::terminal::console::{complain, stdout};
+use crate::cli::terminal::console::{print_error, stdout};
 use crate::cli::terminal::interrupt::{Cleanup, exit_on_signal};
 use crate::cli::terminal::progress::Progress;
 use crate::cli::workload::Workload;
@@ -95,7 +95,7 @@ pub async fn run(args: TuneArgs) -> Result<bool> {
 struct Winner {
     board: Board,
     /// The keys of the board file that the search may have changed.
-    keys: Vec<Key>,
+    keys: Vec<BoardKey>,
     /// Whether every statement of the workload ran.
     all_ran: bool,
 }
@@ -103,7 +103,7 @@ struct Winner {
 async fn for_workload(args: &TuneArgs, path: &Path, board: &Board) -> Result<Winner> {
     let workload = Workload::read(path)?;
     let context = session::for_scripts(&args.session, &[path.to_owned()]).await?;
-    let bar = Progress::new(workload.length + 1);
+    let bar = Progress::new(workload.statement_count + 1);
     let Recording { jobs, failures } = exit_on_signal(
         Cleanup::Writes,
         Recording::of(&context, workload, board, &|step| bar.step(step)),
@@ -113,7 +113,9 @@ async fn for_workload(args: &TuneArgs, path: &Path, board: &Board) -> Result<Win
     bar.step("the search");
     let designs = jobs.search(board);
     drop(bar);
-    failures.iter().for_each(|(place, error)| complain(format_args!("{place}: FAILED: {error}")));
+    failures
+        .iter()
+        .for_each(|(place, error)| print_error(format_args!("{place}: FAILED: {error}")));
     let (mut designs, own) = (designs.map_err(execution_error)?, jobs.evaluate(board.clone()));
 
     let mut out = stdout();

@@ -3,21 +3,21 @@
 use std::sync::Arc;
 
 use accel_card::boards::Board;
-use accel_card::tune::counts::Jobs;
+use accel_card::tune::counts::RecordedJobs;
 use datafusion::common::Result;
 use datafusion::prelude::SessionContext;
 
-use crate::cli::script::Place;
+use crate::cli::script::ScriptPosition;
 use crate::cli::session::statement::dialect;
-use crate::cli::workload::{Work, Workload, begin, write};
+use crate::cli::workload::{StatementKind, Workload, prepare, run_write};
 use crate::inspect::ledger_of;
 use crate::options::Performer;
 
 #[derive(Default)]
 pub struct Recording {
-    pub jobs: Jobs,
+    pub jobs: RecordedJobs,
     /// The statements that failed, each with its error.
-    pub failures: Vec<(Place, String)>,
+    pub failures: Vec<(ScriptPosition, String)>,
 }
 
 impl Recording {
@@ -39,15 +39,15 @@ impl Recording {
     }
 
     async fn run(&mut self, context: &SessionContext, sql: &str, model: Performer) -> Result<()> {
-        let run = match Work::of(context, sql).await? {
-            Work::Other => return begin(context, sql).await?.drain().await.map(drop),
-            Work::Query(query) => query.performed_by(model).drain().await?,
+        let run = match StatementKind::of(context, sql).await? {
+            StatementKind::Other => return prepare(context, sql).await?.drain().await.map(drop),
+            StatementKind::Query(query) => query.performed_by(model).drain().await?,
             // DataFusion fills an in-memory table without exposing the plan, so its query runs separately.
-            Work::CreateTable(rows) => {
+            StatementKind::CreateTable(rows) => {
                 let run = rows.performed_by(model).drain().await;
-                write(context, sql, Performer::Cpu).await.and(run)?
+                run_write(context, sql, Performer::Cpu).await.and(run)?
             }
-            Work::Write(_) => write(context, sql, model).await?,
+            StatementKind::Write(_) => run_write(context, sql, model).await?,
         };
         self.jobs.queries.extend(ledger_of(&run.plan).map(|ledger| ledger.jobs()));
         Ok(())

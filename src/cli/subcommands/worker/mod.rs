@@ -12,7 +12,7 @@ use crate::cli::script::script_path;
 use crate::cli::session::statement::dialect;
 use crate::cli::session::{self, SessionArgs};
 use crate::cli::terminal::console::stdout;
-use crate::cli::workload::{Workload, begin};
+use crate::cli::workload::{Workload, prepare};
 
 #[derive(Debug, clap::Args)]
 pub struct WorkerArgs {
@@ -37,7 +37,7 @@ pub async fn run(args: WorkerArgs) -> Result<()> {
     if let Some(path) = &args.rc {
         let mut script = Workload::read(path)?;
         while let Some((place, sql)) = script.next_statement(dialect(&context)) {
-            let outcome = async { begin(&context, &sql?).await?.drain().await }.await;
+            let outcome = async { prepare(&context, &sql?).await?.drain().await }.await;
             outcome.map_err(|error| error.context(format!("'{}', {place}", path.display())))?;
         }
     }

@@ -8,7 +8,7 @@ pub const GROUP: usize = 50;
 const LONGEST_CODE: u8 = 17;
 const ROUNDS: usize = 4;
 /// A table costs about as much to write down as it saves on so many symbols.
-const SYMBOLS_A_TABLE: usize = 1000;
+const SYMBOLS_PER_TABLE: usize = 1000;
 
 pub struct Tables {
     /// For each table, the bits of each symbol's code.
@@ -21,7 +21,7 @@ impl Tables {
     /// Shares the groups out by how many high ranks they have, and then fits the tables to their groups
     /// and the groups to their tables, in turn.
     pub fn fit(symbols: &[u16], alphabet: usize) -> Self {
-        let count = (symbols.len() / SYMBOLS_A_TABLE).clamp(2, 6);
+        let count = (symbols.len() / SYMBOLS_PER_TABLE).clamp(2, 6);
         let groups: Vec<_> = symbols.chunks(GROUP).collect();
         let mut order: Vec<_> = (0..groups.len()).collect();
         order.sort_by_cached_key(|&group| {

@@ -17,7 +17,7 @@ use crate::interface::{Deflate, Identity, Segment, Transform};
 
 /// Sorting suffixes takes quadratic time at worst. At this rate a card is about ten times slower than
 /// one core, and gives the block up.
-const CYCLES_A_SYMBOL: usize = 256;
+const CYCLES_PER_SYMBOL: usize = 256;
 /// What even the shortest block may take, with the memory's latency.
 const BASE_CYCLES: usize = 100_000;
 
@@ -79,9 +79,9 @@ async fn deflate(
     blocks: &[Bytes],
     chain: &mut Chain,
 ) -> Result<Vec<CompressedBlock>, CardError> {
-    let parts_a_block = identity.deflate_engines.div_ceil(blocks.len()).max(1);
+    let parts_per_block = identity.deflate_engines.div_ceil(blocks.len()).max(1);
     let parts = blocks.iter().enumerate().flat_map(|(number, block)| {
-        let parts = block.chunks(block.len().div_ceil(parts_a_block).max(1));
+        let parts = block.chunks(block.len().div_ceil(parts_per_block).max(1));
         parts.map(move |part| (number, part.len()))
     });
     let (numbers, sizes): (Vec<_>, Vec<_>) = parts.unzip();
@@ -124,7 +124,7 @@ async fn transform(
     let symbols = bzip2::shorten_runs(plain);
     let mut call = driver.call("transform");
     let (source, target) = (call.upload(&symbols)?, driver.allocate(symbols.len())?);
-    let cycle_budget = BASE_CYCLES + CYCLES_A_SYMBOL * symbols.len();
+    let cycle_budget = BASE_CYCLES + CYCLES_PER_SYMBOL * symbols.len();
     let command = Transform { source: source.region(), target: target.region(), cycle_budget };
     let answer = call.run(&command).await?;
     if answer.origin >= symbols.len() {

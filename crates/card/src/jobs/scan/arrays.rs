@@ -9,26 +9,27 @@ use arrow::buffer::{Buffer, MutableBuffer};
 use arrow::compute::cast;
 use arrow::datatypes::{ByteViewType, DataType};
 
-use super::pages::Decoded;
+use super::pages::DecodedColumn;
 use crate::driver::Call;
 use crate::driver::device::CardError;
 use crate::interface::Output;
 
 /// The unit in which a heap is brought back.
-const HEAP_GRAIN: usize = 1024;
+const HEAP_BLOCK_BYTES: usize = 1024;
 
 /// The array that `decoded` holds, or the damage that Arrow finds in it. Views stay views.
 pub fn download(
     call: &mut Call<'_>,
-    decoded: &Decoded,
+    decoded: &DecodedColumn,
     data_type: &DataType,
 ) -> Result<Result<ArrayRef>, CardError> {
-    let Decoded { form, written, .. } = decoded;
+    let DecodedColumn { layout, written, .. } = decoded;
     let aligned = |bytes: bytes::Bytes| Buffer::from_slice_ref(&bytes[..]);
-    let values = aligned(call.download(&decoded.values.region(), form.value_bytes(written.rows))?);
+    let values =
+        aligned(call.download(&decoded.values.region(), layout.value_bytes(written.rows))?);
     let validity = (written.nulls > 0)
         .then(|| call.download(&decoded.validity.region(), written.rows.div_ceil(8)));
-    let (data_type, heap) = match form.output {
+    let (data_type, heap) = match layout.output {
         Output::Values | Output::Bits => (data_type.clone(), None),
         Output::Offsets => (
             data_type.clone(),
@@ -56,23 +57,23 @@ pub fn download(
 /// The heap has all long strings of a dictionary, so only the parts that `views` refer to are fetched.
 fn download_heap(
     call: &mut Call<'_>,
-    decoded: &Decoded,
+    decoded: &DecodedColumn,
     views: &[u128],
 ) -> Result<Buffer, CardError> {
     let size = decoded.written.heap_bytes.min(decoded.heap.region().bytes);
-    let mut used = vec![false; size.div_ceil(HEAP_GRAIN)];
+    let mut used = vec![false; size.div_ceil(HEAP_BLOCK_BYTES)];
     for (length, start) in views
         .iter()
         .map(|&view| (view as u32 as usize, (view >> 96) as usize))
         .filter(|it| it.0 > 12)
     {
-        used.get_mut(start / HEAP_GRAIN..(start + length).div_ceil(HEAP_GRAIN))
+        used.get_mut(start / HEAP_BLOCK_BYTES..(start + length).div_ceil(HEAP_BLOCK_BYTES))
             .unwrap_or_default()
             .fill(true);
     }
     let (mut heap, mut start) = (MutableBuffer::from_len_zeroed(size), 0);
     for run in used.chunk_by(PartialEq::eq) {
-        let end = size.min(start + run.len() * HEAP_GRAIN);
+        let end = size.min(start + run.len() * HEAP_BLOCK_BYTES);
         if run[0] {
             heap[start..end]
                 .copy_from_slice(&call.download(&decoded.heap.region().after(start), end - start)?);

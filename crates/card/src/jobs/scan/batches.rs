@@ -14,42 +14,43 @@ use arrow::array::{ArrayRef, BooleanArray};
 use arrow::compute::FilterBuilder;
 
 use super::arrays;
-use super::column::Column;
+use super::column::ScanColumn;
 use super::host::HostJob;
-use super::row_range::FromCard;
+use super::row_range::CardOutput;
 
 /// The arrays of a batch, by column.
 type Arrays = BTreeMap<usize, ArrayRef>;
 
-pub struct Batches {
+pub struct BatchAssembler {
     simd: Simd,
-    from_card: FromCard,
+    card_output: CardOutput,
     host: Option<HostJob>,
     /// `passed` of the card's rows lie before `next_row`.
     next_row: usize,
     passed: usize,
 }
 
-impl Batches {
-    pub fn new(simd: Simd, request: &ScanRequest, from_card: FromCard) -> Result<Self> {
-        let FromCard { rows, arrays, program } = &from_card;
+impl BatchAssembler {
+    pub fn new(simd: Simd, request: &ScanRequest, card_output: CardOutput) -> Result<Self> {
+        let CardOutput { rows, arrays, program } = &card_output;
         let missing: Vec<_> =
             arrays.iter().filter(|(_, array)| array.is_none()).map(|(&column, _)| column).collect();
-        let has_work = rows.count() > 0 && !(missing.is_empty() && program.in_decoding.is_empty());
+        let has_work =
+            rows.count() > 0 && !(missing.is_empty() && program.host_predicates.is_empty());
         let host =
-            has_work.then(|| HostJob::new(simd, request, rows, missing, &program.in_decoding));
-        Ok(Self { simd, host: host.transpose()?, from_card, next_row: 0, passed: 0 })
+            has_work.then(|| HostJob::new(simd, request, rows, missing, &program.host_predicates));
+        Ok(Self { simd, host: host.transpose()?, card_output, next_row: 0, passed: 0 })
     }
 
     pub fn allocated(&self) -> usize {
-        self.from_card.arrays.values().flatten().map(|array| array.get_buffer_memory_size()).sum()
+        self.card_output.arrays.values().flatten().map(|array| array.get_buffer_memory_size()).sum()
     }
 
     /// Never a fetch. It is done when the stretch is.
     pub async fn step(
         &mut self,
         request: &ScanRequest,
-        columns: &[Column],
+        columns: &[ScanColumn],
         counters: &mut ScanCounters,
     ) -> Result<Step> {
         let (rows, mut arrays) = match &mut self.host {
@@ -59,14 +60,14 @@ impl Batches {
                 }
                 other => return Ok(other),
             },
-            None => match self.from_card.rows.batch(self.next_row, request.batch_size) {
+            None => match self.card_output.rows.batch(self.next_row, request.batch_size) {
                 Some(rows) => (rows, Arrays::new()),
                 None => return Ok(Step::Done),
             },
         };
         let started = Instant::now();
         arrays.extend(self.card_arrays(request, &rows)?);
-        let rows = self.call(rows, &mut arrays, counters)?;
+        let rows = self.run_callbacks(rows, &mut arrays, counters)?;
         counters.decode_time += started.elapsed();
         let columns = arrays.into_values().take(request.returned).collect();
         Ok(if rows.count() == 0 { Step::Working } else { Step::Batch(ScanBatch { columns, rows }) })
@@ -81,18 +82,18 @@ impl Batches {
         };
         let start = self.passed
             + bits_of(
-                &self.from_card.rows,
-                self.next_row.max(self.from_card.rows.span().start)..rows.span().start,
+                &self.card_output.rows,
+                self.next_row.max(self.card_output.rows.span().start)..rows.span().start,
             )
             .count();
         let keep = bits::extract(
             self.simd,
             &bits_of(rows, rows.span()),
-            &bits_of(&self.from_card.rows, rows.span()),
+            &bits_of(&self.card_output.rows, rows.span()),
         );
         (self.next_row, self.passed) = (rows.span().end, start + keep.len());
         let on_card = self
-            .from_card
+            .card_output
             .arrays
             .iter()
             .filter_map(|(&column, array)| Some((column, array.as_ref()?)));
@@ -112,13 +113,13 @@ impl Batches {
     }
 
     /// Runs the callbacks in turn, each on the rows that still stand.
-    fn call(
+    fn run_callbacks(
         &self,
         mut rows: Selection,
         arrays: &mut Arrays,
         counters: &mut ScanCounters,
     ) -> Result<Selection> {
-        for condition in &self.from_card.program.callbacks {
+        for condition in &self.card_output.program.callbacks {
             let Predicate::Callback { columns, callback } = &condition.predicate else { continue };
             if rows.count() == 0 {
                 break;

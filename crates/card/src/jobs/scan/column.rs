@@ -11,8 +11,8 @@ use accel_core::job::{ColumnChunk, ScanRequest};
 use accel_core::read::pages::{PageWalk, StoredPage};
 use bytes::Bytes;
 
-use super::layout::Form;
-use crate::interface::{Identity, Stored};
+use super::layout::CardLayout;
+use crate::interface::{Identity, StoredType};
 
 /// A page is decoded from its start for each stretch that it reaches into, so it may not be far
 /// longer than a stretch.
@@ -20,23 +20,23 @@ const MAX_PAGE_ROWS: usize = 1 << 22;
 /// Views count their offsets in 31 bits.
 const MAX_BYTES: usize = 1 << 30;
 
-pub struct Column {
+pub struct ScanColumn {
     pub index: usize,
     pub chunk: ColumnChunk,
     /// How the card builds it, or why it does not. Once the host has it, it keeps it.
-    pub form: Result<Form, FallbackReason>,
+    pub layout: Result<CardLayout, FallbackReason>,
     fetched: Vec<(Range<u64>, Bytes)>,
     walk: PageWalk,
     dictionary: Option<StoredPage>,
     pages: Vec<StoredPage>,
 }
 
-impl Column {
+impl ScanColumn {
     pub fn new(request: &ScanRequest, index: usize) -> Self {
         let chunk = request.columns[index].clone();
         Self {
             index,
-            form: Form::of(chunk.physical, &chunk.data_type).ok_or(FallbackReason::Type),
+            layout: CardLayout::of(chunk.physical, &chunk.data_type).ok_or(FallbackReason::Type),
             fetched: Vec::new(),
             walk: PageWalk::new(&chunk, request.row_count),
             dictionary: None,
@@ -61,9 +61,11 @@ impl Column {
 
     /// The bytes of `range`, if they have been fetched.
     pub fn bytes(&self, range: &Range<u64>) -> Option<Bytes> {
-        let (held, bytes) = &self.fetched
-            [self.fetched.partition_point(|(held, _)| held.start <= range.start).checked_sub(1)?];
-        let within = (range.start - held.start) as usize..(range.end - held.start) as usize;
+        let (fetched, bytes) = &self.fetched[self
+            .fetched
+            .partition_point(|(fetched, _)| fetched.start <= range.start)
+            .checked_sub(1)?];
+        let within = (range.start - fetched.start) as usize..(range.end - fetched.start) as usize;
         bytes.get(within).map(|part| bytes.slice_ref(part))
     }
 
@@ -83,7 +85,7 @@ impl Column {
     /// The pages that were never reached, unless the host has counted them.
     pub fn finish(&mut self) -> usize {
         self.walk.finish();
-        if self.form.is_ok() { self.walk.take_skipped() } else { 0 }
+        if self.layout.is_ok() { self.walk.take_skipped() } else { 0 }
     }
 
     /// The pages that hold `rows`, after the dictionary if they need it.
@@ -99,25 +101,29 @@ impl Column {
     }
 
     /// The card memory that `rows` of it take at most, or why the card cannot read them.
-    pub fn admit(&self, identity: &Identity, rows: &Selection) -> Result<usize, FallbackReason> {
-        let form = self.form.and_then(|form| {
-            (identity.readers > 0).then_some(form).ok_or(FallbackReason::NoReader)
+    pub fn memory_needed(
+        &self,
+        identity: &Identity,
+        rows: &Selection,
+    ) -> Result<usize, FallbackReason> {
+        let layout = self.layout.and_then(|layout| {
+            (identity.readers > 0).then_some(layout).ok_or(FallbackReason::NoReader)
         })?;
         let mut bytes = 0;
         for page in &self.pages(rows) {
-            self.admit_page(identity, form, page)?;
+            self.check_page(identity, layout, page)?;
             bytes += page.header_bytes.len() + page.header.uncompressed_size.max(page.body.len());
         }
         // As stored, decompressed, and in the heap; and then the values, tested and returned.
         (bytes <= MAX_BYTES)
-            .then(|| 3 * bytes + 2 * (form.width + 1) * rows.count())
+            .then(|| 3 * bytes + 2 * (layout.width + 1) * rows.count())
             .ok_or(FallbackReason::Memory)
     }
 
-    fn admit_page(
+    fn check_page(
         &self,
         identity: &Identity,
-        form: Form,
+        layout: CardLayout,
         page: &StoredPage,
     ) -> Result<(), FallbackReason> {
         let require = |holds: bool, otherwise| holds.then_some(()).ok_or(otherwise);
@@ -133,7 +139,8 @@ impl Column {
         let (encoding, levels) = match page.header.kind {
             PageKind::Data { encoding, levels, .. } => (encoding, levels),
             PageKind::Dictionary { entries } => {
-                let width = if form.stored.is_text() { form.width } else { form.stored_width };
+                let width =
+                    if layout.stored.is_text() { layout.width } else { layout.stored_width };
                 return require(
                     entries * width <= identity.dictionary_bytes,
                     FallbackReason::Dictionary,
@@ -147,11 +154,11 @@ impl Column {
                 FallbackReason::Encoding,
             )?;
         }
-        match (form.stored, encoding) {
+        match (layout.stored, encoding) {
             (_, Encoding::Plain | Encoding::Dictionary)
-            | (Stored::Boolean, Encoding::Rle)
-            | (Stored::Integer, Encoding::DeltaBinaryPacked) => Ok(()),
-            (Stored::Text | Stored::Utf8, Encoding::DeltaLengthByteArray) => {
+            | (StoredType::Boolean, Encoding::Rle)
+            | (StoredType::Integer, Encoding::DeltaBinaryPacked) => Ok(()),
+            (StoredType::Text | StoredType::Utf8, Encoding::DeltaLengthByteArray) => {
                 require(page.rows.len() <= identity.page_strings, FallbackReason::PageSize)
             }
             _ => Err(FallbackReason::Encoding),

@@ -10,7 +10,7 @@ use accel_core::job::selection::Selection;
 use accel_core::job::{JobError, Result, ScanBackend, ScanJob, ScanRequest, Step};
 use accel_core::kernels::Simd;
 
-use super::column::Column;
+use super::column::ScanColumn;
 
 pub struct HostJob {
     job: Box<dyn ScanJob>,
@@ -54,7 +54,11 @@ impl HostJob {
     }
 
     /// The next step that is not a fetch.
-    pub async fn step(&mut self, columns: &[Column], counters: &mut ScanCounters) -> Result<Step> {
+    pub async fn step(
+        &mut self,
+        columns: &[ScanColumn],
+        counters: &mut ScanCounters,
+    ) -> Result<Step> {
         loop {
             let step = self.job.step().await;
             counters.add(self.job.take_counters());

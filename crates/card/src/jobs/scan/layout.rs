@@ -3,32 +3,32 @@
 use accel_core::format::PhysicalType;
 use arrow::datatypes::DataType;
 
-use crate::interface::{Order, Output, Stored};
+use crate::interface::{Output, StoredType, ValueOrder};
 
 /// How the reader turns a column's stored values into Arrow's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Form {
-    pub stored: Stored,
+pub struct CardLayout {
+    pub stored: StoredType,
     pub stored_width: usize,
     pub output: Output,
     pub width: usize,
     /// How the filter compares them, if it can.
-    pub order: Option<Order>,
+    pub order: Option<ValueOrder>,
 }
 
 /// Whether some stored type can become `data_type` on a card.
-pub fn may_build(data_type: &DataType) -> bool {
+pub fn is_decodable(data_type: &DataType) -> bool {
     use PhysicalType::*;
     let size = if let DataType::FixedSizeBinary(size) = data_type { *size as usize } else { 2 };
     let stored = [Boolean, Int32, Int64, Float, Double, ByteArray, FixedLenByteArray(size)];
-    stored.into_iter().any(|physical| Form::of(physical, data_type).is_some())
+    stored.into_iter().any(|physical| CardLayout::of(physical, data_type).is_some())
 }
 
-impl Form {
+impl CardLayout {
     pub fn of(physical: PhysicalType, data_type: &DataType) -> Option<Self> {
         use DataType as A;
         use PhysicalType as P;
-        let form = |stored, output, width, order| Self {
+        let layout = |stored, output, width, order| Self {
             stored,
             stored_width: physical.width().unwrap_or(0),
             output,
@@ -40,48 +40,48 @@ impl Form {
                 .primitive_width()
                 .or(physical.width())
                 .filter(|width| (1..=16).contains(width))?;
-            Some(form(stored, Output::Values, width, order))
+            Some(layout(stored, Output::Values, width, order))
         };
         let is_decimal =
             matches!(data_type, A::Decimal32(..) | A::Decimal64(..) | A::Decimal128(..));
         match (physical, data_type) {
             (P::Boolean, A::Boolean) => {
-                Some(form(Stored::Boolean, Output::Bits, 1, Some(Order::Unsigned)))
+                Some(layout(StoredType::Boolean, Output::Bits, 1, Some(ValueOrder::Unsigned)))
             }
             (P::ByteArray, A::Utf8 | A::LargeUtf8 | A::Utf8View) => {
-                Some(form(Stored::Utf8, Output::Views, 16, Some(Order::Text)))
+                Some(layout(StoredType::Utf8, Output::Views, 16, Some(ValueOrder::Text)))
             }
             (P::ByteArray, A::Binary | A::LargeBinary | A::BinaryView) => {
-                Some(form(Stored::Text, Output::Views, 16, Some(Order::Text)))
+                Some(layout(StoredType::Text, Output::Views, 16, Some(ValueOrder::Text)))
             }
             // Days would have to be multiplied.
             (P::Int32, A::Date64) | (_, A::Interval(_)) => None,
             (P::Int32 | P::Int64, _) if data_type.is_unsigned_integer() => {
-                values(Stored::Integer, Some(Order::Unsigned))
+                values(StoredType::Integer, Some(ValueOrder::Unsigned))
             }
             (P::Int32 | P::Int64, _)
                 if data_type.is_integer() || data_type.is_temporal() || is_decimal =>
             {
-                values(Stored::Integer, Some(Order::Signed))
+                values(StoredType::Integer, Some(ValueOrder::Signed))
             }
             (P::Float, A::Float32) | (P::Double, A::Float64) => {
-                values(Stored::Fixed, Some(Order::Float))
+                values(StoredType::Fixed, Some(ValueOrder::Float))
             }
             (P::FixedLenByteArray(1..), _) if is_decimal => {
-                values(Stored::BigEndian, Some(Order::Signed))
+                values(StoredType::BigEndian, Some(ValueOrder::Signed))
             }
             (P::FixedLenByteArray(_), A::FixedSizeBinary(_) | A::Float16) => {
-                values(Stored::Fixed, None)
+                values(StoredType::Fixed, None)
             }
             _ => None,
         }
     }
 
     /// The form for the filter, which needs no widening, and a byte for each boolean.
-    pub fn tested(self) -> Self {
+    pub fn for_filter(self) -> Self {
         match self.stored {
-            Stored::Boolean => Self { output: Output::Values, ..self },
-            Stored::Integer => Self { width: self.width.min(self.stored_width), ..self },
+            StoredType::Boolean => Self { output: Output::Values, ..self },
+            StoredType::Integer => Self { width: self.width.min(self.stored_width), ..self },
             _ => self,
         }
     }

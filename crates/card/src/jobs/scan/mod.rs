@@ -24,27 +24,27 @@ use bytes::Bytes;
 use futures::FutureExt;
 use futures::future::BoxFuture;
 
-use self::batches::Batches;
-use self::column::Column;
-pub use self::layout::may_build;
-use self::row_range::Stretch;
+use self::batches::BatchAssembler;
+use self::column::ScanColumn;
+pub use self::layout::is_decodable;
+use self::row_range::RowRangeScan;
 use crate::driver::Driver;
 use crate::driver::device::CardError;
-use crate::interface::Code;
+use crate::interface::StatusCode;
 
 /// The most rows of a stretch. All its output is on the card, and then on the host, at once.
-const STRETCH: usize = 1 << 20;
+const MAX_RANGE_ROWS: usize = 1 << 20;
 /// About the most bytes of values that a stretch returns.
-const STRETCH_BYTES: usize = 128 << 20;
+const MAX_RANGE_BYTES: usize = 128 << 20;
 
 /// Why the card did not finish its work on a column.
-enum Stop {
+enum ColumnFailure {
     /// The host must take this column.
-    Beyond(usize, FallbackReason),
+    Fallback(usize, FallbackReason),
     Failed(JobError),
 }
 
-impl From<JobError> for Stop {
+impl From<JobError> for ColumnFailure {
     fn from(error: JobError) -> Self {
         Self::Failed(error)
     }
@@ -57,18 +57,22 @@ impl From<CardError> for JobError {
 }
 
 /// What `error` means for the column at `index`.
-fn stop(index: usize, name: &str, error: CardError) -> Stop {
+fn column_failure(index: usize, name: &str, error: CardError) -> ColumnFailure {
     match error {
-        CardError::Code(Code::Utf8) => JobError::damaged(name, FormatError::Utf8).into(),
-        CardError::Code(code) if code.is_damage() => {
+        CardError::Status(StatusCode::Utf8) => JobError::damaged(name, FormatError::Utf8).into(),
+        CardError::Status(code) if code.is_damage() => {
             JobError::damaged(name, FormatError::OnCard { what: code.meaning() }).into()
         }
-        CardError::Code(Code::PageTooLarge) => Stop::Beyond(index, FallbackReason::PageSize),
-        CardError::Code(Code::DictionaryTooLarge) => {
-            Stop::Beyond(index, FallbackReason::Dictionary)
+        CardError::Status(StatusCode::PageTooLarge) => {
+            ColumnFailure::Fallback(index, FallbackReason::PageSize)
         }
-        CardError::Code(Code::Unsupported) => Stop::Beyond(index, FallbackReason::Encoding),
-        CardError::OutOfMemory { .. } => Stop::Beyond(index, FallbackReason::Memory),
+        CardError::Status(StatusCode::DictionaryTooLarge) => {
+            ColumnFailure::Fallback(index, FallbackReason::Dictionary)
+        }
+        CardError::Status(StatusCode::Unsupported) => {
+            ColumnFailure::Fallback(index, FallbackReason::Encoding)
+        }
+        CardError::OutOfMemory { .. } => ColumnFailure::Fallback(index, FallbackReason::Memory),
         other => JobError::Card(format!("column '{name}': {other}").into()).into(),
     }
 }
@@ -77,12 +81,12 @@ pub struct CardScan {
     driver: Arc<Driver>,
     simd: Simd,
     request: ScanRequest,
-    columns: Vec<Column>,
+    columns: Vec<ScanColumn>,
     /// The ranges that were asked for and not yet supplied, each with its column.
-    asked: Vec<(usize, Range<u64>)>,
+    requested: Vec<(usize, Range<u64>)>,
     /// The rows after the current stretch.
     unread: VecDeque<Range<usize>>,
-    batches: Option<Batches>,
+    batches: Option<BatchAssembler>,
     charge: Reservation,
     counters: ScanCounters,
 }
@@ -98,22 +102,22 @@ impl CardScan {
         let unread: VecDeque<_> =
             request.rows.drain(..).filter(|range| !range.is_empty()).collect();
         let columns: Vec<_> =
-            (0..request.columns.len()).map(|index| Column::new(&request, index)).collect();
-        let missing = |column: &Column| {
+            (0..request.columns.len()).map(|index| ScanColumn::new(&request, index)).collect();
+        let missing = |column: &ScanColumn| {
             column
                 .missing(&unread)
                 .into_iter()
                 .map(|range| (column.index, range))
                 .collect::<Vec<_>>()
         };
-        let asked = columns.iter().flat_map(missing).collect();
+        let requested = columns.iter().flat_map(missing).collect();
         let charge = Reservation::new(budget);
         Self {
             driver,
             simd,
             request,
             columns,
-            asked,
+            requested,
             unread,
             batches: None,
             charge,
@@ -122,8 +126,10 @@ impl CardScan {
     }
 
     async fn advance(&mut self) -> Result<Step> {
-        if !self.asked.is_empty() {
-            return Ok(Step::Fetch(self.asked.iter().map(|(_, range)| range.clone()).collect()));
+        if !self.requested.is_empty() {
+            return Ok(Step::Fetch(
+                self.requested.iter().map(|(_, range)| range.clone()).collect(),
+            ));
         }
         if let Some(batches) = &mut self.batches {
             match batches.step(&self.request, &self.columns, &mut self.counters).await? {
@@ -133,28 +139,29 @@ impl CardScan {
         }
         let identity = self.driver.identity().await?;
         let filtered = self.request.filter.is_some() && identity.filters > 0;
-        let longest = if filtered { identity.filter_rows } else { STRETCH };
-        let longest = longest.min(STRETCH_BYTES / 16 / self.columns.len().max(1)).clamp(1, STRETCH);
+        let longest = if filtered { identity.filter_rows } else { MAX_RANGE_ROWS };
+        let longest =
+            longest.min(MAX_RANGE_BYTES / 16 / self.columns.len().max(1)).clamp(1, MAX_RANGE_ROWS);
         let Some(rows) = Selection::take_from(&mut self.unread, longest) else {
             self.counters.pages_skipped +=
-                self.columns.iter_mut().map(Column::finish).sum::<usize>();
+                self.columns.iter_mut().map(ScanColumn::finish).sum::<usize>();
             return Ok(Step::Done);
         };
-        let mut stretch = Stretch {
+        let mut scan = RowRangeScan {
             driver: &self.driver,
             identity,
             simd: self.simd,
             request: &self.request,
             counters: &mut self.counters,
         };
-        let decoded = stretch.run(&mut self.columns, &rows).await?;
-        self.batches = Some(Batches::new(self.simd, &self.request, decoded)?);
+        let decoded = scan.run(&mut self.columns, &rows).await?;
+        self.batches = Some(BatchAssembler::new(self.simd, &self.request, decoded)?);
         Ok(Step::Working)
     }
 
     fn update_charge(&mut self) {
-        let fetched: usize = self.columns.iter().map(Column::fetched_bytes).sum();
-        self.charge.resize(fetched + self.batches.as_ref().map_or(0, Batches::allocated));
+        let fetched: usize = self.columns.iter().map(ScanColumn::fetched_bytes).sum();
+        self.charge.resize(fetched + self.batches.as_ref().map_or(0, BatchAssembler::allocated));
     }
 }
 
@@ -169,7 +176,7 @@ impl ScanJob for CardScan {
     }
 
     fn supply(&mut self, bytes: Vec<Bytes>) {
-        for ((column, range), bytes) in self.asked.drain(..).zip(bytes) {
+        for ((column, range), bytes) in self.requested.drain(..).zip(bytes) {
             self.columns[column].supply(range, bytes);
         }
         self.update_charge();

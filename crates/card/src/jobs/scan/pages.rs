@@ -5,23 +5,23 @@ use std::time::Instant;
 
 use accel_core::format;
 use accel_core::format::{Codec, Encoding};
-use accel_core::job::JobError;
 use accel_core::job::counters::{FallbackReason, ScanCounters};
 use accel_core::job::selection::Selection;
 use accel_core::job::timeline::Chain;
+use accel_core::job::{ColumnChunk, JobError};
 use accel_core::kernels::Simd;
 use accel_core::mask::Mask;
 use accel_core::read::codec;
 use accel_core::read::pages::StoredPage;
 
-use super::column::{Column, encoding};
-use super::layout::Form;
-use super::{Stop, stop};
+use super::column::{ScanColumn, encoding};
+use super::layout::CardLayout;
+use super::{ColumnFailure, column_failure};
 use crate::driver::device::CardError;
 use crate::driver::{Buffer, Call, Driver};
-use crate::interface::{Decompress, Packed, Read, Region, Written};
+use crate::interface::{CompressedPage, Decompress, Read, ReadResult, Region};
 
-pub struct Image {
+pub struct PageBuffer {
     buffer: Buffer,
     /// The rows of each data page.
     pages: Vec<Range<usize>>,
@@ -31,33 +31,37 @@ pub struct Image {
 }
 
 /// The buffers that a reader has filled.
-pub struct Decoded {
-    pub form: Form,
-    pub written: Written,
+pub struct DecodedColumn {
+    pub layout: CardLayout,
+    pub written: ReadResult,
     pub values: Buffer,
     pub validity: Buffer,
     pub heap: Buffer,
 }
 
 /// Puts pages on the card.
-pub struct Loader<'a> {
+pub struct PageLoader<'a> {
     pub driver: &'a Driver,
     pub simd: Simd,
     pub has_snappy: bool,
     pub verify_checksums: bool,
-    pub column: &'a Column,
+    pub column: &'a ScanColumn,
 }
 
-impl Loader<'_> {
+impl PageLoader<'_> {
     /// The image of the pages that hold `rows`.
-    pub async fn load(&self, rows: &Selection, chain: &mut Chain) -> Result<Image, Stop> {
+    pub async fn load(
+        &self,
+        rows: &Selection,
+        chain: &mut Chain,
+    ) -> Result<PageBuffer, ColumnFailure> {
         let (pages, chunk) = (self.column.pages(rows), &self.column.chunk);
         let mut places = Vec::with_capacity(pages.len());
         let size = pages.iter().fold(0, |place, page| {
             places.push(place);
             place + page.header_bytes.len() + page.header.uncompressed_size
         });
-        let buffer = self.driver.allocate(size).map_err(|error| self.stop(error))?;
+        let buffer = self.driver.allocate(size).map_err(|error| self.column_failure(error))?;
         let mut counters = ScanCounters { pages_decoded: pages.len(), ..ScanCounters::default() };
         let mut direct: Vec<_> = (0..pages.len()).collect();
         if chunk.codec == Codec::Snappy && self.has_snappy {
@@ -79,7 +83,7 @@ impl Loader<'_> {
         counters.card_bytes =
             pages.iter().map(|page| page.body.len()).sum::<usize>() - counters.cpu_bytes;
         counters.bytes_decoded = pages.iter().map(|page| page.header.uncompressed_size).sum();
-        Ok(Image {
+        Ok(PageBuffer {
             buffer,
             is_all_delta_length: pages
                 .iter()
@@ -93,11 +97,11 @@ impl Loader<'_> {
         })
     }
 
-    fn stop(&self, error: CardError) -> Stop {
-        stop(self.column.index, &self.column.chunk.name, error)
+    fn column_failure(&self, error: CardError) -> ColumnFailure {
+        column_failure(self.column.index, &self.column.chunk.name, error)
     }
 
-    fn damaged(&self, cause: format::FormatError) -> Stop {
+    fn damaged(&self, cause: format::FormatError) -> ColumnFailure {
         JobError::damaged(&self.column.chunk.name, cause).into()
     }
 
@@ -107,8 +111,8 @@ impl Loader<'_> {
         call: &mut Call<'_>,
         pages: &[StoredPage],
         places: &[usize],
-        image: &Buffer,
-    ) -> Result<Vec<usize>, Stop> {
+        page_buffer: &Buffer,
+    ) -> Result<Vec<usize>, ColumnFailure> {
         let (mut stored, mut packed) = (Vec::new(), Vec::new());
         for (page, &to) in pages.iter().zip(places) {
             let (start, declared) = page
@@ -116,7 +120,7 @@ impl Loader<'_> {
                 .map_err(|cause| self.damaged(cause))?
                 .unwrap_or((page.body.len(), 0));
             let crc = page.header.crc.filter(|_| self.verify_checksums);
-            packed.push(Packed {
+            packed.push(CompressedPage {
                 from: stored.len(),
                 to,
                 copied: page.header_bytes.len() + start,
@@ -133,7 +137,11 @@ impl Loader<'_> {
             let source = self.driver.allocate(stored.len())?;
             call.send_stored(&source.region(), &stored)?;
             let left = call
-                .run(&Decompress { source: source.region(), target: image.region(), pages: packed })
+                .run(&Decompress {
+                    source: source.region(),
+                    target: page_buffer.region(),
+                    pages: packed,
+                })
                 .await?;
             let ascending =
                 left.is_sorted_by(|page, next| page < next) && left.last() < Some(&pages.len());
@@ -141,7 +149,7 @@ impl Loader<'_> {
                 .then_some(left)
                 .ok_or_else(|| CardError::Answer("pages that it was not given".to_owned()))
         };
-        run.await.map_err(|error| self.stop(error))
+        run.await.map_err(|error| self.column_failure(error))
     }
 
     /// Sends a page to its place, decompressed by the host if it is compressed.
@@ -151,7 +159,7 @@ impl Loader<'_> {
         page: &StoredPage,
         place: &Region,
         counters: &mut ScanCounters,
-    ) -> Result<(), Stop> {
+    ) -> Result<(), ColumnFailure> {
         let (codec, started) = (self.column.chunk.codec, Instant::now());
         if self.verify_checksums {
             page.header.verify(&page.body).map_err(|cause| self.damaged(cause))?;
@@ -160,7 +168,7 @@ impl Loader<'_> {
         let Some((start, declared)) = part.filter(|_| codec != Codec::Uncompressed) else {
             return call
                 .send_stored(place, &[&page.header_bytes[..], &page.body].concat())
-                .map_err(|error| self.stop(error));
+                .map_err(|error| self.column_failure(error));
         };
         let values = codec::decompress(self.simd, codec, page.body.slice(start..), declared)
             .map_err(|cause| self.damaged(cause))?;
@@ -174,11 +182,11 @@ impl Loader<'_> {
             FallbackReason::Codec
         });
         call.send(place, &[&page.header_bytes, &page.body[..start], &values].concat())
-            .map_err(|error| self.stop(error))
+            .map_err(|error| self.column_failure(error))
     }
 }
 
-impl Image {
+impl PageBuffer {
     /// Whether `rows` can be read as offsets: they are all the rows of delta-length pages.
     pub fn suits_offsets(&self, rows: &Selection) -> bool {
         self.is_all_delta_length && self.pages.iter().map(Range::len).sum::<usize>() == rows.count()
@@ -189,10 +197,11 @@ impl Image {
         &self,
         driver: &Driver,
         call: &mut Call<'_>,
-        form: Form,
-        optional: bool,
+        layout: CardLayout,
+        chunk: &ColumnChunk,
         rows: &Selection,
-    ) -> Result<Decoded, CardError> {
+    ) -> Result<DecodedColumn, CardError> {
+        let optional = chunk.optional;
         let mut wanted = Mask::default();
         self.pages.iter().for_each(|page| rows.append_bits(page.clone(), &mut wanted));
         let read = wanted.next_set(0).unwrap_or(0)..wanted.last_set().map_or(0, |last| last + 1);
@@ -203,17 +212,20 @@ impl Image {
         };
         let mask = call.upload(&mask)?;
 
-        let values = driver.allocate(form.value_bytes(rows.count()))?;
+        let values = driver.allocate(layout.value_bytes(rows.count()))?;
         let validity = driver.allocate(if optional { rows.count().div_ceil(8) } else { 0 })?;
-        let heap =
-            driver.allocate(if form.stored.is_text() { self.buffer.region().bytes } else { 0 })?;
+        let heap = driver.allocate(if layout.stored.is_text() {
+            self.buffer.region().bytes
+        } else {
+            0
+        })?;
         let command = Read {
             pages: self.buffer.region(),
-            stored: form.stored,
-            stored_width: form.stored_width,
+            stored: layout.stored,
+            stored_width: layout.stored_width,
             optional,
-            output: form.output,
-            width: form.width,
+            output: layout.output,
+            width: layout.width,
             skip: read.start,
             rows: read.len(),
             mask: mask.region(),
@@ -229,6 +241,6 @@ impl Image {
                 rows.count()
             )));
         }
-        Ok(Decoded { form, written, values, validity, heap })
+        Ok(DecodedColumn { layout, written, values, validity, heap })
     }
 }

@@ -6,26 +6,26 @@ use accel_core::job::filter::Condition;
 use accel_core::predicate::{Comparison, Predicate, ValueTest};
 use arrow::array::{MAX_INLINE_VIEW_LEN, make_view};
 
-use super::column::Column;
-use crate::interface::{Bounds, Combine, Identity, Operation, Order, Step, Text};
+use super::column::ScanColumn;
+use crate::interface::{Bounds, ByteString, Combine, FilterStep, Identity, Operation, ValueOrder};
 
 /// The conditions of a stretch, by where they run. They run in this order, and each group in the
 /// query's, so that cycles repeat and no condition meets a row that its guard would have spared it.
 #[derive(Default)]
-pub struct Program {
+pub struct FilterProgram {
     /// The columns that the steps read, by operand.
     pub operands: Vec<usize>,
-    pub steps: Vec<Step>,
+    pub steps: Vec<FilterStep>,
     /// For each condition of the card, its numbers and its last step.
-    pub ends: Vec<(Vec<usize>, usize)>,
+    pub condition_ends: Vec<(Vec<usize>, usize)>,
     /// Those that the host tests as it decodes.
-    pub in_decoding: Vec<Condition>,
+    pub host_predicates: Vec<Condition>,
     /// Those that it calls on arrays.
     pub callbacks: Vec<Condition>,
 }
 
-impl Program {
-    pub fn new(conditions: &[Condition], columns: &[Column], identity: &Identity) -> Self {
+impl FilterProgram {
+    pub fn new(conditions: &[Condition], columns: &[ScanColumn], identity: &Identity) -> Self {
         let mut program = Self::default();
         for condition in conditions {
             let mut compiler = Compiler {
@@ -40,13 +40,13 @@ impl Program {
             {
                 program.operands = compiler.operands;
                 program.steps.extend(compiler.steps);
-                program.ends.push((condition.numbers.clone(), program.steps.len() - 1));
+                program.condition_ends.push((condition.numbers.clone(), program.steps.len() - 1));
             } else if condition.optional {
                 // On the host it would spare the link nothing, and the plan above has the same test.
             } else if matches!(condition.predicate, Predicate::Callback { .. }) {
                 program.callbacks.push(condition.clone());
             } else {
-                program.in_decoding.push(condition.clone());
+                program.host_predicates.push(condition.clone());
             }
         }
         program
@@ -54,10 +54,10 @@ impl Program {
 }
 
 struct Compiler<'a> {
-    columns: &'a [Column],
+    columns: &'a [ScanColumn],
     identity: &'a Identity,
     operands: Vec<usize>,
-    steps: Vec<Step>,
+    steps: Vec<FilterStep>,
 }
 
 impl Compiler<'_> {
@@ -67,10 +67,10 @@ impl Compiler<'_> {
             return None;
         }
         let step = match predicate {
-            Predicate::Constant(value) => Step {
+            Predicate::Constant(value) => FilterStep {
                 operation: Operation::Constant,
-                passing: if *value { Step::YES } else { 0 },
-                ..Step::default()
+                passing: if *value { FilterStep::YES } else { 0 },
+                ..FilterStep::default()
             },
             Predicate::Column { column, test, nulls } => {
                 let (operand, order) = self.operand(*column)?;
@@ -80,18 +80,18 @@ impl Compiler<'_> {
                 } else {
                     on_views(step)?
                 };
-                Step { operand, on_null: nulls.pass(), ..step }
+                FilterStep { operand, on_null: nulls.pass(), ..step }
             }
             Predicate::Compare { left, comparison, right } => {
                 let ((operand, order), (other, same)) =
                     (self.operand(*left)?, self.operand(*right)?);
-                order.filter(|&order| order != Order::Text && Some(order) == same)?;
-                Step {
+                order.filter(|&order| order != ValueOrder::Text && Some(order) == same)?;
+                FilterStep {
                     operation: Operation::Compare,
                     operand,
                     other,
                     passing: passing(*comparison),
-                    ..Step::default()
+                    ..FilterStep::default()
                 }
             }
             Predicate::And(parts) | Predicate::Or(parts) => {
@@ -104,16 +104,16 @@ impl Compiler<'_> {
                 if combine == own || combine == Combine::Push {
                     return Some(());
                 }
-                Step { operation: Operation::Pop, ..Step::default() }
+                FilterStep { operation: Operation::Pop, ..FilterStep::default() }
             }
             Predicate::Callback { .. } => return None,
         };
         (step.constants() <= self.identity.filter_constants)
-            .then(|| self.steps.push(Step { combine, ..step }))
+            .then(|| self.steps.push(FilterStep { combine, ..step }))
     }
 
-    fn operand(&mut self, column: usize) -> Option<(usize, Option<Order>)> {
-        let order = self.columns[column].form.ok()?.order;
+    fn operand(&mut self, column: usize) -> Option<(usize, Option<ValueOrder>)> {
+        let order = self.columns[column].layout.ok()?.order;
         if !self.operands.contains(&column) {
             self.operands.push(column);
         }
@@ -128,46 +128,51 @@ fn passing(comparison: Comparison) -> u64 {
 
 /// The same test for a filter with no matcher, if it is one of equality with strings that fit a view.
 /// Such strings are equal if their views are.
-fn on_views(step: Step) -> Option<Step> {
+fn on_views(step: FilterStep) -> Option<FilterStep> {
     const UNEQUAL: u64 = 0b101;
     let passing = match (step.operation, step.passing) {
-        (Operation::Among, passing) | (Operation::Against, passing @ Step::YES) => passing,
-        (Operation::Against, UNEQUAL) => Step::NO,
+        (Operation::Among, passing) | (Operation::Against, passing @ FilterStep::YES) => passing,
+        (Operation::Against, UNEQUAL) => FilterStep::NO,
         _ => return None,
     };
-    let view = |text: &Text| {
+    let view = |text: &ByteString| {
         (text.0.len() <= MAX_INLINE_VIEW_LEN as usize).then(|| make_view(&text.0, 0, 0) as i128)
     };
     let views: BTreeSet<_> = step.strings.iter().map(view).collect::<Option<_>>()?;
     let ranges = views.into_iter().map(|view| Bounds { low: view, high: view }).collect();
-    Some(Step { operation: Operation::Within, passing, ranges, ..Step::default() })
+    Some(FilterStep { operation: Operation::Within, passing, ranges, ..FilterStep::default() })
 }
 
-fn step_of(test: &ValueTest, order: Option<Order>) -> Option<Step> {
-    let answer = |negated: &bool| if *negated { Step::NO } else { Step::YES };
-    let on_text = |operation, passing, strings: Vec<&[u8]>| Step {
+fn step_of(test: &ValueTest, order: Option<ValueOrder>) -> Option<FilterStep> {
+    let answer = |negated: &bool| if *negated { FilterStep::NO } else { FilterStep::YES };
+    let on_text = |operation, passing, strings: Vec<&[u8]>| FilterStep {
         operation,
         passing,
-        strings: strings.into_iter().map(|string| Text(string.into())).collect(),
-        ..Step::default()
+        strings: strings.into_iter().map(|string| ByteString(string.into())).collect(),
+        ..FilterStep::default()
     };
     Some(match (test, order) {
-        (ValueTest::Constant(value), _) => {
-            Step { operation: Operation::Present, passing: answer(&!value), ..Step::default() }
-        }
-        (ValueTest::Numbers(set), Some(Order::Signed | Order::Unsigned | Order::Float)) => Step {
-            operation: Operation::Within,
-            passing: Step::YES,
-            ranges: set.ranges().iter().map(|&(low, high)| Bounds { low, high }).collect(),
-            ..Step::default()
+        (ValueTest::Constant(value), _) => FilterStep {
+            operation: Operation::Present,
+            passing: answer(&!value),
+            ..FilterStep::default()
         },
-        (ValueTest::Order(comparison, text), Some(Order::Text)) => {
+        (
+            ValueTest::Numbers(set),
+            Some(ValueOrder::Signed | ValueOrder::Unsigned | ValueOrder::Float),
+        ) => FilterStep {
+            operation: Operation::Within,
+            passing: FilterStep::YES,
+            ranges: set.ranges().iter().map(|&(low, high)| Bounds { low, high }).collect(),
+            ..FilterStep::default()
+        },
+        (ValueTest::Order(comparison, text), Some(ValueOrder::Text)) => {
             on_text(Operation::Against, passing(*comparison), vec![text])
         }
-        (ValueTest::Among { strings, negated }, Some(Order::Text)) => {
+        (ValueTest::Among { strings, negated }, Some(ValueOrder::Text)) => {
             on_text(Operation::Among, answer(negated), strings.iter().map(Vec::as_slice).collect())
         }
-        (ValueTest::Like { pattern, negated }, Some(Order::Text)) => {
+        (ValueTest::Like { pattern, negated }, Some(ValueOrder::Text)) => {
             on_text(Operation::Like, answer(negated), pattern.pieces().collect())
         }
         _ => return None,

@@ -12,16 +12,16 @@ use arrow::array::ArrayRef;
 use arrow::datatypes::DataType;
 use futures::future::join_all;
 
-use super::column::Column;
-use super::layout::Form;
-use super::pages::{Decoded, Image, Loader};
-use super::program::Program;
-use super::{Stop, arrays, stop};
+use super::column::ScanColumn;
+use super::layout::CardLayout;
+use super::pages::{DecodedColumn, PageBuffer, PageLoader};
+use super::program::FilterProgram;
+use super::{ColumnFailure, arrays, column_failure};
 use crate::driver::Driver;
 use crate::driver::device::CardError;
-use crate::interface::{Filter, Identity, Operand, Order, Output, Region};
+use crate::interface::{Filter, Identity, Operand, Output, Region, ValueOrder};
 
-pub struct Stretch<'a> {
+pub struct RowRangeScan<'a> {
     pub driver: &'a Driver,
     pub identity: &'a Identity,
     pub simd: Simd,
@@ -30,51 +30,57 @@ pub struct Stretch<'a> {
 }
 
 /// What the card made of a stretch, and what is left to do.
-pub struct FromCard {
+pub struct CardOutput {
     /// The rows that passed the card's conditions.
     pub rows: Selection,
     /// Those rows of each column that the batches or the callbacks need, unless the host decodes it.
     pub arrays: BTreeMap<usize, Option<ArrayRef>>,
-    pub program: Program,
+    pub program: FilterProgram,
 }
 
 /// The images of a stretch, by column.
-type Images = BTreeMap<usize, Image>;
+type PageBuffers = BTreeMap<usize, PageBuffer>;
 
-impl Stretch<'_> {
-    pub async fn run(&mut self, columns: &mut [Column], rows: &Selection) -> Result<FromCard> {
-        self.place(columns, rows)?;
+impl RowRangeScan<'_> {
+    pub async fn run(
+        &mut self,
+        columns: &mut [ScanColumn],
+        rows: &Selection,
+    ) -> Result<CardOutput> {
+        self.assign_columns(columns, rows)?;
         loop {
             match self.attempt(columns, rows).await {
-                Ok((from_card, counters)) => {
+                Ok((card_output, counters)) => {
                     self.counters.add(counters);
                     self.counters
                         .card_fallbacks
-                        .extend(columns.iter().filter_map(|column| column.form.err()));
-                    return Ok(from_card);
+                        .extend(columns.iter().filter_map(|column| column.layout.err()));
+                    return Ok(card_output);
                 }
-                Err(Stop::Beyond(column, reason)) => columns[column].form = Err(reason),
-                Err(Stop::Failed(error)) => return Err(error),
+                Err(ColumnFailure::Fallback(column, reason)) => {
+                    columns[column].layout = Err(reason)
+                }
+                Err(ColumnFailure::Failed(error)) => return Err(error),
             }
         }
     }
 
     /// Finds each column's pages, and gives the host the columns that the card cannot take.
-    fn place(&mut self, columns: &mut [Column], rows: &Selection) -> Result<()> {
+    fn assign_columns(&mut self, columns: &mut [ScanColumn], rows: &Selection) -> Result<()> {
         let mut room = self.identity.memory_bytes / self.identity.jobs_in_flight.max(1);
-        for column in columns.iter_mut().filter(|column| column.form.is_ok()) {
+        for column in columns.iter_mut().filter(|column| column.layout.is_ok()) {
             let skipped = column
                 .advance(rows)
                 .map_err(|cause| JobError::damaged(&column.chunk.name, cause))?;
             match column
-                .admit(self.identity, rows)
+                .memory_needed(self.identity, rows)
                 .and_then(|bytes| room.checked_sub(bytes).ok_or(FallbackReason::Memory))
             {
                 Ok(left) => {
                     (room, self.counters.pages_skipped) =
                         (left, self.counters.pages_skipped + skipped)
                 }
-                Err(reason) => column.form = Err(reason),
+                Err(reason) => column.layout = Err(reason),
             }
         }
         Ok(())
@@ -82,108 +88,116 @@ impl Stretch<'_> {
 
     async fn attempt(
         &self,
-        columns: &[Column],
+        columns: &[ScanColumn],
         rows: &Selection,
-    ) -> Result<(FromCard, ScanCounters), Stop> {
+    ) -> Result<(CardOutput, ScanCounters), ColumnFailure> {
         let conditions =
             self.request.filter.as_ref().map(|filter| filter.conditions()).unwrap_or_default();
-        let program = Program::new(&conditions, columns, self.identity);
-        let (mut counters, mut images) = (ScanCounters::default(), Images::new());
+        let program = FilterProgram::new(&conditions, columns, self.identity);
+        let (mut counters, mut page_buffers) = (ScanCounters::default(), PageBuffers::new());
         let passed = match program.steps.is_empty() {
             true => rows.clone(),
-            false => self.filter(&program, columns, rows, &mut images, &mut counters).await?,
+            false => self.filter(&program, columns, rows, &mut page_buffers, &mut counters).await?,
         };
 
         let called = program.callbacks.iter().flat_map(|condition| condition.predicate.columns());
         let needed: BTreeSet<_> = (0..self.request.returned).chain(called).collect();
         let mut arrays: BTreeMap<_, _> = needed.iter().map(|&column| (column, None)).collect();
         let on_card =
-            needed.iter().filter_map(|&index| Some((&columns[index], columns[index].form.ok()?)));
-        let reads = on_card.filter(|_| passed.count() > 0).map(|(column, form)| {
-            self.bring_back(column, form, images.remove(&column.index), &passed)
+            needed.iter().filter_map(|&index| Some((&columns[index], columns[index].layout.ok()?)));
+        let reads = on_card.filter(|_| passed.count() > 0).map(|(column, layout)| {
+            self.read_to_host(column, layout, page_buffers.remove(&column.index), &passed)
         });
         let mut round = Vec::new();
         for outcome in join_all(reads.collect::<Vec<_>>()).await {
-            let (column, image, array, chain) = outcome?;
-            images.insert(column, image);
+            let (column, page_buffer, array, chain) = outcome?;
+            page_buffers.insert(column, page_buffer);
             arrays.insert(column, Some(array));
             round.push(chain);
         }
         counters.rounds.push(round);
 
-        let held: usize = columns
+        let pages_in_range: usize = columns
             .iter()
-            .filter(|column| column.form.is_ok())
+            .filter(|column| column.layout.is_ok())
             .map(|column| column.pages(rows).len())
             .sum();
-        images.into_values().for_each(|image| counters.add(image.counters));
-        counters.pages_skipped += held - counters.pages_decoded;
+        page_buffers.into_values().for_each(|page_buffer| counters.add(page_buffer.counters));
+        counters.pages_skipped += pages_in_range - counters.pages_decoded;
         let tested_on_host =
-            program.in_decoding.iter().flat_map(|condition| condition.predicate.columns());
+            program.host_predicates.iter().flat_map(|condition| condition.predicate.columns());
         counters.card_fallbacks.extend(
             tested_on_host
-                .filter(|&column| columns[column].form.is_ok())
+                .filter(|&column| columns[column].layout.is_ok())
                 .map(|_| FallbackReason::Condition),
         );
-        let on_host = program.in_decoding.iter().chain(&program.callbacks);
+        let on_host = program.host_predicates.iter().chain(&program.callbacks);
         counters.host_conditions.extend(on_host.flat_map(|condition| &condition.numbers));
-        Ok((FromCard { rows: passed, arrays, program }, counters))
+        Ok((CardOutput { rows: passed, arrays, program }, counters))
     }
 
     async fn load(
         &self,
-        column: &Column,
+        column: &ScanColumn,
         rows: &Selection,
         chain: &mut Chain,
-    ) -> Result<Image, Stop> {
+    ) -> Result<PageBuffer, ColumnFailure> {
         let (has_snappy, verify_checksums) =
             (self.identity.snappy_units > 0, self.request.verify_checksums);
-        Loader { driver: self.driver, simd: self.simd, has_snappy, verify_checksums, column }
+        PageLoader { driver: self.driver, simd: self.simd, has_snappy, verify_checksums, column }
             .load(rows, chain)
             .await
     }
 
     /// Decodes `rows` of a column for the filter. They stay on the card.
-    async fn read_tested(
+    async fn read_for_filter(
         &self,
-        column: &Column,
+        column: &ScanColumn,
         rows: &Selection,
-    ) -> Result<(Image, Decoded, Chain), Stop> {
+    ) -> Result<(PageBuffer, DecodedColumn, Chain), ColumnFailure> {
         let (chunk, mut chain) = (&column.chunk, Chain::new());
-        let form = column.form.map_err(|reason| Stop::Beyond(column.index, reason))?.tested();
-        let (image, mut call) =
+        let layout = column
+            .layout
+            .map_err(|reason| ColumnFailure::Fallback(column.index, reason))?
+            .for_filter();
+        let (page_buffer, mut call) =
             (self.load(column, rows, &mut chain).await?, self.driver.call(&chunk.name));
-        let decoded = image.read(self.driver, &mut call, form, chunk.optional, rows).await;
+        let decoded = page_buffer.read(self.driver, &mut call, layout, chunk, rows).await;
         chain.push(call.task);
-        Ok((image, decoded.map_err(|error| stop(column.index, &chunk.name, error))?, chain))
+        Ok((
+            page_buffer,
+            decoded.map_err(|error| column_failure(column.index, &chunk.name, error))?,
+            chain,
+        ))
     }
 
-    /// Decodes `rows` of a column, whose `image` may be on the card already, and brings them back.
-    async fn bring_back(
+    /// Decodes `rows` of a column, whose `page_buffer` may be on the card already, and brings them back.
+    async fn read_to_host(
         &self,
-        column: &Column,
-        mut form: Form,
-        image: Option<Image>,
+        column: &ScanColumn,
+        mut layout: CardLayout,
+        page_buffer: Option<PageBuffer>,
         rows: &Selection,
-    ) -> Result<(usize, Image, ArrayRef, Chain), Stop> {
+    ) -> Result<(usize, PageBuffer, ArrayRef, Chain), ColumnFailure> {
         let (chunk, mut chain) = (&column.chunk, Chain::new());
-        let image = match image {
-            Some(image) => image,
+        let page_buffer = match page_buffer {
+            Some(page_buffer) => page_buffer,
             None => self.load(column, rows, &mut chain).await?,
         };
-        if matches!(chunk.data_type, DataType::Utf8 | DataType::Binary) && image.suits_offsets(rows)
+        if matches!(chunk.data_type, DataType::Utf8 | DataType::Binary)
+            && page_buffer.suits_offsets(rows)
         {
-            (form.output, form.width) = (Output::Offsets, 4);
+            (layout.output, layout.width) = (Output::Offsets, 4);
         }
         let mut call = self.driver.call(&chunk.name);
-        let decoded = image.read(self.driver, &mut call, form, chunk.optional, rows).await;
+        let decoded = page_buffer.read(self.driver, &mut call, layout, chunk, rows).await;
         let array =
             decoded.and_then(|decoded| arrays::download(&mut call, &decoded, &chunk.data_type));
-        let array = array.map_err(|error| stop(column.index, &chunk.name, error))?;
+        let array = array.map_err(|error| column_failure(column.index, &chunk.name, error))?;
         chain.push(call.task);
         Ok((
             column.index,
-            image,
+            page_buffer,
             array.map_err(|cause| JobError::damaged(&chunk.name, cause))?,
             chain,
         ))
@@ -192,19 +206,20 @@ impl Stretch<'_> {
     /// Reads the tested columns, and runs the program on them. Returns the rows that pass.
     async fn filter(
         &self,
-        program: &Program,
-        columns: &[Column],
+        program: &FilterProgram,
+        columns: &[ScanColumn],
         rows: &Selection,
-        images: &mut Images,
+        page_buffers: &mut PageBuffers,
         counters: &mut ScanCounters,
-    ) -> Result<Selection, Stop> {
-        let reads = program.operands.iter().map(|&column| self.read_tested(&columns[column], rows));
+    ) -> Result<Selection, ColumnFailure> {
+        let reads =
+            program.operands.iter().map(|&column| self.read_for_filter(&columns[column], rows));
         let (mut operands, mut round) = (Vec::new(), Vec::new());
         for (outcome, &column) in
             join_all(reads.collect::<Vec<_>>()).await.into_iter().zip(&program.operands)
         {
-            let (image, decoded, chain) = outcome?;
-            images.insert(column, image);
+            let (page_buffer, decoded, chain) = outcome?;
+            page_buffers.insert(column, page_buffer);
             operands.push(decoded);
             round.push(chain);
         }
@@ -234,13 +249,13 @@ impl Stretch<'_> {
         let (counts, passed) =
             run.await.map_err(|error| match (error, program.operands.first()) {
                 (CardError::OutOfMemory { .. }, Some(&column)) => {
-                    Stop::Beyond(column, FallbackReason::Memory)
+                    ColumnFailure::Fallback(column, FallbackReason::Memory)
                 }
                 (error, _) => JobError::from(error).into(),
             })?;
         counters.rounds.extend([round, vec![vec![call.task]]]);
         let mut rows_in = rows.count();
-        for (numbers, end) in &program.ends {
+        for (numbers, end) in &program.condition_ends {
             counters.conditions.push(ConditionCount {
                 numbers: numbers.clone(),
                 rows_in,
@@ -252,11 +267,11 @@ impl Stretch<'_> {
     }
 }
 
-fn operand(decoded: &Decoded) -> Operand {
-    let Decoded { form, written, values, validity, heap } = decoded;
+fn operand(decoded: &DecodedColumn) -> Operand {
+    let DecodedColumn { layout, written, values, validity, heap } = decoded;
     Operand {
-        order: form.order.unwrap_or(Order::Unsigned),
-        width: form.width,
+        order: layout.order.unwrap_or(ValueOrder::Unsigned),
+        width: layout.width,
         values: values.region(),
         validity: if written.nulls > 0 { validity.region() } else { Region::default() },
         heap: Region { bytes: written.heap_bytes, ..heap.region() },

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 
 use accel_core::job::timeline::{Chain, Rounds, Task};
 
-use super::{PHASE_2, Sorting};
+use super::{CardSorter, PHASE_2};
 use crate::driver::device::CardError;
 use crate::driver::{Buffer, Call};
 use crate::interface::{Leaf, Merge, Region, Tree};
@@ -15,7 +15,7 @@ const MIN_BUFFER_BYTES: usize = 4096;
 const MAX_BUFFER_BYTES: usize = 8 << 20;
 
 /// A run on its way from flash through two buffers of the card's memory.
-struct Feed {
+struct FlashRun {
     unread: Region,
     free: Vec<Buffer>,
     /// The buffers that the tree has been given, the oldest first.
@@ -24,7 +24,7 @@ struct Feed {
     leaf: Leaf,
 }
 
-impl Feed {
+impl FlashRun {
     fn refill(&mut self, call: &mut Call<'_>) -> Result<(), CardError> {
         while let Some(buffer) = self.free.pop_if(|_| self.unread.bytes > 0) {
             let bytes = buffer.region().bytes.min(self.unread.bytes);
@@ -39,12 +39,12 @@ impl Feed {
 }
 
 /// Where the merged records go.
-pub enum Sink<'a> {
+pub enum MergeTarget<'a> {
     Flash(Region),
     Host(&'a mut Vec<u8>),
 }
 
-impl Sorting<'_> {
+impl CardSorter<'_> {
     pub async fn through_flash(
         &self,
         records: &[u8],
@@ -60,13 +60,13 @@ impl Sorting<'_> {
             for group in runs.chunks(leaves) {
                 let run =
                     self.driver.allocate_flash(group.iter().map(|run| run.region().bytes).sum())?;
-                self.merge_from_flash(group, Sink::Flash(run.region()), rounds).await?;
+                self.merge_from_flash(group, MergeTarget::Flash(run.region()), rounds).await?;
                 merged.push(run);
             }
             runs = merged;
         }
         let mut sorted = Vec::with_capacity(records.len());
-        self.merge_from_flash(&runs, Sink::Host(&mut sorted), rounds).await?;
+        self.merge_from_flash(&runs, MergeTarget::Host(&mut sorted), rounds).await?;
         Ok(sorted)
     }
 
@@ -97,7 +97,7 @@ impl Sorting<'_> {
     pub async fn merge_from_flash(
         &self,
         runs: &[Buffer],
-        mut sink: Sink<'_>,
+        mut sink: MergeTarget<'_>,
         rounds: &mut Rounds,
     ) -> Result<(), CardError> {
         let leaves = self.identity.sorter_leaves;
@@ -109,7 +109,7 @@ impl Sorting<'_> {
             Ok::<_, CardError>([self.driver.allocate(bytes)?, self.driver.allocate(bytes)?])
         };
         let feed = |run: &Buffer| {
-            Ok(Feed {
+            Ok(FlashRun {
                 unread: run.region(),
                 free: allocate(buffer_bytes)?.into(),
                 given: VecDeque::new(),
@@ -167,7 +167,7 @@ impl Sorting<'_> {
     }
 }
 
-impl Sink<'_> {
+impl MergeTarget<'_> {
     fn take(&mut self, call: &mut Call<'_>, records: &Region) -> Result<(), CardError> {
         match self {
             Self::Host(sorted) => sorted.extend_from_slice(&call.download(records, records.bytes)?),

@@ -9,7 +9,7 @@ use accel_core::format::bits::value_at;
 use accel_core::job::timeline::Rounds;
 use accel_core::job::{Records, SortJob, SortSizes};
 
-pub use self::flash::Sink;
+pub use self::flash::MergeTarget;
 use crate::driver::Driver;
 use crate::driver::device::CardError;
 use crate::interface::Identity;
@@ -32,7 +32,7 @@ fn capacity(identity: &Identity) -> usize {
 }
 
 /// The sorting of records of one width.
-pub struct Sorting<'a> {
+pub struct CardSorter<'a> {
     pub driver: &'a Driver,
     pub identity: &'a Identity,
     pub record_bytes: usize,
@@ -62,13 +62,13 @@ pub async fn run(driver: &Driver, job: &mut SortJob<'_>) -> Result<Option<Rounds
         bytes[..needed].copy_from_slice(&(number << 64 | record).to_le_bytes()[..needed]);
     }
 
-    let (sorting, mut rounds) = (
-        Sorting { driver, identity, record_bytes, payload_bits: job.row_bits as usize },
+    let (card_sorter, mut rounds) = (
+        CardSorter { driver, identity, record_bytes, payload_bits: job.row_bits as usize },
         Rounds::new(),
     );
     let sorted = match 2 * records.len() <= identity.memory_bytes {
-        true => sorting.in_memory(&records, &mut rounds).await?,
-        false => sorting.through_flash(&records, &mut rounds).await?.into(),
+        true => card_sorter.in_memory(&records, &mut rounds).await?,
+        false => card_sorter.through_flash(&records, &mut rounds).await?.into(),
     };
     for ((place, _), bytes) in places().zip(sorted.chunks_exact(record_bytes)) {
         let record = value_at(bytes, 0, 64);

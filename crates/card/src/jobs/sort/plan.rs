@@ -20,8 +20,9 @@ pub fn passes(identity: &Identity, records: usize, record_bytes: usize) -> Vec<P
     let presorted =
         if identity.has_presorter { (64 / record_bytes).ilog2().min(all_bits - 1) } else { 0 };
     let count = (all_bits - presorted).div_ceil(levels);
-    let busy_levels =
-        (identity.sorter_bytes_a_cycle / record_bytes).clamp(1, identity.sorter_leaves / 2).ilog2();
+    let busy_levels = (identity.sorter_bytes_per_cycle / record_bytes)
+        .clamp(1, identity.sorter_leaves / 2)
+        .ilog2();
     let mut done = all_bits.saturating_sub(count * busy_levels).clamp(presorted.min(2), presorted);
     let pass = |index: u32| {
         let (before, bits) = (done, (all_bits - done).div_ceil(count - index));
@@ -38,26 +39,26 @@ pub fn passes(identity: &Identity, records: usize, record_bytes: usize) -> Vec<P
 impl Pass {
     /// Each leaf in use gets a stretch of `source` with one run of every whole group, so that even short
     /// runs are read in bursts. The runs of the last group follow.
-    pub fn deal(&self, source: &Region, record_bytes: usize, leaves: usize) -> Vec<Leaf> {
+    pub fn distribute(&self, source: &Region, record_bytes: usize, leaves: usize) -> Vec<Leaf> {
         let run_bytes = self.run_records * record_bytes;
-        let stretch = source.bytes / (self.ways * run_bytes) * run_bytes;
-        let mut dealt = vec![Leaf::default(); leaves];
-        if stretch > 0 {
+        let part_bytes = source.bytes / (self.ways * run_bytes) * run_bytes;
+        let mut inputs = vec![Leaf::default(); leaves];
+        if part_bytes > 0 {
             spread(
-                (0..self.ways).map(|way| source.part(way * stretch..(way + 1) * stretch)),
+                (0..self.ways).map(|way| source.part(way * part_bytes..(way + 1) * part_bytes)),
                 self.ways,
-                &mut dealt,
+                &mut inputs,
             );
         }
-        let rest = (self.ways * stretch..source.bytes).step_by(run_bytes);
+        let rest = (self.ways * part_bytes..source.bytes).step_by(run_bytes);
         // They must follow the stretches on the same leaves, if there are any.
-        let ways = if stretch > 0 { self.ways } else { rest.len() };
+        let ways = if part_bytes > 0 { self.ways } else { rest.len() };
         spread(
             rest.map(|start| source.part(start..source.bytes.min(start + run_bytes))),
             ways,
-            &mut dealt,
+            &mut inputs,
         );
-        dealt
+        inputs
     }
 }
 

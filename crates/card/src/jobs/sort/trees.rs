@@ -8,16 +8,16 @@ use bytes::Bytes;
 use futures::future::try_join_all;
 
 use super::plan::{passes, spread};
-use super::{PHASE_2, Sorting};
+use super::{CardSorter, PHASE_2};
 use crate::driver::device::CardError;
 use crate::driver::{Buffer, Call};
 use crate::interface::{Leaf, Merge, Region, Tree};
 
-impl Sorting<'_> {
+impl CardSorter<'_> {
     pub async fn in_memory(&self, records: &[u8], rounds: &mut Rounds) -> Result<Bytes, CardError> {
         let (count, identity) = (records.len() / self.record_bytes, self.identity);
         let trees = if count > identity.sorter_leaves.pow(2) { identity.sorters } else { 1 };
-        let share = count.div_ceil(trees * self.runs_a_tree(trees)) * self.record_bytes;
+        let share = count.div_ceil(trees * self.runs_per_tree(trees)) * self.record_bytes;
         let shares: Vec<_> = records.chunks(share).collect();
 
         let sort_shares = async |shares: &[&[u8]]| {
@@ -28,7 +28,7 @@ impl Sorting<'_> {
             Ok::<_, CardError>((runs, chain))
         };
         let sorted = try_join_all(
-            shares.chunks(self.runs_a_tree(trees)).map(sort_shares).collect::<Vec<_>>(),
+            shares.chunks(self.runs_per_tree(trees)).map(sort_shares).collect::<Vec<_>>(),
         )
         .await?;
         let (runs, chains): (Vec<_>, Vec<_>) = sorted.into_iter().unzip();
@@ -60,7 +60,7 @@ impl Sorting<'_> {
     }
 
     /// Phase 1 stops at several runs a tree, enough to keep every lowest unit of phase 2 at work.
-    pub fn runs_a_tree(&self, trees: usize) -> usize {
+    pub fn runs_per_tree(&self, trees: usize) -> usize {
         if trees == 1 {
             1
         } else {
@@ -85,7 +85,7 @@ impl Sorting<'_> {
         {
             let (mut call, leaves) = (
                 self.driver.call(&format!("phase 1, pass {number}")),
-                pass.deal(&source.region(), self.record_bytes, self.identity.sorter_leaves),
+                pass.distribute(&source.region(), self.record_bytes, self.identity.sorter_leaves),
             );
             self.merge_whole(
                 &mut call,

@@ -14,7 +14,7 @@ use self::history::History;
 use self::packer::Packer;
 use self::selector::{Selector, Tokens};
 use super::memory::Memory;
-use super::sim::{Activity, Clock, Pipe, ReadPort, Result, Stage, WritePort};
+use super::sim::{Activity, Clock, Pipe, ReadPort, Result, Stage, Stream, WritePort};
 use crate::boards::DeflateSpec;
 use crate::interface::{Deflate, Segment};
 
@@ -48,7 +48,7 @@ struct Match {
 }
 
 /// A segment on its way through an engine.
-struct Pass {
+struct SegmentPipeline {
     number: usize,
     source: ReadPort,
     matched: Pipe<(Window, [Match; LANES])>,
@@ -58,7 +58,7 @@ struct Pass {
     target: WritePort,
 }
 
-impl Pass {
+impl SegmentPipeline {
     fn new(
         spec: &DeflateSpec,
         number: usize,
@@ -80,26 +80,29 @@ impl Pass {
     /// Returns whether the segment is written.
     fn step(&mut self, history: &mut History, clock: &mut Clock) -> Result<bool> {
         let now = clock.now;
-        let written = self.target.step(clock, self.packer.is_closed())?;
-        clock.note(Stage::Writer, written);
+        let written = self.target.step(clock, Stream::ended_if(self.packer.is_closed()))?;
+        clock.record(Stage::Writer, written);
 
         let has_no_more =
             self.source.left() == 0 && self.matched.is_empty() && self.selected.is_empty();
         let packed =
             self.packer.step(now, &mut self.selected, has_no_more, &mut self.target.buffer);
-        clock.note(Stage::BitPacker, packed);
+        clock.record(Stage::BitPacker, packed);
 
         let is_offered = self.matched.ready(now).is_some();
         let taken = (!self.selected.is_full()).then(|| self.matched.pop(now)).flatten();
         if let Some((window, matches)) = &taken {
             self.selected.push(now, self.selector.select(window, matches));
         }
-        clock.note(Stage::MatchSelector, Activity::of(taken.is_some().into(), is_offered));
+        clock.record(
+            Stage::MatchSelector,
+            Activity::of(taken.is_some().into(), Activity::stalled(is_offered)),
+        );
 
         let matched = self.look_up(history, now);
-        clock.note(Stage::HashMemory, matched);
+        clock.record(Stage::HashMemory, matched);
         let fed = self.source.step(clock);
-        clock.note(Stage::Feeder, fed);
+        clock.record(Stage::Feeder, fed);
         Ok(self.packer.is_closed() && self.target.is_drained(now))
     }
 
@@ -144,13 +147,14 @@ pub fn run(
                 && let Some((number, segment)) = waiting.next()
             {
                 history.forget();
-                *slot = Some(Pass::new(spec, number, segment, memory, clock)?);
+                *slot = Some(SegmentPipeline::new(spec, number, segment, memory, clock)?);
             }
-            if let Some(pass) = slot
-                && pass.step(history, clock)?
+            if let Some(pipeline) = slot
+                && pipeline.step(history, clock)?
             {
-                memory.store(&command.segments[pass.number].target, &pass.target.written)?;
-                lengths[pass.number] = pass.target.written.len();
+                memory
+                    .store(&command.segments[pipeline.number].target, &pipeline.target.written)?;
+                lengths[pipeline.number] = pipeline.target.written.len();
                 (*slot, unfinished) = (None, unfinished - 1);
             }
         }

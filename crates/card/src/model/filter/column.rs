@@ -3,12 +3,12 @@
 use accel_core::format::bits::{low_bits, value_at};
 
 use super::PORT_BYTES;
-use crate::interface::{Code, Operand, Order};
+use crate::interface::{Operand, Operation, StatusCode, ValueOrder};
 use crate::model::memory::Memory;
 use crate::model::sim::{Activity, BitFifo, Clock, ReadPort, Result};
 
 pub struct ColumnPorts {
-    pub order: Order,
+    pub order: ValueOrder,
     /// Zero if only the nulls matter.
     pub width: usize,
     values: ReadPort,
@@ -20,19 +20,19 @@ impl ColumnPorts {
     pub fn new(
         operand: &Operand,
         rows: usize,
-        with_values: bool,
+        operation: Operation,
         memory: &Memory,
         clock: &Clock,
     ) -> Result<Self> {
         let known = match operand.order {
-            Order::Signed | Order::Unsigned => (1..=16).contains(&operand.width),
-            Order::Float => matches!(operand.width, 4 | 8),
-            Order::Text => operand.width == 16,
+            ValueOrder::Signed | ValueOrder::Unsigned => (1..=16).contains(&operand.width),
+            ValueOrder::Float => matches!(operand.width, 4 | 8),
+            ValueOrder::Text => operand.width == 16,
         };
-        let width = if with_values { operand.width } else { 0 };
+        let width = if operation == Operation::Present { 0 } else { operand.width };
         let port = |region, bytes| {
             let all = memory.load(region)?;
-            let used = all.get(..bytes).filter(|_| known).ok_or(Code::BadDescriptor)?;
+            let used = all.get(..bytes).filter(|_| known).ok_or(StatusCode::BadDescriptor)?;
             Ok(ReadPort::new(clock, all.slice_ref(used), PORT_BYTES))
         };
         let validity =

@@ -3,7 +3,7 @@
 use bytes::Bytes;
 
 use super::BUS;
-use crate::interface::Code;
+use crate::interface::StatusCode;
 use crate::model::sim::{Activity, Clock, Direction, Fifo, Result};
 
 /// The words of a direct-mapped cache. Neighbours in the heap share words, and a small dictionary
@@ -12,7 +12,7 @@ const CACHE_WORDS: usize = 512;
 /// How many strings may be on their way, to hide the memory's latency.
 const STRINGS_AHEAD: usize = 64;
 
-struct Waiting {
+struct PendingString {
     row: usize,
     start: usize,
     length: usize,
@@ -22,17 +22,17 @@ struct Waiting {
 
 pub struct Matcher {
     heap: Bytes,
-    bytes_a_cycle: usize,
+    bytes_per_cycle: usize,
     /// The word that each place holds, and when it arrives.
     cache: Vec<Option<(usize, f64)>>,
-    waiting: Fifo<Waiting>,
+    waiting: Fifo<PendingString>,
 }
 
 impl Matcher {
-    pub fn new(heap: Bytes, bytes_a_cycle: usize) -> Self {
+    pub fn new(heap: Bytes, bytes_per_cycle: usize) -> Self {
         Self {
             heap,
-            bytes_a_cycle,
+            bytes_per_cycle,
             cache: vec![None; CACHE_WORDS],
             waiting: Fifo::new(STRINGS_AHEAD),
         }
@@ -55,7 +55,7 @@ impl Matcher {
         length: usize,
     ) -> Result<()> {
         if start + length > self.heap.len() {
-            return Err(Code::BadAddress);
+            return Err(StatusCode::BadAddress);
         }
         let mut arrives_at = 0.0_f64;
         for word in start / BUS..(start + length).div_ceil(BUS) {
@@ -69,7 +69,7 @@ impl Matcher {
             });
             (*place, arrives_at) = (Some((word, due)), arrives_at.max(due));
         }
-        self.waiting.push(Waiting { row, start, length, arrives_at, matched: 0 });
+        self.waiting.push(PendingString { row, start, length, arrives_at, matched: 0 });
         Ok(())
     }
 
@@ -78,7 +78,7 @@ impl Matcher {
         let Some(string) = self.waiting.front_mut().filter(|it| it.arrives_at <= now as f64) else {
             return Activity::Starved;
         };
-        string.matched += self.bytes_a_cycle;
+        string.matched += self.bytes_per_cycle;
         if string.matched >= string.length {
             finish(string.row, &self.heap[string.start..][..string.length]);
             self.waiting.pop();

@@ -6,14 +6,14 @@ use accel_core::mask::{Mask, set_bits};
 use super::BUS;
 use super::column::ColumnPorts;
 use super::matcher::Matcher;
-use super::tester::{self, FromView, passes};
+use super::tester::{self, ViewOutcome, passes};
 use crate::boards::FilterSpec;
-use crate::interface::{Code, Filter, Operation, Order, Step};
+use crate::interface::{Filter, FilterStep, Operation, StatusCode, ValueOrder};
 use crate::model::memory::Memory;
 use crate::model::sim::{Activity, Clock, Result, Stage};
 
-pub struct Pass<'a> {
-    step: &'a Step,
+pub struct StepPass<'a> {
+    step: &'a FilterStep,
     column: ColumnPorts,
     other: Option<ColumnPorts>,
     matcher: Matcher,
@@ -24,37 +24,30 @@ pub struct Pass<'a> {
     passed: Vec<u64>,
 }
 
-impl<'a> Pass<'a> {
+impl<'a> StepPass<'a> {
     pub fn new(
         spec: &FilterSpec,
         command: &Filter,
-        step: &'a Step,
+        step: &'a FilterStep,
         undecided: Mask,
         memory: &Memory,
         clock: &Clock,
     ) -> Result<Self> {
-        let operand = |index: usize| command.operands.get(index).ok_or(Code::BadDescriptor);
-        let ports = |index| {
-            ColumnPorts::new(
-                operand(index)?,
-                command.rows,
-                step.operation != Operation::Present,
-                memory,
-                clock,
-            )
-        };
+        let operand = |index: usize| command.operands.get(index).ok_or(StatusCode::BadDescriptor);
+        let ports =
+            |index| ColumnPorts::new(operand(index)?, command.rows, step.operation, memory, clock);
         let (column, other) = (
             ports(step.operand)?,
             (step.operation == Operation::Compare).then(|| ports(step.other)).transpose()?,
         );
         let on_text = step.operation.is_on_strings();
         if on_text && spec.text_bytes_per_cycle == 0 {
-            return Err(Code::NoEngine);
+            return Err(StatusCode::NoEngine);
         }
         let fits = matches!(step.operation, Operation::Present | Operation::Within)
-            || on_text == (column.order == Order::Text);
+            || on_text == (column.order == ValueOrder::Text);
         if !fits || other.as_ref().is_some_and(|other| other.order != column.order) {
-            return Err(Code::BadDescriptor);
+            return Err(StatusCode::BadDescriptor);
         }
         let matcher =
             Matcher::new(memory.load(&operand(step.operand)?.heap)?, spec.text_bytes_per_cycle);
@@ -79,14 +72,14 @@ impl<'a> Pass<'a> {
                     u64::from(passes(self.step, tester::of_string(self.step, string)))
                         << (row % 64);
             });
-            clock.note(Stage::Matcher, matcher);
+            clock.record(Stage::Matcher, matcher);
             let tester = self.test(clock)?;
-            clock.note(Stage::Tester, tester);
+            clock.record(Stage::Tester, tester);
             let ingester = self
                 .column
                 .step(clock)
                 .or(self.other.as_mut().map_or(Activity::Idle, |other| other.step(clock)));
-            clock.note(Stage::Ingester, ingester);
+            clock.record(Stage::Ingester, ingester);
             clock.tick()?;
         }
         Ok(Mask::from_words(self.passed, rows))
@@ -115,21 +108,21 @@ impl<'a> Pass<'a> {
         let mut passed = if step.on_null { !valid & low_bits(count) } else { 0 };
         for lane in set_bits(valid & self.undecided.word_at(first)) {
             let value = &values[lane * width..][..width];
-            let finding = match step.operation {
+            let outcome = match step.operation {
                 Operation::Present => tester::yes_or_no(true),
                 Operation::Within => tester::within(step, tester::key(order, value)),
                 Operation::Compare => {
                     tester::compare(order, value, &others[lane * other_width..][..other_width])
                 }
                 _ => match tester::of_view(step, value) {
-                    FromView::Found(finding) => finding,
-                    FromView::Needs { start, length } => {
+                    ViewOutcome::Found(outcome) => outcome,
+                    ViewOutcome::Needs { start, length } => {
                         self.matcher.fetch(clock, first + lane, start, length)?;
                         continue;
                     }
                 },
             };
-            passed |= u64::from(passes(step, finding)) << lane;
+            passed |= u64::from(passes(step, outcome)) << lane;
         }
         let placed = u128::from(passed) << (first % 64);
         self.passed[first / 64] |= placed as u64;

@@ -7,13 +7,13 @@ use accel_core::format::bits::signed;
 use accel_core::predicate::{float32_key, float64_key};
 use memchr::memmem;
 
-use crate::interface::{Operation, Order, Step};
+use crate::interface::{FilterStep, Operation, ValueOrder};
 
 /// The longest string that a view holds in itself.
 const INLINE: usize = 12;
 
-pub fn passes(step: &Step, finding: Ordering) -> bool {
-    step.passing >> (finding as i8 + 1) & 1 == 1
+pub fn passes(step: &FilterStep, outcome: Ordering) -> bool {
+    step.passing >> (outcome as i8 + 1) & 1 == 1
 }
 
 pub fn yes_or_no(yes: bool) -> Ordering {
@@ -22,29 +22,29 @@ pub fn yes_or_no(yes: bool) -> Ordering {
 
 /// The number that a value is ordered by.
 #[inline]
-pub fn key(order: Order, bytes: &[u8]) -> i128 {
+pub fn key(order: ValueOrder, bytes: &[u8]) -> i128 {
     let number = signed(bytes);
     match (order, bytes.len()) {
-        (Order::Float, 4) => float32_key(number as i32).into(),
-        (Order::Float, _) => float64_key(number as i64).into(),
-        (Order::Unsigned, width @ ..16) => number & ((1 << (8 * width)) - 1),
+        (ValueOrder::Float, 4) => float32_key(number as i32).into(),
+        (ValueOrder::Float, _) => float64_key(number as i64).into(),
+        (ValueOrder::Unsigned, width @ ..16) => number & ((1 << (8 * width)) - 1),
         _ => number,
     }
 }
 
 #[inline]
-pub fn within(step: &Step, key: i128) -> Ordering {
+pub fn within(step: &FilterStep, key: i128) -> Ordering {
     let next = step.ranges.partition_point(|range| range.high < key);
     yes_or_no(step.ranges.get(next).is_some_and(|range| range.low <= key))
 }
 
-pub fn compare(order: Order, left: &[u8], right: &[u8]) -> Ordering {
-    let one_zero = |key| if order == Order::Float && key == -1 { 0 } else { key };
+pub fn compare(order: ValueOrder, left: &[u8], right: &[u8]) -> Ordering {
+    let one_zero = |key| if order == ValueOrder::Float && key == -1 { 0 } else { key };
     one_zero(key(order, left)).cmp(&one_zero(key(order, right)))
 }
 
 /// What a string's view tells.
-pub enum FromView {
+pub enum ViewOutcome {
     Found(Ordering),
     /// Too little: these bytes of the heap are needed.
     Needs {
@@ -54,11 +54,11 @@ pub enum FromView {
 }
 
 #[inline]
-pub fn of_view(step: &Step, view: &[u8]) -> FromView {
+pub fn of_view(step: &FilterStep, view: &[u8]) -> ViewOutcome {
     let field = |index: usize| signed(&view[4 * index..][..4]) as u32 as usize;
     let (length, prefix) = (field(0), &view[4..8]);
     if length <= INLINE {
-        return FromView::Found(of_string(step, &view[4..4 + length]));
+        return ViewOutcome::Found(of_string(step, &view[4..4 + length]));
     }
     let mut strings = step.strings.iter().map(|text| &text.0[..]);
     let front = strings.clone().next().map_or(&[][..], |first| &first[..first.len().min(4)]);
@@ -70,10 +70,10 @@ pub fn of_view(step: &Step, view: &[u8]) -> FromView {
         _ => (!prefix.starts_with(front) || length < strings.map(<[u8]>::len).sum())
             .then_some(Ordering::Less),
     };
-    found.map_or(FromView::Needs { start: field(3), length }, FromView::Found)
+    found.map_or(ViewOutcome::Needs { start: field(3), length }, ViewOutcome::Found)
 }
 
-pub fn of_string(step: &Step, string: &[u8]) -> Ordering {
+pub fn of_string(step: &FilterStep, string: &[u8]) -> Ordering {
     match (step.operation, &step.strings[..]) {
         (Operation::Against, [other]) => string.cmp(&other.0),
         (Operation::Like, [prefix, inner @ .., suffix]) => {

@@ -7,14 +7,14 @@ use accel_core::format::page::{Levels, PageHeader, PageKind};
 use super::header::HeaderReader;
 use super::wires::{BUS, Page, Wires};
 use crate::boards::ReaderSpec;
-use crate::interface::Code;
+use crate::interface::{Read, StatusCode};
 use crate::model::sim::{Activity, Clock, Fifo, ReadPort, Result, Stage};
 
 /// How many pages the header reader may be ahead of the decoder.
 const PAGES_AHEAD: usize = 4;
 
 #[derive(Clone, Copy)]
-enum Part {
+enum PagePart {
     Header,
     /// Bytes that nothing reads: repetition levels, and any levels of a required column.
     Unread(usize, Page),
@@ -29,7 +29,7 @@ pub struct Aligner {
     realign_cycles: usize,
     level_capacity: usize,
     header: HeaderReader,
-    part: Part,
+    part: PagePart,
     /// The cycles until the shifter's pipeline is full again.
     realigning: usize,
     seen_page: bool,
@@ -37,13 +37,13 @@ pub struct Aligner {
 }
 
 impl Aligner {
-    pub fn new(spec: &ReaderSpec, optional: bool) -> Self {
+    pub fn new(spec: &ReaderSpec, command: &Read) -> Self {
         Self {
-            optional,
+            optional: command.optional,
             realign_cycles: spec.realign_cycles,
             level_capacity: spec.level_kib << 10,
             header: HeaderReader::default(),
-            part: Part::Header,
+            part: PagePart::Header,
             realigning: spec.realign_cycles,
             seen_page: false,
             pages: Fifo::new(PAGES_AHEAD),
@@ -52,10 +52,10 @@ impl Aligner {
 
     /// The next page, once it is ready. It is an error if there will be none.
     pub fn next_page(&mut self, input: &ReadPort) -> Result<Option<Page>> {
-        let at_end = input.left() == 0 && matches!(self.part, Part::Header);
+        let at_end = input.left() == 0 && matches!(self.part, PagePart::Header);
         match self.pages.pop() {
-            None if at_end && self.header.is_between_headers() => Err(Code::ValueCount),
-            None if at_end => Err(Code::Truncated),
+            None if at_end && self.header.is_between_headers() => Err(StatusCode::ValueCount),
+            None if at_end => Err(StatusCode::Truncated),
             page => Ok(page),
         }
     }
@@ -69,14 +69,14 @@ impl Aligner {
         let (had_input, unread) = (!input.buffer.is_empty(), input.left());
         if self.realigning > 0 {
             self.realigning -= 1;
-            clock.note(Stage::Aligner, Activity::Busy);
+            clock.record(Stage::Aligner, Activity::Busy);
             return Ok(());
         }
         let input = &mut input.buffer;
         let (mut stage, before) = (Stage::Aligner, input.len());
         match self.part {
-            Part::Header if unread == 0 => return Ok(()),
-            Part::Header => {
+            PagePart::Header if unread == 0 => return Ok(()),
+            PagePart::Header => {
                 stage = Stage::HeaderReader;
                 if had_input
                     && self.pages.room() > 0
@@ -85,50 +85,52 @@ impl Aligner {
                     self.begin(&header, unread - 1)?;
                 }
             }
-            Part::Unread(bytes, page) => {
+            PagePart::Unread(bytes, page) => {
                 match bytes - input.pop(bytes.min(BUS).min(before)).len() {
-                    0 => self.enter(Part::Levels(page.level_bytes, page))?,
-                    left => self.part = Part::Unread(left, page),
+                    0 => self.enter(PagePart::Levels(page.level_bytes, page))?,
+                    left => self.part = PagePart::Unread(left, page),
                 }
             }
-            Part::LevelLength(page) => {
+            PagePart::LevelLength(page) => {
                 if let Some(&length) = input.peek().first_chunk() {
                     input.pop(4);
                     let level_bytes = u32::from_le_bytes(length) as usize;
                     let value_bytes =
-                        page.value_bytes.checked_sub(level_bytes).ok_or(Code::Truncated)?;
-                    self.enter(Part::Levels(
+                        page.value_bytes.checked_sub(level_bytes).ok_or(StatusCode::Truncated)?;
+                    self.enter(PagePart::Levels(
                         level_bytes,
                         Page { level_bytes, value_bytes, ..page },
                     ))?;
                 }
             }
-            Part::Levels(bytes, page) => {
-                match bytes - input.pour(&mut wires.levels.buffer, bytes.min(BUS)) {
-                    0 => self.enter(Part::Levels(0, page))?,
-                    left => self.part = Part::Levels(left, page),
+            PagePart::Levels(bytes, page) => {
+                match bytes - input.move_into(&mut wires.levels.buffer, bytes.min(BUS)) {
+                    0 => self.enter(PagePart::Levels(0, page))?,
+                    left => self.part = PagePart::Levels(left, page),
                 }
             }
-            Part::Values(bytes) => match bytes - input.pour(&mut wires.page.buffer, bytes.min(BUS))
-            {
-                0 => self.enter(Part::Header)?,
-                left => self.part = Part::Values(left),
-            },
+            PagePart::Values(bytes) => {
+                match bytes - input.move_into(&mut wires.page.buffer, bytes.min(BUS)) {
+                    0 => self.enter(PagePart::Header)?,
+                    left => self.part = PagePart::Values(left),
+                }
+            }
         }
-        clock.note(stage, Activity::of(before - input.len(), had_input));
+        clock.record(stage, Activity::of(before - input.len(), Activity::stalled(had_input)));
         Ok(())
     }
 
     /// Starts on the body of a page. `unread` bytes follow its header.
     fn begin(&mut self, header: &PageHeader, unread: usize) -> Result<()> {
-        let size =
-            Some(header.uncompressed_size).filter(|&size| size <= unread).ok_or(Code::Truncated)?;
-        let after = |bytes| size.checked_sub(bytes).ok_or(Code::Truncated);
+        let size = Some(header.uncompressed_size)
+            .filter(|&size| size <= unread)
+            .ok_or(StatusCode::Truncated)?;
+        let after = |bytes| size.checked_sub(bytes).ok_or(StatusCode::Truncated);
         let is_first = !std::mem::replace(&mut self.seen_page, true);
         let (count, encoding, levels) = match header.kind {
             PageKind::Dictionary { entries } if is_first => (entries, Encoding::Plain, None),
             PageKind::Data { values, encoding, levels } => (values, encoding, Some(levels)),
-            PageKind::Dictionary { .. } | PageKind::Other => return Err(Code::PageHeader),
+            PageKind::Dictionary { .. } | PageKind::Other => return Err(StatusCode::PageHeader),
         };
         let page = Page {
             is_dictionary: levels.is_none(),
@@ -140,32 +142,34 @@ impl Aligner {
         self.enter(match levels {
             Some(Levels::WithValues { definition_code, .. }) if self.optional => {
                 if Encoding::from_code(definition_code) != Ok(Encoding::Rle) {
-                    return Err(Code::Unsupported);
+                    return Err(StatusCode::Unsupported);
                 }
-                Part::LevelLength(Page { value_bytes: after(4)?, ..page })
+                PagePart::LevelLength(Page { value_bytes: after(4)?, ..page })
             }
             Some(Levels::Apart { repetition_bytes, definition_bytes, .. }) => {
                 let all = repetition_bytes + definition_bytes;
                 let level_bytes = if self.optional { definition_bytes } else { 0 };
-                Part::Unread(
+                PagePart::Unread(
                     all - level_bytes,
                     Page { level_bytes, value_bytes: after(all)?, ..page },
                 )
             }
-            _ => Part::Levels(0, page),
+            _ => PagePart::Levels(0, page),
         })
     }
 
     /// Goes on to `part`, or past it if it is empty.
-    fn enter(&mut self, part: Part) -> Result<()> {
+    fn enter(&mut self, part: PagePart) -> Result<()> {
         match part {
-            Part::Unread(0, page) => self.enter(Part::Levels(page.level_bytes, page)),
-            Part::Levels(bytes, _) if bytes > self.level_capacity => Err(Code::PageTooLarge),
-            Part::Levels(0, page) => {
-                self.pages.push(page);
-                self.enter(Part::Values(page.value_bytes))
+            PagePart::Unread(0, page) => self.enter(PagePart::Levels(page.level_bytes, page)),
+            PagePart::Levels(bytes, _) if bytes > self.level_capacity => {
+                Err(StatusCode::PageTooLarge)
             }
-            Part::Values(0) => self.enter(Part::Header),
+            PagePart::Levels(0, page) => {
+                self.pages.push(page);
+                self.enter(PagePart::Values(page.value_bytes))
+            }
+            PagePart::Values(0) => self.enter(PagePart::Header),
             _ => {
                 (self.part, self.realigning) = (part, self.realign_cycles);
                 Ok(())

@@ -4,11 +4,11 @@
 use accel_core::format::bits::{low_bits, signed};
 
 use super::wires::{BUS, Wires, value_width};
-use crate::interface::{Output, Read, Stored};
+use crate::interface::{Output, Read, StoredType};
 use crate::model::sim::{Activity, BitFifo, Clock, WritePort};
 
 pub struct Assembler {
-    stored: Stored,
+    stored: StoredType,
     output: Output,
     optional: bool,
     width: usize,
@@ -66,9 +66,9 @@ impl Assembler {
             self.finished = true;
             return Activity::Busy;
         }
-        let (from, come) = (wires.value_width, wires.values.len() / wires.value_width);
+        let (from, available) = (wires.value_width, wires.values.len() / wires.value_width);
         let mut count = wires.valid.len().min(self.lanes).min(wires.row_lanes);
-        while (wires.valid.peek() & low_bits(count)).count_ones() as usize > come {
+        while (wires.valid.peek() & low_bits(count)).count_ones() as usize > available {
             count = (wires.valid.peek() & low_bits(count)).ilog2() as usize;
         }
         if count == 0 {
@@ -89,7 +89,7 @@ impl Assembler {
     #[inline]
     fn write(&mut self, values: &[u8], from: usize, valid: u64, count: usize) {
         let as_stored = from == self.width
-            && self.stored != Stored::BigEndian
+            && self.stored != StoredType::BigEndian
             && matches!(self.output, Output::Values | Output::Views);
         if as_stored && valid == low_bits(count) {
             return self.values.buffer.push(values);
@@ -116,7 +116,7 @@ impl Assembler {
     /// A value, sign-extended.
     #[inline]
     fn number(&self, bytes: &[u8]) -> i128 {
-        if self.stored == Stored::BigEndian {
+        if self.stored == StoredType::BigEndian {
             bytes.iter().fold(i128::from(bytes[0] as i8 >> 7), |number, &byte| {
                 number << 8 | i128::from(byte)
             })

@@ -9,7 +9,7 @@ use super::plain::{self, BooleanDecoder};
 use super::text::PlainTextDecoder;
 use super::wires::{Page, Wires};
 use crate::boards::ReaderSpec;
-use crate::interface::{Code, Output, Read, Stored};
+use crate::interface::{Output, Read, StatusCode, StoredType};
 use crate::model::sim::{Clock, Result, Stage};
 
 pub enum Decoder {
@@ -24,18 +24,18 @@ pub enum Decoder {
 impl Decoder {
     pub fn new(spec: &ReaderSpec, command: &Read, page: &Page) -> Result<Self> {
         Ok(match (command.stored, page.encoding) {
-            (Stored::Text | Stored::Utf8, Encoding::DeltaLengthByteArray) => {
+            (StoredType::Text | StoredType::Utf8, Encoding::DeltaLengthByteArray) => {
                 Self::DeltaLength(DeltaLengthDecoder::new(spec, command.output, page.count).into())
             }
-            _ if command.output == Output::Offsets => return Err(Code::Unsupported),
+            _ if command.output == Output::Offsets => return Err(StatusCode::Unsupported),
             (_, Encoding::Dictionary) => Self::Indices(IndexDecoder::new(spec)),
-            (Stored::Boolean, Encoding::Plain) => Self::Booleans(BooleanDecoder::of_bits()),
-            (Stored::Boolean, Encoding::Rle) => Self::Booleans(BooleanDecoder::of_runs()),
-            (Stored::Text | Stored::Utf8, Encoding::Plain) => {
+            (StoredType::Boolean, Encoding::Plain) => Self::Booleans(BooleanDecoder::of_bits()),
+            (StoredType::Boolean, Encoding::Rle) => Self::Booleans(BooleanDecoder::of_runs()),
+            (StoredType::Text | StoredType::Utf8, Encoding::Plain) => {
                 Self::PlainText(PlainTextDecoder::default())
             }
             (_, Encoding::Plain) => Self::Plain,
-            (Stored::Integer, Encoding::DeltaBinaryPacked) => {
+            (StoredType::Integer, Encoding::DeltaBinaryPacked) => {
                 Self::Delta(DeltaDecoder::new(spec).into())
             }
             (
@@ -44,9 +44,9 @@ impl Decoder {
                 | Encoding::DeltaByteArray
                 | Encoding::ByteStreamSplit,
             ) => {
-                return Err(Code::Unsupported);
+                return Err(StatusCode::Unsupported);
             }
-            _ => return Err(Code::Encoding),
+            _ => return Err(StatusCode::Encoding),
         })
     }
 
@@ -55,17 +55,19 @@ impl Decoder {
     #[inline]
     pub fn step(&mut self, clock: &mut Clock, wires: &mut Wires, satisfied: bool) -> Result<bool> {
         match self {
-            Self::Plain => clock.note(Stage::PlainDecoder, plain::step(wires)?),
+            Self::Plain => clock.record(Stage::PlainDecoder, plain::step(wires)?),
             Self::Booleans(decoder) => {
-                clock.note(Stage::PlainDecoder, decoder.step(wires)?);
+                clock.record(Stage::PlainDecoder, decoder.step(wires)?);
                 if satisfied {
                     decoder.close(wires);
                 }
             }
             Self::Indices(decoder) => return decoder.step(clock, wires),
             Self::Delta(decoder) if !satisfied => {
-                let values =
-                    decoder.deliver(clock, wires.values_due(), !wires.demand.is_empty())?;
+                if decoder.is_finished() && !wires.demand.is_empty() {
+                    return Err(StatusCode::ValueCount);
+                }
+                let values = decoder.deliver(clock, wires.values_due());
                 values.iter().for_each(|value| wires.give(&value.to_le_bytes()));
                 decoder.step(clock, &mut wires.page)?;
             }

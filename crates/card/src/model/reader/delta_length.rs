@@ -8,13 +8,13 @@ use super::delta::DeltaDecoder;
 use super::text::ViewBuilder;
 use super::wires::{BUS, Wires};
 use crate::boards::ReaderSpec;
-use crate::interface::{Code, Output};
+use crate::interface::{Output, StatusCode};
 use crate::model::sim::{Activity, Clock, Fifo, Result, Stage};
 
 pub struct DeltaLengthDecoder {
     delta: DeltaDecoder,
     lanes: usize,
-    strings_a_cycle: usize,
+    strings_per_cycle: usize,
     makes_views: bool,
     /// The page's rows, which its lengths cannot outnumber.
     rows: usize,
@@ -29,7 +29,7 @@ impl DeltaLengthDecoder {
         Self {
             delta: DeltaDecoder::new(spec),
             lanes: spec.values_per_cycle,
-            strings_a_cycle: spec.strings_per_cycle,
+            strings_per_cycle: spec.strings_per_cycle,
             makes_views: output == Output::Views,
             rows,
             lengths: Fifo::new(spec.page_strings),
@@ -48,11 +48,11 @@ impl DeltaLengthDecoder {
             Activity::Idle if self.makes_views => self.make_views(wires)?,
             Activity::Idle => self.copy_characters(wires)?,
             skipping => {
-                clock.note(Stage::CharacterBuffer, skipping);
+                clock.record(Stage::CharacterBuffer, skipping);
                 return Ok(false);
             }
         };
-        clock.note(Stage::CharacterBuffer, activity);
+        clock.record(Stage::CharacterBuffer, activity);
         Ok(self.characters.is_between_strings())
     }
 
@@ -63,11 +63,11 @@ impl DeltaLengthDecoder {
         satisfied: bool,
     ) -> Result<()> {
         let room = if self.makes_views || satisfied { self.lanes } else { wires.values_due() };
-        let lengths = self.delta.deliver(clock, room, false)?;
-        self.rows = self.rows.checked_sub(lengths.len()).ok_or(Code::DeltaHeader)?;
+        let lengths = self.delta.deliver(clock, room);
+        self.rows = self.rows.checked_sub(lengths.len()).ok_or(StatusCode::DeltaHeader)?;
         for length in lengths.iter().map(|&length| length as u32) {
             if self.makes_views && self.lengths.room() == 0 {
-                return Err(Code::PageTooLarge);
+                return Err(StatusCode::PageTooLarge);
             } else if self.makes_views {
                 self.lengths.push(length);
             } else if !satisfied {
@@ -80,7 +80,7 @@ impl DeltaLengthDecoder {
 
     fn copy_characters(&mut self, wires: &mut Wires) -> Result<Activity> {
         if !wires.demand.is_empty() {
-            return Err(Code::ValueCount);
+            return Err(StatusCode::ValueCount);
         }
         if let Some(total) = self.total.take() {
             self.characters.begin_bare(wires, total)?;
@@ -92,12 +92,12 @@ impl DeltaLengthDecoder {
     fn make_views(&mut self, wires: &mut Wires) -> Result<Activity> {
         let (mut budget, mut begun) = (BUS, usize::from(!self.characters.is_between_strings()));
         let mut activity = self.characters.advance(wires, &mut budget)?;
-        while begun < self.strings_a_cycle
+        while begun < self.strings_per_cycle
             && budget > 0
             && self.characters.is_between_strings()
             && !wires.demand.is_empty()
         {
-            let length = *self.lengths.front().ok_or(Code::ValueCount)?;
+            let length = *self.lengths.front().ok_or(StatusCode::ValueCount)?;
             match self.characters.begin(wires, 0, length as usize)? {
                 Activity::Busy => activity = Activity::Busy,
                 _ if activity == Activity::Busy => break,

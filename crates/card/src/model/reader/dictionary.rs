@@ -4,7 +4,7 @@
 //! so one that needs a bank which another has taken waits a cycle, with all behind it.
 
 use crate::boards::{MAX_LANES, ReaderSpec};
-use crate::interface::Code;
+use crate::interface::StatusCode;
 use crate::model::sim::{Activity, ByteFifo, Fifo, Result};
 
 pub struct Dictionary {
@@ -28,10 +28,10 @@ impl Dictionary {
     pub fn load(&mut self, values: &mut ByteFifo) -> Result<Activity> {
         let bytes = values.len().min(self.load_bytes);
         if self.entries.len() + bytes > self.capacity {
-            return Err(Code::DictionaryTooLarge);
+            return Err(StatusCode::DictionaryTooLarge);
         }
         self.entries.extend_from_slice(values.pop(bytes));
-        Ok(Activity::of(bytes, false))
+        Ok(Activity::of(bytes, Activity::Starved))
     }
 
     /// Reads the entries of the next keys, `lanes` at most.
@@ -48,12 +48,15 @@ impl Dictionary {
             if read[..count].iter().any(clashes) {
                 break;
             }
-            let missing =
-                if self.entries.is_empty() { Code::NoDictionary } else { Code::DictionaryIndex };
+            let missing = if self.entries.is_empty() {
+                StatusCode::NoDictionary
+            } else {
+                StatusCode::DictionaryIndex
+            };
             values.push(self.entries.get(key * self.width..(key + 1) * self.width).ok_or(missing)?);
             (read[count], count) = (key, count + 1);
             keys.pop();
         }
-        Ok(Activity::of(count, !keys.is_empty()))
+        Ok(Activity::of(count, Activity::stalled(!keys.is_empty())))
     }
 }

@@ -3,7 +3,7 @@
 use accel_core::format::FormatError;
 use accel_core::format::page::PageHeader;
 
-use crate::interface::Code;
+use crate::interface::StatusCode;
 use crate::model::sim::Result;
 
 /// Only statistics make a header long, and writers cut theirs well below this.
@@ -25,7 +25,7 @@ impl HeaderReader {
     pub fn take(&mut self, byte: u8) -> Result<Option<PageHeader>> {
         self.bytes.push(byte);
         if self.bytes.len() > MAX_BYTES {
-            return Err(Code::PageTooLarge);
+            return Err(StatusCode::PageTooLarge);
         }
         // A Thrift struct ends with a byte whose low half is zero.
         if byte & 0x0f != 0 || self.bytes.len() < self.at_least {
@@ -40,7 +40,7 @@ impl HeaderReader {
                 self.at_least = self.bytes.len() + needed - left;
                 Ok(None)
             }
-            Err(_) => Err(Code::PageHeader),
+            Err(_) => Err(StatusCode::PageHeader),
         }
     }
 }

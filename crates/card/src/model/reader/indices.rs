@@ -5,7 +5,7 @@ use accel_core::format::hybrid::MAX_WIDTH;
 use super::runs::{Offer, RunReader};
 use super::wires::Wires;
 use crate::boards::ReaderSpec;
-use crate::interface::Code;
+use crate::interface::StatusCode;
 use crate::model::sim::{Activity, Clock, Fifo, Result, Stage};
 
 pub struct IndexDecoder {
@@ -24,25 +24,25 @@ impl IndexDecoder {
 
     /// One cycle. Says whether every index has been looked up.
     pub fn step(&mut self, clock: &mut Clock, wires: &mut Wires) -> Result<bool> {
-        clock.note(
+        clock.record(
             Stage::Dictionary,
             wires.dictionary.look_up(&mut self.keys, self.lanes, &mut wires.values)?,
         );
-        clock.note(Stage::IndexDecoder, self.unpack(wires)?);
+        clock.record(Stage::IndexDecoder, self.unpack(wires)?);
         Ok(self.keys.is_empty())
     }
 
     fn unpack(&mut self, wires: &mut Wires) -> Result<Activity> {
         let Wires { page, demand, .. } = wires;
         if demand.is_empty() || self.keys.room() < self.lanes {
-            return Ok(Activity::of(0, !demand.is_empty()));
+            return Ok(Activity::stalled(!demand.is_empty()));
         }
         let Some(runs) = &mut self.runs else {
             if !page.has_bits(8)? {
                 return Ok(Activity::Starved);
             }
             let width = Some(page.take_bits(8) as usize).filter(|&width| width <= MAX_WIDTH);
-            self.runs = Some(RunReader::new(width.ok_or(Code::Run)?));
+            self.runs = Some(RunReader::new(width.ok_or(StatusCode::RunHeader)?));
             return Ok(Activity::Busy);
         };
         match runs.offer(page, demand.len().min(self.lanes))? {

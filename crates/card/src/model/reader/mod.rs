@@ -30,16 +30,16 @@ use self::decoder::Decoder;
 use self::levels::LevelDecoder;
 use self::wires::{BUS, Page, Wires};
 use super::memory::Memory;
-use super::sim::{Activity, Clock, ReadPort, Result, Stage};
+use super::sim::{Activity, Clock, ReadPort, Result, Stage, Stream};
 use crate::boards::ReaderSpec;
-use crate::interface::{Code, Output, Read, Stored, Written};
+use crate::interface::{Output, Read, ReadResult, StatusCode, StoredType};
 
 pub fn run(
     spec: &ReaderSpec,
     command: &Read,
     memory: &Memory,
     clock: &mut Clock,
-) -> Result<Written> {
+) -> Result<ReadResult> {
     check(command)?;
     let (pages, mask) = (memory.load(&command.pages)?, memory.load(&command.mask)?);
     let mut reader = Reader::new(spec, command, pages, mask, clock);
@@ -50,7 +50,7 @@ pub fn run(
     memory.store(&command.values, &assembler.values.written)?;
     memory.store(&command.validity, &assembler.validity.written)?;
     memory.store(&command.heap, &wires.heap.written)?;
-    Ok(Written {
+    Ok(ReadResult {
         rows: assembler.rows,
         nulls: assembler.nulls,
         heap_bytes: wires.heap.written.len(),
@@ -61,21 +61,23 @@ pub fn run(
 fn check(command: &Read) -> Result<()> {
     let Read { stored, stored_width, output, width, .. } = *command;
     let fits = match (stored, output) {
-        (Stored::Integer, Output::Values) => {
+        (StoredType::Integer, Output::Values) => {
             matches!(stored_width, 4 | 8) && (1..=16).contains(&width)
         }
-        (Stored::Fixed, Output::Values) => (1..=16).contains(&width) && stored_width == width,
-        (Stored::BigEndian, Output::Values) => (1..=width).contains(&stored_width) && width <= 16,
-        (Stored::Boolean, Output::Values | Output::Bits) => stored_width == 1 && width == 1,
-        (Stored::Text | Stored::Utf8, Output::Views) => width == 16,
-        (Stored::Text | Stored::Utf8, Output::Offsets) => {
+        (StoredType::Fixed, Output::Values) => (1..=16).contains(&width) && stored_width == width,
+        (StoredType::BigEndian, Output::Values) => {
+            (1..=width).contains(&stored_width) && width <= 16
+        }
+        (StoredType::Boolean, Output::Values | Output::Bits) => stored_width == 1 && width == 1,
+        (StoredType::Text | StoredType::Utf8, Output::Views) => width == 16,
+        (StoredType::Text | StoredType::Utf8, Output::Offsets) => {
             width == 4 && command.skip == 0 && command.mask.bytes == 0
         }
         _ => false,
     };
     let masked = command.mask.bytes == 0 || command.mask.bytes * 8 >= command.rows;
     let addressable = i32::try_from(command.heap.bytes).is_ok();
-    (fits && masked && addressable).then_some(()).ok_or(Code::BadDescriptor)
+    (fits && masked && addressable).then_some(()).ok_or(StatusCode::BadDescriptor)
 }
 
 struct Reader<'a> {
@@ -105,7 +107,7 @@ impl<'a> Reader<'a> {
             spec,
             command,
             ingester: ReadPort::new(clock, pages, buffer_bytes),
-            aligner: Aligner::new(spec, command.optional),
+            aligner: Aligner::new(spec, command),
             levels: LevelDecoder::new(command, ReadPort::new(clock, mask, buffer_bytes)),
             page: None,
             decoder: None,
@@ -122,23 +124,23 @@ impl<'a> Reader<'a> {
             [&mut self.assembler.values, &mut self.assembler.validity, &mut self.wires.heap];
         let mut writer = Activity::Idle;
         for port in &mut ports {
-            writer = writer.or(port.step(clock, last)?);
+            writer = writer.or(port.step(clock, Stream::ended_if(last))?);
         }
-        clock.note(Stage::Writer, writer);
+        clock.record(Stage::Writer, writer);
         if last {
             return Ok(ports.iter().all(|port| port.is_drained(clock.now)));
         }
 
         if self.page.is_some_and(|page| page.is_dictionary) {
-            clock.note(Stage::Dictionary, self.wires.dictionary.load(&mut self.wires.values)?);
+            clock.record(Stage::Dictionary, self.wires.dictionary.load(&mut self.wires.values)?);
         } else {
-            clock.note(Stage::Assembler, self.assembler.step(&mut self.wires, decoded));
+            clock.record(Stage::Assembler, self.assembler.step(&mut self.wires, decoded));
         }
         if !decoded {
             self.decode(clock)?;
             self.aligner.step(clock, &mut self.ingester, &mut self.wires)?;
             let ingester = self.ingester.step(clock).or(self.levels.mask.step(clock));
-            clock.note(Stage::Ingester, ingester);
+            clock.record(Stage::Ingester, ingester);
         }
         Ok(false)
     }
@@ -151,7 +153,7 @@ impl<'a> Reader<'a> {
                 self.wires.open(page);
                 self.levels.open(page);
             }
-            clock.note(Stage::LevelDecoder, Activity::Starved);
+            clock.record(Stage::LevelDecoder, Activity::Starved);
             return Ok(());
         };
         if self.decoder.is_none() && !self.wires.demand.is_empty() {
@@ -162,7 +164,7 @@ impl<'a> Reader<'a> {
             Some(decoder) => decoder.step(clock, &mut self.wires, satisfied)?,
             None => true,
         };
-        clock.note(Stage::LevelDecoder, self.levels.step(&mut self.wires)?);
+        clock.record(Stage::LevelDecoder, self.levels.step(&mut self.wires)?);
         let loading = page.is_dictionary && !self.wires.values.is_empty();
         // What is left of the last page is of no use to anyone.
         if satisfied && drained && !loading && (self.levels.is_finished() || self.wires.close()) {

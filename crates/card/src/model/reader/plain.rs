@@ -12,7 +12,7 @@ pub fn step(wires: &mut Wires) -> Result<Activity> {
     let width = wires.value_width;
     let count = wires.values_due().min(BUS / width).min(wires.row_lanes);
     if count == 0 || !wires.page.has_bits(count * width * 8)? {
-        return Ok(Activity::of(0, count == 0 && !wires.demand.is_empty()));
+        return Ok(Activity::stalled(count == 0 && !wires.demand.is_empty()));
     }
     let (wanted, word) = (wires.demand.pop(count), wires.page.take(count * width));
     if wanted == low_bits(count) {
@@ -48,7 +48,7 @@ impl BooleanDecoder {
         };
         let count = wires.values_due().min(wires.row_lanes);
         if count == 0 {
-            return Ok(Activity::of(0, !wires.demand.is_empty()));
+            return Ok(Activity::stalled(!wires.demand.is_empty()));
         }
         match runs.offer(&mut wires.page, count)? {
             Offer::Starved => return Ok(Activity::Starved),

@@ -3,7 +3,7 @@
 use accel_core::format::bits::low_bits;
 
 use super::stream::PageStream;
-use crate::interface::Code;
+use crate::interface::StatusCode;
 use crate::model::sim::Result;
 
 pub struct RunReader {
@@ -45,7 +45,7 @@ impl RunReader {
     }
 
     fn read_header(&mut self, stream: &mut PageStream) -> Result<Offer> {
-        let parsed = stream.parse(0, Code::Run, |cursor| {
+        let parsed = stream.parse(0, StatusCode::RunHeader, |cursor| {
             let header = cursor.count("run length")?;
             Ok(match header & 1 {
                 0 => (header >> 1, Some(cursor.little_endian(self.width.div_ceil(8))?.into())),
@@ -72,7 +72,7 @@ impl RunReader {
         match self.repeated {
             None => Ok(stream.take_bits(count)),
             Some(bit @ ..=1) => Ok(low_bits(count) * bit),
-            Some(_) => Err(Code::Level),
+            Some(_) => Err(StatusCode::Level),
         }
     }
 }

@@ -5,7 +5,7 @@ use accel_core::format::FormatError;
 use accel_core::format::bits::value_at;
 use accel_core::format::cursor::Cursor;
 
-use crate::interface::Code;
+use crate::interface::StatusCode;
 use crate::model::sim::{ByteFifo, Result};
 
 /// Waiting for bytes that the page does not have is an error, so damage never stalls a stage.
@@ -32,7 +32,7 @@ impl PageStream {
 
     /// Ends the page after the next `bytes`. Returns how many are cut off.
     pub fn cut(&mut self, bytes: usize) -> Result<usize> {
-        let rest = self.left.checked_sub(bytes).ok_or(Code::Truncated)?;
+        let rest = self.left.checked_sub(bytes).ok_or(StatusCode::Truncated)?;
         self.left = bytes;
         Ok(rest)
     }
@@ -53,7 +53,7 @@ impl PageStream {
     #[inline]
     pub fn has_bits(&self, bits: usize) -> Result<bool> {
         let bytes = (self.bit + bits).div_ceil(8);
-        if bytes > self.left { Err(Code::Truncated) } else { Ok(bytes <= self.buffer.len()) }
+        if bytes > self.left { Err(StatusCode::Truncated) } else { Ok(bytes <= self.buffer.len()) }
     }
 
     #[inline]
@@ -84,7 +84,7 @@ impl PageStream {
     pub fn parse<T>(
         &self,
         ahead: usize,
-        invalid: Code,
+        invalid: StatusCode,
         parser: impl FnOnce(&mut Cursor<'_>) -> format::Result<T>,
     ) -> Result<Option<(T, usize)>> {
         let window = self.window();
@@ -92,7 +92,7 @@ impl PageStream {
         match parser(&mut cursor) {
             Ok(parsed) => Ok(Some((parsed, cursor.position() - ahead))),
             Err(FormatError::Truncated { .. }) if window.len() < self.left => Ok(None),
-            Err(FormatError::Truncated { .. }) => Err(Code::Truncated),
+            Err(FormatError::Truncated { .. }) => Err(StatusCode::Truncated),
             Err(_) => Err(invalid),
         }
     }

@@ -3,7 +3,7 @@
 use accel_core::format::bits::value_at;
 
 use super::wires::{BUS, Wires};
-use crate::interface::Code;
+use crate::interface::StatusCode;
 use crate::model::sim::{Activity, Clock, Result, Stage};
 
 /// The longest string that a view holds in itself.
@@ -30,14 +30,14 @@ impl ViewBuilder {
     #[inline]
     pub fn begin(&mut self, wires: &mut Wires, ahead: usize, length: usize) -> Result<Activity> {
         if ahead + length > wires.page.left() {
-            return Err(Code::Truncated);
+            return Err(StatusCode::Truncated);
         }
         let front = if length <= INLINE { length } else { 4 };
         let Some(bytes) = wires.page.window().get(ahead..ahead + front) else {
             return Ok(Activity::Starved);
         };
         if wires.values_due() == 0 {
-            return Ok(Activity::of(0, !wires.demand.is_empty()));
+            return Ok(Activity::stalled(!wires.demand.is_empty()));
         }
         let mut view = [0; 16];
         view[..4].copy_from_slice(&(length as u32).to_le_bytes());
@@ -55,14 +55,14 @@ impl ViewBuilder {
     /// Takes `length` bytes to the heap, with no view.
     pub fn begin_bare(&mut self, wires: &Wires, length: usize) -> Result<()> {
         (self.left, self.to_heap) = (length, true);
-        if length > wires.page.left() { Err(Code::Truncated) } else { Ok(()) }
+        if length > wires.page.left() { Err(StatusCode::Truncated) } else { Ok(()) }
     }
 
     /// Goes on with the current string, as far as `budget` bytes allow, and spends them.
     #[inline]
     pub fn advance(&mut self, wires: &mut Wires, budget: &mut usize) -> Result<Activity> {
-        let come = self.left.min(*budget).min(wires.page.window().len());
-        let count = if self.to_heap { come.min(wires.heap.buffer.room()) } else { come };
+        let available = self.left.min(*budget).min(wires.page.window().len());
+        let count = if self.to_heap { available.min(wires.heap.buffer.room()) } else { available };
         let bytes = wires.page.take(count);
         if self.to_heap {
             wires.heap.buffer.push(bytes);
@@ -72,11 +72,11 @@ impl ViewBuilder {
         if wires.checks_utf8 {
             self.taken.extend_from_slice(bytes);
             if self.left == 0 {
-                simdutf8::basic::from_utf8(&self.taken).map_err(|_| Code::Utf8)?;
+                simdutf8::basic::from_utf8(&self.taken).map_err(|_| StatusCode::Utf8)?;
                 self.taken.clear();
             }
         }
-        Ok(Activity::of(count, come > 0))
+        Ok(Activity::of(count, Activity::stalled(available > 0)))
     }
 }
 
@@ -99,7 +99,7 @@ impl PlainTextDecoder {
             let moved = self.views.advance(wires, &mut budget)?;
             activity = if activity == Activity::Busy { activity } else { moved };
         }
-        clock.note(Stage::TextDecoder, activity);
+        clock.record(Stage::TextDecoder, activity);
         Ok(self.views.is_between_strings())
     }
 }

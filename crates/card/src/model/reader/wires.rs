@@ -5,7 +5,7 @@ use accel_core::format::Encoding;
 use super::dictionary::Dictionary;
 use super::stream::PageStream;
 use crate::boards::ReaderSpec;
-use crate::interface::{Read, Stored};
+use crate::interface::{Read, StoredType};
 use crate::model::sim::{BitFifo, ByteFifo, Clock, WritePort};
 
 /// The bytes of a word of the reader's bus.
@@ -55,7 +55,7 @@ impl Wires {
             dictionary: Dictionary::new(spec, value_width, BUS),
             heap: WritePort::new(clock, command.heap.bytes, spec.buffer_words * BUS),
             longest: 0,
-            checks_utf8: command.stored == Stored::Utf8,
+            checks_utf8: command.stored == StoredType::Utf8,
         }
     }
 

@@ -6,12 +6,12 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use accel_core::job::timeline::{Profile, StageCycles};
 
 use super::{Channel, Result, Stage};
-use crate::interface::Code;
+use crate::interface::StatusCode;
 
 const STAGES: usize = Stage::NAMES.len();
 
 /// How long nothing may happen before it is a deadlock. No pipeline is nearly as deep.
-const PATIENCE: u64 = 1024;
+const WATCHDOG_CYCLES: u64 = 1024;
 
 /// What a stage did in a cycle.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,14 +32,16 @@ impl Activity {
         if (self as u8) < other as u8 { self } else { other }
     }
 
-    /// That of a stage which has moved `count` items, and which waited if that is none.
+    /// The activity of a stage that has moved `count` items. If it moved none, it was `otherwise`.
     #[inline]
-    pub fn of(count: usize, had_input: bool) -> Self {
-        match (count, had_input) {
-            (1.., _) => Self::Busy,
-            (0, true) => Self::Blocked,
-            (0, false) => Self::Starved,
-        }
+    pub fn of(count: usize, otherwise: Self) -> Self {
+        if count > 0 { Self::Busy } else { otherwise }
+    }
+
+    /// The activity of a stage that could not move: blocked if it has input, or else starved.
+    #[inline]
+    pub fn stalled(has_input: bool) -> Self {
+        if has_input { Self::Blocked } else { Self::Starved }
     }
 }
 
@@ -75,12 +77,12 @@ impl Clock {
     }
 
     #[inline]
-    pub fn note(&mut self, stage: Stage, activity: Activity) {
-        self.note_many(stage, activity, 1);
+    pub fn record(&mut self, stage: Stage, activity: Activity) {
+        self.record_many(stage, activity, 1);
     }
 
     #[inline]
-    pub fn note_many(&mut self, stage: Stage, activity: Activity, copies: u32) {
+    pub fn record_many(&mut self, stage: Stage, activity: Activity, copies: u32) {
         self.counts[stage as usize][activity as usize] += u64::from(copies);
     }
 
@@ -88,18 +90,18 @@ impl Clock {
     #[inline]
     pub fn tick(&mut self) -> Result<()> {
         self.now += 1;
-        if self.now.is_multiple_of(PATIENCE) { self.watch() } else { Ok(()) }
+        if self.now.is_multiple_of(WATCHDOG_CYCLES) { self.watch() } else { Ok(()) }
     }
 
     #[cold]
     fn watch(&mut self) -> Result<()> {
         if self.now > self.limit || self.aborted.load(Ordering::Relaxed) {
-            return Err(Code::Aborted);
+            return Err(StatusCode::Aborted);
         }
         let progress = self.counts.iter().map(|counts| counts[Activity::Busy as usize]).sum();
         let moved = std::mem::replace(&mut self.progress, progress) != progress;
-        let waiting = self.memory.quiet_at() + PATIENCE as f64 > self.now as f64;
-        if moved || waiting { Ok(()) } else { Err(Code::Deadlock) }
+        let waiting = self.memory.quiet_at() + WATCHDOG_CYCLES as f64 > self.now as f64;
+        if moved || waiting { Ok(()) } else { Err(StatusCode::Deadlock) }
     }
 
     pub fn profile(mut self) -> Profile {
@@ -117,11 +119,13 @@ impl Clock {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::boards::channel::Duplex;
 
-    fn run(limit: u64, activity: Activity) -> (Code, u64) {
-        let mut clock = Clock::new(Channel::new(1.0, 0.0, 64, 64, false), limit, Arc::default());
+    fn run(limit: u64, activity: Activity) -> (StatusCode, u64) {
+        let mut clock =
+            Clock::new(Channel::new(1.0, 0.0, 64, 64, Duplex::Half), limit, Arc::default());
         loop {
-            clock.note(Stage::Aligner, activity);
+            clock.record(Stage::Aligner, activity);
             if let Err(code) = clock.tick() {
                 return (code, clock.now);
             }
@@ -130,7 +134,7 @@ mod tests {
 
     #[test]
     fn the_watchdog_ends_a_deadlock_and_the_limit_ends_all_else() {
-        assert_eq!(run(u64::MAX, Activity::Blocked), (Code::Deadlock, PATIENCE));
-        assert_eq!(run(5000, Activity::Busy), (Code::Aborted, 5 * PATIENCE));
+        assert_eq!(run(u64::MAX, Activity::Blocked), (StatusCode::Deadlock, WATCHDOG_CYCLES));
+        assert_eq!(run(5000, Activity::Busy), (StatusCode::Aborted, 5 * WATCHDOG_CYCLES));
     }
 }

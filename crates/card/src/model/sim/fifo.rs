@@ -138,7 +138,7 @@ impl ByteFifo {
 
     /// Moves as many bytes as are there and fit, `most` at most. Returns how many.
     #[inline]
-    pub fn pour(&mut self, into: &mut Self, most: usize) -> usize {
+    pub fn move_into(&mut self, into: &mut Self, most: usize) -> usize {
         let count = most.min(self.len()).min(into.room());
         into.push(self.pop(count));
         count

@@ -12,9 +12,9 @@ mod stage;
 pub use self::arbiter::RoundRobin;
 pub use self::clock::{Activity, Clock};
 pub use self::fifo::{BitFifo, ByteFifo, Fifo, Pipe};
-pub use self::port::{ReadPort, WritePort};
+pub use self::port::{ReadPort, Stream, WritePort};
 pub use self::stage::Stage;
 pub use crate::boards::channel::{Channel, Direction};
 
 /// What a stage gives, unless it ends the command with an error code.
-pub type Result<T> = std::result::Result<T, crate::interface::Code>;
+pub type Result<T> = std::result::Result<T, crate::interface::StatusCode>;

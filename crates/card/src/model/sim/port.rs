@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use bytes::Bytes;
 
 use super::{Activity, ByteFifo, Clock, Direction, Result};
-use crate::interface::Code;
+use crate::interface::StatusCode;
 
 /// A burst that is half of its buffer leaves room for the next while it is used.
 fn burst_bytes(clock: &Clock, buffer_bytes: usize) -> usize {
@@ -45,7 +45,7 @@ impl ReadPort {
         if arrived == self.region.len() {
             return Activity::Idle;
         }
-        let word_cycles = memory.word_bytes as f64 * memory.cycles_a_byte;
+        let word_cycles = memory.word_bytes as f64 * memory.cycles_per_byte;
         let burst = self.burst_bytes.min(self.region.len() - self.asked);
         if burst > 0 && self.asked - arrived + burst <= self.buffer.room() {
             let start = memory.transfer(now, Direction::In, burst).start;
@@ -64,6 +64,20 @@ impl ReadPort {
                 Activity::Busy
             }
         }
+    }
+}
+
+/// Whether more bytes may yet be put into a write port.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Stream {
+    Open,
+    Ended,
+}
+
+impl Stream {
+    #[inline]
+    pub fn ended_if(has_ended: bool) -> Self {
+        if has_ended { Self::Ended } else { Self::Open }
     }
 }
 
@@ -98,9 +112,10 @@ impl WritePort {
         self.buffer.is_empty() && self.acknowledged_at <= now as f64
     }
 
-    /// Sends whole bursts, and a shorter one if it is the `last`.
+    /// Sends whole bursts. Once the `stream` has ended, it also sends a last, shorter one.
     #[inline]
-    pub fn step(&mut self, clock: &mut Clock, last: bool) -> Result<Activity> {
+    pub fn step(&mut self, clock: &mut Clock, stream: Stream) -> Result<Activity> {
+        let last = stream == Stream::Ended;
         if self.buffer.is_empty() {
             return Ok(if last { Activity::Idle } else { Activity::Starved });
         }
@@ -114,7 +129,7 @@ impl WritePort {
         }
         self.sent += burst;
         if self.sent > self.region_bytes {
-            return Err(Code::OutputFull);
+            return Err(StatusCode::OutputFull);
         }
         let gone = clock.memory.transfer(now, Direction::Out, burst).end;
         self.bursts.push_back((gone, burst));

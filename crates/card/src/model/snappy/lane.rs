@@ -6,39 +6,39 @@ use std::collections::VecDeque;
 use bytes::Bytes;
 
 use super::{BANKS, Engine, LINE};
-use crate::interface::{Code, Packed};
-use crate::model::sim::{Activity, ByteFifo, Clock, ReadPort, Result, Stage, WritePort};
+use crate::interface::{CompressedPage, StatusCode};
+use crate::model::sim::{Activity, ByteFifo, Clock, ReadPort, Result, Stage, Stream, WritePort};
 
 /// Four bursts of the longest kind.
 const PORT_BYTES: usize = 16 << 10;
 /// A line of the history in use, and the next.
 const STAGING_BYTES: usize = 2 * BANKS * LINE;
 /// How many pages may be on their way out, the engine's own included.
-const PAGES_LEAVING: usize = 3;
+const MAX_OUTGOING_PAGES: usize = 3;
 
 pub struct Lane {
-    page: Option<Arriving>,
+    page: Option<IncomingPage>,
     input: ByteFifo,
     output: ByteFifo,
-    leaving: VecDeque<Leaving>,
+    outgoing: VecDeque<OutgoingPage>,
 }
 
-struct Arriving {
+struct IncomingPage {
     index: usize,
     port: ReadPort,
     /// The bytes that have yet to go past the engine.
     to_copy: usize,
     engine: Option<Box<dyn Engine>>,
-    check: Option<Check>,
+    check: Option<CrcCheck>,
 }
 
-struct Check {
+struct CrcCheck {
     hasher: crc32fast::Hasher,
     skip: usize,
     expected: u64,
 }
 
-struct Leaving {
+struct OutgoingPage {
     to: usize,
     port: WritePort,
     /// Where it ends among all the lane's output, once that is known.
@@ -51,30 +51,30 @@ impl Lane {
             page: None,
             input: ByteFifo::new(STAGING_BYTES),
             output: ByteFifo::new(STAGING_BYTES),
-            leaving: VecDeque::new(),
+            outgoing: VecDeque::new(),
         }
     }
 
     pub fn is_empty(&self) -> bool {
-        self.leaving.is_empty()
+        self.outgoing.is_empty()
     }
 
     pub fn is_free(&self) -> bool {
-        self.page.is_none() && self.leaving.len() < PAGES_LEAVING
+        self.page.is_none() && self.outgoing.len() < MAX_OUTGOING_PAGES
     }
 
     pub fn open(
         &mut self,
         clock: &Clock,
         index: usize,
-        page: &Packed,
+        page: &CompressedPage,
         stored: Bytes,
         engine: Option<Box<dyn Engine>>,
     ) {
         let check =
-            Check { hasher: crc32fast::Hasher::new(), skip: page.crc_skip, expected: page.crc };
+            CrcCheck { hasher: crc32fast::Hasher::new(), skip: page.crc_skip, expected: page.crc };
         let port = ReadPort::new(clock, stored, PORT_BYTES);
-        self.page = Some(Arriving {
+        self.page = Some(IncomingPage {
             index,
             port,
             to_copy: page.copied,
@@ -82,13 +82,13 @@ impl Lane {
             check: page.has_crc.then_some(check),
         });
         let port = WritePort::new(clock, page.copied + page.declared, PORT_BYTES);
-        self.leaving.push_back(Leaving { to: page.to, port, end: None });
+        self.outgoing.push_back(OutgoingPage { to: page.to, port, end: None });
     }
 
     pub fn read(&mut self, clock: &mut Clock) {
         if let Some(page) = &mut self.page {
             let activity = page.port.step(clock);
-            clock.note(Stage::Ingester, activity);
+            clock.record(Stage::Ingester, activity);
         }
     }
 
@@ -117,10 +117,10 @@ impl Lane {
             let skipped = check.skip.min(count);
             check.skip -= skipped;
             check.hasher.update(&word[skipped..]);
-            clock.note(Stage::Crc, Activity::Busy);
+            clock.record(Stage::Crc, Activity::Busy);
             if page.port.left() == 0 && u64::from(check.hasher.clone().finalize()) != check.expected
             {
-                return Err(Code::Checksum);
+                return Err(StatusCode::Checksum);
             }
         }
         Ok(count)
@@ -138,13 +138,13 @@ impl Lane {
         let unfinished = match outcome.unwrap_or(Ok(true)) {
             Ok(false) => return Ok(None),
             Ok(true) => None,
-            Err(Code::SnappyBlock) => Some(page.index),
+            Err(StatusCode::SnappyBlock) => Some(page.index),
             Err(code) => return Err(code),
         };
         self.page = None;
         self.input.pop(self.input.len());
-        if let Some(leaving) = self.leaving.back_mut() {
-            leaving.end = Some(self.output.pushed());
+        if let Some(outgoing) = self.outgoing.back_mut() {
+            outgoing.end = Some(self.output.pushed());
         }
         Ok(unfinished)
     }
@@ -152,33 +152,33 @@ impl Lane {
     /// The page that the next output belongs to, and how much of it is there.
     fn next_output(&self) -> Option<(usize, usize)> {
         let taken = self.output.pushed() - self.output.len();
-        let place = self.leaving.iter().position(|page| page.end.is_none_or(|end| end > taken))?;
-        Some((place, self.leaving[place].end.unwrap_or(self.output.pushed()) - taken))
+        let place = self.outgoing.iter().position(|page| page.end.is_none_or(|end| end > taken))?;
+        Some((place, self.outgoing[place].end.unwrap_or(self.output.pushed()) - taken))
     }
 
     pub fn has_output(&self) -> bool {
         !self.output.is_empty()
             && self
                 .next_output()
-                .is_some_and(|(place, _)| self.leaving[place].port.buffer.room() > 0)
+                .is_some_and(|(place, _)| self.outgoing[place].port.buffer.room() > 0)
     }
 
     /// Moves a word of output to its page's port. Returns its bytes.
     pub fn pass_output(&mut self, word_bytes: usize) -> usize {
         let Some((place, bytes)) = self.next_output() else { return 0 };
-        self.output.pour(&mut self.leaving[place].port.buffer, bytes.min(word_bytes))
+        self.output.move_into(&mut self.outgoing[place].port.buffer, bytes.min(word_bytes))
     }
 
     /// Steps the write ports. Returns a page that is now in memory, with its place there.
     pub fn write(&mut self, clock: &mut Clock) -> Result<Option<(usize, Vec<u8>)>> {
         let (taken, mut activity) = (self.output.pushed() - self.output.len(), Activity::Idle);
-        let is_whole = |page: &Leaving| page.end.is_some_and(|end| end <= taken);
-        for page in &mut self.leaving {
-            activity = activity.or(page.port.step(clock, is_whole(page))?);
+        let is_whole = |page: &OutgoingPage| page.end.is_some_and(|end| end <= taken);
+        for page in &mut self.outgoing {
+            activity = activity.or(page.port.step(clock, Stream::ended_if(is_whole(page)))?);
         }
-        clock.note(Stage::Writer, activity);
+        clock.record(Stage::Writer, activity);
         let written =
-            self.leaving.pop_front_if(|page| is_whole(page) && page.port.is_drained(clock.now));
+            self.outgoing.pop_front_if(|page| is_whole(page) && page.port.is_drained(clock.now));
         Ok(written.map(|page| (page.to, page.port.written)))
     }
 }

@@ -10,7 +10,7 @@ use self::lane::Lane;
 use super::memory::Memory;
 use super::sim::{Activity, ByteFifo, Clock, Result, RoundRobin, Stage};
 use crate::boards::SnappySpec;
-use crate::interface::{Code, Decompress, Packed};
+use crate::interface::{CompressedPage, Decompress, StatusCode};
 
 /// The bytes of an engine's history. A longer page runs as successive blocks.
 const BLOCK: usize = 1 << 16;
@@ -29,7 +29,7 @@ trait Engine {
     ) -> Result<bool>;
 }
 
-fn start_engine(spec: &SnappySpec, page: &Packed) -> Box<dyn Engine> {
+fn start_engine(spec: &SnappySpec, page: &CompressedPage) -> Box<dyn Engine> {
     match spec {
         SnappySpec::RefineRecycle(spec) => Box::new(refine::RefineRecycle::new(spec, page)),
         SnappySpec::TwoToken(spec) => Box::new(two_token::TwoToken::new(spec, page)),
@@ -44,12 +44,12 @@ pub fn run(
     clock: &mut Clock,
 ) -> Result<Vec<usize>> {
     let source = memory.load(&command.source)?;
-    let fits = |page: &Packed| {
+    let fits = |page: &CompressedPage| {
         page.from + page.copied + page.compressed <= command.source.bytes
             && page.to + page.copied + page.declared <= command.target.bytes
     };
     if !command.pages.iter().all(fits) {
-        return Err(Code::BadAddress);
+        return Err(StatusCode::BadAddress);
     }
     let engines = spec.engines();
     replicate_stages(spec, clock);
@@ -63,7 +63,7 @@ pub fn run(
         };
         let granted = write_arbiter.grant(requests(&lanes, Lane::has_output));
         let moved = granted.map_or(0, |lane| lanes[lane].pass_output(clock.memory.word_bytes));
-        clock.note(Stage::WriteArbiter, Activity::of(moved, false));
+        clock.record(Stage::WriteArbiter, Activity::of(moved, Activity::Starved));
 
         for lane in &mut lanes {
             if let Some((to, bytes)) = lane.write(clock)? {
@@ -86,7 +86,10 @@ pub fn run(
 
         let granted = read_arbiter.grant(requests(&lanes, Lane::wants_input));
         let moved = granted.map_or(Ok(0), |lane| lanes[lane].pass_input(clock))?;
-        clock.note(Stage::ReadArbiter, Activity::of(moved, lanes.iter().any(Lane::has_input)));
+        clock.record(
+            Stage::ReadArbiter,
+            Activity::of(moved, Activity::stalled(lanes.iter().any(Lane::has_input))),
+        );
         lanes.iter_mut().for_each(|lane| lane.read(clock));
         clock.tick()?;
     }

@@ -7,7 +7,7 @@ use accel_core::format::cursor::Cursor;
 use accel_core::format::snappy::Tag;
 
 use super::BLOCK;
-use crate::interface::{Code, Packed};
+use crate::interface::{CompressedPage, StatusCode};
 use crate::model::sim::{Activity, ByteFifo, Result};
 
 /// The longest line.
@@ -51,7 +51,7 @@ pub struct Tokenizer {
 }
 
 impl Tokenizer {
-    pub fn new(line_bytes: usize, page: &Packed) -> Self {
+    pub fn new(line_bytes: usize, page: &CompressedPage) -> Self {
         Self {
             line_bytes,
             unread: page.compressed,
@@ -78,7 +78,7 @@ impl Tokenizer {
     pub fn next_block(&mut self) -> Result<bool> {
         self.block_start = self.written;
         let ended = self.written == self.declared;
-        if ended && self.unread > 0 { Err(Code::SnappyLength) } else { Ok(ended) }
+        if ended && self.unread > 0 { Err(StatusCode::SnappyLength) } else { Ok(ended) }
     }
 
     /// Parses a line, or its part before the end of the block.
@@ -87,7 +87,7 @@ impl Tokenizer {
         if self.is_at_block_end() {
             return Ok(Activity::Blocked);
         } else if self.unread == 0 {
-            return Err(Code::SnappyLength);
+            return Err(StatusCode::SnappyLength);
         }
         let Some(line) = input.peek().get(..self.line_bytes.min(self.unread)) else {
             return Ok(Activity::Starved);
@@ -110,16 +110,16 @@ impl Tokenizer {
                 Some(Tag::Literal { length } | Tag::Copy { length, .. })
                     if length > self.declared - self.written =>
                 {
-                    return Err(Code::SnappyLength);
+                    return Err(StatusCode::SnappyLength);
                 }
                 Some(Tag::Literal { length }) => self.literal_left = length,
                 Some(Tag::Copy { offset, .. }) if offset == 0 || offset > self.written => {
-                    return Err(Code::SnappyOffset);
+                    return Err(StatusCode::SnappyOffset);
                 }
                 Some(Tag::Copy { offset, length })
                     if offset > target.into() || self.written + length > block_end =>
                 {
-                    return Err(Code::SnappyBlock);
+                    return Err(StatusCode::SnappyBlock);
                 }
                 Some(Tag::Copy { offset, length }) => {
                     emit(Token {
@@ -140,7 +140,7 @@ impl Tokenizer {
     fn read_preamble(&mut self, line: &[u8]) -> Result<usize> {
         let mut cursor = Cursor::new("", line, 0);
         self.past_preamble = cursor.varint() == Ok(self.declared as u64);
-        self.past_preamble.then(|| cursor.position()).ok_or(Code::SnappyLength)
+        self.past_preamble.then(|| cursor.position()).ok_or(StatusCode::SnappyLength)
     }
 
     /// The tag at `used`, unless the line ends within it.
@@ -158,7 +158,7 @@ impl Tokenizer {
             return Ok(None);
         }
         let whole = if self.tag.is_empty() { part } else { &self.tag };
-        let tag = Tag::read(&mut Cursor::new("", whole, 0)).map_err(|_| Code::Truncated)?;
+        let tag = Tag::read(&mut Cursor::new("", whole, 0)).map_err(|_| StatusCode::Truncated)?;
         self.tag.clear();
         Ok(Some(tag))
     }

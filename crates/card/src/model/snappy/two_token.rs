@@ -4,7 +4,7 @@
 use super::tokens::{Token, Tokenizer};
 use super::{BANKS, BLOCK, Engine, LINE};
 use crate::boards::TwoTokenSpec;
-use crate::interface::Packed;
+use crate::interface::CompressedPage;
 use crate::model::sim::{Activity, ByteFifo, Clock, Fifo, Pipe, Result, Stage};
 
 const INPUT_BYTES: usize = 8;
@@ -26,7 +26,7 @@ pub struct TwoToken {
 }
 
 impl TwoToken {
-    pub fn new(spec: &TwoTokenSpec, page: &Packed) -> Self {
+    pub fn new(spec: &TwoTokenSpec, page: &CompressedPage) -> Self {
         Self {
             tokenizer: Tokenizer::new(INPUT_BYTES, page),
             parsed: Pipe::new(PARSER_STAGES),
@@ -112,17 +112,17 @@ impl Engine for TwoToken {
             if let Some(pair) = self.issued.pop(clock.now) {
                 self.execute(pair);
             }
-            clock.note(Stage::ConflictDetector, self.detect(clock.now));
-            clock.note(Stage::TokenParser, self.parse(clock.now, input)?);
+            clock.record(Stage::ConflictDetector, self.detect(clock.now));
+            clock.record(Stage::TokenParser, self.parse(clock.now, input)?);
             return Ok(false);
         }
         let rest = &self.histories[0][self.read_out..self.tokenizer.block_bytes()];
         let line = &rest[..rest.len().min(BANKS * LINE)];
         if line.len() > output.room() {
-            clock.note(Stage::ReadOut, Activity::Blocked);
+            clock.record(Stage::ReadOut, Activity::Blocked);
             return Ok(false);
         }
-        clock.note(Stage::ReadOut, Activity::Busy);
+        clock.record(Stage::ReadOut, Activity::Busy);
         output.push(line);
         let is_last = line.len() == rest.len();
         self.read_out = if is_last { 0 } else { self.read_out + line.len() };

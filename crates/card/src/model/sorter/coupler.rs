@@ -4,11 +4,11 @@ use super::input::Input;
 use super::record::Record;
 
 #[derive(Clone, Copy, Default)]
-struct Slot {
+pub struct Slot {
     /// When it has come through the pipeline of the unit that wrote it.
-    due: u64,
-    len: u8,
-    ends_run: bool,
+    pub due: u64,
+    pub len: u8,
+    pub ends_run: bool,
 }
 
 /// Its room counts the tuples that are still in that pipeline, as a programmable full signal does.
@@ -54,8 +54,8 @@ impl<R: Record> Coupler<R> {
     }
 
     #[inline]
-    pub fn push(&mut self, due: u64, len: usize, ends_run: bool) {
-        self.slots[self.place(self.written)] = Slot { due, len: len as u8, ends_run };
+    pub fn push(&mut self, slot: Slot) {
+        self.slots[self.place(self.written)] = slot;
         self.written += 1;
     }
 

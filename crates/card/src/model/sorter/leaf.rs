@@ -70,7 +70,7 @@ impl<R: Record> Leaf<R> {
     }
 
     /// Whether it needs parts that it has not been given.
-    pub fn is_dry(&self) -> bool {
+    pub fn needs_parts(&self) -> bool {
         self.more && self.taken + self.rate > self.records.len()
     }
 

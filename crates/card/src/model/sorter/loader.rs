@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::Shape;
+use super::TreeShape;
 use super::leaf::Leaf;
 use super::record::Record;
 use crate::model::sim::{Activity, Clock, Direction, Stage};
@@ -12,7 +12,7 @@ pub struct Loader {
     burst_records: usize,
     /// The records of a leaf's buffer: two bursts, so that one is used while the other comes.
     buffer_records: usize,
-    leaves_a_channel: usize,
+    leaves_per_channel: usize,
     /// For each burst on its way: when it starts to arrive, its leaf and its records.
     bursts: VecDeque<(f64, usize, usize)>,
 }
@@ -26,13 +26,13 @@ struct Port {
 }
 
 impl Loader {
-    pub fn new(shape: &Shape, record_bytes: usize) -> Self {
+    pub fn new(shape: &TreeShape, record_bytes: usize) -> Self {
         let burst_records = (shape.burst_bytes / record_bytes).max(shape.leaf_rate());
         Self {
             ports: vec![Port::default(); shape.ports],
             burst_records,
             buffer_records: 2 * burst_records,
-            leaves_a_channel: shape.leaves_a_channel,
+            leaves_per_channel: shape.leaves_per_channel,
             bursts: VecDeque::new(),
         }
     }
@@ -64,7 +64,7 @@ impl Loader {
                 .next_burst(self.burst_records)
                 .filter(|count| leaf.asked + count - leaf.taken <= self.buffer_records);
             let is_busy = port.free_at >= now + 1.0;
-            clock.note(
+            clock.record(
                 Stage::Loader,
                 if is_busy || wanted.is_some() { Activity::Busy } else { Activity::Blocked },
             );
@@ -75,8 +75,8 @@ impl Loader {
             let Some(count) = wanted else { continue };
             leaf.ask(count);
             // A port keeps its reads in order, so before it crosses to another channel it waits for them.
-            let crosses =
-                std::mem::replace(&mut port.channel, index / self.leaves_a_channel) != port.channel;
+            let crosses = std::mem::replace(&mut port.channel, index / self.leaves_per_channel)
+                != port.channel;
             let wait = if crosses { clock.memory.latency } else { 0.0 };
             let on_wire = clock.memory.transfer(now, Direction::In, count * R::BYTES);
             // The memory takes the next address once it starts on this one, so writes get their turn.

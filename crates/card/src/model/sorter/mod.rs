@@ -17,21 +17,21 @@ use self::tree::MergeTree;
 use super::memory::Memory;
 use super::sim::{Clock, Result, Stage};
 use crate::boards::{Board, SorterSpec};
-use crate::interface::{Code, Merge, Merged, Tree};
+use crate::interface::{Merge, MergeResult, StatusCode, Tree};
 
 /// The bytes of a word of the memory's bus.
 const WORD: usize = 64;
 
 /// A tree as it is built for one width of record.
-struct Shape {
+struct TreeShape {
     rate: usize,
     leaves: usize,
     ports: usize,
     burst_bytes: usize,
-    leaves_a_channel: usize,
+    leaves_per_channel: usize,
 }
 
-impl Shape {
+impl TreeShape {
     fn new(board: &Board, spec: &SorterSpec, command: &Merge) -> Result<Self> {
         let (rate, ports, burst_bytes, channels) = match command.tree {
             Tree::Sorting => (spec.records_per_cycle, 1, spec.burst_bytes, 1),
@@ -39,7 +39,7 @@ impl Shape {
                 (spec.records_per_cycle, spec.joined, spec.joined_burst_bytes, spec.count)
             }
             Tree::Merging => (
-                board.flash.as_ref().ok_or(Code::NoEngine)?.records_per_cycle,
+                board.flash.as_ref().ok_or(StatusCode::NoEngine)?.records_per_cycle,
                 1,
                 spec.burst_bytes,
                 1,
@@ -53,7 +53,7 @@ impl Shape {
             leaves,
             ports,
             burst_bytes,
-            leaves_a_channel: leaves / channels,
+            leaves_per_channel: leaves / channels,
         })
     }
 
@@ -63,18 +63,23 @@ impl Shape {
     }
 }
 
-pub fn run(board: &Board, command: &Merge, memory: &Memory, clock: &mut Clock) -> Result<Merged> {
-    let spec = board.sorter.as_ref().ok_or(Code::NoEngine)?;
+pub fn run(
+    board: &Board,
+    command: &Merge,
+    memory: &Memory,
+    clock: &mut Clock,
+) -> Result<MergeResult> {
+    let spec = board.sorter.as_ref().ok_or(StatusCode::NoEngine)?;
     let run = match command.record_bytes {
-        bytes if bytes < spec.record_bytes => return Err(Code::BadDescriptor),
+        bytes if bytes < spec.record_bytes => return Err(StatusCode::BadDescriptor),
         4 => run_with::<u32>,
         8 => run_with::<u64>,
         16 => run_with::<u128>,
         32 => run_with::<[u128; 2]>,
         64 => run_with::<[[u128; 2]; 2]>,
-        _ => return Err(Code::BadDescriptor),
+        _ => return Err(StatusCode::BadDescriptor),
     };
-    let shape = Shape::new(board, spec, command)?;
+    let shape = TreeShape::new(board, spec, command)?;
     let mut parts = command.leaves.iter().flat_map(|leaf| &leaf.parts);
     let presorts =
         !command.presort || (spec.presorter && command.run_records * command.record_bytes <= WORD);
@@ -83,7 +88,7 @@ pub fn run(board: &Board, command: &Merge, memory: &Memory, clock: &mut Clock) -
         && presorts
         && parts.all(|part| part.bytes > 0 && part.bytes.is_multiple_of(command.record_bytes)))
     {
-        return Err(Code::BadDescriptor);
+        return Err(StatusCode::BadDescriptor);
     }
     clock.memory = board.sorter_channel(spec, shape.ports);
     clock.replicate(Stage::Loader, shape.ports);
@@ -93,15 +98,15 @@ pub fn run(board: &Board, command: &Merge, memory: &Memory, clock: &mut Clock) -
 
 fn run_with<R: Record>(
     spec: &SorterSpec,
-    shape: &Shape,
+    shape: &TreeShape,
     command: &Merge,
     memory: &Memory,
     clock: &mut Clock,
-) -> Result<Merged> {
+) -> Result<MergeResult> {
     let (key_mask, may_wait) = (R::key_mask(command.payload_bits), command.context.bytes > 0);
     let waiting = if may_wait { memory.swap_state(&command.context, None)? } else { None };
     let mut tree = match waiting {
-        Some(state) => state.downcast().map_err(|_| Code::BadDescriptor)?,
+        Some(state) => state.downcast().map_err(|_| StatusCode::BadDescriptor)?,
         None => Box::new(MergeTree::new(spec, shape, key_mask)),
     };
     for (leaf, given) in tree.leaves.iter_mut().zip(&command.leaves) {
@@ -123,5 +128,5 @@ fn run_with<R: Record>(
     if !finished {
         memory.swap_state(&command.context, Some(tree))?;
     }
-    Ok(Merged { records: written.len() / R::BYTES, finished, parts_read })
+    Ok(MergeResult { records: written.len() / R::BYTES, finished, parts_read })
 }

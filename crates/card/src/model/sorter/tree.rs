@@ -1,21 +1,21 @@
 //! A merge tree: a unit at each node, of half its parent's rate and at least 1.
 
-use super::Shape;
+use super::TreeShape;
 use super::coupler::Coupler;
 use super::input::Input;
 use super::leaf::Leaf;
 use super::loader::Loader;
 use super::record::Record;
-use super::unit::Unit;
+use super::unit::MergeUnit;
 use crate::boards::{MAX_RATE, SorterSpec};
-use crate::model::sim::{Activity, Clock, Result, Stage, WritePort};
+use crate::model::sim::{Activity, Clock, Result, Stage, Stream, WritePort};
 
 /// Four bursts of the longest kind.
 const OUTPUT_BYTES: usize = 16 << 10;
 
 pub struct MergeTree<R> {
     /// By node: the root is 1, and the children of `n` are `2n` and `2n + 1`.
-    units: Vec<Unit<R>>,
+    units: Vec<MergeUnit<R>>,
     couplers: Vec<Coupler<R>>,
     pub leaves: Vec<Leaf<R>>,
     loader: Loader,
@@ -27,9 +27,9 @@ pub struct MergeTree<R> {
 }
 
 impl<R: Record> MergeTree<R> {
-    pub fn new(spec: &SorterSpec, shape: &Shape, key_mask: R) -> Self {
+    pub fn new(spec: &SorterSpec, shape: &TreeShape, key_mask: R) -> Self {
         let rate = |node: usize| (shape.rate >> node.max(1).ilog2()).max(1);
-        let unit = |node| Unit::new(rate(node), spec.reset_cycles, key_mask);
+        let unit = |node| MergeUnit::new(rate(node), spec.reset_cycles, key_mask);
         let coupler =
             |node| Coupler::new(spec.coupler_tuples, rate(node), rate(node / 2) / rate(node));
         let units: Vec<_> = (0..shape.leaves).map(unit).collect();
@@ -65,12 +65,12 @@ impl<R: Record> MergeTree<R> {
         while self.runs < runs {
             if may_wait
                 && (writer.buffer.pushed() + word.len() > target_bytes
-                    || self.leaves.iter().any(Leaf::is_dry))
+                    || self.leaves.iter().any(Leaf::needs_parts))
             {
                 break;
             }
-            let writing = writer.step(clock, false)?;
-            clock.note(Stage::Writer, writing);
+            let writing = writer.step(clock, Stream::Open)?;
+            clock.record(Stage::Writer, writing);
             if self.couplers[1].is_ready(self.now) && writer.buffer.room() >= word.len() {
                 let (len, ends_run) = self.couplers[1].take(&mut tuple[..self.rate]);
                 tuple[..len]
@@ -87,8 +87,8 @@ impl<R: Record> MergeTree<R> {
             clock.tick()?;
         }
         while !(writer.is_drained(clock.now) && self.loader.is_idle()) {
-            let writing = writer.step(clock, true)?;
-            clock.note(Stage::Writer, writing);
+            let writing = writer.step(clock, Stream::Ended)?;
+            clock.record(Stage::Writer, writing);
             self.loader.deliver(clock.now, &mut self.leaves);
             clock.tick()?;
         }
@@ -107,10 +107,10 @@ impl<R: Record> MergeTree<R> {
             );
             root = if node == 1 { activity } else { root };
         }
-        clock.note(Stage::RootUnit, root);
+        clock.record(Stage::RootUnit, root);
         let units = self.units[lowest..].iter_mut().zip(&mut self.couplers[lowest..]);
         for ((unit, out), leaves) in units.zip(self.leaves.as_chunks_mut().0) {
-            clock.note(Stage::LeafUnits, unit.step(self.now, leaves, out));
+            clock.record(Stage::LeafUnits, unit.step(self.now, leaves, out));
         }
     }
 }

@@ -6,12 +6,12 @@
 
 use std::hint::select_unpredictable;
 
-use super::coupler::Coupler;
+use super::coupler::{Coupler, Slot};
 use super::input::Input;
 use super::record::Record;
 use crate::model::sim::Activity;
 
-pub struct Unit<R> {
+pub struct MergeUnit<R> {
     rate: usize,
     latency: u64,
     reset_cycles: u64,
@@ -28,7 +28,7 @@ pub struct Unit<R> {
     pub is_broken: bool,
 }
 
-impl<R: Record> Unit<R> {
+impl<R: Record> MergeUnit<R> {
     pub fn new(rate: usize, reset_cycles: u64, key_mask: R) -> Self {
         // The choice of a head, and then the stages of both networks.
         let latency = 1 + 2 * u64::from(rate.ilog2() + 1);
@@ -95,7 +95,7 @@ impl<R: Record> Unit<R> {
             let swapped = new.masked(mask) < held.masked(mask);
             (out.next_room()[0], *held) =
                 select_unpredictable(swapped, (*new, *held), (*held, *new));
-            return out.push(now + self.latency, 1, false);
+            return out.push(Slot { due: now + self.latency, len: 1, ends_run: false });
         }
         let (inputs, merged) = self.registers.split_at_mut(2 * rate);
         let (mut old, mut new) = (0, 0);
@@ -109,7 +109,7 @@ impl<R: Record> Unit<R> {
         let given = if total > rate { rate } else { 0 };
         if given > 0 {
             out.next_room().copy_from_slice(&merged[..rate]);
-            out.push(now + self.latency, rate, false);
+            out.push(Slot { due: now + self.latency, len: rate as u8, ends_run: false });
         }
         self.held = total - given;
         inputs[..self.held].copy_from_slice(&merged[given..total]);
@@ -118,7 +118,8 @@ impl<R: Record> Unit<R> {
     /// Gives the held records as the end of the run, and resets.
     fn flush(&mut self, now: u64, out: &mut Coupler<R>) {
         out.next_room().copy_from_slice(&self.registers[..self.rate]);
-        out.push(now + self.latency, std::mem::take(&mut self.held), true);
+        let len = std::mem::take(&mut self.held) as u8;
+        out.push(Slot { due: now + self.latency, len, ends_run: true });
         (self.ended, self.free_at) = ([false; 2], now + 1 + self.reset_cycles);
     }
 }

@@ -6,6 +6,14 @@ use super::upper::UpperList;
 use crate::boards::SuffixSorterSpec;
 use crate::model::sim::{Result, Stage};
 
+/// Where a search along the list gives up.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum WalkEnd {
+    List,
+    /// The end of the range of one upper node.
+    Range,
+}
+
 pub struct SuffixList {
     /// The last is the sentinel's. It stays at the tail, so every new node goes before another.
     nodes: Vec<Node>,
@@ -35,19 +43,19 @@ impl SuffixList {
     ) -> Result<Option<usize>> {
         let from = self.nodes[from];
         let Some(upper) = &self.upper else {
-            return self.walk(from.next, symbol, false, controller);
+            return self.walk(from.next, symbol, WalkEnd::List, controller);
         };
         // Its own range has the symbol, if only in `from` itself.
         let mut range = upper.read(from.upper, controller)?;
         if !from.is_bound
-            && let Some(found) = self.walk(from.next, symbol, true, controller)?
+            && let Some(found) = self.walk(from.next, symbol, WalkEnd::Range, controller)?
         {
             return Ok(Some(found));
         }
         while range.next != NONE {
             range = upper.read(range.next, controller)?;
             if range.has(symbol) {
-                return self.walk(range.first, symbol, true, controller);
+                return self.walk(range.first, symbol, WalkEnd::Range, controller);
             }
         }
         Ok(None)
@@ -57,7 +65,7 @@ impl SuffixList {
         &self,
         mut at: u32,
         symbol: u8,
-        stops_at_bound: bool,
+        end: WalkEnd,
         controller: &mut Controller<'_>,
     ) -> Result<Option<usize>> {
         while at != NONE {
@@ -66,7 +74,7 @@ impl SuffixList {
             if node.symbol == symbol {
                 return Ok(Some(at as usize));
             }
-            at = if stops_at_bound && node.is_bound { NONE } else { node.next };
+            at = if end == WalkEnd::Range && node.is_bound { NONE } else { node.next };
         }
         Ok(None)
     }

@@ -17,9 +17,9 @@ mod upper;
 use self::dictionary::Dictionary;
 use self::list::SuffixList;
 use super::memory::Memory;
-use super::sim::{Activity, Clock, ReadPort, Result, Stage, WritePort};
+use super::sim::{Activity, Clock, ReadPort, Result, Stage, Stream, WritePort};
 use crate::boards::SuffixSorterSpec;
-use crate::interface::{Code, Transform, Transformed};
+use crate::interface::{StatusCode, Transform, TransformResult};
 
 /// Each port has room for two of the longest bursts.
 const BUFFER_BYTES: usize = 8192;
@@ -32,9 +32,9 @@ struct Controller<'a> {
 impl Controller<'_> {
     #[inline]
     fn end_cycle(&mut self, stage: Stage, activity: Activity) -> Result<()> {
-        self.clock.note(stage, activity);
+        self.clock.record(stage, activity);
         self.clock.tick()?;
-        if self.clock.now < self.cycle_budget { Ok(()) } else { Err(Code::OverBudget) }
+        if self.clock.now < self.cycle_budget { Ok(()) } else { Err(StatusCode::OverBudget) }
     }
 
     #[inline]
@@ -48,14 +48,14 @@ pub fn run(
     command: &Transform,
     memory: &Memory,
     clock: &mut Clock,
-) -> Result<Transformed> {
+) -> Result<TransformResult> {
     if !(1..=spec.block_bytes()).contains(&command.source.bytes) {
-        return Err(Code::BadDescriptor);
+        return Err(StatusCode::BadDescriptor);
     }
     let controller = &mut Controller { clock, cycle_budget: command.cycle_budget as u64 };
     match transform(spec, command, memory, controller) {
-        Err(Code::OverBudget) => Ok(Transformed::default()),
-        origin => Ok(Transformed { finished: true, origin: origin? }),
+        Err(StatusCode::OverBudget) => Ok(TransformResult::default()),
+        origin => Ok(TransformResult { finished: true, origin: origin? }),
     }
 }
 
@@ -81,7 +81,8 @@ fn transform(
     let mut target = WritePort::new(controller.clock, command.target.bytes, BUFFER_BYTES);
     let mut sorted = list.in_order().enumerate().peekable();
     while sorted.peek().is_some() || !target.is_drained(controller.clock.now) {
-        let mut activity = target.step(controller.clock, sorted.peek().is_none())?;
+        let mut activity =
+            target.step(controller.clock, Stream::ended_if(sorted.peek().is_none()))?;
         if let Some((place, (suffix, symbol))) = sorted.next_if(|_| target.buffer.room() > 0) {
             origin = if suffix == own { place } else { origin };
             target.buffer.push(&[symbol]);

@@ -6,7 +6,7 @@ use super::node::{NONE, Node};
 use crate::model::sim::{Result, Stage};
 
 #[derive(Clone, Copy, Default)]
-pub struct Range {
+pub struct UpperNode {
     pub next: u32,
     /// Its least suffix.
     pub first: u32,
@@ -14,7 +14,7 @@ pub struct Range {
     symbols: [u64; 4],
 }
 
-impl Range {
+impl UpperNode {
     pub fn has(&self, symbol: u8) -> bool {
         self.symbols[usize::from(symbol / 64)] >> (symbol % 64) & 1 == 1
     }
@@ -26,19 +26,19 @@ impl Range {
 }
 
 pub struct UpperList {
-    ranges: Vec<Range>,
+    ranges: Vec<UpperNode>,
     /// A range is split when it has twice as many nodes.
     least_count: usize,
 }
 
 impl UpperList {
     pub fn new(least_count: usize, sentinel: u32, symbol: u8) -> Self {
-        let mut only = Range { next: NONE, first: sentinel, ..Range::default() };
+        let mut only = UpperNode { next: NONE, first: sentinel, ..UpperNode::default() };
         only.add(symbol);
         Self { ranges: vec![only], least_count }
     }
 
-    pub fn read(&self, address: u32, controller: &mut Controller<'_>) -> Result<&Range> {
+    pub fn read(&self, address: u32, controller: &mut Controller<'_>) -> Result<&UpperNode> {
         controller.spend(Stage::UpperSearch).map(|()| &self.ranges[address as usize])
     }
 
@@ -69,11 +69,11 @@ impl UpperList {
         nodes: &mut [Node],
         controller: &mut Controller<'_>,
     ) -> Result<()> {
-        let (Range { first: mut at, next, .. }, added) =
+        let (UpperNode { first: mut at, next, .. }, added) =
             (self.ranges[address as usize], self.ranges.len() as u32);
-        self.ranges.push(Range::default());
+        self.ranges.push(UpperNode::default());
         for (half, next) in [(address, added), (added, next)] {
-            let mut range = Range { next, first: at, ..Range::default() };
+            let mut range = UpperNode { next, first: at, ..UpperNode::default() };
             while range.count < self.least_count {
                 let node = &mut nodes[at as usize];
                 range.add(node.symbol);

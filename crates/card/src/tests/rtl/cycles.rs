@@ -19,11 +19,11 @@ use tpchgen::text::TextPool;
 use super::{Rtl, filtered};
 use crate::driver::device::Card;
 use crate::tests::sort::{checked_sort, random_keys};
-use crate::tests::{Subject, board, checked_scan, decompress};
+use crate::tests::{TestCard, board, checked_scan, decompress};
 
 const ROWS: usize = 40_000;
 
-impl Subject for Arc<dyn Card> {
+impl TestCard for Arc<dyn Card> {
     fn card(&self) -> Arc<dyn Card> {
         Arc::clone(self)
     }

@@ -9,7 +9,7 @@ use crate::driver::Driver;
 use crate::driver::device::{CardError, Deadline};
 use crate::interface::*;
 use crate::model::identity;
-use crate::tests::{Subject, board, decompress};
+use crate::tests::{TestCard, board, decompress};
 
 fn stream() -> (Vec<u8>, Vec<u8>) {
     let plain: Vec<_> = (0..40_000_u32).flat_map(|number| (number / 3).to_le_bytes()).collect();
@@ -22,12 +22,12 @@ fn assert_works(rtl: &Rtl) {
 }
 
 /// Runs a descriptor with `head`, and returns the code in its answer.
-fn code_of(rtl: &Rtl, version: u64, opcode: u64, command: &impl Wire, cycles: u64) -> Code {
+fn code_of(rtl: &Rtl, version: u64, opcode: u64, command: &impl Wire, cycles: u64) -> StatusCode {
     let driver = Driver::new(rtl.card());
     block_on(driver.identity()).unwrap();
     let (mut call, mut bytes) = (driver.call(""), Vec::new());
     let answer = call.upload(&[0; 64]).unwrap();
-    Head { magic: MAGIC, version, answer: answer.region(), opcode }.put(&mut bytes);
+    DescriptorHeader { magic: MAGIC, version, answer: answer.region(), opcode }.put(&mut bytes);
     command.put(&mut bytes);
     let descriptor = call.upload(&bytes).unwrap();
     block_on(
@@ -52,22 +52,25 @@ fn a_bad_descriptor_and_the_watchdog_each_end_in_their_code() {
     block_on(driver.identity()).unwrap();
     let (source, target) =
         (driver.call("").upload(&stream).unwrap(), driver.allocate(plain.len()).unwrap());
-    let pages =
-        vec![Packed { compressed: stream.len(), declared: plain.len(), ..Packed::default() }];
+    let pages = vec![CompressedPage {
+        compressed: stream.len(),
+        declared: plain.len(),
+        ..CompressedPage::default()
+    }];
     let good = Decompress { source: source.region(), target: target.region(), pages };
     let astray = Decompress { target: Region { address: 64, ..target.region() }, ..good.clone() };
     let cramped = Decompress { target: target.region().after(1), ..good.clone() };
     let (opcode, ample) = (Opcode::Decompress as u64, 1 << 20);
-    assert_eq!(code_of(&rtl, VERSION + 1, opcode, &good, ample), Code::WrongVersion);
-    assert_eq!(code_of(&rtl, VERSION, 99, &good, ample), Code::NoEngine);
-    assert_eq!(code_of(&rtl, VERSION, opcode, &good.source, ample), Code::BadDescriptor);
-    assert_eq!(code_of(&rtl, VERSION, opcode, &astray, ample), Code::BadAddress);
-    assert_eq!(code_of(&rtl, VERSION, opcode, &cramped, ample), Code::BadAddress);
+    assert_eq!(code_of(&rtl, VERSION + 1, opcode, &good, ample), StatusCode::WrongVersion);
+    assert_eq!(code_of(&rtl, VERSION, 99, &good, ample), StatusCode::NoEngine);
+    assert_eq!(code_of(&rtl, VERSION, opcode, &good.source, ample), StatusCode::BadDescriptor);
+    assert_eq!(code_of(&rtl, VERSION, opcode, &astray, ample), StatusCode::BadAddress);
+    assert_eq!(code_of(&rtl, VERSION, opcode, &cramped, ample), StatusCode::BadAddress);
     // Some of these stop it in the middle of a burst.
     for cycles in (1000..3000).step_by(83) {
-        assert_eq!(code_of(&rtl, VERSION, opcode, &good, cycles), Code::Aborted);
+        assert_eq!(code_of(&rtl, VERSION, opcode, &good, cycles), StatusCode::Aborted);
     }
-    assert_eq!(code_of(&rtl, VERSION, opcode, &good, ample), Code::Done);
+    assert_eq!(code_of(&rtl, VERSION, opcode, &good, ample), StatusCode::Done);
 }
 
 #[test]
@@ -97,7 +100,7 @@ fn regions_may_start_anywhere_and_nothing_beside_them_is_written() {
         assert!(written[..start].iter().chain(&written[start + room..]).all(|&byte| byte == 0xee));
         match room {
             160 => assert!(outcome.is_ok() && written[start..][..160] == values),
-            _ => assert!(matches!(outcome, Err(CardError::Code(Code::OutputFull)))),
+            _ => assert!(matches!(outcome, Err(CardError::Status(StatusCode::OutputFull)))),
         }
     }
 }
@@ -121,8 +124,11 @@ fn a_command_that_is_dropped_harms_neither_the_next_nor_the_memory() {
         let mut call = driver.call("");
         let (source, target) =
             (call.upload(&stream).unwrap(), driver.allocate(plain.len()).unwrap());
-        let pages =
-            vec![Packed { compressed: stream.len(), declared: plain.len(), ..Packed::default() }];
+        let pages = vec![CompressedPage {
+            compressed: stream.len(),
+            declared: plain.len(),
+            ..CompressedPage::default()
+        }];
         drop(futures::FutureExt::now_or_never(call.run(&Decompress {
             source: source.region(),
             target: target.region(),

@@ -6,7 +6,7 @@ mod random;
 
 use std::sync::Arc;
 
-use super::{Subject, filtered, virtual_card};
+use super::{TestCard, filtered, virtual_card};
 use crate::driver::device::Card;
 use crate::xrt::{Address, XrtCard};
 
@@ -29,7 +29,7 @@ impl Rtl {
     }
 }
 
-impl Subject for Rtl {
+impl TestCard for Rtl {
     fn card(&self) -> Arc<dyn Card> {
         Arc::clone(&self.card) as _
     }

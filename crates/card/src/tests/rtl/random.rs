@@ -190,7 +190,7 @@ fn every_form_of_snappy_token_is_decompressed_and_damage_ends_in_a_code() {
         }
         match decompress(&rtl, &stream, declared) {
             Ok((bytes, _)) => assert!(bytes.is_none() || bytes == by_snap(&stream, declared)),
-            Err(CardError::Code(code))
+            Err(CardError::Status(code))
                 if code.is_damage() && by_snap(&stream, declared).is_none() =>
             {
                 refused += 1

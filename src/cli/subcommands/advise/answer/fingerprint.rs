@@ -12,6 +12,8 @@ use arrow::util::display::{ArrayFormatter, FormatOptions};
 use datafusion::common::Result;
 use twox_hash::XxHash64;
 
+use super::nondeterminism::Variability;
+
 /// How far sums of floats may differ, as a share of the sum of their sizes.
 const TOLERANCE: f64 = 1e-9;
 /// The sums that a column's values are spread over, so that a large one hides the errors of few others.
@@ -22,23 +24,22 @@ fn hash(seed: u64, value: u64) -> u64 {
 }
 
 /// Some columns of a batch, with a hash for each row.
-pub struct Hashed {
+pub struct HashedRows {
     /// All finite values of a rounded column count alike in these.
     pub rows: Vec<u64>,
     /// For each rounded column, its finite values, and 0 for the others.
     floats: Vec<Vec<f64>>,
 }
 
-impl Hashed {
-    /// Each column comes with whether it is rounded.
+impl HashedRows {
     pub fn new<'a>(
-        columns: impl Iterator<Item = (&'a ArrayRef, bool)>,
+        columns: impl Iterator<Item = (&'a ArrayRef, &'a Variability)>,
         rows: usize,
     ) -> Result<Self> {
         let mut hashed = Self { rows: vec![0; rows], floats: Vec::new() };
-        for (column, is_rounded) in columns {
+        for (column, variability) in columns {
             let cells = match value_type(column.data_type()).is_floating() {
-                true => hashed.of_floats(column, is_rounded)?,
+                true => hashed.of_floats(column, variability)?,
                 false => hashes_of(column)?,
             };
             hashed.rows.iter_mut().zip(cells).for_each(|(row, cell)| *row = hash(*row, cell));
@@ -47,7 +48,7 @@ impl Hashed {
     }
 
     /// The hashes of the rows, with the first six digits or so of their rounded values.
-    pub fn coarsely(&self) -> Vec<u64> {
+    pub fn coarse_hashes(&self) -> Vec<u64> {
         let digits = |sum, values: &Vec<f64>, row: usize| {
             hash(sum, (values[row].to_bits() + (1 << 31)) >> 32)
         };
@@ -55,7 +56,8 @@ impl Hashed {
         self.rows.iter().enumerate().map(of).collect()
     }
 
-    fn of_floats(&mut self, column: &ArrayRef, is_rounded: bool) -> Result<Vec<u64>> {
+    fn of_floats(&mut self, column: &ArrayRef, variability: &Variability) -> Result<Vec<u64>> {
+        let is_rounded = *variability == Variability::Rounded;
         let column = cast(column, &DataType::Float64)?;
         let values = column.as_primitive::<Float64Type>();
         if is_rounded {
@@ -96,7 +98,7 @@ pub struct Fingerprint {
 
 impl Fingerprint {
     /// Adds `rows`. If they are given the position of their batch, their order counts too.
-    pub fn add(&mut self, hashed: &Hashed, rows: Range<usize>, position: Option<usize>) {
+    pub fn add(&mut self, hashed: &HashedRows, rows: Range<usize>, position: Option<usize>) {
         for row in rows {
             let own = hash(position.map_or(0, |first| (first + row) as u64), hashed.rows[row]);
             self.hash = self.hash.wrapping_add(own);

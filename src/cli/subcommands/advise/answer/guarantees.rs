@@ -5,38 +5,36 @@ use std::sync::Arc;
 use datafusion::common::{Result, internal_err};
 use datafusion::logical_expr::{Expr, Limit, LogicalPlan, Projection, Sort, col};
 
-use super::nondeterminism::{Doubt, Doubts, cuts};
+use super::nondeterminism::{LimitCuts, Nesting, PlanVariability, Variability, cuts};
 
 #[derive(Clone, Debug, Default)]
-pub struct Freedom {
-    pub doubts: Doubts,
+pub struct Guarantees {
+    pub variability: PlanVariability,
     /// The output columns that the rows are ordered by, as far as their values are fixed.
     pub sort_keys: Vec<usize>,
-    /// Whether it has an `OFFSET`, which may cut through rows that tie.
-    pub cuts_start: bool,
-    /// The rows of a `LIMIT` that may do so too.
-    pub limit: Option<usize>,
+    /// The outermost `LIMIT` and `OFFSET`, which may cut through rows that tie.
+    pub cuts: LimitCuts,
 }
 
-impl Freedom {
+impl Guarantees {
     /// That of `plan`, whose last `added_keys` columns are from [`with_hidden_keys`].
     pub fn of(plan: &LogicalPlan, added_keys: usize) -> Self {
-        let doubts = Doubts::of(plan, true);
-        let is_fixed = |&key: &usize| doubts.columns[key] <= Doubt::Rounded;
-        let added = doubts.columns.len() - added_keys..doubts.columns.len();
+        let variability = PlanVariability::of(plan, Nesting::Outermost);
+        let is_fixed = |&key: &usize| variability.columns[key] <= Variability::Rounded;
+        let added = variability.columns.len() - added_keys..variability.columns.len();
         let keys = if added.is_empty() { sort_keys(plan) } else { added.collect() };
         let sort_keys = keys.into_iter().take_while(is_fixed).collect();
-        let (cuts_start, limit) = outer_nodes(plan)
+        let cuts = outer_nodes(plan)
             .find_map(|node| match node {
                 LogicalPlan::Limit(limit) => Some(cuts(limit)),
                 _ => None,
             })
             .unwrap_or_default();
-        Self { doubts, sort_keys, cuts_start, limit }
+        Self { variability, sort_keys, cuts }
     }
 
-    pub fn rounds(&self) -> bool {
-        self.doubts.columns.contains(&Doubt::Rounded)
+    pub fn has_float_sums(&self) -> bool {
+        self.variability.columns.contains(&Variability::Rounded)
     }
 }
 

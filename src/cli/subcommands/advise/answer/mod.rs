@@ -11,11 +11,11 @@ use arrow::datatypes::DataType;
 use datafusion::common::Result;
 use serde::Serialize;
 
-use self::fingerprint::{Fingerprint, Hashed};
+use self::fingerprint::{Fingerprint, HashedRows};
 pub use self::guarantees::sort_keys;
-use self::guarantees::{Freedom, with_hidden_keys};
-use self::nondeterminism::Doubt;
-use crate::cli::workload::{Query, Run};
+use self::guarantees::{Guarantees, with_hidden_keys};
+use self::nondeterminism::Variability;
+use crate::cli::workload::{ExecutedPlan, Query};
 
 /// How an answer stands to stock's.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
@@ -39,7 +39,7 @@ impl Agreement {
 }
 
 pub struct Digest {
-    freedom: Freedom,
+    guarantees: Guarantees,
     pub rows: usize,
     types: Vec<DataType>,
     /// Of the columns whose values are open. All other fingerprints leave these out.
@@ -56,19 +56,19 @@ pub struct Digest {
 }
 
 impl Digest {
-    pub async fn of(query: &Query) -> Result<(Self, Run)> {
+    pub async fn of(query: &Query) -> Result<(Self, ExecutedPlan)> {
         let (plan, added_keys) =
             with_hidden_keys(&query.plan).unwrap_or_else(|| (query.plan.clone(), 0));
-        let mut digest = Self::new(Freedom::of(&plan, added_keys));
+        let mut digest = Self::new(Guarantees::of(&plan, added_keys));
         let run = Query::new(query.state.clone(), plan).run(|batch| digest.add(batch)).await?;
         digest.types = run.plan.schema().fields().iter().map(|it| it.data_type().clone()).collect();
         Ok((digest, run))
     }
 
-    fn new(freedom: Freedom) -> Self {
+    fn new(guarantees: Guarantees) -> Self {
         let (types, open, all, order, uncut, tie) = Default::default();
         Self {
-            freedom,
+            guarantees,
             rows: 0,
             types,
             open,
@@ -82,21 +82,18 @@ impl Digest {
     }
 
     /// Whether it has sums of floats.
-    pub fn rounds(&self) -> bool {
-        self.freedom.rounds()
+    pub fn has_float_sums(&self) -> bool {
+        self.guarantees.has_float_sums()
     }
 
     fn add(&mut self, batch: &RecordBatch) -> Result<()> {
-        let (count, doubts) = (batch.num_rows(), &self.freedom.doubts.columns);
+        let (count, variability) = (batch.num_rows(), &self.guarantees.variability.columns);
         let hashed = |columns: &[usize]| {
-            Hashed::new(
-                columns.iter().map(|&it| (batch.column(it), doubts[it] == Doubt::Rounded)),
-                count,
-            )
+            HashedRows::new(columns.iter().map(|&it| (batch.column(it), &variability[it])), count)
         };
         let (fixed, open): (Vec<_>, Vec<_>) =
-            (0..doubts.len()).partition(|&it| doubts[it] <= Doubt::Rounded);
-        let (rows, keys) = (hashed(&fixed)?, hashed(&self.freedom.sort_keys)?);
+            (0..variability.len()).partition(|&it| variability[it] <= Variability::Rounded);
+        let (rows, keys) = (hashed(&fixed)?, hashed(&self.guarantees.sort_keys)?);
         self.open.add(&hashed(&open)?, 0..count, None);
         self.all.add(&rows, 0..count, None);
         self.order.add(&keys, 0..count, Some(self.rows));
@@ -104,7 +101,7 @@ impl Digest {
 
         // Sums that differ in their last digits may tie in one run and not in the next.
         let mut start = 0;
-        for tied in keys.coarsely().chunk_by(u64::eq) {
+        for tied in keys.coarse_hashes().chunk_by(u64::eq) {
             if self.key.replace(tied[0]).is_some_and(|key| key != tied[0]) {
                 let ended = std::mem::take(&mut self.tie);
                 if !self.is_tie_cut_at_start() {
@@ -119,26 +116,26 @@ impl Digest {
     }
 
     fn is_tie_cut_at_start(&self) -> bool {
-        self.is_first_tie && self.freedom.cuts_start
+        self.is_first_tie && self.guarantees.cuts.has_offset
     }
 
     pub fn compare(&self, stock: &Self) -> Agreement {
-        let Freedom { doubts, cuts_start, limit, sort_keys } = &self.freedom;
+        let Guarantees { variability, cuts, sort_keys } = &self.guarantees;
         if self.types != stock.types {
             let (own, other) = (&self.types, &stock.types);
             return Agreement::Mismatch(format!("types {own:?} where stock has {other:?}"));
         }
-        let cuts_end = limit.is_some_and(|limit| limit <= stock.rows);
+        let cuts_end = cuts.fetch.is_some_and(|limit| limit <= stock.rows);
         let is_last_tie_right =
             cuts_end || self.is_tie_cut_at_start() || self.tie.matches(&stock.tie);
-        let is_cut = (*cuts_start || cuts_end) && is_last_tie_right;
+        let is_cut = (cuts.has_offset || cuts_end) && is_last_tie_right;
         let has_same_rows = self.all.matches(&stock.all);
         let fault = if self.rows != stock.rows {
             format!("{} rows where stock has {}", self.rows, stock.rows)
         } else if !self.order.matches(&stock.order) {
             format!("{} than stock's", if has_same_rows { "another order" } else { "other rows" })
         } else if has_same_rows {
-            let reason = doubts.columns.iter().max().and_then(Doubt::reason);
+            let reason = variability.columns.iter().max().and_then(Variability::reason);
             let reason = reason.filter(|_| !self.open.matches(&stock.open));
             return reason.map_or(Agreement::Same, |it| {
                 Agreement::Open(it + "; its other columns are the same")
@@ -151,6 +148,6 @@ impl Digest {
         } else {
             "other rows than stock's".to_owned()
         };
-        doubts.rows.clone().map_or(Agreement::Mismatch(fault), Agreement::Open)
+        variability.rows.clone().map_or(Agreement::Mismatch(fault), Agreement::Open)
     }
 }

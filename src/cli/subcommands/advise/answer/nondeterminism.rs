@@ -9,7 +9,7 @@ use datafusion::logical_expr::{
 };
 
 /// Aggregates whose value can depend on the order of their input, by the start of their names.
-const BY_ORDER: [&str; 8] = [
+const ORDER_SENSITIVE_AGGREGATES: [&str; 8] = [
     "any_value",
     "approx_median",
     "approx_percentile_cont",
@@ -20,58 +20,81 @@ const BY_ORDER: [&str; 8] = [
     "string_agg",
 ];
 /// Window functions that give all rows of a tie one value.
-const BY_RANK: [&str; 4] = ["rank", "dense_rank", "percent_rank", "cume_dist"];
-const OF_LAST_DIGITS: &str = "it depends on the last digits of a sum of floats";
+const RANKING_FUNCTIONS: [&str; 4] = ["rank", "dense_rank", "percent_rank", "cume_dist"];
+const FLOAT_SUM_REASON: &str = "it depends on the last digits of a sum of floats";
 
 /// How far a value may differ between runs, from least to most.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Doubt {
+pub enum Variability {
     #[default]
-    None,
+    Fixed,
     /// In its last digits, as floats do when they are added in another order.
     Rounded,
-    Open(String),
+    /// The value may be any other, for this reason.
+    Arbitrary(String),
 }
 
-impl Doubt {
+impl Variability {
     /// Why whatever is decided by the value may differ.
     pub fn reason(&self) -> Option<String> {
         match self {
-            Self::None => None,
-            Self::Rounded => Some(OF_LAST_DIGITS.to_owned()),
-            Self::Open(reason) => Some(reason.clone()),
+            Self::Fixed => None,
+            Self::Rounded => Some(FLOAT_SUM_REASON.to_owned()),
+            Self::Arbitrary(reason) => Some(reason.clone()),
         }
     }
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct Doubts {
-    pub columns: Vec<Doubt>,
+pub struct PlanVariability {
+    pub columns: Vec<Variability>,
     /// Why it may have other rows altogether.
     pub rows: Option<String>,
 }
 
-/// Whether `limit` may drop rows from the start, and how many it keeps if it may drop the rest. That
-/// is 0 if it is no plain number.
-pub fn cuts(limit: &Limit) -> (bool, Option<usize>) {
+/// Where a `LIMIT` clause may drop rows of its input.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct LimitCuts {
+    /// Whether an `OFFSET` may drop rows from the start.
+    pub has_offset: bool,
+    /// The number of rows kept, if the input may have more. It is 0 if that is not a literal.
+    pub fetch: Option<usize>,
+}
+
+/// Whether a node is part of the query's final projections and limit.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Nesting {
+    /// The caller accounts for a `LIMIT` here, by comparing the rows that it cannot have cut.
+    Outermost,
+    Inner,
+}
+
+pub fn cuts(limit: &Limit) -> LimitCuts {
     let kept = match limit.get_fetch_type() {
         Ok(FetchType::Literal(kept)) => kept,
         _ => Some(0),
     };
     let may_have_more = |&kept: &usize| limit.input.max_rows().is_none_or(|rows| rows > kept);
-    (!matches!(limit.get_skip_type(), Ok(SkipType::Literal(0))), kept.filter(may_have_more))
+    LimitCuts {
+        has_offset: !matches!(limit.get_skip_type(), Ok(SkipType::Literal(0))),
+        fetch: kept.filter(may_have_more),
+    }
 }
 
-impl Doubts {
-    /// If `is_outermost`, the caller judges the first `LIMIT` above all sorts and filters.
-    pub fn of(plan: &LogicalPlan, is_outermost: bool) -> Self {
-        let passes = matches!(plan, LogicalPlan::Projection(_) | LogicalPlan::SubqueryAlias(_));
-        let inputs = plan.inputs().into_iter().map(|it| (it, Self::of(it, is_outermost && passes)));
-        let inputs = Inputs(inputs.collect());
-        let of_all = |exprs: &[Expr]| Vec::from_iter(exprs.iter().map(|expr| inputs.doubt(expr)));
-        let decided_by = |doubts: &[Doubt]| doubts.iter().max().and_then(Doubt::reason);
+impl PlanVariability {
+    pub fn of(plan: &LogicalPlan, nesting: Nesting) -> Self {
+        let below = match plan {
+            LogicalPlan::Projection(_) | LogicalPlan::SubqueryAlias(_) => nesting,
+            _ => Nesting::Inner,
+        };
+        let inputs = plan.inputs().into_iter().map(|it| (it, Self::of(it, below)));
+        let inputs = NodeInputs(inputs.collect());
+        let of_all =
+            |exprs: &[Expr]| Vec::from_iter(exprs.iter().map(|expr| inputs.variability(expr)));
+        let decided_by =
+            |variability: &[Variability]| variability.iter().max().and_then(Variability::reason);
 
-        let mut columns = inputs.passed_on(plan);
+        let mut columns = inputs.inherited(plan);
         let computed = match plan {
             LogicalPlan::Projection(it) => of_all(&it.expr),
             LogicalPlan::Aggregate(it) => of_all(&it.aggr_expr),
@@ -86,29 +109,30 @@ impl Doubts {
             LogicalPlan::Distinct(Distinct::On(_)) => {
                 Some("DISTINCT ON may keep another row of each group".to_owned())
             }
-            LogicalPlan::Limit(limit) => (!is_outermost && cuts(limit) != (false, None))
-                .then(|| "a LIMIT within it may keep other rows".to_owned()),
+            LogicalPlan::Limit(limit) => (nesting == Nesting::Inner
+                && cuts(limit) != LimitCuts::default())
+            .then(|| "a LIMIT within it may keep other rows".to_owned()),
             other => decided_by(&of_all(&other.expressions())),
         };
         Self { columns, rows: inputs.0.iter().find_map(|it| it.1.rows.clone()).or(rows) }
     }
 }
 
-struct Inputs<'a>(Vec<(&'a LogicalPlan, Doubts)>);
+struct NodeInputs<'a>(Vec<(&'a LogicalPlan, PlanVariability)>);
 
-impl Inputs<'_> {
-    fn of_column(&self, column: &Column) -> Option<Doubt> {
-        let find = |(plan, doubts): &(&LogicalPlan, Doubts)| {
-            doubts.columns.get(plan.schema().maybe_index_of_column(column)?).cloned()
+impl NodeInputs<'_> {
+    fn of_column(&self, column: &Column) -> Option<Variability> {
+        let find = |(plan, variability): &(&LogicalPlan, PlanVariability)| {
+            variability.columns.get(plan.schema().maybe_index_of_column(column)?).cloned()
         };
         self.0.iter().find_map(find)
     }
 
     /// For each column of `plan`, that of the inputs' column of its name, or else of its place.
-    fn passed_on(&self, plan: &LogicalPlan) -> Vec<Doubt> {
+    fn inherited(&self, plan: &LogicalPlan) -> Vec<Variability> {
         let in_place =
             |index: usize| self.0.iter().filter_map(|it| it.1.columns.get(index)).max().cloned();
-        let doubt = |(index, column): (usize, Column)| match plan {
+        let variability = |(index, column): (usize, Column)| match plan {
             LogicalPlan::Union(_)
             | LogicalPlan::SubqueryAlias(_)
             | LogicalPlan::RecursiveQuery(_) => in_place(index),
@@ -119,7 +143,7 @@ impl Inputs<'_> {
             .columns()
             .into_iter()
             .enumerate()
-            .map(doubt)
+            .map(variability)
             .map(Option::unwrap_or_default)
             .collect()
     }
@@ -128,46 +152,53 @@ impl Inputs<'_> {
         self.0.iter().any(|(plan, _)| expr.get_type(plan.schema()).is_ok_and(|it| it.is_floating()))
     }
 
-    fn doubt(&self, expr: &Expr) -> Doubt {
-        let mut doubt = self.own_doubt(expr);
+    fn variability(&self, expr: &Expr) -> Variability {
+        let mut variability = self.own_variability(expr);
         let walk = expr.apply_children(|child| {
             let keeps_digits =
                 !matches!(expr, Expr::ScalarFunction(_) | Expr::Case(_)) && self.is_float(expr);
-            doubt = doubt.clone().max(match self.doubt(child) {
-                Doubt::Rounded if !keeps_digits => Doubt::Open(OF_LAST_DIGITS.to_owned()),
+            variability = variability.clone().max(match self.variability(child) {
+                Variability::Rounded if !keeps_digits => {
+                    Variability::Arbitrary(FLOAT_SUM_REASON.to_owned())
+                }
                 other => other,
             });
             Ok(TreeNodeRecursion::Continue)
         });
-        walk.map_or_else(|error| Doubt::Open(error.to_string()), |_| doubt)
+        walk.map_or_else(|error| Variability::Arbitrary(error.to_string()), |_| variability)
     }
 
     /// Without that of its operands.
-    fn own_doubt(&self, expr: &Expr) -> Doubt {
+    fn own_variability(&self, expr: &Expr) -> Variability {
         let of_subquery = |plan| {
-            let Doubts { columns, rows } = Doubts::of(plan, false);
-            rows.map(Doubt::Open).or(columns.into_iter().max()).unwrap_or_default()
+            let PlanVariability { columns, rows } = PlanVariability::of(plan, Nesting::Inner);
+            rows.map(Variability::Arbitrary).or(columns.into_iter().max()).unwrap_or_default()
         };
         let (name, splits_ties) = match expr {
             Expr::Column(column) => return self.of_column(column).unwrap_or_default(),
             Expr::ScalarSubquery(it) => return of_subquery(&it.subquery),
             Expr::InSubquery(InSubquery { subquery, .. })
             | Expr::Exists(Exists { subquery, .. }) => {
-                return of_subquery(&subquery.subquery).reason().map_or(Doubt::None, Doubt::Open);
+                return of_subquery(&subquery.subquery)
+                    .reason()
+                    .map_or(Variability::Fixed, Variability::Arbitrary);
             }
             Expr::ScalarFunction(call) if expr.is_volatile_node() => {
-                return Doubt::Open(format!("{}() gives other values each time", call.name()));
+                return Variability::Arbitrary(format!(
+                    "{}() gives other values each time",
+                    call.name()
+                ));
             }
             Expr::AggregateFunction(call) => (call.func.name(), false),
             Expr::WindowFunction(call) => (call.fun.name(), splits_ties(call)),
-            _ => return Doubt::None,
+            _ => return Variability::Fixed,
         };
-        if splits_ties || BY_ORDER.iter().any(|it| name.starts_with(it)) {
-            Doubt::Open(format!("{name}() depends on the order of rows that tie"))
+        if splits_ties || ORDER_SENSITIVE_AGGREGATES.iter().any(|it| name.starts_with(it)) {
+            Variability::Arbitrary(format!("{name}() depends on the order of rows that tie"))
         } else if self.is_float(expr) && !["min", "max"].contains(&name) {
-            Doubt::Rounded
+            Variability::Rounded
         } else {
-            Doubt::None
+            Variability::Fixed
         }
     }
 }
@@ -175,7 +206,7 @@ impl Inputs<'_> {
 fn splits_ties(call: &WindowFunction) -> bool {
     let frame = &call.params.window_frame;
     match &call.fun {
-        WindowUDF(function) => !BY_RANK.contains(&function.name()),
+        WindowUDF(function) => !RANKING_FUNCTIONS.contains(&function.name()),
         AggregateUDF(_) => {
             let is_whole = frame.start_bound.is_unbounded() && frame.end_bound.is_unbounded();
             frame.units == WindowFrameUnits::Rows && !is_whole

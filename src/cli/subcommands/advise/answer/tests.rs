@@ -10,7 +10,7 @@ async fn compare(sql: &str, own: &str, stock: &str) -> &'static str {
     let plan = context.state().create_logical_plan(sql).await.unwrap();
     let (empty, _) = Digest::of(&Query::new(context.state(), plan)).await.unwrap();
     for rows in [own, stock] {
-        let mut digest = Digest::new(empty.freedom.clone());
+        let mut digest = Digest::new(empty.guarantees.clone());
         let batches =
             context.sql(&format!("VALUES {rows}")).await.unwrap().collect().await.unwrap();
         // In pieces, so that ties reach across batches.
@@ -70,7 +70,7 @@ async fn only_sums_of_floats_may_differ_and_only_in_their_last_digits() {
 }
 
 #[tokio::test]
-async fn doubt_reaches_only_as_far_as_its_values_do() {
+async fn variability_reaches_only_the_values_that_depend_on_it() {
     for (sql, own, stock, expected) in [
         ("SELECT k, sum(f)::text FROM t GROUP BY k", "(1, 'a')", "(1, 'b')", "open"),
         ("SELECT k, sum(f)::text FROM t GROUP BY k", "(2, 'a')", "(1, 'a')", "mismatch"),
@@ -110,7 +110,7 @@ async fn the_number_of_partitions_changes_no_verdict() {
             let plan = state.create_logical_plan(sql).await.unwrap();
             digests.push(Digest::of(&Query::new(state, plan)).await.unwrap().0);
         }
-        assert_eq!(digests[0].freedom.sort_keys.len(), sort_keys, "{sql}");
+        assert_eq!(digests[0].guarantees.sort_keys.len(), sort_keys, "{sql}");
         assert_eq!(digests[0].compare(&digests[1]), Agreement::Same, "{sql}");
     }
 }

@@ -26,12 +26,12 @@ use crate::options::Performer;
 use crate::upstream::unsendable_plans::has_keys;
 
 /// Other layouts are tried for a table that has at least this share of the scanned tables' bytes.
-const WORTH_A_TRIAL: f64 = 0.05;
+const MIN_TRIAL_SHARE: f64 = 0.05;
 /// One is advised if it saves this share of the workload's time, and these seconds.
-const WORTH_A_REWRITE: f64 = 0.02;
-const LEAST_SAVING: f64 = 0.001;
+const MIN_SAVING_SHARE: f64 = 0.02;
+const MIN_SAVING_SECONDS: f64 = 0.001;
 
-pub struct Table {
+pub struct ScannedTable {
     name: TableReference,
     /// Starts the name of a new copy. No other table has it, and no file of the working folder.
     stem: String,
@@ -46,9 +46,9 @@ pub struct Table {
 
 /// The tables that a workload has scanned so far.
 #[derive(Default)]
-pub struct Tables(Vec<Table>);
+pub struct ScannedTables(Vec<ScannedTable>);
 
-impl Tables {
+impl ScannedTables {
     /// Notes the scans of `query`, with their files as they now stand.
     pub async fn add(&mut self, query: &Query) -> Result<()> {
         let state = query.performed_by(Performer::Stock).state;
@@ -63,7 +63,7 @@ impl Tables {
             let mut files: Vec<_> =
                 config.file_groups.iter().flat_map(|it| it.iter().cloned()).collect();
             files.sort_by(|one, other| one.path().cmp(other.path()));
-            let has_them = |table: &Table| {
+            let has_them = |table: &ScannedTable| {
                 table
                     .files
                     .iter()
@@ -73,7 +73,7 @@ impl Tables {
             };
             let index = self.0.iter().position(has_them).unwrap_or_else(|| {
                 // One whose files have been written again cannot be examined any more.
-                let is_same = |table: &Table| {
+                let is_same = |table: &ScannedTable| {
                     table.name == scan.table_name
                         && table.config.object_store_url == config.object_store_url
                 };
@@ -83,7 +83,7 @@ impl Tables {
                 });
                 let (stem, name, state) =
                     (self.free_stem(&scan.table_name), scan.table_name, state.clone());
-                self.0.push(Table { name, stem, config, files, state, scans: Vec::new() });
+                self.0.push(ScannedTable { name, stem, config, files, state, scans: Vec::new() });
                 self.0.len() - 1
             });
             // One that stops early says little of the layout.
@@ -110,9 +110,9 @@ impl Tables {
         runs: NonZeroUsize,
         progress: &dyn Fn(&str),
     ) -> Vec<TableReport> {
-        let weight = |table: &Table| table.bytes() as f64 * table.scans.len() as f64;
+        let weight = |table: &ScannedTable| table.bytes() as f64 * table.scans.len() as f64;
         let (least, mut reports) =
-            (WORTH_A_TRIAL * self.0.iter().map(weight).sum::<f64>(), Vec::new());
+            (MIN_TRIAL_SHARE * self.0.iter().map(weight).sum::<f64>(), Vec::new());
         for table in &self.0 {
             progress(&format!("the layout of {}", table.name));
             let (name, files, bytes) = (table.name.to_string(), table.files.len(), table.bytes());
@@ -123,8 +123,9 @@ impl Tables {
                 // A trial would put the rows of an encrypted table on disk in the clear.
                 if weight(table) > least && sample.rows > 0 && !table.is_encrypted() {
                     let layout = trial::best_layout(table, &sample, board, runs).await?;
-                    report.better_layout = layout
-                        .filter(|it| it.saving() >= LEAST_SAVING.max(WORTH_A_REWRITE * seconds));
+                    report.better_layout = layout.filter(|it| {
+                        it.saving() >= MIN_SAVING_SECONDS.max(MIN_SAVING_SHARE * seconds)
+                    });
                 }
                 Result::<()>::Ok(())
             };
@@ -138,7 +139,7 @@ impl Tables {
     }
 }
 
-impl Table {
+impl ScannedTable {
     fn is_encrypted(&self) -> bool {
         self.config.file_source.downcast_ref().is_some_and(has_keys)
     }

@@ -19,7 +19,7 @@ use datafusion_datasource_parquet::metadata::DFParquetMetadata;
 use datafusion_datasource_parquet::source::ParquetSource;
 use parquet::file::metadata::{ParquetMetaData, RowGroupMetaData};
 
-use super::Table;
+use super::ScannedTable;
 use crate::errors::{catch_async, in_file};
 
 const RUNS: usize = 4;
@@ -47,7 +47,7 @@ pub fn rows_of(group: &RowGroupMetaData) -> u64 {
 }
 
 impl Sample {
-    pub async fn draw(table: &Table) -> Result<Self> {
+    pub async fn draw(table: &ScannedTable) -> Result<Self> {
         let footers = read_footers(table).await?;
         let groups: Vec<_> = footers
             .iter()
@@ -85,11 +85,13 @@ impl Sample {
             .with_statistics(unknown)
             .with_output_ordering(Vec::new())
             .with_output_partitioning(None);
-        Ok(Self { provider: Arc::new(Sampled(config.build())), footers, rows, scale })
+        Ok(Self { provider: Arc::new(SampleProvider(config.build())), footers, rows, scale })
     }
 }
 
-async fn read_footers(table: &Table) -> Result<Vec<(PartitionedFile, Arc<ParquetMetaData>)>> {
+async fn read_footers(
+    table: &ScannedTable,
+) -> Result<Vec<(PartitionedFile, Arc<ParquetMetaData>)>> {
     let store = table.state.runtime_env().object_store(&table.config.object_store_url)?;
     let mut footers = Vec::new();
     for part in parts(table.files.len()) {
@@ -110,10 +112,10 @@ async fn read_footers(table: &Table) -> Result<Vec<(PartitionedFile, Arc<Parquet
 }
 
 #[derive(Debug)]
-struct Sampled(FileScanConfig);
+struct SampleProvider(FileScanConfig);
 
 #[async_trait]
-impl TableProvider for Sampled {
+impl TableProvider for SampleProvider {
     fn schema(&self) -> SchemaRef {
         Arc::clone(self.0.file_source.table_schema().table_schema())
     }

@@ -9,7 +9,7 @@ use object_store::ObjectStoreExt;
 use parquet::basic::{Compression, Encoding, Type};
 use parquet::file::metadata::{ColumnChunkMetaData, RowGroupMetaData};
 
-use super::Table;
+use super::ScannedTable;
 use super::sample::{Sample, rows_of};
 use crate::cli::subcommands::advise::profile::share;
 use crate::cli::subcommands::advise::report::TableReport;
@@ -26,7 +26,11 @@ const SMALL_PAGE: u64 = 4 << 10;
 const LARGE_PAGE: u64 = 8 << 20;
 const NAMES_SHOWN: usize = 5;
 
-pub async fn describe(table: &Table, sample: &Sample, report: &mut TableReport) -> Result<()> {
+pub async fn describe(
+    table: &ScannedTable,
+    sample: &Sample,
+    report: &mut TableReport,
+) -> Result<()> {
     let groups: Vec<_> =
         sample.footers.iter().flat_map(|(_, footer)| footer.row_groups()).collect();
     let chunks: Vec<_> = groups.iter().flat_map(|group| group.columns()).collect();
@@ -153,7 +157,7 @@ fn encoding_name(chunk: &ColumnChunkMetaData) -> String {
 }
 
 /// Those of some data pages, after decompression.
-async fn page_sizes(table: &Table, sample: &Sample) -> Result<Vec<u64>> {
+async fn page_sizes(table: &ScannedTable, sample: &Sample) -> Result<Vec<u64>> {
     let first =
         sample.footers.iter().find_map(|(file, footer)| Some((file, footer.row_groups().first()?)));
     let Some((file, group)) = first.filter(|(_, group)| rows_of(group) > 0) else {

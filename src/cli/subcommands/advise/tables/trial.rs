@@ -18,11 +18,11 @@ use datafusion::datasource::provider_as_source;
 use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder, TableScan};
 use futures::TryStreamExt;
 
-use super::Table;
+use super::ScannedTable;
 use super::sample::{RUN_ROWS, Sample};
-use crate::cli::subcommands::advise::measure::{Measured, NamedBoard, cycles, times};
-use crate::cli::subcommands::advise::profile::{Part, Profile};
-use crate::cli::subcommands::advise::report::{BetterLayout, ScanCost, Times};
+use crate::cli::subcommands::advise::measure::{CpuTiming, NamedBoard, cycles, times};
+use crate::cli::subcommands::advise::profile::{Profile, TimeCategory};
+use crate::cli::subcommands::advise::report::{BetterLayout, CardTimes, ScanCost};
 use crate::cli::user_files::private_temporary_folder;
 use crate::cli::workload::Query;
 use crate::inspect::ledger_of;
@@ -31,24 +31,24 @@ use crate::options::Performer;
 /// The codecs that a card reads, the smaller first.
 const CODECS: [&str; 2] = ["snappy", "uncompressed"];
 /// A layout must be this much faster than the table's own, and than each smaller one.
-const WORTH_WRITING: f64 = 1.25;
+const MIN_LAYOUT_GAIN: f64 = 1.25;
 /// With this many jobs a replay has long been steady, and its time only grows in proportion.
 const MAX_JOBS: usize = 2048;
 
 pub async fn best_layout(
-    table: &Table,
+    table: &ScannedTable,
     sample: &Sample,
     board: &NamedBoard,
     runs: NonZeroUsize,
 ) -> Result<Option<BetterLayout>> {
-    let trial = Trial { table, sample, board, runs };
+    let trial = LayoutTrial { table, sample, board, runs };
     let (before, mut best) = (trial.cost(&sample.provider, table.bytes()).await?, None);
     for codec in CODECS {
         let folder = private_temporary_folder()?;
         let (provider, bytes) = trial.write(codec, folder.path()).await?;
         let after = trial.cost(&provider, (bytes as f64 * sample.scale) as u64).await?;
         let to_beat = best.as_ref().map_or(before, |best: &BetterLayout| best.after);
-        if after.times.gain_over(to_beat.times.estimated_seconds) >= WORTH_WRITING {
+        if after.times.gain_over(to_beat.times.estimated_seconds) >= MIN_LAYOUT_GAIN {
             let codec_name = if codec == "snappy" { "in Snappy" } else { codec };
             best = Some(BetterLayout {
                 description: format!("{codec_name}, with row groups of {RUN_ROWS} rows"),
@@ -67,12 +67,12 @@ fn options(codec: &str) -> [(String, String); 2] {
         .map(|(key, value)| (format!("format.{key}"), value))
 }
 
-fn partition_columns(table: &Table) -> Vec<String> {
+fn partition_columns(table: &ScannedTable) -> Vec<String> {
     table.config.table_partition_cols().iter().map(|field| field.name().clone()).collect()
 }
 
 /// The name of the file to write, or of the folder for a partitioned table.
-fn target(table: &Table, codec: &str) -> String {
+fn target(table: &ScannedTable, codec: &str) -> String {
     format!(
         "{}-{codec}{}",
         table.stem,
@@ -87,8 +87,8 @@ pub fn is_taken(stem: &str) -> bool {
     names.any(|name| Path::new(&name).exists())
 }
 
-/// What [`Trial::write`] does, as SQL for the whole table.
-fn statements(table: &Table, codec: &str) -> String {
+/// What [`LayoutTrial::write`] does, as SQL for the whole table.
+fn statements(table: &ScannedTable, codec: &str) -> String {
     let columns = partition_columns(table);
     let columns: Vec<_> = columns.iter().map(|name| quote_identifier(name)).collect();
     let partitioned = match columns.is_empty() {
@@ -108,17 +108,17 @@ fn statements(table: &Table, codec: &str) -> String {
     )
 }
 
-struct Trial<'a> {
-    table: &'a Table,
+struct LayoutTrial<'a> {
+    table: &'a ScannedTable,
     sample: &'a Sample,
     board: &'a NamedBoard,
     runs: NonZeroUsize,
 }
 
-impl Trial<'_> {
+impl LayoutTrial<'_> {
     /// Writes the sample into `folder`. Returns it as a table, with its size.
     async fn write(&self, codec: &str, folder: &Path) -> Result<(Arc<dyn TableProvider>, u64)> {
-        let Table { config, state, .. } = self.table;
+        let ScannedTable { config, state, .. } = self.table;
         let path = format!("{}/{}", folder.display(), target(self.table, codec));
         let source = provider_as_source(Arc::clone(&self.sample.provider));
         let copy = LogicalPlanBuilder::copy_to(
@@ -165,22 +165,24 @@ impl Trial<'_> {
             let plan = scan.clone().transform_up(swap).data()?;
             all.push(self.times_of(Query::new(self.table.state.clone(), plan)).await?);
         }
-        let times: Times = all.into_iter().sum();
+        let times: CardTimes = all.into_iter().sum();
         Ok(ScanCost { modelled_cycles: cycles(&self.board.board, &times), times, stored_bytes })
     }
 
-    async fn times_of(&self, scan: Query) -> Result<Times> {
+    async fn times_of(&self, scan: Query) -> Result<CardTimes> {
         let (cpu, scale) = (scan.performed_by(Performer::Cpu), self.sample.scale);
-        let mut on_cpu = Measured::once(&cpu).await?;
+        let mut on_cpu = CpuTiming::once(&cpu).await?;
         for _ in 1..self.runs.get() {
             on_cpu.again(&cpu).await?;
         }
         let on_model = scan.performed_by(self.board.performer()).drain().await?;
-        let (parts, taken) =
-            (on_cpu.profile.parts(), on_cpu.profile.taken(&Profile::of(&on_model.plan)));
+        let (parts, offloaded) =
+            (on_cpu.profile.parts(), on_cpu.profile.offloaded(&Profile::of(&on_model.plan)));
         // Fetching is left out, since a sample's trial files are local whatever its table is.
-        let left: f64 =
-            [Part::Decompress, Part::Decode].map(|it| parts.of(it) - taken.of(it)).iter().sum();
+        let left: f64 = [TimeCategory::Decompress, TimeCategory::Decode]
+            .map(|it| parts.of(it) - offloaded.of(it))
+            .iter()
+            .sum();
         let host = scale * left / scan.state.config().target_partitions() as f64;
 
         // A few jobs would leave engines idle that the whole table keeps busy, so they are repeated.
@@ -190,6 +192,10 @@ impl Trial<'_> {
         let repeated: Vec<_> = jobs.iter().cycle().take(count).collect();
         let some = times(&replay::estimate(&self.board.board, &repeated), host);
         let rest = wanted / count.max(1) as f64;
-        Ok(Times::new(rest * some.modelled_card_seconds, rest * some.modelled_link_seconds, host))
+        Ok(CardTimes::new(
+            rest * some.modelled_card_seconds,
+            rest * some.modelled_link_seconds,
+            host,
+        ))
     }
 }

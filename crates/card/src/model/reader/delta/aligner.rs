@@ -3,8 +3,8 @@
 
 use accel_core::format::delta::{Header, MAX_WIDTH};
 
-use super::unpacker::Packed;
-use crate::interface::Code;
+use super::unpacker::PackedWord;
+use crate::interface::StatusCode;
 use crate::model::reader::stream::PageStream;
 use crate::model::sim::{Activity, Clock, Fifo, Pipe, Result, Stage};
 
@@ -13,7 +13,7 @@ const MAX_MINIBLOCKS: usize = 256;
 /// How many blocks the header reader may be ahead.
 const BLOCKS_AHEAD: usize = 4;
 /// The widths that the header reader takes in a cycle.
-const WIDTHS_A_CYCLE: usize = 4;
+const WIDTHS_PER_CYCLE: usize = 4;
 
 struct Block {
     /// Zero once the header has been shifted out.
@@ -46,7 +46,7 @@ pub struct BlockAligner {
 impl BlockAligner {
     pub fn new(header: Header, word_bits: usize, lanes: usize) -> Result<Self> {
         if header.miniblocks > MAX_MINIBLOCKS {
-            return Err(Code::Unsupported);
+            return Err(StatusCode::Unsupported);
         }
         let steps = header.count.saturating_sub(1);
         Ok(Self {
@@ -73,17 +73,20 @@ impl BlockAligner {
         &mut self,
         clock: &mut Clock,
         page: &mut PageStream,
-        out: &mut Pipe<Packed>,
+        out: &mut Pipe<PackedWord>,
     ) -> Result<()> {
         if self.steps_left == 0 {
             return Ok(());
         }
-        clock.note(Stage::BlockAligner, self.shift(clock.now, page, out)?);
-        clock.note(Stage::BlockHeaderReader, self.read_block_header(clock.now, page)?);
-        let come = self.position(page) + page.window().len();
-        let word = (come - self.serialized).min(self.word_bits / 8);
+        clock.record(Stage::BlockAligner, self.shift(clock.now, page, out)?);
+        clock.record(Stage::BlockHeaderReader, self.read_block_header(clock.now, page)?);
+        let available = self.position(page) + page.window().len();
+        let word = (available - self.serialized).min(self.word_bits / 8);
         self.serialized += word;
-        clock.note(Stage::Serializer, Activity::of(word, page.buffer.room() == 0));
+        clock.record(
+            Stage::Serializer,
+            Activity::of(word, Activity::stalled(page.buffer.room() == 0)),
+        );
         Ok(())
     }
 
@@ -100,7 +103,7 @@ impl BlockAligner {
             return Ok(Activity::Starved);
         }
         let used = self.unread_miniblocks.min(header.miniblocks);
-        let parsed = page.parse(ahead, Code::DeltaHeader, |cursor| {
+        let parsed = page.parse(ahead, StatusCode::DeltaHeader, |cursor| {
             let block = header.read_block(cursor)?;
             Ok((block.min_delta as u64, Vec::from_iter(block.widths[..used].iter().rev().copied())))
         })?;
@@ -109,13 +112,14 @@ impl BlockAligner {
             return Ok(Activity::Starved);
         };
         if widths.iter().any(|&width| usize::from(width) > MAX_WIDTH) {
-            return Err(Code::DeltaHeader);
+            return Err(StatusCode::DeltaHeader);
         }
         let bits: usize = widths.iter().map(|&width| usize::from(width)).sum();
         self.next_header += header_bytes + bits * (header.miniblock_len / 8);
         self.unread_miniblocks -= used;
         // The minimum is a varint, which is read a byte a cycle.
-        let cycles = header_bytes - header.miniblocks + header.miniblocks.div_ceil(WIDTHS_A_CYCLE);
+        let cycles =
+            header_bytes - header.miniblocks + header.miniblocks.div_ceil(WIDTHS_PER_CYCLE);
         self.header_reader_free_at = now + cycles as u64;
         self.blocks.push(Block {
             header_bytes,
@@ -131,7 +135,7 @@ impl BlockAligner {
         &mut self,
         now: u64,
         page: &mut PageStream,
-        out: &mut Pipe<Packed>,
+        out: &mut Pipe<PackedWord>,
     ) -> Result<Activity> {
         let serialized = self.serialized - self.position(page);
         let Some(block) = self.blocks.front_mut().filter(|block| block.read_at <= now) else {
@@ -152,7 +156,7 @@ impl BlockAligner {
         }
         out.push(
             now,
-            Packed::new(&page.window()[..bytes], page.bit(), width, count, block.min_delta),
+            PackedWord::new(&page.window()[..bytes], page.bit(), width, count, block.min_delta),
         );
         page.skip_bits(count * width);
         self.steps_left -= count;
@@ -171,9 +175,9 @@ impl BlockAligner {
     pub fn skip_padding(&mut self, page: &mut PageStream) -> Result<Activity> {
         let padding = self.next_header.saturating_sub(self.position(page));
         if padding > page.left() {
-            return Err(Code::Truncated);
+            return Err(StatusCode::Truncated);
         }
         let dropped = page.take(padding.min(page.window().len())).len();
-        Ok(if padding == 0 { Activity::Idle } else { Activity::of(dropped, false) })
+        Ok(if padding == 0 { Activity::Idle } else { Activity::of(dropped, Activity::Starved) })
     }
 }

@@ -8,10 +8,10 @@ use accel_core::format::delta::Header;
 
 use self::accumulator::Accumulator;
 use self::aligner::BlockAligner;
-use self::unpacker::Packed;
+use self::unpacker::PackedWord;
 use super::stream::PageStream;
 use crate::boards::{MAX_LANES, ReaderSpec};
-use crate::interface::Code;
+use crate::interface::StatusCode;
 use crate::model::sim::{Activity, Clock, Pipe, Result, Stage};
 
 /// The stages of a pipelined barrel shifter. The header reader, the block aligner and the unpacker
@@ -47,7 +47,7 @@ pub struct DeltaDecoder {
     reading_header: usize,
     /// There is none until the header has come.
     aligner: Option<BlockAligner>,
-    packed: Pipe<Packed>,
+    packed: Pipe<PackedWord>,
     unpacked: Pipe<Steps>,
     accumulator: Accumulator,
     /// The values yet to be delivered.
@@ -73,34 +73,33 @@ impl DeltaDecoder {
         self.aligner.is_some() && self.left == 0
     }
 
-    /// Takes the values that have come through, `room` at most. If values are `needed`, it is an
-    /// error that there will be none.
+    /// Takes up to `room` of the values that have left the accumulator.
     #[inline]
-    pub fn deliver(&mut self, clock: &Clock, room: usize, needed: bool) -> Result<Beat> {
-        if needed && self.is_finished() {
-            return Err(Code::ValueCount);
-        }
+    pub fn deliver(&mut self, clock: &Clock, room: usize) -> Beat {
         let beat = self.accumulator.take(clock.now, room);
         self.left -= beat.len;
-        Ok(beat)
+        beat
     }
 
     pub fn step(&mut self, clock: &mut Clock, page: &mut PageStream) -> Result<()> {
         let Some(aligner) = self.aligner.as_mut().filter(|_| self.reading_header == 0) else {
             let activity = self.read_header(clock.now, page)?;
-            clock.note(Stage::DeltaHeaderReader, activity);
+            clock.record(Stage::DeltaHeaderReader, activity);
             return Ok(());
         };
-        clock.note(Stage::Accumulator, self.accumulator.step(clock.now, &mut self.unpacked));
-        clock
-            .note(Stage::Unpacker, unpacker::step(clock.now, &mut self.packed, &mut self.unpacked));
+        clock.record(Stage::Accumulator, self.accumulator.step(clock.now, &mut self.unpacked));
+        clock.record(
+            Stage::Unpacker,
+            unpacker::step(clock.now, &mut self.packed, &mut self.unpacked),
+        );
         aligner.step(clock, page, &mut self.packed)
     }
 
     /// A cycle for each byte, and then the shifter aligns the first block.
     fn read_header(&mut self, now: u64, page: &mut PageStream) -> Result<Activity> {
         if self.aligner.is_none() {
-            let Some((header, bytes)) = page.parse(0, Code::DeltaHeader, Header::read)? else {
+            let Some((header, bytes)) = page.parse(0, StatusCode::DeltaHeader, Header::read)?
+            else {
                 return Ok(Activity::Starved);
             };
             page.take(bytes);

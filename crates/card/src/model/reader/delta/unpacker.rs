@@ -7,7 +7,7 @@ use crate::boards::MAX_LANES;
 use crate::model::sim::{Activity, Pipe};
 
 /// A word of packed steps.
-pub struct Packed {
+pub struct PackedWord {
     /// The word, the byte that its first bit spills into, and room to read 16 bytes at once.
     bytes: [u8; 8 * MAX_LANES + 16],
     bit: u8,
@@ -16,7 +16,7 @@ pub struct Packed {
     min_delta: u64,
 }
 
-impl Packed {
+impl PackedWord {
     #[inline]
     pub fn new(word: &[u8], bit: usize, width: usize, count: usize, min_delta: u64) -> Self {
         let mut bytes = [0; _];
@@ -26,7 +26,7 @@ impl Packed {
 }
 
 #[inline]
-pub fn step(now: u64, input: &mut Pipe<Packed>, out: &mut Pipe<Steps>) -> Activity {
+pub fn step(now: u64, input: &mut Pipe<PackedWord>, out: &mut Pipe<Steps>) -> Activity {
     let Some(word) = input.ready(now) else { return Activity::Starved };
     if out.is_full() {
         return Activity::Blocked;

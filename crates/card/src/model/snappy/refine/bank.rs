@@ -1,6 +1,6 @@
 //! An execution module: a block RAM with a valid bit for each byte, and its recycle buffer.
 
-use super::command::{Copy, Write};
+use super::command::{CopyCommand, WriteCommand};
 use super::selector::{CopyQueues, WriteQueues};
 use super::{BANKS, LINE};
 use crate::boards::RefineRecycleSpec;
@@ -21,8 +21,8 @@ struct Row {
 pub struct Bank {
     index: usize,
     rows: Vec<Row>,
-    reading: Pipe<(Copy, Row)>,
-    recycled: Fifo<Copy>,
+    reading: Pipe<(CopyCommand, Row)>,
+    recycled: Fifo<CopyCommand>,
     threshold: usize,
 }
 
@@ -46,7 +46,7 @@ impl Bank {
     }
 
     #[inline]
-    pub fn write(&mut self, write: Write) {
+    pub fn write(&mut self, write: WriteCommand) {
         let row = &mut self.rows[usize::from(write.line) / BANKS];
         let enabled =
             u64::from_le_bytes(std::array::from_fn(|byte| (write.bytes >> byte & 1) * 0xff));
@@ -71,7 +71,7 @@ impl Bank {
     pub fn step(&mut self, clock: &mut Clock, copies: &mut CopyQueues, results: &mut WriteQueues) {
         self.retire(clock, results);
         if self.reading.is_full() {
-            return clock.note(Stage::CopySelectors, Activity::Blocked);
+            return clock.record(Stage::CopySelectors, Activity::Blocked);
         }
         // Past the threshold recycled copies go first. One that is older than they are must still
         // get in, for they may all be waiting for it.
@@ -79,9 +79,9 @@ impl Bank {
             .recycled
             .front()
             .filter(|_| self.recycled.len() >= self.threshold)
-            .map(Copy::target);
+            .map(CopyCommand::target);
         let copy = copies.select(self.index, bound).or_else(|| self.recycled.pop());
-        clock.note(Stage::CopySelectors, Activity::of(copy.iter().len(), false));
+        clock.record(Stage::CopySelectors, Activity::of(copy.iter().len(), Activity::Starved));
         if let Some(copy) = copy {
             self.reading.push(clock.now, (copy, self.rows[usize::from(copy.line) / BANKS]));
         }
@@ -95,7 +95,7 @@ impl Bank {
             (copy.line + copy.offset / LINE as u16, usize::from(copy.offset) % LINE);
         let (bytes, data) =
             (u16::from(copy.bytes & row.valid) << shift, u128::from(row.data) << (8 * shift));
-        let writes = [0, 1].map(|half| Write {
+        let writes = [0, 1].map(|half| WriteCommand {
             line: line + half,
             bytes: (bytes >> (8 * half)) as u8,
             data: (data >> (64 * half)) as u64,
@@ -106,8 +106,8 @@ impl Bank {
         }
         writes.for_each(|&write| results.push(self.index, write));
         if copy.bytes & !row.valid != 0 {
-            self.recycled.push(Copy { bytes: copy.bytes & !row.valid, ..copy });
-            clock.note(Stage::RecycleBuffers, Activity::Busy);
+            self.recycled.push(CopyCommand { bytes: copy.bytes & !row.valid, ..copy });
+            clock.record(Stage::RecycleBuffers, Activity::Busy);
         }
         self.reading.pop(clock.now);
     }

@@ -3,7 +3,7 @@
 use super::{BANKS, LINE};
 
 #[derive(Clone, Copy, Debug)]
-pub struct Write {
+pub struct WriteCommand {
     pub line: u16,
     /// A bit for each byte to write.
     pub bytes: u8,
@@ -11,7 +11,7 @@ pub struct Write {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Copy {
+pub struct CopyCommand {
     pub line: u16,
     /// A bit for each byte to read.
     pub bytes: u8,
@@ -19,7 +19,7 @@ pub struct Copy {
     pub offset: u16,
 }
 
-impl Copy {
+impl CopyCommand {
     /// Where its first byte goes. The lower this is, the older the command.
     pub fn target(&self) -> usize {
         usize::from(self.line) * LINE

@@ -14,7 +14,7 @@ use self::selector::{CopyQueues, WriteQueues};
 use super::tokens::{MAX_LINE, Tokenizer};
 use super::{BANKS, BLOCK, Engine, LINE};
 use crate::boards::RefineRecycleSpec;
-use crate::interface::Packed;
+use crate::interface::CompressedPage;
 use crate::model::sim::{Activity, ByteFifo, Clock, Pipe, Result, RoundRobin, Stage};
 
 /// The bit map is set up, updated and merged.
@@ -39,7 +39,7 @@ pub struct RefineRecycle {
 }
 
 impl RefineRecycle {
-    pub fn new(spec: &RefineRecycleSpec, page: &Packed) -> Self {
+    pub fn new(spec: &RefineRecycleSpec, page: &CompressedPage) -> Self {
         let rows = page.declared.min(BLOCK).div_ceil(BANKS * LINE);
         Self {
             tokenizer: Tokenizer::new(MAX_LINE, page),
@@ -67,8 +67,8 @@ impl RefineRecycle {
                 .or_else(|| self.literals.select(bank, literals[bank]));
             self.banks[bank].write(write.expect("the bank was asked for"));
         }
-        clock.note_many(Stage::WriteSelectors, Activity::Busy, asked.count_ones());
-        clock.note_many(
+        clock.record_many(Stage::WriteSelectors, Activity::Busy, asked.count_ones());
+        clock.record_many(
             Stage::WriteSelectors,
             Activity::Starved,
             BANKS as u32 - asked.count_ones(),
@@ -83,7 +83,7 @@ impl RefineRecycle {
             bank.step(clock, &mut self.copies, &mut self.results);
             self.copying = self.copying & !(1 << index) | u64::from(!bank.is_idle()) << index;
         }
-        clock.note_many(
+        clock.record_many(
             Stage::CopySelectors,
             Activity::Starved,
             BANKS as u32 - active.count_ones(),
@@ -94,14 +94,14 @@ impl RefineRecycle {
     /// recycle buffer is past its threshold.
     fn refine(&mut self, clock: &mut Clock) {
         let all = (1 << self.parsers.len()) - 1;
-        clock.note_many(
+        clock.record_many(
             Stage::CommandParsers,
             Activity::Starved,
             (all & !self.parsing).count_ones(),
         );
         for index in set_bits(self.parsing) {
             let parser = &mut self.parsers[index];
-            clock.note(Stage::CommandParsers, parser.step(&mut self.literals, &mut self.copies));
+            clock.record(Stage::CommandParsers, parser.step(&mut self.literals, &mut self.copies));
             self.parsing ^= u64::from(parser.is_empty()) << index;
         }
         if !set_bits(self.copying).any(|bank| self.banks[bank].is_crowded())
@@ -143,7 +143,7 @@ impl RefineRecycle {
         }
         output.push(&row.as_flattened()[..bytes]);
         self.read_out += bytes;
-        Activity::of(bytes, false)
+        Activity::of(bytes, Activity::Starved)
     }
 }
 
@@ -160,12 +160,12 @@ impl Engine for RefineRecycle {
             self.read_out = 0;
             return self.tokenizer.next_block();
         }
-        clock.note(Stage::ReadOut, self.read_out(output));
+        clock.record(Stage::ReadOut, self.read_out(output));
         // A block RAM that is read and written at once gives the old line.
         self.copy(clock);
         self.write(clock);
         self.refine(clock);
-        clock.note(Stage::SliceParser, self.slice(clock.now, input)?);
+        clock.record(Stage::SliceParser, self.slice(clock.now, input)?);
         Ok(false)
     }
 }

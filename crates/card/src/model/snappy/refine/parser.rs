@@ -1,7 +1,7 @@
 //! A command parser: refines one token of its slice a cycle.
 
 use super::LINE;
-use super::command::{Copy, Write, lines};
+use super::command::{CopyCommand, WriteCommand, lines};
 use super::selector::{CopyQueues, WriteQueues};
 use crate::model::sim::Activity;
 use crate::model::snappy::tokens::{MAX_LINE, Token};
@@ -62,13 +62,16 @@ impl CommandParser {
             let mut shifted = [0; MAX_LINE + LINE];
             shifted[start % LINE..][..MAX_LINE].copy_from_slice(&literal);
             for ((line, bytes), &data) in lines.zip(shifted.as_chunks().0) {
-                literals.push(self.index, Write { line, bytes, data: u64::from_le_bytes(data) });
+                literals
+                    .push(self.index, WriteCommand { line, bytes, data: u64::from_le_bytes(data) });
             }
         } else {
             if !lines.clone().all(|(line, _)| copies.has_room(self.index, line)) {
                 return Activity::Blocked;
             }
-            lines.for_each(|(line, bytes)| copies.push(self.index, Copy { line, bytes, offset }));
+            lines.for_each(|(line, bytes)| {
+                copies.push(self.index, CopyCommand { line, bytes, offset })
+            });
         }
         match front {
             Some(_) => self.slice.tokens[self.next] = rest,

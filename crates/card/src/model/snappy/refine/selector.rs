@@ -3,14 +3,14 @@
 use accel_core::mask::set_bits;
 
 use super::BANKS;
-use super::command::{Copy, Write, bank_of};
+use super::command::{CopyCommand, WriteCommand, bank_of};
 use crate::boards::RefineRecycleSpec;
 use crate::model::sim::{Fifo, RoundRobin};
 
 /// Each source has a few queues, and banks share them by the low bits of their number. So a write
 /// can also wait behind one for another bank.
 pub struct WriteQueues {
-    queues: Vec<Fifo<Write>>,
+    queues: Vec<Fifo<WriteCommand>>,
     per_source: usize,
     /// For each bank, a bit for each queue whose first write is for it.
     requests: [u64; BANKS],
@@ -46,7 +46,7 @@ impl WriteQueues {
     }
 
     #[inline]
-    pub fn push(&mut self, source: usize, write: Write) {
+    pub fn push(&mut self, source: usize, write: WriteCommand) {
         let queue = self.queue(source, write.line);
         self.queues[queue].push(write);
         self.request(queue);
@@ -61,7 +61,7 @@ impl WriteQueues {
     }
 
     #[inline]
-    pub fn select(&mut self, bank: usize, requests: u64) -> Option<Write> {
+    pub fn select(&mut self, bank: usize, requests: u64) -> Option<WriteCommand> {
         let queue = self.selectors[bank].grant(requests)?;
         let write = self.queues[queue].pop();
         self.requests[bank] ^= 1 << queue;
@@ -73,7 +73,7 @@ impl WriteQueues {
 
 /// Each parser has a queue for each bank.
 pub struct CopyQueues {
-    queues: Vec<Fifo<Copy>>,
+    queues: Vec<Fifo<CopyCommand>>,
     /// For each bank, a bit for each parser that has a copy for it.
     requests: [u64; BANKS],
     banks: u64,
@@ -97,7 +97,7 @@ impl CopyQueues {
     }
 
     #[inline]
-    pub fn push(&mut self, parser: usize, copy: Copy) {
+    pub fn push(&mut self, parser: usize, copy: CopyCommand) {
         let bank = bank_of(copy.line);
         self.queues[parser * BANKS + bank].push(copy);
         self.requests[bank] |= 1 << parser;
@@ -107,7 +107,7 @@ impl CopyQueues {
     /// Takes a copy for `bank`, from each parser in turn. With a `bound`, it takes only one whose
     /// target is below that.
     #[inline]
-    pub fn select(&mut self, bank: usize, bound: Option<usize>) -> Option<Copy> {
+    pub fn select(&mut self, bank: usize, bound: Option<usize>) -> Option<CopyCommand> {
         let mut requests = self.requests[bank];
         if let Some(bound) = bound {
             let is_late = |parser: &usize| {
