@@ -20,7 +20,8 @@ pub struct Args {
 }
 
 impl Args {
-    /// Exits on bad usage. That error quotes an argument, which may be SQL that has lost its `-c`.
+    /// Parses the process's arguments, and exits on bad usage. The error is redacted, because it
+    /// quotes an argument, and that may be SQL whose `-c` was forgotten.
     pub fn from_command_line() -> Self {
         Self::try_parse().unwrap_or_else(|error| {
             let redacted =

@@ -23,14 +23,14 @@ use crate::options::{AccelOptions, Performer};
 /// The statements of a script. Of its backslash commands, only `\i` and `\q` mean anything here.
 pub struct Workload {
     script: Script,
-    /// About how many statements it has.
+    /// The approximate number of statements. It is counted in the generic dialect.
     pub statement_count: usize,
 }
 
 impl Workload {
     pub fn read(path: &Path) -> Result<Self> {
         let name = format!("'{}'", path.display());
-        // It may be a pipe, which can be read only once.
+        // The file is read into memory, because it may be a pipe, which can be read only once.
         let text =
             std::fs::read(path).map_err(|it| exec_datafusion_err!("cannot read {name}: {it}"))?;
         let fresh = || Self {
@@ -55,14 +55,14 @@ impl Workload {
     }
 }
 
-/// What a statement does. Finding that out changes nothing.
+/// What a statement does. Classifying a statement has no side effects.
 pub enum StatementKind {
     Query(Query),
     /// The statement writes the rows of this query to files or to an existing table.
     Write(Query),
     /// The statement stores the rows of this query in a new in-memory table.
     CreateTable(Query),
-    /// A definition, a setting, or a look at the session itself.
+    /// A definition, a setting, or a query about the session itself.
     Other,
 }
 
@@ -111,7 +111,7 @@ pub async fn prepare(context: &SessionContext, sql: &str) -> Result<Query> {
     Ok(Query::new(state, plan))
 }
 
-/// Runs the write `sql`, with its work done by `who` whatever the session's settings say.
+/// Runs the writing statement `sql` on the back end `who`, regardless of the session's settings.
 pub async fn run_write(
     context: &SessionContext,
     sql: &str,
@@ -127,7 +127,7 @@ pub async fn run_write(
     prepared?.drain().await
 }
 
-/// Those of `plan` and of its subqueries.
+/// The table scans of `plan` and of its subqueries.
 fn scans_of(plan: &LogicalPlan) -> Vec<TableScan> {
     let mut scans = Vec::new();
     let walk = plan.apply_with_subqueries(|node| {
@@ -139,7 +139,7 @@ fn scans_of(plan: &LogicalPlan) -> Vec<TableScan> {
     walk.map(|_| scans).unwrap_or_default()
 }
 
-/// A plan with the session as it then stood, so that it can be run again later.
+/// A logical plan with a snapshot of its session, so that it can be run again later.
 #[derive(Clone)]
 pub struct Query {
     pub state: SessionState,
@@ -172,7 +172,7 @@ impl Query {
         Self::new(state, self.plan.clone())
     }
 
-    /// Runs it, and drops the rows.
+    /// Runs the query, and discards the rows.
     pub async fn drain(&self) -> Result<ExecutedPlan> {
         self.run(|_| Ok(())).await
     }

@@ -16,7 +16,7 @@ pub struct KeyArgs {
 }
 
 impl KeyArgs {
-    /// Call it before `--data-path` changes the working folder.
+    /// Call this before `--data-path` changes the working folder.
     pub fn open(&self) -> Result<ClusterKey> {
         ClusterKey::open(self.key_file.as_deref())
     }

@@ -15,8 +15,8 @@ use url::Url;
 
 use super::{ClusterKey, PING_INTERVAL, TIMEOUT};
 
-/// One connection to each worker. Unlike the default ones, they use TLS, and notice a peer that has
-/// gone silent.
+/// One connection to each worker. Unlike the default connections of `datafusion-distributed`, these
+/// use TLS and detect an unresponsive peer.
 #[derive(Clone)]
 pub struct Connections {
     key: ClusterKey,
@@ -29,7 +29,8 @@ impl Connections {
     }
 
     async fn connect(&self, address: &str) -> Result<Channel, transport::Error> {
-        // Whatever scheme a plan names: with any other, tonic would leave TLS out.
+        // The scheme is always `https`, whatever a plan names, because tonic skips TLS for any
+        // other.
         Endpoint::from_shared(format!("https://{address}"))?
             .tls_config(self.key.client_config())?
             .connect_timeout(TIMEOUT)
@@ -41,7 +42,7 @@ impl Connections {
 
     fn failure(&self, address: &str, error: &(dyn Error + 'static)) -> DataFusionError {
         let cause = std::iter::successors(Some(error), |&it| it.source()).last().unwrap_or(error);
-        // This is how a failed handshake is reported.
+        // A failed TLS handshake is reported as `InvalidData`.
         if cause.downcast_ref::<io::Error>().is_some_and(|it| it.kind() == ErrorKind::InvalidData) {
             return exec_datafusion_err!(
                 "The worker at {address} does not hold the key in '{}' ({cause}). Copy one key \

@@ -1,7 +1,8 @@
 //! The key that the shells and workers of a cluster share.
 //!
-//! The file holds one private key. Each process signs itself a certificate with it, and trusts
-//! only what that key has signed, so both ends of a TLS connection prove that they have the file.
+//! The file holds one private key. Each process uses it to sign its own certificate, and trusts
+//! only certificates that the key has signed. Both ends of a TLS connection thus prove that they
+//! have the file.
 
 use std::fs::File;
 use std::io::{self, ErrorKind, Write};
@@ -15,7 +16,7 @@ use tonic::transport::{Certificate, ClientTlsConfig, Identity, ServerTlsConfig};
 use super::TIMEOUT;
 use crate::cli::user_files;
 
-/// The name in every certificate. It is the key that tells a member, and not its address.
+/// The server name in every certificate. Members are identified by the key, not by their address.
 pub const SERVER_NAME: &str = "datafusion-accel";
 
 #[derive(Clone)]
@@ -26,7 +27,7 @@ pub struct ClusterKey {
 }
 
 impl ClusterKey {
-    /// The key in the file at `path`, or in the user's default one. A missing file is made.
+    /// Reads the key from `path`, or from the user's default key file. A missing file is created.
     pub fn open(path: Option<&Path>) -> Result<Self> {
         let path = path.map(Path::to_owned).or_else(user_files::cluster_key).ok_or_else(|| {
             exec_datafusion_err!("There is no home folder for the cluster's key; pass --key-file")
@@ -48,7 +49,7 @@ impl ClusterKey {
         if std::os::unix::fs::MetadataExt::mode(&file.metadata()?) & 0o077 != 0 {
             return Err(io::Error::other("other users have access to it; `chmod 600` it"));
         }
-        // The parser's own error may quote the file.
+        // The parser's error is dropped, because it may quote the key.
         let key = KeyPair::from_pem(&io::read_to_string(file)?)
             .map_err(|_| io::Error::other("it holds no PKCS #8 private key in PEM"))?;
         let certificate = CertificateParams::new([SERVER_NAME.to_owned()])
@@ -78,8 +79,8 @@ impl ClusterKey {
     }
 }
 
-/// The file is private from the start, and gets its name only once it is whole. Of the processes
-/// that start together, the first to name it wins, and all read that one.
+/// Creates a key file. It is private from the start, and gets its name only once it is complete. If
+/// several processes start together, the first to name its file wins, and all read that one.
 fn create(path: &Path) -> io::Result<()> {
     let path = std::path::absolute(path)?;
     let folder = path.parent().ok_or(ErrorKind::IsADirectory)?;

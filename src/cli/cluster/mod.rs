@@ -1,5 +1,5 @@
-//! A cluster made of this program: sessions that send their queries to a [`Cluster`], and the
-//! [`worker`]. All of them hold one [`key`].
+//! A cluster of this program's processes. A session sends its queries to a [`Cluster`], in which
+//! each process is a [`worker`]. All of them share one [`key`].
 
 mod args;
 mod connections;
@@ -28,11 +28,12 @@ use crate::scan::AccelDataSource;
 use crate::session::SessionStateBuilderExt as _;
 use crate::upstream::unsendable_plans::{LocalFallbackPlanner, has_keys};
 
-/// A peer whose machine has gone closes no connection. It is pinged this often, and given up after this long.
+/// A machine that goes down does not close its connections. Each peer is therefore pinged at this
+/// interval, and counts as lost after `TIMEOUT`.
 const PING_INTERVAL: Duration = Duration::from_secs(5);
 const TIMEOUT: Duration = Duration::from_secs(15);
 
-/// The address of a worker, from `HOST:PORT`. A scheme before it changes nothing.
+/// Parses a worker's address from `HOST:PORT`. A leading `http://` or `https://` is ignored.
 pub fn address(text: &str) -> Result<Url, String> {
     let bare = text.trim().trim_start_matches("http://").trim_start_matches("https://");
     let bare = bare.trim_end_matches('/');
@@ -48,7 +49,7 @@ pub struct Cluster {
     pub key: ClusterKey,
 }
 
-/// `builder`, with its queries run by the workers of `cluster` if there is one.
+/// Configures `builder` to run its queries on `cluster`, if there is one.
 pub fn with_workers(builder: SessionStateBuilder, cluster: Option<Cluster>) -> SessionStateBuilder {
     let Some(Cluster { workers, key }) = cluster else { return builder };
     builder

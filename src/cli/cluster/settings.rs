@@ -1,5 +1,5 @@
-//! Carries a session's `datafusion.execution.*` settings to its workers. `datafusion-distributed`
-//! leaves them behind, though a time zone or ANSI mode changes answers.
+//! Forwards a session's `datafusion.execution.*` settings to its workers. `datafusion-distributed`
+//! does not, although the time zone and ANSI mode change answers.
 
 use std::collections::BTreeMap;
 
@@ -9,16 +9,16 @@ use datafusion::prelude::SessionContext;
 use datafusion_distributed::{DistributedConfig, DistributedExt};
 use tonic::codegen::http::{HeaderMap, HeaderValue};
 
-/// It holds them as a JSON object.
+/// The HTTP header that carries the settings, as a JSON object.
 const HEADER: &str = "x-accel-settings";
 
-/// How many cores to use is each machine's own matter.
+/// Each machine chooses its own number of cores, so those settings are not forwarded.
 fn is_forwarded(key: &str) -> bool {
     key.starts_with("datafusion.execution.")
         && !["target_partitions", "planning_concurrency"].iter().any(|own| key.ends_with(own))
 }
 
-/// Makes later queries of `context` send its settings as they now stand, if it has workers.
+/// If `context` has workers, makes its later queries send the current settings to them.
 pub fn share_settings(context: &SessionContext) -> Result<()> {
     let options = context.state_ref().read().config_options().clone();
     if options.extensions.get::<DistributedConfig>().is_none() {
@@ -36,7 +36,7 @@ pub fn share_settings(context: &SessionContext) -> Result<()> {
     context.clone().set_distributed_passthrough_headers(headers)
 }
 
-/// `json`, with what a header cannot hold escaped.
+/// Escapes the characters of `json` that an HTTP header cannot hold.
 fn in_ascii(json: &str) -> String {
     let escape = |unit: u16| match u8::try_from(unit) {
         Ok(byte @ b' '..=b'~') => char::from(byte).to_string(),

@@ -1,4 +1,5 @@
-//! Reads a script as people save it, and gives each statement as soon as its end has been read.
+//! Reads a script, and returns each statement as soon as its end has been read. It accepts any kind
+//! of line ending, and a byte order mark.
 
 mod splitter;
 
@@ -21,14 +22,14 @@ const MAX_INCLUDES: usize = 16;
 
 pub enum ScriptItem {
     Sql(String),
-    /// A backslash command, but for `\i` with a path, which the script follows itself.
+    /// A backslash command other than `\i` with a path, which [`Script`] handles itself.
     Command(Command),
 }
 
-/// Where a step starts.
+/// Where a statement or a command starts.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ScriptPosition {
-    /// The script, if it is an included one.
+    /// The script's name, if it was included with `\i`.
     pub included: Option<String>,
     pub line: usize,
 }
@@ -41,12 +42,12 @@ impl fmt::Display for ScriptPosition {
 }
 
 pub struct Script {
-    /// Each includes the next.
+    /// The stack of open scripts. Each was included by the one before it.
     sources: Vec<ItemReader>,
 }
 
 impl Script {
-    /// `name` stands for it in errors.
+    /// `name` identifies the script in errors.
     pub fn new(name: String, text: impl BufRead + 'static) -> Self {
         Self { sources: vec![ItemReader::new(name, text.lines())] }
     }
@@ -58,13 +59,15 @@ impl Script {
         Ok(Self::new(name, BufReader::new(file)))
     }
 
-    /// Text that was never in a file, so that a CR before a line's end is meant.
+    /// A script from the prompt or the command line. A CR before a line feed is kept, because it
+    /// cannot be a file's line ending.
     pub fn typed(text: &str) -> Self {
         let lines: Vec<_> = text.split('\n').map(|line| Ok(line.to_owned())).collect();
         Self { sources: vec![ItemReader::new("the text".to_owned(), lines.into_iter())] }
     }
 
-    /// The next step, in the dialect that the session has by now. It can go on after an error.
+    /// Returns the next statement or command, split according to the session's current `dialect`.
+    /// Reading can continue after an error.
     pub fn next_item(&mut self, dialect: Dialect) -> Option<(ScriptPosition, Result<ScriptItem>)> {
         loop {
             let is_included = self.sources.len() > 1;
@@ -93,7 +96,8 @@ impl Script {
     }
 }
 
-/// A file or a pipe. The path is made absolute, since `--data-path` changes the working folder.
+/// Parses a flag that names a script, which may be a file or a pipe. The path is made absolute,
+/// because `--data-path` changes the working folder.
 pub fn script_path(path: &str) -> Result<PathBuf, String> {
     match std::fs::metadata(path) {
         Ok(metadata) if metadata.is_dir() => Err("it is a folder".to_owned()),
@@ -103,7 +107,7 @@ pub fn script_path(path: &str) -> Result<PathBuf, String> {
     }
 }
 
-/// The error for text after a backslash that means nothing.
+/// The error for an unknown backslash command.
 pub fn unknown_command(text: &str) -> DataFusionError {
     let text = redact_sql(text, Dialect::Generic);
     exec_datafusion_err!("'\\{text}' is not a command; '\\?' lists them")
@@ -111,9 +115,10 @@ pub fn unknown_command(text: &str) -> DataFusionError {
 
 struct ItemReader {
     name: String,
-    /// Until they have ended, or failed.
+    /// This is `None` once the input has ended or failed.
     lines: Option<Box<dyn Iterator<Item = std::io::Result<String>>>>,
-    /// What follows each lone CR of the last line. It ends a line too.
+    /// The unread parts of the last line, which was split at each lone CR. A lone CR also ends a
+    /// line.
     parts: VecDeque<String>,
     line: usize,
     splitter: Splitter,

@@ -3,7 +3,7 @@
 use datafusion::sql::sqlparser::dialect::Dialect;
 use datafusion::sql::sqlparser::tokenizer::{Location, Token, Tokenizer};
 
-/// Text that does not yet make a whole statement.
+/// Holds the text that does not yet form a complete statement.
 #[derive(Default)]
 pub struct Splitter {
     text: String,
@@ -16,7 +16,7 @@ pub struct Splitter {
 /// A statement, from its first word on.
 pub struct SplitStatement {
     pub text: String,
-    /// How many lines it starts before the one that was pushed last.
+    /// The number of lines from the statement's first line to the line that was pushed last.
     pub lines_back: usize,
 }
 
@@ -26,7 +26,8 @@ impl Splitter {
         self.text.push('\n');
     }
 
-    /// Says that the last line ended in a lone CR. Within a string, that is what it stays.
+    /// Records that the last line ended in a lone CR, so that a string literal keeps that
+    /// character.
     pub fn note_carriage_return(&mut self) {
         if self.scanned < self.text.len() {
             self.text.pop();
@@ -39,10 +40,11 @@ impl Splitter {
         self.start.is_none() && self.scanned == self.text.len()
     }
 
-    /// The next statement that has its semicolon.
+    /// Returns the next statement whose semicolon has been read.
     pub fn next_statement(&mut self, dialect: &dyn Dialect) -> Option<SplitStatement> {
         let rest = &self.text[self.scanned..];
-        // The first semicolon is nearly always the end, and a line may hold many statements.
+        // The first semicolon nearly always ends the statement. Trying it first avoids tokenising a
+        // line of many statements again for each of them.
         let likely = rest.find(';').map(|place| self.scan(dialect, &rest[..=place]));
         let found = likely.filter(|it| it.end.is_some());
         let found = found.unwrap_or_else(|| self.scan(dialect, rest));
@@ -55,7 +57,7 @@ impl Splitter {
         end.map(|end| self.take(end))
     }
 
-    /// A last statement without its semicolon.
+    /// Returns the last statement, if the input ended before its semicolon.
     pub fn finish(&mut self) -> Option<SplitStatement> {
         (!self.is_idle()).then(|| self.take(self.text.len()))
     }
@@ -96,10 +98,10 @@ impl Splitter {
 }
 
 struct Boundaries {
-    /// Where the first statement starts, unless it had begun before, and where it ends.
+    /// The start of the first statement, unless it began in earlier text. `end` is its end.
     start: Option<usize>,
     end: Option<usize>,
-    /// Where the last whole token before that end ends.
+    /// The end of the last complete token, up to the end of the statement.
     settled: usize,
 }
 

@@ -1,5 +1,5 @@
-//! Takes out of a parsed statement the secrets that DataFusion would show but has no use for. A plan
-//! cannot be redacted afterwards, since `EXPLAIN` wraps and cuts its lines.
+//! Removes from a parsed statement the secrets that DataFusion would display but does not need. A
+//! plan cannot be redacted afterwards, because `EXPLAIN` wraps and truncates its lines.
 
 use std::convert::Infallible;
 use std::ops::ControlFlow;
@@ -13,8 +13,8 @@ use super::messages::remember;
 use super::names::is_secret_option;
 use super::{MASK, urls};
 
-/// Leaves no secret in the plan, the column names or the stored definition of `statement`, and has
-/// later messages mask those that it needs to run.
+/// Keeps secrets out of the plan, the column names and the stored definition of `statement`.
+/// Secrets that the statement needs in order to run are remembered, and masked in later messages.
 pub fn protect(statement: &mut Statement) {
     match statement {
         Statement::Statement(statement) => strip_urls(statement),
@@ -65,7 +65,8 @@ fn strip_name(name: &mut ObjectName) {
     }
 }
 
-/// Strips the URLs that name tables. Those in strings are the user's data.
+/// Strips the secrets from URLs that name tables. URLs in string literals are the user's data, and
+/// stay.
 fn strip_urls(node: &mut impl VisitMut) {
     struct TableNames;
 

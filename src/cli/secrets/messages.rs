@@ -11,21 +11,22 @@ use regex::Regex;
 use super::names::{is_secret, pattern};
 use super::{masked, sql, urls};
 
-/// Shorter text is too likely to be in a message by chance.
+/// A shorter secret is not remembered, because it is too likely to occur in a message by chance.
 const MIN_SECRET_BYTES: usize = 8;
 const MIN_FRAGMENT_BYTES: usize = 4;
 
-/// The secrets of the environment and of all statements so far. A store may quote one long after
-/// its statement has run, and in the log, so they belong to the process.
+/// The secrets of the environment and of all statements so far. They are global, because an object
+/// store may quote one in the log long after its statement has run.
 static KNOWN_SECRETS: LazyLock<Mutex<HashSet<String>>> = LazyLock::new(|| {
     let variables = std::env::vars_os().filter(|(name, _)| is_secret(&name.to_string_lossy()));
     let values = variables.filter_map(|(_, value)| value.into_string().ok());
-    // Some variables name the file that has the secret, and an error about it should too.
+    // Some variables name a file that holds the secret. An error should still be able to name that
+    // file.
     let is_path = |value: &str| value.starts_with('/') && value.contains('.');
     Mutex::new(values.filter(|it| it.len() >= MIN_SECRET_BYTES && !is_path(it)).collect())
 });
 
-/// The elements in which S3 sends back a request's key or token, wherever those came from.
+/// The XML elements in which S3 echoes a request's key or token.
 static ECHOED_BY_S3: LazyLock<Regex> = LazyLock::new(|| {
     pattern(r"<(?:AWSAccessKeyId|CanonicalRequest(?:Bytes)?|SignatureProvided|Token-\d+)>([^<]*)")
 });
@@ -36,7 +37,7 @@ pub fn remember(secret: String) {
     }
 }
 
-/// `message` with every secret that the process knows of masked, and those of any URL.
+/// Masks every known secret in `message`, and the secrets of any URL in it.
 pub fn redact_message(message: impl std::fmt::Display) -> String {
     let message = message.to_string();
     let mut secrets = urls::secrets_in(&message);
@@ -47,10 +48,11 @@ pub fn redact_message(message: impl std::fmt::Display) -> String {
     masked(&message, secrets)
 }
 
-/// `error`, without the words that it has from the secrets of `sql`. A parser quotes a single token,
-/// which may be only a part of a secret, and escapes it, so words are compared and not whole values.
+/// Masks the words of `error` that come from the secrets in `sql`. Words are compared and not whole
+/// values, because a parser quotes a single escaped token, which may be only part of a secret.
 pub fn redact_error(error: DataFusionError, sql: &str, dialect: Dialect) -> DataFusionError {
-    // A position and an escape are matched so as to be passed over.
+    // The first two alternatives match a position and an escape sequence, so that those are
+    // skipped.
     static WORD: LazyLock<Regex> =
         LazyLock::new(|| pattern(r"Line: \d+, Column: \d+|\\[nrt]|([\p{L}\p{N}]+)"));
     let words = |text| WORD.captures_iter(text).filter_map(|it| it.get(1));

@@ -10,7 +10,7 @@ pub fn pattern(source: &str) -> Regex {
     Regex::new(source).expect("the pattern is valid")
 }
 
-/// The end of a name that means a secret wherever it stands.
+/// Matches the end of a name that denotes a secret in any context.
 static SECRET: LazyLock<Regex> = LazyLock::new(|| {
     pattern(
         r"(?ix)
@@ -22,7 +22,8 @@ static SECRET: LazyLock<Regex> = LazyLock::new(|| {
     )
 });
 
-/// Among options, a word is enough. That also covers most misspelt names.
+/// In the name of an option, any one of these words denotes a secret. That also covers most
+/// misspelt names.
 static SECRET_WORD: LazyLock<Regex> =
     LazyLock::new(|| pattern(r"(?i)key|secret|token|passw|pwd|credential|crypto\.|_as_hex"));
 
@@ -37,7 +38,7 @@ static PUBLIC: LazyLock<Regex> = LazyLock::new(|| {
     )
 });
 
-/// None of these holds a secret, though some speak of a join's keys.
+/// DataFusion's own settings. None holds a secret, although some names mention a join's keys.
 static SETTINGS: LazyLock<HashSet<String>> =
     LazyLock::new(|| ConfigOptions::new().entries().into_iter().map(|entry| entry.key).collect());
 
@@ -48,12 +49,13 @@ pub fn is_secret_option(name: &str) -> bool {
         && !SETTINGS.contains(&name.to_lowercase())
 }
 
-/// Whether `name` stands for a secret even where it could be a column's.
+/// Whether `name` denotes a secret even outside a list of options, where it could be a column's
+/// name.
 pub fn is_secret(name: &str) -> bool {
     SECRET.find_iter(name).any(|found| found.end() == name.len())
 }
 
-/// Where the first name of a secret ends, in text that has no SQL tokens to go by.
+/// The offset at which the first name of a secret ends, in text that could not be tokenised.
 pub fn end_of_first(text: &str) -> Option<usize> {
     static OPTIONS: LazyLock<Regex> = LazyLock::new(|| pattern(r"(?i)\b(options\W*\(|set\s)"));
     static NAME: LazyLock<Regex> = LazyLock::new(|| pattern(r"\w[\w.]*"));

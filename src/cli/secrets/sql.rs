@@ -37,7 +37,7 @@ fn after_first_name(text: &str, offset: usize) -> Option<Range<usize>> {
 
 const QUOTES: [char; 3] = ['\'', '"', '`'];
 
-/// A token, with its text and the offset of that.
+/// A token, with its source text and its byte offset.
 struct Lexeme<'a> {
     token: Token,
     text: &'a str,
@@ -57,7 +57,7 @@ impl Lexeme<'_> {
         self.text.ends_with(QUOTES) || matches!(self.token, Token::DollarQuotedString(_))
     }
 
-    /// What it says, if it can be an option's name or a part of one.
+    /// The token's value, if it can be an option's name or a part of one.
     fn name(&self) -> Option<&str> {
         match &self.token {
             Token::Word(word) => Some(&word.value),
@@ -68,7 +68,7 @@ impl Lexeme<'_> {
         }
     }
 
-    /// The range of a comment's own words.
+    /// The byte range of a comment's text, without its delimiters.
     fn comment(&self) -> Option<Range<usize>> {
         let (opening, words) = match &self.token {
             Token::Whitespace(Whitespace::SingleLineComment { prefix, comment }) => {
@@ -86,7 +86,7 @@ impl Lexeme<'_> {
 fn lexemes(sql: &str, dialect: Dialect) -> Option<Vec<Lexeme<'_>>> {
     let dialect = dialect_from_str(dialect).unwrap_or_else(|| Box::new(GenericDialect));
     DFParser::parse_sql_with_dialect(sql, &*dialect).ok()?;
-    // The tokens within such a comment have no true locations.
+    // The tokeniser gives wrong locations for the tokens inside such a comment.
     if sql.contains("/*!") {
         return None;
     }
@@ -112,7 +112,8 @@ fn in_statements(lexemes: &[Lexeme]) -> Vec<Range<usize>> {
     let mut secrets: Vec<_> =
         code.split(|it| it.token == Token::SemiColon).flat_map(values).collect();
     secrets.extend(code.iter().filter_map(|it| within_string(it)));
-    // A comment beside a secret may hold its last value, and one comment may run on in the next.
+    // A comment beside a secret may hold the secret's previous value, and one comment may continue
+    // in the next. So all comments are masked.
     let comments = || lexemes.iter().filter_map(|it| Some((it.text, it.comment()?)));
     if !secrets.is_empty() || comments().any(|(text, _)| names::is_mentioned_in(text)) {
         secrets.extend(comments().map(|(_, words)| words));
@@ -146,7 +147,7 @@ fn values(statement: &[&Lexeme]) -> Vec<Range<usize>> {
         };
         let value = &rest[usize::from(rest.first().is_some_and(is_operator))..];
         let length = if in_options && names::is_secret_option(&name) {
-            // A name that holds its value has lost a quote.
+            // If the name contains a space, a missing quote may have put the value inside it.
             secrets
                 .extend(after_first_name(first.text, first.start).filter(|_| name.contains(' ')));
             // Without quotes, a value may be several tokens.

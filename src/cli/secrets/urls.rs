@@ -8,7 +8,8 @@ use regex::Regex;
 
 use super::names::pattern;
 
-/// A user with a password, or a token alone, up to the last `@`.
+/// Matches the user information of a URL, up to the last `@`. That is a user with a password, or a
+/// token alone.
 static USER: LazyLock<Regex> = LazyLock::new(|| {
     pattern(
         r#"(?x) ://
@@ -48,7 +49,7 @@ pub fn strip(location: &mut String) {
             url.set_query(None);
             *location = url.into();
         }
-        // A local path, or an error that will be redacted.
+        // This is a local path, or an invalid URL whose error will be redacted.
         _ => {}
     }
 }

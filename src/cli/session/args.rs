@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use datafusion_cli::pool_type::PoolType;
 
-// The flags that shape a session. A doc comment would replace the help of each command that has them.
+// This is no doc comment, because clap would use that as the help of each command with these flags.
 #[derive(Debug, clap::Args)]
 pub struct SessionArgs {
     /// The folder that relative paths start from

@@ -1,4 +1,4 @@
-//! Builds the shell's session as `datafusion-cli` builds its own, with our reader in it.
+//! Builds a session the way that `datafusion-cli` does, with acceleration turned on.
 
 mod args;
 pub mod environment;
@@ -51,7 +51,7 @@ impl StdinUse {
     }
 }
 
-/// Enters the folder that relative paths start from, and begins a session there.
+/// Changes to the `--data-path` folder, and returns a builder for a session with these flags.
 pub fn builder(
     args: &SessionArgs,
     stores: Arc<InstrumentedObjectStoreRegistry>,
@@ -126,8 +126,8 @@ fn runtime(
     builder.build_arc()
 }
 
-/// `datafusion-cli`'s registry wraps every store for profiling. While that is off, this one gives
-/// the bare file system, which the scan has a faster way to read.
+/// The registry of `datafusion-cli` wraps every store for profiling. While profiling is off, this
+/// registry returns the unwrapped local file system, which the scan can read faster.
 #[derive(Debug)]
 struct ProfilingRegistry(Arc<InstrumentedObjectStoreRegistry>);
 

@@ -35,7 +35,7 @@ pub async fn logical_plan(context: &SessionContext, sql: &str) -> Result<Logical
     to_plan(context, parse(context, sql)?).await.map_err(|error| redacted(context, sql, error))
 }
 
-/// Does what `SET name = value` would, with no SQL made of either.
+/// Applies a setting as `SET name = value` would, without quoting either as SQL.
 pub async fn set(context: &SessionContext, name: &str, value: &str) -> Result<()> {
     let set = SetVariable { variable: name.to_owned(), value: value.to_owned() };
     let plan = LogicalPlan::Statement(logical_expr::Statement::SetVariable(set));
@@ -63,7 +63,8 @@ async fn to_plan(context: &SessionContext, statement: Statement) -> Result<Logic
 
 fn redacted(context: &SessionContext, sql: &str, error: DataFusionError) -> DataFusionError {
     match error.find_root() {
-        // A store has not seen the SQL, and its error should name the bucket even if a key is alike.
+        // An object store has not seen the SQL. Its error should name the bucket, even if that name
+        // resembles a secret.
         DataFusionError::ObjectStore(_) => error,
         _ => secrets::redact_error(error, sql, dialect(context)),
     }

@@ -63,7 +63,7 @@ pub struct ShellArgs {
 }
 
 impl ShellArgs {
-    /// Whether statements come from a prompt or a pipe, for want of any other.
+    /// Whether statements come from standard input, because there is no `--command` or `--file`.
     pub fn is_repl(&self) -> bool {
         self.command.is_empty() && self.file.is_empty()
     }

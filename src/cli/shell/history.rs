@@ -8,14 +8,15 @@ use rustyline::history::{FileHistory, History as _};
 use crate::cli::secrets::redact_sql;
 use crate::cli::user_files;
 
-/// It is apart from the editor's own, which keeps each entry as it was typed until the shell ends.
+/// The redacted history. It is separate from the line editor's history, which keeps each entry as
+/// it was typed until the shell ends.
 pub struct SavedHistory {
     pub path: PathBuf,
     entries: FileHistory,
 }
 
 impl SavedHistory {
-    /// The history is a convenience, so the shell does without one that has no folder.
+    /// Returns `None` if the history's folder cannot be created. The shell then works without it.
     pub fn open() -> Option<Self> {
         let path = user_files::history()?;
         user_files::create_private_folder(path.parent()?).ok()?;

@@ -101,7 +101,7 @@ impl Shell {
         self.report(outcome)
     }
 
-    /// Reports a failure.
+    /// Prints the error of a failed statement, and decides whether to continue.
     pub fn report(&mut self, outcome: Result<()>) -> Flow {
         match outcome {
             Ok(()) => Continue(()),

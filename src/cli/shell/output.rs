@@ -59,7 +59,7 @@ pub async fn print(
     ))
 }
 
-/// A table's widths depend on all its rows, so those that will be shown are held.
+/// A table's column widths depend on all its rows, so the rows to show are buffered.
 async fn print_table(
     mut batches: SendableRecordBatchStream,
     task: &TaskContext,
@@ -80,8 +80,8 @@ async fn print_table(
     ignore_closed_pipe(options.print_batches(batches.schema(), &shown, started, rows, formatting))
 }
 
-/// Prints each batch as it comes, and returns the number of rows. It stops when nobody reads them;
-/// a write has ended by then, since its one row is the count.
+/// Prints each batch as it arrives, and returns the number of rows. It stops early if standard
+/// output is closed. That cannot interrupt a write, whose only row is the final count.
 async fn stream_rows(
     mut batches: SendableRecordBatchStream,
     format: PrintFormat,

@@ -43,7 +43,7 @@ pub async fn run(shell: &mut Shell) -> Result<()> {
             Err(error) => return Err(terminal_error(error)),
         }
     }
-    // A person has seen any error, and moved on.
+    // Errors at the prompt have been seen by the user, so they do not affect the exit code.
     shell.failed = false;
     Ok(())
 }

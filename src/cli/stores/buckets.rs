@@ -16,7 +16,7 @@ pub struct Buckets(Mutex<State>);
 
 #[derive(Default)]
 struct State {
-    /// Those that are not at AWS's default endpoint.
+    /// The endpoint of each bucket that is not at AWS's default endpoint.
     endpoints: HashMap<String, String>,
     /// The buckets of each external table, some of which may have been dropped since.
     tables: HashMap<TableReference, Vec<String>>,

@@ -91,7 +91,8 @@ fn is_from_s3(error: &DataFusionError) -> bool {
         if matches!(**cause, object_store::Error::Generic { store: "S3", .. }))
 }
 
-/// `location`, unless it is a local path. One such as `at-10:30.csv` parses as a URL too.
+/// Parses `location` as a URL, unless it is a local path. A path such as `at-10:30.csv` also parses
+/// as a URL, but has no authority.
 fn remote_url(location: &str) -> Option<Url> {
     Url::parse(location).ok().filter(|url| url.scheme() != "file" && url.has_authority())
 }
@@ -100,11 +101,11 @@ fn has_store(context: &SessionContext, url: &Url) -> bool {
     context.runtime_env().object_store_registry.get_store(url).is_ok()
 }
 
-/// What a statement asks of its stores.
+/// The options with which a statement registers its object stores.
 struct StoreRequest<'a> {
     context: &'a SessionContext,
     options: &'a Options,
-    /// The table that the statement does away with.
+    /// The table that the statement replaces.
     replaced: Option<&'a TableReference>,
     region: RegionSource,
 }
@@ -152,8 +153,8 @@ impl<'a> StoreRequest<'a> {
         Ok(())
     }
 
-    /// The statement's options in the namespace of `T`, if it has any. One in an unknown namespace
-    /// is an error here, before a misspelt endpoint can send a request elsewhere.
+    /// The statement's options in the namespace of `T`, if it has any. An option in an unknown
+    /// namespace is an error, so that a misspelt endpoint cannot send requests to the default one.
     fn options_of<T: ConfigExtension + Default>(&self) -> Result<Option<T>> {
         let mut own = None;
         for (name, value) in self.options {

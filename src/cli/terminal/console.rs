@@ -38,7 +38,8 @@ pub fn stdout() -> impl Write {
     Stdout
 }
 
-/// For the outcome of printing alone. Any other broken pipe is a failure.
+/// Treats a closed pipe as success. Use this only for the result of printing, because any other
+/// broken pipe is a failure.
 pub fn ignore_closed_pipe<E: Error + 'static>(printed: Result<(), E>) -> Result<(), E> {
     printed.or_else(|error| {
         let is_broken_pipe = std::iter::successors(Some(&error as &dyn Error), |&it| it.source())
@@ -70,12 +71,14 @@ pub fn print_error(message: impl Display) {
     let _ = writeln!(io::stderr(), "{}", redact_message(message));
 }
 
-/// Keeps secrets out of the log, and prints nothing for a panic that is caught.
+/// Sets up a logger that masks secrets, and a panic hook that is silent about panics that are
+/// caught.
 pub fn init() {
     let filter = env_logger::Env::default().default_filter_or("error,datafusion_accel=warn");
     env_logger::Builder::from_env(filter)
         .format(|out, record| {
-            // These log SQL token by token and key by key, where no secret can be told.
+            // These crates log SQL by single tokens and keystrokes, in which secrets cannot be
+            // recognised.
             if ["sqlparser", "rustyline"].iter().any(|it| record.target().starts_with(it)) {
                 return Ok(());
             }

@@ -5,7 +5,7 @@ use tokio::sync::oneshot;
 
 use crate::write::writes_settled;
 
-/// What shells report of a process that each of the signals ended.
+/// The conventional exit codes of a process that SIGINT or SIGTERM has ended.
 const INTERRUPTED: i32 = 130;
 #[cfg(unix)]
 const TERMINATED: i32 = 143;
@@ -15,14 +15,15 @@ const TERMINATED: i32 = 143;
 pub enum Cleanup {
     /// Unfinished writes. This suits work that may be blocked on its input or output.
     Writes,
-    /// Those, and whatever the work removes when it is dropped.
+    /// Unfinished writes, and the files that the work removes when it is dropped.
     TemporaryFiles,
 }
 
-/// Runs `work`. A signal drops it, and ends the process after the `cleanup`, or at a second signal.
+/// Runs `work`. On a signal, it drops `work`, waits for the `cleanup`, and ends the process. A
+/// second signal ends the process at once.
 pub async fn exit_on_signal<T>(cleanup: Cleanup, work: impl Future<Output = T>) -> T {
     let ((cancel, cancelled), (dropping, dropped)) = (oneshot::channel(), oneshot::channel::<()>());
-    // A task of its own, since `work` may be blocked.
+    // The signal is awaited in a separate task, because `work` may be blocked.
     tokio::spawn(async move {
         let Some(code) = signal().await else { return };
         let _ = cancel.send(());

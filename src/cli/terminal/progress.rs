@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-/// It is drawn only on a terminal, and cleared when it is dropped.
+/// The bar is drawn only on a terminal, and is cleared on drop.
 pub struct Progress(ProgressBar);
 
 impl Progress {
@@ -15,7 +15,7 @@ impl Progress {
         Self(bar.with_finish(ProgressFinish::AndClear))
     }
 
-    /// Says that the next step has begun. There may be more of them than were foreseen.
+    /// Starts the next step. The bar grows if there are more steps than expected.
     pub fn step(&self, name: &str) {
         let done = self.0.position() + u64::from(!self.0.message().is_empty());
         self.0.set_length(self.0.length().unwrap_or(0).max(done + 1));

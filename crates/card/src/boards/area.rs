@@ -1,4 +1,4 @@
-//! What a design takes of the chip.
+//! Estimates the chip area that a design needs.
 
 use serde::Deserialize;
 
@@ -27,10 +27,11 @@ impl Area {
 }
 
 impl Board {
-    /// The area of each kind of engine, under the name of its table.
+    /// The area of each kind of engine, with the name of its table in the board file.
     pub fn areas(&self) -> Vec<(&'static str, Area)> {
         let reader = self.reader.as_ref().map(|spec| {
-            // The ingester, the page buffer and two writers. Each is 8 block RAMs wide.
+            // A reader has four buffers: the ingester's, the page buffer and two for writers. Each
+            // is 8 block RAMs wide.
             let buffers = 4 * 8 * spec.buffer_words.div_ceil(BRAM_BYTES / 8);
             let dictionary = (spec.dictionary_kib << 10)
                 .div_ceil(URAM_BYTES)

@@ -1,4 +1,4 @@
-//! A memory channel or a link: bandwidth, latency and bursts.
+//! The timing of a memory channel or a link.
 
 use std::ops::Range;
 
@@ -23,7 +23,7 @@ pub struct Channel {
     pub cycles_per_byte: f64,
     pub latency: f64,
     pub burst_bytes: usize,
-    /// The least that a transfer moves.
+    /// Every transfer is rounded up to a multiple of this size.
     pub word_bytes: usize,
     duplex: Duplex,
     free_at: [f64; 2],
@@ -50,7 +50,8 @@ impl Channel {
         }
     }
 
-    /// Queues a transfer, and returns when it is on the wire. Each byte arrives the latency later.
+    /// Queues a transfer, and returns the cycles during which it occupies the channel. Each byte
+    /// arrives `latency` cycles after it is sent.
     pub fn transfer(&mut self, now: f64, direction: Direction, bytes: usize) -> Range<f64> {
         let lane = usize::from(self.duplex == Duplex::Full && direction == Direction::Out);
         let length = bytes.next_multiple_of(self.word_bytes) as f64 * self.cycles_per_byte;
@@ -60,12 +61,12 @@ impl Channel {
         start..start + length
     }
 
-    /// When the last byte that has been asked for arrives.
+    /// The cycle in which the last requested byte arrives.
     pub fn quiet_at(&self) -> f64 {
         self.free_at[0].max(self.free_at[1]) + self.latency
     }
 
-    /// How long its busier direction has been in use.
+    /// The number of cycles for which the busier direction has been in use.
     pub fn busy(&self) -> f64 {
         self.busy[0].max(self.busy[1])
     }

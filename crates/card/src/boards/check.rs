@@ -1,14 +1,14 @@
-//! Refuses a board that makes no sense, and warns of one that no paper could clock.
+//! Validates a board, and warns about parameters beyond those that the papers built.
 
 use std::fmt::Display;
 use std::ops::RangeInclusive;
 
 use super::{Board, LinkSpec, MAX_BANKS, MAX_LANES, MAX_RATE};
 
-/// The cause, with the key's name.
+/// The error is a message that names the key.
 type Checked = Result<(), String>;
 
-/// More than any chip has of anything.
+/// The limit for any amount of area. It is more than any chip has.
 const AREA: RangeInclusive<usize> = 0..=100_000_000;
 const COUNT: RangeInclusive<usize> = 1..=256;
 
@@ -202,7 +202,7 @@ impl Board {
         Ok(())
     }
 
-    /// The parameters that go beyond what the papers could clock.
+    /// A warning for each parameter that exceeds what the papers built.
     pub fn warnings(&self) -> Vec<String> {
         let (reader, clock) = (self.reader.as_ref(), self.clock_mhz);
         let limits = [

@@ -5,16 +5,16 @@ use serde::Deserialize;
 use super::Area;
 use super::area::BRAM_BYTES;
 
-/// The most banks of a Deflate engine's hash memory.
+/// The maximum number of banks in a Deflate engine's hash memory.
 pub const MAX_BANKS: usize = 64;
-/// A string of 16 bytes, and its position.
+/// A record of the hash memory holds a string of 16 bytes and its position.
 const RECORD_BYTES: usize = 20;
 
 #[derive(Clone, Copy, Debug, Deserialize, PartialEq)]
 #[serde(deny_unknown_fields)]
 pub struct DeflateSpec {
     pub count: usize,
-    /// The engines of each unit.
+    /// The number of engines in each unit.
     pub engines: usize,
     pub banks: usize,
     pub bank_entries: usize,
@@ -44,10 +44,11 @@ impl DeflateSpec {
 pub struct SuffixSorterSpec {
     pub count: usize,
     pub block_kb: usize,
-    /// The least suffixes under a node of the upper list. The direct design has none.
+    /// The minimum number of suffixes under one node of the upper list. It is `None` for the direct
+    /// design, which has no upper list.
     pub range: Option<usize>,
     pub luts: usize,
-    /// Those of the lists.
+    /// The block RAMs that the lists need for each kB of a block.
     pub brams_per_kb: f64,
 }
 
@@ -62,7 +63,8 @@ impl SuffixSorterSpec {
         Area { luts: self.luts, brams, urams: 0 }.times(self.count)
     }
 
-    /// The clock that the thesis reached with the smallest block that holds this one.
+    /// The clock rate that the thesis reached with its smallest sorter that is large enough for
+    /// this block size.
     pub fn published_mhz(&self) -> f64 {
         let (two_level, direct) = match self.block_kb {
             ..=100 => (222.0, 231.0),

@@ -39,12 +39,12 @@ impl Board {
         Some(Self::parse(text).expect("the built-in boards are valid"))
     }
 
-    /// A built-in board, or else the board file at that path.
+    /// Loads the built-in board `name`, or else the board file at that path.
     pub fn load(name: &str) -> Result<Self, BoardError> {
         Self::load_with_text(name).map(|(board, _)| board)
     }
 
-    /// The same, with the text of its file.
+    /// Like [`load`](Self::load), but also returns the text of the board's file.
     pub fn load_with_text(name: &str) -> Result<(Self, String), BoardError> {
         let built_in = BUILT_IN.iter().find(|(known, _)| known.eq_ignore_ascii_case(name));
         let text =

@@ -1,4 +1,5 @@
-//! A board: a card, and the design on it. `docs/card/boards.md` describes the file.
+//! A board describes a card together with the design on it. `docs/card/boards.md` specifies the
+//! file format.
 
 mod area;
 pub(crate) mod channel;
@@ -18,11 +19,11 @@ pub use self::compressors::{DeflateSpec, MAX_BANKS, SuffixSorterSpec};
 pub use self::load::{BUILT_IN, BoardError, DEFAULT_BOARD};
 pub use self::sorter::{FlashSpec, MAX_RATE, SorterSpec};
 
-/// The most values that a decoder can be built to take in a cycle.
+/// The maximum number of values that a decoder can handle in one cycle.
 pub const MAX_LANES: usize = 8;
-/// The masks of the filter's stack.
+/// The number of masks that the filter's stack holds.
 pub const FILTER_DEPTH: usize = 8;
-/// The columns of a filter command.
+/// The maximum number of columns in one filter command.
 pub const FILTER_OPERANDS: usize = 32;
 
 #[derive(Clone, Debug, Deserialize, PartialEq)]
@@ -39,7 +40,7 @@ pub struct Board {
     /// A port that brings stored pages to the card without the link.
     pub storage: Option<LinkSpec>,
     pub memory: MemorySpec,
-    /// What is left for the engines after the shell.
+    /// The area that the vendor's shell leaves for the engines.
     pub budget: Area,
     pub reader: Option<ReaderSpec>,
     pub refine_recycle: Option<RefineRecycleSpec>,
@@ -62,7 +63,7 @@ pub struct HostSpec {
 #[derive(Clone, Debug, Deserialize, PartialEq)]
 #[serde(deny_unknown_fields)]
 pub struct LinkSpec {
-    /// In each direction.
+    /// The bandwidth in each direction.
     pub gb_per_s: f64,
     pub latency_ns: f64,
     pub burst_bytes: usize,
@@ -73,7 +74,7 @@ pub struct LinkSpec {
 pub struct MemorySpec {
     pub mib: usize,
     pub channels: usize,
-    /// For each channel. Reads and writes share it, unless it is `duplex`.
+    /// The bandwidth of each channel. Reads and writes share it, unless the memory is `duplex`.
     pub gb_per_s: f64,
     pub duplex: bool,
     pub latency_ns: f64,
@@ -104,7 +105,7 @@ pub struct ReaderSpec {
 #[serde(deny_unknown_fields)]
 pub struct RefineRecycleSpec {
     pub count: usize,
-    /// The engines of each unit.
+    /// The number of engines in each unit.
     pub engines: usize,
     pub parsers: usize,
     pub command_fifo: usize,
@@ -115,8 +116,9 @@ pub struct RefineRecycleSpec {
 }
 
 impl RefineRecycleSpec {
-    /// Room for all that a bank can admit past its threshold: its two reads under way, and each
-    /// parser's queue and slice. A slice has nine tokens, and one that overlaps is seven pieces.
+    /// The capacity of a bank's recycle buffer. Beyond its threshold, the buffer must still accept
+    /// the bank's two pending reads, and each parser's queue and slice. A slice has up to nine
+    /// tokens, and an overlapping copy splits into up to seven commands.
     pub fn recycle_depth(&self) -> usize {
         self.recycle_threshold + 2 + self.parsers * (self.command_fifo + 9 * 7)
     }
@@ -126,7 +128,7 @@ impl RefineRecycleSpec {
 #[serde(deny_unknown_fields)]
 pub struct TwoTokenSpec {
     pub count: usize,
-    /// The engines of each unit.
+    /// The number of engines in each unit.
     pub engines: usize,
     pub token_fifo: usize,
     pub luts: usize,
@@ -173,7 +175,7 @@ impl Board {
             .or(self.two_token.map(SnappySpec::TwoToken))
     }
 
-    /// How many of `engine` it has, with the name of that one's table.
+    /// The name of the table for `engine` in the board file, and the number of those engines.
     pub fn count_mut(&mut self, engine: Engine) -> Option<(&'static str, &mut usize)> {
         Some(match engine {
             Engine::Snappy => match &mut self.refine_recycle {
@@ -203,7 +205,7 @@ impl Board {
         )
     }
 
-    /// The channels of `trees` sorting trees, as one.
+    /// The memory channels of `trees` sorting trees, modelled as one channel.
     pub fn sorter_channel(&self, spec: &SorterSpec, trees: usize) -> Channel {
         let MemorySpec { gb_per_s, duplex, latency_ns, burst_bytes, bus_bytes, .. } = self.memory;
         let channels = trees

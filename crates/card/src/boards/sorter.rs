@@ -1,34 +1,35 @@
-//! The merge trees of a board, and their area by the formulas of their paper.
+//! The merge trees of a board. Their area follows the formulas of the sorters' paper.
 
 use serde::Deserialize;
 
 use super::Area;
 
-/// The records that the widest merge unit gives in a cycle.
+/// The number of records that the widest merge unit outputs in one cycle.
 pub const MAX_RATE: usize = 32;
 
 #[derive(Clone, Debug, Deserialize, PartialEq)]
 #[serde(deny_unknown_fields)]
 pub struct SorterSpec {
     pub count: usize,
-    /// How many of the trees become one for the last pass.
+    /// The number of trees that are joined into one for the last pass.
     pub joined: usize,
     pub record_bytes: usize,
     pub records_per_cycle: usize,
     pub leaves: usize,
-    /// The most leaves that the chip can route.
+    /// The maximum number of leaves that the chip can route.
     pub max_leaves: usize,
     pub presorter: bool,
     pub burst_bytes: usize,
     pub joined_burst_bytes: usize,
     pub coupler_tuples: usize,
     pub reset_cycles: u64,
-    /// The memory channels of each tree. With none to write, writes share those that it reads.
+    /// The number of memory channels of each tree. If `write_channels` is 0, writes share the
+    /// channels for reading.
     pub read_channels: usize,
     pub write_channels: usize,
     pub luts_per_leaf: usize,
     pub brams_per_leaf: f64,
-    /// A merge unit that takes the larger of its two heads.
+    /// A merge unit to break for a test. It then takes the larger of its two heads.
     #[cfg(test)]
     #[serde(skip)]
     pub broken_unit: Option<usize>,
@@ -40,11 +41,13 @@ pub struct FlashSpec {
     pub gib: usize,
     pub run_mib: usize,
     pub reprogram_s: f64,
-    /// That of the tree that merges runs from flash. It has the sorter's leaves.
+    /// The rate of the tree that merges runs from flash. That tree has as many leaves as the
+    /// sorter.
     pub records_per_cycle: usize,
 }
 
-/// A merge unit of rate 1, 2, 4 and so on, for records of 4 and of 16 bytes (table 3.4).
+/// The LUTs of a merge unit of rate 1, 2, 4 and so on, for records of 4 and of 16 bytes (table
+/// 3.4).
 const UNIT_LUTS: [[f64; 2]; 6] = [
     [60.0, 205.0],
     [419.0, 1622.0],
@@ -53,13 +56,15 @@ const UNIT_LUTS: [[f64; 2]; 6] = [
     [5556.0, 20_854.0],
     [13_622.0, 56_559.0],
 ];
-/// What the units leave of the paper's tree, shared among the bytes of its couplers (table 3.2).
+/// The LUTs of the paper's tree less those of its merge units, divided by the bytes of its couplers
+/// (table 3.2).
 const COUPLER_LUTS_PER_BYTE: f64 = (102_158.0 - 50_954.0) / (6.0 * 2.0 * 128.0);
-/// Likewise its presorter, among the bytes that it sorts in a cycle.
+/// The LUTs of the paper's presorter, divided by the bytes that it sorts in one cycle.
 const PRESORTER_LUTS_PER_BYTE: f64 = 75_412.0 / 128.0;
 
 impl SorterSpec {
-    /// The units and couplers of the top `levels` of a tree whose root has `rate`.
+    /// The LUTs of the merge units and couplers in the top `levels` of a tree whose root has
+    /// `rate`.
     fn tree_luts(&self, rate: usize, levels: u32) -> f64 {
         let level = |depth: u32| {
             let rate = (rate >> depth).max(1);

@@ -1,4 +1,4 @@
-//! What the driver needs of a card: buffers, and a way to run a descriptor.
+//! The trait through which the driver reaches a card.
 
 use std::fmt::Debug;
 use std::time::Duration;
@@ -10,20 +10,20 @@ use futures::future::BoxFuture;
 use crate::interface::{Region, StatusCode, VERSION};
 
 pub trait Card: Debug + Send + Sync {
-    /// As `EXPLAIN` shows it.
+    /// The card's name, as `EXPLAIN` shows it.
     fn name(&self) -> String;
 
-    /// Makes it ready for all other calls.
+    /// Prepares the card. This must complete before any buffer is allocated.
     fn connect(&self) -> BoxFuture<'static, Result<(), CardError>> {
         Box::pin(async { Ok(()) })
     }
 
-    /// Lets go of an image that is of no use, so that the next [`connect`](Self::connect) loads it anew.
+    /// Releases an unusable FPGA image, so that the next [`connect`](Self::connect) loads it again.
     fn disconnect(&self) {}
 
     fn allocate(&self, bytes: usize) -> Result<Region, CardError>;
 
-    /// A buffer in the flash beside the card. Only [`copy`](Self::copy) can reach it.
+    /// Allocates a buffer in the card's flash storage. Only [`copy`](Self::copy) can access it.
     fn allocate_flash(&self, bytes: usize) -> Result<Region, CardError> {
         Err(CardError::OutOfMemory { bytes })
     }
@@ -40,8 +40,8 @@ pub trait Card: Debug + Send + Sync {
 
     fn read(&self, region: &Region) -> Result<Bytes, CardError>;
 
-    /// Runs a descriptor on an engine of its kind, once one is free. Waiting blocks no thread, and
-    /// dropping the future gives the command up.
+    /// Runs a descriptor as soon as a suitable engine is free. Waiting blocks no thread, and
+    /// dropping the future cancels the command.
     fn run(
         &self,
         descriptor: Region,
@@ -49,7 +49,7 @@ pub trait Card: Debug + Send + Sync {
     ) -> BoxFuture<'static, Result<Profile, CardError>>;
 }
 
-/// When a command is given up: in the card's cycles, and in the time that those take.
+/// The time-out of a command, both in the card's cycles and as the duration of those cycles.
 #[derive(Clone, Copy, Debug)]
 pub struct Deadline {
     pub cycles: u64,
@@ -77,7 +77,7 @@ pub enum CardError {
     Version { found: u64 },
     #[error("the card gave an answer that cannot be right: {0}. {REBUILD}")]
     Answer(String),
-    /// From the runtime between the driver and a device.
+    /// An error of the runtime library, such as XRT.
     #[error(transparent)]
     Runtime(Box<dyn std::error::Error + Send + Sync>),
     #[error("{0}")]

@@ -1,4 +1,4 @@
-//! Runs commands on a card, and keeps count of what crosses the link for each.
+//! Runs commands on a card, and counts the bytes that each one moves over the link.
 
 pub mod device;
 
@@ -14,11 +14,11 @@ use super::interface::{
     VERSION, Wire, words,
 };
 
-/// A command times out after so many cycles, and so many more for each byte and row. No data comes
-/// near that, so a time-out is always the card's fault.
+/// A command times out after `BASE_CYCLES`, plus `CYCLES_PER_UNIT` for each byte and row. No data
+/// takes nearly that long, so a time-out is always the card's fault.
 const BASE_CYCLES: u64 = 10_000_000;
 const CYCLES_PER_UNIT: u64 = 1000;
-/// The clock is not known yet.
+/// The deadline for `Identify`, which runs before the card's clock rate is known.
 const IDENTIFY: Deadline = Deadline { cycles: BASE_CYCLES, time: Duration::from_secs(1) };
 
 #[derive(Debug)]
@@ -27,7 +27,7 @@ pub struct Driver {
     identity: OnceLock<Identity>,
 }
 
-/// Some of the card's memory, which is freed on drop.
+/// An allocation in the card's memory, which is freed on drop.
 #[derive(Debug)]
 pub struct Buffer {
     card: Arc<dyn Card>,
@@ -55,7 +55,7 @@ impl Driver {
         self.card.name()
     }
 
-    /// What the card has. It is asked once.
+    /// The card's engines and limits. They are fetched once, and then cached.
     pub async fn identity(&self) -> Result<&Identity, CardError> {
         if let Some(identity) = self.identity.get() {
             return Ok(identity);
@@ -79,13 +79,14 @@ impl Driver {
         Ok(Buffer { region: self.card.allocate_flash(bytes)?, card: Arc::clone(&self.card) })
     }
 
-    /// Begins a task on `subject`.
+    /// Begins a task. `subject` labels it in traces.
     pub fn call(&self, subject: &str) -> Call<'_> {
         Call { driver: self, task: Task { subject: subject.to_owned(), ..Task::default() } }
     }
 }
 
-/// One task in the making: transfers to the card, at most one command, and transfers back.
+/// Performs one task and records it. A task consists of transfers to the card, at most one command,
+/// and transfers back.
 pub struct Call<'a> {
     driver: &'a Driver,
     pub task: Task,
@@ -97,7 +98,8 @@ impl Call<'_> {
         self.driver.card.write(region, bytes)
     }
 
-    /// The same for bytes that are as the file has them.
+    /// Like [`send`](Self::send), for bytes that are unchanged from the file. A board's storage
+    /// port can carry those in place of the link.
     pub fn send_stored(&mut self, region: &Region, bytes: &[u8]) -> Result<(), CardError> {
         self.task.stored_bytes += bytes.len();
         self.driver.card.write(region, bytes)
@@ -119,7 +121,7 @@ impl Call<'_> {
         self.send(&buffer.region, bytes).map(|()| buffer)
     }
 
-    /// Brings back the first `bytes` of `region`.
+    /// Copies the first `bytes` of `region` to the host.
     pub fn download(&mut self, region: &Region, bytes: usize) -> Result<Bytes, CardError> {
         if bytes > region.bytes {
             return Err(CardError::Answer(format!(
@@ -158,7 +160,8 @@ impl Call<'_> {
         let mut bytes = Vec::new();
         Status::default().put(&mut bytes);
         if C::OPCODE == Opcode::Identify {
-            // A card leaves out the words about engines that came after it, and so has none of those.
+            // An older card does not write the words that describe newer engines. Zeros there mean
+            // that it has none of them.
             bytes.resize(answer.region.bytes, 0);
         }
         self.send(&answer.region, &bytes)?;

@@ -1,10 +1,11 @@
-//! How a command ended.
+//! The status with which a command ends.
 
 use super::{Words, choice};
 
 choice! {
     StatusCode {
-        /// What the driver leaves in an answer, so that it notices a card that did nothing.
+        /// The driver writes this before it starts a command, so that it notices a card that did
+        /// nothing.
         NotRun = 0,
         Done = 1,
 
@@ -14,7 +15,7 @@ choice! {
         OutputFull = 19,
         NoEngine = 20,
         Deadlock = 21,
-        /// It reached the host's limit of cycles.
+        /// The command reached the host's limit of cycles.
         Aborted = 22,
 
         Truncated = 32,
@@ -40,12 +41,12 @@ choice! {
 }
 
 impl StatusCode {
-    /// Whether it says that the data is damaged.
+    /// Whether the code means that the input data is corrupt.
     pub fn is_damage(self) -> bool {
         (32..64).contains(&(self as u64))
     }
 
-    /// What the card found.
+    /// A phrase that completes "the card found".
     pub fn meaning(self) -> &'static str {
         match self {
             Self::NotRun => "no answer: it did not run the command",

@@ -1,4 +1,4 @@
-//! The commands that tell what a card is, decompress pages and read them.
+//! The `Identify`, `Decompress` and `Read` commands.
 
 use super::{Command, Opcode, Region, StatusCode, Wire, Words, choice, record};
 
@@ -7,7 +7,7 @@ record! {
 }
 
 record! {
-    /// What a card has. The limits are for each engine.
+    /// A card's engines and their limits. Each limit applies to a single engine.
     Identity {
         version: u64,
         clock_khz: usize,
@@ -17,22 +17,24 @@ record! {
         readers: usize,
         filters: usize,
         dictionary_bytes: usize,
-        /// The most strings of a delta-length page.
+        /// The maximum number of strings in a delta-length page.
         page_strings: usize,
-        /// The most rows of a filter command.
+        /// The maximum number of rows in a filter command.
         filter_rows: usize,
-        /// The most masks on the filter's stack.
+        /// The maximum number of masks on the filter's stack.
         filter_depth: usize,
-        /// The most constants of one step, counting a string for each 16 bytes that it starts.
+        /// The maximum number of constants in one step. A string counts as one for every 16 bytes,
+        /// rounded up.
         filter_constants: usize,
         filter_operands: usize,
         /// Whether the filter has the operations on strings.
         has_matcher: bool,
-        /// The sorting trees, and how many of them can be joined into one.
+        /// The number of sorting trees. `sorters_joined` of them can be joined into one.
         sorters: usize,
         sorters_joined: usize,
         sorter_leaves: usize,
-        /// The bytes that a tree gives in a cycle, and the least bytes of a record.
+        /// The bytes that a tree outputs in one cycle. `sorter_record_bytes` is the smallest size
+        /// of a record.
         sorter_bytes_per_cycle: usize,
         sorter_record_bytes: usize,
         has_presorter: bool,
@@ -40,7 +42,7 @@ record! {
         /// The size of the runs that are worth writing to flash.
         flash_run_bytes: usize,
         deflate_units: usize,
-        /// The engines of each of those.
+        /// The number of engines in each Deflate unit.
         deflate_engines: usize,
         suffix_sorters: usize,
         suffix_block_bytes: usize,
@@ -51,7 +53,7 @@ impl Command for Identify {
     const OPCODE: Opcode = Opcode::Identify;
     type Answer = Identity;
 
-    /// Later versions may add to it.
+    /// This leaves room for the fields that later versions add.
     fn answer_words(&self) -> usize {
         64
     }
@@ -71,9 +73,10 @@ record! {
 }
 
 record! {
-    /// A page: bytes that are copied as they are, and then a Snappy stream, if any.
+    /// A page to decompress. Its first `copied` bytes are copied unchanged, and a Snappy stream may
+    /// follow them.
     CompressedPage {
-        /// Where it starts in the source, and in the target.
+        /// The page's offset in the source. `to` is its offset in the target.
         from: usize,
         to: usize,
         copied: usize,
@@ -81,7 +84,7 @@ record! {
         /// The length of the stream once decompressed.
         declared: usize,
         has_crc: bool,
-        /// The CRC-32 of its bytes in the source, but for the first `crc_skip`.
+        /// The CRC-32 of the page's source bytes after the first `crc_skip`.
         crc: u64,
         crc_skip: usize,
     }
@@ -89,7 +92,7 @@ record! {
 
 impl Command for Decompress {
     const OPCODE: Opcode = Opcode::Decompress;
-    /// The pages that were left unfinished, because a copy leaves its block.
+    /// The pages that were left unfinished, because a Snappy copy reached outside its 64 KiB block.
     type Answer = Vec<usize>;
 
     fn answer_words(&self) -> usize {
@@ -102,11 +105,11 @@ impl Command for Decompress {
 }
 
 choice! {
-    /// What a column's pages hold.
+    /// How the values in a column's pages are stored.
     StoredType {
         /// Little-endian integers, which may be delta-coded.
         Integer = 0,
-        /// Any other values of one width, which the reader does not look into.
+        /// Other fixed-width values, which the reader copies without interpreting them.
         Fixed = 1,
         /// Big-endian integers.
         BigEndian = 2,
@@ -127,7 +130,8 @@ impl StoredType {
 choice! {
     /// What the reader writes for each row.
     Output {
-        /// `width` bytes. Integers are cut or sign-extended to it, and a boolean is one byte.
+        /// A value of `width` bytes. Integers are truncated or sign-extended to that width, and a
+        /// boolean takes one byte.
         Values = 0,
         Bits = 1,
         /// Arrow's 16-byte views. Strings of over 12 bytes go to the heap.
@@ -148,10 +152,11 @@ record! {
         optional: bool,
         output: Output,
         width: usize,
-        /// The rows to pass over, and then the rows to read.
+        /// The number of rows to skip. `rows` are read after them.
         skip: usize,
         rows: usize,
-        /// A bit for each row to read: whether it is wanted. If this is empty, all are.
+        /// A bit for each row to read, which says whether to write that row. If the region is
+        /// empty, all rows are written.
         mask: Region,
         values: Region,
         /// A bit for each row written, if the column is optional.

@@ -3,7 +3,8 @@
 use super::{Command, Opcode, Region, StatusCode, Wire, Words, record};
 
 record! {
-    /// Compresses each segment on its own, as Deflate blocks that end on a byte and are not the last.
+    /// Compresses each segment on its own, into Deflate blocks that end on a byte boundary. No
+    /// block is marked as the last.
     Deflate {
         segments: Vec<Segment>,
     }
@@ -17,7 +18,8 @@ record! {
 }
 
 impl Segment {
-    /// The most that `bytes` can grow to: nine bits each, and the blocks' marks.
+    /// The largest possible output for `bytes` of input: nine bits for each byte, plus the block
+    /// headers.
     pub fn room(bytes: usize) -> usize {
         bytes + bytes / 8 + 8
     }
@@ -38,11 +40,12 @@ impl Command for Deflate {
 }
 
 record! {
-    /// The Burrows–Wheeler transform: writes the last byte of each rotation of a block, in their order.
+    /// The Burrows–Wheeler transform, which sorts the rotations of a block and writes the last byte
+    /// of each.
     Transform {
         source: Region,
         target: Region,
-        /// It gives up after so many cycles.
+        /// The engine gives up after this many cycles.
         cycle_budget: usize,
     }
 }
@@ -50,7 +53,7 @@ record! {
 record! {
     TransformResult {
         finished: bool,
-        /// The place of the block itself among its rotations.
+        /// The position of the unrotated block among the sorted rotations.
         origin: usize,
     }
 }
@@ -63,7 +66,7 @@ impl Command for Transform {
         2
     }
 
-    /// Its own budget ends it before the time-out does.
+    /// This makes the cycle budget end the command before the time-out does.
     fn work(&self) -> usize {
         self.cycle_budget
     }

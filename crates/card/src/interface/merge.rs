@@ -6,9 +6,9 @@ choice! {
     Tree {
         /// One of the sorting trees.
         Sorting = 0,
-        /// Several of those under more merge units, as one wide tree.
+        /// Several sorting trees, joined by further merge units into one wide tree.
         Joined = 1,
-        /// The tree of the image that merges runs from flash.
+        /// The tree that merges runs from flash. It is part of a separate FPGA image.
         Merging = 2,
     }
 }
@@ -19,7 +19,7 @@ record! {
         tree: Tree,
         /// A record is a little-endian unsigned integer of 4 to 64 bytes.
         record_bytes: usize,
-        /// Its lowest bits, which are not compared.
+        /// The number of low bits of a record that are not compared.
         payload_bits: usize,
         /// The length of a run. The last run of a part may be shorter.
         run_records: usize,
@@ -27,8 +27,8 @@ record! {
         presort: bool,
         leaves: Vec<Leaf>,
         target: Region,
-        /// If this is not empty, each leaf is one run, which comes in parts over several commands.
-        /// The tree's state is kept here between them.
+        /// If this region is not empty, each leaf is a single run whose parts arrive over several
+        /// commands. The tree keeps its state here between those commands.
         context: Region,
     }
 }
@@ -44,9 +44,9 @@ record! {
 record! {
     MergeResult {
         records: usize,
-        /// If not, it waits for parts or for another target.
+        /// If this is false, the tree is waiting for more parts or for another target.
         finished: bool,
-        /// For each leaf, how many parts it has read to their end since it last answered.
+        /// For each leaf, the number of parts that this command read to the end.
         parts_read: Vec<usize>,
     }
 }

@@ -21,11 +21,11 @@ use self::wire::{choice, record};
 pub const MAGIC: u64 = u64::from_le_bytes(*b"DF-ACCEL");
 pub const VERSION: u64 = 2;
 
-/// The most bytes of a descriptor.
+/// The maximum size of a descriptor.
 pub const MAX_DESCRIPTOR_BYTES: usize = 1 << 26;
 
 record! {
-    /// Bytes of the card's memory.
+    /// A range of the card's memory.
     Region {
         address: u64,
         bytes: usize,
@@ -37,7 +37,7 @@ impl Region {
         Self { bytes: bytes.len(), ..self.after(bytes.start) }
     }
 
-    /// Its part after the first `offset` bytes.
+    /// The part of this region after its first `offset` bytes.
     pub fn after(&self, offset: usize) -> Self {
         Self {
             address: self.address.saturating_add(offset as u64),
@@ -59,7 +59,7 @@ choice! {
 }
 
 record! {
-    /// What starts a descriptor. It is the same in every version, as is [`Identify`].
+    /// The first fields of a descriptor. They are the same in every version, as is [`Identify`].
     DescriptorHeader {
         magic: u64,
         version: u64,
@@ -80,15 +80,15 @@ impl Status {
     pub const BYTES: usize = 16;
 }
 
-/// What follows the head of a descriptor.
+/// A command, whose fields follow the header of a descriptor.
 pub trait Command: Wire + Sync {
     const OPCODE: Opcode;
     type Answer: Wire;
 
-    /// The most words of its answer.
+    /// The maximum size of the answer, in words.
     fn answer_words(&self) -> usize;
 
-    /// The bytes and rows that it has to get through, for its time-out.
+    /// The number of bytes and rows that the command processes, which sets its time-out.
     fn work(&self) -> usize;
 }
 

@@ -1,4 +1,4 @@
-//! The command that filters: a program for a machine with a stack of masks.
+//! The `Filter` command, which is a program for a machine with a stack of masks.
 
 use super::{ByteString, Command, Opcode, Region, StatusCode, Wire, Words, choice, record};
 
@@ -14,7 +14,7 @@ record! {
 
 impl Command for Filter {
     const OPCODE: Opcode = Opcode::Filter;
-    /// After each step, the set bits of the top mask.
+    /// For each step, the number of bits that were set in the top mask after it.
     type Answer = Vec<usize>;
 
     fn answer_words(&self) -> usize {
@@ -32,9 +32,10 @@ choice! {
     ValueOrder {
         Signed = 0,
         Unsigned = 1,
-        /// By their keys: -NaN, the numbers with -0 before 0, then NaN.
+        /// The total order of floats: -NaN, then the numbers with -0 before 0, then NaN.
         Float = 2,
-        /// Views of strings, byte by byte. To [`Operation::Within`] a view is a signed number.
+        /// String views, compared byte by byte. [`Operation::Within`] reads a view as a signed
+        /// number.
         Text = 3,
     }
 }
@@ -44,16 +45,17 @@ record! {
         order: ValueOrder,
         width: usize,
         values: Region,
-        /// Empty if it has no nulls.
+        /// This region is empty if the column has no nulls.
         validity: Region,
         heap: Region,
-        /// The bytes of its longest string. Many rows may share that one.
+        /// The length of the column's longest string. It bounds the filter's work, because many
+        /// rows may refer to that one string.
         longest: usize,
     }
 }
 
 choice! {
-    /// What becomes of a step's mask.
+    /// How a step's mask is combined with the stack.
     Combine {
         Push = 0,
         And = 1,
@@ -62,19 +64,20 @@ choice! {
 }
 
 choice! {
-    /// What a step finds for each row: less, equal or greater. A yes is equal, and a no is less.
+    /// What a step computes for each row. The outcome is less, equal or greater. Yes counts as
+    /// equal, and no counts as less.
     Operation {
         /// Always yes. It reads no column.
         Constant = 0,
-        /// The bits of the top mask, which it pops.
+        /// The row's bit in the top mask, which is then popped.
         Pop = 1,
         /// Yes for any value.
         Present = 2,
         /// Whether the value is in one of `ranges`.
         Within = 3,
-        /// The value against that of `other`. The zeros of floats are equal.
+        /// How the value compares with that of `other`. The two zeros of a float are equal.
         Compare = 4,
-        /// The string against the one of `strings`.
+        /// How the string compares with the single item of `strings`.
         Against = 5,
         /// Whether the string is among `strings`.
         Among = 6,
@@ -96,13 +99,13 @@ record! {
         operation: Operation,
         operand: usize,
         other: usize,
-        /// Which findings pass: bit 0 for less, bit 1 for equal, bit 2 for greater.
+        /// The outcomes that pass: bit 0 for less, bit 1 for equal, and bit 2 for greater.
         passing: u64,
         /// Whether a row with a null passes.
         on_null: bool,
-        /// Ascending and disjoint.
+        /// The ranges are ascending and disjoint.
         ranges: Vec<Bounds>,
-        /// Ascending, for `Among`.
+        /// For `Among`, the strings must be ascending.
         strings: Vec<ByteString>,
     }
 }
@@ -111,7 +114,7 @@ impl FilterStep {
     pub const NO: u64 = 0b001;
     pub const YES: u64 = 0b010;
 
-    /// How many places of the filter's constant memory it takes.
+    /// The number of entries that the step needs in the filter's constant memory.
     pub fn constants(&self) -> usize {
         let places = self.strings.iter().map(|text| text.0.len().div_ceil(16).max(1));
         self.ranges.len() + places.sum::<usize>()

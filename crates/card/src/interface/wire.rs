@@ -1,4 +1,4 @@
-//! Values as little-endian 64-bit words.
+//! Encodes values as little-endian 64-bit words.
 
 use super::StatusCode;
 
@@ -53,7 +53,7 @@ impl Wire for i128 {
     }
 }
 
-/// Their number, and then each.
+/// A list is encoded as its length, followed by its items.
 impl<T: Wire> Wire for Vec<T> {
     fn put(&self, out: &mut Vec<u8>) {
         self.len().put(out);

@@ -1,5 +1,5 @@
-//! The back end that turns each kind of job into a card's commands. What the card cannot do goes to
-//! the CPU, piece by piece.
+//! The back end that turns each kind of job into commands for a card. Any part of a job that the
+//! card cannot do falls back to the CPU.
 
 pub mod compress;
 mod scan;
@@ -28,7 +28,7 @@ use crate::driver::device::{Card, CardError};
 #[derive(Debug)]
 pub struct CardBackend {
     driver: Arc<Driver>,
-    /// For what the card cannot do.
+    /// The instruction set for work that falls back to the CPU.
     simd: Simd,
 }
 
@@ -43,7 +43,8 @@ impl CardBackend {
 }
 
 impl Backend for CardBackend {
-    /// One whose rows are being used, one on the card, and one on its way there.
+    /// While the rows of one job are consumed, a second runs on the card, and a third is sent to
+    /// it.
     fn jobs_in_flight(&self) -> usize {
         3
     }
@@ -81,7 +82,7 @@ impl SortBackend for CardBackend {
     fn sort<'a>(&'a self, mut job: SortJob<'a>) -> BoxFuture<'a, Result<Option<Rounds>>> {
         async move {
             match sort::run(&self.driver, &mut job).await {
-                // Other jobs may have taken the memory.
+                // Other jobs may have taken the card's memory.
                 Ok(None) | Err(CardError::OutOfMemory { .. }) => {
                     CpuBackend::new(self.simd).sort(job).await
                 }

@@ -8,7 +8,8 @@ use super::{deflate, filter, reader, snappy, sorter, suffix_sorter};
 use crate::boards::{Board, FILTER_DEPTH, FILTER_OPERANDS};
 use crate::interface::*;
 
-/// Fails only if it was aborted, or can write no answer.
+/// Returns an error only if the command was aborted, or if no answer can be written. Other failures
+/// go into the answer's status.
 pub fn execute(
     board: &Board,
     memory: &Memory,

@@ -10,7 +10,7 @@ use bytes::Bytes;
 use super::sim::Result;
 use crate::interface::{Region, StatusCode};
 
-/// Buffers start on such a boundary, with at least one byte between them.
+/// Buffers start at a multiple of this, with at least one unused byte between them.
 const PAGE: u64 = 4096;
 
 /// The buffers, by address. An access must lie within one of them.
@@ -20,16 +20,18 @@ pub struct Memory(RwLock<Buffers>);
 #[derive(Debug, Default)]
 struct Buffers {
     by_address: BTreeMap<u64, Arc<Buffer>>,
-    /// No address is used twice, so a command that has been dropped harms no later buffer.
+    /// The end of the highest buffer so far. Addresses are never reused, so a cancelled command
+    /// cannot corrupt a later buffer.
     top: u64,
 }
 
 #[derive(Debug)]
 struct Buffer {
     size: usize,
-    /// Its front, as far as that has been written. The rest is zeros.
+    /// The start of the buffer, as far as it has been written. The rest reads as zeros.
     bytes: Mutex<Vec<u8>>,
-    /// What an engine keeps here between two commands. Its layout is the engine's own affair.
+    /// The state that an engine keeps in this buffer between two commands. Only that engine knows
+    /// its type.
     state: Mutex<Option<State>>,
 }
 

@@ -1,5 +1,6 @@
-//! A cycle-by-cycle model of a card. Each command is stepped alone, so its cycles repeat exactly on
-//! any thread; [`replay`] then shares the engines, the memory and the link among them.
+//! A cycle-by-cycle model of a card. Each command is simulated on its own, so its cycle count is
+//! the same on every run and thread. [`replay`] then schedules the commands on the engines, the
+//! memory and the link that they share.
 
 mod control;
 mod deflate;
@@ -29,9 +30,9 @@ use super::interface::{Region, StatusCode};
 use crate::boards::Board;
 use crate::driver::device::{Card, CardError, Deadline};
 
-/// The threads that step commands, so that no worker of the query waits for one.
+/// The threads that simulate commands, so that no worker of the query is blocked by one.
 static MODEL_THREADS: LazyLock<Result<ThreadPool, String>> = LazyLock::new(|| {
-    // The command whose thread panics never answers, and that is reported.
+    // If a command panics, its result is never sent, and `run` reports that as an error.
     let builder = ThreadPoolBuilder::new()
         .thread_name(|index| format!("accel-model-{index}"))
         .panic_handler(drop);

@@ -1,7 +1,7 @@
 //! Replays jobs, in order, on the engines, memory channels and link that they share.
 //!
-//! Each resource serves tasks in the order in which they become ready for it. The host is taken to
-//! keep `jobs_in_flight` jobs started, and to need no time of its own.
+//! Each resource serves tasks in the order in which they become ready for it. The replay assumes
+//! that the host keeps `jobs_in_flight` jobs started, and takes no time itself.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
@@ -54,26 +54,26 @@ impl Resource {
     }
 }
 
-/// A time for which a task held a resource, in cycles.
+/// An interval in which a task occupied a resource.
 pub struct Span<'a> {
     pub resource: Resource,
-    /// Which of several engines.
+    /// The index of the engine among those of its kind.
     pub unit: usize,
     pub job: usize,
     pub task: &'a Task,
     pub cycles: Range<f64>,
 }
 
-/// What a query's jobs would take on a card. All of it is modelled.
+/// The modelled time of a query's jobs on a card.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Estimate {
     pub seconds: f64,
-    /// The same with the data already on the card, and left there.
+    /// The time if the input were already on the card, and the output stayed there.
     pub seconds_without_transfers: f64,
-    /// The resource that would save most if it were twice as fast. For an engine, its busiest stage
-    /// follows.
+    /// The resource that would save the most time if it were twice as fast. An engine's name is
+    /// followed by that of its busiest stage.
     pub limit: String,
-    /// The seconds with each resource in turn twice as fast.
+    /// For each resource, the time if that resource alone were twice as fast.
     pub seconds_if_doubled: Vec<(Resource, f64)>,
 }
 
@@ -112,8 +112,8 @@ pub fn spans<'a>(board: &'a Board, jobs: &'a [&'a Rounds], visit: impl FnMut(Spa
     Replay::new(board, jobs, &|_| 1.0).run(visit);
 }
 
-/// The stage that was the busiest of its run for the most cycles. Where even that one mostly
-/// waited, the limit is latency.
+/// The stage that limits `engine` for the most cycles. A command is limited by its busiest stage,
+/// or by latency if even that stage was busy for less than half of the time.
 fn busiest_stage(jobs: &[&Rounds], engine: Engine) -> &'static str {
     let mut cycles = BTreeMap::<_, u64>::new();
     let runs = jobs.iter().flat_map(|job| tasks(job)).filter_map(|task| task.run.as_ref());
@@ -136,12 +136,12 @@ enum Phase {
 /// A task that is ready for a phase. Events sort by time, and then in the jobs' order.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Event {
-    /// The bits of a time, which sort as it does, since it is not negative.
+    /// The bits of an `f64` cycle count. It is never negative, so the bits sort in the same order.
     at: u64,
     job: usize,
     round: usize,
     chain: usize,
-    /// One past the chain's last task, once that has ended.
+    /// The task's index in its chain. It equals the chain's length once the last task has ended.
     task: usize,
     phase: Phase,
 }
@@ -157,7 +157,8 @@ struct Replay<'a, 's> {
     running: Vec<usize>,
     /// The storage port and the link, each towards the card and then away from it.
     channels: [Channel; 4],
-    /// When each engine of each kind is free, and each memory channel.
+    /// The cycle in which each engine becomes free, by kind. `memory` has the same for each memory
+    /// channel.
     engines: [Vec<f64>; Engine::ALL.len()],
     memory: Vec<f64>,
 }
@@ -248,7 +249,7 @@ impl<'a, 's> Replay<'a, 's> {
         }
     }
 
-    /// Starts the job's first round from `first` on that has a chain, if there is one.
+    /// Starts the job's first non-empty round at or after `first`. Returns whether there was one.
     fn start_round(&mut self, now: f64, job: usize, first: usize) -> bool {
         let rounds = self.jobs[job].iter().enumerate().skip(first);
         let Some((round, chains)) = rounds.map(|(round, it)| (round, it.len())).find(|it| it.1 > 0)
@@ -321,7 +322,7 @@ impl<'a, 's> Replay<'a, 's> {
         self.memory[channel]
     }
 
-    /// An engine is held from its start until the poll that finds it done.
+    /// Runs the task's command. An engine stays occupied until the poll that finds it done.
     fn work(
         &mut self,
         now: f64,

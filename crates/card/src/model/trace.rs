@@ -27,7 +27,7 @@ pub fn write(
             Resource::Engine(engine) => format!("{} {}", engine.name(), span.unit),
             other => other.name().to_owned(),
         });
-        // Whole nanoseconds, so that rounding makes no neighbours overlap.
+        // Times are rounded to whole nanoseconds, so that neighbouring spans never overlap.
         let [start, end] =
             [span.cycles.start, span.cycles.end].map(|it| (microseconds(it) * 1e3).floor());
         events.push(json!({

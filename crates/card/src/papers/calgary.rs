@@ -12,7 +12,7 @@ pub const FILES: [&str; 18] = [
     "progl", "progp", "trans", "paper3", "paper4", "paper5", "paper6",
 ];
 
-/// Its files, in the order above.
+/// The contents of the corpus's files, in the order of `FILES`.
 pub struct Calgary(Vec<Bytes>);
 
 impl Calgary {

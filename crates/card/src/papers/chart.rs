@@ -7,7 +7,7 @@ use plotters::coord::Shift;
 use plotters::coord::ranged1d::{AsRangedCoord, ValueFormatter};
 use plotters::prelude::*;
 
-/// They differ in lightness too, for those who see few hues.
+/// The colours also differ in lightness, for colour-blind readers.
 const COLOURS: [RGBColor; 4] =
     [RGBColor(0, 100, 200), RGBColor(230, 140, 0), RGBColor(130, 130, 130), RGBColor(20, 20, 20)];
 const FONT: (&str, u32) = ("sans-serif", 14);
@@ -16,7 +16,7 @@ pub struct Panel {
     pub title: &'static str,
     pub x: Axis,
     pub y: &'static str,
-    /// Each with its name.
+    /// The name and the points of each line.
     pub lines: Vec<(String, Vec<(f64, f64)>)>,
 }
 

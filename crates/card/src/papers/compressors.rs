@@ -20,7 +20,7 @@ use crate::jobs::compress;
 
 const BLOCK_BYTES: usize = 300_000;
 
-/// The ratio of a file, and its GB/s.
+/// Compresses one file. Returns the compression ratio and the rate in GB/s.
 async fn deflate_file(
     testbed: &Testbed,
     change: impl Fn(&mut DeflateSpec),
@@ -44,7 +44,8 @@ async fn deflate_file(
 }
 
 pub async fn deflate(testbed: &Testbed) -> Result<Vec<Figure>> {
-    // Engines, chain depth and the accesses of a bank.
+    // Each design has a name, its (engines, chain depth, accesses per bank), and the published
+    // ratio.
     let designs = [
         ("1 engine", (1, 3, 1), 2.11),
         ("2 engines", (2, 3, 1), 2.07),

@@ -1,7 +1,7 @@
 //! A number that a paper published, with the model's value for it.
 
 pub struct Figure {
-    /// With its unit, and with no comma.
+    /// The name includes the unit. It has no comma, because it is printed as CSV.
     pub name: String,
     pub kind: FigureKind,
     pub published: Published,
@@ -10,9 +10,9 @@ pub struct Figure {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FigureKind {
-    /// It must come out of the model.
+    /// The model should reproduce the figure.
     Prediction,
-    /// It depends on something that its paper does not state.
+    /// The figure depends on something that the paper does not state, so it is only reported.
     Report,
 }
 
@@ -40,12 +40,13 @@ impl Figure {
         Self { kind: FigureKind::Report, ..self }
     }
 
-    /// Whether its paper says only that it is below something.
+    /// Whether the paper gives only an upper bound.
     pub fn is_bound(&self) -> bool {
         matches!(self.published, Published::Range(0.0, _))
     }
 
-    /// Relative to the published value, or to the nearer end of its range.
+    /// The model's error, relative to the published value or to the nearer end of the published
+    /// range.
     pub fn error(&self) -> f64 {
         let nearest = match self.published {
             Published::Value(value) => value,

@@ -1,7 +1,7 @@
 //! Rebuilds the papers' experiments from generated data and the Calgary corpus, and runs them on the model.
 //!
-//! The papers ran up to a gigabyte. These run a few megabytes, and count the card's cycles alone:
-//! at the papers' sizes, starting and polling vanish.
+//! The papers used inputs of up to a gigabyte. These experiments use a few megabytes, and count
+//! only the card's cycles, because starting and polling are negligible at the papers' sizes.
 
 mod calgary;
 pub mod chart;

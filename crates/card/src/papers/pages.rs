@@ -15,10 +15,10 @@ const PLAIN: i64 = 0;
 const DELTA: i64 = 5;
 const DELTA_LENGTH: i64 = 6;
 
-/// Pages, and what a reader must make of them.
+/// Encoded pages, with the output that a reader must produce for them.
 pub struct TestChunk {
     pub pages: Vec<u8>,
-    /// All but its regions.
+    /// The command that reads the pages, without its regions.
     pub command: Read,
     pub values: Vec<u8>,
     pub heap: Vec<u8>,
@@ -29,7 +29,7 @@ pub struct TestChunk {
 pub enum IntegerSet {
     /// Uniform over the whole type.
     Random,
-    /// Uniform below a power of two, which changes after every 256.
+    /// Uniform below a power of two, which changes after every 256 values.
     Varied,
 }
 

@@ -23,7 +23,7 @@ pub async fn plain(testbed: &Testbed) -> Result<Vec<Figure>> {
     Ok(vec![
         Figure::prediction("plain pages of 10 kB (GB/s)", 7.2, plain_rate(testbed, 10_000).await?),
         Figure::prediction("one plain page (GB/s)", 7.2, timing.rate(whole.pages.len())),
-        // The thesis draws this, and says only that it is far below the memory's rate.
+        // The thesis only plots this, and says that it is far below the memory's rate.
         Figure::range("plain pages of 800 B (GB/s)", (0.0, 7.2), plain_rate(testbed, 800).await?)
             .reported(),
         Figure::prediction(
@@ -42,7 +42,7 @@ pub struct Rates {
     pub values: f64,
 }
 
-/// Those of each decoder width.
+/// The best rates for each of the decoder `widths`.
 pub async fn delta_rates<const N: usize>(
     testbed: &Testbed,
     set: IntegerSet,
@@ -101,7 +101,7 @@ pub async fn delta_length(testbed: &Testbed) -> Result<Vec<Figure>> {
         futures::try_join!(rate(10, 9300), rate(10, usize::MAX), rate(500, 100_000))?;
     Ok(vec![
         Figure::prediction("strings of 2-10 in pages of 9.3 kB (GB/s)", 4.18, small),
-        // The thesis draws this, and says only that it is less.
+        // The thesis only plots this, and says that it is lower.
         Figure::range("strings of 2-10 in one page (GB/s)", (0.0, 4.18), large).reported(),
         Figure::prediction("strings of 2-500 in pages of 100 kB (GB/s)", 7.2, long),
     ])

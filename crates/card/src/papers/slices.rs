@@ -1,4 +1,5 @@
-//! Steps a slice of each pass of a sort that is too large to step whole, and scales it.
+//! Times a sort that is too large to simulate, by simulating a slice of each pass and scaling the
+//! result.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -13,10 +14,12 @@ use crate::driver::Driver;
 use crate::interface::{Merge, Tree};
 use crate::jobs::sort::plan::{Pass, passes};
 
-/// A pass is stepped at this size and at twice it. The difference has no start and no end in it.
+/// A pass is simulated at this size and at twice this size. The difference between the two excludes
+/// the cost of starting and ending.
 const SLICE_RECORDS: usize = 1 << 20;
 
-/// The papers' records: keys of 4 bytes with a value of as many or none, or of 10 bytes with one of 6.
+/// The papers' records have a 4-byte key with an optional 4-byte value, or a 10-byte key with a
+/// 6-byte value.
 #[derive(Clone, Copy)]
 pub struct RecordFormat {
     pub bytes: usize,
@@ -25,7 +28,7 @@ pub struct RecordFormat {
 }
 
 impl RecordFormat {
-    /// `count` of them, sorted in runs of `run_records`.
+    /// Generates `count` records, sorted in runs of `run_records`.
     pub fn generate(self, count: usize, run_records: usize) -> Vec<u128> {
         let (mut rng, random_bits) = (
             StdRng::seed_from_u64(count as u64),
@@ -71,7 +74,8 @@ pub struct SliceTimer {
     pub sorter: SorterSpec,
     driver: Driver,
     records: RecordFormat,
-    /// For each kind of slice, the cycles of the tree and of its memory for one record.
+    /// For each kind of slice that has been simulated, the tree's cycles and the memory's cycles
+    /// per record.
     stepped: HashMap<(usize, usize, bool), [f64; 2]>,
 }
 
@@ -86,7 +90,7 @@ impl SliceTimer {
         }
     }
 
-    /// Each pass of one tree that sorts `count` records, a power of two.
+    /// Times each pass of one tree that sorts `count` records. `count` must be a power of two.
     pub async fn sort(&mut self, count: usize) -> Result<Vec<EngineRun>> {
         let mut runs = Vec::new();
         for pass in passes(self.driver.identity().await?, count, self.records.bytes) {

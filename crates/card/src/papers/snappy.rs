@@ -10,7 +10,7 @@ use super::figure::Figure;
 use super::testbed::Testbed;
 use crate::boards::Board;
 
-/// How much of each input is run. `lineitem` is alike all through.
+/// The bytes of each input that are used. `lineitem` is uniform, so its start is representative.
 const SLICE_BYTES: usize = 4 << 20;
 const GIB: f64 = (1 << 30) as f64 / 1e9;
 /// The link of the refine-and-recycle board, in GB/s.
@@ -80,7 +80,8 @@ pub async fn refine_recycle(testbed: &Testbed) -> Result<Vec<Figure>> {
             by_parsers[5] / GIB,
         ));
         second += by_parsers[1] / by_parsers[0];
-        // The gain has ended once one more adds under 5%, and a link is full at 95%.
+        // The gain counts as ended when another parser adds less than 5%. A link counts as full at
+        // 95%.
         enough_parsers +=
             (1 + by_parsers.windows(2).take_while(|pair| pair[1] >= 1.05 * pair[0]).count()) as f64;
         enough_engines +=

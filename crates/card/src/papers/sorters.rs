@@ -16,7 +16,7 @@ use crate::tune::formula::predict;
 const MB: usize = 1 << 20;
 const GB: usize = 1 << 30;
 
-/// The thesis divides its sizes, which are powers of two, by seconds.
+/// The rate in GiB/s. The thesis's sizes are powers of two, although it calls them GB.
 fn rate(bytes: usize, seconds: f64) -> f64 {
     bytes as f64 / GB as f64 / seconds
 }
@@ -93,7 +93,7 @@ pub async fn topsort(testbed: &Testbed) -> Result<Vec<Figure>> {
         Figure::prediction("4 GB; phase 1; scaled (GiB/s)", 26.5, rate(4 * GB, first)),
         Figure::prediction("4 GB; phase 2; scaled (GiB/s)", 38.0, rate(4 * GB, second)),
         Figure::prediction("4 GB; in all; scaled (GiB/s)", 15.6, overall),
-        // The paper draws these, and says only which is less.
+        // The paper only plots these two rates, and says which is lower.
         Figure::range("512 MB over 256 MB; scaled (ratio)", (0.0, 1.0), drop),
         Figure::prediction(
             "random keys over equal ones; scaled (ratio)",
@@ -136,7 +136,7 @@ pub async fn fans(testbed: &Testbed) -> Result<Vec<Figure>> {
     ])
 }
 
-/// That of a merge from flash to flash, with runs and buffers both cut down.
+/// The rate of a merge from flash to flash, with runs and buffers that are both scaled down.
 async fn merging_rate(testbed: &Testbed) -> Result<f64> {
     const RUN: usize = 2 * MB;
     let (board, driver) = testbed.card("fans", |board| board.memory.mib = 16);

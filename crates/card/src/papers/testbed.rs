@@ -14,7 +14,7 @@ use crate::interface::{CompressedPage, Decompress, Read};
 use crate::model::ModelCard;
 use crate::model::replay::estimate;
 
-/// A parameter that a paper leaves open. The boards have one value of it for all experiments.
+/// A parameter that a paper does not state. The built-in boards use one value for all experiments.
 pub struct OpenParameter {
     pub name: &'static str,
     pub designs: &'static [&'static str],
@@ -80,14 +80,14 @@ pub const OPEN_PARAMETERS: [OpenParameter; 6] = [
     },
 ];
 
-/// The papers' boards, perhaps with one open parameter changed.
+/// Runs experiments on the papers' boards, optionally with one open parameter scaled.
 #[derive(Default)]
 pub struct Testbed {
     varied: Option<(&'static OpenParameter, f64)>,
     calgary: Option<Arc<Calgary>>,
 }
 
-/// One command's run.
+/// The timing of one command.
 pub struct CommandTiming {
     board: Arc<Board>,
     task: Task,
@@ -98,12 +98,12 @@ impl CommandTiming {
         self.task.run.as_ref().map_or(0.0, |run| run.cycles as f64)
     }
 
-    /// Billions of something a second, if there are `count` of it.
+    /// The rate in billions per second, if the command processed `count` items.
     pub fn rate(&self, count: usize) -> f64 {
         count as f64 / self.board.seconds(self.cycles()) / 1e9
     }
 
-    /// The same, with the copies to and from the host before and after, and nothing overlapped.
+    /// Like [`rate`](Self::rate), but includes the transfers to and from the host, with no overlap.
     pub fn rate_with_copies(&self, count: usize) -> f64 {
         count as f64 / estimate(&self.board, &[&vec![vec![vec![self.task.clone()]]]]).seconds / 1e9
     }

@@ -1,4 +1,4 @@
-//! Cycles come from the mechanisms, and no mechanism changes the bytes.
+//! Checks that each modelled mechanism affects the cycles, and never the output.
 
 use std::sync::Arc;
 

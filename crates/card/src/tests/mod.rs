@@ -35,7 +35,7 @@ fn board(name: &str) -> Board {
     Board::built_in(name).unwrap()
 }
 
-/// What a test runs on: the model of a board, or the RTL.
+/// A card that a test can run on: the model of a board, or the RTL.
 trait TestCard {
     fn card(&self) -> Arc<dyn Card>;
 }
@@ -86,7 +86,7 @@ fn scan_whole(subject: &impl TestCard, file: &File) -> ScanCounters {
     counters
 }
 
-/// What a Snappy unit makes of `stream`: no bytes if it leaves the page to the host.
+/// Decompresses `stream` on a Snappy unit. The bytes are `None` if the page falls back to the host.
 fn decompress(
     subject: &impl TestCard,
     stream: &[u8],

@@ -3,7 +3,8 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-/// Its library. A test that calls this is marked `#[ignore]`, and fails if it is run without one.
+/// The path of the virtual card's library. A test that calls this must be marked `#[ignore]`,
+/// because it fails without one.
 pub fn library() -> PathBuf {
     let folder = std::env::var_os("ACCEL_VIRTUAL_CARD")
         .expect("ACCEL_VIRTUAL_CARD names the folder that rtl/virtual-card.sh built");

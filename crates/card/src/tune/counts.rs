@@ -1,7 +1,8 @@
 //! Searches a board's engine counts for the least modelled time of a workload.
 //!
-//! A job's commands and their cycles do not depend on these counts, so the workload is stepped once,
-//! and only replayed for each design. The sorter's do, and so it stays as it is.
+//! A job's commands and their cycles do not depend on these counts. The workload is therefore
+//! simulated once, and only replayed for each design. The number of sorting trees does change the
+//! commands, so it is not searched.
 
 use accel_core::job::timeline::{Engine, Rounds, tasks};
 
@@ -31,7 +32,7 @@ impl RecordedJobs {
         all.any(|task| task.run.as_ref().is_some_and(|run| run.engine == engine))
     }
 
-    /// `board` as it is, with its time.
+    /// Replays the jobs on `board`.
     pub fn evaluate(&self, mut board: Board) -> Design {
         let seconds = |jobs: &Vec<Rounds>| replay::seconds(&board, &Vec::from_iter(jobs));
         let modelled_seconds = self.queries.iter().map(seconds).sum();
@@ -46,8 +47,8 @@ impl RecordedJobs {
         Design { board, keys, modelled_seconds }
     }
 
-    /// Every design that fits the budget of `board`, the fastest first, and among equals the smallest.
-    /// It keeps one of each kind of engine that the workload does not use.
+    /// Returns every design that fits the budget of `board`, ordered by time and then by area. Each
+    /// kind of engine that the workload does not use is reduced to one.
     pub fn search(&self, board: &Board) -> Result<Vec<Design>> {
         if !Engine::ALL.into_iter().any(|engine| self.uses(engine)) {
             return Err(TuneError::NoWork { board: board.name.clone() });

@@ -10,7 +10,7 @@ pub struct BoardKey {
     pub value: usize,
 }
 
-/// The `text` of a board file, with the `keys` that make it `winner`.
+/// Sets `keys` in the `text` of a board file. Fails unless the result parses as `winner`.
 pub fn rewrite(text: &str, keys: &[BoardKey], winner: &Board) -> Result<String> {
     let (mut rewritten, mut table) = (String::new(), "");
     for line in text.trim_start_matches('\u{feff}').lines() {

@@ -1,13 +1,13 @@
-//! The time of a sort by the formulas of the sorters' paper: 3.1, 4.5 and 5.7.
+//! Predicts the time of a sort with formulas 3.1, 4.5 and 5.7 of the sorters' paper.
 
 use crate::boards::{Board, SorterSpec};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Prediction {
     pub seconds: f64,
-    /// Over all records, on the card and through flash.
+    /// The number of passes over all records, both in memory and through flash.
     pub passes: u32,
-    /// What sets the pace of a pass.
+    /// The resource that limits the speed of a pass.
     pub limit: &'static str,
 }
 
@@ -16,7 +16,7 @@ fn passes(runs: u64, leaves: usize) -> u32 {
     runs.next_power_of_two().ilog2().div_ceil(leaves.ilog2())
 }
 
-/// That of sorting `records` with `sorter` on `board`, unless they do not fit there.
+/// Predicts the time to sort `records` with `sorter` on `board`. Returns `None` if they do not fit.
 pub fn predict(board: &Board, sorter: &SorterSpec, records: u64) -> Option<Prediction> {
     let (width, memory_bytes) = (sorter.record_bytes as u64, (board.memory.mib as u64) << 20);
     let bytes = records.checked_mul(width)?;

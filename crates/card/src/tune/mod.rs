@@ -1,5 +1,6 @@
-//! Searches the designs that a board can hold: its merge [`trees`] for a sort, by [`formula`], or its
-//! engine [`counts`] for a workload, by replay. The winner becomes a board [`file`].
+//! Searches the designs that fit a board. For a sort, it searches the merge [`trees`] with a
+//! [`formula`]. For a workload, it searches the engine [`counts`] by replay. The best design is
+//! written as a board [`file`].
 
 pub mod counts;
 mod error;

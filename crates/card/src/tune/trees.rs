@@ -11,7 +11,7 @@ pub struct Candidate {
     pub board: Board,
     pub sorter: SorterSpec,
     pub prediction: Prediction,
-    /// What keeps it from having twice the leaves, if anything does.
+    /// The limit that prevents doubling the leaves, if there is one.
     pub leaf_limit: Option<&'static str>,
 }
 
@@ -41,8 +41,9 @@ fn with_sorter(board: &Board, sorter: &SorterSpec) -> Board {
     Board { sorter: Some(sorter.clone()), ..board.clone() }
 }
 
-/// Every sorter of the board's own kind that fits it, the best first. Among equals that is the one with
-/// the least throughput, and then with the most leaves, which will keep its time for more records.
+/// Returns every variant of the board's sorter that fits, the fastest first. Ties go to the lowest
+/// throughput, and then to the most leaves, because those can sort more records in the same number
+/// of passes.
 pub fn search(
     board: &Board,
     records: u64,

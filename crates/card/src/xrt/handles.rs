@@ -19,8 +19,8 @@ const SOFT_RESET: u32 = 0x40;
 const TO_DEVICE: u32 = 0;
 const FROM_DEVICE: u32 = 1;
 const COMPLETED: u32 = 4;
-/// New, queued, running, submitted and timed out. XRT's header says that a wait which times out gives
-/// the state as it is, and XRT 2.13 gives the last of these.
+/// The states new, queued, running, submitted and timed out. XRT's header says that a wait which
+/// times out returns the current state, but XRT 2.13 returns "timed out".
 const UNFINISHED: [u32; 5] = [1, 2, 3, 7, 8];
 
 type Result<T> = std::result::Result<T, XrtError>;
@@ -67,7 +67,7 @@ impl Device {
             .map(|owned| Self { owned, xrt })
     }
 
-    /// Programs it with `image`, and takes the kernel for this process alone.
+    /// Programs the device with `image`, and opens the kernel exclusively.
     pub fn into_kernel(self, image: &Path) -> Result<Kernel> {
         let (xrt, device, mut uuid) = (self.xrt, self.owned.handle, [0; 16]);
         let refused = || XrtError::Image { path: image.to_owned() };
@@ -92,7 +92,7 @@ impl Device {
     }
 }
 
-/// Its fields close in order, the kernel before its device.
+/// The order of the fields matters: the kernel must be closed before its device.
 #[derive(Debug)]
 pub struct Kernel {
     owned: OwnedHandle,
@@ -101,7 +101,8 @@ pub struct Kernel {
 }
 
 impl Kernel {
-    /// A buffer in the memory that both its ports reach, unless there is no room.
+    /// Allocates a buffer in the memory that both ports of the kernel reach. Returns `None` if
+    /// there is no room.
     pub fn allocate(self: &Arc<Self>, bytes: usize) -> Option<Buffer> {
         let xrt = &self.device.xrt;
         // SAFETY: the device is open. No flags make a buffer with a copy on the host.
@@ -119,7 +120,7 @@ impl Kernel {
         })
     }
 
-    /// Starts it on the first `bytes` of `descriptor`.
+    /// Starts the kernel on the first `bytes` of `descriptor`.
     pub fn start<'a>(
         &'a self,
         descriptor: &'a Buffer,
@@ -150,9 +151,9 @@ pub struct KernelRun<'a> {
 }
 
 impl KernelRun<'_> {
-    /// Says whether it has completed within `timeout`.
+    /// Returns whether the command has completed within `timeout`.
     pub fn wait(&mut self, timeout: Duration) -> Result<bool> {
-        // To XRT, no time means for ever.
+        // XRT takes a time-out of 0 to mean no time-out.
         let milliseconds = u32::try_from(timeout.as_millis()).unwrap_or(u32::MAX).max(1);
         // SAFETY: the run is open.
         match unsafe { (self.kernel.device.xrt.wait)(self.owned.handle, milliseconds) } {
@@ -162,7 +163,8 @@ impl KernelRun<'_> {
         }
     }
 
-    /// Asks the kernel to drop the command. It then completes, once its memory has answered.
+    /// Asks the kernel to abandon the command. The command then completes as soon as its pending
+    /// memory accesses have.
     pub fn reset(&mut self) -> Result<()> {
         // SAFETY: the kernel is open, and for this process alone.
         check("xrtKernelWriteRegister", unsafe {

@@ -61,7 +61,7 @@ impl XrtLibrary {
         let library = unsafe { Library::new(path) }.map_err(failed)?;
         // SAFETY: the symbol is only looked for. The virtual card lacks it, and needs no root.
         let is_xrt = unsafe { library.get::<*const c_void>("xrtDeviceOpenByBDF") }.is_ok();
-        // XRT keeps threads and exit handlers of its own, so it stays.
+        // The library is never unloaded, because XRT has threads and exit handlers of its own.
         let xrt = Self::find(Box::leak(Box::new(library))).map_err(failed)?;
         if is_xrt && root.is_none() { Err(XrtError::NoRoot) } else { Ok(xrt) }
     }

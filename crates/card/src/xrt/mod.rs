@@ -30,17 +30,17 @@ use crate::driver::device::{Card, CardError, Deadline};
 pub const DEFAULT_LIBRARY: &str = "libxrt_coreutil.so.2";
 /// XRT cannot list cards, so they are opened by their numbers, up to this many.
 const MAX_CARDS: u32 = 64;
-/// How long after the kernel's own watchdog the host steps in, and how long a reset may take.
+/// How long the host waits beyond the kernel's own watchdog, and how long a reset may take.
 const GRACE_PERIOD: Duration = Duration::from_secs(1);
-/// How often a wait looks whether its command is still wanted.
+/// How often a wait checks whether its command has been cancelled.
 const POLL_INTERVAL: Duration = Duration::from_millis(1);
 
-/// Which card to use, and with what.
+/// Selects a card, together with the XRT library and the FPGA image to use.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Address {
     pub library: PathBuf,
     pub image: Option<PathBuf>,
-    /// With none, it is the first card that takes the image.
+    /// `None` selects the first card that accepts the image.
     pub number: Option<u32>,
 }
 
@@ -86,11 +86,11 @@ pub struct XrtCard {
 struct State {
     address: Address,
     kernel: Mutex<Option<Arc<Kernel>>>,
-    /// Whether a command could not be ended. No other can start then.
+    /// Whether a command could not be stopped. No further command can start then.
     is_stuck: AtomicBool,
-    /// Whether two buffers have had one address, as all have in XRT's no-op mode.
+    /// Whether two buffers have had the same address, which happens in XRT's no-op mode.
     has_no_memory: AtomicBool,
-    /// By their addresses.
+    /// The allocated buffers, by address.
     buffers: Mutex<BTreeMap<u64, Arc<Buffer>>>,
 }
 
@@ -147,7 +147,8 @@ impl State {
         deadline: Deadline,
         is_awaited: &dyn Fn() -> bool,
     ) -> Result<(), CardError> {
-        // A query that is dropped frees its buffers, and the card may still be writing to them.
+        // A cancelled query frees its buffers while the card may still be writing to them, so they
+        // are kept alive here.
         let in_use: Vec<_> = self.buffers().values().cloned().collect();
         if !is_awaited() {
             return Ok(());
@@ -219,7 +220,7 @@ impl Card for XrtCard {
 
     fn write(&self, region: &Region, bytes: &[u8]) -> Result<(), CardError> {
         let (buffer, offset) = self.state.find(region, bytes.len())?;
-        // XRT refuses to move no bytes.
+        // XRT rejects a transfer of zero bytes.
         Ok(if bytes.is_empty() { Ok(()) } else { buffer.write(offset, bytes) }?)
     }
 

@@ -23,7 +23,7 @@ impl Worker {
         Self(thread.ok().map(|thread| (sender, thread)))
     }
 
-    /// `task` is told how to find out whether anything still waits for it.
+    /// Queues `task`. Its argument tells it whether the result is still awaited.
     pub fn run<F>(&self, task: F) -> impl Future<Output = Result<(), CardError>> + use<F>
     where
         F: FnOnce(&dyn Fn() -> bool) -> Result<(), CardError> + Send + 'static,
@@ -33,7 +33,7 @@ impl Worker {
             let outcome = task(&|| !sender.is_canceled());
             drop(sender.send(outcome));
         });
-        // A task that cannot be sent is dropped, and so answers with an error.
+        // A task that cannot be sent is dropped, which makes the future return an error.
         self.0.as_ref().map(|(tasks, _)| tasks.send(task));
         async { outcome.await.unwrap_or(Err(XrtError::NoThread.into())) }
     }

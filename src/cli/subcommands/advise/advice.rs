@@ -6,7 +6,8 @@ use super::profile::{PageBytes, TimeBreakdown, TimeCategory, share};
 use super::report::{BetterLayout, CardTimes, Conclusion, Doubling, Report, WorkloadReport};
 use super::units::{bytes, counted, duration, percent};
 
-/// From this share of the time in work that no card takes, the best card would gain under a half.
+/// If at least this share of the time is in work that stays on the host, even an ideal card gives a
+/// speed-up of at most 1.5.
 const HOST_BOUND_SHARE: f64 = 2.0 / 3.0;
 /// An estimate must beat both stock and `cpu` by this much to count as a gain.
 const MIN_CARD_GAIN: f64 = 1.1;

@@ -29,7 +29,8 @@ pub struct Advisor {
 }
 
 impl Advisor {
-    /// One for these built-in boards or board files, or for the default board.
+    /// Creates an advisor for these built-in boards or board files. With none, it uses the default
+    /// board.
     pub fn new(boards: &[String], runs: NonZeroUsize) -> Result<Self> {
         let load = |name: &str| {
             let board = Board::load(name).map_err(execution_error)?;
@@ -48,7 +49,7 @@ impl Advisor {
         })
     }
 
-    /// Runs each statement of `workload`. `progress` hears of each as it starts.
+    /// Runs each statement of `workload`. `progress` is called as each one starts.
     pub async fn run_all(
         &mut self,
         context: &SessionContext,
@@ -88,8 +89,8 @@ impl Advisor {
             StatementKind::Other => return prepare(context, sql).await?.drain().await.map(drop),
             StatementKind::Query(query) => self.measure(source, query).await?,
             StatementKind::Write(rows) | StatementKind::CreateTable(rows) => {
-                // Before the write, which may change what the query reads. Later statements need the
-                // write, whatever came of the study.
+                // The query is measured before the write, which may change what it reads. The write
+                // runs even if measuring fails, because later statements depend on it.
                 let (measured, started) = (self.measure(source, rows).await, Instant::now());
                 run_write(context, sql, Performer::Cpu).await?;
                 let mut measured = measured.map_err(|it| {
@@ -112,7 +113,7 @@ impl Advisor {
         self.failures.push(Failure { source, error: redact_message(error.strip_backtrace()) });
     }
 
-    /// Notes that the query `name` fails a check of the caller's own.
+    /// Marks the answer of the query `name` as wrong, after a check by the caller.
     pub fn reject(&mut self, name: &str, fault: String) {
         if let Some(measured) =
             self.measured_queries.iter_mut().rfind(|it| it.report.source.name == name)
@@ -121,7 +122,7 @@ impl Advisor {
         }
     }
 
-    /// Runs what is left to run, and makes the report.
+    /// Runs the experiments on the best board and on the tables' layouts, and returns the report.
     pub async fn finish(self, title: String, progress: &dyn Fn(&str)) -> Report {
         let (mut workload, mut tables) = (None, Vec::new());
         if !self.measured_queries.is_empty() {
@@ -187,7 +188,7 @@ impl Advisor {
     }
 }
 
-/// This machine's cores, with their name where the system tells it.
+/// Describes this machine's cores, with their model name if the system gives it.
 fn host() -> String {
     let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
     let info = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();

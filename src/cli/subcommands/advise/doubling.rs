@@ -24,7 +24,7 @@ pub fn limit(measured_queries: &[MeasuredQuery], index: usize) -> Option<Resourc
     most.filter(|it| it.1 > 0.0).map(|it| it.0)
 }
 
-/// `None` if no board file could have that much.
+/// Returns `None` if twice the resource would not be a valid board.
 pub async fn run(
     measured_queries: &[MeasuredQuery],
     index: usize,
@@ -61,7 +61,7 @@ pub async fn run(
     })
 }
 
-/// `board` with twice its `resource`, and the keys that say so.
+/// Returns `board` with twice its `resource`, and the changed keys of its file.
 fn doubled(board: &Board, resource: Resource) -> Option<(Board, String)> {
     let mut board = board.clone();
     let scale = |key: &str, value: &mut f64, factor: f64| {

@@ -28,16 +28,16 @@ impl NamedBoard {
     }
 }
 
-/// A query's report, and what it takes to run it again.
+/// A query's report, with all that is needed to run the query again.
 pub struct MeasuredQuery {
     pub report: QueryReport,
     pub query: Query,
     pub stock_answer: Digest,
-    /// For each board.
+    /// The estimate for each board.
     pub estimates: Vec<Estimate>,
 }
 
-/// The best of some runs on the CPU.
+/// The best times from several runs of a query on the CPU.
 pub struct CpuTiming {
     pub run: ExecutedPlan,
     pub profile: Profile,
@@ -122,7 +122,7 @@ impl MeasuredQuery {
     }
 }
 
-/// How the answer `own`, from the back end `name`, stands to that of `stock`.
+/// Compares the answer `own`, from the back end `name`, with that of `stock`.
 async fn compare_with_stock(
     stock: &Query,
     stock_answer: &Digest,
@@ -130,7 +130,7 @@ async fn compare_with_stock(
     name: &str,
 ) -> Agreement {
     match own.compare(stock_answer) {
-        // Where its terms nearly cancel, a sum differs in more than its last digits.
+        // If its terms nearly cancel, a sum can differ in more than its last digits.
         Agreement::Mismatch(_)
             if own.has_float_sums() && depends_on_partitioning(stock, stock_answer).await =>
         {
@@ -143,7 +143,7 @@ async fn compare_with_stock(
     }
 }
 
-/// Whether stock gives another answer when it takes the rows in other portions.
+/// Whether stock DataFusion gives a different answer with other partitions and batch sizes.
 async fn depends_on_partitioning(stock: &Query, answer: &Digest) -> bool {
     let mut state = stock.state.clone();
     let config = state.config().clone();

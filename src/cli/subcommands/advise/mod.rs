@@ -53,7 +53,7 @@ pub(super) struct AdviseArgs {
     session: SessionArgs,
 }
 
-/// Says whether every statement ran, and every answer was right.
+/// Returns whether every statement ran and every answer was right.
 pub(super) async fn run(args: AdviseArgs) -> Result<bool> {
     if args.report.overwrites(&args.file) {
         return exec_err!("--report names the script itself, '{}'", args.file.display());

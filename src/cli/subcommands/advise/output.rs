@@ -1,4 +1,4 @@
-//! Gives out the report of `advise` and `tpch`: as a table or JSON, and as a page.
+//! Prints the report of `advise` or `tpch` as a table or as JSON, and writes it as an HTML page.
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -28,7 +28,8 @@ enum Format {
     Json,
 }
 
-/// A file to write when the work is done. What can be checked of it is checked before.
+/// Parses a flag that names an output file. The path is checked now, so that a mistake is not found
+/// only after all the work.
 fn output_path(path: &str) -> Result<PathBuf, String> {
     match std::path::absolute(path).map_err(|error| error.to_string())? {
         path if path.is_dir() => Err("it is a folder".to_owned()),
@@ -49,7 +50,7 @@ impl ReportArgs {
         self.report.as_deref().and_then(real).is_some_and(|page| Some(page) == real(path))
     }
 
-    /// Says whether the report is clean.
+    /// Writes and prints `report`. Returns whether every statement ran and every answer was right.
     pub fn emit(&self, report: &Report) -> Result<bool> {
         let written = self.report.iter().try_for_each(|path| {
             std::fs::write(path, page::render(report))

@@ -135,7 +135,7 @@ fn piece(class: &str, name: &str, part: f64) -> Markup {
     html! { i.(class) title=(name) style={ "width:" (format!("{:.2}", 100.0 * part)) "%" } {} }
 }
 
-/// A bar for each way to run it, on one scale.
+/// Draws a bar for the time on each back end, all on one scale.
 fn time_bars(stock: f64, cpu: f64, boards: Vec<(&str, CardTimes)>) -> Markup {
     let longest = boards.iter().map(|it| it.1.estimated_seconds).fold(stock.max(cpu), f64::max);
     let piece = |class, name, seconds| piece(class, name, share(seconds, longest));

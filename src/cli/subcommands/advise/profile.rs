@@ -1,4 +1,4 @@
-//! Where a plan's time went, and what of it a card would take, by the plan's metrics.
+//! Reads from a plan's metrics where its time went, and how much of that a card would take over.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -36,7 +36,7 @@ pub enum TimeCategory {
 }
 
 impl TimeCategory {
-    /// What follows "the time is in".
+    /// A phrase that completes "the time is in".
     pub fn name(self) -> &'static str {
         match self {
             Self::Decompress => "decompressing",
@@ -85,11 +85,11 @@ impl FromIterator<(TimeCategory, f64)> for TimeBreakdown {
     }
 }
 
-/// The stored bytes of the pages that scans opened, by who did their work.
+/// The stored bytes of the pages that scans read, by where they were processed.
 #[derive(Clone, Copy, Debug, Default, Serialize)]
 pub struct PageBytes {
     pub on_card: usize,
-    /// The card decoded these.
+    /// The host decompressed these bytes, and the card decoded them.
     pub decompressed_by_host: usize,
     pub on_host: usize,
 }
@@ -120,10 +120,10 @@ pub struct Profile(Vec<Operator>);
 
 struct Operator {
     role: OperatorRole,
-    /// What the report calls it.
+    /// The operator's name in the report.
     subject: String,
     parts: TimeBreakdown,
-    /// The hand-overs that were known at planning.
+    /// The fallbacks that were known at planning.
     planned: Vec<String>,
     metrics: MetricsSet,
 }
@@ -141,7 +141,8 @@ impl Profile {
         Self(std::iter::once(Operator::of(&**plan)).chain(below).collect())
     }
 
-    /// Keeps each time's least of two runs, since whatever else the machine does only adds to it.
+    /// Keeps the lower of each time in the two runs, because other load on the machine only adds
+    /// time.
     pub fn keep_minimum(&mut self, other: &Self) {
         for (own, other) in self.0.iter_mut().zip(&other.0) {
             own.parts.0.iter_mut().for_each(|(&part, time)| *time = time.min(other.parts.of(part)));
@@ -152,8 +153,8 @@ impl Profile {
         self.0.iter().flat_map(|operator| operator.parts.iter()).collect()
     }
 
-    /// What of this run on the CPU the card did in the run `on_model`. It takes the share of an
-    /// operator's time that it took of its bytes.
+    /// The time of this CPU run that the card took over in the run `on_model`. Each operator's time
+    /// is scaled by the share of its bytes that the card processed.
     pub fn offloaded(&self, on_model: &Self) -> TimeBreakdown {
         let pairs = self.own().zip(on_model.own());
         let offloaded = pairs.flat_map(|(measured, modelled)| {
@@ -175,7 +176,7 @@ impl Profile {
         self.own().filter(|it| it.role == OperatorRole::Scan).map(Operator::bytes).sum()
     }
 
-    /// Those of a run on the model, each with its reason.
+    /// Describes each fallback of a run on the model, with its reason.
     pub fn fallbacks(&self) -> Vec<String> {
         self.0.iter().flat_map(Operator::fallbacks).collect()
     }
@@ -271,7 +272,8 @@ fn describe_scan(files: &FileScanConfig) -> String {
     format!("The scan of {}", name.unwrap_or("no files"))
 }
 
-/// If `node` is a scan of files or a sort: what to call it, and why it is not ours.
+/// If `node` is DataFusion's own file scan or sort, returns its name in the report and the reason
+/// for the fallback.
 fn fallback_to_datafusion(node: &dyn ExecutionPlan) -> Option<(String, &'static str)> {
     if is_sort(node) {
         let why =

@@ -1,4 +1,4 @@
-//! What `advise` finds. Its JSON is these types, so a field may be added, but not renamed.
+//! The report of `advise`. These types define its JSON, so a key may be added but not renamed.
 
 use std::collections::BTreeMap;
 
@@ -10,13 +10,13 @@ use super::profile::{PageBytes, TimeBreakdown, share};
 #[derive(Debug, Serialize)]
 pub struct Report {
     pub title: String,
-    /// The machine of the measured times.
+    /// The machine on which the times were measured.
     pub host: String,
     /// Each measured time is the best of this many runs.
     pub runs: usize,
     pub queries: Vec<QueryReport>,
     pub failures: Vec<Failure>,
-    /// Unless no query ran.
+    /// This is `None` if no query ran.
     pub workload: Option<WorkloadReport>,
     pub tables: Vec<TableReport>,
     pub advice: Vec<String>,
@@ -29,7 +29,7 @@ impl Report {
     }
 }
 
-/// A statement, and where it stands.
+/// A statement, with its position in the script.
 #[derive(Clone, Debug, Serialize)]
 pub struct StatementSource {
     pub name: String,
@@ -52,7 +52,8 @@ pub struct QueryReport {
     pub answer: Agreement,
     pub measured_stock_seconds: f64,
     pub measured_cpu_seconds: f64,
-    /// Of a statement that writes, run whole and once. All other figures are of the query within it.
+    /// For a statement that writes, the time of one complete run. All other figures are for the
+    /// query inside it.
     pub measured_write_seconds: Option<f64>,
     /// Where the time goes on `cpu`.
     pub measured_core_seconds: TimeBreakdown,
@@ -65,11 +66,12 @@ impl QueryReport {
     }
 }
 
-/// A time with a card. Its parts are added up, as if the card and the host never worked at once.
+/// The estimated time with a card. Its parts are added up, as if the card and the host never worked
+/// at once.
 #[derive(Clone, Copy, Debug, Default, Serialize)]
 pub struct CardTimes {
     pub modelled_card_seconds: f64,
-    /// What the transfers add to that.
+    /// The time that transfers add to the card's time.
     pub modelled_link_seconds: f64,
     pub measured_host_seconds: f64,
     pub estimated_seconds: f64,
@@ -89,7 +91,7 @@ impl CardTimes {
         self.modelled_card_seconds + self.modelled_link_seconds
     }
 
-    /// How many times as fast as `seconds` this is.
+    /// The speed-up of this estimate over a time of `seconds`.
     pub fn gain_over(&self, seconds: f64) -> f64 {
         share(seconds, self.estimated_seconds)
     }
@@ -115,11 +117,11 @@ pub struct CardReport {
     pub times: CardTimes,
     /// The card's and the link's time, in the board's cycles.
     pub modelled_cycles: u64,
-    /// What the card takes of the query's `measured_core_seconds`.
+    /// The part of the query's `measured_core_seconds` that the card takes over.
     pub takes_over: TimeBreakdown,
     /// The cores that this work keeps busy on `cpu`, on average.
     pub cores_freed: f64,
-    /// What holds the query back, and what holds the card back.
+    /// The bottleneck of the whole query. `card_limit` is the bottleneck of the card's part.
     pub limit: String,
     pub card_limit: String,
     pub page_bytes: PageBytes,
@@ -132,9 +134,9 @@ pub struct WorkloadReport {
     pub measured_stock_seconds: f64,
     pub measured_cpu_seconds: f64,
     pub measured_core_seconds: TimeBreakdown,
-    /// The best first.
+    /// The boards, the fastest first.
     pub boards: Vec<BoardReport>,
-    /// On the best board.
+    /// The conclusion for the fastest board.
     pub conclusion: Conclusion,
     pub doubling: Option<Doubling>,
 }
@@ -147,11 +149,11 @@ pub struct BoardReport {
     pub cores_freed: f64,
 }
 
-/// What bounds a workload.
+/// The bottleneck of a workload.
 #[derive(Clone, Debug, Serialize)]
 #[serde(tag = "bound_by", rename_all = "snake_case")]
 pub enum Conclusion {
-    /// Work that no card takes: its share of the time, and its largest part.
+    /// Work that no card can take over, with its share of the time and its largest category.
     HostWork {
         share: f64,
         part: super::profile::TimeCategory,
@@ -160,7 +162,7 @@ pub enum Conclusion {
     Codec {
         share: f64,
     },
-    /// The share of the page bytes that do not reach the card whole.
+    /// The share of the page bytes that fall back to the host, wholly or in part.
     #[serde(rename = "hand_overs")]
     Fallbacks {
         share: f64,
@@ -181,7 +183,8 @@ pub struct Doubling {
     pub fits_budget: bool,
     #[serde(flatten)]
     pub times: CardTimes,
-    /// Those that failed or gave other rows, as after a later write. They keep their first time.
+    /// The number of queries that failed or gave other rows when they were run again, for example
+    /// after a later write. They keep their first time.
     pub queries_not_repeated: usize,
 }
 
@@ -190,16 +193,16 @@ pub struct TableReport {
     pub name: String,
     pub files: usize,
     pub bytes: u64,
-    /// The rest is of these files, which are spread over the table.
+    /// The number of files, spread over the table, that the fields below describe.
     pub files_surveyed: usize,
-    /// Each with its share of the stored bytes.
+    /// Each codec with its share of the stored bytes. `encodings` is alike.
     pub codecs: BTreeMap<String, f64>,
     pub encodings: BTreeMap<String, f64>,
-    /// Medians. A page's size is that after decompression.
+    /// This and the next two fields are medians. A page's size is its uncompressed size.
     pub row_group_rows: u64,
     pub row_group_bytes: u64,
     pub page_bytes: u64,
-    /// Where the layout holds the reader back.
+    /// The ways in which the layout slows the reader.
     pub findings: Vec<String>,
     pub better_layout: Option<BetterLayout>,
 }
@@ -207,7 +210,7 @@ pub struct TableReport {
 #[derive(Debug, Serialize)]
 pub struct BetterLayout {
     pub description: String,
-    /// The SQL that writes it.
+    /// The SQL that rewrites the table in this layout.
     pub statements: String,
     pub sample_rows: u64,
     pub before: ScanCost,
@@ -215,7 +218,7 @@ pub struct BetterLayout {
 }
 
 impl BetterLayout {
-    /// In estimated seconds.
+    /// The estimated seconds that the layout saves.
     pub fn saving(&self) -> f64 {
         self.before.times.estimated_seconds - self.after.times.estimated_seconds
     }

@@ -1,4 +1,4 @@
-//! Numbers as the report writes them.
+//! Formats numbers for the report.
 
 pub fn duration(seconds: f64) -> String {
     match seconds {
@@ -30,7 +30,7 @@ pub fn shares<'a>(all: impl IntoIterator<Item = (&'a str, f64)>) -> String {
     shown.join(", ")
 }
 
-/// `count` of a thing that is called `one`, or else `many`.
+/// Formats `count` with the singular noun `one` or the plural `many`.
 pub fn counted(count: usize, one: &str, many: &str) -> String {
     format!("{count} {}", if count == 1 { one } else { many })
 }

@@ -21,7 +21,7 @@ pub struct DevicesArgs {
     xrt_library: PathBuf,
 }
 
-/// Prints a line for each card, and says whether any is of use.
+/// Prints a line for each card. Returns `false` if an image was named and no card works with it.
 pub async fn run(args: DevicesArgs) -> Result<bool> {
     let mut any_works = args.xclbin.is_none();
     for number in card_numbers(&args.xrt_library).map_err(execution_error)? {

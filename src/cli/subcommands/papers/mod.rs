@@ -1,4 +1,4 @@
-//! The `papers` subcommand: its arguments and its report.
+//! The `papers` subcommand, which compares the model with the papers' published figures.
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -69,7 +69,7 @@ pub async fn run(args: PapersArgs) -> Result<()> {
             "error"
         )?;
     }
-    // Printing is all that is left to do, so it ends when nobody reads.
+    // Printing is the only effect, so the loop stops once standard output is closed.
     for design in designs.take_while(|_| !is_closed()) {
         if design.needs_calgary() && args.calgary.is_none() {
             print_error(format_args!("Left out: {}, which needs --calgary", design.name));

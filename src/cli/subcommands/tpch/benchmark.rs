@@ -25,7 +25,7 @@ use crate::session::SessionStateBuilderExt;
 /// How one query went.
 pub struct QueryOutcome {
     pub stock: Duration,
-    /// On the model, this is only how long the model took to step.
+    /// On the model, this is only the time that the simulation took.
     pub accel: Duration,
     pub card: Option<CardUsage>,
     /// What is wrong with the accelerated answer.
@@ -34,9 +34,10 @@ pub struct QueryOutcome {
 
 /// A query's scans and sorts on a card.
 pub struct CardUsage {
-    /// Unless it is a device.
+    /// The board and its modelled time. This is `None` on a real device.
     pub model: Option<(Board, Estimate)>,
-    /// The stored bytes that the card decompressed and decoded, and those that the host did.
+    /// The stored bytes that the card decompressed and decoded. `cpu_bytes` are those that the host
+    /// did.
     pub card_bytes: usize,
     pub cpu_bytes: usize,
 }
@@ -99,8 +100,8 @@ impl Benchmark {
         Ok(())
     }
 
-    /// Runs query `number` each way in turn, `runs` times, and checks every answer. The model is
-    /// run once, since its cycles repeat.
+    /// Runs query `number` with acceleration off and on, `runs` times, and checks every answer. The
+    /// model runs only once, because its cycle counts never vary.
     pub async fn run(&self, number: usize, runs: NonZeroUsize) -> Result<QueryOutcome> {
         let sql = sql(number, self.scale);
         let official = self.official_answer(number);
@@ -130,7 +131,7 @@ impl Benchmark {
                 StatementSource { name: name.clone(), line: None, sql: sql.trim().to_owned() },
             )
             .await;
-        // If it fails, the advisor has said so.
+        // If the query fails, the advisor has already recorded that.
         if let Some(official) = self.official_answer(number)
             && let Ok((_, answer, _)) = self.time(&sql, Acceleration::On).await
             && let Some(mismatch) = answer.differs_from_official(&official)

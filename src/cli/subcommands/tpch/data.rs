@@ -84,7 +84,8 @@ impl Table {
         table!("region", 0, RegionGenerator, RegionArrow),
     ];
 
-    /// The rows that grow with the scale: about so many for `lineitem`, and exactly for the rest.
+    /// The number of rows at `scale`. It is approximate for `lineitem`, and 0 for the two tables of
+    /// fixed size.
     pub fn rows(self, scale: f64) -> u64 {
         (self.rows_at_scale_1 * scale) as u64
     }
@@ -119,7 +120,7 @@ impl Table {
     }
 }
 
-/// A folder with a file for each table, some of which may be yet to make.
+/// A folder with a file for each table. Some of the files may not have been generated yet.
 pub struct DataSet {
     folder: PathBuf,
     scale: f64,
@@ -127,7 +128,7 @@ pub struct DataSet {
 }
 
 impl DataSet {
-    /// The tables in `root` if it has them, or else in a folder of it for this scale and layout.
+    /// Uses the tables in `root` if it has them all, or else a subfolder for this scale and layout.
     pub fn locate(root: Option<PathBuf>, scale: f64, layout: Layout) -> Result<Self> {
         let root = root.or_else(|| Some(dirs::cache_dir()?.join("datafusion-accel").join("tpch")));
         let folder =

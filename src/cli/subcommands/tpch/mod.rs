@@ -93,7 +93,7 @@ fn setting(text: &str) -> Result<(String, String), String> {
 }
 
 impl TpchArgs {
-    /// What makes no sense, of the things that clap cannot check.
+    /// Describes a conflict between flags that clap cannot detect.
     fn conflict(&self) -> Option<&'static str> {
         match self.report.is_asked_for() {
             true if self.backend.as_deref() == Some("device") => {
@@ -110,7 +110,8 @@ impl TpchArgs {
         if self.queries.is_empty() { (1..=QUERY_COUNT).collect() } else { self.queries.clone() }
     }
 
-    /// The benchmark with its data, after `flags` and then the other settings have been applied.
+    /// Sets up the benchmark and its data. The settings in `flags` are applied before those of
+    /// `--set`.
     async fn load(&self, flags: &[(&str, Option<&String>)]) -> Result<(Benchmark, DataSet)> {
         let flags =
             flags.iter().filter_map(|&(name, value)| Some((name.to_owned(), value?.clone())));
@@ -124,7 +125,7 @@ impl TpchArgs {
     }
 }
 
-/// Says whether every answer was right.
+/// Returns whether every answer was right.
 pub(super) async fn run(args: TpchArgs) -> Result<bool> {
     if let Some(conflict) = args.conflict() {
         clap::Error::raw(ArgumentConflict, format!("{conflict}\n")).exit();

@@ -64,11 +64,12 @@ fn count(text: &str) -> Result<u64, String> {
         .ok_or_else(|| "expected a whole number from 2 to 1e15".to_owned())
 }
 
-/// Says whether every statement of the workload ran.
+/// Returns whether every statement of the workload ran.
 pub async fn run(args: TuneArgs) -> Result<bool> {
     let (board, text) = Board::load_with_text(&args.board).map_err(execution_error)?;
     let name = args.output.clone().unwrap_or_else(|| format!("{}-tuned.toml", board.name).into());
-    // The workload may run in another folder, and for a long time.
+    // The path is resolved and checked first, because the workload may change the working folder
+    // and run for a long time.
     let path = std::path::absolute(&name)?;
     let cannot = |cause: std::io::Error| {
         exec_datafusion_err!(

@@ -1,15 +1,17 @@
-//! The stages of a bzip2 block that follow its transform: move-to-front, runs of zeros, and Huffman codes.
+//! The stages of bzip2 that follow the Burrows–Wheeler transform: move-to-front, run-length coding
+//! of zeros, and Huffman coding.
 
 use accel_core::format::compressed::{BitWriter, CompressedBlock, bzip2};
 
 use super::huffman::{GROUP, Tables};
 
-/// The block for `plain`, given the transform of its shortened runs.
+/// Encodes the block for `plain`. `last_column` and `origin` are the Burrows–Wheeler transform of
+/// `plain` after bzip2's initial run-length coding.
 pub fn encode(plain: &[u8], last_column: &[u8], origin: usize) -> CompressedBlock {
     let mut is_used = [false; 256];
     last_column.iter().for_each(|&byte| is_used[usize::from(byte)] = true);
     let used: Vec<_> = (0..=u8::MAX).filter(|&byte| is_used[usize::from(byte)]).collect();
-    // Rank 0 has two symbols, and one more ends the block.
+    // Rank 0 takes two symbols (RUNA and RUNB), and one more symbol ends the block.
     let alphabet = used.len() + 2;
     let symbols = symbols(last_column, used);
     let tables = Tables::fit(&symbols, alphabet);
@@ -40,8 +42,8 @@ fn move_to_front(recent: &mut [u8], item: u8) -> usize {
     rank
 }
 
-/// Each byte's rank among the `recent`, plus one. A run of rank 0 is its length instead, in the digits
-/// 1 and 2 of base two, lowest first, as the symbols 0 and 1.
+/// Applies move-to-front coding. A byte becomes its rank in `recent` plus one. A run of rank 0
+/// becomes its length in bijective base 2, lowest digit first, with the symbols 0 and 1 as digits.
 fn symbols(last_column: &[u8], mut recent: Vec<u8>) -> Vec<u16> {
     let mut symbols = Vec::with_capacity(last_column.len() + 1);
     for run in last_column.chunk_by(|left, right| left == right) {
@@ -57,7 +59,8 @@ fn symbols(last_column: &[u8], mut recent: Vec<u8>) -> Vec<u16> {
     symbols
 }
 
-/// Which sixteens have a used byte, and then which bytes of those.
+/// Writes bzip2's two-level bitmap of the bytes in use: a bit for each group of 16 byte values, and
+/// then the 16 bits of each group that is in use.
 fn put_used_bytes(out: &mut BitWriter, is_used: &[bool; 256]) {
     let sixteens = is_used.chunks(16);
     sixteens.clone().for_each(|sixteen| out.put(sixteen.contains(&true).into(), 1));
@@ -72,7 +75,7 @@ fn put_tables(out: &mut BitWriter, tables: &Tables) {
     out.put(tables.selectors.len() as u64, 15);
     let mut recent: Vec<_> = (0..tables.lengths.len() as u8).collect();
     for &selector in &tables.selectors {
-        // So many ones, and a zero.
+        // The rank is written in unary: that many ones, and then a zero.
         out.put(!1, move_to_front(&mut recent, selector) + 1);
     }
     for lengths in &tables.lengths {

@@ -4,22 +4,22 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 pub const GROUP: usize = 50;
-/// The format allows 20, but bzip2 itself writes no more than this.
+/// The format allows codes of 20 bits, but bzip2 itself writes none longer than this.
 const LONGEST_CODE: u8 = 17;
 const ROUNDS: usize = 4;
-/// A table costs about as much to write down as it saves on so many symbols.
+/// An extra table saves about its own size on this many symbols.
 const SYMBOLS_PER_TABLE: usize = 1000;
 
 pub struct Tables {
-    /// For each table, the bits of each symbol's code.
+    /// For each table, the length of each symbol's code.
     pub lengths: Vec<Vec<u8>>,
     /// For each group, its table.
     pub selectors: Vec<u8>,
 }
 
 impl Tables {
-    /// Shares the groups out by how many high ranks they have, and then fits the tables to their groups
-    /// and the groups to their tables, in turn.
+    /// First assigns the groups to tables by how many high ranks they have. Then alternates between
+    /// fitting each table to its groups, and choosing the best table for each group.
     pub fn fit(symbols: &[u16], alphabet: usize) -> Self {
         let count = (symbols.len() / SYMBOLS_PER_TABLE).clamp(2, 6);
         let groups: Vec<_> = symbols.chunks(GROUP).collect();
@@ -68,7 +68,8 @@ impl Tables {
     }
 }
 
-/// Every symbol gets a code, even if it does not occur. The counts are flattened until none is too long.
+/// Computes Huffman code lengths. Every symbol gets a code, even if it does not occur. The counts
+/// are halved until no code is too long.
 fn code_lengths(mut counts: Vec<usize>) -> Vec<u8> {
     loop {
         let weights = counts.iter().map(|&count| count.max(1));

@@ -1,5 +1,5 @@
-//! The compress job on a card. gzip goes through its Deflate engines. For bzip2 it sorts each block's
-//! rotations, and the host does the [`block`]'s other stages.
+//! The compress job on a card. The Deflate engines compress gzip blocks. For bzip2, the card sorts
+//! each block's rotations, and the host runs the other stages in [`block`].
 
 mod block;
 mod huffman;
@@ -15,10 +15,10 @@ use crate::driver::Driver;
 use crate::driver::device::CardError;
 use crate::interface::{Deflate, Identity, Segment, Transform};
 
-/// Sorting suffixes takes quadratic time at worst. At this rate a card is about ten times slower than
-/// one core, and gives the block up.
+/// The cycle budget for each symbol, since sorting suffixes takes quadratic time at worst. At this
+/// rate a card is about ten times slower than one core, so the block falls back to the CPU.
 const CYCLES_PER_SYMBOL: usize = 256;
-/// What even the shortest block may take, with the memory's latency.
+/// The fixed part of the cycle budget, which covers the memory's latency.
 const BASE_CYCLES: usize = 100_000;
 
 pub fn has_engine(identity: &Identity, method: Method) -> bool {
@@ -40,7 +40,7 @@ pub fn block_bytes(identity: &Identity, method: Method) -> usize {
 pub async fn run(driver: &Driver, job: &CompressJob) -> Result<Compressed> {
     let identity = driver.identity().await?;
     let mut done = Compressed::default();
-    // A Deflate command takes all blocks, and a suffix sorter one.
+    // One Deflate command takes all blocks, whereas a suffix sorter takes one block at a time.
     let group = if let Method::Gzip { .. } = job.method { job.blocks.len().max(1) } else { 1 };
     let mut chains = Vec::new();
     for blocks in job.blocks.chunks(group) {
@@ -72,7 +72,8 @@ pub async fn run(driver: &Driver, job: &CompressJob) -> Result<Compressed> {
     Ok(done)
 }
 
-/// If there are fewer blocks than engines, each is fed to several, in equal consecutive parts.
+/// If there are fewer blocks than engines, each block is split into equal parts for several
+/// engines.
 async fn deflate(
     driver: &Driver,
     identity: &Identity,

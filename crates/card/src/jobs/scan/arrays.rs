@@ -1,4 +1,4 @@
-//! Brings a reader's buffers back as an Arrow array, and cuts batches from it.
+//! Downloads a reader's output as an Arrow array, and cuts batches from that array.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -14,10 +14,11 @@ use crate::driver::Call;
 use crate::driver::device::CardError;
 use crate::interface::Output;
 
-/// The unit in which a heap is brought back.
+/// A string heap is downloaded in blocks of this size.
 const HEAP_BLOCK_BYTES: usize = 1024;
 
-/// The array that `decoded` holds, or the damage that Arrow finds in it. Views stay views.
+/// Downloads `decoded` as an array. The inner error is corrupt data that Arrow's validation finds.
+/// String views are not yet converted to `data_type`.
 pub fn download(
     call: &mut Call<'_>,
     decoded: &DecodedColumn,
@@ -54,7 +55,8 @@ pub fn download(
     }
 }
 
-/// The heap has all long strings of a dictionary, so only the parts that `views` refer to are fetched.
+/// The heap holds every long string of a dictionary, so only the blocks that `views` refer to are
+/// downloaded.
 fn download_heap(
     call: &mut Call<'_>,
     decoded: &DecodedColumn,
@@ -83,7 +85,8 @@ fn download_heap(
     Ok(heap.into())
 }
 
-/// A copy of `rows` of `array`. A slice would pin, and be charged for, the whole stretch.
+/// Copies `rows` of `array`. A slice would keep the buffers of the whole row range alive, and would
+/// be charged for them.
 pub fn copy(array: &ArrayRef, rows: Range<usize>) -> ArrayRef {
     let data = array.to_data();
     let mut copy = MutableArrayData::new(vec![&data], false, rows.len());
@@ -91,7 +94,8 @@ pub fn copy(array: &ArrayRef, rows: Range<usize>) -> ArrayRef {
     make_array(copy.freeze())
 }
 
-/// Makes a batch's views into `data_type`, or lets them refer to no more than they need.
+/// Casts a batch's string views to `data_type`. If that is a view type, it compacts their buffers
+/// instead.
 pub fn finish(array: ArrayRef, data_type: &DataType) -> Result<ArrayRef> {
     match array.data_type() {
         DataType::Utf8View => finish_views(array.as_string_view(), data_type),

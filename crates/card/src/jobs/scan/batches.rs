@@ -1,4 +1,5 @@
-//! Joins the card's arrays with the host's, a batch at a time, and runs the callbacks.
+//! Assembles each batch from the card's arrays and the host's, and evaluates the callback
+//! conditions on it.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -25,7 +26,8 @@ pub struct BatchAssembler {
     simd: Simd,
     card_output: CardOutput,
     host: Option<HostJob>,
-    /// `passed` of the card's rows lie before `next_row`.
+    /// The first row that no batch has covered yet. `passed` of the card's selected rows lie before
+    /// it.
     next_row: usize,
     passed: usize,
 }
@@ -46,7 +48,7 @@ impl BatchAssembler {
         self.card_output.arrays.values().flatten().map(|array| array.get_buffer_memory_size()).sum()
     }
 
-    /// Never a fetch. It is done when the stretch is.
+    /// Never returns `Step::Fetch`. Returns `Step::Done` at the end of the row range.
     pub async fn step(
         &mut self,
         request: &ScanRequest,
@@ -73,7 +75,8 @@ impl BatchAssembler {
         Ok(if rows.count() == 0 { Step::Working } else { Step::Batch(ScanBatch { columns, rows }) })
     }
 
-    /// The card's columns for the next `rows`, which are among those that it passed.
+    /// The card's columns for the next batch. `rows` must be a subset of the rows that passed the
+    /// card's filter.
     fn card_arrays(&mut self, request: &ScanRequest, rows: &Selection) -> Result<Arrays> {
         let bits_of = |selection: &Selection, span| {
             let mut bits = Mask::default();
@@ -112,7 +115,7 @@ impl BatchAssembler {
         arrays.into_iter().map(finish).collect()
     }
 
-    /// Runs the callbacks in turn, each on the rows that still stand.
+    /// Evaluates the callbacks in order, each on the rows that are still selected.
     fn run_callbacks(
         &self,
         mut rows: Selection,

@@ -1,4 +1,4 @@
-//! One column of a job: its bytes, its pages in the current stretch, and who decodes it.
+//! The state of one column of a scan job.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -14,16 +14,17 @@ use bytes::Bytes;
 use super::layout::CardLayout;
 use crate::interface::{Identity, StoredType};
 
-/// A page is decoded from its start for each stretch that it reaches into, so it may not be far
-/// longer than a stretch.
+/// A page is decoded from its start for each row range that overlaps it, so it must not be much
+/// longer than a row range.
 const MAX_PAGE_ROWS: usize = 1 << 22;
-/// Views count their offsets in 31 bits.
+/// A string view's offset has 31 bits.
 const MAX_BYTES: usize = 1 << 30;
 
 pub struct ScanColumn {
     pub index: usize,
     pub chunk: ColumnChunk,
-    /// How the card builds it, or why it does not. Once the host has it, it keeps it.
+    /// How the card decodes the column, or why it falls back to the host. A fallback lasts for the
+    /// rest of the job.
     pub layout: Result<CardLayout, FallbackReason>,
     fetched: Vec<(Range<u64>, Bytes)>,
     walk: PageWalk,
@@ -69,7 +70,8 @@ impl ScanColumn {
         bytes.get(within).map(|part| bytes.slice_ref(part))
     }
 
-    /// Finds the pages that hold `rows`, and lets go of earlier ones. Returns how many it passed over.
+    /// Finds the pages that hold `rows`, and drops earlier ones. Returns the number of pages
+    /// skipped.
     pub fn advance(&mut self, rows: &Selection) -> Result<usize> {
         self.pages.retain(|page| page.rows.end > rows.span().start);
         while let Some(page) = self.walk.next(rows)? {
@@ -82,13 +84,14 @@ impl ScanColumn {
         Ok(self.walk.take_skipped())
     }
 
-    /// The pages that were never reached, unless the host has counted them.
+    /// Returns the number of pages that were never reached. It is 0 after a fallback, because the
+    /// host's job counts them.
     pub fn finish(&mut self) -> usize {
         self.walk.finish();
         if self.layout.is_ok() { self.walk.take_skipped() } else { 0 }
     }
 
-    /// The pages that hold `rows`, after the dictionary if they need it.
+    /// The pages that hold `rows`, preceded by the dictionary page if they need it.
     pub fn pages(&self, rows: &Selection) -> Vec<StoredPage> {
         let pages = self.pages.iter().filter(|page| rows.touches(&page.rows));
         let indexes = |page: &StoredPage| encoding(page) == Some(Encoding::Dictionary);
@@ -100,7 +103,8 @@ impl ScanColumn {
             .collect()
     }
 
-    /// The card memory that `rows` of it take at most, or why the card cannot read them.
+    /// An upper bound on the card memory needed to read `rows`, or the reason why the card cannot
+    /// read them.
     pub fn memory_needed(
         &self,
         identity: &Identity,
@@ -114,7 +118,8 @@ impl ScanColumn {
             self.check_page(identity, layout, page)?;
             bytes += page.header_bytes.len() + page.header.uncompressed_size.max(page.body.len());
         }
-        // As stored, decompressed, and in the heap; and then the values, tested and returned.
+        // The pages exist three times: as stored, decompressed, and in the string heap. The values
+        // exist twice: for the filter, and for the output.
         (bytes <= MAX_BYTES)
             .then(|| 3 * bytes + 2 * (layout.width + 1) * rows.count())
             .ok_or(FallbackReason::Memory)
@@ -127,7 +132,7 @@ impl ScanColumn {
         page: &StoredPage,
     ) -> Result<(), FallbackReason> {
         let require = |holds: bool, otherwise| holds.then_some(()).ok_or(otherwise);
-        // What is wrong with a page that misstates its size is for the host to say.
+        // A page that misstates its size falls back to the host, which reports the exact error.
         let sized = match page.compressed_part() {
             Ok(Some((start, declared))) if self.chunk.codec != Codec::Uncompressed => {
                 self.chunk.codec.check_size(page.body.len() - start, declared).is_ok()
@@ -166,7 +171,7 @@ impl ScanColumn {
     }
 }
 
-/// That of a data page.
+/// The encoding of a data page.
 pub fn encoding(page: &StoredPage) -> Option<Encoding> {
     if let PageKind::Data { encoding, .. } = page.header.kind { Some(encoding) } else { None }
 }

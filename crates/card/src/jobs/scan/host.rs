@@ -1,4 +1,4 @@
-//! The host's share of a stretch: a job on the CPU, over bytes that have been fetched already.
+//! The host's share of a row range. It is a CPU job over bytes that have already been fetched.
 
 use std::sync::Arc;
 
@@ -14,12 +14,12 @@ use super::column::ScanColumn;
 
 pub struct HostJob {
     job: Box<dyn ScanJob>,
-    /// The card job's number for each of its columns. The first ones are in its batches.
+    /// For each column of this job, its index in the card's job. The returned columns come first.
     pub columns: Vec<usize>,
 }
 
 impl HostJob {
-    /// The job that gives the `returned` columns for those of `rows` that meet `conditions`.
+    /// Creates a job that decodes the `returned` columns for those `rows` that meet `conditions`.
     pub fn new(
         simd: Simd,
         whole: &ScanRequest,
@@ -49,11 +49,11 @@ impl HostJob {
             request_cost: 0,
             ..*whole
         };
-        // Its bytes are charged already.
+        // The card's job has already charged these bytes to the budget.
         Ok(Self { job: CpuBackend::new(simd).scan(request, Arc::new(Unlimited))?, columns })
     }
 
-    /// The next step that is not a fetch.
+    /// Returns the next step that is not a fetch. Fetches are served from the bytes in `columns`.
     pub async fn step(
         &mut self,
         columns: &[ScanColumn],

@@ -1,4 +1,4 @@
-//! Which columns a card can build, and how.
+//! Decides which column types a card can decode, and into what layout.
 
 use accel_core::format::PhysicalType;
 use arrow::datatypes::DataType;
@@ -12,11 +12,11 @@ pub struct CardLayout {
     pub stored_width: usize,
     pub output: Output,
     pub width: usize,
-    /// How the filter compares them, if it can.
+    /// How the filter compares the values, or `None` if it cannot.
     pub order: Option<ValueOrder>,
 }
 
-/// Whether some stored type can become `data_type` on a card.
+/// Whether a card can decode `data_type` from at least one physical type.
 pub fn is_decodable(data_type: &DataType) -> bool {
     use PhysicalType::*;
     let size = if let DataType::FixedSizeBinary(size) = data_type { *size as usize } else { 2 };
@@ -54,7 +54,7 @@ impl CardLayout {
             (P::ByteArray, A::Binary | A::LargeBinary | A::BinaryView) => {
                 Some(layout(StoredType::Text, Output::Views, 16, Some(ValueOrder::Text)))
             }
-            // Days would have to be multiplied.
+            // The reader cannot convert values, such as days to milliseconds.
             (P::Int32, A::Date64) | (_, A::Interval(_)) => None,
             (P::Int32 | P::Int64, _) if data_type.is_unsigned_integer() => {
                 values(StoredType::Integer, Some(ValueOrder::Unsigned))
@@ -77,7 +77,7 @@ impl CardLayout {
         }
     }
 
-    /// The form for the filter, which needs no widening, and a byte for each boolean.
+    /// The layout for a filter operand. Integers are not widened, and each boolean takes a byte.
     pub fn for_filter(self) -> Self {
         match self.stored {
             StoredType::Boolean => Self { output: Output::Values, ..self },

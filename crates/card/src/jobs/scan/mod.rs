@@ -1,5 +1,6 @@
-//! The scan job on a card. It reads a row group in stretches, each in up to three rounds: read the
-//! tested columns, filter them, and read the returned columns for the rows that passed.
+//! The scan job on a card. It reads a row group one row range at a time. Each range takes up to
+//! three rounds: decode the filter's columns, run the filter, and decode the returned columns for
+//! the selected rows.
 
 mod arrays;
 mod batches;
@@ -32,14 +33,15 @@ use crate::driver::Driver;
 use crate::driver::device::CardError;
 use crate::interface::StatusCode;
 
-/// The most rows of a stretch. All its output is on the card, and then on the host, at once.
+/// The maximum length of a row range. The whole output of a range is in memory at once, first on
+/// the card and then on the host.
 const MAX_RANGE_ROWS: usize = 1 << 20;
-/// About the most bytes of values that a stretch returns.
+/// The approximate limit on the bytes of values that one row range returns.
 const MAX_RANGE_BYTES: usize = 128 << 20;
 
 /// Why the card did not finish its work on a column.
 enum ColumnFailure {
-    /// The host must take this column.
+    /// The column at this index must fall back to the host.
     Fallback(usize, FallbackReason),
     Failed(JobError),
 }
@@ -56,7 +58,7 @@ impl From<CardError> for JobError {
     }
 }
 
-/// What `error` means for the column at `index`.
+/// Classifies `error`, which occurred on the column at `index`.
 fn column_failure(index: usize, name: &str, error: CardError) -> ColumnFailure {
     match error {
         CardError::Status(StatusCode::Utf8) => JobError::damaged(name, FormatError::Utf8).into(),
@@ -82,9 +84,9 @@ pub struct CardScan {
     simd: Simd,
     request: ScanRequest,
     columns: Vec<ScanColumn>,
-    /// The ranges that were asked for and not yet supplied, each with its column.
+    /// The byte ranges that were requested and not yet supplied, each with the index of its column.
     requested: Vec<(usize, Range<u64>)>,
-    /// The rows after the current stretch.
+    /// The rows after the current row range.
     unread: VecDeque<Range<usize>>,
     batches: Option<BatchAssembler>,
     charge: Reservation,

@@ -1,4 +1,5 @@
-//! A column's pages on the card, decompressed and end to end, as the reader wants them.
+//! Loads a column's pages into one buffer on the card, decompressed and contiguous, as the reader
+//! expects them.
 
 use std::ops::Range;
 use std::time::Instant;
@@ -26,7 +27,7 @@ pub struct PageBuffer {
     /// The rows of each data page.
     pages: Vec<Range<usize>>,
     is_all_delta_length: bool,
-    /// What it took to make.
+    /// The counters of loading the pages.
     pub counters: ScanCounters,
 }
 
@@ -49,7 +50,7 @@ pub struct PageLoader<'a> {
 }
 
 impl PageLoader<'_> {
-    /// The image of the pages that hold `rows`.
+    /// Loads the pages that hold `rows`.
     pub async fn load(
         &self,
         rows: &Selection,
@@ -105,7 +106,8 @@ impl PageLoader<'_> {
         JobError::damaged(&self.column.chunk.name, cause).into()
     }
 
-    /// Has the card decompress `pages` to their `places`. Returns those that it could not finish.
+    /// Has the card decompress `pages` to the offsets `places`. Returns the indices of the pages
+    /// that it could not finish.
     async fn decompress(
         &self,
         call: &mut Call<'_>,
@@ -152,7 +154,7 @@ impl PageLoader<'_> {
         run.await.map_err(|error| self.column_failure(error))
     }
 
-    /// Sends a page to its place, decompressed by the host if it is compressed.
+    /// Sends a page to `place`. If the page is compressed, the host decompresses it first.
     fn send(
         &self,
         call: &mut Call<'_>,
@@ -187,12 +189,13 @@ impl PageLoader<'_> {
 }
 
 impl PageBuffer {
-    /// Whether `rows` can be read as offsets: they are all the rows of delta-length pages.
+    /// Whether the reader can write `rows` with offsets in place of views. That requires them to be
+    /// all the rows of delta-length pages.
     pub fn suits_offsets(&self, rows: &Selection) -> bool {
         self.is_all_delta_length && self.pages.iter().map(Range::len).sum::<usize>() == rows.count()
     }
 
-    /// Has a reader decode `rows`, all of which are in the image.
+    /// Has a reader decode `rows`, all of which must be in these pages.
     pub async fn read(
         &self,
         driver: &Driver,

@@ -9,18 +9,20 @@ use arrow::array::{MAX_INLINE_VIEW_LEN, make_view};
 use super::column::ScanColumn;
 use crate::interface::{Bounds, ByteString, Combine, FilterStep, Identity, Operation, ValueOrder};
 
-/// The conditions of a stretch, by where they run. They run in this order, and each group in the
-/// query's, so that cycles repeat and no condition meets a row that its guard would have spared it.
+/// The conditions for one row range, grouped by where they run. The groups run in the order of
+/// these fields, and each keeps the query's order. That makes the cycle counts repeatable, and no
+/// condition sees a row that an earlier condition guards it from.
 #[derive(Default)]
 pub struct FilterProgram {
-    /// The columns that the steps read, by operand.
+    /// The column that each operand of the steps refers to.
     pub operands: Vec<usize>,
     pub steps: Vec<FilterStep>,
-    /// For each condition of the card, its numbers and its last step.
+    /// For each condition that the card runs, its numbers in the plan and the index of its last
+    /// step.
     pub condition_ends: Vec<(Vec<usize>, usize)>,
-    /// Those that the host tests as it decodes.
+    /// The conditions that the host evaluates while it decodes.
     pub host_predicates: Vec<Condition>,
-    /// Those that it calls on arrays.
+    /// The conditions that the host evaluates on the finished arrays.
     pub callbacks: Vec<Condition>,
 }
 
@@ -42,7 +44,8 @@ impl FilterProgram {
                 program.steps.extend(compiler.steps);
                 program.condition_ends.push((condition.numbers.clone(), program.steps.len() - 1));
             } else if condition.optional {
-                // On the host it would spare the link nothing, and the plan above has the same test.
+                // The condition is dropped. On the host it would not reduce the link's traffic, and
+                // an operator above the scan applies it anyway.
             } else if matches!(condition.predicate, Predicate::Callback { .. }) {
                 program.callbacks.push(condition.clone());
             } else {
@@ -61,7 +64,8 @@ struct Compiler<'a> {
 }
 
 impl Compiler<'_> {
-    /// Adds the steps that join `predicate` to a stack of `depth` masks, if the card can run them.
+    /// Appends the steps that evaluate `predicate` and combine it into a stack of `depth` masks.
+    /// Returns `None` if the card cannot run them.
     fn emit(&mut self, predicate: &Predicate, combine: Combine, depth: usize) -> Option<()> {
         if combine == Combine::Push && depth >= self.identity.filter_depth {
             return None;
@@ -126,8 +130,8 @@ fn passing(comparison: Comparison) -> u64 {
     comparison.outcomes().iter().rev().fold(0, |bits, &holds| bits << 1 | u64::from(holds))
 }
 
-/// The same test for a filter with no matcher, if it is one of equality with strings that fit a view.
-/// Such strings are equal if their views are.
+/// Rewrites `step` for a filter that has no string matcher. This works only for equality with
+/// strings that fit inline in a view, because those are equal exactly if their views are.
 fn on_views(step: FilterStep) -> Option<FilterStep> {
     const UNEQUAL: u64 = 0b101;
     let passing = match (step.operation, step.passing) {

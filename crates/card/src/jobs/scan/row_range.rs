@@ -1,4 +1,4 @@
-//! The card's rounds of work on one stretch of rows.
+//! Runs the card's commands for one row range.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -29,16 +29,17 @@ pub struct RowRangeScan<'a> {
     pub counters: &'a mut ScanCounters,
 }
 
-/// What the card made of a stretch, and what is left to do.
+/// The card's output for a row range, with the work that remains for the host.
 pub struct CardOutput {
     /// The rows that passed the card's conditions.
     pub rows: Selection,
-    /// Those rows of each column that the batches or the callbacks need, unless the host decodes it.
+    /// The selected rows of each column that the batches or the callbacks need. The array is `None`
+    /// if the host must decode that column.
     pub arrays: BTreeMap<usize, Option<ArrayRef>>,
     pub program: FilterProgram,
 }
 
-/// The images of a stretch, by column.
+/// The loaded pages of a row range, by column index.
 type PageBuffers = BTreeMap<usize, PageBuffer>;
 
 impl RowRangeScan<'_> {
@@ -65,7 +66,7 @@ impl RowRangeScan<'_> {
         }
     }
 
-    /// Finds each column's pages, and gives the host the columns that the card cannot take.
+    /// Finds each column's pages, and marks the columns that must fall back to the host.
     fn assign_columns(&mut self, columns: &mut [ScanColumn], rows: &Selection) -> Result<()> {
         let mut room = self.identity.memory_bytes / self.identity.jobs_in_flight.max(1);
         for column in columns.iter_mut().filter(|column| column.layout.is_ok()) {
@@ -149,7 +150,7 @@ impl RowRangeScan<'_> {
             .await
     }
 
-    /// Decodes `rows` of a column for the filter. They stay on the card.
+    /// Decodes `rows` of a column as an operand of the filter. The values stay on the card.
     async fn read_for_filter(
         &self,
         column: &ScanColumn,
@@ -171,7 +172,8 @@ impl RowRangeScan<'_> {
         ))
     }
 
-    /// Decodes `rows` of a column, whose `page_buffer` may be on the card already, and brings them back.
+    /// Decodes `rows` of a column, and downloads them. `page_buffer` has its pages if the filter
+    /// has already loaded them.
     async fn read_to_host(
         &self,
         column: &ScanColumn,
@@ -203,7 +205,7 @@ impl RowRangeScan<'_> {
         ))
     }
 
-    /// Reads the tested columns, and runs the program on them. Returns the rows that pass.
+    /// Decodes the filter's columns, and runs the program on them. Returns the rows that pass.
     async fn filter(
         &self,
         program: &FilterProgram,
@@ -233,7 +235,7 @@ impl RowRangeScan<'_> {
                 steps: program.steps.clone(),
             };
             let counts = call.run(&command).await?;
-            // The host needs the rows' positions, unless they are none or all.
+            // The mask need not be downloaded if no row passed, or if all did.
             let passed = match counts.last().filter(|_| counts.len() == program.steps.len()) {
                 None => return Err(CardError::Answer("too few counts".to_owned())),
                 Some(&count) if count == 0 || count == rows.count() => {

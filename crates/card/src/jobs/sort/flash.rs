@@ -10,17 +10,17 @@ use crate::driver::device::CardError;
 use crate::driver::{Buffer, Call};
 use crate::interface::{Leaf, Merge, Region, Tree};
 
-/// Every buffer of a merge holds a whole tuple of any tree.
+/// This is large enough for a whole tuple of any tree.
 const MIN_BUFFER_BYTES: usize = 4096;
 const MAX_BUFFER_BYTES: usize = 8 << 20;
 
-/// A run on its way from flash through two buffers of the card's memory.
+/// A sorted run that is streamed from flash through two buffers in the card's memory.
 struct FlashRun {
     unread: Region,
     free: Vec<Buffer>,
     /// The buffers that the tree has been given, the oldest first.
     given: VecDeque<Buffer>,
-    /// The parts that the next command will tell it of.
+    /// The parts that the next command will give to the tree.
     leaf: Leaf,
 }
 
@@ -92,8 +92,9 @@ impl CardSorter<'_> {
         Ok(runs)
     }
 
-    /// Each round the tree fills one output buffer, or stops at a dry leaf. Meanwhile the host
-    /// empties the other output buffer, and refills the input buffers that the tree is done with.
+    /// Merges `runs` in rounds. In each round the tree fills one output buffer, or stops when a
+    /// leaf runs out of input. Meanwhile the host empties the other output buffer, and refills the
+    /// input buffers that the tree has consumed.
     pub async fn merge_from_flash(
         &self,
         runs: &[Buffer],
@@ -117,7 +118,8 @@ impl CardSorter<'_> {
             })
         };
         let mut feeds: Vec<_> = runs.iter().map(feed).collect::<Result<_, CardError>>()?;
-        // A quarter of a set at a time, so that a leaf's refill lands before its other buffer is used up.
+        // An output buffer holds a quarter of one input buffer for each run. That keeps the rounds
+        // short enough for a leaf to be refilled before it has used up its other buffer.
         let (mut outputs, context) =
             (allocate(buffer_bytes * runs.len().div_ceil(4))?, self.driver.allocate(1)?);
         let place = |feed: usize| feed * leaves / runs.len();

@@ -14,24 +14,26 @@ use crate::driver::Driver;
 use crate::driver::device::CardError;
 use crate::interface::Identity;
 
-/// A record of a job with several segments has its segment's number above its own 8 bytes.
+/// If a job has several segments, each record's 8 bytes are extended with the number of its
+/// segment, as the most significant part.
 const WIDEST_RECORD: usize = 16;
 
-/// The subject of each command that merges the runs of several trees, or runs from flash.
+/// The trace label of each command that merges the runs of several trees, or runs from flash.
 pub const PHASE_2: &str = "phase 2";
 
-/// The sizes that suit a card, if it has a sorter.
+/// The job sizes that suit a card, or `None` if it has no sorter.
 pub fn sizes(identity: &Identity) -> Option<SortSizes> {
     let most = (capacity(identity) / WIDEST_RECORD.max(identity.sorter_record_bytes)).min(1 << 31);
     (identity.sorters > 0).then_some(SortSizes { least: 2, best: most / 2, most })
 }
 
-/// The bytes that it can sort. Each pass needs as many again to write to.
+/// The bytes that the card can sort. This is half of its storage, because each pass needs as much
+/// again for its output.
 fn capacity(identity: &Identity) -> usize {
     identity.memory_bytes.max(identity.flash_bytes) / 2
 }
 
-/// The sorting of records of one width.
+/// Sorts records of one width on a card.
 pub struct CardSorter<'a> {
     pub driver: &'a Driver,
     pub identity: &'a Identity,
@@ -39,7 +41,7 @@ pub struct CardSorter<'a> {
     pub payload_bits: usize,
 }
 
-/// Does `job`, unless the card has no room for it.
+/// Runs `job`. Returns `None` if the card has no sorter, or no room for the records.
 pub async fn run(driver: &Driver, job: &mut SortJob<'_>) -> Result<Option<Rounds>, CardError> {
     let identity = driver.identity().await?;
     let needed = if job.segments.len() > 1 { WIDEST_RECORD } else { job.records.width() };

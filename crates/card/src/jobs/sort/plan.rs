@@ -1,19 +1,19 @@
-//! Plans the passes of a tree, and deals each pass's runs to its leaves.
+//! Plans the passes of a merge tree, and distributes each pass's runs among its leaves.
 
 use crate::interface::{Identity, Leaf, Region};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Pass {
     pub run_records: usize,
-    /// How many runs become one.
+    /// The number of runs that are merged into one.
     pub ways: usize,
     pub presort: bool,
 }
 
 /// The fewest passes that sort `records` of `record_bytes`.
 ///
-/// A tree keeps its rate only while enough leaves have a run. So the passes share the merging evenly,
-/// in place of leaving the last one a few long runs.
+/// A tree reaches its full rate only while enough leaves have a run. The passes therefore share the
+/// merging evenly, so that the last pass is not left with a few long runs.
 pub fn passes(identity: &Identity, records: usize, record_bytes: usize) -> Vec<Pass> {
     let (levels, all_bits) =
         (identity.sorter_leaves.ilog2(), records.next_power_of_two().ilog2().max(1));
@@ -37,8 +37,10 @@ pub fn passes(identity: &Identity, records: usize, record_bytes: usize) -> Vec<P
 }
 
 impl Pass {
-    /// Each leaf in use gets a stretch of `source` with one run of every whole group, so that even short
-    /// runs are read in bursts. The runs of the last group follow.
+    /// Distributes the runs of `source` among the leaves. The runs are merged in groups of `ways`.
+    /// Each leaf in use gets one contiguous part with a run for every complete group, so that even
+    /// short runs are read in bursts. The runs of the last, incomplete group follow as separate
+    /// parts.
     pub fn distribute(&self, source: &Region, record_bytes: usize, leaves: usize) -> Vec<Leaf> {
         let run_bytes = self.run_records * record_bytes;
         let part_bytes = source.bytes / (self.ways * run_bytes) * run_bytes;
@@ -51,7 +53,7 @@ impl Pass {
             );
         }
         let rest = (self.ways * part_bytes..source.bytes).step_by(run_bytes);
-        // They must follow the stretches on the same leaves, if there are any.
+        // If there are complete groups, the remaining runs must go to the same leaves.
         let ways = if part_bytes > 0 { self.ways } else { rest.len() };
         spread(
             rest.map(|start| source.part(start..source.bytes.min(start + run_bytes))),
@@ -62,7 +64,7 @@ impl Pass {
     }
 }
 
-/// Gives `parts` to the first of `ways` leaves that are as far apart as they can be, so that all
+/// Gives one of `parts` to each of up to `ways` leaves. Those leaves are evenly spaced, so that all
 /// subtrees have work.
 pub fn spread(parts: impl Iterator<Item = Region>, ways: usize, leaves: &mut [Leaf]) {
     parts.enumerate().for_each(|(way, part)| leaves[way * leaves.len() / ways].parts.push(part));

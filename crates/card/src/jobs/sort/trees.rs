@@ -1,7 +1,7 @@
 //! Sorts records that fit the card's memory.
 //!
-//! One tree takes them through its passes. Several trees each sort a share in phase 1, and some of
-//! them merge all shares as one wide tree in phase 2.
+//! A single tree sorts them in several passes. With several trees, each sorts a share in phase 1.
+//! In phase 2, some of the trees are joined into one wide tree, which merges all shares.
 
 use accel_core::job::timeline::{Chain, Rounds};
 use bytes::Bytes;
@@ -59,7 +59,8 @@ impl CardSorter<'_> {
         Ok(sorted)
     }
 
-    /// Phase 1 stops at several runs a tree, enough to keep every lowest unit of phase 2 at work.
+    /// The number of runs that each tree produces in phase 1. Together they keep every lowest merge
+    /// unit of phase 2 busy.
     pub fn runs_per_tree(&self, trees: usize) -> usize {
         if trees == 1 {
             1
@@ -68,7 +69,7 @@ impl CardSorter<'_> {
         }
     }
 
-    /// Sends `records` to the card, and sorts them there between two buffers.
+    /// Uploads `records`, and sorts them with one tree, whose passes alternate between two buffers.
     pub async fn on_one_tree(
         &self,
         records: &[u8],

@@ -4,7 +4,7 @@ use super::{LANES, Match, SHORTEST_MATCH, Window};
 use crate::boards::{DeflateSpec, MAX_BANKS};
 
 const FARTHEST_MATCH: usize = 32 << 10;
-/// The bytes of a string that its hash is made of.
+/// The number of leading bytes of a string that are hashed.
 const HASHED_BYTES: usize = 6;
 
 #[derive(Clone, Copy, Default)]
@@ -15,11 +15,13 @@ struct Record {
 
 pub struct History {
     spec: DeflateSpec,
-    /// By hash, and then newest first. The lowest bits of a hash are its bank.
+    /// The chains, in the order of their hashes. Each has its newest record first. The lowest bits
+    /// of a hash select its bank.
     records: Vec<Record>,
-    /// That of the next window. It runs on from one segment to the next, so no memory needs clearing.
+    /// The position of the next window. It keeps growing from one segment to the next, so the
+    /// memory never needs clearing.
     position: usize,
-    /// Records from before this are of another segment, or empty.
+    /// A record from before this position is empty, or belongs to an earlier segment.
     segment_start: usize,
 }
 
@@ -33,8 +35,9 @@ impl History {
         self.segment_start = self.position;
     }
 
-    /// Puts the string of each lane at the front of its chain, and finds its best match among what was
-    /// there. A bank serves the first lanes that ask for it; the others get no match, and are not kept.
+    /// Inserts each lane's string at the front of its chain, and finds its best match among the
+    /// older records. A bank serves only the first lanes that request it. The other lanes get no
+    /// match, and their strings are not stored.
     pub fn exchange(&mut self, window: &Window) -> [Match; LANES] {
         let DeflateSpec { banks, bank_entries, bank_accesses, chain_depth, .. } = self.spec;
         let (mut matches, mut asked) = ([Match::default(); LANES], [0_u8; MAX_BANKS]);

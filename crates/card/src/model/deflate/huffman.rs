@@ -5,7 +5,7 @@ use super::selector::Token;
 
 pub const END_OF_BLOCK: Bits = Bits { value: 0, count: 7 };
 
-/// The first to be written is the lowest.
+/// A string of bits, of which the lowest is written first.
 #[derive(Clone, Copy, Debug)]
 pub struct Bits {
     pub value: u64,

@@ -18,19 +18,20 @@ use super::sim::{Activity, Clock, Pipe, ReadPort, Result, Stage, Stream, WritePo
 use crate::boards::DeflateSpec;
 use crate::interface::{Deflate, Segment};
 
-/// The bytes of a cycle, which is also the longest match.
+/// The bytes processed in one cycle. This is also the length of the longest match.
 const LANES: usize = 16;
 const SHORTEST_MATCH: usize = 3;
-/// Hashing, the switch, the banks, the comparison and the switch back.
+/// The pipeline stages of matching: hashing, the switch to the banks, the banks, the comparison,
+/// and the switch back.
 const MATCH_STAGES: usize = 5;
-/// The tail is chosen in one, and lazy evaluation has one for each lane.
+/// Choosing the tail takes one pipeline stage, and lazy evaluation takes one for each lane.
 const SELECT_STAGES: usize = 1 + LANES;
 
-/// The bytes of a cycle, and those after them that its strings reach into.
+/// The bytes of one cycle, followed by the bytes that its lanes' strings extend into.
 #[derive(Clone, Copy)]
 struct Window {
     bytes: [u8; 2 * LANES],
-    /// How many of them the segment has.
+    /// The number of `bytes` that lie within the segment.
     length: usize,
 }
 
@@ -47,7 +48,7 @@ struct Match {
     distance: usize,
 }
 
-/// A segment on its way through an engine.
+/// The state of one segment in an engine's pipeline.
 struct SegmentPipeline {
     number: usize,
     source: ReadPort,
@@ -77,7 +78,7 @@ impl SegmentPipeline {
         })
     }
 
-    /// Returns whether the segment is written.
+    /// Advances one cycle. Returns whether the whole segment has been written.
     fn step(&mut self, history: &mut History, clock: &mut Clock) -> Result<bool> {
         let now = clock.now;
         let written = self.target.step(clock, Stream::ended_if(self.packer.is_closed()))?;

@@ -5,14 +5,15 @@ use super::huffman::{Bits, END_OF_BLOCK, translate};
 use super::selector::Tokens;
 use crate::model::sim::{Activity, BitFifo, ByteFifo, Pipe};
 
-/// Not the last block, and one of fixed codes.
+/// The header of a block that uses the fixed codes, and is not the last.
 const BLOCK_HEADER: Bits = Bits { value: 0b010, count: 3 };
-/// An empty stored block brings a segment to the end of a byte: a header, padding, and two lengths.
+/// An empty stored block aligns the end of a segment to a byte. It consists of this header,
+/// padding, and `NO_BYTES`.
 const STORED_HEADER: Bits = Bits { value: 0, count: 3 };
 const NO_BYTES: Bits = Bits { value: 0xffff_0000, count: 32 };
-/// The ROMs, the lanes' own packers, and the two barrel shifters.
+/// The pipeline stages: the ROMs, each lane's own packer, and two barrel shifters.
 const STAGES: usize = 4;
-/// More than the codes of a window, or the end of a segment, can take.
+/// An upper bound on the output for one window, or for the end of a segment.
 const MOST_BYTES: usize = 2 * LANES;
 
 pub struct Packer {

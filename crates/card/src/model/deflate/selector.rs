@@ -10,12 +10,13 @@ pub enum Token {
     Copy(Match),
 }
 
-/// A lane that a match covers has none.
+/// The token of each lane. A lane that an earlier match covers has none.
 pub type Tokens = [Option<Token>; LANES];
 
 #[derive(Default)]
 pub struct Selector {
-    /// The lanes of the next window that the last one's tail has covered.
+    /// The number of lanes at the start of the next window that the previous window's last match
+    /// covers.
     head: usize,
 }
 

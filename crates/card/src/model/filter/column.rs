@@ -9,7 +9,7 @@ use crate::model::sim::{Activity, BitFifo, Clock, ReadPort, Result};
 
 pub struct ColumnPorts {
     pub order: ValueOrder,
-    /// Zero if only the nulls matter.
+    /// The bytes of a value, or 0 if only the validity is read.
     pub width: usize,
     values: ReadPort,
     validity: Option<ReadPort>,
@@ -56,13 +56,13 @@ impl ColumnPorts {
         values.or(port.step(clock))
     }
 
-    /// Whether the next `count` rows have come.
+    /// Whether the next `count` rows have arrived.
     pub fn has(&self, count: usize) -> bool {
         self.values.buffer.len() >= count * self.width
             && (self.validity.is_none() || self.valid.len() >= count)
     }
 
-    /// Which of the next `count` rows have a value, and their values.
+    /// Takes the next `count` rows. Returns their validity bits and their values.
     pub fn take(&mut self, count: usize) -> (u64, &[u8]) {
         let valid = if self.validity.is_some() { self.valid.pop(count) } else { low_bits(count) };
         (valid, self.values.buffer.pop(count * self.width))

@@ -1,4 +1,4 @@
-//! Fetches the strings that their views do not decide, and takes them through the matcher.
+//! Fetches and matches the strings whose views alone do not decide a test.
 
 use bytes::Bytes;
 
@@ -6,10 +6,10 @@ use super::BUS;
 use crate::interface::StatusCode;
 use crate::model::sim::{Activity, Clock, Direction, Fifo, Result};
 
-/// The words of a direct-mapped cache. Neighbours in the heap share words, and a small dictionary
-/// stays in it.
+/// The size of a direct-mapped cache of heap words. Neighbouring strings share words, and a small
+/// dictionary fits in it entirely.
 const CACHE_WORDS: usize = 512;
-/// How many strings may be on their way, to hide the memory's latency.
+/// The number of strings that may be requested ahead, to hide the memory's latency.
 const STRINGS_AHEAD: usize = 64;
 
 struct PendingString {
@@ -23,7 +23,7 @@ struct PendingString {
 pub struct Matcher {
     heap: Bytes,
     bytes_per_cycle: usize,
-    /// The word that each place holds, and when it arrives.
+    /// For each cache entry, the index of its word and the cycle in which that arrives.
     cache: Vec<Option<(usize, f64)>>,
     waiting: Fifo<PendingString>,
 }
@@ -46,7 +46,7 @@ impl Matcher {
         self.waiting.room()
     }
 
-    /// Asks for the string of `row`, which is not empty.
+    /// Requests the string of `row`, which must not be empty.
     pub fn fetch(
         &mut self,
         clock: &mut Clock,

@@ -18,11 +18,11 @@ use super::sim::{Activity, Clock, Result, Stage, Stream, WritePort};
 use crate::boards::{FILTER_DEPTH, FILTER_OPERANDS, FilterSpec};
 use crate::interface::{Combine, Filter, FilterStep, Operation, StatusCode};
 
-/// The bytes of a word of the filter's bus, and of its masks' memories.
+/// The width in bytes of the filter's bus, and of the memories that hold its masks.
 const BUS: usize = 64;
 const PORT_BYTES: usize = 512 * BUS;
 
-/// Returns the set bits of the top mask after each step.
+/// Returns, for each step, the number of bits that were set in the top mask after it.
 pub fn run(
     spec: &FilterSpec,
     command: &Filter,
@@ -65,7 +65,7 @@ pub fn run(
     Ok(counts)
 }
 
-/// Takes a mask through the tester, a word a cycle.
+/// Passes a mask through the tester, at one word per cycle.
 fn sweep(clock: &mut Clock, mask: Mask) -> Result<Mask> {
     let mut passed = Mask::with_capacity(mask.len());
     for start in (0..mask.len()).step_by(8 * BUS) {

@@ -1,4 +1,4 @@
-//! One step's pass over its column, up to a word of values a cycle.
+//! Runs one step over its column, at up to one word of values per cycle.
 
 use accel_core::format::bits::low_bits;
 use accel_core::mask::{Mask, set_bits};
@@ -17,7 +17,7 @@ pub struct StepPass<'a> {
     column: ColumnPorts,
     other: Option<ColumnPorts>,
     matcher: Matcher,
-    /// The rows for which the step matters. No string is fetched for the others.
+    /// The rows whose result this step can still change. No string is fetched for the others.
     undecided: Mask,
     next_row: usize,
     row_lanes: usize,

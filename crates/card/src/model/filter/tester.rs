@@ -1,5 +1,5 @@
-//! What a step finds for one value. Sets of constants are searched in a pipeline, so they cost no
-//! more cycles than one constant does.
+//! Computes a step's outcome for one value. Sets of constants are searched in a pipeline, so they
+//! cost no more cycles than a single constant.
 
 use std::cmp::Ordering;
 
@@ -43,10 +43,10 @@ pub fn compare(order: ValueOrder, left: &[u8], right: &[u8]) -> Ordering {
     one_zero(key(order, left)).cmp(&one_zero(key(order, right)))
 }
 
-/// What a string's view tells.
+/// The result of testing a string's view, without its heap bytes.
 pub enum ViewOutcome {
     Found(Ordering),
-    /// Too little: these bytes of the heap are needed.
+    /// The view does not decide the test, so these bytes of the heap are needed.
     Needs {
         start: usize,
         length: usize,

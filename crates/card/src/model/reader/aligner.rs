@@ -1,5 +1,5 @@
-//! Gives each part of a page to the stage that reads it. Each part starts anywhere in a word, so
-//! the shifter's pipeline is flushed between one and the next.
+//! Routes each part of a page to the stage that reads it. A part can start anywhere in a word, so
+//! the shifter's pipeline is flushed between parts.
 
 use accel_core::format::Encoding;
 use accel_core::format::page::{Levels, PageHeader, PageKind};
@@ -18,7 +18,7 @@ enum PagePart {
     Header,
     /// Bytes that nothing reads: repetition levels, and any levels of a required column.
     Unread(usize, Page),
-    /// The four bytes that count the levels of a version 1 page.
+    /// The four bytes that give the length of the levels in a version 1 page.
     LevelLength(Page),
     Levels(usize, Page),
     Values(usize),
@@ -50,7 +50,7 @@ impl Aligner {
         }
     }
 
-    /// The next page, once it is ready. It is an error if there will be none.
+    /// Returns the next page if it is ready. Fails if the input has no more pages.
     pub fn next_page(&mut self, input: &ReadPort) -> Result<Option<Page>> {
         let at_end = input.left() == 0 && matches!(self.part, PagePart::Header);
         match self.pages.pop() {

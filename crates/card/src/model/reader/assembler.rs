@@ -1,5 +1,5 @@
-//! Gives each wanted row its place in Arrow's buffers, a word of output a cycle: values in their
-//! Arrow width, zeros for nulls, and a bit of validity.
+//! Writes each selected row into Arrow's buffers, at one word of output per cycle. Values get their
+//! Arrow width, nulls become zeros, and each row gets a validity bit.
 
 use accel_core::format::bits::{low_bits, signed};
 
@@ -52,7 +52,7 @@ impl Assembler {
         self.finished
     }
 
-    /// `decoded` says that no more rows will be announced.
+    /// Advances one cycle. `decoded` means that the decoder will produce no more rows.
     pub fn step(&mut self, wires: &mut Wires, decoded: bool) -> Activity {
         if self.values.buffer.room() < BUS || self.validity.buffer.room() < BUS {
             return Activity::Blocked;
@@ -85,7 +85,7 @@ impl Assembler {
         Activity::Busy
     }
 
-    /// Writes `count` rows, of which the `valid` ones have `values` of `from` bytes.
+    /// Writes `count` rows. `values` has `from` bytes for each row whose bit is set in `valid`.
     #[inline]
     fn write(&mut self, values: &[u8], from: usize, valid: u64, count: usize) {
         let as_stored = from == self.width
@@ -94,7 +94,7 @@ impl Assembler {
         if as_stored && valid == low_bits(count) {
             return self.values.buffer.push(values);
         }
-        // Each row is written 16 bytes wide, and the next overwrites what is too much.
+        // Each row is written as 16 bytes, and the next row overwrites the excess.
         let (mut word, mut values) = ([0; BUS + 16], values.chunks_exact(from));
         for row in 0..count {
             let value = if valid >> row & 1 == 1 { values.next() } else { None };

@@ -50,8 +50,8 @@ impl Decoder {
         })
     }
 
-    /// One cycle. `satisfied` says that the page will be asked for no more values. Returns whether
-    /// the decoder has nothing left to write.
+    /// Advances one cycle. `satisfied` means that no more values will be demanded of this page.
+    /// Returns whether the decoder has nothing left to write.
     #[inline]
     pub fn step(&mut self, clock: &mut Clock, wires: &mut Wires, satisfied: bool) -> Result<bool> {
         match self {

@@ -1,8 +1,8 @@
 //! The delta-length decoder: a delta decoder for the lengths, and a character buffer.
 //!
-//! A page has all its lengths before its first character. For offsets, the lengths go straight on
-//! and the characters follow in bulk. A view needs both at once, so then the lengths wait in a
-//! memory of their own.
+//! A page stores all its lengths before its first character. For offsets, the lengths are passed on
+//! at once, and the characters are then copied in bulk. A view needs a length together with its
+//! characters, so for views the lengths wait in a memory of their own.
 
 use super::delta::DeltaDecoder;
 use super::text::ViewBuilder;
@@ -16,10 +16,11 @@ pub struct DeltaLengthDecoder {
     lanes: usize,
     strings_per_cycle: usize,
     makes_views: bool,
-    /// The page's rows, which its lengths cannot outnumber.
+    /// The rows of the page that have no length yet. A page with more lengths than rows is corrupt.
     rows: usize,
     lengths: Fifo<u32>,
-    /// For offsets: the sum of the lengths, until the characters are begun.
+    /// For offsets, the sum of the lengths so far. It is `None` once the characters are being
+    /// copied.
     total: Option<usize>,
     characters: ViewBuilder,
 }
@@ -38,7 +39,7 @@ impl DeltaLengthDecoder {
         }
     }
 
-    /// One cycle. Says whether the last string has been taken whole.
+    /// Advances one cycle. Returns whether no string is partly consumed.
     pub fn step(&mut self, clock: &mut Clock, wires: &mut Wires, satisfied: bool) -> Result<bool> {
         if !self.delta.is_finished() {
             self.take_lengths(clock, wires, satisfied)?;
@@ -88,7 +89,7 @@ impl DeltaLengthDecoder {
         self.characters.advance(wires, &mut { BUS })
     }
 
-    /// Works on up to a string for each of its lanes, within one word of characters.
+    /// Builds up to one view for each lane, and consumes at most one word of characters.
     fn make_views(&mut self, wires: &mut Wires) -> Result<Activity> {
         let (mut budget, mut begun) = (BUS, usize::from(!self.characters.is_between_strings()));
         let mut activity = self.characters.advance(wires, &mut budget)?;

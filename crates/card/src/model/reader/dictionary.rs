@@ -1,7 +1,8 @@
 //! The dictionary memory.
 //!
-//! Entries are striped over banks of 8 bytes, each with one read port. Indices are served in order,
-//! so one that needs a bank which another has taken waits a cycle, with all behind it.
+//! Entries are striped over banks of 8 bytes, each of which has one read port. Indices are served
+//! in order. If an index needs a bank that is already in use, it and all later indices wait for the
+//! next cycle.
 
 use crate::boards::{MAX_LANES, ReaderSpec};
 use crate::interface::StatusCode;
@@ -13,7 +14,7 @@ pub struct Dictionary {
     width: usize,
     /// How many entries can be read at once: a wide entry takes two banks.
     ports: usize,
-    /// The most bytes that it stores in a cycle.
+    /// The maximum number of bytes that are loaded in one cycle.
     load_bytes: usize,
 }
 

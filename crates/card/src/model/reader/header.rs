@@ -6,7 +6,7 @@ use accel_core::format::page::PageHeader;
 use crate::interface::StatusCode;
 use crate::model::sim::Result;
 
-/// Only statistics make a header long, and writers cut theirs well below this.
+/// Only statistics make a header long, and writers truncate theirs to well below this.
 const MAX_BYTES: usize = 16 << 10;
 
 #[derive(Default)]
@@ -21,7 +21,7 @@ impl HeaderReader {
         self.bytes.is_empty()
     }
 
-    /// Takes the next byte, and gives the header if that was its last.
+    /// Consumes the next byte, and returns the header if that byte completes it.
     pub fn take(&mut self, byte: u8) -> Result<Option<PageHeader>> {
         self.bytes.push(byte);
         if self.bytes.len() > MAX_BYTES {

@@ -10,9 +10,9 @@ use crate::model::sim::{Activity, Clock, Fifo, Result, Stage};
 
 pub struct IndexDecoder {
     lanes: usize,
-    /// There is none until the page's first byte has given the width.
+    /// This is `None` until the page's first byte, which gives the bit width, has arrived.
     runs: Option<RunReader>,
-    /// Only those of wanted rows.
+    /// The indices of the selected rows.
     keys: Fifo<usize>,
 }
 
@@ -22,7 +22,7 @@ impl IndexDecoder {
         Self { lanes, runs: None, keys: Fifo::new(4 * lanes) }
     }
 
-    /// One cycle. Says whether every index has been looked up.
+    /// Advances one cycle. Returns whether every index has been looked up.
     pub fn step(&mut self, clock: &mut Clock, wires: &mut Wires) -> Result<bool> {
         clock.record(
             Stage::Dictionary,

@@ -1,6 +1,6 @@
-//! Decodes definition levels, up to 64 a cycle, and joins them with the mask of wanted rows. From those
-//! it tells the decoder how many values to give and which to keep, and the assembler where the
-//! nulls go.
+//! Decodes up to 64 definition levels per cycle, and combines them with the mask of selected rows.
+//! The result tells the value decoder how many values to decode and which to keep, and tells the
+//! assembler where the nulls go.
 
 use accel_core::format::bits::{low_bits, value_at};
 use accel_core::mask::set_bits;
@@ -15,7 +15,7 @@ pub struct LevelDecoder {
     masked: bool,
     pub mask: ReadPort,
     wanted: BitFifo,
-    /// The rows yet to pass over, and those yet to read after them.
+    /// The rows that remain to be skipped. `rows` remain to be read after them.
     skip: usize,
     rows: usize,
     runs: RunReader,
@@ -96,7 +96,8 @@ impl LevelDecoder {
     }
 }
 
-/// The bits of `word` at the `selected` places, closed up. The bits above those are left open.
+/// Packs the bits of `word` at the `selected` positions into the low bits, like `pext`. The higher
+/// bits of the result are unspecified.
 fn extract(word: u64, selected: u64) -> u64 {
     if word & selected == selected {
         u64::MAX

@@ -88,7 +88,8 @@ struct Reader<'a> {
     levels: LevelDecoder,
     /// The page that is being decoded.
     page: Option<Page>,
-    /// Started by the first demand: a page of nulls may lack even the header of its encoding.
+    /// The decoder is created when the first value is demanded, because a page of nulls may lack
+    /// even the header of its encoding.
     decoder: Option<Decoder>,
     assembler: Assembler,
     wires: Wires,
@@ -116,7 +117,7 @@ impl<'a> Reader<'a> {
         }
     }
 
-    /// One cycle. Says whether the command is done.
+    /// Advances one cycle. Returns whether the command is done.
     fn step(&mut self, clock: &mut Clock) -> Result<bool> {
         let decoded = self.page.is_none() && self.levels.is_finished();
         let last = decoded && self.assembler.is_finished();
@@ -145,7 +146,8 @@ impl<'a> Reader<'a> {
         Ok(false)
     }
 
-    /// Steps the stages that work on one page at a time, and takes the next when they are done.
+    /// Advances the stages that work on one page at a time, and opens the next page when they are
+    /// done.
     fn decode(&mut self, clock: &mut Clock) -> Result<()> {
         let Some(page) = self.page else {
             self.page = self.aligner.next_page(&self.ingester)?;
@@ -166,7 +168,7 @@ impl<'a> Reader<'a> {
         };
         clock.record(Stage::LevelDecoder, self.levels.step(&mut self.wires)?);
         let loading = page.is_dictionary && !self.wires.values.is_empty();
-        // What is left of the last page is of no use to anyone.
+        // The rest of the last page need not be consumed.
         if satisfied && drained && !loading && (self.levels.is_finished() || self.wires.close()) {
             (self.page, self.decoder) = (None, None);
         }

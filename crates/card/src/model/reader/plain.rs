@@ -23,9 +23,9 @@ pub fn step(wires: &mut Wires) -> Result<Activity> {
     Ok(Activity::Busy)
 }
 
-/// Gives a byte for each boolean, a word a cycle at most.
+/// Decodes each boolean into a byte, at up to one word per cycle.
 pub struct BooleanDecoder {
-    /// There is none until the length that precedes the runs has been read.
+    /// This is `None` until the length that precedes the runs has been read.
     runs: Option<RunReader>,
     /// The page's bytes after the runs.
     cut_off: usize,
@@ -63,7 +63,7 @@ impl BooleanDecoder {
         Ok(Activity::Busy)
     }
 
-    /// Gives the page its full length back, so that all of it is dropped.
+    /// Restores the page's full length, so that the bytes after the runs are discarded too.
     pub fn close(&mut self, wires: &mut Wires) {
         wires.page.extend(std::mem::take(&mut self.cut_off));
     }

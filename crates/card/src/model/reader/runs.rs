@@ -15,11 +15,11 @@ pub struct RunReader {
 
 /// What a [`RunReader`] can do in this cycle.
 pub enum Offer {
-    /// Nothing, until more bytes come.
+    /// It must wait for more bytes.
     Starved,
-    /// Nothing more: it has read a header.
+    /// It has spent the cycle on a run's header.
     Header,
-    /// Give up to this many values.
+    /// It can decode up to this many values.
     Values(usize),
 }
 
@@ -33,7 +33,7 @@ impl RunReader {
         Self { width: 1, left: usize::MAX, repeated: None }
     }
 
-    /// Gets ready to give the next values, `most` at most.
+    /// Prepares to decode up to `most` values.
     #[inline]
     pub fn offer(&mut self, stream: &mut PageStream, most: usize) -> Result<Offer> {
         if self.left == 0 {

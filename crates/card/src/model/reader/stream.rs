@@ -1,4 +1,5 @@
-//! A buffer of the bytes of several pages, through which a stage sees only the current one's.
+//! A buffer that holds the bytes of several pages, and shows a stage only those of the current
+//! page.
 
 use accel_core::format;
 use accel_core::format::FormatError;
@@ -8,12 +9,12 @@ use accel_core::format::cursor::Cursor;
 use crate::interface::StatusCode;
 use crate::model::sim::{ByteFifo, Result};
 
-/// Waiting for bytes that the page does not have is an error, so damage never stalls a stage.
+/// Waiting for bytes beyond the end of the page is an error, so corrupt data never stalls a stage.
 pub struct PageStream {
     pub buffer: ByteFifo,
-    /// The page's bytes that have not been taken, whether or not they have come.
+    /// The page's bytes that have not been consumed, whether or not they have arrived.
     left: usize,
-    /// The bits taken of the first of them.
+    /// The number of bits consumed of the next byte.
     bit: usize,
 }
 
@@ -37,19 +38,19 @@ impl PageStream {
         Ok(rest)
     }
 
-    /// Gives back what was [`cut`](Self::cut) off.
+    /// Restores the bytes that [`cut`](Self::cut) removed.
     pub fn extend(&mut self, bytes: usize) {
         self.left += bytes;
     }
 
-    /// The bytes that have come.
+    /// The page's unconsumed bytes that have arrived.
     #[inline]
     pub fn window(&self) -> &[u8] {
         let bytes = self.buffer.peek();
         &bytes[..bytes.len().min(self.left)]
     }
 
-    /// Whether the next `bits` have come.
+    /// Whether the next `bits` have arrived.
     #[inline]
     pub fn has_bits(&self, bits: usize) -> Result<bool> {
         let bytes = (self.bit + bits).div_ceil(8);
@@ -80,7 +81,8 @@ impl PageStream {
         value
     }
 
-    /// Parses a header that starts `ahead` bytes on, once it has all come. Returns its length too.
+    /// Parses a header at the offset `ahead`, and returns it with its length. Returns `None` until
+    /// all of it has arrived.
     pub fn parse<T>(
         &self,
         ahead: usize,
@@ -97,12 +99,12 @@ impl PageStream {
         }
     }
 
-    /// Takes a length of four bytes, once it has come.
+    /// Consumes a four-byte length, if it has arrived.
     pub fn take_length(&mut self) -> Result<Option<usize>> {
         Ok(self.has_bits(32)?.then(|| self.take_bits(32) as usize))
     }
 
-    /// Drops the bytes that have come, and says whether that was the rest of the page.
+    /// Drops the bytes that have arrived, and returns whether the page has ended.
     pub fn discard(&mut self) -> bool {
         self.take(self.window().len());
         self.left == 0

@@ -9,14 +9,15 @@ use crate::model::sim::{Activity, Clock, Result, Stage};
 /// The longest string that a view holds in itself.
 const INLINE: usize = 12;
 
-/// Takes one string after another from the page. A long one that is wanted goes to the heap.
+/// Consumes the page's strings in order. A selected string that is too long for its view is copied
+/// to the heap.
 #[derive(Default)]
 pub struct ViewBuilder {
     /// The bytes left of the current string.
     left: usize,
     to_heap: bool,
-    /// What has been taken of it, if it must be checked. Hardware checks each word as it passes,
-    /// so that takes no cycle.
+    /// The consumed bytes of the current string, if it must be validated as UTF-8. Hardware
+    /// validates each word as it passes, so this costs no cycle.
     taken: Vec<u8>,
 }
 
@@ -25,8 +26,8 @@ impl ViewBuilder {
         self.left == 0
     }
 
-    /// Meets the next demand with the string of `length` that starts `ahead` bytes on, if its
-    /// front has come and there is room for its view.
+    /// Starts the string of `length` bytes at the offset `ahead`, and builds its view. It waits
+    /// until the string's prefix has arrived, and there is room for the view.
     #[inline]
     pub fn begin(&mut self, wires: &mut Wires, ahead: usize, length: usize) -> Result<Activity> {
         if ahead + length > wires.page.left() {
@@ -52,13 +53,13 @@ impl ViewBuilder {
         Ok(Activity::Busy)
     }
 
-    /// Takes `length` bytes to the heap, with no view.
+    /// Starts copying `length` bytes to the heap, without a view.
     pub fn begin_bare(&mut self, wires: &Wires, length: usize) -> Result<()> {
         (self.left, self.to_heap) = (length, true);
         if length > wires.page.left() { Err(StatusCode::Truncated) } else { Ok(()) }
     }
 
-    /// Goes on with the current string, as far as `budget` bytes allow, and spends them.
+    /// Consumes up to `budget` bytes of the current string, and subtracts them from `budget`.
     #[inline]
     pub fn advance(&mut self, wires: &mut Wires, budget: &mut usize) -> Result<Activity> {
         let available = self.left.min(*budget).min(wires.page.window().len());
@@ -80,15 +81,15 @@ impl ViewBuilder {
     }
 }
 
-/// Where a string starts is known only from the length of the one before, so this takes one string
-/// a cycle at best.
+/// A string's start is known only from the previous string's length, so this decodes at most one
+/// string per cycle.
 #[derive(Default)]
 pub struct PlainTextDecoder {
     views: ViewBuilder,
 }
 
 impl PlainTextDecoder {
-    /// One cycle. Says whether the last string has been taken whole.
+    /// Advances one cycle. Returns whether no string is partly consumed.
     pub fn step(&mut self, clock: &mut Clock, wires: &mut Wires) -> Result<bool> {
         let (mut activity, mut budget) = (Activity::Starved, BUS);
         if self.views.is_between_strings() && !wires.demand.is_empty() && wires.page.has_bits(32)? {

@@ -11,11 +11,12 @@ use crate::model::sim::{BitFifo, ByteFifo, Clock, WritePort};
 /// The bytes of a word of the reader's bus.
 pub const BUS: usize = 64;
 
-/// What the decoder is told of a page. Its levels are in their buffer by then.
+/// The description of a page that the decoder receives. By then, the page's levels are in their
+/// buffer.
 #[derive(Clone, Copy, Debug)]
 pub struct Page {
     pub is_dictionary: bool,
-    /// Its rows, or a dictionary's entries.
+    /// The number of rows, or of a dictionary's entries.
     pub count: usize,
     pub encoding: Encoding,
     pub level_bytes: usize,
@@ -25,18 +26,18 @@ pub struct Page {
 pub struct Wires {
     pub levels: PageStream,
     pub page: PageStream,
-    /// A bit for each value that the page must yet give: whether its row is wanted.
+    /// A bit for each value that remains to be decoded, which says whether its row is selected.
     pub demand: BitFifo,
-    /// A bit for each wanted row: whether it has a value.
+    /// A bit for each selected row, which says whether it has a value.
     pub valid: BitFifo,
-    /// The wanted values: as they are stored, or the views or lengths of strings.
+    /// The selected values as they are stored. For strings, these are views or lengths.
     pub values: ByteFifo,
     pub value_width: usize,
-    /// The most rows that the level, plain and boolean decoders take in a cycle.
+    /// The maximum number of rows that the level, plain and boolean decoders handle in one cycle.
     pub row_lanes: usize,
     pub dictionary: Dictionary,
     pub heap: WritePort,
-    /// The longest string that has got a view.
+    /// The length of the longest string that has a view so far.
     pub longest: usize,
     pub checks_utf8: bool,
 }
@@ -64,18 +65,19 @@ impl Wires {
         self.page.open(page.value_bytes);
     }
 
-    /// Drops what has come of the rest of the page, and says whether that was all.
+    /// Drops the bytes of the page that have arrived, and returns whether the page has ended.
     pub fn close(&mut self) -> bool {
         self.levels.discard() & self.page.discard()
     }
 
-    /// How many values a decoder may give now: they are demanded, and there is room for them.
+    /// The number of values that are demanded, and for which there is room.
     #[inline]
     pub fn values_due(&self) -> usize {
         self.demand.len().min(self.values.room() / self.value_width)
     }
 
-    /// Meets the next demand with the first bytes of `value`.
+    /// Answers the next demand with the first bytes of `value`. The value is dropped if its row is
+    /// not selected.
     #[inline]
     pub fn give(&mut self, value: &[u8]) {
         if self.demand.pop(1) == 1 {

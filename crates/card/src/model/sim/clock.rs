@@ -10,7 +10,8 @@ use crate::interface::StatusCode;
 
 const STAGES: usize = Stage::NAMES.len();
 
-/// How long nothing may happen before it is a deadlock. No pipeline is nearly as deep.
+/// The number of cycles without progress that counts as a deadlock. No pipeline is nearly that
+/// deep.
 const WATCHDOG_CYCLES: u64 = 1024;
 
 /// What a stage did in a cycle.
@@ -26,7 +27,8 @@ pub enum Activity {
 }
 
 impl Activity {
-    /// That of a stage with two parts: busy if either is, and idle only if both are.
+    /// The activity of a stage with two parts. It is busy if either part is, and idle only if both
+    /// are.
     #[inline]
     pub fn or(self, other: Self) -> Self {
         if (self as u8) < other as u8 { self } else { other }
@@ -45,7 +47,7 @@ impl Activity {
     }
 }
 
-/// The time of one command, which has a memory channel to itself.
+/// The clock of one command, which has a memory channel to itself.
 pub struct Clock {
     pub now: u64,
     pub memory: Channel,
@@ -71,7 +73,7 @@ impl Clock {
         }
     }
 
-    /// Says that there are several of a stage, each of which notes its own cycles.
+    /// Declares that there are several `copies` of a stage, each of which records its own cycles.
     pub fn replicate(&mut self, stage: Stage, copies: usize) {
         self.copies[stage as usize] = copies as u64;
     }

@@ -1,5 +1,5 @@
-//! Bounded queues. A stage checks for room before it writes, which is how back-pressure spreads;
-//! writing without room is a fault of the model, and panics.
+//! Bounded queues. A stage checks for room before it writes, which is how back-pressure spreads.
+//! Writing to a full queue is a bug in the model, and panics.
 
 use std::collections::VecDeque;
 
@@ -70,7 +70,7 @@ impl<T> Pipe<T> {
         self.items.push((now + self.stages, item));
     }
 
-    /// The item that has come through, if any has.
+    /// The item that has reached the end of the pipeline, if there is one.
     pub fn ready(&mut self, now: u64) -> Option<&mut T> {
         self.items.front_mut().filter(|(due, _)| *due <= now).map(|(_, item)| item)
     }
@@ -81,7 +81,7 @@ impl<T> Pipe<T> {
     }
 }
 
-/// A queue of bytes that can be looked into.
+/// A queue of bytes whose contents can be inspected without consuming them.
 #[derive(Clone, Debug)]
 pub struct ByteFifo {
     bytes: Vec<u8>,
@@ -136,7 +136,7 @@ impl ByteFifo {
         &self.bytes[self.head - count..self.head]
     }
 
-    /// Moves as many bytes as are there and fit, `most` at most. Returns how many.
+    /// Moves up to `most` bytes, as far as they are available and fit. Returns their number.
     #[inline]
     pub fn move_into(&mut self, into: &mut Self, most: usize) -> usize {
         let count = most.min(self.len()).min(into.room());

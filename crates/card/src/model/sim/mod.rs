@@ -1,7 +1,8 @@
-//! The simulation core: a clock, bounded queues, and the ways to memory.
+//! The simulation core: a clock, bounded queues, and memory ports.
 //!
-//! An engine calls each of its stages once a cycle, the last stage first. So what a stage writes is
-//! seen in the next cycle, as behind a register, and room that is freed can be used at once.
+//! An engine calls each of its stages once per cycle, starting with the last. A stage's output is
+//! therefore seen in the next cycle, as if through a register, while room that is freed can be used
+//! at once.
 
 mod arbiter;
 mod clock;
@@ -16,5 +17,5 @@ pub use self::port::{ReadPort, Stream, WritePort};
 pub use self::stage::Stage;
 pub use crate::boards::channel::{Channel, Direction};
 
-/// What a stage gives, unless it ends the command with an error code.
+/// An error ends the command with that status code.
 pub type Result<T> = std::result::Result<T, crate::interface::StatusCode>;

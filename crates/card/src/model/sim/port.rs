@@ -7,7 +7,7 @@ use bytes::Bytes;
 use super::{Activity, ByteFifo, Clock, Direction, Result};
 use crate::interface::StatusCode;
 
-/// A burst that is half of its buffer leaves room for the next while it is used.
+/// A burst takes at most half of its buffer, so that the next can arrive while it is consumed.
 fn burst_bytes(clock: &Clock, buffer_bytes: usize) -> usize {
     clock.memory.burst_bytes.min(buffer_bytes / 2)
 }
@@ -18,7 +18,7 @@ pub struct ReadPort {
     region: Bytes,
     burst_bytes: usize,
     asked: usize,
-    /// For each burst on its way, when its next word arrives and where it ends.
+    /// For each pending burst, the cycle in which its next word arrives, and its end offset.
     bursts: VecDeque<(f64, usize)>,
 }
 
@@ -81,7 +81,7 @@ impl Stream {
     }
 }
 
-/// Fills a region from its start. Bytes keep their place in the buffer until their burst has gone.
+/// Fills a region from its start. Bytes occupy the buffer until their burst has been sent.
 pub struct WritePort {
     pub buffer: ByteFifo,
     /// What has reached the memory.
@@ -89,7 +89,7 @@ pub struct WritePort {
     region_bytes: usize,
     burst_bytes: usize,
     sent: usize,
-    /// For each burst on its way, when it has gone and its length.
+    /// For each pending burst, the cycle in which it will have been sent, and its length.
     bursts: VecDeque<(f64, usize)>,
     acknowledged_at: f64,
 }

@@ -8,7 +8,7 @@ macro_rules! stages {
         }
 
         impl Stage {
-            /// By their number.
+            /// The name of each stage, indexed by its discriminant.
             pub const NAMES: &[&str] = &[$($name,)*];
         }
     };

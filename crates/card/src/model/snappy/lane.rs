@@ -1,5 +1,5 @@
-//! What stands around one engine: its ports and buffers, the CRC32, and a way past it for the bytes
-//! that are only copied.
+//! The logic around one Snappy engine: its ports, its buffers, the CRC32, and a bypass for the
+//! bytes that are only copied.
 
 use std::collections::VecDeque;
 
@@ -9,11 +9,11 @@ use super::{BANKS, Engine, LINE};
 use crate::interface::{CompressedPage, StatusCode};
 use crate::model::sim::{Activity, ByteFifo, Clock, ReadPort, Result, Stage, Stream, WritePort};
 
-/// Four bursts of the longest kind.
+/// This is room for four bursts of the maximum length.
 const PORT_BYTES: usize = 16 << 10;
-/// A line of the history in use, and the next.
+/// This is room for two rows of the history: the one in use, and the next.
 const STAGING_BYTES: usize = 2 * BANKS * LINE;
-/// How many pages may be on their way out, the engine's own included.
+/// The number of pages whose output may be pending, including the page in the engine.
 const MAX_OUTGOING_PAGES: usize = 3;
 
 pub struct Lane {
@@ -26,7 +26,7 @@ pub struct Lane {
 struct IncomingPage {
     index: usize,
     port: ReadPort,
-    /// The bytes that have yet to go past the engine.
+    /// The bytes that have yet to bypass the engine.
     to_copy: usize,
     engine: Option<Box<dyn Engine>>,
     check: Option<CrcCheck>,
@@ -41,7 +41,7 @@ struct CrcCheck {
 struct OutgoingPage {
     to: usize,
     port: WritePort,
-    /// Where it ends among all the lane's output, once that is known.
+    /// The offset at which the page ends in the lane's total output, once that is known.
     end: Option<usize>,
 }
 
@@ -102,7 +102,8 @@ impl Lane {
             && (if to_copy { &self.output } else { &self.input }).room() >= STAGING_BYTES / 2
     }
 
-    /// Takes a word through the CRC32, to the engine or past it. Returns its bytes.
+    /// Moves one word through the CRC32, into the engine or the bypass. Returns the number of
+    /// bytes.
     pub fn pass_input(&mut self, clock: &mut Clock) -> Result<usize> {
         let Some(page) = &mut self.page else { return Ok(0) };
         let mut count = page.port.buffer.len().min(clock.memory.word_bytes);
@@ -126,7 +127,7 @@ impl Lane {
         Ok(count)
     }
 
-    /// Steps the engine. Returns the page's index if the engine has had to give it up.
+    /// Advances the engine by one cycle. Returns the page's index if the engine had to abandon it.
     pub fn decompress(&mut self, clock: &mut Clock) -> Result<Option<usize>> {
         let Some(page) = self.page.as_mut().filter(|page| page.to_copy == 0) else {
             return Ok(None);
@@ -163,13 +164,14 @@ impl Lane {
                 .is_some_and(|(place, _)| self.outgoing[place].port.buffer.room() > 0)
     }
 
-    /// Moves a word of output to its page's port. Returns its bytes.
+    /// Moves a word of output to its page's port. Returns the number of bytes.
     pub fn pass_output(&mut self, word_bytes: usize) -> usize {
         let Some((place, bytes)) = self.next_output() else { return 0 };
         self.output.move_into(&mut self.outgoing[place].port.buffer, bytes.min(word_bytes))
     }
 
-    /// Steps the write ports. Returns a page that is now in memory, with its place there.
+    /// Advances the write ports by one cycle. If that completes a page, returns its offset and
+    /// bytes.
     pub fn write(&mut self, clock: &mut Clock) -> Result<Option<(usize, Vec<u8>)>> {
         let (taken, mut activity) = (self.output.pushed() - self.output.len(), Activity::Idle);
         let is_whole = |page: &OutgoingPage| page.end.is_some_and(|end| end <= taken);

@@ -20,7 +20,7 @@ const LINE: usize = 8;
 
 /// One engine, at work on one stream.
 trait Engine {
-    /// One cycle. Says whether the whole stream has been written to `output`.
+    /// Advances one cycle. Returns whether the whole stream has been written to `output`.
     fn step(
         &mut self,
         clock: &mut Clock,

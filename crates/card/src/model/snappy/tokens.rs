@@ -1,7 +1,7 @@
-//! Finds the tokens of one input line in a cycle. Both engines start with this.
+//! Finds the tokens of one input line in one cycle. This is the first stage of both engines.
 //!
-//! In hardware every byte of the line is decoded as if it were a tag, and the true ones are then
-//! chosen in a chain from the first. That gives what a walk along the line gives.
+//! In hardware, every byte of the line is decoded as if it were a tag, and the true tags are then
+//! chosen in a chain from the first. The model's sequential walk gives the same result.
 
 use accel_core::format::cursor::Cursor;
 use accel_core::format::snappy::Tag;
@@ -10,7 +10,7 @@ use super::BLOCK;
 use crate::interface::{CompressedPage, StatusCode};
 use crate::model::sim::{Activity, ByteFifo, Result};
 
-/// The longest line.
+/// The maximum length of an input line.
 pub const MAX_LINE: usize = 16;
 
 /// A copy, or as much of a literal as one line has.
@@ -25,8 +25,8 @@ pub struct Token {
 }
 
 impl Token {
-    /// Splits off the front of a copy that overlaps what it writes. The front does not; and the
-    /// rest then has two periods behind it, so each front is twice the one before.
+    /// If this copy overlaps its own output, splits off a front part that does not. The pattern
+    /// then exists twice before the rest, so each front part is twice as long as the last.
     #[inline]
     pub fn split_overlap(&mut self) -> Option<Self> {
         let period = Some(self.offset).filter(|offset| (1..self.length.into()).contains(offset))?;
@@ -43,7 +43,7 @@ pub struct Tokenizer {
     unread: usize,
     declared: usize,
     past_preamble: bool,
-    /// The front of a tag that the end of a line has cut.
+    /// The first bytes of a tag that continues on the next line.
     tag: Vec<u8>,
     literal_left: usize,
     written: usize,
@@ -69,12 +69,12 @@ impl Tokenizer {
         (self.declared - self.block_start).min(BLOCK)
     }
 
-    /// Whether all tokens of the current block have been given.
+    /// Whether all tokens of the current block have been emitted.
     pub fn is_at_block_end(&self) -> bool {
         self.past_preamble && self.written == self.block_start + self.block_bytes()
     }
 
-    /// Goes on to the next block, and says whether the stream has ended instead.
+    /// Moves to the next block. Returns `true` if the stream has ended instead.
     pub fn next_block(&mut self) -> Result<bool> {
         self.block_start = self.written;
         let ended = self.written == self.declared;

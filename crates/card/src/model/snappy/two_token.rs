@@ -8,10 +8,10 @@ use crate::interface::CompressedPage;
 use crate::model::sim::{Activity, ByteFifo, Clock, Fifo, Pipe, Result, Stage};
 
 const INPUT_BYTES: usize = 8;
-/// The most tokens of an input line.
+/// The maximum number of tokens in an input line.
 const LINE_TOKENS: usize = 4;
 const PARSER_STAGES: usize = 2;
-/// Detect, read and write.
+/// The pipeline stages: detect, read and write.
 const DETECTOR_STAGES: usize = 3;
 const LONGEST_TOKEN: usize = 64;
 
@@ -20,7 +20,7 @@ pub struct TwoToken {
     parsed: Pipe<([Token; LINE_TOKENS], usize)>,
     tokens: Fifo<Token>,
     issued: Pipe<[Token; 2]>,
-    /// Every write goes to both. Each token of a pair reads its own.
+    /// Every write goes to both histories. Each token of a pair reads from its own.
     histories: [Vec<u8>; 2],
     read_out: usize,
 }
@@ -41,7 +41,8 @@ impl TwoToken {
         if let Some((line, count)) = self.parsed.pop(now) {
             line[..count].iter().for_each(|&token| self.tokens.push(token));
         }
-        // The FIFO says that it is full while it still has room for the lines under way.
+        // The FIFO reports that it is full early, to leave room for the lines in the parser's
+        // pipeline.
         if self.tokens.room() < PARSER_STAGES * LINE_TOKENS {
             return Ok(Activity::Blocked);
         }
@@ -54,7 +55,8 @@ impl TwoToken {
         Ok(activity)
     }
 
-    /// The next token, or the front of it if it overlaps itself, if that ends within `limit`.
+    /// Takes the next token, or its front part if it overlaps itself. Returns `None` if that would
+    /// write beyond `limit`.
     fn take_token(&mut self, limit: usize) -> Option<Token> {
         let next = self.tokens.front_mut()?;
         let mut rest = *next;
@@ -75,8 +77,8 @@ impl TwoToken {
         Activity::Busy
     }
 
-    /// Reads for a pair, stitches the two, and writes them. What the second needs of the first is
-    /// forwarded.
+    /// Reads the bytes of both tokens, joins them, and writes them. If the second token reads the
+    /// output of the first, those bytes are forwarded.
     fn execute(&mut self, pair: [Token; 2]) {
         let (start, mut stitched, mut filled) =
             (usize::from(pair[0].target), [0; 2 * LONGEST_TOKEN], 0);

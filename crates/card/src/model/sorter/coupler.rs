@@ -5,17 +5,18 @@ use super::record::Record;
 
 #[derive(Clone, Copy, Default)]
 pub struct Slot {
-    /// When it has come through the pipeline of the unit that wrote it.
+    /// The cycle in which the tuple leaves the pipeline of the unit that wrote it.
     pub due: u64,
     pub len: u8,
     pub ends_run: bool,
 }
 
-/// Its room counts the tuples that are still in that pipeline, as a programmable full signal does.
+/// Tuples that are still in the writing unit's pipeline count against the capacity, as with a
+/// FIFO's programmable full signal.
 pub struct Coupler<R> {
     slots: Box<[Slot]>,
     records: Box<[R]>,
-    /// The records of a slot, and the slots of a tuple that is taken.
+    /// The number of records in a slot. The next unit takes `joined` slots as one tuple.
     rate: usize,
     joined: usize,
     written: usize,
@@ -23,7 +24,8 @@ pub struct Coupler<R> {
 }
 
 impl<R: Record> Coupler<R> {
-    /// One that holds `tuples` tuples of `joined` times `rate` records. All three are powers of two.
+    /// Creates a coupler for `tuples` tuples of `joined * rate` records. All three are powers of
+    /// two.
     pub fn new(tuples: usize, rate: usize, joined: usize) -> Self {
         let slots = tuples * joined;
         Self {
@@ -46,7 +48,7 @@ impl<R: Record> Coupler<R> {
         slot & (self.slots.len() - 1)
     }
 
-    /// The room of the next tuple, which [`push`](Self::push) then sends on.
+    /// The space for the next tuple's records. Fill it, and then call [`push`](Self::push).
     #[inline]
     pub fn next_room(&mut self) -> &mut [R] {
         let place = self.place(self.written);

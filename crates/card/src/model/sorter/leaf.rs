@@ -7,16 +7,18 @@ use super::record::Record;
 
 /// Positions count records from the start of `records`.
 pub struct Leaf<R> {
-    /// What its parts hold. Only those from `taken` to `arrived` are on the chip.
+    /// The records of the leaf's parts. Only those from `taken` to `arrived` are in the on-chip
+    /// buffer.
     records: Vec<R>,
     pub asked: usize,
     pub arrived: usize,
     pub taken: usize,
-    /// Where the parts end that have not all been asked for, and the runs that have not all been taken.
+    /// The ends of the parts that are not fully requested. `run_ends` has the ends of the runs that
+    /// are not fully consumed.
     part_ends: VecDeque<usize>,
     run_ends: VecDeque<usize>,
     pub parts_read: usize,
-    /// Whether its one run goes on in parts that are yet to come.
+    /// Whether the leaf's single run continues in parts that a later command will bring.
     more: bool,
     rate: usize,
 }
@@ -41,7 +43,8 @@ impl<R: Record> Leaf<R> {
         self.part_ends.push_back(self.records.len());
     }
 
-    /// Adds a part that has runs of `length`. With a `presort` mask, each is sorted by those bits.
+    /// Adds a part with runs of `length` records. If there is a `presort` mask, each run is sorted
+    /// by those bits.
     pub fn add_runs(&mut self, bytes: &[u8], length: usize, presort: Option<R>) {
         let mut end = self.records.len();
         self.add_part(bytes);
@@ -52,7 +55,7 @@ impl<R: Record> Leaf<R> {
         }
     }
 
-    /// Adds parts to its one run, and forgets what has been taken.
+    /// Appends parts to the leaf's single run, and drops the records that have been consumed.
     pub fn extend_run<'a>(&mut self, parts: impl Iterator<Item = &'a [u8]>, more: bool) {
         let taken = std::mem::take(&mut self.taken);
         self.records.drain(..taken);
@@ -74,7 +77,7 @@ impl<R: Record> Leaf<R> {
         self.more && self.taken + self.rate > self.records.len()
     }
 
-    /// The records of the next burst, `most` at most. A burst stays within its part.
+    /// The number of records in the next burst, up to `most`. A burst stays within its part.
     #[inline]
     pub fn next_burst(&self, most: usize) -> Option<usize> {
         self.part_ends.front().map(|end| most.min(end - self.asked))
@@ -86,7 +89,7 @@ impl<R: Record> Leaf<R> {
             usize::from(self.part_ends.pop_front_if(|end| *end == self.asked).is_some());
     }
 
-    /// Where the current run ends. After its last one it has empty runs.
+    /// The end of the current run. After its last run, a leaf supplies empty runs.
     #[inline]
     fn run_end(&self) -> usize {
         self.run_ends.front().copied().unwrap_or(self.taken)

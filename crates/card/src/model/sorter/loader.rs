@@ -10,14 +10,16 @@ use crate::model::sim::{Activity, Clock, Direction, Stage};
 pub struct Loader {
     ports: Vec<Port>,
     burst_records: usize,
-    /// The records of a leaf's buffer: two bursts, so that one is used while the other comes.
+    /// The capacity of a leaf's buffer. It holds two bursts, so that one arrives while the other is
+    /// consumed.
     buffer_records: usize,
     leaves_per_channel: usize,
-    /// For each burst on its way: when it starts to arrive, its leaf and its records.
+    /// For each pending burst: the cycle in which it starts to arrive, its leaf, and its number of
+    /// records.
     bursts: VecDeque<(f64, usize, usize)>,
 }
 
-/// Each sorting tree has one, and keeps it when it is joined.
+/// A memory port. Each sorting tree has one, and keeps it when trees are joined.
 #[derive(Clone, Default)]
 struct Port {
     next_leaf: usize,
@@ -41,7 +43,7 @@ impl Loader {
         self.bursts.is_empty()
     }
 
-    /// Forgets the time of the last command.
+    /// Resets the ports' timing for a new command.
     pub fn restart(&mut self) {
         self.ports.iter_mut().for_each(|port| port.free_at = 0.0);
     }
@@ -74,12 +76,14 @@ impl Loader {
             port.next_leaf = next_leaf;
             let Some(count) = wanted else { continue };
             leaf.ask(count);
-            // A port keeps its reads in order, so before it crosses to another channel it waits for them.
+            // A port keeps its reads in order, so it waits for pending reads before it switches to
+            // another channel.
             let crosses = std::mem::replace(&mut port.channel, index / self.leaves_per_channel)
                 != port.channel;
             let wait = if crosses { clock.memory.latency } else { 0.0 };
             let on_wire = clock.memory.transfer(now, Direction::In, count * R::BYTES);
-            // The memory takes the next address once it starts on this one, so writes get their turn.
+            // The memory accepts the next address only when it starts this burst, which gives
+            // writes their turn.
             port.free_at = match ports > 1 || crosses {
                 true => now + wait + ports as f64 * (on_wire.end - on_wire.start),
                 false => on_wire.start,

@@ -45,7 +45,7 @@ impl TreeShape {
                 1,
             ),
         };
-        // Wider records take as many bytes a cycle, for about the same area.
+        // With wider records, a tree handles the same bytes per cycle, for about the same area.
         let (rate, leaves) =
             ((rate * spec.record_bytes / command.record_bytes).max(1), spec.leaves * ports);
         Ok(Self {
@@ -57,7 +57,7 @@ impl TreeShape {
         })
     }
 
-    /// That of the units that the leaves feed.
+    /// The rate of the merge units that the leaves feed.
     fn leaf_rate(&self) -> usize {
         (2 * self.rate / self.leaves).max(1)
     }

@@ -4,7 +4,7 @@ pub trait Record: Copy + Ord + Send + 'static {
     const BYTES: usize = size_of::<Self>();
     const ZERO: Self;
 
-    /// From its little-endian bytes.
+    /// Reads a record from its little-endian bytes.
     fn read(bytes: &[u8]) -> Self;
 
     fn write(self, bytes: &mut [u8]);
@@ -44,7 +44,8 @@ macro_rules! integers {
 }
 integers!(u32, u64, u128);
 
-/// Its upper half, and then its lower.
+/// A wide record is stored as its upper half followed by its lower half, so that it compares
+/// correctly.
 impl<R: Record> Record for [R; 2] {
     const ZERO: Self = [R::ZERO; 2];
 

@@ -1,4 +1,4 @@
-//! A merge tree: a unit at each node, of half its parent's rate and at least 1.
+//! A merge tree. Each node is a merge unit with half of its parent's rate, but at least 1.
 
 use super::TreeShape;
 use super::coupler::Coupler;
@@ -10,17 +10,17 @@ use super::unit::MergeUnit;
 use crate::boards::{MAX_RATE, SorterSpec};
 use crate::model::sim::{Activity, Clock, Result, Stage, Stream, WritePort};
 
-/// Four bursts of the longest kind.
+/// This is room for four bursts of the maximum length.
 const OUTPUT_BYTES: usize = 16 << 10;
 
 pub struct MergeTree<R> {
-    /// By node: the root is 1, and the children of `n` are `2n` and `2n + 1`.
+    /// The units by node number. The root is 1, and the children of `n` are `2n` and `2n + 1`.
     units: Vec<MergeUnit<R>>,
     couplers: Vec<Coupler<R>>,
     pub leaves: Vec<Leaf<R>>,
     loader: Loader,
     rate: usize,
-    /// Its own time, which stands still between two commands.
+    /// The tree's own cycle count, which pauses between two commands.
     now: u64,
     /// The runs that have come out.
     runs: usize,
@@ -50,8 +50,9 @@ impl<R: Record> MergeTree<R> {
         }
     }
 
-    /// Steps until `runs` runs have come out, and says whether they have. If it `may_wait`, it stops
-    /// early for a dry leaf or a full target. Returns the bytes written too.
+    /// Runs until the tree has output `runs` runs. With `may_wait`, it stops early when a leaf
+    /// needs more parts or the target is full. Returns the bytes written, and whether all runs are
+    /// complete.
     pub fn run(
         &mut self,
         clock: &mut Clock,

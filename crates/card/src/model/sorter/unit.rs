@@ -1,8 +1,8 @@
 //! A streaming merge unit: two bitonic networks that give `rate` records a cycle.
 //!
-//! Each cycle it takes the tuple with the lesser head, merges it with the records that it holds,
-//! gives the lesser half and holds the rest. A run ends by a signal beside its last tuple, which may
-//! be short, so no value of a record is reserved.
+//! In each cycle, the unit takes the input tuple with the smaller first record, and merges it with
+//! the records that it holds. It outputs the smaller half, and keeps the rest. A separate signal
+//! marks the last tuple of a run, which may be short, so no record value is reserved as a sentinel.
 
 use std::hint::select_unpredictable;
 
@@ -21,7 +21,8 @@ pub struct MergeUnit<R> {
     held: usize,
     /// Whether each input's run has ended.
     ended: [bool; 2],
-    /// Equal heads take turns, which keeps both subtrees at work.
+    /// The input that was taken last. When the heads are equal, the inputs alternate, which keeps
+    /// both subtrees busy.
     last_taken: usize,
     free_at: u64,
     #[cfg(test)]
@@ -30,7 +31,7 @@ pub struct MergeUnit<R> {
 
 impl<R: Record> MergeUnit<R> {
     pub fn new(rate: usize, reset_cycles: u64, key_mask: R) -> Self {
-        // The choice of a head, and then the stages of both networks.
+        // Choosing a head takes one cycle, and then come the stages of both networks.
         let latency = 1 + 2 * u64::from(rate.ilog2() + 1);
         Self {
             rate,
@@ -87,7 +88,8 @@ impl<R: Record> MergeUnit<R> {
         usize::from((second < first) | ((second == first) & (self.last_taken == 0)))
     }
 
-    /// Merges the new tuple of `len` with the held records. Two cursors give what the networks would.
+    /// Merges the new tuple of `len` records with the held records. A plain two-way merge gives the
+    /// same result as the bitonic networks.
     #[inline(always)]
     fn merge(&mut self, now: u64, len: usize, out: &mut Coupler<R>) {
         let (rate, mask, total) = (self.rate, self.key_mask, self.held + len);
@@ -115,7 +117,7 @@ impl<R: Record> MergeUnit<R> {
         inputs[..self.held].copy_from_slice(&merged[given..total]);
     }
 
-    /// Gives the held records as the end of the run, and resets.
+    /// Outputs the held records as the end of the run, and resets the unit.
     fn flush(&mut self, now: u64, out: &mut Coupler<R>) {
         out.next_room().copy_from_slice(&self.registers[..self.rate]);
         let len = std::mem::take(&mut self.held) as u8;

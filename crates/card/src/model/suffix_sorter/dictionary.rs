@@ -3,7 +3,7 @@
 use super::Controller;
 use crate::model::sim::{Result, Stage};
 
-/// The symbols of an entry, which is read in one cycle.
+/// The number of symbols in one entry of the memory, which is read in one cycle.
 const ENTRY: usize = 4;
 
 pub struct Dictionary([Option<usize>; 256]);
@@ -18,7 +18,8 @@ impl Dictionary {
         self.0[usize::from(symbol)].is_some()
     }
 
-    /// Makes `suffix` the greatest of `symbol`. Returns the one below it, unless it is the least of all.
+    /// Makes `suffix` the greatest that starts with `symbol`. Returns its predecessor, or `None` if
+    /// it is the least of all suffixes.
     pub fn make_greatest(
         &mut self,
         symbol: u8,

@@ -15,7 +15,7 @@ enum WalkEnd {
 }
 
 pub struct SuffixList {
-    /// The last is the sentinel's. It stays at the tail, so every new node goes before another.
+    /// The last node is the sentinel. It stays at the tail, so every new node has a successor.
     nodes: Vec<Node>,
     head: u32,
     upper: Option<UpperList>,
@@ -29,7 +29,7 @@ impl SuffixList {
         Self { nodes: vec![sentinel; block_bytes + 1], head, upper }
     }
 
-    /// The suffix that follows `suffix`, or else the least.
+    /// The suffix that follows `suffix`, or the least suffix for `None`.
     pub fn after(&self, suffix: Option<usize>) -> usize {
         suffix.map_or(self.head, |suffix| self.nodes[suffix].next) as usize
     }
@@ -45,7 +45,8 @@ impl SuffixList {
         let Some(upper) = &self.upper else {
             return self.walk(from.next, symbol, WalkEnd::List, controller);
         };
-        // Its own range has the symbol, if only in `from` itself.
+        // The range of `from` always has the symbol, because `from` itself does. So the rest of
+        // that range must be searched.
         let mut range = upper.read(from.upper, controller)?;
         if !from.is_bound
             && let Some(found) = self.walk(from.next, symbol, WalkEnd::Range, controller)?
@@ -105,7 +106,7 @@ impl SuffixList {
         }
     }
 
-    /// Each suffix but the sentinel's, with the symbol before it.
+    /// Each suffix except the sentinel, in sorted order, with the symbol that precedes it.
     pub fn in_order(&self) -> impl Iterator<Item = (usize, u8)> {
         let all = std::iter::successors(Some(self.after(None)), |&at| Some(self.after(Some(at))));
         all.take(self.nodes.len() - 1).map(|suffix| (suffix, self.nodes[suffix].symbol))

@@ -72,7 +72,7 @@ fn transform(
         let activity = source.step(controller.clock);
         controller.end_cycle(Stage::Feeder, activity)?;
     }
-    // In hardware this is an offset to each address.
+    // Hardware rotates the block by adding an offset to each address.
     let start = rotation::greatest(&block, controller)?;
     block.rotate_left(start);
 
@@ -102,7 +102,8 @@ fn sort(
     let mut list = SuffixList::new(spec, block.len(), before(block.len()));
     let mut dictionary = Dictionary::new();
     for (suffix, &symbol) in block.iter().enumerate().rev() {
-        // The next greater suffix that starts alike is `symbol`, and then one above the rest of this one.
+        // Let the rest of a suffix be all but its first symbol. Among the suffixes that start with
+        // `symbol`, this one's successor is the one whose rest comes next after its own rest.
         let above = match dictionary.has(symbol) {
             true => list.search(suffix + 1, symbol, controller)?,
             false => None,

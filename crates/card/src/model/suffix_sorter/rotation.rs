@@ -1,13 +1,15 @@
-//! Finds the greatest rotation of a block. The suffixes of that one, ended by a sentinel above all
-//! symbols, are in the order of the rotations, which is what bzip2 needs.
+//! Finds the greatest rotation of a block. If that rotation is ended by a sentinel above all
+//! symbols, its suffixes sort in the same order as the rotations, which is the order that bzip2
+//! needs.
 
 use std::cmp::Ordering;
 
 use super::Controller;
 use crate::model::sim::{Result, Stage};
 
-/// Where it starts. Two candidates are compared a symbol a cycle, through the memory's two ports. The
-/// loser rules out every start that it has passed, so this takes under three cycles a symbol.
+/// Returns the start of the greatest rotation. Two candidates are compared at one symbol per cycle,
+/// through the memory's two ports. The loser rules out every start that it has passed, so this
+/// takes fewer than three cycles per symbol.
 pub fn greatest(block: &[u8], controller: &mut Controller<'_>) -> Result<usize> {
     let (mut starts, mut equal) = ([0, 1], 0);
     while equal < block.len() && starts.iter().all(|&start| start < block.len()) {

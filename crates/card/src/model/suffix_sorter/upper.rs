@@ -1,5 +1,5 @@
-//! The upper level of a two-level list. Each node says which symbols a range of the lower one has, so
-//! that a search can pass over the range in one cycle.
+//! The upper level of a two-level list. Each node records which symbols occur in a range of the
+//! lower list, so that a search can skip that range in one cycle.
 
 use super::Controller;
 use super::node::{NONE, Node};
@@ -8,7 +8,7 @@ use crate::model::sim::{Result, Stage};
 #[derive(Clone, Copy, Default)]
 pub struct UpperNode {
     pub next: u32,
-    /// Its least suffix.
+    /// The least suffix of the range.
     pub first: u32,
     count: usize,
     symbols: [u64; 4],
@@ -27,7 +27,7 @@ impl UpperNode {
 
 pub struct UpperList {
     ranges: Vec<UpperNode>,
-    /// A range is split when it has twice as many nodes.
+    /// The minimum number of nodes in a range. A range is split when it has twice as many.
     least_count: usize,
 }
 

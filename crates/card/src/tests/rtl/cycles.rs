@@ -29,7 +29,8 @@ impl TestCard for Arc<dyn Card> {
     }
 }
 
-/// Compares what `run` takes on each, and says whether that is within a tenth.
+/// Prints the cycles that `run` takes on the RTL and on the model. Returns whether they are within
+/// 10%.
 fn agree(rtl: &Rtl, engine: Engine, input: &str, run: impl Fn(&Arc<dyn Card>) -> u64) -> bool {
     let (built, modelled) = (run(&rtl.card()), run(&board("kernel").card()));
     let error = 100.0 * (modelled as f64 / built as f64 - 1.0);

@@ -16,14 +16,14 @@ struct Rtl {
 }
 
 impl Rtl {
-    /// A card of its own with the `settings` of an image.
+    /// Starts a new virtual card, whose image has these `settings`.
     fn start(settings: &str) -> Self {
         let (library, image) = (virtual_card::library(), virtual_card::image(settings));
         let address = Address { library, image: Some(image.path().to_owned()), number: None };
         Self { card: XrtCard::shared(&address), _image: image }
     }
 
-    /// One whose memory stalls as often as not.
+    /// Starts a card whose memory stalls half of the time.
     fn stalling() -> Self {
         Self::start("latency 7 stall_percent 50")
     }

@@ -1,4 +1,4 @@
-//! Sums that stand for any number of rows, in a few bytes.
+//! Fixed-size checksums of any number of rows.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -14,9 +14,10 @@ use twox_hash::XxHash64;
 
 use super::nondeterminism::Variability;
 
-/// How far sums of floats may differ, as a share of the sum of their sizes.
+/// How far two sums of floats may differ, relative to the sum of their absolute values.
 const TOLERANCE: f64 = 1e-9;
-/// The sums that a column's values are spread over, so that a large one hides the errors of few others.
+/// A column's values are spread over this many sums, so that a large value hides the errors of only
+/// a few others.
 const BUCKETS: u64 = 4096;
 
 fn hash(seed: u64, value: u64) -> u64 {
@@ -25,7 +26,7 @@ fn hash(seed: u64, value: u64) -> u64 {
 
 /// Some columns of a batch, with a hash for each row.
 pub struct HashedRows {
-    /// All finite values of a rounded column count alike in these.
+    /// The hash of each row. All finite values of a rounded column hash alike.
     pub rows: Vec<u64>,
     /// For each rounded column, its finite values, and 0 for the others.
     floats: Vec<Vec<f64>>,
@@ -47,7 +48,7 @@ impl HashedRows {
         Ok(hashed)
     }
 
-    /// The hashes of the rows, with the first six digits or so of their rounded values.
+    /// The hashes of the rows, including about the first six digits of their rounded values.
     pub fn coarse_hashes(&self) -> Vec<u64> {
         let digits = |sum, values: &Vec<f64>, row: usize| {
             hash(sum, (values[row].to_bits() + (1 << 31)) >> 32)
@@ -65,7 +66,7 @@ impl HashedRows {
                 values.iter().map(|it| it.filter(|it| it.is_finite()).unwrap_or(0.0)).collect(),
             );
         }
-        // Which zero or which NaN stands for a group is open.
+        // SQL does not say which zero or which NaN represents a group, so all hash alike.
         let bits = |value: Option<f64>| match value {
             None => u64::MAX,
             Some(value) if value.is_nan() => f64::NAN.to_bits(),
@@ -87,22 +88,24 @@ fn hashes_of(column: &ArrayRef) -> Result<Vec<u64>> {
     (0..column.len()).map(|row| Ok(of(text.value(row).try_to_string()?.as_bytes()))).collect()
 }
 
-/// That of a multiset of rows.
+/// The fingerprint of a multiset of rows.
 #[derive(Clone, Debug, Default)]
 pub struct Fingerprint {
     hash: u64,
-    /// For each rounded column and bucket, the weighted sums of its values and of their sizes. A value's
-    /// bucket and weight come from the rest of its row, so that it cannot move to another unnoticed.
+    /// For each rounded column and bucket, the weighted sums of the values and of their absolute
+    /// values. A value's bucket and weight depend on the rest of its row, so a value that moves to
+    /// another row is noticed.
     sums: HashMap<(usize, u64), [f64; 2]>,
 }
 
 impl Fingerprint {
-    /// Adds `rows`. If they are given the position of their batch, their order counts too.
+    /// Adds `rows`. If `position`, the index of the batch's first row, is given, their order counts
+    /// too.
     pub fn add(&mut self, hashed: &HashedRows, rows: Range<usize>, position: Option<usize>) {
         for row in rows {
             let own = hash(position.map_or(0, |first| (first + row) as u64), hashed.rows[row]);
             self.hash = self.hash.wrapping_add(own);
-            // Small enough that no sum overflows.
+            // The weight is small enough that no sum overflows.
             let weight = (1.0 + own as f64 / u64::MAX as f64) / u32::MAX as f64;
             for (column, values) in hashed.floats.iter().enumerate() {
                 self.add_sums(

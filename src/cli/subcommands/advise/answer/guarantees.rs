@@ -1,4 +1,4 @@
-//! What SQL leaves open about a query's answer: values, rows, and their order.
+//! Works out what SQL guarantees about a query's answer.
 
 use std::sync::Arc;
 
@@ -10,14 +10,15 @@ use super::nondeterminism::{LimitCuts, Nesting, PlanVariability, Variability, cu
 #[derive(Clone, Debug, Default)]
 pub struct Guarantees {
     pub variability: PlanVariability,
-    /// The output columns that the rows are ordered by, as far as their values are fixed.
+    /// The output columns that the rows are ordered by, up to the first whose values are arbitrary.
     pub sort_keys: Vec<usize>,
     /// The outermost `LIMIT` and `OFFSET`, which may cut through rows that tie.
     pub cuts: LimitCuts,
 }
 
 impl Guarantees {
-    /// That of `plan`, whose last `added_keys` columns are from [`with_hidden_keys`].
+    /// The guarantees of `plan`, whose last `added_keys` columns were added by
+    /// [`with_hidden_keys`].
     pub fn of(plan: &LogicalPlan, added_keys: usize) -> Self {
         let variability = PlanVariability::of(plan, Nesting::Outermost);
         let is_fixed = |&key: &usize| variability.columns[key] <= Variability::Rounded;
@@ -48,8 +49,8 @@ fn outer_nodes(plan: &LogicalPlan) -> impl Iterator<Item = &LogicalPlan> {
     })
 }
 
-/// Whether rows leave `node` in the order in which they came. SQL does not keep that of a subquery,
-/// and DataFusion loses it when it shares out a projection that computes something.
+/// Whether `node` keeps the order of its input. SQL does not keep the order of a subquery, and
+/// DataFusion loses the order when it repartitions for a projection that computes something.
 fn keeps_order(node: &LogicalPlan) -> bool {
     match node {
         LogicalPlan::Limit(_) => true,
@@ -79,8 +80,9 @@ pub fn sort_keys(plan: &LogicalPlan) -> Vec<usize> {
     }
 }
 
-/// If `plan` does not return all keys of its order: one that returns them after its own columns,
-/// with their number. Without them, neither the order nor the ties could be checked.
+/// If `plan` does not return all its sort keys, rewrites it to return them after its own columns.
+/// Returns the new plan and the number of keys. Neither the order nor the ties could be checked
+/// without them.
 pub fn with_hidden_keys(plan: &LogicalPlan) -> Option<(LogicalPlan, usize)> {
     let LogicalPlan::Sort(sort) = outer_nodes(plan).find(|node| !keeps_order(node))? else {
         return None;

@@ -17,18 +17,18 @@ use self::guarantees::{Guarantees, with_hidden_keys};
 use self::nondeterminism::Variability;
 use crate::cli::workload::{ExecutedPlan, Query};
 
-/// How an answer stands to stock's.
+/// How an answer compares with that of stock DataFusion.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[serde(tag = "verdict", content = "reason", rename_all = "snake_case")]
 pub enum Agreement {
     Same,
-    /// It is another answer, and SQL allows that.
+    /// The answer differs in a way that SQL allows.
     Open(String),
     Mismatch(String),
 }
 
 impl Agreement {
-    /// The worse of the two, or else this one.
+    /// Returns the worse of the two verdicts, or `self` if they are equally bad.
     #[must_use]
     pub fn and(self, other: Self) -> Self {
         match (&self, &other) {
@@ -42,14 +42,15 @@ pub struct Digest {
     guarantees: Guarantees,
     pub rows: usize,
     types: Vec<DataType>,
-    /// Of the columns whose values are open. All other fingerprints leave these out.
+    /// The fingerprint of the columns whose values are arbitrary. All other fingerprints exclude
+    /// those columns.
     open: Fingerprint,
     all: Fingerprint,
-    /// The sort keys, in their order.
+    /// The fingerprint of the sort keys, which depends on the order of the rows.
     order: Fingerprint,
-    /// The rows of the ties that no cut can go through, as far as they have ended.
+    /// The fingerprint of the completed groups of tied rows that no `OFFSET` can have cut.
     uncut: Fingerprint,
-    /// The last rows, which tie; the hash of their keys; and whether they are the first rows too.
+    /// The fingerprint of the current group of tied rows. `key` is the hash of their sort keys.
     tie: Fingerprint,
     key: Option<u64>,
     is_first_tie: bool,

@@ -1,4 +1,4 @@
-//! Follows, from the scans up, what SQL does not fix of a plan's columns and rows.
+//! Works out which of a plan's columns and rows may differ between two correct runs.
 
 use datafusion::common::Column;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
@@ -8,7 +8,7 @@ use datafusion::logical_expr::{
     Distinct, Expr, ExprSchemable, FetchType, Limit, LogicalPlan, SkipType, WindowFrameUnits,
 };
 
-/// Aggregates whose value can depend on the order of their input, by the start of their names.
+/// The name prefixes of the aggregates whose value can depend on the order of their input.
 const ORDER_SENSITIVE_AGGREGATES: [&str; 8] = [
     "any_value",
     "approx_median",
@@ -28,14 +28,14 @@ const FLOAT_SUM_REASON: &str = "it depends on the last digits of a sum of floats
 pub enum Variability {
     #[default]
     Fixed,
-    /// In its last digits, as floats do when they are added in another order.
+    /// The last digits may differ, as when floats are added in another order.
     Rounded,
     /// The value may be any other, for this reason.
     Arbitrary(String),
 }
 
 impl Variability {
-    /// Why whatever is decided by the value may differ.
+    /// The reason why anything that depends on this value may differ, unless the value is fixed.
     pub fn reason(&self) -> Option<String> {
         match self {
             Self::Fixed => None,
@@ -48,7 +48,7 @@ impl Variability {
 #[derive(Clone, Debug, Default)]
 pub struct PlanVariability {
     pub columns: Vec<Variability>,
-    /// Why it may have other rows altogether.
+    /// The reason why the plan may return a different set of rows, if it may.
     pub rows: Option<String>,
 }
 
@@ -128,7 +128,8 @@ impl NodeInputs<'_> {
         self.0.iter().find_map(find)
     }
 
-    /// For each column of `plan`, that of the inputs' column of its name, or else of its place.
+    /// The variability that each column of `plan` inherits from the input column of the same name,
+    /// or else of the same position.
     fn inherited(&self, plan: &LogicalPlan) -> Vec<Variability> {
         let in_place =
             |index: usize| self.0.iter().filter_map(|it| it.1.columns.get(index)).max().cloned();
@@ -168,7 +169,7 @@ impl NodeInputs<'_> {
         walk.map_or_else(|error| Variability::Arbitrary(error.to_string()), |_| variability)
     }
 
-    /// Without that of its operands.
+    /// The variability that `expr` itself introduces, regardless of its operands.
     fn own_variability(&self, expr: &Expr) -> Variability {
         let of_subquery = |plan| {
             let PlanVariability { columns, rows } = PlanVariability::of(plan, Nesting::Inner);

@@ -3,7 +3,7 @@ use datafusion::prelude::{SessionConfig, SessionContext};
 use super::{Agreement, Digest};
 use crate::cli::workload::Query;
 
-/// How the rows `own` stand to the rows `stock`, if both were given for `sql`.
+/// The verdict on the rows `own` against the rows `stock`, as answers to `sql`.
 async fn compare(sql: &str, own: &str, stock: &str) -> &'static str {
     let (context, mut digests) = (SessionContext::new(), Vec::new());
     context.sql("CREATE TABLE t (k INT, v TEXT, f DOUBLE)").await.unwrap();
@@ -13,7 +13,7 @@ async fn compare(sql: &str, own: &str, stock: &str) -> &'static str {
         let mut digest = Digest::new(empty.guarantees.clone());
         let batches =
             context.sql(&format!("VALUES {rows}")).await.unwrap().collect().await.unwrap();
-        // In pieces, so that ties reach across batches.
+        // The rows are added one at a time, so that ties span batches.
         for row in 0..batches[0].num_rows() {
             digest.add(&batches[0].slice(row, 1)).unwrap();
         }

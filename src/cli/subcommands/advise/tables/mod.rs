@@ -27,18 +27,20 @@ use crate::upstream::unsendable_plans::has_keys;
 
 /// Other layouts are tried for a table that has at least this share of the scanned tables' bytes.
 const MIN_TRIAL_SHARE: f64 = 0.05;
-/// One is advised if it saves this share of the workload's time, and these seconds.
+/// A layout is recommended if it saves this share of the workload's time, and at least
+/// `MIN_SAVING_SECONDS`.
 const MIN_SAVING_SHARE: f64 = 0.02;
 const MIN_SAVING_SECONDS: f64 = 0.001;
 
 pub struct ScannedTable {
     name: TableReference,
-    /// Starts the name of a new copy. No other table has it, and no file of the working folder.
+    /// The start of the file name for a rewritten copy. It clashes with no other table, and with no
+    /// file in the working folder.
     stem: String,
-    /// A scan of all of it, on stock.
+    /// Stock DataFusion's scan of the whole table.
     config: FileScanConfig,
     files: Vec<PartitionedFile>,
-    /// The session of its first query.
+    /// The session state of the first query that scanned the table.
     state: SessionState,
     /// Each scan of the workload, with the filters and projections right above it.
     scans: Vec<LogicalPlan>,
@@ -49,7 +51,7 @@ pub struct ScannedTable {
 pub struct ScannedTables(Vec<ScannedTable>);
 
 impl ScannedTables {
-    /// Notes the scans of `query`, with their files as they now stand.
+    /// Records the scans of `query`, with their current files.
     pub async fn add(&mut self, query: &Query) -> Result<()> {
         let state = query.performed_by(Performer::Stock).state;
         let mut found = Vec::new();
@@ -72,7 +74,8 @@ impl ScannedTables {
                     && table.config.file_schema() == config.file_schema()
             };
             let index = self.0.iter().position(has_them).unwrap_or_else(|| {
-                // One whose files have been written again cannot be examined any more.
+                // A table whose files have since been rewritten can no longer be examined, so it is
+                // dropped.
                 let is_same = |table: &ScannedTable| {
                     table.name == scan.table_name
                         && table.config.object_store_url == config.object_store_url
@@ -86,7 +89,7 @@ impl ScannedTables {
                 self.0.push(ScannedTable { name, stem, config, files, state, scans: Vec::new() });
                 self.0.len() - 1
             });
-            // One that stops early says little of the layout.
+            // A scan with a limit stops early, and says little about the layout.
             self.0[index].scans.extend(scan.fetch.is_none().then_some(plan));
         }
         Ok(())
@@ -120,7 +123,7 @@ impl ScannedTables {
             let mut examine = async || {
                 let sample = Sample::draw(table).await?;
                 survey::describe(table, &sample, &mut report).await?;
-                // A trial would put the rows of an encrypted table on disk in the clear.
+                // A trial would write the rows of an encrypted table to disk unencrypted.
                 if weight(table) > least && sample.rows > 0 && !table.is_encrypted() {
                     let layout = trial::best_layout(table, &sample, board, runs).await?;
                     report.better_layout = layout.filter(|it| {
@@ -164,7 +167,7 @@ fn scan_below(plan: &LogicalPlan) -> Option<&TableScan> {
     }
 }
 
-/// Those of the whole table, if it is made of Parquet files.
+/// The file scan of the whole table, if the table consists of Parquet files.
 async fn files_of(scan: &TableScan, state: &SessionState) -> Option<FileScanConfig> {
     let plan = source_as_provider(&scan.source).ok()?.scan(state, None, &[], None).await.ok()?;
     let (files, _) =

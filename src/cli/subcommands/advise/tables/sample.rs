@@ -1,4 +1,5 @@
-//! A few runs of row groups from all over a table, read in place.
+//! A sample of a table: a few runs of consecutive row groups, spread over the table and read in
+//! place.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -23,21 +24,21 @@ use super::ScannedTable;
 use crate::errors::{catch_async, in_file};
 
 const RUNS: usize = 4;
-/// A run ends with the row group or the file that takes it to any of these.
+/// A run ends with the row group or the file at which it reaches any of these limits.
 pub const RUN_ROWS: u64 = 1 << 18;
 const RUN_BYTES: u64 = 64 << 20;
 const RUN_FILES: usize = 256;
 
 pub struct Sample {
-    /// The files whose footers were read. The row groups are among theirs.
+    /// The files whose footers were read. The sampled row groups come from these files.
     pub footers: Vec<(PartitionedFile, Arc<ParquetMetaData>)>,
     pub rows: u64,
-    /// About how many times as many rows the table has.
+    /// The approximate ratio of the table's rows to the sample's.
     pub scale: f64,
     pub provider: Arc<dyn TableProvider>,
 }
 
-/// `0..count` in as many even parts as there are runs.
+/// Splits `0..count` evenly into one range for each run.
 fn parts(count: usize) -> impl Iterator<Item = Range<usize>> {
     (0..RUNS).map(move |run| run * count / RUNS..(run + 1) * count / RUNS)
 }

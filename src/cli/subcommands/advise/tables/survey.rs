@@ -1,4 +1,4 @@
-//! Describes a table's layout, and says where it holds the reader back.
+//! Describes a table's layout, and finds where it slows the reader.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
@@ -16,13 +16,14 @@ use crate::cli::subcommands::advise::report::TableReport;
 use crate::cli::subcommands::advise::units::{bytes, percent};
 use crate::scan::file::chunk::byte_range;
 
-/// Pages are looked at in this many of the largest columns of one row group, and this far into each.
+/// Page sizes are sampled from this many of one row group's largest columns, up to `BYTES_READ`
+/// into each.
 const COLUMNS_READ: usize = 16;
 const BYTES_READ: u64 = 256 << 10;
-/// Below these, the fixed cost of a job or a page starts to show.
+/// Below these sizes, the fixed cost of a job or a page becomes noticeable.
 const SMALL_ROW_GROUP: u64 = 32 << 10;
 const SMALL_PAGE: u64 = 4 << 10;
-/// Above this, a selective filter can skip little.
+/// Above this page size, a selective filter can skip little.
 const LARGE_PAGE: u64 = 8 << 20;
 const NAMES_SHOWN: usize = 5;
 
@@ -136,7 +137,8 @@ fn codec_name(codec: Compression) -> &'static str {
     }
 }
 
-/// Those of the data pages, where the footer tells them from those of the levels and the dictionary.
+/// The encodings of the data pages. If the footer has no encoding statistics, those of the levels
+/// and the dictionary are included.
 fn encodings(chunk: &ColumnChunkMetaData) -> Vec<Encoding> {
     let mask = chunk.page_encoding_stats_mask().unwrap_or(chunk.encodings_mask());
     mask.encodings().collect()
@@ -156,7 +158,7 @@ fn encoding_name(chunk: &ColumnChunkMetaData) -> String {
     if names.is_empty() { "RLE".to_owned() } else { Vec::from_iter(names).join(" and ") }
 }
 
-/// Those of some data pages, after decompression.
+/// The uncompressed sizes of some data pages.
 async fn page_sizes(table: &ScannedTable, sample: &Sample) -> Result<Vec<u64>> {
     let first =
         sample.footers.iter().find_map(|(file, footer)| Some((file, footer.row_groups().first()?)));

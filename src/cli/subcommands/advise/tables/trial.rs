@@ -28,11 +28,11 @@ use crate::cli::workload::Query;
 use crate::inspect::ledger_of;
 use crate::options::Performer;
 
-/// The codecs that a card reads, the smaller first.
+/// The codecs that a card reads, starting with the one that gives smaller files.
 const CODECS: [&str; 2] = ["snappy", "uncompressed"];
 /// A layout must be this much faster than the table's own, and than each smaller one.
 const MIN_LAYOUT_GAIN: f64 = 1.25;
-/// With this many jobs a replay has long been steady, and its time only grows in proportion.
+/// A replay of this many jobs has long reached a steady state, so more jobs only scale its time.
 const MAX_JOBS: usize = 2048;
 
 pub async fn best_layout(
@@ -96,7 +96,7 @@ fn statements(table: &ScannedTable, codec: &str) -> String {
         false => format!(" PARTITIONED BY ({})", columns.join(", ")),
     };
     let options = options(codec).map(|(key, value)| format!("'{key}' '{value}'")).join(", ");
-    // Always quoted, since a name may be a keyword.
+    // The name is always quoted, because it may be a keyword.
     let name =
         table.name.to_vec().into_iter().map(|part| format!("\"{}\"", part.replace('"', "\"\"")));
     format!(
@@ -147,12 +147,13 @@ impl LayoutTrial<'_> {
         Ok((Arc::new(ListingTable::try_new(config)?), bytes))
     }
 
-    /// That of the workload's scans, were the whole table laid out as `provider` is.
+    /// The cost of the workload's scans if the whole table had the layout of `provider`.
     async fn cost(&self, provider: &Arc<dyn TableProvider>, stored_bytes: u64) -> Result<ScanCost> {
         let mut all = Vec::new();
         for scan in &self.table.scans {
             let swap = |node| match node {
-                // The filters above it remain, and so apply to any provider.
+                // The filter nodes above the scan remain, so no filter needs to be pushed into the
+                // provider.
                 LogicalPlan::TableScan(scan) => {
                     Ok(Transformed::yes(LogicalPlan::TableScan(TableScan {
                         source: provider_as_source(Arc::clone(provider)),
@@ -178,7 +179,7 @@ impl LayoutTrial<'_> {
         let on_model = scan.performed_by(self.board.performer()).drain().await?;
         let (parts, offloaded) =
             (on_cpu.profile.parts(), on_cpu.profile.offloaded(&Profile::of(&on_model.plan)));
-        // Fetching is left out, since a sample's trial files are local whatever its table is.
+        // Fetching is left out, because the trial's files are local even if the table is remote.
         let left: f64 = [TimeCategory::Decompress, TimeCategory::Decode]
             .map(|it| parts.of(it) - offloaded.of(it))
             .iter()

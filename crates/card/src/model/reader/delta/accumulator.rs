@@ -1,10 +1,10 @@
-//! Adds the block's minimum to each step, and takes the running sum. That sum is the longest path
-//! of the design, and limits the lanes.
+//! Adds the block's minimum to each delta, and computes the running sum. That sum is the design's
+//! critical path, and limits the number of lanes.
 
 use super::{Beat, Steps};
 use crate::model::sim::{Activity, Pipe};
 
-/// The two additions, and a register before, between and after them.
+/// The pipeline stages: two additions, with a register before, between and after them.
 const STAGES: usize = 5;
 
 pub struct Accumulator {
@@ -39,7 +39,7 @@ impl Accumulator {
         Activity::Busy
     }
 
-    /// Takes the beat that has come through, or its first `most` values.
+    /// Takes up to `most` values of the beat that has left the pipeline.
     #[inline]
     pub fn take(&mut self, now: u64, most: usize) -> Beat {
         match self.values.ready(now) {

@@ -1,5 +1,5 @@
-//! The block aligner: a serializer that narrows the stream to the decoder's width, a reader that
-//! looks ahead for block headers, and the control that shifts out each miniblock's steps.
+//! The block aligner. A serializer narrows the stream to the decoder's width, a header reader looks
+//! ahead for block headers, and a controller shifts out each miniblock's deltas.
 
 use accel_core::format::delta::{Header, MAX_WIDTH};
 
@@ -8,7 +8,7 @@ use crate::interface::StatusCode;
 use crate::model::reader::stream::PageStream;
 use crate::model::sim::{Activity, Clock, Fifo, Pipe, Result, Stage};
 
-/// The widths of a block are held in registers.
+/// This limit exists because a block's bit widths are held in registers.
 const MAX_MINIBLOCKS: usize = 256;
 /// How many blocks the header reader may be ahead.
 const BLOCKS_AHEAD: usize = 4;
@@ -19,9 +19,9 @@ struct Block {
     /// Zero once the header has been shifted out.
     header_bytes: usize,
     min_delta: u64,
-    /// Those of the miniblocks in use, the next one last.
+    /// The bit widths of the miniblocks in use, in reverse order.
     widths: Vec<u8>,
-    /// When the header reader is done with it.
+    /// The cycle in which the header reader finishes this block's header.
     read_at: u64,
 }
 
@@ -30,7 +30,7 @@ pub struct BlockAligner {
     header: Header,
     word_bits: usize,
     lanes: usize,
-    /// What the page had left at the first block.
+    /// The bytes that the page had left at the start of the first block.
     page_bytes: Option<usize>,
     serialized: usize,
 
@@ -130,7 +130,8 @@ impl BlockAligner {
         Ok(Activity::Busy)
     }
 
-    /// Shifts out a block's header, or as many steps as fit a word, rounded down to a power of two.
+    /// Shifts out a block's header, or else as many deltas as fit in a word, rounded down to a
+    /// power of two.
     fn shift(
         &mut self,
         now: u64,
@@ -171,7 +172,7 @@ impl BlockAligner {
         Ok(Activity::Busy)
     }
 
-    /// Drops what lies between the last step and the end of its miniblock.
+    /// Drops the padding between the last delta and the end of its miniblock.
     pub fn skip_padding(&mut self, page: &mut PageStream) -> Result<Activity> {
         let padding = self.next_header.saturating_sub(self.position(page));
         if padding > page.left() {

@@ -18,7 +18,7 @@ use crate::model::sim::{Activity, Clock, Pipe, Result, Stage};
 /// each have one.
 const SHIFTER_STAGES: usize = 6;
 
-/// Up to a value for each lane.
+/// The values of one cycle, at most one for each lane.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Beat {
     lanes: [u64; MAX_LANES],
@@ -33,7 +33,7 @@ impl std::ops::Deref for Beat {
     }
 }
 
-/// Steps, each less the minimum of its block.
+/// Deltas from which the minimum of their block has been subtracted.
 #[derive(Clone, Copy, Debug)]
 struct Steps {
     beat: Beat,
@@ -45,7 +45,7 @@ pub struct DeltaDecoder {
     lanes: usize,
     /// The cycles that the header reader has yet to spend.
     reading_header: usize,
-    /// There is none until the header has come.
+    /// This is `None` until the header has arrived.
     aligner: Option<BlockAligner>,
     packed: Pipe<PackedWord>,
     unpacked: Pipe<Steps>,
@@ -95,7 +95,8 @@ impl DeltaDecoder {
         aligner.step(clock, page, &mut self.packed)
     }
 
-    /// A cycle for each byte, and then the shifter aligns the first block.
+    /// Reading the header takes one cycle for each byte, and then the shifter aligns the first
+    /// block.
     fn read_header(&mut self, now: u64, page: &mut PageStream) -> Result<Activity> {
         if self.aligner.is_none() {
             let Some((header, bytes)) = page.parse(0, StatusCode::DeltaHeader, Header::read)?
@@ -113,7 +114,7 @@ impl DeltaDecoder {
         Ok(Activity::Busy)
     }
 
-    /// Once it is finished, drops the rest of the last miniblock. It is idle when that is gone.
+    /// Drops the rest of the last miniblock, after the last value. Returns `Idle` once it is gone.
     pub fn skip_padding(&mut self, page: &mut PageStream) -> Result<Activity> {
         self.aligner.as_mut().map_or(Ok(Activity::Idle), |aligner| aligner.skip_padding(page))
     }

@@ -1,4 +1,4 @@
-//! A shifter and a mask for each lane.
+//! Unpacks bit-packed deltas, with a shifter and a mask for each lane.
 
 use accel_core::format::bits::value_at;
 
@@ -6,7 +6,7 @@ use super::{Beat, Steps};
 use crate::boards::MAX_LANES;
 use crate::model::sim::{Activity, Pipe};
 
-/// A word of packed steps.
+/// A word of bit-packed deltas.
 pub struct PackedWord {
     /// The word, the byte that its first bit spills into, and room to read 16 bytes at once.
     bytes: [u8; 8 * MAX_LANES + 16],

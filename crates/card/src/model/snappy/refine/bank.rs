@@ -6,10 +6,11 @@ use super::{BANKS, LINE};
 use crate::boards::RefineRecycleSpec;
 use crate::model::sim::{Activity, Clock, Fifo, Pipe, Stage};
 
-/// One for even banks and one for odd, since the two writes of a copy go to neighbours.
+/// There is one queue for even banks and one for odd, because the two writes of a copy go to
+/// neighbouring banks.
 pub const WRITE_QUEUES: usize = 2;
 
-/// The block RAM's read, and the check of its valid bits.
+/// The pipeline stages: the read of the block RAM, and the check of its valid bits.
 const READ_STAGES: usize = 2;
 
 #[derive(Clone, Copy, Default)]
@@ -54,8 +55,8 @@ impl Bank {
         row.valid |= write.bytes;
     }
 
-    /// A row, once its first `bytes` have been written. Every write also goes to a twin of the
-    /// block RAM, so reading this takes no port from the copies.
+    /// Returns a row if its first `bytes` have been written. Every write also goes to a duplicate
+    /// of the block RAM, so this read does not compete with the copies for a port.
     #[inline]
     pub fn finished_row(&self, row: usize, bytes: usize) -> Option<[u8; LINE]> {
         let Row { data, valid } = self.rows[row];
@@ -73,8 +74,8 @@ impl Bank {
         if self.reading.is_full() {
             return clock.record(Stage::CopySelectors, Activity::Blocked);
         }
-        // Past the threshold recycled copies go first. One that is older than they are must still
-        // get in, for they may all be waiting for it.
+        // Once the recycle buffer reaches its threshold, recycled copies have priority. An older
+        // copy must still be admitted, because they may all be waiting for its bytes.
         let bound = self
             .recycled
             .front()
@@ -87,7 +88,8 @@ impl Bank {
         }
     }
 
-    /// Sends the bytes that a copy found valid on to be written, and recycles it for the others.
+    /// Queues writes for the bytes that a copy found valid, and recycles the copy for the other
+    /// bytes.
     #[inline]
     fn retire(&mut self, clock: &mut Clock, results: &mut WriteQueues) {
         let Some(&mut (copy, row)) = self.reading.ready(clock.now) else { return };

@@ -15,12 +15,12 @@ pub struct CopyCommand {
     pub line: u16,
     /// A bit for each byte to read.
     pub bytes: u8,
-    /// How far on they go.
+    /// The distance from the bytes that are read to where they are written.
     pub offset: u16,
 }
 
 impl CopyCommand {
-    /// Where its first byte goes. The lower this is, the older the command.
+    /// The position of the first byte that the copy writes. An older command has a lower position.
     pub fn target(&self) -> usize {
         usize::from(self.line) * LINE
             + self.bytes.trailing_zeros() as usize
@@ -32,7 +32,7 @@ pub fn bank_of(line: u16) -> usize {
     usize::from(line) % BANKS
 }
 
-/// The lines that `length` bytes from `start` lie in, each with the bits of those bytes.
+/// The lines that `length` bytes from `start` cover, each with a mask of the covered bytes.
 #[inline]
 pub fn lines(start: usize, length: usize) -> impl Iterator<Item = (u16, u8)> + Clone {
     let bits = ((1_u128 << length) - 1) << (start % LINE);

@@ -17,7 +17,7 @@ use crate::boards::RefineRecycleSpec;
 use crate::interface::CompressedPage;
 use crate::model::sim::{Activity, ByteFifo, Clock, Pipe, Result, RoundRobin, Stage};
 
-/// The bit map is set up, updated and merged.
+/// The pipeline stages in which the map of token starts is set up, updated and merged.
 const SLICE_PARSER_STAGES: usize = 3;
 
 pub struct RefineRecycle {
@@ -29,7 +29,7 @@ pub struct RefineRecycle {
     parsing: u64,
     literals: WriteQueues,
     copies: CopyQueues,
-    /// What copies have read, on its way to be written.
+    /// The bytes that copies have read, waiting to be written.
     results: WriteQueues,
     banks: [Bank; BANKS],
     /// A bit for each bank that has a copy under way or recycled.
@@ -56,7 +56,7 @@ impl RefineRecycle {
         }
     }
 
-    /// Each bank writes one line. What copies have read goes before literals.
+    /// Each bank writes one line. The results of copies have priority over literals.
     fn write(&mut self, clock: &mut Clock) {
         let (results, literals) = (self.results.requests(), self.literals.requests());
         let asked = self.results.banks() | self.literals.banks();
@@ -90,7 +90,7 @@ impl RefineRecycle {
         );
     }
 
-    /// Each parser refines a token. One that has none left takes the next slice, unless a
+    /// Each parser refines one token. A parser without tokens takes the next slice, unless a
     /// recycle buffer is past its threshold.
     fn refine(&mut self, clock: &mut Clock) {
         let all = (1 << self.parsers.len()) - 1;
@@ -154,14 +154,16 @@ impl Engine for RefineRecycle {
         input: &mut ByteFifo,
         output: &mut ByteFifo,
     ) -> Result<bool> {
-        // Every command writes some byte, so none is left once the block is out.
+        // Every command writes at least one byte, so no command is pending once the block has been
+        // output.
         if self.tokenizer.is_at_block_end() && self.read_out == self.tokenizer.block_bytes() {
             self.banks.iter_mut().for_each(Bank::start_block);
             self.read_out = 0;
             return self.tokenizer.next_block();
         }
         clock.record(Stage::ReadOut, self.read_out(output));
-        // A block RAM that is read and written at once gives the old line.
+        // Reads come first, because a block RAM that is read and written in one cycle returns the
+        // old line.
         self.copy(clock);
         self.write(clock);
         self.refine(clock);

@@ -6,7 +6,7 @@ use super::selector::{CopyQueues, WriteQueues};
 use crate::model::sim::Activity;
 use crate::model::snappy::tokens::{MAX_LINE, Token};
 
-/// Enough for the three writes of the longest piece of a literal.
+/// This is enough for the three writes of the longest piece of a literal.
 pub const WRITE_QUEUES: usize = 4;
 
 /// The tokens of one line. The first may end a token that an earlier line began.

@@ -1,4 +1,4 @@
-//! The queues in which commands wait, and the selectors that give each bank one of them a cycle.
+//! The queues in which commands wait, and the selectors that give each bank one command per cycle.
 
 use accel_core::mask::set_bits;
 
@@ -7,8 +7,8 @@ use super::command::{CopyCommand, WriteCommand, bank_of};
 use crate::boards::RefineRecycleSpec;
 use crate::model::sim::{Fifo, RoundRobin};
 
-/// Each source has a few queues, and banks share them by the low bits of their number. So a write
-/// can also wait behind one for another bank.
+/// Each source has a few queues, which banks share by the low bits of their index. A write can
+/// therefore wait behind a write to another bank.
 pub struct WriteQueues {
     queues: Vec<Fifo<WriteCommand>>,
     per_source: usize,
@@ -30,12 +30,13 @@ impl WriteQueues {
         source * self.per_source + (usize::from(line) & (self.per_source - 1))
     }
 
-    /// A bit for each bank that is asked for.
+    /// A bit for each bank that has a request.
     pub fn banks(&self) -> u64 {
         self.banks
     }
 
-    /// The requests as they stand at the start of a cycle: a queue gives one write in each.
+    /// The requests at the start of a cycle. They are a snapshot, because a queue delivers only one
+    /// write per cycle.
     pub fn requests(&self) -> [u64; BANKS] {
         self.requests
     }
@@ -86,7 +87,7 @@ impl CopyQueues {
         Self { queues, requests: [0; _], banks: 0, selectors: Default::default() }
     }
 
-    /// A bit for each bank that is asked for.
+    /// A bit for each bank that has a request.
     pub fn banks(&self) -> u64 {
         self.banks
     }
