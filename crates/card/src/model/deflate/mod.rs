@@ -86,8 +86,12 @@ impl SegmentPipeline {
 
         let has_no_more =
             self.source.left() == 0 && self.matched.is_empty() && self.selected.is_empty();
-        let packed =
-            self.packer.step(now, &mut self.selected, has_no_more, &mut self.target.buffer);
+        let packed = self.packer.step(
+            now,
+            &mut self.selected,
+            Stream::ended_if(has_no_more),
+            &mut self.target.buffer,
+        );
         clock.record(Stage::BitPacker, packed);
 
         let is_offered = self.matched.ready(now).is_some();

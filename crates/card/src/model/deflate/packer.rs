@@ -3,7 +3,7 @@
 use super::LANES;
 use super::huffman::{Bits, END_OF_BLOCK, translate};
 use super::selector::Tokens;
-use crate::model::sim::{Activity, BitFifo, ByteFifo, Pipe};
+use crate::model::sim::{Activity, BitFifo, ByteFifo, Pipe, Stream};
 
 /// The header of a block that uses the fixed codes, and is not the last.
 const BLOCK_HEADER: Bits = Bits { value: 0b010, count: 3 };
@@ -37,7 +37,7 @@ impl Packer {
         &mut self,
         now: u64,
         selected: &mut Pipe<Tokens>,
-        has_no_more: bool,
+        input: Stream,
         out: &mut ByteFifo,
     ) -> Activity {
         let activity = if self.is_closed {
@@ -47,7 +47,7 @@ impl Packer {
         } else if let Some(codes) = self.coded.pop(now) {
             codes.into_iter().flatten().for_each(|code| self.pack(code, out));
             Activity::Busy
-        } else if has_no_more && self.coded.is_empty() {
+        } else if input == Stream::Ended && self.coded.is_empty() {
             self.close(out);
             Activity::Busy
         } else {

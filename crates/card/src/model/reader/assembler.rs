@@ -5,7 +5,7 @@ use accel_core::format::bits::{low_bits, signed};
 
 use super::wires::{BUS, Wires, value_width};
 use crate::interface::{Output, Read, StoredType};
-use crate::model::sim::{Activity, BitFifo, Clock, WritePort};
+use crate::model::sim::{Activity, BitFifo, Clock, Stream, WritePort};
 
 pub struct Assembler {
     stored: StoredType,
@@ -52,11 +52,11 @@ impl Assembler {
         self.finished
     }
 
-    /// Advances one cycle. `decoded` means that the decoder will produce no more rows.
-    pub fn step(&mut self, wires: &mut Wires, decoded: bool) -> Activity {
+    /// Advances one cycle. `rows` has ended once the decoder will produce no more.
+    pub fn step(&mut self, wires: &mut Wires, rows: Stream) -> Activity {
         if self.values.buffer.room() < BUS || self.validity.buffer.room() < BUS {
             return Activity::Blocked;
-        } else if decoded && wires.valid.is_empty() {
+        } else if rows == Stream::Ended && wires.valid.is_empty() {
             for (bits, port) in [
                 (&mut self.value_bits, &mut self.values),
                 (&mut self.validity_bits, &mut self.validity),

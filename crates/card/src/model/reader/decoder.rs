@@ -10,7 +10,7 @@ use super::text::PlainTextDecoder;
 use super::wires::{Page, Wires};
 use crate::boards::ReaderSpec;
 use crate::interface::{Output, Read, StatusCode, StoredType};
-use crate::model::sim::{Clock, Result, Stage};
+use crate::model::sim::{Clock, Result, Stage, Stream};
 
 pub enum Decoder {
     Plain,
@@ -50,20 +50,20 @@ impl Decoder {
         })
     }
 
-    /// Advances one cycle. `satisfied` means that no more values will be demanded of this page.
+    /// Advances one cycle. `demand` has ended once no more values are wanted of this page.
     /// Returns whether the decoder has nothing left to write.
     #[inline]
-    pub fn step(&mut self, clock: &mut Clock, wires: &mut Wires, satisfied: bool) -> Result<bool> {
+    pub fn step(&mut self, clock: &mut Clock, wires: &mut Wires, demand: Stream) -> Result<bool> {
         match self {
             Self::Plain => clock.record(Stage::PlainDecoder, plain::step(wires)?),
             Self::Booleans(decoder) => {
                 clock.record(Stage::PlainDecoder, decoder.step(wires)?);
-                if satisfied {
+                if demand == Stream::Ended {
                     decoder.close(wires);
                 }
             }
             Self::Indices(decoder) => return decoder.step(clock, wires),
-            Self::Delta(decoder) if !satisfied => {
+            Self::Delta(decoder) if demand == Stream::Open => {
                 if decoder.is_finished() && !wires.demand.is_empty() {
                     return Err(StatusCode::ValueCount);
                 }
@@ -73,7 +73,7 @@ impl Decoder {
             }
             Self::Delta(_) => {}
             Self::PlainText(decoder) => return decoder.step(clock, wires),
-            Self::DeltaLength(decoder) => return decoder.step(clock, wires, satisfied),
+            Self::DeltaLength(decoder) => return decoder.step(clock, wires, demand),
         }
         Ok(true)
     }

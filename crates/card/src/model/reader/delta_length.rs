@@ -9,7 +9,7 @@ use super::text::ViewBuilder;
 use super::wires::{BUS, Wires};
 use crate::boards::ReaderSpec;
 use crate::interface::{Output, StatusCode};
-use crate::model::sim::{Activity, Clock, Fifo, Result, Stage};
+use crate::model::sim::{Activity, Clock, Fifo, Result, Stage, Stream};
 
 pub struct DeltaLengthDecoder {
     delta: DeltaDecoder,
@@ -40,9 +40,9 @@ impl DeltaLengthDecoder {
     }
 
     /// Advances one cycle. Returns whether no string is partly consumed.
-    pub fn step(&mut self, clock: &mut Clock, wires: &mut Wires, satisfied: bool) -> Result<bool> {
+    pub fn step(&mut self, clock: &mut Clock, wires: &mut Wires, demand: Stream) -> Result<bool> {
         if !self.delta.is_finished() {
-            self.take_lengths(clock, wires, satisfied)?;
+            self.take_lengths(clock, wires, demand)?;
             return self.delta.step(clock, &mut wires.page).map(|()| false);
         }
         let activity = match self.delta.skip_padding(&mut wires.page)? {
@@ -57,13 +57,12 @@ impl DeltaLengthDecoder {
         Ok(self.characters.is_between_strings())
     }
 
-    fn take_lengths(
-        &mut self,
-        clock: &mut Clock,
-        wires: &mut Wires,
-        satisfied: bool,
-    ) -> Result<()> {
-        let room = if self.makes_views || satisfied { self.lanes } else { wires.values_due() };
+    fn take_lengths(&mut self, clock: &mut Clock, wires: &mut Wires, demand: Stream) -> Result<()> {
+        let room = if self.makes_views || demand == Stream::Ended {
+            self.lanes
+        } else {
+            wires.values_due()
+        };
         let lengths = self.delta.deliver(clock, room);
         self.rows = self.rows.checked_sub(lengths.len()).ok_or(StatusCode::DeltaHeader)?;
         for length in lengths.iter().map(|&length| length as u32) {
@@ -71,7 +70,7 @@ impl DeltaLengthDecoder {
                 return Err(StatusCode::PageTooLarge);
             } else if self.makes_views {
                 self.lengths.push(length);
-            } else if !satisfied {
+            } else if demand == Stream::Open {
                 self.total = self.total.map(|total| total + length as usize);
                 wires.give(&length.to_le_bytes());
             }

@@ -135,7 +135,10 @@ impl<'a> Reader<'a> {
         if self.page.is_some_and(|page| page.is_dictionary) {
             clock.record(Stage::Dictionary, self.wires.dictionary.load(&mut self.wires.values)?);
         } else {
-            clock.record(Stage::Assembler, self.assembler.step(&mut self.wires, decoded));
+            clock.record(
+                Stage::Assembler,
+                self.assembler.step(&mut self.wires, Stream::ended_if(decoded)),
+            );
         }
         if !decoded {
             self.decode(clock)?;
@@ -163,7 +166,7 @@ impl<'a> Reader<'a> {
         }
         let satisfied = self.levels.is_through_page() && self.wires.demand.is_empty();
         let drained = match &mut self.decoder {
-            Some(decoder) => decoder.step(clock, &mut self.wires, satisfied)?,
+            Some(decoder) => decoder.step(clock, &mut self.wires, Stream::ended_if(satisfied))?,
             None => true,
         };
         clock.record(Stage::LevelDecoder, self.levels.step(&mut self.wires)?);

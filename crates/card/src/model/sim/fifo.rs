@@ -5,6 +5,20 @@ use std::collections::VecDeque;
 
 use accel_core::format::bits::low_bits;
 
+/// Whether more items may yet be put into a stage's input.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Stream {
+    Open,
+    Ended,
+}
+
+impl Stream {
+    #[inline]
+    pub fn ended_if(has_ended: bool) -> Self {
+        if has_ended { Self::Ended } else { Self::Open }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Fifo<T> {
     items: VecDeque<T>,

@@ -12,8 +12,8 @@ mod stage;
 
 pub use self::arbiter::RoundRobin;
 pub use self::clock::{Activity, Clock};
-pub use self::fifo::{BitFifo, ByteFifo, Fifo, Pipe};
-pub use self::port::{ReadPort, Stream, WritePort};
+pub use self::fifo::{BitFifo, ByteFifo, Fifo, Pipe, Stream};
+pub use self::port::{ReadPort, WritePort};
 pub use self::stage::Stage;
 pub use crate::boards::channel::{Channel, Direction};
 

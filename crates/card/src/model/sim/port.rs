@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use bytes::Bytes;
 
-use super::{Activity, ByteFifo, Clock, Direction, Result};
+use super::{Activity, ByteFifo, Clock, Direction, Result, Stream};
 use crate::interface::StatusCode;
 
 /// A burst takes at most half of its buffer, so that the next can arrive while it is consumed.
@@ -64,20 +64,6 @@ impl ReadPort {
                 Activity::Busy
             }
         }
-    }
-}
-
-/// Whether more bytes may yet be put into a write port.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Stream {
-    Open,
-    Ended,
-}
-
-impl Stream {
-    #[inline]
-    pub fn ended_if(has_ended: bool) -> Self {
-        if has_ended { Self::Ended } else { Self::Open }
     }
 }
 

@@ -15,7 +15,7 @@ mod unit;
 use self::record::Record;
 use self::tree::MergeTree;
 use super::memory::Memory;
-use super::sim::{Clock, Result, Stage};
+use super::sim::{Clock, Result, Stage, Stream};
 use crate::boards::{Board, SorterSpec};
 use crate::interface::{Merge, MergeResult, StatusCode, Tree};
 
@@ -121,7 +121,8 @@ fn run_with<R: Record>(
         }
     }
     let runs = tree.leaves.iter().map(|leaf| leaf.runs()).max().unwrap_or(0);
-    let (written, finished) = tree.run(clock, runs, command.target.bytes, may_wait)?;
+    let (written, finished) =
+        tree.run(clock, runs, command.target.bytes, Stream::ended_if(!may_wait))?;
     memory.store(&command.target, &written)?;
     let parts_read =
         tree.leaves.iter_mut().map(|leaf| std::mem::take(&mut leaf.parts_read)).collect();

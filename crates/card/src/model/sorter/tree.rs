@@ -50,7 +50,7 @@ impl<R: Record> MergeTree<R> {
         }
     }
 
-    /// Runs until the tree has output `runs` runs. With `may_wait`, it stops early when a leaf
+    /// Runs until the tree has output `runs` runs. With open `input`, it stops early when a leaf
     /// needs more parts or the target is full. Returns the bytes written, and whether all runs are
     /// complete.
     pub fn run(
@@ -58,13 +58,13 @@ impl<R: Record> MergeTree<R> {
         clock: &mut Clock,
         runs: usize,
         target_bytes: usize,
-        may_wait: bool,
+        input: Stream,
     ) -> Result<(Vec<u8>, bool)> {
         let mut writer = WritePort::new(clock, target_bytes, OUTPUT_BYTES);
         let (mut tuple, mut word) = ([R::ZERO; MAX_RATE], vec![0; self.rate * R::BYTES]);
         self.loader.restart();
         while self.runs < runs {
-            if may_wait
+            if input == Stream::Open
                 && (writer.buffer.pushed() + word.len() > target_bytes
                     || self.leaves.iter().any(Leaf::needs_parts))
             {
