@@ -33,7 +33,7 @@ use crate::cli::workload::Workload;
 use crate::write::writes_settled;
 
 #[derive(Debug, clap::Args)]
-pub(super) struct AdviseArgs {
+pub struct AdviseArgs {
     /// Your script. Its definitions and writes run once, as in the shell
     #[arg(short, long, value_parser = script_path)]
     file: PathBuf,

@@ -48,7 +48,7 @@ fn describe(card: &Identity) -> String {
     let (mhz, mib, rate) = (
         card.clock_khz / 1000,
         card.memory_bytes >> 20,
-        card.sorter_bytes_a_cycle / card.sorter_record_bytes.max(1),
+        card.sorter_bytes_per_cycle / card.sorter_record_bytes.max(1),
     );
     format!(
         "interface version {version}, {mhz} MHz, {mib} MiB\n  {readers} x reader, {snappy_units} x Snappy, {filters} x filter, {sorters} x merge tree ({rate}, {sorter_leaves})"

@@ -27,7 +27,7 @@ use crate::cli::terminal::progress::Progress;
 
 #[derive(Debug, clap::Args)]
 #[command(group = clap::ArgGroup::new("modelled").args(["backend", "report", "format"]).multiple(true))]
-pub(super) struct TpchArgs {
+pub struct TpchArgs {
     /// The scale factor; 1 is six million line items, and is checked against the official answers
     #[arg(long, default_value_t = 1.0, value_parser = scale)]
     scale: f64,
