@@ -15,7 +15,7 @@ pub fn in_file(file: &Path, error: DataFusionError) -> DataFusionError {
 }
 
 /// For a file that does not fit its table. The message starts as DataFusion's does, which programs match on.
-pub fn misfit(file: &Path, error: DataFusionError) -> DataFusionError {
+pub fn schema_mismatch(file: &Path, error: DataFusionError) -> DataFusionError {
     match error {
         DataFusionError::Execution(cause) => {
             DataFusionError::Execution(format!("{cause} (in Parquet file '{file}')"))
@@ -32,7 +32,7 @@ pub fn in_row_group(file: &Path, row_group: usize, error: DataFusionError) -> Da
                 Ok(JobError::Condition(cause)) => {
                     return cause.downcast().map_or_else(DataFusionError::External, |it| *it);
                 }
-                Ok(other) => of_backend(other),
+                Ok(other) => backend_error(other),
                 Err(cause) => DataFusionError::External(cause),
             }
         }
@@ -42,7 +42,7 @@ pub fn in_row_group(file: &Path, row_group: usize, error: DataFusionError) -> Da
 }
 
 /// The error of a back end, which knows nothing of DataFusion's.
-pub fn of_backend(error: impl Error + Send + Sync + 'static) -> DataFusionError {
+pub fn backend_error(error: impl Error + Send + Sync + 'static) -> DataFusionError {
     DataFusionError::External(Box::new(error))
 }
 

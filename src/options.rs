@@ -66,7 +66,7 @@ pub struct AccelOptions {
 
 /// What does a query's work, for programs that have a board or a card at hand and not its name.
 #[derive(Clone, Debug)]
-pub enum Performer {
+pub enum ExecutionTarget {
     Stock,
     Cpu,
     Model(Arc<Board>),
@@ -143,18 +143,18 @@ impl AccelOptions {
         Self { paths_allowed, ..self }
     }
 
-    /// These settings, with the work done by `who`, and with no trace.
+    /// These settings, with the work done by `target`, and with no trace.
     #[doc(hidden)]
     #[must_use]
-    pub fn performed_by(self, who: Performer) -> Self {
-        let enabled = !matches!(who, Performer::Stock);
+    pub fn with_target(self, target: ExecutionTarget) -> Self {
+        let enabled = !matches!(target, ExecutionTarget::Stock);
         let cpu = Self { enabled, backend: BackendKind::Cpu, device: None, trace: None, ..self };
-        match who {
-            Performer::Stock | Performer::Cpu => cpu,
-            Performer::Model(board) => {
+        match target {
+            ExecutionTarget::Stock | ExecutionTarget::Cpu => cpu,
+            ExecutionTarget::Model(board) => {
                 Self { backend: BackendKind::Model, board: (board.name.clone(), board), ..cpu }
             }
-            Performer::Card(card) => {
+            ExecutionTarget::Card(card) => {
                 Self { backend: BackendKind::Device, device: Some(Driver::new(card).into()), ..cpu }
             }
         }

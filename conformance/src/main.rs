@@ -12,7 +12,7 @@ use datafusion::prelude::SessionContext;
 use datafusion_accel::SessionContextExt;
 use datafusion_accel::cli::subcommands::advise::answer::{Agreement, Digest};
 use datafusion_accel::cli::workload::Query;
-use datafusion_accel::options::Performer;
+use datafusion_accel::options::ExecutionTarget;
 use datafusion_sqllogictest::{
     DFColumnType, DataFusion, TestContext, df_value_validator, read_dir_recursive,
     setup_scratch_dir, value_normalizer,
@@ -195,7 +195,7 @@ async fn judge(context: &SessionContext, sql: &str, error: TestErrorKind) -> Out
 async fn keeps_its_order(context: &SessionContext, sql: &str) -> bool {
     let Ok(plan) = context.state().create_logical_plan(sql).await else { return false };
     let query = Query::new(context.state(), plan);
-    match (Digest::of(&query).await, Digest::of(&query.performed_by(Performer::Stock)).await) {
+    match (Digest::of(&query).await, Digest::of(&query.with_target(ExecutionTarget::Stock)).await) {
         (Ok((ours, _)), Ok((stock, _))) => ours.compare(&stock) == Agreement::Same,
         _ => false,
     }

@@ -18,7 +18,7 @@ use futures::TryStreamExt;
 
 use super::script::{Script, ScriptItem, ScriptPosition};
 use super::session::statement;
-use crate::options::{AccelOptions, Performer};
+use crate::options::{AccelOptions, ExecutionTarget};
 
 /// The statements of a script. Of its backslash commands, only `\i` and `\q` mean anything here.
 pub struct Workload {
@@ -111,17 +111,17 @@ pub async fn prepare(context: &SessionContext, sql: &str) -> Result<Query> {
     Ok(Query::new(state, plan))
 }
 
-/// Runs the writing statement `sql` on the back end `who`, regardless of the session's settings.
+/// Runs the writing statement `sql` on the back end `target`, regardless of the session's settings.
 pub async fn run_write(
     context: &SessionContext,
     sql: &str,
-    who: Performer,
+    target: ExecutionTarget,
 ) -> Result<ExecutedPlan> {
     let swap = |options: AccelOptions| {
         context.state_ref().write().config_mut().options_mut().extensions.insert(options)
     };
     let own = AccelOptions::of(context.state().config_options());
-    swap(own.clone().performed_by(who));
+    swap(own.clone().with_target(target));
     let prepared = prepare(context, sql).await;
     swap(own);
     prepared?.drain().await
@@ -165,9 +165,9 @@ impl Query {
     }
 
     #[must_use]
-    pub fn performed_by(&self, who: Performer) -> Self {
+    pub fn with_target(&self, target: ExecutionTarget) -> Self {
         let mut state = self.state.clone();
-        let options = AccelOptions::of(state.config_options()).performed_by(who);
+        let options = AccelOptions::of(state.config_options()).with_target(target);
         state.config_mut().options_mut().extensions.insert(options);
         Self::new(state, self.plan.clone())
     }

@@ -33,7 +33,7 @@ use super::context::{SortContext, Workers};
 use super::layout::SortLayout;
 use super::memory::SortMemory;
 use super::metrics::{SortMetrics, record_bits};
-use crate::errors::of_backend;
+use crate::errors::backend_error;
 use crate::offload::JobLog;
 use crate::options::AccelOptions;
 
@@ -266,7 +266,7 @@ impl ExecutionPlan for AccelSortExec {
         let (baseline, bound) = (sort.metrics.baseline.clone(), self.bound.clone());
 
         let batches = futures::stream::once(async move {
-            sort.sizes = sort.backend.sort_sizes().await.map_err(of_backend)?;
+            sort.sizes = sort.backend.sort_sizes().await.map_err(backend_error)?;
             let collector = Collector::new(sort, memory, bound.clone(), &context);
             collector.read(inputs).await?;
             bound.inspect(|bound| bound.finish(partitions));

@@ -17,7 +17,7 @@ use futures::{StreamExt, TryStreamExt};
 
 use super::context::SortContext;
 use crate::batches::Batches;
-use crate::errors::of_backend;
+use crate::errors::backend_error;
 
 /// A part that is still large after so many splits is sorted as it is.
 const MAX_SPLITS: usize = 4;
@@ -152,7 +152,7 @@ pub async fn sort_part(
         let (count, mut counters) = (part.rows.count() as u32, SortCounters::default());
         let order = order(&*sort.backend, sort.simd, &keys, count, wanted, &mut counters)
             .await
-            .map_err(of_backend)?;
+            .map_err(backend_error)?;
         metrics.add(counters);
         order
     };

@@ -7,6 +7,7 @@
 use datafusion::catalog::TableProviderFactory;
 use datafusion::common::DataFusionError;
 use datafusion::common::config::ConfigOptions;
+use datafusion::sql::sqlparser::tokenizer::TokenizerError;
 use datafusion_datasource_parquet::ParquetFileReaderFactory;
 use object_store::ObjectStore;
 
@@ -40,6 +41,11 @@ pub fn makes_listing_tables(factory: &dyn TableProviderFactory) -> bool {
 /// Whether a footer was refused for being encrypted.
 pub fn is_about_encryption(error: &DataFusionError) -> bool {
     error.to_string().contains("encrypted footer")
+}
+
+/// Whether the text ended inside a string, a quoted name or a comment.
+pub fn is_unclosed_token(error: &TokenizerError) -> bool {
+    ["Unterminated", "EOF"].iter().any(|words| error.message.contains(words))
 }
 
 /// Whether `datafusion-distributed` plans the session's queries. An embedder may use that crate
@@ -103,6 +109,20 @@ mod upgrade_tests {
         };
         assert!(is_about_encryption(&error(b"PARE\x00\x01\x00\x00\x00PARE").into()));
         assert!(!is_about_encryption(&error(b"PAR1\x00\x01\x00\x00\x00PAR1").into()));
+    }
+
+    #[test]
+    fn an_unclosed_token_is_told_from_a_wrong_one() {
+        use datafusion::sql::sqlparser::dialect::GenericDialect;
+        use datafusion::sql::sqlparser::tokenizer::Tokenizer;
+
+        let is_unclosed = |text| {
+            is_unclosed_token(&Tokenizer::new(&GenericDialect, text).tokenize().unwrap_err())
+        };
+        assert_eq!(
+            ["'a", "\"a", "/* a", "$$a", "U&'\\zzzz'"].map(is_unclosed),
+            [true, true, true, true, false]
+        );
     }
 
     #[test]

@@ -13,7 +13,7 @@ use datafusion::physical_plan::metrics::{Count, ExecutionPlanMetricsSet, MetricC
 use tokio::sync::Semaphore;
 
 use super::task::spawn;
-use crate::errors::of_backend;
+use crate::errors::backend_error;
 use crate::memory::PoolBudget;
 use crate::metrics::{FallbackCounts, summary};
 use crate::offload::JobLog;
@@ -60,7 +60,7 @@ impl Compressor {
     }
 
     pub async fn block_bytes(&self, method: Method) -> Result<usize> {
-        self.backend.block_bytes(method).await.map_err(of_backend)
+        self.backend.block_bytes(method).await.map_err(backend_error)
     }
 
     /// Starts `job`, which is logged as job `number` of `series`. It gives its blocks back
@@ -77,7 +77,7 @@ impl Compressor {
         spawn(async move {
             let (_reservation, _permit) = (reservation, this.permits.acquire().await);
             let started = Instant::now();
-            let done = this.backend.compress(&job).await.map_err(of_backend)?;
+            let done = this.backend.compress(&job).await.map_err(backend_error)?;
             this.time.add_elapsed(started);
             this.blocks.add(job.blocks.len());
             this.cpu_bytes.add(bytes - done.card_bytes);

@@ -20,7 +20,7 @@ use datafusion::execution::memory_pool::{
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::prelude::SessionContext;
 use datafusion_accel::AccelOptions;
-use datafusion_accel::options::Performer;
+use datafusion_accel::options::ExecutionTarget;
 use datafusion_accel::write::writes_settled;
 use futures::future::BoxFuture;
 use futures::{FutureExt, TryStreamExt};
@@ -180,7 +180,8 @@ impl Rig {
             let model = ModelCard::new(Board::built_in(board).unwrap().into());
             let card =
                 FaultyCard { model, fuse: Arc::clone(&fuse), buffers: Arc::clone(&card_buffers) };
-            let options = AccelOptions::default().performed_by(Performer::Card(Arc::new(card)));
+            let options =
+                AccelOptions::default().with_target(ExecutionTarget::Card(Arc::new(card)));
             session
                 .context
                 .state_ref()

@@ -3,6 +3,8 @@
 use datafusion::sql::sqlparser::dialect::Dialect;
 use datafusion::sql::sqlparser::tokenizer::{Location, Token, Tokenizer};
 
+use crate::upstream::private_names::is_unclosed_token;
+
 /// Holds the text that does not yet form a complete statement.
 #[derive(Default)]
 pub struct Splitter {
@@ -79,9 +81,7 @@ impl Splitter {
         let settled = tokens.last().map_or(0, |token| offset_of(text, token.span.end));
         // More lines may close a string or a comment. After any other error the statement ends at the
         // next semicolon, so that the parser reports it and the script goes on.
-        let is_unrecoverable = outcome.is_err_and(|error| {
-            !["Unterminated", "EOF"].iter().any(|it| error.message.contains(it))
-        });
+        let is_unrecoverable = outcome.is_err_and(|error| !is_unclosed_token(&error));
         let end =
             text[settled..].find(';').filter(|_| is_unrecoverable).map(|place| settled + place + 1);
         Boundaries { start, end, settled }

@@ -29,7 +29,7 @@ use parquet::arrow::{ParquetRecordBatchStreamBuilder, ProjectionMask};
 use parquet::errors::{ParquetError, Result as ParquetResult};
 use parquet::file::metadata::ParquetMetaData;
 
-use crate::errors::of_backend;
+use crate::errors::backend_error;
 use crate::scan::file::coercion::Coercion;
 use crate::scan::file::{int96, leaves};
 
@@ -81,7 +81,7 @@ impl RangeCheck {
             while let Some(batch) = batches.try_next().await? {
                 check_leaves(field.data_type(), &batch.column(0).to_data())
                     .map_err(|cause| JobError::damaged(field.name(), cause))
-                    .map_err(of_backend)?;
+                    .map_err(backend_error)?;
             }
         }
         Ok(())

@@ -2,7 +2,6 @@
 
 mod callback;
 pub mod dynamic;
-mod memo;
 mod translate;
 
 use std::collections::HashMap;
@@ -11,7 +10,7 @@ use std::sync::{Arc, Mutex};
 use accel_core::job::filter::{Condition, ConditionStats, Filter};
 use accel_core::job::value_type;
 use accel_core::lock::locked;
-use accel_core::predicate::{Connective, Predicate};
+use accel_core::predicate::{Connective, KeyCache, Predicate};
 use arrow::datatypes::SchemaRef;
 use datafusion::common::Result;
 use datafusion::physical_expr::expressions::InListExpr;
@@ -21,7 +20,6 @@ use datafusion::physical_expr_common::physical_expr::snapshot_physical_expr;
 
 pub use self::callback::{evaluate_to_mask, may_fail};
 use self::dynamic::is_dynamic;
-use self::memo::KeyCache;
 use self::translate::translate;
 use super::expressions::{Expr, NumberedCondition, rebind};
 use crate::upstream::casts::physical::simplify;

@@ -14,7 +14,7 @@ use super::read_plan::ReadPlan;
 use super::row_group::OpenFile;
 use super::stream;
 use crate::batches::Batches;
-use crate::errors::{catch_async, in_file, misfit};
+use crate::errors::{catch_async, in_file, schema_mismatch};
 use crate::scan::fallback::stock::{self, StockReader};
 use crate::scan::file::footer::Footer;
 use crate::scan::io::fetch::Fetcher;
@@ -80,7 +80,9 @@ async fn open(
 
     let expressions = match expressions.adapt(&scan, footer.schema()) {
         Ok(adapted) => adapted,
-        Err(error) => return Ok(futures::stream::iter([Err(misfit(&path, error))]).boxed()),
+        Err(error) => {
+            return Ok(futures::stream::iter([Err(schema_mismatch(&path, error))]).boxed());
+        }
     };
     let mut pruner =
         RowGroupPruner::new(Arc::clone(&scan), footer, trust, expressions.predicate, metrics);

@@ -10,7 +10,7 @@ use datafusion::common::Result;
 use object_store::path::Path;
 
 use super::read_plan::ReadPlan;
-use crate::errors::{in_row_group, of_backend};
+use crate::errors::{backend_error, in_row_group};
 use crate::scan::fallback::nested::FallbackReader;
 use crate::scan::file::chunk;
 use crate::scan::file::footer::Footer;
@@ -69,7 +69,7 @@ impl OpenFile {
             batch_size: settings.batch_size,
             verify_checksums: settings.options.verify_checksums,
         };
-        settings.backend.scan(request, Arc::clone(&settings.budget)).map_err(of_backend)
+        settings.backend.scan(request, Arc::clone(&settings.budget)).map_err(backend_error)
     }
 }
 
@@ -189,7 +189,7 @@ impl RowGroupScan {
         let counters = self.job.take_counters();
         self.file.scan.metrics.add(&counters);
         self.file.scan.settings.log.add_scan(&self.file.path, self.group.index, counters);
-        match step.map_err(of_backend)? {
+        match step.map_err(backend_error)? {
             Step::Fetch(ranges) => self.fetch(ranges).await.map(|()| None),
             Step::Working => {
                 // A filter may pass nothing for a long time, and the query must stay cancellable.

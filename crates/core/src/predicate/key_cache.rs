@@ -1,15 +1,16 @@
-//! Remembers what a join's dynamic filter said of each integer key.
+//! Caches the result of a callback for each integer key.
 //!
-//! Asking it means hashing the key and probing the join's table, and a foreign key repeats.
+//! A join's dynamic filter hashes each key and probes the join's table, and a foreign key repeats.
 
 use std::sync::{Arc, Mutex};
 
-use accel_core::lock::locked;
-use accel_core::mask::Mask;
-use accel_core::predicate::{Callback, CallbackError};
 use arrow::array::{Array, ArrayRef, AsArray, UInt32Array};
 use arrow::compute::take;
 use arrow::datatypes::{ArrowPrimitiveType, DataType, Int32Type, Int64Type};
+
+use super::{Callback, CallbackError};
+use crate::lock::locked;
+use crate::mask::Mask;
 
 /// A key's lowest bits choose its slot, so dense keys never clash.
 const SLOT_BITS: u32 = 20;
@@ -18,7 +19,7 @@ const TAG_BITS: u32 = 30;
 /// Fewer rows than this are not worth making the slots.
 const WORTHWHILE_ROWS: usize = 2048;
 
-/// It may pass rows that its callback would not, so it is only for an optional condition.
+/// The cache may pass rows that its callback would not, so it is only for an optional condition.
 #[derive(Debug)]
 pub struct KeyCache {
     callback: Arc<dyn Callback>,

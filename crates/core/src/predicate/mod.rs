@@ -4,6 +4,7 @@
 //! once no `NOT` stands above them. The tree therefore has none: whoever builds it pushes each
 //! `NOT` down to the leaves, which De Morgan's laws allow in three-valued logic too.
 
+mod key_cache;
 mod numbers;
 mod pattern;
 
@@ -13,6 +14,7 @@ use std::sync::Arc;
 
 use arrow::array::ArrayRef;
 
+pub use self::key_cache::KeyCache;
 pub use self::numbers::{NumberSet, float32_key, float64_key};
 pub use self::pattern::Pattern;
 use super::mask::Mask;

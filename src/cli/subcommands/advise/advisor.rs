@@ -18,7 +18,7 @@ use crate::cli::secrets::{redact_message, redact_sql};
 use crate::cli::session::statement::dialect;
 use crate::cli::subcommands::card_error::execution_error;
 use crate::cli::workload::{Query, StatementKind, Workload, prepare, run_write};
-use crate::options::Performer;
+use crate::options::ExecutionTarget;
 
 pub struct Advisor {
     boards: Vec<NamedBoard>,
@@ -92,7 +92,7 @@ impl Advisor {
                 // The query is measured before the write, which may change what it reads. The write
                 // runs even if measuring fails, because later statements depend on it.
                 let (measured, started) = (self.measure(source, rows).await, Instant::now());
-                run_write(context, sql, Performer::Cpu).await?;
+                run_write(context, sql, ExecutionTarget::Cpu).await?;
                 let mut measured = measured.map_err(|it| {
                     it.context("It has written its rows, but its query could not be studied")
                 })?;

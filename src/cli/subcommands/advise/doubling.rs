@@ -10,7 +10,7 @@ use accel_core::job::timeline::Engine;
 use super::answer::{Agreement, Digest};
 use super::measure::{MeasuredQuery, estimate_of, times};
 use super::report::{CardTimes, Doubling};
-use crate::options::Performer;
+use crate::options::ExecutionTarget;
 
 /// The resource of board `index` that would save `measured_queries` most if it were twice as fast.
 pub fn limit(measured_queries: &[MeasuredQuery], index: usize) -> Option<Resource> {
@@ -36,8 +36,10 @@ pub async fn run(
     for measured in measured_queries {
         let mut own = measured.report.cards[index].times;
         if own.modelled_seconds() > 0.0 {
-            match Digest::of(&measured.query.performed_by(Performer::Model(Arc::clone(&board))))
-                .await
+            match Digest::of(
+                &measured.query.with_target(ExecutionTarget::Model(Arc::clone(&board))),
+            )
+            .await
             {
                 Ok((answer, run))
                     if !matches!(

@@ -13,7 +13,7 @@ use super::profile::{Profile, TimeBreakdown, share};
 use super::report::{CardReport, CardTimes, QueryReport, StatementSource};
 use crate::cli::workload::{ExecutedPlan, Query};
 use crate::inspect::ledger_of;
-use crate::options::Performer;
+use crate::options::ExecutionTarget;
 
 /// A board, under the name that the user gave for it.
 #[derive(Clone)]
@@ -23,8 +23,8 @@ pub struct NamedBoard {
 }
 
 impl NamedBoard {
-    pub fn performer(&self) -> Performer {
-        Performer::Model(Arc::clone(&self.board))
+    pub fn target(&self) -> ExecutionTarget {
+        ExecutionTarget::Model(Arc::clone(&self.board))
     }
 }
 
@@ -81,7 +81,7 @@ impl MeasuredQuery {
         runs: NonZeroUsize,
     ) -> Result<Self> {
         let (stock, cpu) =
-            (query.performed_by(Performer::Stock), query.performed_by(Performer::Cpu));
+            (query.with_target(ExecutionTarget::Stock), query.with_target(ExecutionTarget::Cpu));
         let only = |name: &str| {
             let text = format!("It runs on stock DataFusion, but fails on {name}");
             move |error: DataFusionError| error.context(text)
@@ -102,7 +102,7 @@ impl MeasuredQuery {
         for board in boards {
             let name = format!("the model of {}", board.name);
             let (own, run) =
-                Digest::of(&query.performed_by(board.performer())).await.map_err(only(&name))?;
+                Digest::of(&query.with_target(board.target())).await.map_err(only(&name))?;
             answer = answer.and(compare_with_stock(&stock, &stock_answer, &own, &name).await);
             let estimate = estimate_of(&run, &board.board);
             cards.push(card_report(board, &on_cpu, &Profile::of(&run.plan), &estimate));

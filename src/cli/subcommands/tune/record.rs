@@ -11,7 +11,7 @@ use crate::cli::script::ScriptPosition;
 use crate::cli::session::statement::dialect;
 use crate::cli::workload::{StatementKind, Workload, prepare, run_write};
 use crate::inspect::ledger_of;
-use crate::options::Performer;
+use crate::options::ExecutionTarget;
 
 #[derive(Default)]
 pub struct Recording {
@@ -28,7 +28,8 @@ impl Recording {
         board: &Board,
         progress: &dyn Fn(&str),
     ) -> Self {
-        let (mut recording, model) = (Self::default(), Performer::Model(Arc::new(board.clone())));
+        let (mut recording, model) =
+            (Self::default(), ExecutionTarget::Model(Arc::new(board.clone())));
         while let Some((place, sql)) = workload.next_statement(dialect(context)) {
             progress(&place.to_string());
             if let Err(error) = async { recording.run(context, &sql?, model.clone()).await }.await {
@@ -38,14 +39,19 @@ impl Recording {
         recording
     }
 
-    async fn run(&mut self, context: &SessionContext, sql: &str, model: Performer) -> Result<()> {
+    async fn run(
+        &mut self,
+        context: &SessionContext,
+        sql: &str,
+        model: ExecutionTarget,
+    ) -> Result<()> {
         let run = match StatementKind::of(context, sql).await? {
             StatementKind::Other => return prepare(context, sql).await?.drain().await.map(drop),
-            StatementKind::Query(query) => query.performed_by(model).drain().await?,
+            StatementKind::Query(query) => query.with_target(model).drain().await?,
             // DataFusion fills an in-memory table without exposing the plan, so its query runs separately.
             StatementKind::CreateTable(rows) => {
-                let run = rows.performed_by(model).drain().await;
-                run_write(context, sql, Performer::Cpu).await.and(run)?
+                let run = rows.with_target(model).drain().await;
+                run_write(context, sql, ExecutionTarget::Cpu).await.and(run)?
             }
             StatementKind::Write(_) => run_write(context, sql, model).await?,
         };

@@ -18,7 +18,7 @@ use parquet::errors::ParquetError;
 use parquet::file::metadata::ColumnChunkMetaData;
 
 use super::guarded;
-use crate::errors::of_backend;
+use crate::errors::backend_error;
 use crate::scan::file::footer::Footer;
 use crate::scan::file::{chunk, leaves};
 use crate::scan::io::fetch::Fetcher;
@@ -158,7 +158,9 @@ impl<'a> Chunks<'a> {
     /// Gives fetched pages the checks that the parquet crate does not: their CRCs and declared sizes.
     fn check(&self, Chunk { metadata, .. }: &Chunk<'_>, pages: &Bytes) -> Result<()> {
         check_pages(pages.clone(), chunk::codec(metadata)?, self.settings.options.verify_checksums)
-            .map_err(|cause| of_backend(JobError::damaged(&metadata.column_path().string(), cause)))
+            .map_err(|cause| {
+                backend_error(JobError::damaged(&metadata.column_path().string(), cause))
+            })
     }
 }
 

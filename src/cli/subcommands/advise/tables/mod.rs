@@ -22,7 +22,7 @@ use super::measure::NamedBoard;
 use super::report::TableReport;
 use crate::cli::secrets::redact_message;
 use crate::cli::workload::Query;
-use crate::options::Performer;
+use crate::options::ExecutionTarget;
 use crate::upstream::unsendable_plans::has_keys;
 
 /// Other layouts are tried for a table that has at least this share of the scanned tables' bytes.
@@ -53,7 +53,7 @@ pub struct ScannedTables(Vec<ScannedTable>);
 impl ScannedTables {
     /// Records the scans of `query`, with their current files.
     pub async fn add(&mut self, query: &Query) -> Result<()> {
-        let state = query.performed_by(Performer::Stock).state;
+        let state = query.with_target(ExecutionTarget::Stock).state;
         let mut found = Vec::new();
         state.optimize(&query.plan)?.apply_with_subqueries(|node| {
             let Some(scan) = scan_below(node) else { return Ok(TreeNodeRecursion::Continue) };

@@ -26,7 +26,7 @@ use crate::cli::subcommands::advise::report::{BetterLayout, CardTimes, ScanCost}
 use crate::cli::user_files::private_temporary_folder;
 use crate::cli::workload::Query;
 use crate::inspect::ledger_of;
-use crate::options::Performer;
+use crate::options::ExecutionTarget;
 
 /// The codecs that a card reads, starting with the one that gives smaller files.
 const CODECS: [&str; 2] = ["snappy", "uncompressed"];
@@ -130,7 +130,7 @@ impl LayoutTrial<'_> {
         )?;
         let mut alone = state.clone();
         alone.config_mut().options_mut().execution.target_partitions = 1;
-        Query::new(alone, copy.build()?).performed_by(Performer::Cpu).drain().await?;
+        Query::new(alone, copy.build()?).with_target(ExecutionTarget::Cpu).drain().await?;
 
         let url = ListingTableUrl::parse(path)?;
         let store = state.runtime_env().object_store(&url)?;
@@ -171,12 +171,12 @@ impl LayoutTrial<'_> {
     }
 
     async fn times_of(&self, scan: Query) -> Result<CardTimes> {
-        let (cpu, scale) = (scan.performed_by(Performer::Cpu), self.sample.scale);
+        let (cpu, scale) = (scan.with_target(ExecutionTarget::Cpu), self.sample.scale);
         let mut on_cpu = CpuTiming::once(&cpu).await?;
         for _ in 1..self.runs.get() {
             on_cpu.again(&cpu).await?;
         }
-        let on_model = scan.performed_by(self.board.performer()).drain().await?;
+        let on_model = scan.with_target(self.board.target()).drain().await?;
         let (parts, offloaded) =
             (on_cpu.profile.parts(), on_cpu.profile.offloaded(&Profile::of(&on_model.plan)));
         // Fetching is left out, because the trial's files are local even if the table is remote.
