@@ -16,7 +16,7 @@ use crate::offload::ledger::Ledger;
 /// A node of ours, with the fallbacks that are known at planning.
 pub enum OwnNode<'a> {
     Scan(&'a FileScanConfig, Vec<String>),
-    Sort(Option<&'static str>),
+    Sort(Option<String>),
 }
 
 impl<'a> OwnNode<'a> {

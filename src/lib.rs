@@ -43,6 +43,7 @@ mod batches;
 pub mod cli;
 #[cfg(feature = "distributed")]
 mod cluster;
+mod encryption;
 #[doc(hidden)]
 pub mod errors;
 #[doc(hidden)]

@@ -8,11 +8,8 @@ use accel_card::CardBackend;
 use accel_card::boards::{Board, DEFAULT_BOARD};
 use accel_card::driver::Driver;
 use accel_card::driver::device::Card;
-use accel_card::jobs::compress::has_engine;
-use accel_card::model::{ModelCard, identity};
 use accel_card::xrt::{Address, DEFAULT_LIBRARY, XrtCard};
 use accel_core::cpu::CpuBackend;
-use accel_core::format::compressed::Method;
 use accel_core::job::{CompressBackend, ScanBackend, SortBackend};
 use accel_core::kernels::{Simd, SimdLevel};
 use datafusion::common::config::{ConfigEntry, ConfigExtension, ConfigOptions, ExtensionOptions};
@@ -168,17 +165,9 @@ impl AccelOptions {
     pub(crate) fn backend(&self) -> Arc<dyn FullBackend> {
         match (&self.device, self.backend) {
             (Some(device), _) => Arc::new(CardBackend::with_driver(Arc::clone(device), self.simd)),
-            (None, BackendKind::Model) => {
-                let card = ModelCard::new(Arc::clone(&self.board.1));
-                Arc::new(CardBackend::new(Arc::new(card), self.simd))
-            }
+            (None, BackendKind::Model) => Arc::new(CardBackend::modelled(&self.board.1, self.simd)),
             (None, _) => Arc::new(CpuBackend::new(self.simd)),
         }
-    }
-
-    /// What a device lacks is known only once it is open.
-    pub(crate) fn lacks_engine(&self, method: Method) -> bool {
-        self.backend == BackendKind::Model && !has_engine(&identity(&self.board.1), method)
     }
 
     /// The log of one more query.

@@ -27,13 +27,13 @@ class Memory {
  public:
   explicit Memory(uint64_t bytes) : free_bytes_(bytes) {}
 
-  // Returns null if there is no room. A new buffer is full of litter, as a real one may be.
+  // Returns null if there is no room. A new buffer holds arbitrary bytes, as a real one may.
   std::shared_ptr<Buffer> allocate(size_t bytes) {
     const std::lock_guard lock(mutex_);
     if (bytes == 0 || bytes > free_bytes_) return nullptr;
     const size_t padded = (bytes + kWordBytes - 1) / kWordBytes * kWordBytes;
     auto buffer = std::make_shared<Buffer>(Buffer{
-        next_address_, bytes, std::vector<uint8_t>(bytes), std::vector<uint8_t>(padded, kLitter)});
+        next_address_, bytes, std::vector<uint8_t>(bytes), std::vector<uint8_t>(padded, kFiller)});
     buffers_[next_address_] = buffer;
     free_bytes_ -= bytes;
     // No address is used twice, and a gap follows each buffer, so a stray access meets nothing.
@@ -58,7 +58,7 @@ class Memory {
 
  private:
   static constexpr uint64_t kPageBytes = 4096;
-  static constexpr uint8_t kLitter = 0xa5;
+  static constexpr uint8_t kFiller = 0xa5;
 
   std::mutex mutex_;
   std::map<uint64_t, std::shared_ptr<Buffer>> buffers_;

@@ -18,8 +18,8 @@ use datafusion_datasource_parquet::source::ParquetSource;
 use futures::{StreamExt, TryStreamExt, stream};
 use object_store::{ObjectMeta, ObjectStore};
 
+use crate::encryption::has_keys;
 use crate::errors::{catch_async, in_file};
-use crate::scan::has_keys;
 use crate::upstream::statistics::extremes::{self, BoundsUse};
 use crate::upstream::statistics::{correct_for_chaining, describe};
 

@@ -22,7 +22,6 @@ mod prune;
 mod run;
 mod settings;
 
-pub use self::fallback::stock::has_keys;
 pub use self::filter::dynamic::FilterRouting;
 pub use self::metrics::{ONLY_DECOMPRESSED, ScanFallback};
 pub use self::plan::data_source::AccelDataSource;

@@ -17,7 +17,7 @@ pub struct MinMaxFromFooters;
 
 impl OptimizerRule for MinMaxFromFooters {
     fn name(&self) -> &str {
-        "ask_for_extremes"
+        "min_max_from_footers"
     }
 
     fn apply_order(&self) -> Option<ApplyOrder> {

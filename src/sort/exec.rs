@@ -53,14 +53,10 @@ pub struct SortSpec {
     pub log: JobLog,
 }
 
-/// A top-k up to this size sorts too few rows at a time to be worth offloading.
-const SMALL_TOP_K: usize = 1 << 16;
-
 impl SortSpec {
-    /// Why this sort stays on the CPU although the back end is a card, if it does.
-    pub fn fallback(&self) -> Option<&'static str> {
-        let is_small = self.fetch.is_some_and(|fetch| fetch <= SMALL_TOP_K);
-        (is_small && self.options.backend().runs_off_thread()).then_some("to cpu: a small top-k")
+    /// Why this sort runs on the CPU in place of the session's back end, if it does.
+    pub fn fallback(&self) -> Option<String> {
+        self.options.backend().sort_fallback(self.fetch).map(|reason| format!("to cpu: {reason}"))
     }
 
     fn backend(&self) -> Arc<dyn SortBackend> {

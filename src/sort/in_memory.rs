@@ -49,8 +49,8 @@ pub fn parts(sort: &Arc<SortContext>, rows: Rows, row_bytes: usize) -> Parts {
     let share = rows.count().div_ceil(sort.workers.ahead()).max(TASK_ROWS);
     let task_rows = (sort.task_bytes / row_bytes.max(1)).clamp(1, share);
     let SortSizes { best, most, .. } = sort.sizes;
-    // A card takes as much at once as it can hold. The host's parts are kept small enough to share out.
-    let (part_rows, most_rows) = if sort.backend.runs_off_thread() {
+    // Unless the back end prefers large jobs, the parts are kept small enough to share among cores.
+    let (part_rows, most_rows) = if sort.backend.prefers_large_jobs() {
         (best, most)
     } else {
         (best.min(task_rows), most.min(2 * task_rows))

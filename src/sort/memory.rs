@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use accel_core::job::Backend;
+use accel_core::job::SortBackend;
 use accel_core::sort::size::MemorySize;
 use datafusion::common::Result;
 use datafusion::execution::TaskContext;
@@ -34,12 +34,12 @@ pub struct SortMemory {
 }
 
 impl SortMemory {
-    /// The share of one of `partitions`. A back end that runs off the thread takes all rows at once.
+    /// The share of one of `partitions`. A back end that prefers large jobs takes all rows at once.
     pub fn new(
         context: &TaskContext,
         partition: usize,
         partitions: usize,
-        backend: &dyn Backend,
+        backend: &dyn SortBackend,
     ) -> Self {
         let (pool, can_spill) = (
             Arc::clone(context.memory_pool()),
@@ -57,7 +57,7 @@ impl SortMemory {
             MemoryConsumer::new(format!("AccelSortExec[{partition}]")).with_can_spill(can_spill);
         let task_bytes = (cap / (8 * workers)).clamp(MIN_BYTES / 2, TASK_BYTES);
         let copied_bytes =
-            if backend.runs_off_thread() { usize::MAX } else { 2 * workers * task_bytes };
+            if backend.prefers_large_jobs() { usize::MAX } else { 2 * workers * task_bytes };
         Self {
             task_bytes,
             copied_bytes,

@@ -24,6 +24,11 @@ use object_store::ObjectStore;
 
 use super::pinned_store::PinnedStore;
 
+/// ```text
+///  listed files ─▶ DataFusion's source ─▶ pinned store ─▶ object store
+/// ```
+///
+/// Wraps the source of any file format, so that it reads each file as it was listed.
 pub struct PinnedSource {
     inner: Arc<dyn FileSource>,
     store: Arc<PinnedStore>,

@@ -48,6 +48,12 @@ pub fn is_unclosed_token(error: &TokenizerError) -> bool {
     ["Unterminated", "EOF"].iter().any(|words| error.message.contains(words))
 }
 
+/// Whether a panic is that of `datafusion-cli`'s `println!` at a closed pipe. The shell's test
+/// `a_closed_pipe_ends_it_quietly` fails if this text changes.
+pub fn is_of_closed_pipe(panic: &str) -> bool {
+    panic.starts_with("failed printing to stdout: Broken pipe")
+}
+
 /// Whether `datafusion-distributed` plans the session's queries. An embedder may use that crate
 /// without our `distributed` feature, and then its type is unknown here.
 pub fn is_distributed(config: &ConfigOptions) -> bool {

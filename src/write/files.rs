@@ -76,6 +76,11 @@ impl OutputFile {
     }
 }
 
+/// ```text
+///  input ─▶ divide among files ─▶ encoder ◀─▶ compress jobs
+///                                    └─▶ object store
+/// ```
+///
 /// The sink of one write, which passes each file's batches to an [`Encoder`].
 pub struct EncodingSink {
     config: FileSinkConfig,

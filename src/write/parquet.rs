@@ -67,14 +67,14 @@ impl ParquetFormat {
         Ok(if gzip.iter().all(Option::is_none) {
             Writer::DataFusion
         } else if is_encrypted {
-            Writer::Fallback("encryption")
+            Writer::Fallback("encryption".to_owned())
         } else if requested.content_defined_chunking().is_some() {
-            Writer::Fallback("content-defined chunking")
+            Writer::Fallback("content-defined chunking".to_owned())
         } else if requested.max_row_group_bytes().is_some()
             && !options.global.allow_single_file_parallelism
         {
             // Only DataFusion's serial writer obeys this setting.
-            Writer::Fallback("max_row_group_bytes")
+            Writer::Fallback("max_row_group_bytes".to_owned())
         } else {
             let format = Self { schema, properties: plain.build(), skip_arrow_metadata, gzip };
             Writer::Accelerated(Arc::new(format))

@@ -123,15 +123,16 @@ fn writer_for(
             own.key_value_metadata.insert(key.to_owned(), Some(value.to_owned()));
         }
         let parquet = ParquetSink::new(config, own).with_sorting_columns(sorting.clone());
-        // On the CPU, DataFusion already compresses each column on a core of its own. An invalid
-        // option is also left to DataFusion, which reports it.
-        let writer = match options
-            .backend()
-            .runs_off_thread()
-            .then(|| ParquetFormat::writer_for(&parquet, sorting))
-        {
-            Some(Ok(Writer::Accelerated(format))) if options.lacks_engine(format.method()) => {
-                Writer::Fallback("the card has no gzip engine")
+        // An invalid option is left to DataFusion, which reports it.
+        let backend = options.backend();
+        let writer =
+            backend.takes_parquet_pages().then(|| ParquetFormat::writer_for(&parquet, sorting));
+        let writer = match writer {
+            Some(Ok(Writer::Accelerated(format))) => {
+                match backend.compress_fallback(format.method()) {
+                    Some(reason) => Writer::Fallback(reason),
+                    None => Writer::Accelerated(format),
+                }
             }
             Some(Ok(writer)) => writer,
             None | Some(Err(_)) => Writer::DataFusion,

@@ -28,7 +28,7 @@ pub enum Writer {
     /// The wrapped sink writes them.
     DataFusion,
     /// The wrapped sink writes them for this reason, though a card could compress the format.
-    Fallback(&'static str),
+    Fallback(String),
     /// This crate writes them, and a back end compresses them.
     Accelerated(Arc<dyn CompressedFormat>),
 }
@@ -78,8 +78,7 @@ impl AccelSink {
         }
     }
 
-    /// What `EXPLAIN` shows beside the wrapped sink. An engine that a real card lacks shows only in
-    /// the metrics.
+    /// What `EXPLAIN` shows beside the wrapped sink.
     fn details(&self) -> Vec<(&'static str, String)> {
         match &self.writer {
             Writer::DataFusion => Vec::new(),
@@ -88,12 +87,11 @@ impl AccelSink {
             }
             Writer::Accelerated(format) => {
                 let method = format.method();
-                let fallback = self
-                    .options
-                    .lacks_engine(method)
-                    .then(|| ("handed_over", format!("[to cpu: the card has no {method} engine]")));
-                let backend = self.options.backend().to_string();
-                let own = [("compression", method.to_string()), ("backend", backend)];
+                let backend = self.options.backend();
+                let fallback = backend.compress_fallback(method);
+                let fallback =
+                    fallback.map(|reason| ("handed_over", format!("[to cpu: {reason}]")));
+                let own = [("compression", method.to_string()), ("backend", backend.to_string())];
                 own.into_iter().chain(fallback).collect()
             }
         }

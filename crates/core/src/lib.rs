@@ -20,6 +20,7 @@ pub mod lock;
 pub mod mask;
 pub mod predicate;
 pub mod read;
+pub mod selection;
 pub mod sort;
 #[cfg(any(test, feature = "testing"))]
 pub mod testing;

@@ -13,6 +13,7 @@ use futures::FutureExt;
 
 use crate::cli::secrets::redact_message;
 use crate::errors::is_catching;
+use crate::upstream::private_names::is_of_closed_pipe;
 
 static IS_CLOSED: AtomicBool = AtomicBool::new(false);
 
@@ -59,10 +60,6 @@ pub async fn survive_closed_pipe(command: impl Future<Output = Result<()>>) -> R
         }
         Err(panic) => std::panic::resume_unwind(panic),
     }
-}
-
-fn is_of_closed_pipe(panic: &str) -> bool {
-    panic.starts_with("failed printing to stdout: Broken pipe")
 }
 
 /// Prints a line on standard error, without secrets.

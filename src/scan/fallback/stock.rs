@@ -3,7 +3,6 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use datafusion::common::config::TableParquetOptions;
 use datafusion::common::{Result, exec_err};
 use datafusion::physical_expr::conjunction;
 use datafusion_datasource::PartitionedFile;
@@ -19,11 +18,6 @@ use super::encrypted_int96;
 use crate::batches::Batches;
 use crate::scan::prune::trust::StatisticsTrust;
 use crate::scan::settings::ScanSettings;
-
-/// Whether a table has been given the means to decrypt its files.
-pub fn has_keys(options: &TableParquetOptions) -> bool {
-    options.crypto.file_decryption.is_some() || options.crypto.factory_id.is_some()
-}
 
 /// The reader, unless it would drop one of the scan's conditions silently.
 pub struct StockReader(Option<Box<dyn Morselizer>>);

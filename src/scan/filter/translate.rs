@@ -192,7 +192,7 @@ fn test(comparison: Comparison, value: Value) -> ValueTest {
         }
         (Value::Text(text), Comparison::Equal) => ValueTest::one_of(vec![text]),
         (Value::Text(text), Comparison::NotEqual) => ValueTest::none_of(vec![text]),
-        (Value::Text(text), _) => ValueTest::Order(comparison, text),
+        (Value::Text(text), _) => ValueTest::Compare(comparison, text),
     }
 }
 

@@ -27,15 +27,21 @@ use datafusion_datasource::{PartitionedFile, TableSchema};
 use datafusion_datasource_parquet::source::ParquetSource;
 use object_store::ObjectStore;
 
+use crate::encryption::has_keys;
 use crate::offload::{JobLog, QueryLog};
 use crate::options::AccelOptions;
-use crate::scan::fallback::stock::{self, StockReader};
+use crate::scan::fallback::stock::StockReader;
 use crate::scan::filter::dynamic::{FilterRouting, is_dynamic};
 use crate::scan::filter::may_fail;
 use crate::scan::partition::PartitionScan;
 use crate::scan::run::opener::Opener;
 use crate::scan::settings::{ReadOrder, ScanSettings};
 
+/// ```text
+///  filters, projection, sort ─▶ AccelSource ─▶ an opener for each partition ─▶ batches
+/// ```
+///
+/// Stands in for DataFusion's `ParquetSource`, and applies the filters that it takes exactly.
 #[derive(Clone)]
 pub struct AccelSource {
     /// Keeps the schema, projection, predicate and options, and plans with them as it would alone.
@@ -132,7 +138,7 @@ impl AccelSource {
 
     /// What is known at planning to go to another reader, each with its reason.
     pub fn fallbacks(&self) -> Vec<String> {
-        if stock::has_keys(self.stock.table_parquet_options()) {
+        if has_keys(self.stock.table_parquet_options()) {
             return vec!["all files: encrypted".to_owned()];
         }
         let expressions = self.projection().into_iter().flat_map(ProjectionExprs::expr_iter);
@@ -224,7 +230,7 @@ impl FileSource for AccelSource {
         filters: Vec<Arc<dyn PhysicalExpr>>,
         _: &ConfigOptions,
     ) -> Result<FilterPushdownPropagation<Arc<dyn FileSource>>> {
-        let exact = !stock::has_keys(self.stock.table_parquet_options());
+        let exact = !has_keys(self.stock.table_parquet_options());
         let (mut taken, mut answers, mut refused) = (Vec::new(), Vec::new(), false);
         for filter in filters {
             if self.routing == FilterRouting::ByName && is_dynamic(&filter) {

@@ -14,8 +14,9 @@ use super::read_plan::ReadPlan;
 use super::row_group::OpenFile;
 use super::stream;
 use crate::batches::Batches;
+use crate::encryption::has_keys;
 use crate::errors::{catch_async, in_file, schema_mismatch};
-use crate::scan::fallback::stock::{self, StockReader};
+use crate::scan::fallback::stock::StockReader;
 use crate::scan::file::footer::Footer;
 use crate::scan::io::fetch::Fetcher;
 use crate::scan::metrics::ScanFallback;
@@ -44,7 +45,7 @@ async fn open(
     stock: Arc<StockReader>,
     file: PartitionedFile,
 ) -> Result<Batches> {
-    if stock::has_keys(scan.source.table_parquet_options()) {
+    if has_keys(scan.source.table_parquet_options()) {
         return open_encrypted(&scan, &stock, file).await;
     }
     let path = file.object_meta.location.clone();

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use accel_core::job::selection::Selection;
+use accel_core::selection::Selection;
 use arrow::array::{ArrayRef, BooleanArray, Int64Array, RecordBatch, RecordBatchOptions};
 use arrow::compute::filter_record_batch;
 use arrow::datatypes::{FieldRef, Schema, SchemaRef};

@@ -32,7 +32,12 @@ async fn an_int96_time_in_the_year_9999_wraps() {
         int96::write(session, &[int96::LAST], WriterProperties::builder());
     };
     let cases = [("SELECT date_part('year', times[1]) FROM '$DIR/t.parquet'", "1815")];
-    assert_wrong("int96_range.rs (and page_hook.rs, once it is unused)", prepare, &cases).await;
+    assert_wrong(
+        "int96_range.rs (with scan/fallback/encrypted_int96.rs, and page_hook.rs once unused)",
+        prepare,
+        &cases,
+    )
+    .await;
 }
 
 #[tokio::test]

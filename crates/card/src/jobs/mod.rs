@@ -22,14 +22,22 @@ use arrow::datatypes::DataType;
 use futures::FutureExt;
 use futures::future::BoxFuture;
 
+use crate::boards::Board;
 use crate::driver::Driver;
 use crate::driver::device::{Card, CardError};
+use crate::interface::Identity;
+use crate::model::{ModelCard, identity};
+
+/// A top-k up to this size sorts too few rows at a time to be worth offloading.
+const SMALL_TOP_K: usize = 1 << 16;
 
 #[derive(Debug)]
 pub struct CardBackend {
     driver: Arc<Driver>,
     /// The instruction set for work that falls back to the CPU.
     simd: Simd,
+    /// The engines of a modelled card. Those of a real one are unknown until it is open.
+    engines: Option<Identity>,
 }
 
 impl CardBackend {
@@ -38,7 +46,13 @@ impl CardBackend {
     }
 
     pub fn with_driver(driver: Arc<Driver>, simd: Simd) -> Self {
-        Self { driver, simd }
+        Self { driver, simd, engines: None }
+    }
+
+    /// The back end of a model of `board`.
+    pub fn modelled(board: &Arc<Board>, simd: Simd) -> Self {
+        let card = Arc::new(ModelCard::new(Arc::clone(board)));
+        Self { engines: Some(identity(board)), ..Self::new(card, simd) }
     }
 }
 
@@ -79,6 +93,14 @@ impl SortBackend for CardBackend {
         .boxed()
     }
 
+    fn sort_fallback(&self, fetch: Option<usize>) -> Option<&'static str> {
+        fetch.is_some_and(|fetch| fetch <= SMALL_TOP_K).then_some("a small top-k")
+    }
+
+    fn prefers_large_jobs(&self) -> bool {
+        true
+    }
+
     fn sort<'a>(&'a self, mut job: SortJob<'a>) -> BoxFuture<'a, Result<Option<Rounds>>> {
         async move {
             match sort::run(&self.driver, &mut job).await {
@@ -96,6 +118,15 @@ impl SortBackend for CardBackend {
 impl CompressBackend for CardBackend {
     fn block_bytes(&self, method: Method) -> BoxFuture<'_, Result<usize>> {
         async move { Ok(compress::block_bytes(self.driver.identity().await?, method)) }.boxed()
+    }
+
+    fn compress_fallback(&self, method: Method) -> Option<String> {
+        let lacks_engine = !compress::has_engine(self.engines.as_ref()?, method);
+        lacks_engine.then(|| format!("the card has no {method} engine"))
+    }
+
+    fn takes_parquet_pages(&self) -> bool {
+        true
     }
 
     fn compress<'a>(&'a self, job: &'a CompressJob) -> BoxFuture<'a, Result<Compressed>> {

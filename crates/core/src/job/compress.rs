@@ -14,6 +14,17 @@ pub trait CompressBackend: Backend {
     /// The size that suits a block to compress. A bzip2 block may have no more, once its runs are shortened.
     fn block_bytes(&self, method: Method) -> BoxFuture<'_, Result<usize>>;
 
+    /// Why blocks of `method` will be compressed on the CPU instead, if that is known at planning.
+    fn compress_fallback(&self, _method: Method) -> Option<String> {
+        None
+    }
+
+    /// Whether it should get the pages of Parquet files, which DataFusion otherwise compresses on
+    /// a core for each column.
+    fn takes_parquet_pages(&self) -> bool {
+        false
+    }
+
     fn compress<'a>(&'a self, job: &'a CompressJob) -> BoxFuture<'a, Result<Compressed>>;
 }
 

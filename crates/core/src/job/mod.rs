@@ -11,7 +11,6 @@ mod error;
 pub mod filter;
 pub mod in_memory;
 mod scan;
-pub mod selection;
 mod sort;
 pub mod timeline;
 

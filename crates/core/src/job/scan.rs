@@ -13,8 +13,8 @@ use super::budget::Budget;
 use super::counters::ScanCounters;
 use super::error::Result;
 use super::filter::Filter;
-use super::selection::Selection;
 use crate::format::{Codec, PhysicalType};
+use crate::selection::Selection;
 
 /// A back end that reads row groups.
 pub trait ScanBackend: Backend {

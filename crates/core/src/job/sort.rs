@@ -12,6 +12,16 @@ use super::timeline::Rounds;
 pub trait SortBackend: Backend {
     fn sort_sizes(&self) -> BoxFuture<'_, Result<SortSizes>>;
 
+    /// Why a sort that keeps only `fetch` rows should run on the CPU instead, if it should.
+    fn sort_fallback(&self, _fetch: Option<usize>) -> Option<&'static str> {
+        None
+    }
+
+    /// Whether a job should be as large as [`SortSizes`] allows, and not cut up to share among cores.
+    fn prefers_large_jobs(&self) -> bool {
+        false
+    }
+
     /// Returns what a card did, unless the host did the job.
     fn sort<'a>(&'a self, job: SortJob<'a>) -> BoxFuture<'a, Result<Option<Rounds>>>;
 }

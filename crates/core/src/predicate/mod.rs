@@ -63,9 +63,9 @@ pub enum ValueTest {
     /// For booleans, integers, dates, times, unscaled decimals, and the keys of floats.
     Numbers(NumberSet),
     /// Text against a string, byte by byte.
-    Order(Comparison, Vec<u8>),
+    Compare(Comparison, Vec<u8>),
     /// Text that is among the sorted `strings`, or is not.
-    Among {
+    InList {
         strings: Vec<Vec<u8>>,
         negated: bool,
     },
@@ -133,11 +133,11 @@ impl Comparison {
 
 impl ValueTest {
     pub fn one_of(strings: Vec<Vec<u8>>) -> Self {
-        Self::Among { strings: sorted_set(strings), negated: false }
+        Self::InList { strings: sorted_set(strings), negated: false }
     }
 
     pub fn none_of(strings: Vec<Vec<u8>>) -> Self {
-        Self::Among { strings: sorted_set(strings), negated: true }
+        Self::InList { strings: sorted_set(strings), negated: true }
     }
 
     /// A single test for the `AND` or the `OR` of two, if there is one.
@@ -151,8 +151,8 @@ impl ValueTest {
                 Connective::Or => left.union(right),
             }),
             (
-                Self::Among { strings: left, negated: left_negated },
-                Self::Among { strings: right, negated: right_negated },
+                Self::InList { strings: left, negated: left_negated },
+                Self::InList { strings: right, negated: right_negated },
             ) => match (connective, left_negated, right_negated) {
                 (Connective::And, true, true) => Self::none_of([&left[..], right].concat()),
                 (Connective::Or, false, false) => Self::one_of([&left[..], right].concat()),

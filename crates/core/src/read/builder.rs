@@ -14,11 +14,11 @@ use super::dictionary::{Dictionary, required};
 use super::layout::{ColumnLayout, fixed_array};
 use super::page::ValueSource;
 use crate::format::{FormatError, Result};
-use crate::job::selection::Selection;
 use crate::kernels::Simd;
 use crate::kernels::fixed::FixedValues;
 use crate::kernels::text::Density;
 use crate::mask::Mask;
+use crate::selection::Selection;
 
 const EXACT: CastOptions<'_> =
     CastOptions { safe: false, format_options: arrow::util::display::FormatOptions::new() };

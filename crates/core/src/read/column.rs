@@ -14,7 +14,6 @@ use super::layout::ColumnLayout;
 use super::page::ValueSource;
 use super::queue::PageQueue;
 use crate::format::Result;
-use crate::job::selection::Selection;
 use crate::job::{ColumnChunk, ScanRequest};
 use crate::kernels::filter::EntryMatches;
 use crate::kernels::fixed::FixedValues;
@@ -22,6 +21,7 @@ use crate::kernels::hybrid::HybridDecoder;
 use crate::kernels::{Simd, bits};
 use crate::mask::Mask;
 use crate::predicate::{Callback, Nulls, ValueTest};
+use crate::selection::Selection;
 
 /// Within a row range a column is decoded once, by `read`, `apply_filter` or `decode_and_keep`.
 /// Its rows must first be announced to `pages`. Masks have a bit for each selected row.

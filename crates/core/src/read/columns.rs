@@ -12,11 +12,11 @@ use super::layout::{FixedLayout, TextLayout};
 use super::pages::PageWalk;
 use crate::format::{self, PhysicalType};
 use crate::job::counters::ScanCounters;
-use crate::job::selection::Selection;
 use crate::job::{ColumnChunk, JobError, Result, ScanRequest, value_type};
 use crate::kernels::{Simd, bits};
 use crate::mask::Mask;
 use crate::predicate::{Comparison, Connective, Predicate};
+use crate::selection::Selection;
 
 pub fn reads(physical: PhysicalType, data_type: &DataType) -> bool {
     let values = value_type(data_type);

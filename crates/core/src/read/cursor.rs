@@ -9,10 +9,10 @@ use super::page::{DataPage, ValueSource};
 use super::queue::PageQueue;
 use crate::format::page::PageKind;
 use crate::format::{FormatError, PhysicalType, Result};
-use crate::job::selection::Selection;
 use crate::job::{ColumnChunk, ScanRequest};
 use crate::kernels::{Simd, bits};
 use crate::mask::Mask;
+use crate::selection::Selection;
 
 /// Values that lie together in a page. All `count` of them must be read or skipped.
 pub struct PageSlice<'a, V> {

@@ -8,10 +8,10 @@ use super::dictionary::required;
 use super::layout::ColumnLayout;
 use super::page::ValueSource;
 use crate::format::Result;
-use crate::job::selection::Selection;
 use crate::kernels::fixed::{FixedValues, check_keys};
 use crate::kernels::{Simd, bits};
 use crate::mask::Mask;
+use crate::selection::Selection;
 
 /// The values of `rows`, without their nulls: first those that `keys` index, then `values`.
 /// A chunk has both when its dictionary filled up.

@@ -131,7 +131,9 @@ impl ColumnLayout for FixedLayout {
                 convert(simd, stored, &mut converted)?;
                 numbers::test(simd, &converted, &self.data_type, set, out);
             }
-            _ => unreachable!("text is tested in text columns"),
+            (ValueTest::Compare(..) | ValueTest::InList { .. } | ValueTest::Like { .. }, _) => {
+                unreachable!("text is tested in text columns")
+            }
         }
         Ok(())
     }
@@ -217,8 +219,10 @@ impl ColumnLayout for TextLayout {
                 set,
                 out,
             ),
-            ValueTest::Order(comparison, other) => stored.test_order(simd, *comparison, other, out),
-            ValueTest::Among { strings, negated } => {
+            ValueTest::Compare(comparison, other) => {
+                stored.test_order(simd, *comparison, other, out)
+            }
+            ValueTest::InList { strings, negated } => {
                 out.append(&(stored.test_among(simd, strings) ^ *negated))
             }
             ValueTest::Like { pattern, negated } => {

@@ -33,9 +33,9 @@ pub use self::columns::reads;
 use crate::job::budget::{Budget, Reservation};
 use crate::job::counters::{ConditionCount, ScanCounters};
 use crate::job::filter::{Condition, schedule};
-use crate::job::selection::{Selection, overlaps};
 use crate::job::{JobError, Result, ScanBatch, ScanJob, ScanRequest, Step};
 use crate::kernels::Simd;
+use crate::selection::{Selection, overlaps};
 
 /// The most rows of a filtered range, so that its decoded columns stay in cache.
 const FILTERED_RANGE_ROWS: usize = 1 << 17;

@@ -8,8 +8,8 @@ use bytes::Bytes;
 use crate::format::cursor::Cursor;
 use crate::format::page::{Levels, PageHeader, PageKind};
 use crate::format::{Codec, FormatError, Result};
-use crate::job::selection::Selection;
 use crate::job::{ColumnChunk, PageLocation};
+use crate::selection::Selection;
 
 /// A page as it lies in the file.
 #[derive(Clone, Debug)]
@@ -56,17 +56,15 @@ pub fn whole_pages(mut bytes: Bytes) -> impl Iterator<Item = StoredPage> {
     std::iter::from_fn(move || split_page(&mut bytes).ok())
 }
 
-/// Checks the CRCs and declared sizes of those pages.
-pub fn check_pages(bytes: Bytes, codec: Codec, verify_checksums: bool) -> Result<()> {
-    for StoredPage { header, body, .. } in whole_pages(bytes) {
-        if verify_checksums {
-            header.verify(&body)?;
-        }
-        if codec != Codec::Uncompressed {
-            codec.check_size(body.len(), header.uncompressed_size)?;
-        }
-    }
-    Ok(())
+/// Checks that the declared size of each of those pages is possible.
+pub fn check_sizes(bytes: Bytes, codec: Codec) -> Result<()> {
+    let mut compressed = whole_pages(bytes).filter(|_| codec != Codec::Uncompressed);
+    compressed.try_for_each(|page| codec.check_size(page.body.len(), page.header.uncompressed_size))
+}
+
+/// Checks the CRC of each of those pages that has one.
+pub fn verify_checksums(bytes: Bytes) -> Result<()> {
+    whole_pages(bytes).try_for_each(|page| page.header.verify(&page.body))
 }
 
 /// A run of pages that is fetched whole or not at all.

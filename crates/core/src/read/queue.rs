@@ -11,9 +11,9 @@ use super::pages::{PageWalk, StoredPage};
 use crate::format::page::{Levels, PageKind};
 use crate::format::{Codec, Encoding, FormatError, Result};
 use crate::job::counters::ScanCounters;
-use crate::job::selection::Selection;
 use crate::job::{ColumnChunk, ScanRequest};
 use crate::kernels::Simd;
+use crate::selection::Selection;
 
 /// A page, decompressed.
 pub struct Page {

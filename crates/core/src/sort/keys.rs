@@ -18,7 +18,7 @@ pub struct Key {
 
 /// One word of a key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Word {
+pub enum KeyWord {
     /// Whether it is null.
     Null,
     /// A number, held to the range of 64 bits.
@@ -32,9 +32,9 @@ pub enum Word {
     Length(usize),
 }
 
-/// After every so many bytes of a string comes its `Word::Length`, which takes bits wherever some rows
+/// After every so many bytes of a string comes its `KeyWord::Length`, which takes bits wherever some rows
 /// have ended or are null. So one long string cannot take all other rows through its every word.
-const STRETCH_BYTES: usize = 64;
+const SEGMENT_BYTES: usize = 64;
 
 pub trait RowNumbers: ExactSizeIterator<Item = usize> + Clone {}
 
@@ -74,7 +74,7 @@ pub fn compare(left: &[KeyColumn], row: usize, right: &[KeyColumn], other: usize
     orders.find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
 }
 
-/// Evaluates `$body` with `$word` a function from a row to its `Word::Number`.
+/// Evaluates `$body` with `$word` a function from a row to its `KeyWord::Number`.
 macro_rules! with_number {
     ($values:expr, |$word:ident| $body:expr) => {
         with_number!(@each $values, $word, $body,
@@ -162,41 +162,48 @@ impl KeyColumn {
         self.nulls.as_ref().is_some_and(|nulls| nulls.is_null(row))
     }
 
-    /// The `Word::Null` of a null, or of any other row.
-    pub fn null_rank(&self, is_null: bool) -> u64 {
-        u64::from(is_null != self.options.nulls_first)
+    /// The `KeyWord::Null` of a null.
+    pub fn null_rank(&self) -> u64 {
+        u64::from(!self.options.nulls_first)
     }
 
-    /// The word after `Word::Null`.
-    pub fn first_value_word(&self) -> Word {
-        if matches!(self.values, Values::Text(_)) { Word::Bytes(0) } else { Word::Number }
+    /// The `KeyWord::Null` of a row that is not null.
+    pub fn valid_rank(&self) -> u64 {
+        u64::from(self.options.nulls_first)
+    }
+
+    /// The word after `KeyWord::Null`.
+    pub fn first_value_word(&self) -> KeyWord {
+        if matches!(self.values, Values::Text(_)) { KeyWord::Bytes(0) } else { KeyWord::Number }
     }
 
     /// The word that `rows` need after `word`, which went from `least` to `most` among them.
     #[inline]
     pub fn word_after(
         &self,
-        word: Word,
+        word: KeyWord,
         (least, most): (u64, u64),
         mut rows: impl RowNumbers,
-    ) -> Option<Word> {
+    ) -> Option<KeyWord> {
         let mut goes_past = |strings: &BinaryViewArray, bytes: usize| {
             rows.any(|row| strings.views()[row] as u32 as usize > bytes && !self.is_null(row))
         };
         match (word, &self.values) {
-            (Word::Null, _) => Some(self.first_value_word()),
-            (Word::Number, Values::I128(_)) if least == 0 || most == u64::MAX => Some(Word::High),
-            (Word::High, _) => Some(Word::Low),
-            (Word::Bytes(offset), Values::Text(strings)) => {
+            (KeyWord::Null, _) => Some(self.first_value_word()),
+            (KeyWord::Number, Values::I128(_)) if least == 0 || most == u64::MAX => {
+                Some(KeyWord::High)
+            }
+            (KeyWord::High, _) => Some(KeyWord::Low),
+            (KeyWord::Bytes(offset), Values::Text(strings)) => {
                 let next = offset + 8;
-                Some(if !next.is_multiple_of(STRETCH_BYTES) && goes_past(strings, next) {
-                    Word::Bytes(next)
+                Some(if !next.is_multiple_of(SEGMENT_BYTES) && goes_past(strings, next) {
+                    KeyWord::Bytes(next)
                 } else {
-                    Word::Length(next)
+                    KeyWord::Length(next)
                 })
             }
-            (Word::Length(read), Values::Text(strings)) => {
-                goes_past(strings, read).then_some(Word::Bytes(read))
+            (KeyWord::Length(read), Values::Text(strings)) => {
+                goes_past(strings, read).then_some(KeyWord::Bytes(read))
             }
             _ => None,
         }
@@ -205,7 +212,13 @@ impl KeyColumn {
     /// Sets `out` to `word` of each of `rows`. A null has `filler` for the words of a value, or
     /// else the word of some other row, so that it widens no range.
     #[inline(always)]
-    pub fn load(&self, word: Word, rows: impl RowNumbers, filler: Option<u64>, out: &mut Vec<u64>) {
+    pub fn load(
+        &self,
+        word: KeyWord,
+        rows: impl RowNumbers,
+        filler: Option<u64>,
+        out: &mut Vec<u64>,
+    ) {
         out.resize(rows.len(), 0);
         let flip = if self.options.descending { u64::MAX } else { 0 };
         macro_rules! fill {
@@ -216,32 +229,31 @@ impl KeyColumn {
             };
         }
         match (word, &self.values) {
-            (Word::Null, _) => {
-                return out
-                    .iter_mut()
-                    .zip(rows)
-                    .for_each(|(out, row)| *out = self.null_rank(self.is_null(row)));
+            (KeyWord::Null, _) => {
+                return out.iter_mut().zip(rows).for_each(|(out, row)| {
+                    *out = self.valid_rank() ^ u64::from(self.is_null(row))
+                });
             }
-            (Word::High, Values::I128(values)) => {
+            (KeyWord::High, Values::I128(values)) => {
                 fill!(|row: usize| signed((values[row] >> 64) as i64))
             }
-            (Word::Low, Values::I128(values)) => fill!(|row: usize| values[row] as u64),
-            (Word::Bytes(offset), Values::Text(strings)) => {
+            (KeyWord::Low, Values::I128(values)) => fill!(|row: usize| values[row] as u64),
+            (KeyWord::Bytes(offset), Values::Text(strings)) => {
                 let (views, buffers) = (&strings.views()[..], strings.data_buffers());
                 for (out, row) in out.iter_mut().zip(rows.clone()) {
                     *out = bytes_at(views[row], buffers, offset) ^ flip;
                 }
             }
-            (Word::Length(read), Values::Text(strings)) => {
+            (KeyWord::Length(read), Values::Text(strings)) => {
                 fill!(|row: usize| u64::from(strings.views()[row] as u32).min(read as u64 + 1))
             }
             (_, values) => with_number!(values, |number| fill!(number)),
         }
         if let Some(nulls) = &self.nulls {
             let valid = || Some(out[rows.clone().position(|row| nulls.is_valid(row))?]);
-            let ends_stretch =
-                matches!(word, Word::Length(read) if read.is_multiple_of(STRETCH_BYTES));
-            let filler = filler.or(ends_stretch.then_some(flip)).or_else(valid).unwrap_or(1);
+            let ends_segment =
+                matches!(word, KeyWord::Length(read) if read.is_multiple_of(SEGMENT_BYTES));
+            let filler = filler.or(ends_segment.then_some(flip)).or_else(valid).unwrap_or(1);
             out.iter_mut()
                 .zip(rows)
                 .for_each(|(out, row)| *out = if nulls.is_valid(row) { *out } else { filler });
@@ -252,7 +264,8 @@ impl KeyColumn {
     fn compare(&self, row: usize, right: &Self, other: usize) -> Ordering {
         let nulls = [self.is_null(row), right.is_null(other)];
         if nulls != [false; 2] {
-            return self.null_rank(nulls[0]).cmp(&self.null_rank(nulls[1]));
+            let [left, right] = nulls.map(|is_null| self.valid_rank() ^ u64::from(is_null));
+            return left.cmp(&right);
         }
         let order = match (&self.values, &right.values) {
             (Values::Text(left), Values::Text(right)) => left.value(row).cmp(right.value(other)),

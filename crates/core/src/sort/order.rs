@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
-use super::keys::{KeyColumn, Word, compare};
+use super::keys::{KeyColumn, KeyWord, compare};
 use super::packing::{KeyPosition, Packer};
 use crate::format::bits::low_bits;
 use crate::job::timeline::Rounds;
@@ -173,8 +173,8 @@ impl Passes<'_> {
 
 /// Those of the `count` rows of `keys` that sort before the first row of `bound`.
 pub fn rows_before(simd: Simd, keys: &[KeyColumn], count: usize, bound: &[KeyColumn]) -> Vec<u32> {
-    let word = if bound[0].is_null(0) { Word::Null } else { bound[0].first_value_word() };
-    let null = Some(keys[0].null_rank(true).wrapping_neg());
+    let word = if bound[0].is_null(0) { KeyWord::Null } else { bound[0].first_value_word() };
+    let null = Some(keys[0].null_rank().wrapping_neg());
     let (mut words, mut limit) = (Vec::new(), Vec::new());
     bound[0].load(word, 0..1, None, &mut limit);
     simd.vectorize(

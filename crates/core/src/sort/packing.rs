@@ -2,17 +2,17 @@
 //!
 //! A word that all the rows share takes no bits, so a common prefix costs none either.
 
-use super::keys::{KeyColumn, RowNumbers, Word};
+use super::keys::{KeyColumn, KeyWord, RowNumbers};
 
 /// A position in the keys of a row: a column, and a word of it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct KeyPosition {
     pub key: usize,
-    pub word: Word,
+    pub word: KeyWord,
 }
 
 impl KeyPosition {
-    pub const START: Self = Self { key: 0, word: Word::Null };
+    pub const START: Self = Self { key: 0, word: KeyWord::Null };
 }
 
 /// One word's part of a code: `(word - least) >> shift`, in `bits` bits.
@@ -51,8 +51,8 @@ impl Packer {
         self.codes.resize(rows.len(), 0);
         loop {
             let column = &keys[place.key];
-            let (least, most, varying) = if place.word == Word::Null && !column.has_nulls() {
-                (column.null_rank(false), column.null_rank(false), 0)
+            let (least, most, varying) = if place.word == KeyWord::Null && !column.has_nulls() {
+                (column.valid_rank(), column.valid_rank(), 0)
             } else {
                 column.load(place.word, rows.clone(), None, &mut self.words);
                 observe(&self.words)
@@ -76,7 +76,7 @@ impl Packer {
             place = match column.word_after(place.word, (least, most), rows.clone()) {
                 Some(word) => KeyPosition { word, ..place },
                 None if place.key + 1 < keys.len() => {
-                    KeyPosition { key: place.key + 1, word: Word::Null }
+                    KeyPosition { key: place.key + 1, word: KeyWord::Null }
                 }
                 None => return None,
             };

@@ -9,7 +9,7 @@ use arrow::array::{RecordBatch, UInt32Array};
 use arrow::compute::{interleave, take};
 use arrow::error::Result;
 
-use super::keys::{Key, KeyColumn, RowNumbers, Word, key_columns};
+use super::keys::{Key, KeyColumn, KeyWord, RowNumbers, key_columns};
 use super::packing::{Field, KeyPosition, Packer};
 use super::rows::{BatchSlice, Rows, compact_views};
 use super::size::MemorySize;
@@ -158,12 +158,12 @@ impl Splitter {
 
 /// The keys of `count` rows, one from each of `count` equal ranges.
 fn sample(keys: &[Key], rows: &Rows, count: usize) -> Result<Vec<KeyColumn>> {
-    let (slices, stretch) = (rows.slices(), rows.count() / count);
+    let (slices, stride) = (rows.slices(), rows.count() / count);
     let (mut slice, mut before) = (0, 0);
     let place = |index: usize| {
         // The golden ratio scatters the rows, so that no period of the data is in step with them.
         let row = index * rows.count() / count
-            + (index.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) % stretch;
+            + (index.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) % stride;
         while row >= before + slices[slice].rows.len() {
             (before, slice) = (before + slices[slice].rows.len(), slice + 1);
         }
@@ -190,9 +190,9 @@ fn encode(
     codes.fill(EXACT);
     for &Field { place, least, most, shift, bits } in fields {
         let column = &keys[place.key];
-        if place.word == Word::Null
+        if place.word == KeyWord::Null
             && !column.has_nulls()
-            && [least, most] == [column.null_rank(false); 2]
+            && [least, most] == [column.valid_rank(); 2]
         {
             continue;
         }

@@ -213,12 +213,7 @@ impl Operator {
                     (TimeCategory::SortRecords, records),
                     (TimeCategory::SortRest, compute - records),
                 ];
-                (
-                    OperatorRole::Sort,
-                    "A sort".to_owned(),
-                    planned.into_iter().map(From::from).collect(),
-                    parts,
-                )
+                (OperatorRole::Sort, "A sort".to_owned(), Vec::from_iter(planned), parts)
             }
             None => {
                 let time = compute

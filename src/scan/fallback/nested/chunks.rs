@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use accel_core::job::JobError;
 use accel_core::job::budget::Reservation;
-use accel_core::read::pages::check_pages;
+use accel_core::read::pages::{check_sizes, verify_checksums};
 use arrow::datatypes::{DataType, TimeUnit};
 use bytes::Bytes;
 use datafusion::common::{Result, exec_err};
@@ -157,10 +157,11 @@ impl<'a> Chunks<'a> {
 
     /// Gives fetched pages the checks that the parquet crate does not: their CRCs and declared sizes.
     fn check(&self, Chunk { metadata, .. }: &Chunk<'_>, pages: &Bytes) -> Result<()> {
-        check_pages(pages.clone(), chunk::codec(metadata)?, self.settings.options.verify_checksums)
-            .map_err(|cause| {
-                backend_error(JobError::damaged(&metadata.column_path().string(), cause))
-            })
+        let (codec, verifies) = (chunk::codec(metadata)?, self.settings.options.verify_checksums);
+        let verified = if verifies { verify_checksums(pages.clone()) } else { Ok(()) };
+        verified.and_then(|()| check_sizes(pages.clone(), codec)).map_err(|cause| {
+            backend_error(JobError::damaged(&metadata.column_path().string(), cause))
+        })
     }
 }
 

@@ -5,7 +5,7 @@ mod chunks;
 use std::ops::Range;
 
 use accel_core::job::budget::Reservation;
-use accel_core::job::selection::Selection;
+use accel_core::selection::Selection;
 use arrow::array::{ArrayRef, RecordBatch, UInt32Array};
 use arrow::compute::{concat_batches, take_record_batch};
 use bytes::Bytes;

@@ -6,11 +6,11 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use accel_core::job::counters::{ConditionCount, ScanCounters};
-use accel_core::job::selection::Selection;
 use accel_core::job::{JobError, Result, ScanBatch, ScanRequest, Step};
 use accel_core::kernels::{Simd, bits};
 use accel_core::mask::Mask;
 use accel_core::predicate::Predicate;
+use accel_core::selection::Selection;
 use arrow::array::{ArrayRef, BooleanArray};
 use arrow::compute::FilterBuilder;
 

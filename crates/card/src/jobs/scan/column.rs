@@ -6,9 +6,9 @@ use std::ops::Range;
 use accel_core::format::page::{Levels, PageKind};
 use accel_core::format::{Codec, Encoding, FormatError, Result};
 use accel_core::job::counters::FallbackReason;
-use accel_core::job::selection::{Selection, overlaps};
 use accel_core::job::{ColumnChunk, ScanRequest};
 use accel_core::read::pages::{PageWalk, StoredPage};
+use accel_core::selection::{Selection, overlaps};
 use bytes::Bytes;
 
 use super::layout::CardLayout;

@@ -6,9 +6,9 @@ use accel_core::cpu::CpuBackend;
 use accel_core::job::budget::Unlimited;
 use accel_core::job::counters::ScanCounters;
 use accel_core::job::filter::{Condition, FixedFilter};
-use accel_core::job::selection::Selection;
 use accel_core::job::{JobError, Result, ScanBackend, ScanJob, ScanRequest, Step};
 use accel_core::kernels::Simd;
+use accel_core::selection::Selection;
 
 use super::column::ScanColumn;
 

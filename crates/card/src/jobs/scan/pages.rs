@@ -7,13 +7,13 @@ use std::time::Instant;
 use accel_core::format;
 use accel_core::format::{Codec, Encoding};
 use accel_core::job::counters::{FallbackReason, ScanCounters};
-use accel_core::job::selection::Selection;
 use accel_core::job::timeline::Chain;
 use accel_core::job::{ColumnChunk, JobError};
 use accel_core::kernels::Simd;
 use accel_core::mask::Mask;
 use accel_core::read::codec;
 use accel_core::read::pages::StoredPage;
+use accel_core::selection::Selection;
 
 use super::column::{ScanColumn, encoding};
 use super::layout::CardLayout;

@@ -170,15 +170,21 @@ fn step_of(test: &ValueTest, order: Option<ValueOrder>) -> Option<FilterStep> {
             ranges: set.ranges().iter().map(|&(low, high)| Bounds { low, high }).collect(),
             ..FilterStep::default()
         },
-        (ValueTest::Order(comparison, text), Some(ValueOrder::Text)) => {
+        (ValueTest::Compare(comparison, text), Some(ValueOrder::Text)) => {
             on_text(Operation::Against, passing(*comparison), vec![text])
         }
-        (ValueTest::Among { strings, negated }, Some(ValueOrder::Text)) => {
+        (ValueTest::InList { strings, negated }, Some(ValueOrder::Text)) => {
             on_text(Operation::Among, answer(negated), strings.iter().map(Vec::as_slice).collect())
         }
         (ValueTest::Like { pattern, negated }, Some(ValueOrder::Text)) => {
             on_text(Operation::Like, answer(negated), pattern.pieces().collect())
         }
-        _ => return None,
+        (
+            ValueTest::Numbers(_)
+            | ValueTest::Compare(..)
+            | ValueTest::InList { .. }
+            | ValueTest::Like { .. },
+            _,
+        ) => return None,
     })
 }

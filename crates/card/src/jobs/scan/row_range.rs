@@ -3,11 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use accel_core::job::counters::{ConditionCount, FallbackReason, ScanCounters};
-use accel_core::job::selection::Selection;
 use accel_core::job::timeline::Chain;
 use accel_core::job::{JobError, Result, ScanRequest};
 use accel_core::kernels::{Simd, bits};
 use accel_core::mask::Mask;
+use accel_core::selection::Selection;
 use arrow::array::ArrayRef;
 use arrow::datatypes::DataType;
 use futures::future::join_all;

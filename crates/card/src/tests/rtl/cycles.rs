@@ -149,7 +149,7 @@ fn of_the_filter() {
     let below = |high| within(vec![(0, high)]);
     let modes: ArrayRef =
         Arc::new(StringViewArray::from_iter_values(line_items().map(|row| row.l_shipmode)));
-    let among = ValueTest::Among { strings: vec![b"AIR".into(), b"MAIL".into()], negated: false };
+    let among = ValueTest::InList { strings: vec![b"AIR".into(), b"MAIL".into()], negated: false };
     let agreed = [
         ("one range", part_keys(0.0), below(1000)),
         (

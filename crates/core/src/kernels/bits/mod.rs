@@ -6,8 +6,8 @@ mod portable;
 
 use super::Simd;
 use super::simd::dispatch;
-use crate::job::selection::Selection;
 use crate::mask::Mask;
+use crate::selection::Selection;
 
 /// One word's work, in one instruction set.
 trait Bits: Copy {

@@ -6,7 +6,7 @@
 use std::arch::x86_64::*;
 use std::mem::MaybeUninit;
 
-use super::{Deltas, GROUP, Sum, Word};
+use super::{DeltaValue, Deltas, GROUP, Sum};
 use crate::kernels::bitpack::avx2::{Unpacker, WideUnpacker, half_sums, prefix_sum};
 use crate::kernels::simd::{Avx2, Portable};
 
@@ -44,7 +44,7 @@ impl Sum<u32> for Avx2 {
 }
 
 /// A value of 64 bits or more.
-trait Wide: Word {
+trait Wide: DeltaValue {
     /// Stores a group, given as values 0, 1, 4, 5 and values 2, 3, 6, 7. Storing them by halves
     /// is quicker than moving lanes across the register.
     ///

@@ -3,7 +3,7 @@
 use std::arch::x86_64::*;
 use std::mem::MaybeUninit;
 
-use super::{Deltas, GROUP, Sum, Word};
+use super::{DeltaValue, Deltas, GROUP, Sum};
 use crate::kernels::bitpack::avx2::MAX_WIDTH;
 use crate::kernels::simd::{Avx2, Avx512};
 
@@ -56,7 +56,7 @@ unsafe fn running_sum(_: Avx512, source: &[u8], width: usize) -> __m512i {
 }
 
 /// The sum so far, kept at the width of `Self`.
-trait RunningSum: Word {
+trait RunningSum: DeltaValue {
     /// The last value in every lane, and the minimum's share of each of the next values.
     type Carry: Copy;
 
@@ -113,7 +113,7 @@ impl RunningSum for u32 {
 }
 
 /// A value of 64 bits or more.
-trait Wide: Word {
+trait Wide: DeltaValue {
     /// # Safety
     /// `target` has room for a group.
     unsafe fn store_group(avx512: Avx512, values: __m512i, target: &mut [MaybeUninit<Self>]);

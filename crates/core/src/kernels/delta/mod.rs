@@ -23,13 +23,13 @@ use crate::format::delta::{Header, MAX_WIDTH, WHAT};
 use crate::format::{FormatError, Result};
 
 /// A decoded value. Sums are kept in 64 bits, and cut or sign-extended to it.
-trait Word: ArrowNativeType {
+trait DeltaValue: ArrowNativeType {
     fn wrap(sum: u64) -> Self;
 }
 
 macro_rules! word {
     ($($type:ty),*) => {$(
-        impl Word for $type {
+        impl DeltaValue for $type {
             #[inline(always)]
             fn wrap(sum: u64) -> Self {
                 sum as i64 as Self
@@ -116,7 +116,7 @@ impl DeltaDecoder {
     }
 
     #[inline(always)]
-    fn read_with<T: Word>(
+    fn read_with<T: DeltaValue>(
         &mut self,
         isa: impl Sum<T>,
         count: usize,
@@ -148,7 +148,7 @@ impl State {
     /// Reads the rest of a block if `target` has room for all of it, or else opens its next miniblock.
     /// Returns the number of values written.
     #[inline(always)]
-    fn read_miniblocks<T: Word>(
+    fn read_miniblocks<T: DeltaValue>(
         &mut self,
         isa: impl Sum<T>,
         data: &[u8],
@@ -201,7 +201,7 @@ impl State {
 
     /// Reads from the open miniblock into `target`, which is not empty, and returns the number of values written.
     #[inline(always)]
-    fn read_steps<T: Word>(
+    fn read_steps<T: DeltaValue>(
         &mut self,
         isa: impl Sum<T>,
         data: &[u8],

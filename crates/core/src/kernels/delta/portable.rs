@@ -2,11 +2,11 @@
 
 use std::mem::MaybeUninit;
 
-use super::{Deltas, GROUP, Sum, Word};
+use super::{DeltaValue, Deltas, GROUP, Sum};
 use crate::kernels::bitpack::portable::read;
 use crate::kernels::simd::Portable;
 
-impl<T: Word> Sum<T> for Portable {
+impl<T: DeltaValue> Sum<T> for Portable {
     #[inline(always)]
     unsafe fn sum(
         self,

@@ -38,7 +38,7 @@ fn random_page(rng: &mut StdRng, miniblocks: usize, length: usize) -> (Vec<u8>, 
     (data, values)
 }
 
-fn check<T: Word>(rng: &mut StdRng, simd: Simd, data: &[u8], values: &[u64]) {
+fn check<T: DeltaValue>(rng: &mut StdRng, simd: Simd, data: &[u8], values: &[u64]) {
     let mut decoder = DeltaDecoder::new(data.to_vec().into()).unwrap();
     let mut out = FixedValues::new(size_of::<T>(), 0);
     while out.len() < values.len() {

@@ -83,6 +83,13 @@ struct Sorter {
     spare_counts: Vec<Vec<u32>>,
 }
 
+/// Whether a pass's digit covers the whole key, so that it leaves its buckets sorted.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Buckets {
+    Sorted,
+    Unsorted,
+}
+
 /// What a pass knows of its words.
 #[derive(Clone, Copy)]
 struct Bounds<T> {
@@ -136,21 +143,28 @@ impl Sorter {
             && sample.filter(|&&word| linear.of(word) == 0).count() > SAMPLE / 4
         {
             let precision = bits.saturating_sub(range_bits.ilog2());
-            self.pass(words, scratch, Logarithmic { least, precision }, bounds, false);
+            self.pass(words, scratch, Logarithmic { least, precision }, bounds, Buckets::Unsorted);
         } else {
-            self.pass(words, scratch, linear, bounds, is_last);
+            self.pass(
+                words,
+                scratch,
+                linear,
+                bounds,
+                if is_last { Buckets::Sorted } else { Buckets::Unsorted },
+            );
         }
     }
 
-    /// Scatters `words` by `digit`, and then sorts each bucket, unless that `is_last`.
+    /// Scatters `words` by `digit`, and then sorts each bucket, unless the digit has done that.
     fn pass<T: Word>(
         &mut self,
         words: &mut [T],
         scratch: &mut [MaybeUninit<T>],
         digit: impl Digit,
         bounds: Bounds<T>,
-        is_last: bool,
+        buckets: Buckets,
     ) {
+        let is_last = buckets == Buckets::Sorted;
         let mut starts = self.spare_counts.pop().unwrap_or_default();
         starts.clear();
         starts.resize(digit.of(bounds.most) + 2, 0);

@@ -17,7 +17,7 @@ impl Text {
         nulls: Option<NullBuffer>,
         density: Density,
     ) -> ArrayRef {
-        self.check_fit(T::IS_UTF8, nulls.as_ref());
+        self.check_fit(&T::DATA_TYPE, nulls.as_ref());
         let regions = self.regions.into_iter();
         let buffers: Vec<_> = regions.map(|it| Buffer::from(it.page.slice(it.used))).collect();
         let pinned: usize = buffers.iter().map(Buffer::len).sum();
@@ -34,8 +34,7 @@ impl Text {
 
     /// An array of offsets into one new buffer.
     pub fn into_offsets<T: ByteArrayType>(self, nulls: Option<NullBuffer>) -> Result<ArrayRef> {
-        let utf8 = matches!(T::DATA_TYPE, DataType::Utf8 | DataType::LargeUtf8);
-        self.check_fit(utf8, nulls.as_ref());
+        self.check_fit(&T::DATA_TYPE, nulls.as_ref());
         let lengths = || self.views.typed::<u128>().iter().map(|&view| view as u32 as usize);
         let total = lengths().sum();
         let mut bytes = Vec::new();
@@ -48,8 +47,8 @@ impl Text {
         Ok(Arc::new(unsafe { GenericByteArray::<T>::new_unchecked(offsets, bytes.into(), nulls) }))
     }
 
-    fn check_fit(&self, utf8: bool, nulls: Option<&NullBuffer>) {
-        assert!(self.utf8 || !utf8, "a text array is made of checked strings");
+    fn check_fit(&self, data_type: &DataType, nulls: Option<&NullBuffer>) {
+        assert!(self.utf8 || !data_type.is_string(), "a text array is made of checked strings");
         assert!(nulls.is_none_or(|nulls| nulls.len() == self.len()), "a bit for each string");
     }
 }

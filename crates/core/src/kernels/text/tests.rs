@@ -108,7 +108,7 @@ fn every_variant_tests_strings_as_arrow_does() {
     for_each_seed(200, |rng| {
         let (strings, others) = (random_strings(rng), random_strings(rng));
         let known = strings.iter().chain(&others).filter(|_| rng.random_bool(0.1));
-        let ValueTest::Among { strings: among, .. } =
+        let ValueTest::InList { strings: among, .. } =
             ValueTest::one_of(known.map(|it| it.clone().into()).collect())
         else {
             unreachable!()
