@@ -49,7 +49,7 @@ pub fn is_unclosed_token(error: &TokenizerError) -> bool {
 }
 
 /// Whether a panic is that of `datafusion-cli`'s `println!` at a closed pipe. The shell's test
-/// `a_closed_pipe_ends_it_quietly` fails if this text changes.
+/// `the_rest_of_a_script_runs_after_its_pipe_has_closed` fails if this text changes.
 pub fn is_of_closed_pipe(panic: &str) -> bool {
     panic.starts_with("failed printing to stdout: Broken pipe")
 }
