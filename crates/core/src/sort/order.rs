@@ -3,6 +3,8 @@
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
+use futures::future::BoxFuture;
+
 use super::keys::{KeyColumn, KeyWord, compare};
 use super::packing::{KeyPosition, Packer};
 use crate::format::bits::low_bits;
@@ -27,7 +29,21 @@ pub struct SortCounters {
 }
 
 /// The first `wanted` of the `count` rows of `keys`, in order.
-pub async fn order(
+///
+/// The future is boxed so that its loops are compiled here, and not at the caller's level of
+/// optimisation.
+pub fn order<'a>(
+    backend: &'a dyn SortBackend,
+    simd: Simd,
+    keys: &'a [KeyColumn],
+    count: u32,
+    wanted: usize,
+    counters: &'a mut SortCounters,
+) -> BoxFuture<'a, Result<Vec<u32>>> {
+    Box::pin(run_passes(backend, simd, keys, count, wanted, counters))
+}
+
+async fn run_passes(
     backend: &dyn SortBackend,
     simd: Simd,
     keys: &[KeyColumn],
