@@ -10,7 +10,7 @@ use async_trait::async_trait;
 use datafusion::catalog::{
     CatalogProvider, CatalogProviderList, DynamicFileCatalog, SchemaProvider, TableProvider,
 };
-use datafusion::common::Result;
+use datafusion::common::{Result, plan_err};
 use datafusion::datasource::listing::{ListingTable, ListingTableConfig, ListingTableConfigExt};
 use datafusion::execution::SessionState;
 use datafusion::prelude::SessionContext;
@@ -42,8 +42,16 @@ async fn url_table(state: &SessionState, location: &str) -> Result<Option<Listin
     let snapshot =
         Snapshot::take(state, std::slice::from_ref(&url), FileSelection::default()).await?;
     let view = &snapshot.view(state);
-    let Ok(config) = ListingTableConfig::new(url).infer_options(view).await else {
-        return Ok(None);
+    let config = match ListingTableConfig::new(url).infer_options(view).await {
+        Ok(config) => config,
+        // Without the slash, it may be the name of a table that happens to be that of a folder.
+        Err(_) if location.ends_with('/') => {
+            return plan_err!(
+                "'{location}' holds no file of a known format. Subfolders that are not named \
+                 key=value are read only after SET datafusion.execution.listing_table_ignore_subdirectory = false"
+            );
+        }
+        Err(_) => return Ok(None),
     };
     let config = config.infer_partitions_from_path(view).await?.infer_schema(view).await?;
     ListingTable::try_new(config).map(Some)

@@ -10,6 +10,15 @@ fn sources() -> impl Iterator<Item = TableSource> {
 }
 
 #[tokio::test]
+async fn a_folder_with_only_subfolders_names_the_setting_that_reads_them() {
+    let (files, sql) = (Session::new(), "SELECT * FROM '$DIR/years/'");
+    write(&files, "years/2024/a.parquet", parquet(&[7]));
+    assert!(files.error(sql).await.contains("listing_table_ignore_subdirectory = false"));
+    files.run("SET datafusion.execution.listing_table_ignore_subdirectory = false").await;
+    assert_eq!(files.run(sql).await, ["7"]);
+}
+
+#[tokio::test]
 async fn a_path_that_exists_is_no_pattern() {
     let files = Session::new();
     write(&files, "a1.parquet", parquet(&[9]));
