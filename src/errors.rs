@@ -7,6 +7,7 @@ use std::pin::pin;
 use std::task::Poll;
 
 use accel_core::job::JobError;
+use arrow::error::ArrowError;
 use datafusion::common::{DataFusionError, Result, exec_err};
 use object_store::path::Path;
 
@@ -44,6 +45,21 @@ pub fn in_row_group(file: &Path, row_group: usize, error: DataFusionError) -> Da
 /// The error of a back end, which knows nothing of DataFusion's.
 pub fn backend_error(error: impl Error + Send + Sync + 'static) -> DataFusionError {
     DataFusionError::External(Box::new(error))
+}
+
+/// Carries an error of DataFusion's through the core crate, which knows only Arrow's.
+pub fn to_arrow(error: DataFusionError) -> ArrowError {
+    ArrowError::ExternalError(Box::new(error))
+}
+
+/// The inverse of [`to_arrow`].
+pub fn from_arrow(error: ArrowError) -> DataFusionError {
+    match error {
+        ArrowError::ExternalError(cause) => {
+            cause.downcast().map_or_else(DataFusionError::External, |own| *own)
+        }
+        other => other.into(),
+    }
 }
 
 thread_local! {

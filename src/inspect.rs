@@ -7,6 +7,7 @@ use datafusion::datasource::sink::DataSinkExec;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion_datasource::file_scan_config::FileScanConfig;
 
+use super::aggregate::AccelAggregateExec;
 pub use super::scan::ONLY_DECOMPRESSED;
 use super::scan::{AccelDataSource, ScanFallback};
 use super::sort::{self, AccelSortExec};
@@ -27,6 +28,11 @@ impl<'a> OwnNode<'a> {
         let scan = AccelDataSource::of(node)?;
         Some(Self::Scan(&scan.0, scan.source()?.fallbacks()))
     }
+}
+
+/// Whether `node` is our aggregate, none of whose work goes to a back end.
+pub fn is_own_aggregate(node: &dyn ExecutionPlan) -> bool {
+    node.is::<AccelAggregateExec>()
 }
 
 /// The metrics that count fallbacks as a plan runs, each with what it counts.

@@ -1,7 +1,7 @@
-//! Reads, filters and sorts Parquet fast in Apache DataFusion, on the CPU or on a modelled FPGA card.
+//! Reads, filters, groups and sorts Parquet fast in Apache DataFusion, on the CPU or on a modelled FPGA card.
 //!
-//! One call turns it on. After it, the session's Parquet scans, their filters and its sorts run on
-//! this crate's vector kernels, and give the answers that DataFusion would.
+//! One call turns it on. After it, the session's Parquet scans, their filters, its aggregates and its
+//! sorts run on this crate's vector kernels, and give the answers that DataFusion would.
 //!
 //! ```
 //! # #[tokio::main]
@@ -36,6 +36,7 @@
 #![cfg(feature = "datafusion")]
 #![warn(missing_docs)]
 
+mod aggregate;
 mod batches;
 // The hidden modules serve this crate's binary, tests and benchmarks, and may change at any time.
 #[cfg(feature = "cli")]
@@ -46,6 +47,7 @@ mod cluster;
 mod encryption;
 #[doc(hidden)]
 pub mod errors;
+mod evaluate;
 #[doc(hidden)]
 pub mod inspect;
 #[doc(hidden)]
@@ -61,6 +63,7 @@ pub mod scan;
 mod session;
 mod sort;
 mod table;
+mod tasks;
 #[doc(hidden)]
 pub mod upstream;
 #[doc(hidden)]

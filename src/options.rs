@@ -24,6 +24,7 @@ use crate::offload::ledger::Ledger;
 /// |---|---|---|
 /// | `accel.enabled` | `true` | `false` gives exactly DataFusion's own plan |
 /// | `accel.strict` | `false` | Fail, rather than give a flat column or a file to another reader |
+/// | `accel.aggregates` | `true` | `false` leaves aggregates to DataFusion |
 /// | `accel.backend` | `cpu` | What does the work: `cpu`, the `model` of a card, or a `device` behind XRT |
 /// | `accel.board` | `u280` | The card to model: a built-in board, or the path of a board file |
 /// | `accel.trace` | none | A file for the timeline of each query on the model |
@@ -47,6 +48,7 @@ use crate::offload::ledger::Ledger;
 pub struct AccelOptions {
     pub(crate) enabled: bool,
     pub(crate) strict: bool,
+    pub(crate) aggregates: bool,
     pub(crate) verify_checksums: bool,
     pub(crate) existing_files: ExistingFiles,
     level: SimdLevel,
@@ -117,6 +119,7 @@ impl Default for AccelOptions {
         Self {
             enabled: true,
             strict: false,
+            aggregates: true,
             verify_checksums: true,
             existing_files: ExistingFiles::Refuse,
             level: SimdLevel::Auto,
@@ -225,6 +228,12 @@ const SETTINGS: &[Setting] = &[
         description: "When true, giving a flat column or a whole file to another reader is an error",
         get: |options| options.strict.to_string(),
         set: |options, text| boolean(text).map(|value| options.strict = value),
+    },
+    Setting {
+        name: "aggregates",
+        description: "When false, aggregates are left to DataFusion",
+        get: |options| options.aggregates.to_string(),
+        set: |options, text| boolean(text).map(|value| options.aggregates = value),
     },
     Setting {
         name: "backend",

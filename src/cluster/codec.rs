@@ -8,7 +8,9 @@ use arrow::datatypes::Schema;
 use datafusion::common::{DataFusionError, Result, exec_datafusion_err, not_impl_err};
 use datafusion::datasource::sink::DataSinkExec;
 use datafusion::execution::TaskContext;
+use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_expr::{LexOrdering, PhysicalExpr, PhysicalSortExpr};
+use datafusion::physical_plan::aggregates::AggregateExec;
 use datafusion::physical_plan::empty::EmptyExec;
 use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::physical_plan::{ChildrenPropertiesMode, ExecutionPlan, ReplaceChildrenOptions};
@@ -22,6 +24,7 @@ use prost::Message;
 
 use super::versions;
 use super::wire::{self, MAGIC, NodeType};
+use crate::aggregate::{AccelAggregateExec, AccelFallbackExec, AggregateSpec, Scope, TopK};
 use crate::options::{AccelOptions, ExistingFiles};
 use crate::scan::{AccelDataSource, AccelSource};
 use crate::sort::{AccelSortExec, SortSpec};
@@ -31,7 +34,7 @@ use crate::write::AccelSink;
 type Plan = Arc<dyn ExecutionPlan>;
 type Expr = Arc<dyn PhysicalExpr>;
 
-/// Serialises our scans, sorts and writes for `datafusion-proto`.
+/// Serialises our scans, aggregates, sorts and writes for `datafusion-proto`.
 ///
 /// `accel.strict`, `accel.verify_checksums` and `accel.existing_files` travel with the nodes. All other
 /// [settings](AccelOptions), and so the back end, are those of the session that decodes it.
@@ -62,6 +65,11 @@ impl PhysicalExtensionCodec for AccelCodec {
             (&source.settings().options, NodeType::Scan(encoder.scan(scan, source)?.into()))
         } else if let Some(sort) = node.downcast_ref::<AccelSortExec>() {
             (&sort.spec().options, NodeType::Sort(encoder.sort(sort.spec())?.into()))
+        } else if let Some(aggregate) = node.downcast_ref::<AccelAggregateExec>() {
+            let spec = aggregate.spec();
+            (&spec.options, NodeType::Aggregate(encoder.aggregate(spec)?.into()))
+        } else if let Some(fallback) = node.downcast_ref::<AccelFallbackExec>() {
+            (&AccelOptions::default(), NodeType::Fallback(fallback.reason.clone()))
         } else if let Some(sink) = sink {
             (&sink.options, NodeType::Write(encoder.without_input(sink.inner_exec.clone())?.into()))
         } else {
@@ -94,6 +102,10 @@ impl PhysicalExtensionCodec for AccelCodec {
         match (node.node_type, inputs) {
             (Some(NodeType::Scan(scan)), []) => decoder.scan(&scan),
             (Some(NodeType::Sort(sort)), [input]) => decoder.sort(&sort, input),
+            (Some(NodeType::Aggregate(aggregate)), [input]) => decoder.aggregate(&aggregate, input),
+            (Some(NodeType::Fallback(reason)), [input]) => {
+                Ok(Arc::new(AccelFallbackExec { input: Arc::clone(input), reason }))
+            }
             (Some(NodeType::Write(inner)), [input]) => {
                 Ok(write::accelerate(with_input(decoder.plan(&inner)?, input)?, &decoder.options)
                     .data)
@@ -151,6 +163,25 @@ impl Encoder<'_> {
         })
     }
 
+    fn aggregate(&self, spec: &AggregateSpec) -> Result<wire::Aggregate> {
+        let schema = spec.definition.schema();
+        let key = |&(index, options): &(usize, _)| {
+            PhysicalSortExpr::new(Arc::new(Column::new(schema.field(index).name(), index)), options)
+        };
+        let top_k = |TopK { keys, limit }: &TopK| {
+            let keys = self.keys(&Vec::from_iter(keys.iter().map(key)))?;
+            Result::<_>::Ok(wire::TopK { keys, limit: *limit as u64 })
+        };
+        Ok(wire::Aggregate {
+            definition: self.without_input(spec.definition.clone())?,
+            outputs: match spec.scope {
+                Scope::EachPartition => None,
+                Scope::AllPartitions { outputs } => Some(outputs as u64),
+            },
+            top_k: spec.top_k.as_ref().map(top_k).transpose()?,
+        })
+    }
+
     fn without_input(&self, node: impl ExecutionPlan) -> Result<PhysicalPlanNode> {
         let empty: Plan = Arc::new(EmptyExec::new(node.children()[0].schema()));
         self.plan(with_input(Arc::new(node), &empty)?)
@@ -201,6 +232,31 @@ impl Decoder<'_> {
         let mut files = files.clone();
         (files.file_source, files.preserve_order) = (Arc::new(source), scan.preserve_order);
         Ok(DataSourceExec::from_data_source(AccelDataSource(files)))
+    }
+
+    fn aggregate(&self, aggregate: &wire::Aggregate, input: &Plan) -> Result<Plan> {
+        let definition = with_input(self.plan(&aggregate.definition)?, input)?;
+        let definition = definition.downcast_ref::<AggregateExec>().cloned();
+        let definition = definition.ok_or_else(|| malformed("its aggregate is none"))?;
+        let schema = definition.schema();
+        let column = |key: PhysicalSortExpr| {
+            let index =
+                key.expr.downcast_ref().map(Column::index).filter(|&it| it < schema.fields().len());
+            Ok((index.ok_or_else(|| malformed("its top-k is not by its columns"))?, key.options))
+        };
+        let top_k = |top_k: &wire::TopK| {
+            let keys = self.keys(&top_k.keys, &schema)?.into_iter().map(column);
+            Result::<_>::Ok(TopK {
+                keys: keys.collect::<Result<_>>()?,
+                limit: top_k.limit as usize,
+            })
+        };
+        let top_k = aggregate.top_k.as_ref().map(top_k).transpose()?;
+        let scope = aggregate.outputs.map_or(Scope::EachPartition, |outputs| {
+            Scope::AllPartitions { outputs: outputs as usize }
+        });
+        let spec = AggregateSpec { definition, scope, top_k, options: self.options.clone() };
+        Ok(Arc::new(AccelAggregateExec::try_new(spec)?))
     }
 
     fn sort(&self, sort: &wire::Sort, input: &Plan) -> Result<Plan> {

@@ -19,7 +19,7 @@ pub struct Node {
     pub verify_checksums: bool,
     #[prost(string, tag = "6")]
     pub existing_files: String,
-    #[prost(oneof = "NodeType", tags = "3, 4, 5")]
+    #[prost(oneof = "NodeType", tags = "3, 4, 5, 7, 8")]
     pub node_type: Option<NodeType>,
 }
 
@@ -32,6 +32,11 @@ pub enum NodeType {
     /// DataFusion's node for the write, over an empty input.
     #[prost(message, tag = "5")]
     Write(Box<PhysicalPlanNode>),
+    #[prost(message, tag = "7")]
+    Aggregate(Box<Aggregate>),
+    /// The reason why the node below stays with DataFusion.
+    #[prost(string, tag = "8")]
+    Fallback(String),
 }
 
 #[derive(Clone, PartialEq, Message)]
@@ -64,6 +69,27 @@ pub struct Sort {
     pub projection: Option<PhysicalPlanNode>,
     #[prost(message, optional, tag = "5")]
     pub filter: Option<PhysicalExprNode>,
+}
+
+#[derive(Clone, PartialEq, Message)]
+pub struct Aggregate {
+    /// DataFusion's node for the same work, over an empty input.
+    #[prost(message, required, tag = "1")]
+    pub definition: PhysicalPlanNode,
+    /// The partitions of the output, if all partitions of the input are aggregated together.
+    #[prost(uint64, optional, tag = "2")]
+    pub outputs: Option<u64>,
+    #[prost(message, optional, tag = "3")]
+    pub top_k: Option<TopK>,
+}
+
+#[derive(Clone, PartialEq, Message)]
+pub struct TopK {
+    /// The keys are columns of the aggregate's output.
+    #[prost(message, repeated, tag = "1")]
+    pub keys: Vec<SortKey>,
+    #[prost(uint64, tag = "2")]
+    pub limit: u64,
 }
 
 #[derive(Clone, PartialEq, Message)]

@@ -26,4 +26,5 @@ pub use self::filter::dynamic::FilterRouting;
 pub use self::metrics::{ONLY_DECOMPRESSED, ScanFallback};
 pub use self::plan::data_source::AccelDataSource;
 pub use self::plan::file_source::AccelSource;
+pub use self::plan::fused::{Consumer, fused_with};
 pub use self::plan::rule::{AccelerateScans, accelerate, query_log_of};

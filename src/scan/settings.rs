@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use accel_core::encoded::ColumnForm;
 use accel_core::job::ScanBackend;
 use accel_core::job::budget::Budget;
 use arrow::datatypes::Schema;
@@ -18,9 +19,21 @@ pub struct ScanSettings {
     /// What each row must meet. The stock source has these too, among what it prunes by.
     pub conditions: Vec<Arc<dyn PhysicalExpr>>,
     pub order: Option<ReadOrder>,
+    /// The form that the scan's consumer accepts of each output column, if it takes encoded ones.
+    pub forms: Option<Arc<[ColumnForm]>>,
+    pub sharing: RowGroupSharing,
     pub batch_size: usize,
     pub budget: Arc<dyn Budget>,
     pub log: JobLog,
+}
+
+/// How the partitions that each have a byte range of a file divide its row groups.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RowGroupSharing {
+    /// Each reads those that start in its range, as in DataFusion.
+    Whole,
+    /// Each reads an even share of the rows that statistics leave, even if that splits a row group.
+    Split,
 }
 
 /// An order that the scan has been asked to approach. The sort above it stays.

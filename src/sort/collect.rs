@@ -8,18 +8,17 @@ use accel_core::sort::rows::{Rows, take_compact};
 use accel_core::sort::size::MemorySize;
 use arrow::array::{RecordBatch, UInt32Array};
 use datafusion::common::Result;
-use datafusion::common::runtime::SpawnedTask;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
-use futures::stream::FuturesUnordered;
 use futures::{StreamExt, TryStreamExt};
 use tokio::sync::Mutex;
 
 use super::bound::SharedBound;
-use super::context::{SortContext, join};
+use super::context::SortContext;
 use super::in_memory::{OutputForm, Parts, parts, sorted};
 use super::memory::SortMemory;
 use super::spill::SpilledRuns;
 use crate::batches::Batches;
+use crate::tasks::side_by_side;
 
 /// The most rows that are sorted at once. Row numbers have 32 bits.
 const MAX_ROWS: usize = 1 << 31;
@@ -76,17 +75,13 @@ impl Collector {
     }
 
     /// Reads `inputs` side by side, to their ends.
-    pub async fn read(self: &Arc<Self>, mut inputs: Vec<SendableRecordBatchStream>) -> Result<()> {
+    pub async fn read(self: &Arc<Self>, inputs: Vec<SendableRecordBatchStream>) -> Result<()> {
         if self.sort.fetch == Some(0) {
             return Ok(());
         }
-        if let [_] = inputs[..] {
-            return Arc::clone(self).read_one(inputs.remove(0)).await;
-        }
-        let tasks = inputs
-            .into_iter()
-            .map(|input| join(SpawnedTask::spawn(Arc::clone(self).read_one(input))));
-        tasks.collect::<FuturesUnordered<_>>().try_collect().await
+        side_by_side(inputs.into_iter().map(|input| Arc::clone(self).read_one(input)))
+            .await
+            .map(drop)
     }
 
     async fn read_one(self: Arc<Self>, mut input: SendableRecordBatchStream) -> Result<()> {

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use accel_core::job::{SortBackend, SortSizes};
 use accel_core::kernels::Simd;
+use datafusion::common::Result;
 use datafusion::common::runtime::SpawnedTask;
-use datafusion::common::{DataFusionError, Result};
 use datafusion::physical_expr::projection::Projector;
 use futures::stream::BoxStream;
 use futures::{Stream, StreamExt, TryStreamExt};
@@ -13,6 +13,7 @@ use tokio::sync::Semaphore;
 
 use super::layout::SortLayout;
 use super::metrics::SortMetrics;
+use crate::tasks::join;
 
 pub struct SortContext {
     pub layout: Arc<SortLayout>,
@@ -70,8 +71,4 @@ impl Workers {
         };
         tasks.map_ok(start).try_buffered(self.ahead()).boxed()
     }
-}
-
-pub async fn join<T: 'static>(task: SpawnedTask<Result<T>>) -> Result<T> {
-    task.join_unwind().await.map_err(|cause| DataFusionError::ExecutionJoin(cause.into()))?
 }

@@ -70,6 +70,8 @@ async fn a_decoded_plan_gives_the_same_rows_on_its_own_back_end() {
         "SELECT upper(name), id + 1 FROM t WHERE k IN (1, 5) AND length(ltrim(name, 'a')) < 32 ORDER BY name DESC",
         "SELECT id FROM t WHERE k = 3 ORDER BY id DESC LIMIT 5",
         "SELECT a.id FROM t a JOIN t b ON a.id = b.k WHERE b.id < 20 ORDER BY a.name, 1",
+        "SELECT k, avg(id) AS a, count(DISTINCT name) FROM t GROUP BY k ORDER BY a DESC LIMIT 3",
+        "SELECT k, count(*) FROM t GROUP BY ROLLUP (k) ORDER BY k",
     ] {
         let plan = round_trip(sql).await;
         assert_eq!(
@@ -153,6 +155,7 @@ fn two_workers_give_every_answer_of_tpch() {
         let plan = on_workers(format!("EXPLAIN ANALYZE {query}"));
         let stages = plan.split_once("Stage 1").map_or("", |(_, stages)| stages);
         assert!(stages.contains("accel_parquet") && !plan.contains("file_type=parquet"), "{plan}");
+        assert!(plan.contains("AccelAggregateExec"), "{plan}");
         assert_eq!(plan.contains("AccelSortExec"), query.contains("order by"), "{plan}");
     }
 

@@ -290,6 +290,12 @@ async fn a_spilling_sort_survives_each_fault() {
 }
 
 #[tokio::test]
+async fn a_spilling_aggregate_survives_each_fault() {
+    let groups = "SELECT repeat(name, 400), count(DISTINCT k) AS n, max(id) AS m FROM t GROUP BY 1";
+    sweep(&format!("SELECT count(*), sum(n), sum(m) FROM ({groups})"), "spill_count", "u280").await;
+}
+
+#[tokio::test]
 async fn a_write_survives_each_fault() {
     for format in ["CSV", "PARQUET"] {
         let codec = if format == "CSV" { "gzip" } else { "gzip(6)" };

@@ -1,6 +1,8 @@
 //! The tests that need DataFusion. They are one binary, so that it is linked once.
 
 mod advise;
+mod aggregate;
+mod aggregate_differential;
 mod bit_packed;
 mod categoricals;
 mod cluster;
@@ -22,6 +24,7 @@ mod model;
 mod page;
 mod plans;
 mod pruning;
+mod random_tables;
 mod resources;
 mod s3;
 #[cfg(unix)]

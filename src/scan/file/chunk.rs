@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use accel_core::encoded::ColumnForm;
 use accel_core::format::{Codec, PhysicalType};
 use accel_core::job::{ColumnChunk, PageLocation};
 use arrow::datatypes::Field;
@@ -76,6 +77,7 @@ pub fn describe(
         Some(PageLocation { bytes, first_row: page.first_row_index.try_into().ok()? })
     };
     Ok(ColumnChunk {
+        form: ColumnForm::Declared,
         name: field.name().clone(),
         physical: physical_type(chunk.column_descr()),
         optional: chunk.column_descr().max_def_level() > 0,

@@ -110,7 +110,8 @@ impl Fetcher {
         Ok(fetched)
     }
 
-    async fn read_cached(&self, ranges: &[Range<u64>]) -> Option<Vec<Bytes>> {
+    /// The bytes of `ranges`, if they can be had without waiting.
+    pub async fn read_cached(&self, ranges: &[Range<u64>]) -> Option<Vec<Bytes>> {
         let store = self.scan.local_store.as_deref()?;
         let local = self
             .local

@@ -2,3 +2,4 @@
 
 pub mod fetch;
 mod local;
+pub mod pages;

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
+use accel_core::encoded::ColumnForm;
 use accel_core::job::budget::{Budget, Unlimited};
 use arrow::datatypes::DataType;
 use datafusion::common::config::ConfigOptions;
@@ -35,7 +36,7 @@ use crate::scan::filter::dynamic::{FilterRouting, is_dynamic};
 use crate::scan::filter::may_fail;
 use crate::scan::partition::PartitionScan;
 use crate::scan::run::opener::Opener;
-use crate::scan::settings::{ReadOrder, ScanSettings};
+use crate::scan::settings::{ReadOrder, RowGroupSharing, ScanSettings};
 
 /// ```text
 ///  filters, projection, sort ─▶ AccelSource ─▶ an opener for each partition ─▶ batches
@@ -60,6 +61,8 @@ impl AccelSource {
             backend: options.backend(),
             options,
             order: None,
+            forms: None,
+            sharing: RowGroupSharing::Whole,
             batch_size: config.execution.batch_size.get(),
             budget: Arc::new(Unlimited),
             log: JobLog::default(),
@@ -75,6 +78,13 @@ impl AccelSource {
         let mut bound = self.clone();
         bound.settings.budget = budget;
         bound
+    }
+
+    pub fn fused(&self, forms: Vec<ColumnForm>, sharing: RowGroupSharing) -> Self {
+        let mut encoded = self.clone();
+        encoded.settings.forms = Some(forms.into());
+        encoded.settings.sharing = sharing;
+        encoded
     }
 
     /// This source, with its jobs recorded in the log of their `query`.

@@ -2,5 +2,6 @@
 
 pub mod data_source;
 pub mod file_source;
+pub mod fused;
 mod prefetch;
 pub mod rule;

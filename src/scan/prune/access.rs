@@ -5,7 +5,7 @@ use std::ops::Range;
 use datafusion::common::{Result, exec_datafusion_err, exec_err};
 use datafusion_datasource::PartitionedFile;
 use datafusion_datasource_parquet::{ParquetAccessPlan, ParquetRowSelection, RowGroupAccess};
-use parquet::file::metadata::{ParquetMetaData, RowGroupMetaData};
+use parquet::file::metadata::ParquetMetaData;
 
 /// The rows to read of one row group.
 #[derive(Clone, Debug)]
@@ -24,10 +24,11 @@ impl RowGroupRows {
     }
 }
 
-/// What the file's provider allows to be read, within this partition's part of the file.
+/// What the file's provider allows to be read, within this partition's `shares` of the row groups.
 pub fn initial_plan(
     file: &PartitionedFile,
     metadata: &ParquetMetaData,
+    shares: &[Range<usize>],
 ) -> Result<ParquetAccessPlan> {
     let groups = metadata.row_groups();
     let mut plan = match (
@@ -50,25 +51,19 @@ pub fn initial_plan(
             return exec_err!("it has both a ParquetAccessPlan and a ParquetRowSelection");
         }
     };
-    if let Some(range) = &file.range {
-        let last_byte = i64::try_from(file.object_meta.size.saturating_sub(1)).unwrap_or(i64::MAX);
-        for (index, group) in groups.iter().enumerate() {
-            // Clamped, so that a damaged offset is reported by one partition, not passed over by all.
-            if !range.contains(start_of(group).clamp(0, last_byte)) {
-                plan.skip(index);
-            }
+    for (index, share) in shares.iter().enumerate() {
+        if file.range.is_some() && share.is_empty() {
+            plan.skip(index);
         }
     }
     Ok(plan)
 }
 
-/// The offset by which DataFusion gives a row group to a range of its file.
-fn start_of(group: &RowGroupMetaData) -> i64 {
-    let first = group.columns().first();
-    first.map_or(0, |chunk| chunk.dictionary_page_offset().unwrap_or(chunk.data_page_offset()))
-}
-
-pub fn rows_of(plan: ParquetAccessPlan, metadata: &ParquetMetaData) -> Result<Vec<RowGroupRows>> {
+pub fn rows_of(
+    plan: ParquetAccessPlan,
+    metadata: &ParquetMetaData,
+    shares: &[Range<usize>],
+) -> Result<Vec<RowGroupRows>> {
     let (mut chosen, mut next_row) = (Vec::new(), 0_i64);
     for (index, (access, group)) in
         plan.into_inner().into_iter().zip(metadata.row_groups()).enumerate()
@@ -97,6 +92,8 @@ pub fn rows_of(plan: ParquetAccessPlan, metadata: &ParquetMetaData) -> Result<Ve
                 }
             }
         }
+        let own = &shares[index];
+        rows.iter_mut().for_each(|it| *it = it.start.max(own.start)..it.end.min(own.end));
         rows.retain(|range| !range.is_empty());
         if !rows.is_empty() {
             chosen.push(RowGroupRows { index, first_row, row_count, rows });

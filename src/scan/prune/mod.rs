@@ -4,8 +4,10 @@
 pub mod access;
 mod bloom;
 pub mod order;
+mod share;
 pub mod trust;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use datafusion::common::Result;
@@ -29,6 +31,7 @@ use super::file::footer::Footer;
 use super::io::fetch::Fetcher;
 use super::partition::PartitionScan;
 use crate::errors::catch;
+use crate::scan::settings::RowGroupSharing;
 
 /// Prunes a whole file by the statistics that came with it.
 pub struct WholeFilePruner<'a> {
@@ -94,14 +97,18 @@ impl RowGroupPruner {
     ) -> Result<Vec<RowGroupRows>> {
         let scan = Arc::clone(&self.scan);
         let options = scan.parquet_options();
-        let mut groups =
-            RowGroupAccessPlanFilter::new(access::initial_plan(file, self.footer.metadata())?);
         let prunable = self
             .predicate
             .as_ref()
             .map(|it| self.trust.prunable(it, self.footer.schema()))
             .transpose()?;
         let pruning = prunable.as_ref().and_then(|it| self.pruning_predicate(it));
+        let shares = self.shares(file, pruning.as_deref().filter(|_| options.pruning));
+        let mut groups = RowGroupAccessPlanFilter::new(access::initial_plan(
+            file,
+            self.footer.metadata(),
+            &shares,
+        )?);
 
         match pruning.as_ref().filter(|_| options.pruning) {
             Some(pruning) => self.by_statistics(&mut groups, pruning, &self.metrics),
@@ -126,7 +133,7 @@ impl RowGroupPruner {
             plan = self.by_page_index(plan, &prunable, fetcher).await;
         }
 
-        let mut row_groups = access::rows_of(plan, self.footer.metadata())?;
+        let mut row_groups = access::rows_of(plan, self.footer.metadata(), &shares)?;
         if let Some(order) = &scan.settings.order {
             order::sort_row_groups(order, &mut row_groups, &self.footer);
         }
@@ -134,6 +141,28 @@ impl RowGroupPruner {
             access::keep_first(&mut row_groups, limit);
         }
         Ok(row_groups)
+    }
+
+    /// The rows of each row group that are this partition's to read.
+    fn shares(
+        &self,
+        file: &PartitionedFile,
+        pruning: Option<&PruningPredicate>,
+    ) -> Vec<Range<usize>> {
+        let all = self.footer.metadata().row_groups();
+        if self.scan.settings.sharing == RowGroupSharing::Whole || file.range.is_none() {
+            return share::by_first_byte(file, all);
+        }
+        let mut groups = RowGroupAccessPlanFilter::new(ParquetAccessPlan::new_all(all.len()));
+        // Partitions could see a dynamic filter in different states, and then disagree.
+        let is_fixed = !self.scan.source.filter().is_some_and(|filter| {
+            DynamicFilterTracking::classify(&filter).contains_dynamic_filter()
+        });
+        if let Some(pruning) = pruning.filter(|_| is_fixed) {
+            self.by_statistics(&mut groups, pruning, &unreported());
+        }
+        let plan = groups.build();
+        share::evenly(file, all, |index| plan.should_scan(index))
     }
 
     /// If a dynamic filter has tightened, which of the `pending` row groups are still worth reading.
@@ -155,8 +184,7 @@ impl RowGroupPruner {
         let mut groups = RowGroupAccessPlanFilter::new(plan);
         let before = groups.remaining_row_group_count();
         // These row groups have been counted once already.
-        let unreported = ParquetFileMetrics::new(0, "", &ExecutionPlanMetricsSet::new());
-        self.by_statistics(&mut groups, &pruning, &unreported);
+        self.by_statistics(&mut groups, &pruning, &unreported());
         self.metrics
             .row_groups_pruned_dynamic_filter
             .add(before - groups.remaining_row_group_count());
@@ -239,4 +267,9 @@ impl RowGroupPruner {
                 })
             })
     }
+}
+
+/// Metrics that appear in no plan.
+fn unreported() -> ParquetFileMetrics {
+    ParquetFileMetrics::new(0, "", &ExecutionPlanMetricsSet::new())
 }

@@ -2,14 +2,16 @@
 
 use std::sync::Arc;
 
+use accel_core::encoded::ColumnForm;
 use accel_core::selection::Selection;
 use arrow::array::{ArrayRef, BooleanArray, Int64Array, RecordBatch, RecordBatchOptions};
 use arrow::compute::filter_record_batch;
-use arrow::datatypes::{FieldRef, Schema, SchemaRef};
+use arrow::datatypes::{Field, FieldRef, Schema, SchemaRef};
 use datafusion::common::Result;
 use datafusion::physical_expr::projection::{ProjectionExprs, Projector};
 use datafusion_datasource::file::FileSource;
 
+use crate::evaluate::{Columns, Evaluator};
 use crate::scan::expressions::{NumberedCondition, rebind};
 use crate::scan::filter::evaluate_to_mask;
 use crate::scan::metrics::ScanMetrics;
@@ -20,8 +22,17 @@ pub struct OutputProjector {
     decoded_schema: SchemaRef,
     /// Those that the job could not run.
     conditions: Vec<NumberedCondition>,
-    projector: Projector,
+    projection: Projection,
     schema: SchemaRef,
+}
+
+enum Projection {
+    Plain(Projector),
+    /// For a consumer that takes encoded columns, with the form to ask for of each decoded column.
+    Encoded {
+        evaluators: Vec<Evaluator>,
+        forms: Vec<ColumnForm>,
+    },
 }
 
 impl OutputProjector {
@@ -34,10 +45,31 @@ impl OutputProjector {
         decoded.extend(scan.source.table_schema().virtual_columns().iter().cloned());
         let decoded_schema = Arc::new(Schema::new(decoded));
         let rebind = |expr| rebind(expr, &decoded_schema);
-        let conditions =
+        let conditions: Vec<_> =
             conditions.into_iter().map(|condition| condition.map(rebind)).collect::<Result<_>>()?;
-        let projector = projection.try_map_exprs(rebind)?.make_projector(&decoded_schema)?;
-        Ok(Self { decoded_schema, conditions, projector, schema: Arc::clone(&scan.output_schema) })
+        let projection = projection.try_map_exprs(rebind)?;
+        // The conditions that run here are DataFusion's, and need whole batches of declared types.
+        let projection = match scan.settings.forms.as_ref().filter(|_| conditions.is_empty()) {
+            None => Projection::Plain(projection.make_projector(&decoded_schema)?),
+            Some(wanted) => {
+                let new = |expr| Evaluator::new(scan.settings.options.simd, &expr, &decoded_schema);
+                let evaluators: Vec<_> = projection.expr_iter().map(new).collect::<Result<_>>()?;
+                let mut forms = vec![ColumnForm::Declared; decoded_schema.fields().len()];
+                for (evaluator, &wanted) in evaluators.iter().zip(&**wanted) {
+                    evaluator.request_forms(wanted, &mut forms);
+                }
+                Projection::Encoded { evaluators, forms }
+            }
+        };
+        Ok(Self { decoded_schema, conditions, projection, schema: Arc::clone(&scan.output_schema) })
+    }
+
+    /// The form in which it takes one of the back end's columns.
+    pub fn form(&self, column: usize) -> ColumnForm {
+        match &self.projection {
+            Projection::Plain(_) => ColumnForm::Declared,
+            Projection::Encoded { forms, .. } => forms[column],
+        }
     }
 
     /// The output for `rows` of the row group that starts at row `first_row` of the file, given
@@ -52,6 +84,14 @@ impl OutputProjector {
         columns.resize_with(self.decoded_schema.fields().len(), || {
             Arc::new(Int64Array::from_iter_values(rows.rows().map(|row| first_row + row as i64)))
         });
+        let projector = match &self.projection {
+            Projection::Plain(projector) => projector,
+            Projection::Encoded { evaluators, .. } => {
+                let columns = Columns { arrays: &columns, rows: rows.count() };
+                let values = evaluators.iter().map(|evaluator| evaluator.evaluate(columns, None));
+                return encoded_batch(&self.schema, values.collect::<Result<_>>()?, rows.count());
+            }
+        };
         let mut batch = batch_of(&self.decoded_schema, columns, rows.count())?;
         for condition in &self.conditions {
             let passed = evaluate_to_mask(&condition.expr, &batch)?;
@@ -61,9 +101,18 @@ impl OutputProjector {
             }
             batch = filter_record_batch(&batch, &BooleanArray::new(passed.into(), None))?;
         }
-        let (_, columns, rows) = self.projector.project_batch(&batch)?.into_parts();
+        let (_, columns, rows) = projector.project_batch(&batch)?.into_parts();
         batch_of(&self.schema, columns, rows)
     }
+}
+
+/// A batch with the fields of `declared`, each retyped as its column.
+fn encoded_batch(declared: &Schema, columns: Vec<ArrayRef>, rows: usize) -> Result<RecordBatch> {
+    let retyped = |(field, column): (&FieldRef, &ArrayRef)| {
+        Field::new(field.name(), column.data_type().clone(), field.is_nullable())
+    };
+    let fields: Vec<_> = declared.fields().iter().zip(&columns).map(retyped).collect();
+    batch_of(&Arc::new(Schema::new(fields)), columns, rows)
 }
 
 fn batch_of(schema: &SchemaRef, columns: Vec<ArrayRef>, rows: usize) -> Result<RecordBatch> {

@@ -15,6 +15,7 @@ use crate::scan::fallback::nested::FallbackReader;
 use crate::scan::file::chunk;
 use crate::scan::file::footer::Footer;
 use crate::scan::io::fetch::Fetcher;
+use crate::scan::io::pages;
 use crate::scan::partition::PartitionScan;
 use crate::scan::prune::access::RowGroupRows;
 
@@ -51,14 +52,29 @@ impl OpenFile {
         self.read_plan.filter.as_ref().is_some_and(|filter| filter.is_tightening())
     }
 
-    fn job(&self, group: &RowGroupRows) -> Result<Box<dyn ScanJob>> {
+    async fn job(&self, group: &RowGroupRows) -> Result<Box<dyn ScanJob>> {
         let (metadata, size) = (self.footer.metadata(), self.fetcher.file_size());
         let flat = self.read_plan.flat.iter();
         let columns =
             flat.map(|(leaf, field)| chunk::describe(metadata, size, group.index, *leaf, field));
+        let mut columns: Vec<_> = columns.collect::<Result<_>>()?;
+        for (index, column) in columns[..self.read_plan.returned].iter_mut().enumerate() {
+            column.form = self.read_plan.output.form(index);
+        }
         let settings = &self.scan.settings;
+        let mut fetches_as_it_goes = false;
+        for column in columns
+            .iter_mut()
+            .filter(|it| pages::is_large(it) && !settings.backend.runs_off_thread())
+        {
+            if column.page_locations.is_none() {
+                column.page_locations = pages::locate(column, group.row_count, &self.fetcher).await;
+                fetches_as_it_goes |= column.page_locations.is_some();
+            }
+        }
         let request = ScanRequest {
-            columns: columns.collect::<Result<_>>()?,
+            fetches_as_it_goes,
+            columns,
             returned: self.read_plan.returned,
             filter: self.read_plan.filter.clone().map(|filter| filter as _),
             start_small: self.read_plan.filter.is_some()
@@ -85,7 +101,8 @@ pub struct RowGroupScan {
 impl RowGroupScan {
     /// Starts the job, and fetches the first bytes that it asks for. A card goes on to decode them.
     pub async fn start(file: Arc<OpenFile>, group: RowGroupRows) -> Result<Self> {
-        let job = file.job(&group).map_err(|error| in_row_group(&file.path, group.index, error))?;
+        let job =
+            file.job(&group).await.map_err(|error| in_row_group(&file.path, group.index, error))?;
         let mut scan = Self { file, group, job, first_step: None, fallback: None };
         let steps = 1 + usize::from(scan.file.scan.settings.backend.runs_off_thread());
         for _ in 0..steps {

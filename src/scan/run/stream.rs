@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use accel_core::job::budget::Reservation;
 use arrow::array::RecordBatch;
+use datafusion::common::Result;
 use datafusion::common::runtime::SpawnedTask;
-use datafusion::common::{DataFusionError, Result};
 use futures::StreamExt;
 
 use super::coalesce::coalesce;
@@ -14,6 +14,7 @@ use super::row_group::{OpenFile, RowGroupScan};
 use crate::batches::Batches;
 use crate::scan::prune::RowGroupPruner;
 use crate::scan::prune::access::RowGroupRows;
+use crate::tasks::join;
 
 /// The row groups that are read ahead from a remote store. A filter may need two requests for each,
 /// one after the other.
@@ -21,8 +22,10 @@ const REMOTE_AHEAD: usize = 4;
 
 pub fn of_file(file: OpenFile, row_groups: Vec<RowGroupRows>, pruner: RowGroupPruner) -> Batches {
     let scan = Arc::clone(&file.scan);
-    // Rows held back would tighten no filter.
-    let coalesces = !scan.settings.conditions.is_empty() && !file.is_tightening();
+    // Rows held back would tighten no filter, and encoded batches differ in their types.
+    let coalesces = !scan.settings.conditions.is_empty()
+        && !file.is_tightening()
+        && scan.settings.forms.is_none();
     let pending =
         row_groups.into_iter().map(|rows| PendingRowGroup { rows, started: None }).collect();
     let stream = FileStream { file: Arc::new(file), pruner, pending, current: None, ended: 0 };
@@ -75,10 +78,7 @@ impl FileStream {
                 self.start_ahead();
             }
             self.current = Some(match started {
-                Some(task) => task
-                    .join_unwind()
-                    .await
-                    .map_err(|it| DataFusionError::ExecutionJoin(it.into()))??,
+                Some(task) => join(task).await?,
                 None => RowGroupScan::start(Arc::clone(&self.file), rows).await?,
             });
             self.start_ahead();

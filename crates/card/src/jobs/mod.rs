@@ -9,6 +9,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use accel_core::cpu::CpuBackend;
+use accel_core::encoded::ColumnForm;
 use accel_core::format::PhysicalType;
 use accel_core::format::compressed::Method;
 use accel_core::job::budget::Budget;
@@ -77,7 +78,9 @@ impl ScanBackend for CardBackend {
         !scan::is_decodable(data_type)
     }
 
-    fn scan(&self, request: ScanRequest, budget: Arc<dyn Budget>) -> Result<Box<dyn ScanJob>> {
+    fn scan(&self, mut request: ScanRequest, budget: Arc<dyn Budget>) -> Result<Box<dyn ScanJob>> {
+        // A card returns flat columns, and those that fall back to the host must match them.
+        request.columns.iter_mut().for_each(|column| column.form = ColumnForm::Declared);
         Ok(Box::new(scan::CardScan::new(Arc::clone(&self.driver), self.simd, request, budget)))
     }
 }

@@ -13,6 +13,7 @@ use super::budget::Budget;
 use super::counters::ScanCounters;
 use super::error::Result;
 use super::filter::Filter;
+use crate::encoded::ColumnForm;
 use crate::format::{Codec, PhysicalType};
 use crate::selection::Selection;
 
@@ -77,6 +78,8 @@ pub struct ScanRequest {
     pub start_small: bool,
     /// How many bytes could be fetched in the time that one more request takes.
     pub request_cost: u64,
+    /// Whether fetching never waits, so that pages are best asked for just before they are decoded.
+    pub fetches_as_it_goes: bool,
     pub verify_checksums: bool,
 }
 
@@ -92,6 +95,7 @@ impl ScanRequest {
             batch_size,
             start_small: false,
             request_cost: 0,
+            fetches_as_it_goes: false,
             verify_checksums: true,
         }
     }
@@ -107,6 +111,8 @@ pub struct ColumnChunk {
     pub codec: Codec,
     /// The type of the arrays to build.
     pub data_type: DataType,
+    /// The cheaper forms that its arrays may have instead. A back end is free to ignore them.
+    pub form: ColumnForm,
     /// Where it lies in the file.
     pub bytes: Range<u64>,
     /// How many bytes at the end of `bytes` may belong to whatever follows the chunk.

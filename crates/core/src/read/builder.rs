@@ -1,8 +1,9 @@
 //! Builds Arrow arrays from slices of pages, or from a column that is already decoded.
 
 use std::ops::Range;
+use std::sync::Arc;
 
-use arrow::array::{Array, ArrayData, ArrayRef, BooleanArray, make_array};
+use arrow::array::{Array, ArrayData, ArrayRef, BooleanArray, UInt32Array, make_array};
 use arrow::buffer::NullBuffer;
 use arrow::compute::{CastOptions, cast_with_options};
 use arrow::datatypes::DataType;
@@ -11,11 +12,11 @@ use super::cursor::{PageCursor, PageSlice};
 use super::decode::{SLICE_VALUES, Values};
 use super::decoded::DecodedColumn;
 use super::dictionary::{Dictionary, required};
-use super::layout::{ColumnLayout, fixed_array};
+use super::layout::ColumnLayout;
 use super::page::ValueSource;
 use crate::format::{FormatError, Result};
 use crate::kernels::Simd;
-use crate::kernels::fixed::FixedValues;
+use crate::kernels::fixed::{FixedValues, coded_array};
 use crate::kernels::text::Density;
 use crate::mask::Mask;
 use crate::selection::Selection;
@@ -155,15 +156,40 @@ impl<L: ColumnLayout> ArrayBuilder<L> {
         key_type: &DataType,
         dictionary: &mut Dictionary<L::Values>,
     ) -> Result<ArrayRef> {
+        let entries = self.shared_entries(dictionary)?.to_data();
+        self.dictionary_array(&self.key_array(keys, valid), key_type, entries)
+    }
+
+    /// Some rows of a decoded column as a coded column, if they all come from its dictionary.
+    pub fn build_coded(
+        &mut self,
+        decoded: &DecodedColumn<L::Values>,
+        rows: Range<usize>,
+        dictionary: &mut Option<Dictionary<L::Values>>,
+    ) -> Result<ArrayRef> {
+        let (keys, stored, valid) = decoded.part(rows.clone());
+        let dictionary_of_all =
+            dictionary.as_mut().filter(|_| stored.is_empty() && !keys.is_empty());
+        // An entry that cannot be converted may belong to no row that is read.
+        match dictionary_of_all.and_then(|dictionary| self.shared_entries(dictionary).ok()) {
+            Some(entries) => coded_array(self.simd, self.key_array(keys, valid), entries),
+            None => self.build_decoded(decoded, rows, dictionary),
+        }
+    }
+
+    fn shared_entries(&mut self, dictionary: &mut Dictionary<L::Values>) -> Result<ArrayRef> {
         let entries = match dictionary.array.take() {
             Some(entries) => entries,
             None => self.entry_values(dictionary, LastEntry::Stored)?,
         };
-        let entries = dictionary.array.insert(entries).to_data();
+        Ok(Arc::clone(dictionary.array.insert(entries)))
+    }
+
+    fn key_array(&self, keys: &[u32], valid: Option<Mask>) -> UInt32Array {
         let mut buffer = FixedValues::new(4, keys.len());
         buffer.extend_mapped(self.simd, keys, |&key| key);
         let nulls = self.spread(&mut buffer, valid);
-        self.dictionary_array(&fixed_array(&DataType::UInt32, buffer, nulls), key_type, entries)
+        UInt32Array::new(buffer.into_buffer().into(), nulls)
     }
 
     /// Makes a dictionary of `array` by hashing, if the column's type is one.

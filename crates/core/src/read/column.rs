@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::ArrayRef;
+use arrow::datatypes::DataType;
 
 use super::builder::{ArrayBuilder, LastEntry};
 use super::cursor::{PageCursor, PageSlice};
@@ -13,6 +14,7 @@ use super::dictionary::required;
 use super::layout::ColumnLayout;
 use super::page::ValueSource;
 use super::queue::PageQueue;
+use crate::encoded::{ColumnForm, widen};
 use crate::format::Result;
 use crate::job::{ColumnChunk, ScanRequest};
 use crate::kernels::filter::EntryMatches;
@@ -28,7 +30,7 @@ use crate::selection::Selection;
 pub trait Column: Send {
     fn pages(&mut self) -> &mut PageQueue;
 
-    /// Decodes `rows` into an array.
+    /// Decodes `rows` into an array, in any form that the request accepts.
     fn read(&mut self, rows: &Selection) -> Result<ArrayRef>;
 
     /// Skips the pages of `rows`, from the first, for as long as they index a dictionary of
@@ -53,6 +55,8 @@ pub trait Column: Send {
     fn evaluate_on_dictionary(&mut self, callback: &Arc<dyn Callback>) -> Result<Option<Mask>>;
     /// The array of some decoded rows, which are numbered from the first that was kept.
     fn decoded_array(&mut self, rows: Range<usize>) -> Result<ArrayRef>;
+    /// The same, in any form that the request accepts.
+    fn decoded_output(&mut self, rows: Range<usize>) -> Result<ArrayRef>;
 
     /// The memory held, beyond the fetched bytes.
     fn allocated(&self) -> usize;
@@ -60,17 +64,29 @@ pub trait Column: Send {
 
 pub struct ColumnReader<L: ColumnLayout> {
     optional: bool,
+    /// The builder makes narrow arrays where it can, and predicates need this type.
+    declared: DataType,
+    may_be_coded: bool,
     cursor: PageCursor<L>,
     builder: ArrayBuilder<L>,
     decoded: Option<DecodedColumn<L::Values>>,
 }
 
 impl<L: ColumnLayout> ColumnReader<L> {
-    pub fn new(simd: Simd, layout: L, chunk: &ColumnChunk, request: &ScanRequest) -> Self {
+    pub fn new(
+        simd: Simd,
+        layout: L,
+        built: DataType,
+        chunk: &ColumnChunk,
+        request: &ScanRequest,
+    ) -> Self {
         Self {
             optional: chunk.optional,
+            declared: chunk.data_type.clone(),
+            may_be_coded: chunk.form == ColumnForm::Coded
+                && !matches!(built, DataType::Dictionary(..) | DataType::Null),
             cursor: PageCursor::new(simd, layout.clone(), chunk, request),
-            builder: ArrayBuilder::new(simd, layout, chunk.data_type.clone()),
+            builder: ArrayBuilder::new(simd, layout, built),
             decoded: None,
         }
     }
@@ -121,7 +137,12 @@ impl<L: ColumnLayout> Column for ColumnReader<L> {
     }
 
     fn read(&mut self, rows: &Selection) -> Result<ArrayRef> {
-        self.builder.read(&mut self.cursor, rows)
+        let Self { builder, cursor, .. } = self;
+        if self.may_be_coded && cursor.dictionary_at(rows.span().start)?.is_some() {
+            let decoded = DecodedColumn::read(builder.simd, &builder.layout, cursor, rows)?;
+            return builder.build_coded(&decoded, 0..rows.count(), &mut cursor.dictionary);
+        }
+        builder.read(cursor, rows)
     }
 
     fn skip_unmatched_pages(&mut self, rows: Range<usize>, test: &Arc<ValueTest>) -> Result<usize> {
@@ -215,6 +236,7 @@ impl<L: ColumnLayout> Column for ColumnReader<L> {
             }
             let last = if self.optional { LastEntry::Null } else { LastEntry::Stored };
             let array = self.builder.dictionary_entries(dictionary, last).ok();
+            let array = array.map(|array| widen(simd, array, &self.declared));
             let passed = array.and_then(|array| {
                 callback.evaluate(vec![array], entries + usize::from(self.optional)).ok()
             });
@@ -234,11 +256,20 @@ impl<L: ColumnLayout> Column for ColumnReader<L> {
     }
 
     fn decoded_array(&mut self, rows: Range<usize>) -> Result<ArrayRef> {
-        self.builder.build_decoded(
-            self.decoded.as_ref().expect(DECODED),
-            rows,
-            &mut self.cursor.dictionary,
-        )
+        let (decoded, dictionary) =
+            (self.decoded.as_ref().expect(DECODED), &mut self.cursor.dictionary);
+        let array = self.builder.build_decoded(decoded, rows, dictionary)?;
+        Ok(widen(self.builder.simd, array, &self.declared))
+    }
+
+    fn decoded_output(&mut self, rows: Range<usize>) -> Result<ArrayRef> {
+        let (decoded, dictionary) =
+            (self.decoded.as_ref().expect(DECODED), &mut self.cursor.dictionary);
+        if self.may_be_coded {
+            self.builder.build_coded(decoded, rows, dictionary)
+        } else {
+            self.builder.build_decoded(decoded, rows, dictionary)
+        }
     }
 
     fn allocated(&self) -> usize {

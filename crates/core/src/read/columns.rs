@@ -10,6 +10,7 @@ use arrow::datatypes::{ArrowNativeTypeOp, ArrowPrimitiveType, DataType, Float32T
 use super::column::{Column, ColumnReader};
 use super::layout::{FixedLayout, TextLayout};
 use super::pages::PageWalk;
+use crate::encoded::ColumnForm;
 use crate::format::{self, PhysicalType};
 use crate::job::counters::ScanCounters;
 use crate::job::{ColumnChunk, JobError, Result, ScanRequest, value_type};
@@ -24,12 +25,20 @@ pub fn reads(physical: PhysicalType, data_type: &DataType) -> bool {
         && arrow::compute::can_cast_types(values, data_type)
 }
 
+/// The narrow form of a column of decimals, if it is accepted and holds all that can be stored.
+fn narrow_type(chunk: &ColumnChunk) -> Option<DataType> {
+    let DataType::Decimal128(precision, scale) = chunk.data_type else { return None };
+    let fits = chunk.physical.width().is_some_and(|width| width <= size_of::<i64>());
+    (fits && chunk.form >= ColumnForm::Narrow).then_some(DataType::Decimal64(precision, scale))
+}
+
 fn open(simd: Simd, chunk: &ColumnChunk, request: &ScanRequest) -> Result<Box<dyn Column>> {
-    let (physical, values) = (chunk.physical, value_type(&chunk.data_type));
+    let built = narrow_type(chunk).unwrap_or_else(|| chunk.data_type.clone());
+    let (physical, values) = (chunk.physical, value_type(&built));
     if let Some(layout) = FixedLayout::new(physical, values) {
-        Ok(Box::new(ColumnReader::new(simd, layout, chunk, request)))
+        Ok(Box::new(ColumnReader::new(simd, layout, built, chunk, request)))
     } else if let Some(layout) = TextLayout::new(physical, values) {
-        Ok(Box::new(ColumnReader::new(simd, layout, chunk, request)))
+        Ok(Box::new(ColumnReader::new(simd, layout, built, chunk, request)))
     } else {
         let (column, data_type) = (chunk.name.clone(), chunk.data_type.clone());
         Err(JobError::Unsupported { column, physical, data_type })
@@ -86,7 +95,7 @@ impl Columns {
         let decoded = before..before + batch.count();
         self.with(
             column,
-            |it| if it.is_decoded() { it.decoded_array(decoded) } else { it.read(batch) },
+            |it| if it.is_decoded() { it.decoded_output(decoded) } else { it.read(batch) },
         )
     }
 

@@ -88,6 +88,7 @@ impl Conversion {
             (P::FixedLenByteArray(12), A::Interval(IntervalUnit::DayTime)) => {
                 Self::With(|simd, stored, out| by_value(simd, stored, out, |it| interval(it).1))
             }
+            (P::FixedLenByteArray(..=8), A::Decimal64(..)) => Self::With(decimal64),
             (P::FixedLenByteArray(..=16), A::Decimal128(..)) => Self::With(decimal128),
             (P::FixedLenByteArray(width), _)
                 if data_type.is_decimal() && Some(width) <= data_type.primitive_width() =>
@@ -126,23 +127,26 @@ fn interval(bytes: &[u8; 12]) -> (u32, u64) {
     (u32::from_le_bytes([a, b, c, d]), u64::from_le_bytes(day_time))
 }
 
-fn decimal128(simd: Simd, stored: &FixedValues, out: &mut FixedValues) -> Result<()> {
-    #[inline(always)]
-    fn widen<const N: usize>(bytes: &[u8; N]) -> i128 {
-        let mut padded = [0; 16];
-        padded[..N].copy_from_slice(bytes);
-        i128::from_be_bytes(padded) >> (128 - 8 * N)
-    }
-    macro_rules! of_width {
-        ($($width:literal)*) => {
+/// A conversion of big-endian integers to `$integer`, with a loop for each of the stored widths.
+macro_rules! big_endian {
+    ($name:ident, $integer:ty, $($width:literal)*) => {
+        fn $name(simd: Simd, stored: &FixedValues, out: &mut FixedValues) -> Result<()> {
+            const BYTES: usize = size_of::<$integer>();
+            #[inline(always)]
+            fn widen<const N: usize>(bytes: &[u8; N]) -> $integer {
+                let mut padded = [0; BYTES];
+                padded[..N].copy_from_slice(bytes);
+                <$integer>::from_be_bytes(padded) >> (8 * (BYTES - N))
+            }
             match stored.width() {
                 $($width => by_value(simd, stored, out, widen::<$width>),)*
-                _ => by_value(simd, stored, out, widen::<16>),
+                _ => by_value(simd, stored, out, widen::<BYTES>),
             }
-        };
-    }
-    of_width!(1 2 3 4 5 6 7 8 9 10 11 12 13 14 15)
+        }
+    };
 }
+big_endian!(decimal64, i64, 1 2 3 4 5 6 7);
+big_endian!(decimal128, i128, 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15);
 
 /// Appends a big-endian two's complement integer that is no wider than a lane. No bytes mean zero.
 pub fn push_big_endian(bytes: &[u8], out: &mut FixedValues) {

@@ -2,9 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow::array::{
-    ArrayData, ArrayRef, BooleanArray, NullArray, PrimitiveArray, downcast_primitive, make_array,
-};
+use arrow::array::{ArrayRef, BooleanArray, NullArray};
 use arrow::buffer::{BooleanBuffer, NullBuffer};
 use arrow::datatypes::{
     BinaryType, BinaryViewType, DataType, LargeBinaryType, LargeUtf8Type, StringViewType, Utf8Type,
@@ -151,28 +149,9 @@ impl ColumnLayout for FixedLayout {
                 let bits = BooleanBuffer::collect_bool(bytes.len(), |row| bytes[row] != 0);
                 Arc::new(BooleanArray::new(bits, nulls))
             }
-            _ => fixed_array(&self.data_type, values, nulls),
+            _ => values.into_array(&self.data_type, nulls),
         })
     }
-}
-
-pub fn fixed_array(
-    data_type: &DataType,
-    values: FixedValues,
-    nulls: Option<NullBuffer>,
-) -> ArrayRef {
-    // A typed array is made directly, which is several times quicker than checking its data.
-    macro_rules! typed {
-        ($type:ty) => {
-            return Arc::new(
-                PrimitiveArray::<$type>::new(values.into_buffer().into(), nulls)
-                    .with_data_type(data_type.clone()),
-            )
-        };
-    }
-    downcast_primitive! { data_type => (typed), _ => {} }
-    let data = ArrayData::builder(data_type.clone()).len(values.len()).nulls(nulls);
-    make_array(data.add_buffer(values.into_buffer()).build().expect("lanes have the type's width"))
 }
 
 #[derive(Clone)]
@@ -246,7 +225,7 @@ impl ColumnLayout for TextLayout {
             DataType::Binary => values.into_offsets::<BinaryType>(nulls),
             DataType::LargeBinary => values.into_offsets::<LargeBinaryType>(nulls),
             other => match other.primitive_width() {
-                Some(width) => Ok(fixed_array(other, decimals(&values, width)?, nulls)),
+                Some(width) => Ok(decimals(&values, width)?.into_array(other, nulls)),
                 None => Ok(Arc::new(NullArray::new(values.len()))),
             },
         }

@@ -39,6 +39,8 @@ use crate::selection::{Selection, overlaps};
 
 /// The most rows of a filtered range, so that its decoded columns stay in cache.
 const FILTERED_RANGE_ROWS: usize = 1 << 17;
+/// The most rows of a range whose pages are fetched for it alone, so that they too stay in cache.
+const FETCHED_RANGE_ROWS: usize = 1 << 15;
 /// The most rows of a range with no filter. This only bounds the size of its mask.
 const RANGE_ROWS: usize = 1 << 22;
 /// Rows that pass at this rate are in nearly every page, so there is little to gain by waiting to
@@ -103,6 +105,9 @@ impl CpuScan {
     /// The columns to fetch before any row is tested.
     fn first_columns(&self) -> Vec<usize> {
         let ScanRequest { columns, filter, request_cost, .. } = &self.request;
+        if self.request.fetches_as_it_goes {
+            return Vec::new();
+        }
         let Some(filter) = filter else { return (0..columns.len()).collect() };
         if *request_cost == 0 {
             return Vec::new();
@@ -169,8 +174,15 @@ impl CpuScan {
 
     fn next_range(&mut self) -> Option<Phase> {
         self.columns.release();
+        if self.request.fetches_as_it_goes {
+            self.fetched = 0;
+        }
         let ScanRequest { columns, returned, filter, row_count, batch_size, .. } = &self.request;
-        let most = if filter.is_some() { FILTERED_RANGE_ROWS } else { RANGE_ROWS };
+        let most = match filter {
+            _ if self.request.fetches_as_it_goes => FETCHED_RANGE_ROWS,
+            Some(_) => FILTERED_RANGE_ROWS,
+            None => RANGE_ROWS,
+        };
         let longest = self.range_rows.min(most.next_multiple_of(most.min(*batch_size)));
         // If the query may end at any batch, a condition that can fail must not run far ahead.
         let may_fail =

@@ -7,6 +7,7 @@ use rand::Rng;
 
 use super::*;
 use crate::cpu::CpuBackend;
+use crate::encoded::{ColumnForm, to_declared};
 use crate::format::FormatError;
 use crate::job::in_memory;
 use crate::testing::files::{flat_types, random_column};
@@ -14,11 +15,14 @@ use crate::testing::{files, for_each_seed, random_ranges};
 
 #[test]
 fn every_variant_reads_every_type_as_the_parquet_crate_does() {
+    let mut encoded = 0;
     for_each_seed(24, |rng| {
         for data_type in flat_types() {
             let rows = rng.random_range(1..5000);
             let column = random_column(rng, &data_type, rows);
-            let file = files::write(rng, column);
+            let mut file = files::write(rng, column);
+            let forms = [ColumnForm::Declared, ColumnForm::Narrow, ColumnForm::Coded];
+            file.chunk.form = forms[rng.random_range(0..3)];
             let ranges = if rng.random() { file.all_rows() } else { random_ranges(rng, rows) };
             let batch_size = [63, 1000, 8192][rng.random_range(0..3)];
             for simd in Simd::available() {
@@ -28,16 +32,24 @@ fn every_variant_reads_every_type_as_the_parquet_crate_does() {
                         UInt32Array::from_iter_values(batch.rows.rows().map(|row| row as u32));
                     let expected = take(&file.expected, &rows, None).unwrap();
                     batch.columns[0].to_data().validate_full().unwrap();
-                    assert!(batch.columns[0] == expected, "{simd}: {:?}", file.chunk);
+                    let is_encoded = batch.columns[0].data_type() != expected.data_type();
+                    assert!(!is_encoded || file.chunk.form != ColumnForm::Declared);
+                    encoded += usize::from(is_encoded);
+                    let got = to_declared(simd, &batch.columns[0], expected.data_type()).unwrap();
+                    assert!(got == expected, "{simd}: {:?}", file.chunk);
                     assert!(rows.len() <= batch_size);
                     seen.extend(batch.rows.rows());
                 };
-                let request = file.request(ranges.clone(), batch_size);
+                let request = ScanRequest {
+                    fetches_as_it_goes: rng.random(),
+                    ..file.request(ranges.clone(), batch_size)
+                };
                 in_memory::scan(&CpuBackend::new(simd), request, &file.bytes, check).unwrap();
                 assert!(seen.into_iter().eq(ranges.iter().cloned().flatten()));
             }
         }
     });
+    assert!(encoded > 100, "only {encoded} batches were encoded");
 }
 
 #[test]

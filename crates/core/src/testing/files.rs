@@ -18,6 +18,7 @@ use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 
 use super::random_bits;
+use crate::encoded::ColumnForm;
 use crate::format::{Codec, PhysicalType};
 use crate::job::{ColumnChunk, PageLocation, ScanRequest};
 
@@ -165,6 +166,7 @@ pub fn write_with(
         first_row: page.first_row_index as usize,
     });
     let chunk = ColumnChunk {
+        form: ColumnForm::Declared,
         name: "c".to_owned(),
         physical,
         optional,

@@ -18,7 +18,7 @@ use datafusion_datasource::file_scan_config::FileScanConfig;
 use datafusion_datasource::source::DataSourceExec;
 use serde::Serialize;
 
-use crate::inspect::{ONLY_DECOMPRESSED, OwnNode, fallback_metrics};
+use crate::inspect::{ONLY_DECOMPRESSED, OwnNode, fallback_metrics, is_own_aggregate};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -288,7 +288,7 @@ fn category_of(node: &dyn ExecutionPlan) -> TimeCategory {
         || node.is::<PiecewiseMergeJoinExec>();
     if is_join {
         TimeCategory::Joins
-    } else if node.is::<AggregateExec>() {
+    } else if node.is::<AggregateExec>() || is_own_aggregate(node) {
         TimeCategory::Aggregates
     } else if node.is::<WindowAggExec>() || node.is::<BoundedWindowAggExec>() {
         TimeCategory::Windows

@@ -12,9 +12,15 @@ impl FixedValues {
     /// Appends the value of `entries` at each of `keys`.
     pub fn gather(&mut self, simd: Simd, entries: &Self, keys: &[u32]) -> Result<()> {
         assert_eq!(self.width, entries.width, "lanes are gathered from their like");
-        check_keys(simd, keys, entries.len())?;
+        self.gather_bytes(simd, entries.bytes(), keys)
+    }
+
+    /// The same, of lanes that lie end to end in `entries`.
+    #[inline]
+    pub fn gather_bytes(&mut self, simd: Simd, entries: &[u8], keys: &[u32]) -> Result<()> {
+        check_keys(simd, keys, entries.len() / self.width)?;
         let (source, target) =
-            (entries.bytes.as_ptr(), self.spare_bytes(keys.len()).as_mut_ptr().cast::<u8>());
+            (entries.as_ptr(), self.spare_bytes(keys.len()).as_mut_ptr().cast::<u8>());
         by_width!(self.width, |width| {
             for (index, &key) in keys.iter().enumerate() {
                 // SAFETY: every key is below the number of entries, and there is room for each.

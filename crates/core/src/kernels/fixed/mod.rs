@@ -1,6 +1,7 @@
 //! Fixed-width values in an Arrow buffer, and the kernels that move them about.
 #![allow(unsafe_code)]
 
+mod array;
 #[cfg(target_arch = "x86_64")]
 mod avx2;
 mod compact;
@@ -15,6 +16,7 @@ use std::ops::Range;
 use arrow::buffer::{Buffer, MutableBuffer};
 use arrow::datatypes::ArrowNativeType;
 
+pub use self::array::coded_array;
 pub use self::gather::check_keys;
 use super::Simd;
 

@@ -4,6 +4,7 @@
 //! arrays without Arrow's own validation.
 #![allow(unsafe_code)]
 
+mod arena;
 mod array;
 #[cfg(target_arch = "x86_64")]
 mod avx2;
@@ -18,6 +19,7 @@ use std::ops::Range;
 
 use bytes::Bytes;
 
+pub use self::arena::{StringArena, Strings};
 pub use self::compact::compact;
 use super::Simd;
 use super::fixed::FixedValues;
