@@ -66,7 +66,7 @@ libfuzzer_sys::fuzz_target!(|input: (u8, bool, u8, u8, Vec<Page<'_>>)| {
     let (physical, data_type) = column_type(choice);
     let (name, codec, bytes) = ("c".to_owned(), Codec::Uncompressed, 0..file.len() as u64);
     let chunk = ColumnChunk {
-form: ColumnForm::Declared,
+        form: ColumnForm::Declared,
         name,
         physical,
         optional,
