@@ -15,7 +15,7 @@ use datafusion::common::{Result, ScalarValue};
 use datafusion::logical_expr::Operator;
 use datafusion::physical_expr::expressions::{BinaryExpr, CastExpr, Column, Literal};
 
-use super::{Columns, Expr};
+use super::columns::{Columns, Expr};
 
 /// Deeper expressions are left to DataFusion, which guards its stack.
 const MAX_DEPTH: usize = 32;

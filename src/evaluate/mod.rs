@@ -4,6 +4,7 @@
 //! coded column runs once for each entry of the dictionary ([`per_entry`]). All else is evaluated
 //! by DataFusion ([`plain`]). The results may be encoded too.
 
+mod columns;
 mod decimal;
 mod per_entry;
 mod plain;
@@ -15,21 +16,13 @@ use accel_core::kernels::Simd;
 use arrow::array::{ArrayRef, BooleanArray};
 use arrow::datatypes::{DataType, SchemaRef};
 use datafusion::common::Result;
-use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_expr::expressions::Column;
 
+pub use self::columns::Columns;
+use self::columns::Expr;
 use self::decimal::DecimalExpr;
 use self::per_entry::PerEntry;
 use self::plain::PlainExpr;
-
-type Expr = Arc<dyn PhysicalExpr>;
-
-/// The columns of a batch, each of which may be encoded.
-#[derive(Clone, Copy)]
-pub struct Columns<'a> {
-    pub arrays: &'a [ArrayRef],
-    pub rows: usize,
-}
 
 /// One expression. It remembers what it computed for the last dictionary that it saw.
 pub struct Evaluator {

@@ -12,7 +12,7 @@ use datafusion::common::tree_node::TreeNode;
 use datafusion::physical_expr::ScalarFunctionExpr;
 use datafusion::physical_expr_common::physical_expr::is_volatile;
 
-use super::Columns;
+use super::columns::Columns;
 use super::plain::PlainExpr;
 use crate::errors::{from_arrow, to_arrow};
 

@@ -9,7 +9,7 @@ use arrow::datatypes::{DataType, Field, FieldRef, Fields, Schema, SchemaRef};
 use datafusion::common::Result;
 use datafusion::physical_expr::utils::collect_columns;
 
-use super::{Columns, Expr};
+use super::columns::{Columns, Expr};
 
 pub struct PlainExpr {
     simd: Simd,

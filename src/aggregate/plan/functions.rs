@@ -19,9 +19,9 @@ use datafusion::physical_plan::aggregates::{
     AggregateExec, AggregateInputMode, AggregateMode, AggregateOutputMode, aggregate_expressions,
 };
 
-use super::input::Argument;
+use super::adapter;
+use super::input::{Argument, Expr};
 use super::output::Output;
-use super::{Expr, adapter};
 
 type Function = Arc<AggregateFunctionExpr>;
 

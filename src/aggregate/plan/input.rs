@@ -8,8 +8,9 @@ use arrow::compute::{filter, prep_null_mask_filter};
 use arrow::datatypes::SchemaRef;
 use datafusion::common::Result;
 
-use super::Expr;
 use crate::evaluate::{Columns, Evaluator};
+
+pub type Expr = std::sync::Arc<dyn datafusion::physical_expr::PhysicalExpr>;
 
 pub struct InputPlan {
     pub simd: Simd,

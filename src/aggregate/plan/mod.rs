@@ -16,6 +16,7 @@ use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::aggregates::AggregateExec;
 
 use self::functions::Functions;
+use self::input::Expr;
 pub use self::input::InputPlan;
 pub use self::output::{OutputPlan, PendingGroups, TopK};
 
@@ -68,5 +69,3 @@ impl AggregatePlan {
         })
     }
 }
-
-type Expr = Arc<dyn datafusion::physical_expr::PhysicalExpr>;

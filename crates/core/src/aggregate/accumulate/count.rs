@@ -5,7 +5,9 @@ use std::sync::Arc;
 use arrow::array::{Array, ArrayRef, BooleanArray, Int64Array};
 use arrow::error::Result;
 
-use super::{Accumulator, GroupIds, counted_rows, fold};
+use super::accumulator::{Accumulator, counted_rows};
+use super::fold;
+use super::ids::GroupIds;
 use crate::kernels::Simd;
 use crate::kernels::group::{Scalar, fill_nulls, for_each_null};
 

@@ -10,8 +10,9 @@ use arrow::buffer::NullBuffer;
 use arrow::datatypes::{DataType, Decimal64Type, Decimal128Type};
 use arrow::error::Result;
 
+use super::accumulator::{Accumulator, Operation, counted_rows};
+use super::ids::GroupIds;
 use super::seen::Seen;
-use super::{Accumulator, GroupIds, Operation, counted_rows};
 use crate::kernels::Simd;
 use crate::kernels::group::decimal::magnitude_bound;
 use crate::kernels::group::{Scalar, fill_nulls};

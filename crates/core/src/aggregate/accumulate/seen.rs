@@ -2,7 +2,7 @@
 
 use arrow::buffer::NullBuffer;
 
-use super::GroupIds;
+use super::ids::GroupIds;
 
 #[derive(Clone, Debug, Default)]
 pub struct Seen {

@@ -6,8 +6,9 @@ use arrow::array::{ArrayRef, BooleanArray};
 use arrow::datatypes::DataType;
 use arrow::error::Result;
 
+use super::accumulator::{Accumulator, Operation, counted_rows};
+use super::ids::GroupIds;
 use super::seen::Seen;
-use super::{Accumulator, GroupIds, Operation, counted_rows};
 use crate::kernels::text::{StringArena, Strings};
 use crate::sort::form::{convert, held_type};
 

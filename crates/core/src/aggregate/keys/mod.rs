@@ -6,6 +6,7 @@
 //! entry of its dictionary ([`EntryIds`]).
 
 mod key_type;
+mod kind;
 mod layout;
 mod packed;
 mod probe;
@@ -19,24 +20,12 @@ use arrow::compute::take;
 use arrow::error::Result;
 
 pub use self::key_type::{KeyType, Zeros};
+pub use self::kind::TableKind;
 use self::layout::Lane;
 use self::packed::{PackedKeys, PackedTable};
 use self::text::TextTable;
 use crate::encoded::EntryIds;
 use crate::kernels::Simd;
-
-/// How a table finds a key's group.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum TableKind {
-    /// There are no keys, and one group.
-    Ungrouped,
-    /// The packed keys index an array.
-    Array,
-    /// The packed keys are hashed.
-    Packed,
-    /// The one key is a string, which is hashed.
-    Text,
-}
 
 pub(super) struct KeyTable {
     simd: Simd,

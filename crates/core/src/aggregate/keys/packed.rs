@@ -1,6 +1,6 @@
 //! Numbers keys that are packed into words: by an array while they are dense, and else by hashing.
 
-use super::TableKind;
+use super::kind::TableKind;
 use super::layout::{Lane, Layout, MAX_ARRAY_BITS, Words};
 use super::probe::{Probe, probe};
 use super::runs::KeyRuns;
