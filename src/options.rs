@@ -25,6 +25,8 @@ use crate::offload::ledger::Ledger;
 /// | `accel.enabled` | `true` | `false` gives exactly DataFusion's own plan |
 /// | `accel.strict` | `false` | Fail, rather than give a flat column or a file to another reader |
 /// | `accel.aggregates` | `true` | `false` leaves aggregates to DataFusion |
+/// | `accel.joins` | `true` | `false` leaves hash joins to DataFusion |
+/// | `accel.join_order` | `true` | `false` leaves the order of joins, and their build sides, to DataFusion |
 /// | `accel.backend` | `cpu` | What does the work: `cpu`, the `model` of a card, or a `device` behind XRT |
 /// | `accel.board` | `u280` | The card to model: a built-in board, or the path of a board file |
 /// | `accel.trace` | none | A file for the timeline of each query on the model |
@@ -49,6 +51,8 @@ pub struct AccelOptions {
     pub(crate) enabled: bool,
     pub(crate) strict: bool,
     pub(crate) aggregates: bool,
+    pub(crate) joins: bool,
+    pub(crate) join_order: bool,
     pub(crate) verify_checksums: bool,
     pub(crate) existing_files: ExistingFiles,
     level: SimdLevel,
@@ -120,6 +124,8 @@ impl Default for AccelOptions {
             enabled: true,
             strict: false,
             aggregates: true,
+            joins: true,
+            join_order: true,
             verify_checksums: true,
             existing_files: ExistingFiles::Refuse,
             level: SimdLevel::Auto,
@@ -234,6 +240,18 @@ const SETTINGS: &[Setting] = &[
         description: "When false, aggregates are left to DataFusion",
         get: |options| options.aggregates.to_string(),
         set: |options, text| boolean(text).map(|value| options.aggregates = value),
+    },
+    Setting {
+        name: "joins",
+        description: "When false, hash joins are left to DataFusion",
+        get: |options| options.joins.to_string(),
+        set: |options, text| boolean(text).map(|value| options.joins = value),
+    },
+    Setting {
+        name: "join_order",
+        description: "When false, the order of joins and their build sides are left to DataFusion",
+        get: |options| options.join_order.to_string(),
+        set: |options, text| boolean(text).map(|value| options.join_order = value),
     },
     Setting {
         name: "backend",
