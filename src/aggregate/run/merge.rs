@@ -8,7 +8,7 @@ use datafusion::common::Result;
 use futures::{StreamExt, TryStreamExt};
 
 use super::grouping::Grouping;
-use super::partitions::{Blocks, Partition, Partitions};
+use super::partitions::{Partition, Partitions};
 use super::worker::{CompleteTable, Worker};
 use crate::errors::from_arrow;
 
@@ -61,8 +61,10 @@ impl MergeQueue {
     async fn merge(&self, partition: Partition) -> Result<Option<CompleteTable>> {
         let (mut blocks, expected_groups) = match partition {
             Partition::Spilled(file) => (file.read()?, 0),
-            Partition::InMemory(Blocks { blocks, rows, .. }) => {
-                (futures::stream::iter(blocks).map(Ok).boxed(), rows)
+            Partition::InMemory(mut blocks) => {
+                let (rows, decoder) = (blocks.rows, self.grouping.strings.decoder_of_closed_keys());
+                let restore = move || Some(self.grouping.restore(blocks.pop()?, &decoder));
+                (futures::stream::iter(std::iter::from_fn(restore)).boxed(), rows)
             }
         };
         let (smaller, timer) =
@@ -70,7 +72,7 @@ impl MergeQueue {
         let mut worker = Worker::new(&smaller, Overflow::Rarely, expected_groups)?;
         while let Some(block) = blocks.try_next().await? {
             let _timer = timer.timer();
-            worker.push(block)?;
+            worker.push(&block)?;
         }
         tokio::task::coop::consume_budget().await;
         if !worker.has_overflowed() {

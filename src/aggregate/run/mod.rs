@@ -52,13 +52,8 @@ impl Aggregation {
     ) -> Arc<Self> {
         let (metrics, groupings) = (Arc::new(metrics), 1 + plan.distinct.len());
         let partitions = |plan: &Arc<TablePlan>| {
-            Partitions::new(&Arc::new(Grouping {
-                plan: Arc::clone(plan),
-                memory: Memory::new(name.to_owned(), context, peers * groupings),
-                workers: inputs,
-                metrics: Arc::clone(&metrics),
-                context: Arc::clone(context),
-            }))
+            let memory = Memory::new(name.to_owned(), context, peers * groupings);
+            Partitions::new(&Grouping::new(plan, memory, inputs, &metrics, context))
         };
         Arc::new(Self {
             partitions: std::iter::once(&plan.groups)
@@ -101,7 +96,7 @@ impl Aggregation {
         while let Some(batch) = input.try_next().await? {
             self.timed(|| {
                 let blocks = evaluator.evaluate(&batch)?;
-                workers.iter_mut().zip(blocks).try_for_each(|(worker, block)| worker.push(block))
+                workers.iter_mut().zip(blocks).try_for_each(|(worker, block)| worker.push(&block))
             })?;
             // An input that is always ready must not keep the query from being cancelled.
             tokio::task::coop::consume_budget().await;
@@ -135,14 +130,14 @@ impl Aggregation {
         mut worker: Worker,
     ) -> Result<Worker> {
         while let Some(CompleteTable { table, usage: _usage }) = values.next_table().await? {
-            let table = table.finish();
+            let table = table.finish(&self.partitions[1 + index].grouping.strings);
             for start in (0..table.groups).step_by(self.batch_size) {
                 let rows = start as u32..table.groups.min(start + self.batch_size) as u32;
                 self.timed(|| {
                     let mut keys = table.keys.take(&UInt32Array::from_iter_values(rows.clone()))?;
                     let mut values = keys.split_off(keys.len() - 1);
                     values[0] = self.plan.distinct[index].keys[keys.len()].decode(&values[0])?;
-                    worker.push(Block {
+                    worker.push(&Block {
                         kind: BlockKind::Distinct(index),
                         keys,
                         values,
@@ -183,7 +178,8 @@ impl Aggregation {
                 return Ok(None);
             };
             self.metrics.groups.add(table.groups());
-            *current = Some((self.timed(|| output.start(table.finish()))?, usage));
+            let strings = &self.partitions[0].grouping.strings;
+            *current = Some((self.timed(|| output.start(table.finish(strings)))?, usage));
         }
     }
 

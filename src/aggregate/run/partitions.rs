@@ -1,10 +1,12 @@
 //! The radix partitions that all workers overflow to, in memory or on disk.
 
+use std::collections::VecDeque;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
-use accel_core::aggregate::{Block, PARTITIONS, Partitioner};
+use accel_core::aggregate::{Block, PARTITIONS, Partitioner, StoredBlock};
 use accel_core::lock::locked;
+use arrow::array::Array;
 use datafusion::common::Result;
 
 use super::grouping::Grouping;
@@ -21,14 +23,15 @@ const MIN_COMBINED_ROWS: usize = 1 << 13;
 pub struct Partitions {
     pub grouping: Arc<Grouping>,
     pub partitioner: Partitioner,
-    partitions: Vec<Mutex<Blocks>>,
-    files: Vec<Mutex<Option<SpillWriter>>>,
+    /// Made for the first block, since most tables never overflow.
+    partitions: OnceLock<Vec<Mutex<Blocks>>>,
+    files: [Mutex<Option<SpillWriter>>; PARTITIONS / PARTITIONS_PER_FILE],
     most_groups: AtomicUsize,
 }
 
 /// The blocks of one partition that are in memory, oldest first.
 pub struct Blocks {
-    pub blocks: Vec<Block>,
+    blocks: VecDeque<StoredBlock>,
     pub rows: usize,
     usage: Usage,
     /// Their size when they were last combined.
@@ -43,19 +46,28 @@ pub enum Partition {
 
 impl Blocks {
     fn new(grouping: &Grouping) -> Self {
-        Self { blocks: Vec::new(), rows: 0, usage: Usage::new(&grouping.memory), combined_bytes: 0 }
+        let usage = Usage::new(&grouping.memory);
+        Self { blocks: VecDeque::new(), rows: 0, usage, combined_bytes: 0 }
     }
 
-    fn push(&mut self, block: Block) {
-        self.rows += block.rows;
+    fn push(&mut self, block: StoredBlock) {
+        self.rows += block.rows();
         self.usage.set(self.usage.bytes() + block.bytes());
-        self.blocks.push(block);
+        self.blocks.push_back(block);
     }
 
-    fn take(&mut self) -> Vec<Block> {
+    /// Takes out the oldest. The others still count as memory in use.
+    pub fn pop(&mut self) -> Option<StoredBlock> {
+        let block = self.blocks.pop_front()?;
+        self.rows -= block.rows();
+        self.usage.set(self.usage.bytes() - block.bytes());
+        Some(block)
+    }
+
+    fn take(&mut self) -> Vec<StoredBlock> {
         (self.rows, self.combined_bytes) = (0, 0);
         self.usage.set(0);
-        std::mem::take(&mut self.blocks)
+        std::mem::take(&mut self.blocks).into()
     }
 }
 
@@ -63,50 +75,74 @@ impl Partitions {
     pub fn new(grouping: &Arc<Grouping>) -> Arc<Self> {
         Arc::new(Self {
             grouping: Arc::clone(grouping),
-            partitioner: Partitioner::default(),
-            partitions: (0..PARTITIONS).map(|_| Mutex::new(Blocks::new(grouping))).collect(),
-            files: (0..PARTITIONS / PARTITIONS_PER_FILE).map(|_| Mutex::default()).collect(),
+            partitioner: Partitioner::new(&grouping.strings),
+            partitions: OnceLock::new(),
+            files: Default::default(),
             most_groups: AtomicUsize::new(0),
         })
     }
 
+    /// All of them, or none before the first block.
+    fn partitions(&self) -> &[Mutex<Blocks>] {
+        self.partitions.get().map_or(&[], Vec::as_slice)
+    }
+
     pub fn add(&self, blocks: Vec<(usize, Block)>) -> Result<()> {
+        if blocks.is_empty() {
+            return Ok(());
+        }
+        let (grouping, simd) = (&self.grouping, self.grouping.plan.simd);
+        let empty = |_| Mutex::new(Blocks::new(grouping));
+        let partitions = self.partitions.get_or_init(|| (0..PARTITIONS).map(empty).collect());
         for (index, block) in blocks {
-            let mut partition = locked(&self.partitions[index]);
+            let block = StoredBlock::new(simd, block);
+            let mut partition = locked(&partitions[index]);
             partition.push(block);
             let most_rows = ROWS_PER_GROUP * self.most_groups.load(Ordering::Relaxed);
             // A state that keeps every value does not shrink, and must not be copied over and over.
             let has_doubled = partition.usage.bytes() >= 2 * partition.combined_bytes;
             if partition.rows >= most_rows.max(MIN_COMBINED_ROWS) && has_doubled {
-                let states = self.grouping.combine(partition.take())?;
+                let mut states = grouping.combine(partition.take())?;
                 self.most_groups.fetch_max(states.rows, Ordering::Relaxed);
-                partition.push(states);
+                // The table had room for a group for each row.
+                states.keys.iter_mut().chain(&mut states.values).for_each(Array::shrink_to_fit);
+                partition.push(StoredBlock::new(simd, states));
                 partition.combined_bytes = partition.usage.bytes();
             }
         }
+        grouping.count_strings();
         Ok(())
     }
 
     pub fn bytes(&self) -> usize {
-        self.partitions.iter().map(|partition| locked(partition).usage.bytes()).sum()
+        self.partitions().iter().map(|partition| locked(partition).usage.bytes()).sum()
     }
 
     /// Moves all blocks to disk, as the states of their groups.
     pub fn spill(&self) -> Result<()> {
-        for (file, partitions) in self.files.iter().zip(self.partitions.chunks(PARTITIONS_PER_FILE))
-        {
-            let mut file = locked(file);
-            let blocks: Vec<_> = partitions.iter().flat_map(|it| locked(it).take()).collect();
-            if blocks.is_empty() {
-                continue;
+        let by_file = self.partitions().chunks(PARTITIONS_PER_FILE);
+        for (file, partitions) in self.files.iter().zip(by_file) {
+            let (mut file, mut blocks) = (locked(file), Vec::new());
+            for (index, partition) in partitions.iter().enumerate() {
+                blocks.extend(locked(partition).take());
+                // A table takes far more memory than its blocks, so only small partitions share one.
+                let rows: usize = blocks.iter().map(StoredBlock::rows).sum();
+                if rows >= MIN_COMBINED_ROWS || (rows > 0 && index + 1 == partitions.len()) {
+                    self.write(&mut file, std::mem::take(&mut blocks))?;
+                }
             }
-            let writer = match &mut *file {
-                Some(writer) => writer,
-                None => file.insert(SpillWriter::new(&self.grouping)?),
-            };
-            writer.write(&self.grouping.combine(blocks)?)?;
         }
         Ok(())
+    }
+
+    fn write(&self, file: &mut Option<SpillWriter>, blocks: Vec<StoredBlock>) -> Result<()> {
+        let writer = match file {
+            Some(writer) => writer,
+            None => file.insert(SpillWriter::new(&self.grouping)?),
+        };
+        let mut states = self.grouping.combine(blocks)?;
+        self.grouping.strings.decoder().decode(&self.grouping.plan.keys, &mut states.keys)?;
+        writer.write(&states)
     }
 
     /// Takes out those that have rows, once no worker adds any more.
@@ -119,7 +155,7 @@ impl Partitions {
             return files.map(|file| file.map(Partition::Spilled)).collect();
         }
         let empty = || Blocks::new(&self.grouping);
-        let taken = self.partitions.iter().map(|it| std::mem::replace(&mut *locked(it), empty()));
+        let taken = self.partitions().iter().map(|it| std::mem::replace(&mut *locked(it), empty()));
         Ok(taken.filter(|blocks| blocks.rows > 0).map(Partition::InMemory).collect())
     }
 }

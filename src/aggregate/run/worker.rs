@@ -29,9 +29,9 @@ impl Worker {
     ) -> Result<Self> {
         let (grouping, partitioner) = (&partitions.grouping, partitions.partitioner.clone());
         // A table that started at the size of its limit would be flushed while nearly empty.
-        let expected_groups = expected_groups.min(
-            grouping.memory.table_bytes(grouping.workers) / 128 / grouping.plan.keys.len().max(1),
-        );
+        let group_bytes = 128 * grouping.plan.keys.len() + 32 * grouping.plan.accumulators.len();
+        let most_groups = grouping.memory.table_bytes(grouping.workers) / group_bytes.max(1);
+        let expected_groups = expected_groups.min(most_groups);
         let aggregator = Aggregator::new(&grouping.plan, partitioner, overflow, expected_groups);
         Ok(Self {
             aggregator: aggregator.map_err(from_arrow)?,
@@ -40,7 +40,7 @@ impl Worker {
         })
     }
 
-    pub fn push(&mut self, block: Block) -> Result<()> {
+    pub fn push(&mut self, block: &Block) -> Result<()> {
         let grouping = Arc::clone(&self.partitions.grouping);
         self.aggregator.push(block).map_err(from_arrow)?;
         self.move_partitioned()?;

@@ -67,11 +67,11 @@ impl Aggregator {
         })
     }
 
-    pub fn push(&mut self, block: Block) -> Result<()> {
+    pub fn push(&mut self, block: &Block) -> Result<()> {
         if self.rows_to_bypass > 0 && block.kind == BlockKind::Arguments {
             return self.bypass(block);
         }
-        self.table.push(&block)?;
+        self.table.push(block)?;
         self.rows_in_table += block.rows;
         let most = match self.overflow {
             Overflow::Rarely => 8 * MAX_GROUPS,
@@ -85,13 +85,10 @@ impl Aggregator {
         self.rows_in_table as f64 >= MIN_ROWS_PER_GROUP * self.table.groups() as f64
     }
 
-    fn bypass(&mut self, mut block: Block) -> Result<()> {
-        for (array, key) in block.keys.iter_mut().zip(&self.plan.keys) {
-            *array = key.canonical(array)?;
-        }
+    fn bypass(&mut self, block: &Block) -> Result<()> {
         self.counters.bypassed_rows += block.rows;
         self.rows_to_bypass = self.rows_to_bypass.saturating_sub(block.rows);
-        self.scatter.push(&block)
+        self.scatter.push(block)
     }
 
     /// Partitions all that it holds.

@@ -11,6 +11,7 @@ mod block;
 mod column_buffer;
 pub mod keys;
 mod scatter;
+mod stored;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -19,4 +20,5 @@ pub mod top_k;
 pub use self::aggregator::{Aggregator, AggregatorCounters, Overflow};
 pub use self::block::{Block, BlockKind};
 pub use self::scatter::{PARTITIONS, Partitioner};
+pub use self::stored::StoredBlock;
 pub use self::table::{AccumulatorPlan, FinishedTable, GroupTable, Source, TablePlan};

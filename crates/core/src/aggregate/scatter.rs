@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef};
-use arrow::datatypes::DataType;
+use arrow::array::{Array, ArrayRef, AsArray};
+use arrow::datatypes::{DataType, UInt32Type};
 use arrow::error::Result;
 
 use super::block::{Block, BlockKind};
 use super::column_buffer::{ColumnBuffer, Source};
+use super::keys::{LocalNumbers, SharedStrings, is_numbered};
 use super::table::TablePlan;
 use crate::kernels::group::KeyHasher;
 
@@ -20,13 +21,24 @@ const BLOCK_ROWS: usize = 2048;
 const BLOCK_BYTES: usize = 256 << 10;
 
 /// Clones of one partitioner agree. A new one splits any partition of another evenly.
-#[derive(Clone, Debug, Default)]
-pub struct Partitioner(KeyHasher);
+#[derive(Clone)]
+pub struct Partitioner {
+    hasher: KeyHasher,
+    strings: Arc<SharedStrings>,
+}
+
+impl Partitioner {
+    pub fn new(strings: &Arc<SharedStrings>) -> Self {
+        Self { hasher: KeyHasher::default(), strings: Arc::clone(strings) }
+    }
+}
 
 /// The rows that one thread has gathered for each partition.
 pub struct Scatter {
     plan: Arc<TablePlan>,
     partitioner: Partitioner,
+    /// For each key whose strings are replaced by numbers, those that are known.
+    numbers: Vec<Option<LocalNumbers>>,
     /// Those of the rows that are gathered. A column can be narrow in one file and wide in the next.
     kind: BlockKind,
     types: Vec<DataType>,
@@ -37,36 +49,67 @@ pub struct Scatter {
 
 impl Scatter {
     pub fn new(plan: &Arc<TablePlan>, partitioner: Partitioner) -> Self {
-        let (plan, kind) = (Arc::clone(plan), BlockKind::States);
-        Self { plan, partitioner, kind, types: Vec::new(), buffers: Vec::new(), full: Vec::new() }
+        Self {
+            plan: Arc::clone(plan),
+            partitioner,
+            numbers: Vec::new(),
+            kind: BlockKind::States,
+            types: Vec::new(),
+            buffers: Vec::new(),
+            full: Vec::new(),
+        }
     }
 
-    /// Adds the rows of `block`, whose keys are [canonical](super::keys::KeyType::canonical).
     pub fn push(&mut self, block: &Block) -> Result<()> {
-        let columns = || block.keys.iter().chain(&block.values);
-        if block.kind != self.kind || !columns().map(Array::data_type).eq(&self.types) {
-            self.flush()?;
-            (self.kind, self.types) =
-                (block.kind, columns().map(|it| it.data_type().clone()).collect());
+        if self.numbers.is_empty() {
+            let new = |key| LocalNumbers::new(self.plan.simd, &self.partitioner.strings, key);
+            self.numbers = (0..block.keys.len()).map(new).collect();
         }
-        self.buffers
-            .resize_with(PARTITIONS, || (0, self.types.iter().map(ColumnBuffer::new).collect()));
         for start in (0..block.rows).step_by(SLICE_ROWS) {
             let rows = SLICE_ROWS.min(block.rows - start);
-            self.push_slice(
-                &Vec::from_iter(columns().map(|column| column.slice(start, rows))),
-                rows,
-            )?;
+            let (mut columns, mut hashes) = (Vec::new(), vec![0; rows]);
+            for (key, array) in block.keys.iter().enumerate() {
+                columns.push(self.hash_key(key, array.slice(start, rows), &mut hashes)?);
+            }
+            columns.extend(block.values.iter().map(|column| column.slice(start, rows)));
+            let types = || columns.iter().map(Array::data_type);
+            if block.kind != self.kind || !types().eq(&self.types) {
+                self.close_blocks()?;
+                (self.kind, self.types) = (block.kind, types().cloned().collect());
+            }
+            self.distribute(&columns, &hashes)?;
         }
         Ok(())
     }
 
-    fn push_slice(&mut self, columns: &[ArrayRef], rows: usize) -> Result<()> {
-        let (simd, mut hashes) = (self.plan.simd, vec![0; rows]);
-        for (key, array) in self.plan.keys.iter().zip(columns) {
-            key.mix_into(simd, &self.partitioner.0, array, &mut hashes);
+    /// Mixes a column of `key` into `hashes`, and returns it in the form that partitions hold.
+    fn hash_key(&mut self, key: usize, array: ArrayRef, hashes: &mut [u64]) -> Result<ArrayRef> {
+        let (key_type, hasher) = (&self.plan.keys[key], &self.partitioner.hasher);
+        if is_numbered(key_type, &array) {
+            // A partition is being split again, and all of its rows have numbers.
+            for (hash, &number) in
+                hashes.iter_mut().zip(array.as_primitive::<UInt32Type>().values())
+            {
+                *hash = hasher.pair(*hash, number.into());
+            }
+            return Ok(array);
         }
-        let (order, ends) = sort_by_partition(&hashes);
+        if let Some(local) = &mut self.numbers[key] {
+            match local.number(hasher, &array, hashes)? {
+                Some(numbers) => return Ok(numbers),
+                None => self.numbers[key] = None,
+            }
+        }
+        let array = key_type.canonical(&array)?;
+        key_type.mix_into(self.plan.simd, hasher, &array, hashes);
+        Ok(array)
+    }
+
+    fn distribute(&mut self, columns: &[ArrayRef], hashes: &[u64]) -> Result<()> {
+        let simd = self.plan.simd;
+        self.buffers
+            .resize_with(PARTITIONS, || (0, self.types.iter().map(ColumnBuffer::new).collect()));
+        let (order, ends) = sort_by_partition(hashes);
         let rows_of = |partition: usize| &order[ends[partition]..ends[partition + 1]];
         for (index, array) in columns.iter().enumerate() {
             let source = Source::of(array);
@@ -102,8 +145,13 @@ impl Scatter {
         Ok(())
     }
 
-    /// Makes blocks of all rows that it has gathered.
+    /// Makes blocks of all rows that it has gathered, and frees its memory.
     pub fn flush(&mut self) -> Result<()> {
+        self.numbers.clear();
+        self.close_blocks()
+    }
+
+    fn close_blocks(&mut self) -> Result<()> {
         (0..self.buffers.len()).try_for_each(|partition| self.close_block(partition, 0))?;
         self.buffers.clear();
         Ok(())
@@ -115,9 +163,11 @@ impl Scatter {
         std::mem::take(&mut self.full)
     }
 
-    /// The memory of the rows that are in no block yet.
+    /// Its memory, without that of the blocks that it has made.
     pub fn allocated(&self) -> usize {
-        self.buffers.iter().flat_map(|(_, buffers)| buffers).map(ColumnBuffer::allocated).sum()
+        let buffers = self.buffers.iter().flat_map(|(_, buffers)| buffers);
+        let numbers = self.numbers.iter().flatten().map(LocalNumbers::allocated);
+        buffers.map(ColumnBuffer::allocated).chain(numbers).sum()
     }
 }
 

@@ -8,7 +8,7 @@ use arrow::error::Result;
 
 use super::accumulate::{Accumulator, AccumulatorFactory, GroupIds};
 use super::block::{Block, BlockKind};
-use super::keys::{GroupKeys, KeyTable, KeyType, TableKind};
+use super::keys::{GroupKeys, KeyTable, KeyType, SharedStrings, TableKind};
 use crate::kernels::Simd;
 
 /// What all tables of one aggregation compute.
@@ -60,6 +60,7 @@ impl GroupTable {
         let keys = KeyTable::new(plan.simd, &plan.keys, expected_groups);
         let mut accumulators: Vec<_> =
             plan.accumulators.iter().map(|it| (it.create)()).collect::<Result<_>>()?;
+        accumulators.iter_mut().for_each(|it| it.reserve(expected_groups));
         if keys.len() > 0 {
             accumulators.iter_mut().try_for_each(|it| it.add_empty_groups(keys.len()))?;
         }
@@ -118,14 +119,18 @@ impl GroupTable {
         Ok(())
     }
 
-    pub fn finish(self) -> FinishedTable {
-        let groups = self.groups();
-        FinishedTable { groups, keys: self.keys.finish(), accumulators: self.accumulators }
+    /// Keys that came as numbers get their strings from `shared`.
+    pub fn finish(self, shared: &SharedStrings) -> FinishedTable {
+        let (groups, mut keys) = (self.groups(), self.keys.finish());
+        keys.resolve(shared);
+        FinishedTable { groups, keys, accumulators: self.accumulators }
     }
 
-    /// All groups, for another table to merge. There must be at least one.
+    /// All groups, for another table to merge. There must be at least one. Keys that came as
+    /// numbers stay numbers.
     pub fn into_states(self) -> Result<Block> {
-        let FinishedTable { groups, keys, accumulators } = self.finish();
+        let (groups, Self { keys, accumulators, .. }) = (self.groups(), self);
+        let keys = keys.finish();
         let mut values = Vec::new();
         for accumulator in accumulators {
             values.extend(accumulator.into_states()?);

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, AsArray, Int64Array};
+use arrow::array::{Array, ArrayRef, AsArray, Int64Array, StringViewArray};
 use arrow::compute::SortOptions;
 use arrow::datatypes::{DataType, Int64Type};
 use arrow::row::{OwnedRow, RowConverter, SortField};
@@ -11,7 +11,7 @@ use rand::Rng;
 use rand::seq::IndexedRandom;
 
 use super::accumulate::{Kernel, Operation};
-use super::keys::{KeyType, TableKind, Zeros};
+use super::keys::{KeyType, SharedStrings, TableKind, Zeros};
 use super::scatter::Scatter;
 use super::*;
 use crate::kernels::Simd;
@@ -38,8 +38,12 @@ fn block(keys: Vec<ArrayRef>, values: ArrayRef) -> Block {
 
 type Totals = BTreeMap<OwnedRow, (i64, Option<i64>)>;
 
-fn add_groups(plan: &TablePlan, table: GroupTable, converter: &RowConverter, totals: &mut Totals) {
-    let Block { keys, values, .. } = table.into_states().unwrap();
+fn partitioner(plan: &TablePlan) -> Partitioner {
+    Partitioner::new(&SharedStrings::new(&plan.keys, usize::MAX))
+}
+
+fn add_groups(plan: &TablePlan, states: Block, converter: &RowConverter, totals: &mut Totals) {
+    let Block { keys, values, .. } = states;
     let keys: Vec<_> =
         plan.keys.iter().zip(keys).map(|(key, it)| key.restore(&it).unwrap()).collect();
     keys.iter().for_each(|key| key.to_data().validate_full().unwrap());
@@ -73,11 +77,14 @@ fn any_keys_are_grouped_through_any_flushes() {
         }
         for simd in Simd::available() {
             let (plan, block_rows) = (plan(simd, &types), rng.random_range(1..=rows).max(20));
+            // Some keys keep their numbers, some never get any, and some are closed on the way.
+            let strings = SharedStrings::new(&plan.keys, 1 << rng.random_range(10..20));
             let mut aggregator =
-                Aggregator::new(&plan, Partitioner::default(), Overflow::FlushOrBypass, 0).unwrap();
+                Aggregator::new(&plan, Partitioner::new(&strings), Overflow::FlushOrBypass, 0)
+                    .unwrap();
             for start in (0..rows).step_by(block_rows) {
                 let slice = |column: &ArrayRef| column.slice(start, block_rows.min(rows - start));
-                aggregator.push(block(keys.iter().map(slice).collect(), slice(&values))).unwrap();
+                aggregator.push(&block(keys.iter().map(slice).collect(), slice(&values))).unwrap();
                 if rng.random_bool(0.1) {
                     aggregator.flush().unwrap();
                 }
@@ -85,18 +92,23 @@ fn any_keys_are_grouped_through_any_flushes() {
             let mut got = Totals::new();
             if aggregator.has_overflowed() {
                 aggregator.flush().unwrap();
-                let mut tables = BTreeMap::new();
+                let (mut tables, decoder) = (BTreeMap::new(), strings.decoder_of_closed_keys());
                 for (partition, block) in aggregator.take_partitioned() {
+                    let mut block = StoredBlock::new(simd, block).restore(simd);
+                    decoder.decode(&plan.keys, &mut block.keys).unwrap();
                     let table = tables
                         .entry(partition)
                         .or_insert_with(|| GroupTable::new(&plan, 0).unwrap());
                     table.push(&block).unwrap();
                 }
-                tables
-                    .into_values()
-                    .for_each(|table| add_groups(&plan, table, &converter, &mut got));
+                for table in tables.into_values() {
+                    let mut states = table.into_states().unwrap();
+                    strings.decoder().decode(&plan.keys, &mut states.keys).unwrap();
+                    add_groups(&plan, states, &converter, &mut got);
+                }
             } else {
-                add_groups(&plan, aggregator.into_table(), &converter, &mut got);
+                let states = aggregator.into_table().into_states().unwrap();
+                add_groups(&plan, states, &converter, &mut got);
             }
             assert!(got == expected, "{simd}: {types:?}");
         }
@@ -123,9 +135,9 @@ fn rows_bypass_a_table_only_if_it_does_not_reduce_them() {
     let bypassed = |repeats: i64| {
         let plan = plan(Simd::best(), &[DataType::Int64]);
         let mut aggregator =
-            Aggregator::new(&plan, Partitioner::default(), Overflow::FlushOrBypass, 0).unwrap();
+            Aggregator::new(&plan, partitioner(&plan), Overflow::FlushOrBypass, 0).unwrap();
         for start in (0..300_000).step_by(10_000) {
-            aggregator.push(integers((start..start + 10_000).map(|row| row / repeats))).unwrap();
+            aggregator.push(&integers((start..start + 10_000).map(|row| row / repeats))).unwrap();
         }
         aggregator.take_counters().bypassed_rows
     };
@@ -137,12 +149,44 @@ fn rows_bypass_a_table_only_if_it_does_not_reduce_them() {
 fn keys_of_one_partition_are_spread_by_another_partitioner() {
     let plan = plan(Simd::best(), &[DataType::Int64]);
     let split = |block: &Block| {
-        let mut scatter = Scatter::new(&plan, Partitioner::default());
+        let mut scatter = Scatter::new(&plan, partitioner(&plan));
         scatter.push(block).and_then(|()| scatter.flush()).unwrap();
         scatter.take_blocks()
     };
     let (_, first) = split(&integers((0..200_000).map(|key| key << 32))).remove(0);
     assert!(split(&first).iter().all(|(_, block)| block.rows < first.rows / 16));
+}
+
+#[test]
+fn a_stored_block_is_as_narrow_as_its_range_and_comes_back_whole() {
+    let widths =
+        [(0xff, 1), (0x100, 2), (0xffff, 2), (0x1_0000, 4), (0xffff_ffff, 4), (1 << 32, 8)];
+    for (simd, (span, width)) in Simd::available().flat_map(|it| widths.map(|case| (it, case))) {
+        for low in [i64::MIN, -7, i64::MAX - span] {
+            let block = integers((0..99).map(|row| low + row).chain([low + span]));
+            let stored = StoredBlock::new(simd, block.clone());
+            assert_eq!(stored.bytes(), 2 * 100 * width);
+            let restored = stored.restore(simd);
+            assert_eq!((restored.keys, restored.values), (block.keys, block.values));
+        }
+    }
+}
+
+#[test]
+fn partitions_hold_numbers_until_a_key_has_too_many_strings() {
+    let plan = plan(Simd::best(), &[DataType::Utf8View, DataType::Int64]);
+    let strings = SharedStrings::new(&plan.keys, 1 << 20);
+    let mut scatter = Scatter::new(&plan, Partitioner::new(&strings));
+    let mut stored_type = |distinct: i64| {
+        let mut block = integers(0..50_000);
+        let names = (0..50_000).map(|row| format!("a long name, number {}", row % distinct));
+        block.keys.insert(0, Arc::new(StringViewArray::from_iter_values(names)));
+        scatter.push(&block).and_then(|()| scatter.flush()).unwrap();
+        scatter.take_blocks().pop().unwrap().1.keys[0].data_type().clone()
+    };
+    assert_eq!(stored_type(100), DataType::UInt32);
+    assert_eq!(stored_type(50_000), DataType::Utf8View);
+    assert_eq!(stored_type(100), DataType::Utf8View);
 }
 
 #[test]

@@ -24,6 +24,9 @@ pub trait Accumulator: Send {
     /// Grows to so many `groups`, of which the new ones have no rows.
     fn add_empty_groups(&mut self, groups: usize) -> Result<()>;
 
+    /// Makes room for so many `groups`, if that is cheaper than growing.
+    fn reserve(&mut self, _groups: usize) {}
+
     fn allocated(&self) -> usize;
 
     fn into_results(self: Box<Self>) -> Result<ArrayRef>;

@@ -66,6 +66,10 @@ impl Accumulator for Count {
         Ok(())
     }
 
+    fn reserve(&mut self, groups: usize) {
+        self.counts.reserve(groups);
+    }
+
     fn allocated(&self) -> usize {
         size_of::<i64>() * self.counts.capacity()
     }

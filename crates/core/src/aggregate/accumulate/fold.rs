@@ -76,6 +76,10 @@ impl<F: Folder> Accumulator for Fold<F> {
         Ok(())
     }
 
+    fn reserve(&mut self, groups: usize) {
+        self.states.reserve(groups);
+    }
+
     fn allocated(&self) -> usize {
         size_of::<F::State>() * self.states.capacity() + self.seen.allocated()
     }

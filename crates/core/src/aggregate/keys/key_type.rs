@@ -12,7 +12,7 @@ use super::layout::Lane;
 use crate::encoded::flatten;
 use crate::job::value_type;
 use crate::kernels::Simd;
-use crate::kernels::group::{KeyHasher, Scalar, fill_nulls, raw_values};
+use crate::kernels::group::{KeyHasher, Scalar, fill_nulls, for_each_null, raw_values};
 use crate::kernels::text::Strings;
 use crate::sort::form::convert;
 
@@ -133,9 +133,8 @@ impl KeyType {
     /// Mixes the value of each row of a canonical column into that row's hash.
     pub fn mix_into(&self, simd: Simd, hasher: &KeyHasher, array: &dyn Array, hashes: &mut [u64]) {
         let lanes = if self.is_text() {
-            let strings = Strings::of(array);
-            let values = strings.views().iter().map(|&view| hasher.string(&strings, view) as i64);
-            vec![Lane { values: values.collect(), nulls: array.nulls().cloned() }]
+            let words = text_words(hasher, array).into_iter().map(u64::cast_signed);
+            vec![Lane { values: words.collect(), nulls: None }]
         } else {
             self.to_lanes(simd, array)
         };
@@ -146,4 +145,13 @@ impl KeyType {
             }
         }
     }
+}
+
+/// The word that each string of a canonical column adds to its row's hash.
+pub(super) fn text_words(hasher: &KeyHasher, array: &dyn Array) -> Vec<u64> {
+    let strings = Strings::of(array);
+    let mut words: Vec<_> =
+        strings.views().iter().map(|&view| hasher.string(&strings, view)).collect();
+    array.nulls().inspect(|nulls| for_each_null(nulls, |row| words[row] = 0));
+    words
 }

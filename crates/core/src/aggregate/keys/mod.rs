@@ -3,7 +3,8 @@
 //! Numbers, dates and the like are packed into words ([`packed`]). Strings have a table of their own
 //! ([`text`]), and beside other keys they stand in the word as their numbers from that table. Any
 //! other type becomes a string in Arrow's row format. A coded column is looked up once for each
-//! entry of its dictionary ([`EntryIds`]).
+//! entry of its dictionary ([`EntryIds`]). In radix partitions, strings may already have been
+//! replaced by numbers ([`shared`]).
 
 mod key_type;
 mod kind;
@@ -11,18 +12,22 @@ mod layout;
 mod packed;
 mod probe;
 mod runs;
+mod shared;
 mod text;
 
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, AsArray, UInt32Array};
 use arrow::compute::take;
+use arrow::datatypes::UInt32Type;
 use arrow::error::Result;
 
 pub use self::key_type::{KeyType, Zeros};
 pub use self::kind::TableKind;
 use self::layout::Lane;
 use self::packed::{PackedKeys, PackedTable};
+pub use self::shared::{Decoder, SharedStrings};
+pub(super) use self::shared::{LocalNumbers, is_numbered};
 use self::text::TextTable;
 use crate::encoded::EntryIds;
 use crate::kernels::Simd;
@@ -30,7 +35,7 @@ use crate::kernels::Simd;
 pub(super) struct KeyTable {
     simd: Simd,
     types: Vec<KeyType>,
-    /// For each key, the numbers of its strings, if it has strings.
+    /// For each key, the numbers of its strings, if it has strings that come without numbers.
     texts: Vec<Option<TextTable>>,
     /// For each key, the numbers of its dictionary's entries.
     entries: Vec<EntryIds>,
@@ -106,10 +111,14 @@ impl KeyTable {
         let arrays: Vec<_> = self.types.iter().zip(keys).map(flat).collect::<Result<_>>()?;
         let mut lanes = Vec::new();
         for (key, array) in arrays.iter().enumerate() {
-            if self.types[key].is_text() {
+            if is_numbered(&self.types[key], array) {
+                let replaced = self.texts[key].take();
+                assert!(replaced.is_none_or(|it| it.len() == 0), "a table's keys have one form");
+                let numbers = array.as_primitive::<UInt32Type>().values();
+                lanes.push(lane_of(numbers));
+            } else if self.types[key].is_text() {
                 self.assign_column(key, array, ids)?;
-                let values = ids.iter().map(|&id| i64::from(id)).collect();
-                lanes.push(Lane { values, nulls: None });
+                lanes.push(lane_of(ids));
             } else {
                 lanes.extend(self.types[key].to_lanes(self.simd, array));
             }
@@ -128,6 +137,10 @@ impl KeyTable {
     }
 }
 
+fn lane_of(numbers: &[u32]) -> Lane<'static> {
+    Lane { values: numbers.iter().map(|&number| i64::from(number)).collect(), nulls: None }
+}
+
 /// The keys of a finished table, which become arrays only for the groups that are wanted.
 pub struct GroupKeys {
     simd: Simd,
@@ -138,6 +151,13 @@ pub struct GroupKeys {
 }
 
 impl GroupKeys {
+    /// Gives the keys that came as numbers their strings.
+    pub(super) fn resolve(&mut self, shared: &SharedStrings) {
+        for (key, strings) in self.strings.iter_mut().enumerate() {
+            *strings = strings.take().or_else(|| shared.strings(key));
+        }
+    }
+
     /// The [canonical](KeyType::canonical) keys of `groups`. Their strings are shared with the table.
     pub fn take(&self, groups: &UInt32Array) -> Result<Vec<ArrayRef>> {
         (0..self.types.len()).map(|key| self.take_one(key, groups)).collect()
@@ -151,11 +171,14 @@ impl GroupKeys {
         let first: usize = self.types[..key].iter().map(KeyType::lanes).sum();
         let own = first..first + self.types[key].lanes();
         let lanes: Vec<_> = own.map(|lane| self.packed.lane(lane, groups.values())).collect();
-        let Some(strings) = &self.strings[key] else {
+        if !self.types[key].is_text() {
             return Ok(self.types[key].array_of_lanes(self.simd, &lanes));
-        };
+        }
         let ids = UInt32Array::from_iter_values(lanes[0].values.iter().map(|&id| id as u32));
-        take(strings, &ids, None)
+        match &self.strings[key] {
+            Some(strings) => take(strings, &ids, None),
+            None => Ok(Arc::new(ids)),
+        }
     }
 
     pub(super) fn all(&self) -> Result<Vec<ArrayRef>> {

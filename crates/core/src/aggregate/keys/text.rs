@@ -68,9 +68,17 @@ impl TextTable {
     }
 
     pub fn into_array(self, data_type: &DataType) -> ArrayRef {
-        let valid = |null| BooleanBuffer::collect_bool(self.len(), |id| id != null);
-        let nulls = self.keys.null.map(|null| NullBuffer::new(valid(null)));
+        let nulls = self.nulls();
         self.keys.strings.into_array(data_type, nulls)
+    }
+
+    pub fn to_array(&self, data_type: &DataType) -> ArrayRef {
+        self.keys.strings.clone().into_array(data_type, self.nulls())
+    }
+
+    fn nulls(&self) -> Option<NullBuffer> {
+        let valid = |null| BooleanBuffer::collect_bool(self.len(), |id| id != null);
+        self.keys.null.map(|null| NullBuffer::new(valid(null)))
     }
 }
 

@@ -1,5 +1,6 @@
 //! Strings that are copied out of arrays one at a time, and become an array again.
 
+use std::ops::Deref;
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, BinaryViewArray, StringViewArray};
@@ -38,13 +39,18 @@ impl<'a> Strings<'a> {
     /// The string of `view`, unless the view holds it inline.
     #[inline(always)]
     pub fn long_bytes(&self, view: u128) -> Option<&'a [u8]> {
-        let [length, _, buffer, offset] = views::fields(&view.to_le_bytes());
-        (length > INLINE).then(|| &self.buffers[buffer][offset..][..length])
+        long_bytes(self.buffers, view)
     }
 }
 
+#[inline(always)]
+fn long_bytes(buffers: &[impl Deref<Target = [u8]>], view: u128) -> Option<&[u8]> {
+    let [length, _, buffer, offset] = views::fields(&view.to_le_bytes());
+    (length > INLINE).then(|| &buffers[buffer][offset..][..length])
+}
+
 /// Owns its strings, each of which is named by its position.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct StringArena {
     views: Vec<u128>,
     buffers: Vec<Vec<u8>>,
@@ -135,12 +141,6 @@ impl StringArena {
         strings.long_bytes(view).map_or(view, |bytes| store(&mut self.buffers, view, bytes))
     }
 
-    #[inline(always)]
-    fn long_bytes(&self, view: u128) -> Option<&[u8]> {
-        let [length, _, buffer, offset] = views::fields(&view.to_le_bytes());
-        (length > INLINE).then(|| &self.buffers[buffer][offset..][..length])
-    }
-
     /// Whether the string at `position` is that of `view`, which is one of `strings`.
     #[inline(always)]
     pub fn equals(&self, position: usize, strings: &Strings<'_>, view: u128) -> bool {
@@ -149,7 +149,7 @@ impl StringArena {
             None => own == view,
             Some(bytes) => {
                 own as u64 == view as u64
-                    && self.long_bytes(own).is_some_and(|own| tails_are_equal(own, bytes))
+                    && long_bytes(&self.buffers, own).is_some_and(|own| tails_are_equal(own, bytes))
             }
         }
     }
@@ -166,14 +166,16 @@ impl StringArena {
         prefix(view).cmp(&prefix(own)).then_with(|| {
             let [inline, own_inline] = [view, own].map(u128::to_le_bytes);
             let bytes = strings.long_bytes(view).unwrap_or_else(|| inline_bytes(&inline));
-            bytes.cmp(self.long_bytes(own).unwrap_or_else(|| inline_bytes(&own_inline)))
+            bytes.cmp(long_bytes(&self.buffers, own).unwrap_or_else(|| inline_bytes(&own_inline)))
         })
     }
 
     /// Frees the bytes of the strings that were replaced.
     pub fn compact(&mut self) {
         let mut buffers = Vec::new();
-        let moved = |&view| self.long_bytes(view).map_or(view, |it| store(&mut buffers, view, it));
+        let moved = |&view| {
+            long_bytes(&self.buffers, view).map_or(view, |it| store(&mut buffers, view, it))
+        };
         self.views = self.views.iter().map(moved).collect();
         self.buffers = buffers;
     }
