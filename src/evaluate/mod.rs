@@ -2,10 +2,12 @@
 //!
 //! Decimal arithmetic stays in 64 bits where that is exact ([`decimal`]), and a function of one
 //! coded column runs once for each entry of the dictionary ([`per_entry`]). All else is evaluated
-//! by DataFusion ([`plain`]). The results may be encoded too.
+//! by DataFusion ([`plain`]), with our kernels for some of its [`functions`]. The results may be
+//! encoded too.
 
 mod columns;
 mod decimal;
+mod functions;
 mod per_entry;
 mod plain;
 

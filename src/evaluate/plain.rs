@@ -10,6 +10,7 @@ use datafusion::common::Result;
 use datafusion::physical_expr::utils::collect_columns;
 
 use super::columns::{Columns, Expr};
+use super::functions::with_kernels;
 
 pub struct PlainExpr {
     simd: Simd,
@@ -37,7 +38,7 @@ impl PlainExpr {
         let schema = Arc::new(Schema::new_with_metadata(fields, input.metadata().clone()));
         Ok(Self {
             simd,
-            expr: Arc::clone(expr),
+            expr: with_kernels(simd, expr, input)?,
             data_type: expr.data_type(input)?,
             columns,
             schema,

@@ -202,6 +202,39 @@ async fn a_function_of_a_coded_column_runs_once_for_each_entry() {
 }
 
 #[tokio::test]
+async fn length_counts_characters_unless_a_user_replaces_it() {
+    let session = session().await;
+    let sql = "SELECT max(character_length(concat(note, 'é'))) FROM t";
+    assert_eq!(session.run(sql).await, ["26"]);
+
+    let seven = Arc::new(|_: &[ColumnarValue]| Ok(ColumnarValue::Scalar(7.into())));
+    let (from, to) = (vec![DataType::Utf8View], DataType::Int32);
+    session.context.register_udf(create_udf(
+        "character_length",
+        from,
+        to,
+        Volatility::Immutable,
+        seven,
+    ));
+    assert_eq!(session.run(sql).await, ["7"]);
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn a_group_is_one_whether_its_strings_came_as_numbers_or_not() {
+    // The less memory there is, the sooner a key has too many strings to number.
+    for limit in [1 << 40, 256 << 20, 16 << 20] {
+        let runtime = RuntimeEnvBuilder::new().with_memory_limit(limit, 1.0);
+        let session = session_with(400_000, runtime).await;
+        let sql = "SELECT count(*), min(n), max(n), max(name), max(key) FROM (\
+                   SELECT name, 'a long key, number ' || (id % 100000) AS key, count(*) AS n \
+                   FROM t GROUP BY 1, 2)";
+        let batches = session.try_run(sql).await.unwrap();
+        let expected = ["100000", "4", "4", "a name of some length 9", "a long key, number 99999"];
+        assert_eq!(cells(&batches)[0], expected, "{limit}");
+    }
+}
+
+#[tokio::test]
 async fn rows_that_are_left_out_raise_no_error() {
     let session = Session::new();
     let rows = "SELECT CASE WHEN value % 2 = 0 THEN 'x' ELSE '4' END AS s, value % 2 AS n FROM range(1000)";

@@ -12,8 +12,9 @@ use super::partitions::{Partition, Partitions};
 use super::worker::{CompleteTable, Worker};
 use crate::errors::from_arrow;
 
-/// Tables of up to this many groups are quicker to merge on one core than to partition.
-pub const SMALL_TABLE_GROUPS: usize = 1 << 13;
+/// Tables of up to this many groups in all are merged on one core. Partitions would be no quicker,
+/// and would hold a second copy of them.
+pub const UNPARTITIONED_GROUPS: usize = 1 << 17;
 
 /// The work that is left once all input has been read. Any number of tasks take from it.
 pub struct MergeQueue {

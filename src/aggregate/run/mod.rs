@@ -24,7 +24,7 @@ use futures::{StreamExt, TryStreamExt};
 use self::grouping::Grouping;
 use self::memory::{Memory, Usage};
 pub use self::merge::MergeQueue;
-use self::merge::SMALL_TABLE_GROUPS;
+use self::merge::UNPARTITIONED_GROUPS;
 pub use self::metrics::AggregateMetrics;
 use self::partitions::Partitions;
 use self::worker::{CompleteTable, Worker};
@@ -118,7 +118,7 @@ impl Aggregation {
 
     /// Partitions a large table on its own core, so that the last phase has work for all cores.
     fn flush_if_large(&self, worker: &mut Worker) -> Result<()> {
-        let is_large = self.inputs > 1 && worker.groups() > SMALL_TABLE_GROUPS;
+        let is_large = self.inputs > 1 && worker.groups() > UNPARTITIONED_GROUPS / self.inputs;
         if is_large || worker.has_overflowed() { worker.flush() } else { Ok(()) }
     }
 

@@ -15,8 +15,9 @@ const TRIAL_GROUPS: usize = 1 << 16;
 const MAX_GROUPS: usize = 1 << 19;
 /// A table pays if its groups have at least this many rows on average.
 const MIN_ROWS_PER_GROUP: f64 = 1.2;
-/// After a table that did not pay, this many times its rows are partitioned without one.
-const BYPASS_FACTOR: usize = 32;
+/// After a table that did not pay, this many times its rows are partitioned without one. The
+/// factor doubles with each such table in a row, up to the second number.
+const BYPASS_FACTORS: [usize; 2] = [32, 256];
 
 /// When an aggregator gives up groups of its own accord.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,6 +44,7 @@ pub struct Aggregator {
     rows_in_table: usize,
     /// How many more rows are to bypass the table.
     rows_to_bypass: usize,
+    bypass_factor: usize,
     scatter: Scatter,
     has_overflowed: bool,
     counters: AggregatorCounters,
@@ -62,6 +64,7 @@ impl Aggregator {
             overflow,
             rows_in_table: 0,
             rows_to_bypass: 0,
+            bypass_factor: BYPASS_FACTORS[0],
             has_overflowed: false,
             counters: AggregatorCounters::default(),
         })
@@ -102,7 +105,10 @@ impl Aggregator {
             return Ok(());
         }
         if self.overflow == Overflow::FlushOrBypass && !self.table_pays() {
-            self.rows_to_bypass = BYPASS_FACTOR * self.rows_in_table;
+            self.rows_to_bypass = self.bypass_factor * self.rows_in_table;
+            self.bypass_factor = BYPASS_FACTORS[1].min(2 * self.bypass_factor);
+        } else {
+            self.bypass_factor = BYPASS_FACTORS[0];
         }
         (self.rows_in_table, self.has_overflowed) = (0, true);
         let table = std::mem::replace(&mut self.table, GroupTable::new(&self.plan, 0)?);

@@ -21,6 +21,7 @@ pub use self::entry_ids::EntryIds;
 pub use self::entry_results::EntryResults;
 use crate::kernels::Simd;
 use crate::kernels::fixed::FixedValues;
+pub use crate::kernels::text::character_lengths;
 
 /// The forms of a column that a consumer accepts. It must also accept those listed earlier.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]

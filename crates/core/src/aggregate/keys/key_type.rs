@@ -133,7 +133,7 @@ impl KeyType {
     /// Mixes the value of each row of a canonical column into that row's hash.
     pub fn mix_into(&self, simd: Simd, hasher: &KeyHasher, array: &dyn Array, hashes: &mut [u64]) {
         let lanes = if self.is_text() {
-            let words = text_words(hasher, array).into_iter().map(u64::cast_signed);
+            let words = text_words(hasher, array).into_iter().map(i64::from);
             vec![Lane { values: words.collect(), nulls: None }]
         } else {
             self.to_lanes(simd, array)
@@ -148,10 +148,10 @@ impl KeyType {
 }
 
 /// The word that each string of a canonical column adds to its row's hash.
-pub(super) fn text_words(hasher: &KeyHasher, array: &dyn Array) -> Vec<u64> {
+pub(super) fn text_words(hasher: &KeyHasher, array: &dyn Array) -> Vec<u32> {
     let strings = Strings::of(array);
     let mut words: Vec<_> =
-        strings.views().iter().map(|&view| hasher.string(&strings, view)).collect();
+        strings.views().iter().map(|&view| hasher.string(&strings, view) as u32).collect();
     array.nulls().inspect(|nulls| for_each_null(nulls, |row| words[row] = 0));
     words
 }

@@ -118,7 +118,7 @@ pub struct LocalNumbers {
     key: usize,
     table: KeyTable,
     /// For each string of `table`, its shared number and its [word](text_words).
-    known: Vec<(u32, u64)>,
+    known: Vec<(u32, u32)>,
 }
 
 impl LocalNumbers {
@@ -134,7 +134,7 @@ impl LocalNumbers {
     }
 
     pub fn allocated(&self) -> usize {
-        self.table.allocated() + size_of::<(u32, u64)>() * self.known.capacity()
+        self.table.allocated() + size_of::<(u32, u32)>() * self.known.capacity()
     }
 
     /// The numbers of `array`, which may be coded, unless the key is now closed. With them it
@@ -161,9 +161,10 @@ impl LocalNumbers {
             };
             self.known.extend(numbers.into_iter().zip(text_words(hasher, &new)));
         }
-        for (id, hash) in ids.iter_mut().zip(hashes) {
-            let (number, word) = self.known[*id as usize];
-            (*id, *hash) = (number, hasher.pair(*hash, word));
+        // A loop of loads alone lets many cache misses overlap.
+        let known: Vec<_> = ids.iter().map(|&id| self.known[id as usize]).collect();
+        for ((id, hash), (number, word)) in ids.iter_mut().zip(hashes).zip(known) {
+            (*id, *hash) = (number, hasher.pair(*hash, word.into()));
         }
         Ok(Some(Arc::new(UInt32Array::from(ids))))
     }

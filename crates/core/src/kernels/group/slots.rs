@@ -24,9 +24,7 @@ impl Slots {
         assert!(hashes.len() <= capacity && capacity <= Self::MAX_KEYS, "the keys fit the table");
         let mut table = Self { slots: vec![0; (2 * capacity).next_power_of_two().max(2)] };
         for (key, &hash) in hashes.iter().enumerate() {
-            if let Some(later) = hashes.get(key + 16..key + 17) {
-                table.prefetch(later);
-            }
+            table.prefetch(hashes, key + 16);
             table.find_or_insert(hash, key as u32, |_| false);
         }
         table
@@ -74,11 +72,12 @@ impl Slots {
         }
     }
 
-    /// Starts to load the first slot that each of `hashes` leads to.
+    /// Starts to load the first slot that the hash of `row` leads to, if there is such a row.
     #[inline(always)]
-    pub fn prefetch(&self, hashes: &[u64]) {
-        let mask = self.slots.len().wrapping_sub(1);
-        hashes.iter().for_each(|&hash| prefetch(&self.slots, hash as usize & mask));
+    pub fn prefetch(&self, hashes: &[u64], row: usize) {
+        if let Some(&hash) = hashes.get(row) {
+            prefetch(&self.slots, hash as usize & self.slots.len().wrapping_sub(1));
+        }
     }
 
     /// The key in the first slot that `hash` leads to, if it may be the one, and else key zero.

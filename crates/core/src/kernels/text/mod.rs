@@ -10,6 +10,7 @@ mod array;
 mod avx2;
 mod compact;
 mod compare;
+mod length;
 #[cfg(test)]
 mod tests;
 mod utf8;
@@ -21,6 +22,7 @@ use bytes::Bytes;
 
 pub use self::arena::{StringArena, Strings};
 pub use self::compact::compact;
+pub use self::length::character_lengths;
 use super::Simd;
 use super::fixed::FixedValues;
 #[cfg(target_arch = "x86_64")]
