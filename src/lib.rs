@@ -51,6 +51,8 @@ mod evaluate;
 #[doc(hidden)]
 pub mod inspect;
 #[doc(hidden)]
+pub mod join_order;
+#[doc(hidden)]
 pub mod listing;
 mod memory;
 mod metrics;

@@ -19,3 +19,4 @@ mod walk;
 pub use self::create::{SnapshotFactory, create_parquet_table, infer_table};
 pub use self::parquet_format::FileErrorFormatFactory;
 pub use self::provider::{SnapshotTable, SnapshotTables};
+pub use self::snapshot::files_of;

@@ -22,7 +22,7 @@ mod prune;
 mod run;
 mod settings;
 
-pub use self::filter::dynamic::FilterRouting;
+pub use self::filter::dynamic::{FilterRouting, is_dynamic};
 pub use self::metrics::{ONLY_DECOMPRESSED, ScanFallback};
 pub use self::plan::data_source::AccelDataSource;
 pub use self::plan::file_source::AccelSource;

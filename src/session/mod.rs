@@ -11,6 +11,7 @@ use datafusion::prelude::SessionContext;
 
 use self::extremes::MinMaxFromFooters;
 use super::aggregate::AccelerateAggregates;
+use super::join_order::OrderJoins;
 use super::listing::{SnapshotFactory, SnapshotTables, url_tables};
 use super::options::AccelOptions;
 use super::scan::AccelerateScans;
@@ -18,7 +19,7 @@ use super::sort::AccelerateSorts;
 use super::table::{ACCEL_PARQUET, AccelTableFactory};
 use super::write::{AccelerateWrites, LiteralTargets};
 use crate::upstream::listing_cache::without_listing_cache;
-use crate::upstream::private_names::{FIRST_PUSHDOWN_RULE, LAST_RULE};
+use crate::upstream::private_names::{FIRST_PUSHDOWN_RULE, JOIN_SELECTION_RULE, LAST_RULE};
 use crate::upstream::rebuild::builder_of;
 
 mod private {
@@ -94,6 +95,9 @@ impl SessionStateBuilderExt for SessionStateBuilder {
             &mut self.physical_optimizers().get_or_insert_with(PhysicalOptimizer::new).rules;
         if !rules.iter().any(|rule| rule.name() == AccelerateScans::NAME) {
             corrections::correct_physical(rules);
+            if let Some(place) = rules.iter().position(|rule| rule.name() == JOIN_SELECTION_RULE) {
+                rules.insert(place + 1, Arc::new(OrderJoins));
+            }
             // Before filters, projections and sorts are pushed into the scans that it replaces.
             let place = rules.iter().position(|rule| rule.name() == FIRST_PUSHDOWN_RULE);
             rules.insert(place.unwrap_or(0), Arc::new(AccelerateScans));

@@ -16,6 +16,7 @@ use super::type_name;
 /// The rules that this crate's physical rules are placed by. The pushdown rule's phase is private,
 /// and shows only in its name.
 pub const FIRST_PUSHDOWN_RULE: &str = "FilterPushdown";
+pub const JOIN_SELECTION_RULE: &str = "join_selection";
 pub const LAST_RULE: &str = "SanityCheckPlan";
 
 /// Whether `store` is a local file system, with or without wrappers.
@@ -83,6 +84,7 @@ mod upgrade_tests {
         let state = SessionContext::new().state();
         let names = Vec::from_iter(state.physical_optimizers().iter().map(|rule| rule.name()));
         assert!(names.contains(&FIRST_PUSHDOWN_RULE) && names.contains(&"FilterPushdown(Post)"));
+        assert!(names.contains(&JOIN_SELECTION_RULE));
         assert_eq!(names.last(), Some(&LAST_RULE));
     }
 

@@ -12,6 +12,7 @@ use parquet::arrow::arrow_reader::statistics::StatisticsConverter;
 use parquet::file::metadata::{ParquetMetaData, RowGroupMetaData};
 use parquet::file::statistics::Statistics;
 
+use super::distinct::{self, Part};
 use super::leaf::{can_be_null, has_ordered_bounds};
 use crate::upstream::casts::{CastTypes, Overflow};
 
@@ -133,12 +134,19 @@ impl<'a> StoredColumns<'a> {
         summary.null_count = nulls.map_or(Precision::Absent, Precision::Exact);
         summary.min_value = outermost(&chunks, 0, Ordering::Less, field);
         summary.max_value = outermost(&chunks, 1, Ordering::Greater, field);
-        // Writers count distinct values by rules of their own, and some only estimate.
-        let distinct = |it: &&RowGroupMetaData| it.column(leaf?).statistics()?.distinct_count_opt();
-        let distinct: Option<Vec<_>> = self.groups.iter().map(distinct).collect();
-        let most = distinct.and_then(|counts| counts.into_iter().max()?.try_into().ok());
-        summary.distinct_count = most.map_or(Precision::Absent, Precision::Inexact);
+        let distinct = leaf.and_then(|leaf| self.distinct_values(leaf, &chunks));
+        // Even a writer's own count follows its own rules, or is only an estimate.
+        summary.distinct_count = distinct.map_or(Precision::Absent, Precision::Inexact);
         summary
+    }
+
+    fn distinct_values(&self, leaf: usize, chunks: &[ChunkStatistics]) -> Option<usize> {
+        let parts = self.groups.iter().zip(chunks).map(|(group, chunk)| {
+            let values = (chunk.rows - chunk.nulls.unwrap_or(0)) as f64;
+            let bounds = chunk.bounds[0].get_value().zip(chunk.bounds[1].get_value());
+            Some(Part { values, distinct: distinct::of_chunk(group.column(leaf), values)?, bounds })
+        });
+        Some(distinct::of_union(parts.collect::<Option<_>>()?) as usize)
     }
 }
 

@@ -10,6 +10,7 @@
 
 mod chaining;
 mod column;
+pub mod distinct;
 pub mod extremes;
 mod leaf;
 mod order;
