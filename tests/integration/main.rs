@@ -18,6 +18,7 @@ mod faults;
 mod filters;
 mod home;
 mod int96;
+mod join_order;
 mod manual;
 mod model;
 #[cfg(unix)]
