@@ -6,7 +6,7 @@
 pub(crate) mod bitpack;
 pub mod bits;
 pub mod delta;
-pub(crate) mod filter;
+pub mod filter;
 pub mod fixed;
 pub mod group;
 pub mod hybrid;

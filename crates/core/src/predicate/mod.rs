@@ -4,7 +4,7 @@
 //! once no `NOT` stands above them. The tree therefore has none: whoever builds it pushes each
 //! `NOT` down to the leaves, which De Morgan's laws allow in three-valued logic too.
 
-mod key_cache;
+mod key_set;
 mod numbers;
 mod pattern;
 
@@ -14,7 +14,7 @@ use std::sync::Arc;
 
 use arrow::array::ArrayRef;
 
-pub use self::key_cache::KeyCache;
+pub use self::key_set::{BitLayout, KeySet};
 pub use self::numbers::{NumberSet, float32_key, float64_key};
 pub use self::pattern::Pattern;
 use super::mask::Mask;
@@ -73,6 +73,8 @@ pub enum ValueTest {
         pattern: Pattern,
         negated: bool,
     },
+    /// Numbers or text that may be among the keys of a join. It is only for an optional condition.
+    Keys(Arc<KeySet>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -12,11 +12,11 @@ use super::convert::{Conversion, push_big_endian, widen};
 use super::decode::Values;
 use crate::format::{FormatError, PhysicalType, Result};
 use crate::kernels::Simd;
-use crate::kernels::filter::numbers;
+use crate::kernels::filter::{keys, numbers};
 use crate::kernels::fixed::FixedValues;
 use crate::kernels::text::{Content, Density, Text};
 use crate::mask::Mask;
-use crate::predicate::ValueTest;
+use crate::predicate::{KeySet, ValueTest};
 
 /// Appends stored values in their Arrow form.
 pub type Convert<V> = fn(Simd, &V, &mut V) -> Result<()>;
@@ -121,16 +121,11 @@ impl ColumnLayout for FixedLayout {
     ) -> Result<()> {
         match (test, self.conversion().filter(|_| !self.tested_as_stored)) {
             (ValueTest::Constant(value), _) => out.push_run(*value, stored.len()),
-            (ValueTest::Numbers(set), None) => {
-                numbers::test(simd, stored, &self.data_type, set, out)
-            }
-            (ValueTest::Numbers(set), Some(convert)) => {
+            (_, None) => test_numbers(simd, stored, &self.data_type, test, out),
+            (_, Some(convert)) => {
                 let mut converted = self.output(stored.len())?;
                 convert(simd, stored, &mut converted)?;
-                numbers::test(simd, &converted, &self.data_type, set, out);
-            }
-            (ValueTest::Compare(..) | ValueTest::InList { .. } | ValueTest::Like { .. }, _) => {
-                unreachable!("text is tested in text columns")
+                test_numbers(simd, &converted, &self.data_type, test, out);
             }
         }
         Ok(())
@@ -191,13 +186,12 @@ impl ColumnLayout for TextLayout {
     fn test(&self, simd: Simd, stored: &Text, test: &ValueTest, out: &mut Mask) -> Result<()> {
         match test {
             ValueTest::Constant(value) => out.push_run(*value, stored.len()),
-            ValueTest::Numbers(set) => numbers::test(
-                simd,
-                &decimals(stored, size_of::<i128>())?,
-                &self.data_type,
-                set,
-                out,
-            ),
+            ValueTest::Keys(set) if !self.data_type.is_decimal() => {
+                keys::test_words(simd, &Vec::from_iter(stored.iter().map(KeySet::word_of_text)), set, out)
+            }
+            ValueTest::Numbers(_) | ValueTest::Keys(_) => {
+                test_numbers(simd, &decimals(stored, size_of::<i128>())?, &self.data_type, test, out)
+            }
             ValueTest::Compare(comparison, other) => {
                 stored.test_order(simd, *comparison, other, out)
             }
@@ -229,6 +223,20 @@ impl ColumnLayout for TextLayout {
                 None => Ok(Arc::new(NullArray::new(values.len()))),
             },
         }
+    }
+}
+
+fn test_numbers(
+    simd: Simd,
+    values: &FixedValues,
+    data_type: &DataType,
+    test: &ValueTest,
+    out: &mut Mask,
+) {
+    match test {
+        ValueTest::Numbers(set) => numbers::test(simd, values, data_type, set, out),
+        ValueTest::Keys(set) => keys::test(simd, values, data_type, set, out),
+        _ => unreachable!("text is tested in text columns"),
     }
 }
 

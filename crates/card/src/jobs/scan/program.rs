@@ -183,7 +183,8 @@ fn step_of(test: &ValueTest, order: Option<ValueOrder>) -> Option<FilterStep> {
             ValueTest::Numbers(_)
             | ValueTest::Compare(..)
             | ValueTest::InList { .. }
-            | ValueTest::Like { .. },
+            | ValueTest::Like { .. }
+            | ValueTest::Keys(_),
             _,
         ) => return None,
     })

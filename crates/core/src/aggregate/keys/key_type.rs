@@ -89,7 +89,7 @@ impl KeyType {
         Ok(converter.convert_rows(rows)?.swap_remove(0))
     }
 
-    pub(super) fn is_text(&self) -> bool {
+    pub(crate) fn is_text(&self) -> bool {
         matches!(self.encoding, Encoding::Text | Encoding::RowFormat(_))
     }
 
@@ -99,7 +99,7 @@ impl KeyType {
     }
 
     /// The lanes of a canonical column that is not text.
-    pub(super) fn to_lanes<'a>(&self, simd: Simd, array: &'a dyn Array) -> Vec<Lane<'a>> {
+    pub(crate) fn to_lanes<'a>(&self, simd: Simd, array: &'a dyn Array) -> Vec<Lane<'a>> {
         let nulls = array.nulls().filter(|nulls| nulls.null_count() > 0);
         let lane = |values| Lane { values, nulls: nulls.cloned() };
         if let Encoding::Word(scalar, zeros) = self.encoding {

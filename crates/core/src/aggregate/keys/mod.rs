@@ -24,7 +24,7 @@ use arrow::error::Result;
 
 pub use self::key_type::{KeyType, Zeros};
 pub use self::kind::TableKind;
-use self::layout::Lane;
+pub(crate) use self::layout::Lane;
 use self::packed::{PackedKeys, PackedTable};
 pub use self::shared::{Decoder, SharedStrings};
 pub(super) use self::shared::{LocalNumbers, is_numbered};

@@ -20,7 +20,7 @@ use crate::mask::set_bits;
 /// instruction set.
 #[inline(always)]
 #[allow(unsafe_code)]
-fn collect<T>(values: impl ExactSizeIterator<Item = T>) -> Vec<T> {
+pub(crate) fn collect<T>(values: impl ExactSizeIterator<Item = T>) -> Vec<T> {
     let (mut vector, mut written) = (Vec::with_capacity(values.len()), 0);
     for (slot, value) in vector.spare_capacity_mut().iter_mut().zip(values) {
         slot.write(value);
