@@ -8,6 +8,7 @@ use datafusion::physical_plan::ExecutionPlan;
 use datafusion_datasource::file_scan_config::FileScanConfig;
 
 use super::aggregate::AccelAggregateExec;
+use super::join::AccelHashJoinExec;
 pub use super::scan::ONLY_DECOMPRESSED;
 use super::scan::{AccelDataSource, ScanFallback};
 use super::sort::{self, AccelSortExec};
@@ -33,6 +34,11 @@ impl<'a> OwnNode<'a> {
 /// Whether `node` is our aggregate, none of whose work goes to a back end.
 pub fn is_own_aggregate(node: &dyn ExecutionPlan) -> bool {
     node.is::<AccelAggregateExec>()
+}
+
+/// Whether `node` is our join, none of whose work goes to a back end.
+pub fn is_own_join(node: &dyn ExecutionPlan) -> bool {
+    node.is::<AccelHashJoinExec>()
 }
 
 /// The metrics that count fallbacks as a plan runs, each with what it counts.

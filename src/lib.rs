@@ -1,7 +1,7 @@
-//! Reads, filters, groups and sorts Parquet fast in Apache DataFusion, on the CPU or on a modelled FPGA card.
+//! Reads, filters, groups, joins and sorts Parquet fast in Apache DataFusion, on the CPU or on a modelled FPGA card.
 //!
-//! One call turns it on. After it, the session's Parquet scans, their filters, its aggregates and its
-//! sorts run on this crate's vector kernels, and give the answers that DataFusion would.
+//! One call turns it on. After it, the session's Parquet scans, their filters, its aggregates, its
+//! joins and its sorts run on this crate's vector kernels, and give the answers that DataFusion would.
 //!
 //! ```
 //! # #[tokio::main]
@@ -50,6 +50,7 @@ pub mod errors;
 mod evaluate;
 #[doc(hidden)]
 pub mod inspect;
+mod join;
 #[doc(hidden)]
 pub mod join_order;
 #[doc(hidden)]
@@ -60,10 +61,13 @@ mod metrics;
 pub mod offload;
 #[doc(hidden)]
 pub mod options;
+mod rewrite;
 #[doc(hidden)]
 pub mod scan;
 mod session;
+mod shared_run;
 mod sort;
+mod spill;
 mod table;
 mod tasks;
 #[doc(hidden)]

@@ -13,15 +13,15 @@ pub fn summary(set: &ExecutionPlanMetricsSet, category: MetricCategory) -> Metri
     MetricBuilder::new(set).with_type(MetricType::Summary).with_category(category)
 }
 
-/// Counts the work that an operator has given to something else, with a metric for each reason that
-/// has occurred. The reason is in its name, because a plan's summary drops labels.
-pub struct FallbackCounts {
+/// Counts events of several kinds, such as fallbacks, with a metric for each kind that has occurred.
+/// The kind is in its name, because a plan's summary drops labels.
+pub struct EventCounts {
     set: ExecutionPlanMetricsSet,
     partition: usize,
     counts: Mutex<HashMap<&'static str, Count>>,
 }
 
-impl FallbackCounts {
+impl EventCounts {
     pub fn new(set: &ExecutionPlanMetricsSet, partition: usize) -> Self {
         Self { set: set.clone(), partition, counts: Mutex::default() }
     }

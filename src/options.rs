@@ -171,6 +171,11 @@ impl AccelOptions {
         config.extensions.get::<Self>().cloned().unwrap_or_default()
     }
 
+    /// The default settings, with these kernels.
+    pub(crate) fn on_cpu(simd: Simd) -> Self {
+        Self { simd, ..Self::default() }
+    }
+
     pub(crate) fn backend(&self) -> Arc<dyn FullBackend> {
         match (&self.device, self.backend) {
             (Some(device), _) => Arc::new(CardBackend::with_driver(Arc::clone(device), self.simd)),

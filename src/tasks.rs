@@ -1,9 +1,15 @@
 //! Runs the work of an operator as Tokio tasks, which are cancelled when they are dropped.
 
+use std::sync::Arc;
+
+use accel_core::cores::{Cores, Step};
+use arrow::error::ArrowError;
 use datafusion::common::runtime::SpawnedTask;
 use datafusion::common::{DataFusionError, Result};
+use datafusion::physical_plan::metrics::Time;
+use futures::future::BoxFuture;
 use futures::stream::FuturesUnordered;
-use futures::{TryFutureExt, TryStreamExt};
+use futures::{FutureExt, TryFutureExt, TryStreamExt};
 
 pub async fn join<T: 'static>(task: SpawnedTask<Result<T>>) -> Result<T> {
     task.join_unwind().await.map_err(|cause| DataFusionError::ExecutionJoin(cause.into()))?
@@ -22,4 +28,31 @@ pub async fn side_by_side<T: Send + 'static>(
     let mut results: Vec<(usize, T)> = running.try_collect().await?;
     results.sort_unstable_by_key(|(index, _)| *index);
     Ok(results.into_iter().map(|(_, value)| value).collect())
+}
+
+/// Up to so many tasks at once, whose time goes to a metric.
+pub struct TaskCores {
+    pub count: usize,
+    pub compute_time: Time,
+}
+
+impl Cores for TaskCores {
+    fn run(&self, step: Step, most: usize) -> BoxFuture<'_, Result<(), ArrowError>> {
+        let task = |_| {
+            let (step, time) = (Arc::clone(&step), self.compute_time.clone());
+            let timed_step = move || {
+                let _timer = time.timer();
+                step()
+            };
+            async move {
+                // A step may take a millisecond, and a cancelled query should not wait for many.
+                while timed_step() && most > 1 {
+                    tokio::task::yield_now().await;
+                }
+                Ok(())
+            }
+        };
+        let tasks = side_by_side(Vec::from_iter((0..self.count.min(most)).map(task)));
+        tasks.map_ok(drop).err_into().boxed()
+    }
 }

@@ -1,13 +1,10 @@
 //! The plan node.
 
 use std::fmt;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use accel_core::lock::locked;
 use datafusion::common::tree_node::TreeNodeRecursion;
-use datafusion::common::{
-    DataFusionError, Result, Statistics, exec_datafusion_err, internal_datafusion_err,
-};
+use datafusion::common::{Result, Statistics, internal_datafusion_err};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_expr::{Distribution, OrderingRequirements, Partitioning, PhysicalExpr};
 use datafusion::physical_plan::aggregates::AggregateExec;
@@ -24,13 +21,14 @@ use datafusion::physical_plan::{
     ExecutionPlanProperties, InputDistributionRequirements, PlanProperties, ReplaceChildrenOptions,
     StatisticsArgs,
 };
-use futures::future::{BoxFuture, Shared};
-use futures::{FutureExt, TryFutureExt, TryStreamExt};
+use futures::{TryFutureExt, TryStreamExt};
 
 use super::plan::{AggregatePlan, TopK};
 use super::run::{AggregateMetrics, Aggregation, MergeQueue};
+use crate::join::fused_with;
 use crate::options::AccelOptions;
-use crate::scan::{Consumer, fused_with};
+use crate::scan::Consumer;
+use crate::shared_run::{SharedRun, UnclaimedRuns};
 
 type Plan = Arc<dyn ExecutionPlan>;
 
@@ -68,17 +66,15 @@ pub enum Scope {
 pub struct AccelAggregateExec {
     spec: AggregateSpec,
     plan: Arc<AggregatePlan>,
-    /// The input. If that is our scan, this is a copy of it that leaves columns encoded.
+    /// The input. If that is our scan or join, this is a copy of it that leaves columns encoded.
     source: Plan,
     properties: Arc<PlanProperties>,
     metrics: ExecutionPlanMetricsSet,
-    /// For each partition of the output that has not been executed yet, the run that it will join.
-    unclaimed: Mutex<Vec<Option<SharedRun>>>,
+    unclaimed: UnclaimedRuns<Run>,
 }
 
-/// The reading of the input ends when the last clone of this is dropped.
-type SharedRun = (Arc<Aggregation>, Shared<BoxFuture<'static, SharedResult<Arc<MergeQueue>>>>);
-type SharedResult<T> = Result<T, Arc<DataFusionError>>;
+/// An aggregation, and the reading of its input.
+type Run = (Arc<Aggregation>, SharedRun<MergeQueue>);
 
 impl AccelAggregateExec {
     pub fn try_new(spec: AggregateSpec) -> Result<Self> {
@@ -111,7 +107,7 @@ impl AccelAggregateExec {
             plan: Arc::new(plan),
             properties: Arc::new(properties),
             metrics: ExecutionPlanMetricsSet::new(),
-            unclaimed: Mutex::default(),
+            unclaimed: UnclaimedRuns::default(),
             spec,
         })
     }
@@ -120,22 +116,21 @@ impl AccelAggregateExec {
         &self.spec
     }
 
+    /// Whether the result of any of its functions depends on the order of rows.
+    pub fn is_order_sensitive(&self) -> bool {
+        self.plan.is_order_sensitive
+    }
+
     /// The run that `partition` of the output takes its groups from.
-    fn run_of(&self, partition: usize, context: &Arc<TaskContext>) -> Result<SharedRun> {
+    fn run_of(&self, partition: usize, context: &Arc<TaskContext>) -> Result<Run> {
         let inputs = self.source.output_partitioning().partition_count();
-        let outputs = match self.spec.scope {
-            Scope::EachPartition => return self.start(partition..partition + 1, inputs, context),
-            Scope::AllPartitions { outputs: 1 } => return self.start(0..inputs, 1, context),
-            Scope::AllPartitions { outputs } => outputs,
-        };
-        let mut unclaimed = locked(&self.unclaimed);
-        if unclaimed.is_empty() {
-            *unclaimed = vec![Some(self.start(0..inputs, 1, context)?); outputs];
+        match self.spec.scope {
+            Scope::EachPartition => self.start(partition..partition + 1, inputs, context),
+            Scope::AllPartitions { outputs } => {
+                let start = || self.start(0..inputs, 1, context);
+                self.unclaimed.claim(self.name(), [partition, outputs], start)
+            }
         }
-        // As with `RepartitionExec`, the partitions of two runs could not be told apart.
-        unclaimed.get_mut(partition).and_then(Option::take).ok_or_else(|| {
-            exec_datafusion_err!("Partition {partition} of AccelAggregateExec has run already; reset the plan's state first")
-        })
     }
 
     fn start(
@@ -143,14 +138,14 @@ impl AccelAggregateExec {
         inputs: std::ops::Range<usize>,
         peers: usize,
         context: &Arc<TaskContext>,
-    ) -> Result<SharedRun> {
+    ) -> Result<Run> {
         let name = format!("AccelAggregateExec[{}]", inputs.start);
         let metrics = AggregateMetrics::new(&self.metrics, inputs.start);
         let aggregation =
             Aggregation::new(&self.plan, &name, [inputs.len(), peers], metrics, context);
         let inputs = inputs.map(|input| self.source.execute(input, Arc::clone(context)));
         let reading = Arc::clone(&aggregation).read(inputs.collect::<Result<_>>()?);
-        Ok((aggregation, reading.map_ok(Arc::new).map_err(Arc::new).boxed().shared()))
+        Ok((aggregation, SharedRun::new(reading)))
     }
 }
 
@@ -241,8 +236,7 @@ impl ExecutionPlan for AccelAggregateExec {
     ) -> Result<SendableRecordBatchStream> {
         let (aggregation, reading) = self.run_of(partition, &context)?;
         let baseline = BaselineMetrics::new(&self.metrics, partition);
-        let unshare = |error| Arc::try_unwrap(error).unwrap_or_else(DataFusionError::Shared);
-        let batches = reading.map_err(unshare).map_ok(|queue| aggregation.emit(queue));
+        let batches = reading.outcome().map_ok(|queue| aggregation.emit(queue));
         let batches = batches.try_flatten_stream().map_ok(move |it| it.record_output(&baseline));
         Ok(Box::pin(cooperative(RecordBatchStreamAdapter::new(self.schema(), Box::pin(batches)))))
     }

@@ -1,27 +1,17 @@
-//! The plan rule that takes over aggregates. It runs after DataFusion's own rules for them.
+//! Decides whether and how our node takes over one of DataFusion's aggregates.
 
 use std::sync::Arc;
 
-use datafusion::common::Result;
 use datafusion::common::config::ConfigOptions;
-use datafusion::physical_expr::expressions::Column;
-use datafusion::physical_expr::{Distribution, Partitioning, PhysicalExpr};
-use datafusion::physical_optimizer::PhysicalOptimizerRule;
+use datafusion::common::tree_node::TreeNode;
+use datafusion::physical_expr::Partitioning;
 use datafusion::physical_plan::aggregates::{AggregateExec, AggregateMode, AggregateOutputMode};
 use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
-use datafusion::physical_plan::filter::FilterExec;
-use datafusion::physical_plan::projection::ProjectionExec;
+use datafusion::physical_plan::joins::HashJoinExec;
 use datafusion::physical_plan::repartition::RepartitionExec;
-use datafusion::physical_plan::sorts::sort::SortExec;
-use datafusion::physical_plan::sorts::sort_preserving_merge::SortPreservingMergeExec;
-use datafusion::physical_plan::union::InterleaveExec;
-use datafusion::physical_plan::{
-    ChildrenPropertiesMode, ExecutionPlan, ExecutionPlanProperties, InputOrderMode,
-    ReplaceChildrenOptions,
-};
+use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties, InputOrderMode};
 
 use super::exec::{AccelAggregateExec, AggregateSpec, Scope};
-use super::fallback::AccelFallbackExec;
 use super::plan::TopK;
 use crate::options::AccelOptions;
 use crate::scan::AccelDataSource;
@@ -29,88 +19,27 @@ use crate::upstream::private_names::is_distributed;
 
 type Plan = Arc<dyn ExecutionPlan>;
 
-#[derive(Debug)]
-pub struct AccelerateAggregates;
-
-impl PhysicalOptimizerRule for AccelerateAggregates {
-    fn optimize(&self, plan: Plan, config: &ConfigOptions) -> Result<Plan> {
-        let options = AccelOptions::of(config);
-        if !options.enabled || !options.aggregates {
-            return Ok(plan);
-        }
-        Rewriter { options, config }.rewrite(&plan, &Needs::default())
+/// Our node for `aggregate`, below a sort with this `top_k`; or the reason why there is none.
+pub fn take_over(
+    aggregate: &AggregateExec,
+    top_k: Option<&TopK>,
+    options: &AccelOptions,
+    config: &ConfigOptions,
+) -> Result<AccelAggregateExec, String> {
+    if let Some(reason) = reason_to_stay(aggregate) {
+        return Err(reason.to_owned());
     }
-
-    fn name(&self) -> &str {
-        "AccelerateAggregates"
-    }
-
-    fn schema_check(&self) -> bool {
-        true
-    }
-}
-
-struct Rewriter<'a> {
-    options: AccelOptions,
-    config: &'a ConfigOptions,
-}
-
-/// What the nodes above a node ask of it.
-#[derive(Default)]
-struct Needs {
-    /// Whether they rely on which partition a row is in.
-    partitioning: bool,
-    top_k: Option<TopK>,
-}
-
-impl Rewriter<'_> {
-    #[recursive::recursive]
-    fn rewrite(&self, node: &Plan, needs: &Needs) -> Result<Plan> {
-        let Some(aggregate) = node.downcast_ref::<AggregateExec>() else {
-            return restore_partitioning(node, self.rewrite_children(node, needs)?, needs);
+    let outputs = aggregate.properties().output_partitioning().partition_count();
+    // `datafusion-distributed` cuts a plan into stages at its exchanges, so there they stay.
+    let (definition, scope) =
+        match single_stage(aggregate, config).filter(|_| !is_distributed(config)) {
+            Some(single) => (single, Scope::AllPartitions { outputs }),
+            None => (aggregate.clone(), Scope::EachPartition),
         };
-        let reason = match reason_to_stay(aggregate) {
-            Some(reason) => reason.to_owned(),
-            None => match self.spec(aggregate, needs).and_then(AccelAggregateExec::try_new) {
-                Ok(ours) => {
-                    let ours = self.rewrite_children(&(Arc::new(ours) as Plan), needs)?;
-                    return restore_partitioning(node, ours, needs);
-                }
-                Err(cause) => cause.strip_backtrace(),
-            },
-        };
-        let input = self.rewrite_children(node, needs)?;
-        Ok(match aggregate.mode().output_mode() {
-            AggregateOutputMode::Final => {
-                Arc::new(AccelFallbackExec { input, reason: format!("aggregate: {reason}") })
-            }
-            AggregateOutputMode::Partial => input,
-        })
-    }
-
-    fn rewrite_children(&self, node: &Plan, needs: &Needs) -> Result<Plan> {
-        let rewrite = |(index, child)| self.rewrite(child, &needs_of_child(node, index, needs));
-        let children: Vec<_> =
-            node.children().into_iter().enumerate().map(rewrite).collect::<Result<_>>()?;
-        if children.iter().zip(node.children()).all(|(new, old)| Arc::ptr_eq(new, old)) {
-            return Ok(Arc::clone(node));
-        }
-        let options = ReplaceChildrenOptions::new(ChildrenPropertiesMode::Recompute);
-        Arc::clone(node).replace_children(children, options)
-    }
-
-    fn spec(&self, aggregate: &AggregateExec, needs: &Needs) -> Result<AggregateSpec> {
-        let outputs = aggregate.properties().output_partitioning().partition_count();
-        // `datafusion-distributed` cuts a plan into stages at its exchanges, so there they stay.
-        let (definition, scope) =
-            match both_stages(aggregate, self.config).filter(|_| !is_distributed(self.config)) {
-                Some(both) => (both, Scope::AllPartitions { outputs }),
-                None => (aggregate.clone(), Scope::EachPartition),
-            };
-        let is_final = aggregate.mode().output_mode() == AggregateOutputMode::Final;
-        let top_k = needs.top_k.clone().filter(|_| is_final);
-        Ok(AggregateSpec { definition, scope, top_k, options: self.options.clone() })
-    }
+    let is_final = aggregate.mode().output_mode() == AggregateOutputMode::Final;
+    let (top_k, options) = (top_k.filter(|_| is_final).cloned(), options.clone());
+    AccelAggregateExec::try_new(AggregateSpec { definition, scope, top_k, options })
+        .map_err(|cause| cause.strip_backtrace())
 }
 
 /// What DataFusion's node does that ours would not.
@@ -155,9 +84,14 @@ fn partial_stage(last: &AggregateExec) -> Option<&AggregateExec> {
         .filter(|first| is_last && *first.mode() == AggregateMode::Partial)
 }
 
-/// A single aggregate that does the work of `last` and of its partial stage.
-fn both_stages(last: &AggregateExec, config: &ConfigOptions) -> Option<AggregateExec> {
-    let first = partial_stage(last).filter(|first| first.limit_options().is_none())?;
+/// An aggregate of all partitions that does the work of `last`, and of its partial stage if it has one.
+fn single_stage(last: &AggregateExec, config: &ConfigOptions) -> Option<AggregateExec> {
+    let is_join = |node: &Plan| Ok(node.is::<HashJoinExec>());
+    let first = match last.mode() {
+        // Its input is partitioned by the keys of a join, which ours would have to do for it alone.
+        AggregateMode::SinglePartitioned if last.input().exists(is_join).ok()? => last,
+        _ => partial_stage(last).filter(|first| first.limit_options().is_none())?,
+    };
     let both = AggregateExec::try_new(
         AggregateMode::Single,
         first.group_expr().clone(),
@@ -186,63 +120,4 @@ fn small_scan_below<'a>(node: &'a Plan, config: &ConfigOptions) -> Option<&'a Pl
     let is_small = bytes <= config.optimizer.repartition_file_min_size as u64;
     (is_small && matches!(exchange.partitioning(), Partitioning::RoundRobinBatch(_)))
         .then_some(exchange.input())
-}
-
-fn needs_of_child(node: &Plan, child: usize, needs: &Needs) -> Needs {
-    let is_exchange = node.is::<RepartitionExec>()
-        || node.is::<CoalescePartitionsExec>()
-        || node.is::<SortPreservingMergeExec>()
-        || node
-            .downcast_ref::<AccelAggregateExec>()
-            .is_some_and(|it| it.spec().scope != Scope::EachPartition);
-    let partitioning = match node.input_distribution_requirements().child_distribution(child) {
-        Some(Distribution::SinglePartition) => false,
-        // Rows are repartitioned above a filter, where there are fewer of them.
-        Some(Distribution::UnspecifiedDistribution) if is_exchange || repartitions_above(node) => {
-            false
-        }
-        Some(Distribution::UnspecifiedDistribution) => {
-            needs.partitioning || node.is::<InterleaveExec>()
-        }
-        _ => true,
-    };
-    Needs { partitioning, top_k: top_k_of_child(node, needs.top_k.as_ref()) }
-}
-
-fn repartitions_above(node: &Plan) -> bool {
-    node.is::<FilterExec>()
-        && node.fetch().is_none()
-        && node.output_ordering().is_none()
-        && matches!(node.output_partitioning(), Partitioning::Hash(keys, _) if keys.iter().all(|key| key.is::<Column>()))
-}
-
-/// The limit of a sort at or above `node`, with as many of its keys as are columns of its input.
-fn top_k_of_child(node: &Plan, above: Option<&TopK>) -> Option<TopK> {
-    let column = |expr: &Arc<dyn PhysicalExpr>, options| {
-        Some((expr.downcast_ref::<Column>()?.index(), options))
-    };
-    let (keys, limit): (Vec<_>, _) = match node.downcast_ref::<SortExec>() {
-        Some(sort) => (
-            sort.expr().iter().map_while(|key| column(&key.expr, key.options)).collect(),
-            sort.fetch()?,
-        ),
-        None => {
-            let (above, projected) = (above?, node.downcast_ref::<ProjectionExec>()?.expr());
-            let below = |&(index, options): &(usize, _)| column(&projected[index].expr, options);
-            (above.keys.iter().map_while(below).collect(), above.limit)
-        }
-    };
-    (!keys.is_empty()).then_some(TopK { keys, limit })
-}
-
-/// `new`, repartitioned as `old` was if that is needed and our aggregate has not kept it.
-fn restore_partitioning(old: &Plan, new: Plan, needs: &Needs) -> Result<Plan> {
-    Ok(match (old.output_partitioning(), new.output_partitioning()) {
-        (hash @ Partitioning::Hash(..), Partitioning::UnknownPartitioning(_))
-            if needs.partitioning =>
-        {
-            Arc::new(RepartitionExec::try_new(new, hash.clone())?)
-        }
-        _ => new,
-    })
 }

@@ -8,10 +8,11 @@ use arrow::datatypes::Schema;
 use datafusion::common::{DataFusionError, Result, exec_datafusion_err, not_impl_err};
 use datafusion::datasource::sink::DataSinkExec;
 use datafusion::execution::TaskContext;
-use datafusion::physical_expr::expressions::Column;
+use datafusion::physical_expr::expressions::{Column, DynamicFilterPhysicalExpr};
 use datafusion::physical_expr::{LexOrdering, PhysicalExpr, PhysicalSortExpr};
 use datafusion::physical_plan::aggregates::AggregateExec;
 use datafusion::physical_plan::empty::EmptyExec;
+use datafusion::physical_plan::joins::HashJoinExec;
 use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::physical_plan::{ChildrenPropertiesMode, ExecutionPlan, ReplaceChildrenOptions};
 use datafusion_datasource::source::DataSourceExec;
@@ -24,8 +25,11 @@ use prost::Message;
 
 use super::versions;
 use super::wire::{self, MAGIC, NodeType};
-use crate::aggregate::{AccelAggregateExec, AccelFallbackExec, AggregateSpec, Scope, TopK};
+use crate::aggregate::{AccelAggregateExec, AggregateSpec, Scope, TopK};
+use crate::join::key_filter::KeyFilter;
+use crate::join::{AccelHashJoinExec, JoinSpec, RowOrder};
 use crate::options::{AccelOptions, ExistingFiles};
+use crate::rewrite::AccelFallbackExec;
 use crate::scan::{AccelDataSource, AccelSource};
 use crate::sort::{AccelSortExec, SortSpec};
 use crate::write;
@@ -34,7 +38,7 @@ use crate::write::AccelSink;
 type Plan = Arc<dyn ExecutionPlan>;
 type Expr = Arc<dyn PhysicalExpr>;
 
-/// Serialises our scans, aggregates, sorts and writes for `datafusion-proto`.
+/// Serialises our scans, aggregates, joins, sorts and writes for `datafusion-proto`.
 ///
 /// `accel.strict`, `accel.verify_checksums` and `accel.existing_files` travel with the nodes. All other
 /// [settings](AccelOptions), and so the back end, are those of the session that decodes it.
@@ -68,10 +72,15 @@ impl PhysicalExtensionCodec for AccelCodec {
         } else if let Some(aggregate) = node.downcast_ref::<AccelAggregateExec>() {
             let spec = aggregate.spec();
             (&spec.options, NodeType::Aggregate(encoder.aggregate(spec)?.into()))
+        } else if let Some(join) = node.downcast_ref::<AccelHashJoinExec>() {
+            (&join.spec().options, NodeType::Join(encoder.join(join.spec())?.into()))
         } else if let Some(fallback) = node.downcast_ref::<AccelFallbackExec>() {
             (&AccelOptions::default(), NodeType::Fallback(fallback.reason.clone()))
         } else if let Some(sink) = sink {
-            (&sink.options, NodeType::Write(encoder.without_input(sink.inner_exec.clone())?.into()))
+            (
+                &sink.options,
+                NodeType::Write(encoder.without_inputs(sink.inner_exec.clone())?.into()),
+            )
         } else {
             return not_impl_err!("{} is no node of datafusion-accel", node.name());
         };
@@ -102,12 +111,13 @@ impl PhysicalExtensionCodec for AccelCodec {
         match (node.node_type, inputs) {
             (Some(NodeType::Scan(scan)), []) => decoder.scan(&scan),
             (Some(NodeType::Sort(sort)), [input]) => decoder.sort(&sort, input),
-            (Some(NodeType::Aggregate(aggregate)), [input]) => decoder.aggregate(&aggregate, input),
+            (Some(NodeType::Aggregate(aggregate)), [_]) => decoder.aggregate(&aggregate, inputs),
+            (Some(NodeType::Join(join)), [_, _]) => decoder.join(&join, inputs),
             (Some(NodeType::Fallback(reason)), [input]) => {
                 Ok(Arc::new(AccelFallbackExec { input: Arc::clone(input), reason }))
             }
-            (Some(NodeType::Write(inner)), [input]) => {
-                Ok(write::accelerate(with_input(decoder.plan(&inner)?, input)?, &decoder.options)
+            (Some(NodeType::Write(inner)), [_]) => {
+                Ok(write::accelerate(with_inputs(decoder.plan(&inner)?, inputs)?, &decoder.options)
                     .data)
             }
             _ => Err(malformed("its type is unknown, or has another number of inputs")),
@@ -119,9 +129,9 @@ fn malformed(cause: impl std::fmt::Display) -> DataFusionError {
     exec_datafusion_err!("Cannot decode a node of datafusion-accel: {cause}")
 }
 
-fn with_input(node: Plan, input: &Plan) -> Result<Plan> {
+fn with_inputs(node: Plan, inputs: &[Plan]) -> Result<Plan> {
     let options = ReplaceChildrenOptions::new(ChildrenPropertiesMode::Recompute);
-    node.replace_children(vec![Arc::clone(input)], options)
+    node.replace_children(inputs.to_vec(), options)
 }
 
 struct Encoder<'a>(&'a dyn PhysicalProtoConverterExtension);
@@ -158,7 +168,7 @@ impl Encoder<'_> {
             keys: self.keys(&spec.ordering)?,
             fetch: spec.fetch.map(|rows| rows as u64),
             preserve_partitioning: spec.preserve_partitioning,
-            projection: spec.projection.clone().map(|it| self.without_input(it)).transpose()?,
+            projection: spec.projection.clone().map(|it| self.without_inputs(it)).transpose()?,
             filter: spec.filter.clone().map(|it| self.expr(&(it as Expr))).transpose()?,
         })
     }
@@ -173,7 +183,7 @@ impl Encoder<'_> {
             Result::<_>::Ok(wire::TopK { keys, limit: *limit as u64 })
         };
         Ok(wire::Aggregate {
-            definition: self.without_input(spec.definition.clone())?,
+            definition: self.without_inputs(spec.definition.clone())?,
             outputs: match spec.scope {
                 Scope::EachPartition => None,
                 Scope::AllPartitions { outputs } => Some(outputs as u64),
@@ -182,9 +192,25 @@ impl Encoder<'_> {
         })
     }
 
-    fn without_input(&self, node: impl ExecutionPlan) -> Result<PhysicalPlanNode> {
-        let empty: Plan = Arc::new(EmptyExec::new(node.children()[0].schema()));
-        self.plan(with_input(Arc::new(node), &empty)?)
+    fn join(&self, spec: &JoinSpec) -> Result<wire::Join> {
+        let key_filter = |KeyFilter { key, filter, rows }: &KeyFilter| {
+            let filter = self.expr(&(Arc::clone(filter) as Expr))?;
+            Ok(wire::KeyFilter { key: *key as u64, filter, rows: *rows as u64 })
+        };
+        Ok(wire::Join {
+            definition: self.without_inputs(spec.definition.builder().build()?)?,
+            outputs: spec.outputs as u64,
+            keeps_order: spec.order == RowOrder::OfProbe,
+            key_filters: spec.key_filters.iter().map(key_filter).collect::<Result<_>>()?,
+            estimated_probe_rows: spec.estimated_probe_rows.map(|rows| rows as u64),
+            estimated_rows: spec.estimated_rows.map(|rows| rows as u64),
+        })
+    }
+
+    fn without_inputs(&self, node: impl ExecutionPlan) -> Result<PhysicalPlanNode> {
+        let empty = |input: &Plan| Arc::new(EmptyExec::new(input.schema())) as Plan;
+        let inputs = Vec::from_iter(node.children().into_iter().map(empty));
+        self.plan(with_inputs(Arc::new(node), &inputs)?)
     }
 
     fn keys(&self, keys: &[PhysicalSortExpr]) -> Result<Vec<wire::SortKey>> {
@@ -234,8 +260,8 @@ impl Decoder<'_> {
         Ok(DataSourceExec::from_data_source(AccelDataSource(files)))
     }
 
-    fn aggregate(&self, aggregate: &wire::Aggregate, input: &Plan) -> Result<Plan> {
-        let definition = with_input(self.plan(&aggregate.definition)?, input)?;
+    fn aggregate(&self, aggregate: &wire::Aggregate, inputs: &[Plan]) -> Result<Plan> {
+        let definition = with_inputs(self.plan(&aggregate.definition)?, inputs)?;
         let definition = definition.downcast_ref::<AggregateExec>().cloned();
         let definition = definition.ok_or_else(|| malformed("its aggregate is none"))?;
         let schema = definition.schema();
@@ -259,15 +285,43 @@ impl Decoder<'_> {
         Ok(Arc::new(AccelAggregateExec::try_new(spec)?))
     }
 
+    fn join(&self, join: &wire::Join, inputs: &[Plan]) -> Result<Plan> {
+        let definition = with_inputs(self.plan(&join.definition)?, inputs)?;
+        let definition = definition.downcast_ref::<HashJoinExec>();
+        let definition =
+            definition.ok_or_else(|| malformed("its join is none"))?.builder().build()?;
+        let key_filter = |it: &wire::KeyFilter| {
+            let filter = self.dynamic_filter(&it.filter, &inputs[1].schema())?;
+            if filter.children().len() != 1 {
+                return Err(malformed("its key filter has no single value"));
+            }
+            Ok(KeyFilter { key: it.key as usize, filter, rows: it.rows as usize })
+        };
+        Ok(Arc::new(AccelHashJoinExec::try_new(JoinSpec {
+            definition: Arc::new(definition),
+            outputs: join.outputs as usize,
+            order: if join.keeps_order { RowOrder::OfProbe } else { RowOrder::Any },
+            key_filters: join.key_filters.iter().map(key_filter).collect::<Result<_>>()?,
+            estimated_probe_rows: join.estimated_probe_rows.map(|rows| rows as usize),
+            estimated_rows: join.estimated_rows.map(|rows| rows as usize),
+            options: self.options.clone(),
+        })?))
+    }
+
+    fn dynamic_filter(
+        &self,
+        node: &PhysicalExprNode,
+        schema: &Schema,
+    ) -> Result<Arc<DynamicFilterPhysicalExpr>> {
+        let filter: Arc<dyn Any + Send + Sync> = self.expr(node, schema)?;
+        filter.downcast().map_err(|_| malformed("its filter is not dynamic"))
+    }
+
     fn sort(&self, sort: &wire::Sort, input: &Plan) -> Result<Plan> {
         let schema = &input.schema();
         let projection = |node| {
             let projection = self.plan(node)?.downcast_ref::<ProjectionExec>().cloned();
             projection.ok_or_else(|| malformed("its projection is none"))
-        };
-        let filter = |node| {
-            let filter: Arc<dyn Any + Send + Sync> = self.expr(node, schema)?;
-            filter.downcast().map_err(|_| malformed("its filter is not dynamic"))
         };
         let ordering = LexOrdering::new(self.keys(&sort.keys, schema)?);
         let spec = SortSpec {
@@ -275,7 +329,7 @@ impl Decoder<'_> {
             fetch: sort.fetch.map(|rows| rows as usize),
             preserve_partitioning: sort.preserve_partitioning,
             projection: sort.projection.as_ref().map(projection).transpose()?,
-            filter: sort.filter.as_ref().map(filter).transpose()?,
+            filter: sort.filter.as_ref().map(|it| self.dynamic_filter(it, schema)).transpose()?,
             options: self.options.clone(),
             log: self.options.new_query_log().for_operator(),
         };

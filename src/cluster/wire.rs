@@ -19,7 +19,7 @@ pub struct Node {
     pub verify_checksums: bool,
     #[prost(string, tag = "6")]
     pub existing_files: String,
-    #[prost(oneof = "NodeType", tags = "3, 4, 5, 7, 8")]
+    #[prost(oneof = "NodeType", tags = "3, 4, 5, 7, 8, 9")]
     pub node_type: Option<NodeType>,
 }
 
@@ -37,6 +37,8 @@ pub enum NodeType {
     /// The reason why the node below stays with DataFusion.
     #[prost(string, tag = "8")]
     Fallback(String),
+    #[prost(message, tag = "9")]
+    Join(Box<Join>),
 }
 
 #[derive(Clone, PartialEq, Message)]
@@ -81,6 +83,33 @@ pub struct Aggregate {
     pub outputs: Option<u64>,
     #[prost(message, optional, tag = "3")]
     pub top_k: Option<TopK>,
+}
+
+#[derive(Clone, PartialEq, Message)]
+pub struct Join {
+    /// DataFusion's node for the same work, over empty inputs.
+    #[prost(message, required, tag = "1")]
+    pub definition: PhysicalPlanNode,
+    #[prost(uint64, tag = "2")]
+    pub outputs: u64,
+    #[prost(bool, tag = "3")]
+    pub keeps_order: bool,
+    #[prost(message, repeated, tag = "4")]
+    pub key_filters: Vec<KeyFilter>,
+    #[prost(uint64, optional, tag = "5")]
+    pub estimated_probe_rows: Option<u64>,
+    #[prost(uint64, optional, tag = "6")]
+    pub estimated_rows: Option<u64>,
+}
+
+#[derive(Clone, PartialEq, Message)]
+pub struct KeyFilter {
+    #[prost(uint64, tag = "1")]
+    pub key: u64,
+    #[prost(message, required, tag = "2")]
+    pub filter: PhysicalExprNode,
+    #[prost(uint64, tag = "3")]
+    pub rows: u64,
 }
 
 #[derive(Clone, PartialEq, Message)]

@@ -5,7 +5,7 @@ use datafusion::physical_plan::metrics::{
     Count, ExecutionPlanMetricsSet, MetricBuilder, MetricCategory, Time,
 };
 
-use crate::metrics::{FallbackCounts, summary};
+use crate::metrics::{EventCounts, summary};
 
 /// The metric for the part of `cpu_bytes` that a card went on to decode.
 pub const ONLY_DECOMPRESSED: &str = "cpu_bytes_only_decompressed";
@@ -53,7 +53,7 @@ pub struct ScanMetrics {
     expression_time: Time,
     /// The rows into and out of each condition.
     conditions: Vec<[Count; 2]>,
-    fallbacks: FallbackCounts,
+    fallbacks: EventCounts,
 }
 
 impl ScanMetrics {
@@ -67,7 +67,7 @@ impl ScanMetrics {
         };
         Self {
             conditions: (1..=conditions).map(condition).collect(),
-            fallbacks: FallbackCounts::new(set, partition),
+            fallbacks: EventCounts::new(set, partition),
             compute_time: metric().elapsed_compute(partition),
             io_time: metric().subset_time("io_time", partition),
             predicate_errors: MetricBuilder::new(set)

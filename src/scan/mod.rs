@@ -23,6 +23,7 @@ mod run;
 mod settings;
 
 pub use self::filter::dynamic::{FilterRouting, is_dynamic};
+pub use self::filter::{KeyTestExpr, keeps_values, may_fail};
 pub use self::metrics::{ONLY_DECOMPRESSED, ScanFallback};
 pub use self::plan::data_source::AccelDataSource;
 pub use self::plan::file_source::AccelSource;

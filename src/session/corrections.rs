@@ -73,7 +73,14 @@ impl PhysicalOptimizerRule for Corrected<PhysicalRule> {
         plan: Arc<dyn ExecutionPlan>,
         config: &ConfigOptions,
     ) -> Result<Arc<dyn ExecutionPlan>> {
-        self.under(config).optimize(plan, config)
+        let options = config.extensions.get::<AccelOptions>();
+        if options.is_some_and(|it| !(it.enabled && it.joins)) {
+            return self.under(config).optimize(plan, config);
+        }
+        // Our joins send their own filters.
+        let mut config = config.clone();
+        config.optimizer.enable_join_dynamic_filter_pushdown = false;
+        self.ours.optimize(plan, &config)
     }
 
     fn name(&self) -> &str {

@@ -10,10 +10,10 @@ use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 use datafusion::prelude::SessionContext;
 
 use self::extremes::MinMaxFromFooters;
-use super::aggregate::AccelerateAggregates;
 use super::join_order::OrderJoins;
 use super::listing::{SnapshotFactory, SnapshotTables, url_tables};
 use super::options::AccelOptions;
+use super::rewrite::AccelerateOperators;
 use super::scan::AccelerateScans;
 use super::sort::AccelerateSorts;
 use super::table::{ACCEL_PARQUET, AccelTableFactory};
@@ -30,7 +30,7 @@ mod private {
 
 /// Turns the crate on in a session that is being built.
 pub trait SessionStateBuilderExt: private::Sealed {
-    /// Takes over every Parquet scan, aggregate, sort and write of files, and adds `STORED AS ACCEL_PARQUET` and the
+    /// Takes over every Parquet scan, aggregate, hash join, sort and write of files, and adds `STORED AS ACCEL_PARQUET` and the
     /// [`accel.*`](AccelOptions) settings. What the builder already has is kept, and a second call
     /// changes nothing.
     ///
@@ -101,13 +101,13 @@ impl SessionStateBuilderExt for SessionStateBuilder {
             // Before filters, projections and sorts are pushed into the scans that it replaces.
             let place = rules.iter().position(|rule| rule.name() == FIRST_PUSHDOWN_RULE);
             rules.insert(place.unwrap_or(0), Arc::new(AccelerateScans));
-            // After all rules that look for aggregates or sorts.
+            // After all rules that look for aggregates, joins or sorts.
             let place = rules.iter().rposition(|rule| rule.name() == LAST_RULE);
             let place = place.unwrap_or(rules.len());
             rules.splice(
                 place..place,
                 [
-                    Arc::new(AccelerateAggregates) as _,
+                    Arc::new(AccelerateOperators) as _,
                     Arc::new(AccelerateSorts) as _,
                     Arc::new(AccelerateWrites) as _,
                 ],

@@ -17,7 +17,5 @@ mod metrics;
 mod rule;
 mod spill;
 
-pub use self::exec::AccelSortExec;
-#[cfg(feature = "distributed")]
-pub use self::exec::SortSpec;
+pub use self::exec::{AccelSortExec, SortSpec};
 pub use self::rule::{AccelerateSorts, query_log_of};

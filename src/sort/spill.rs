@@ -4,17 +4,15 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use accel_core::sort::size::MemorySize;
-use datafusion::common::{DataFusionError, Result};
+use datafusion::common::Result;
 use datafusion::execution::TaskContext;
-use datafusion::execution::spill_file::SpillFile;
-use datafusion::physical_plan::SpillManager;
 use futures::TryStreamExt;
 
 use super::context::SortContext;
 use super::in_memory::{OutputForm, Parts, sorted};
 use super::memory::SortMemory;
 use super::merge::merge;
-use crate::batches::Batches;
+use crate::spill::{SpilledBatches, Spiller};
 
 /// The runs that blocks are sized to merge at once, and the most that are.
 const PLANNED_RUNS: usize = 24;
@@ -23,7 +21,7 @@ const MAX_RUNS: usize = 64;
 const READER_BYTES: usize = 256 << 10;
 
 struct SortedRun {
-    file: Arc<dyn SpillFile>,
+    file: SpilledBatches,
     /// The size of its largest batch.
     block_bytes: usize,
     /// How many merges its rows have been through.
@@ -32,7 +30,7 @@ struct SortedRun {
 
 pub struct SpilledRuns {
     sort: Arc<SortContext>,
-    manager: SpillManager,
+    spiller: Spiller,
     runs: VecDeque<SortedRun>,
     block_rows: usize,
     most_merged: usize,
@@ -40,22 +38,13 @@ pub struct SpilledRuns {
 
 impl SpilledRuns {
     pub fn new(sort: Arc<SortContext>, context: &TaskContext) -> Self {
-        let manager = SpillManager::new(
-            context.runtime_env(),
-            sort.metrics.spills.clone(),
-            Arc::clone(&sort.layout.held),
-        );
+        let schema = Arc::clone(&sort.layout.held);
+        let spiller = Spiller::new("AccelSortExec", schema, &sort.metrics.spills, context);
         let most_merged = match context.runtime_env().disk_manager.max_spill_merge_fan_in() {
             0 => MAX_RUNS,
             limit => limit.clamp(2, MAX_RUNS),
         };
-        Self {
-            sort,
-            manager: manager.with_compression_type(context.session_config().spill_compression()),
-            runs: VecDeque::new(),
-            block_rows: 1,
-            most_merged,
-        }
+        Self { sort, spiller, runs: VecDeque::new(), block_rows: 1, most_merged }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -116,11 +105,7 @@ impl SpilledRuns {
 
     fn open<'a>(&self, runs: impl Iterator<Item = &'a SortedRun>) -> Result<Parts> {
         self.sort.metrics.merges.add(1);
-        let read = |run: &SortedRun| {
-            Ok(self.manager.read_spill_as_stream_unbuffered(Arc::clone(&run.file), None)?
-                as Batches)
-        };
-        Ok(merge(Arc::clone(&self.sort), runs.map(read).collect::<Result<_>>()?))
+        Ok(merge(Arc::clone(&self.sort), runs.map(|run| run.file.read()).collect::<Result<_>>()?))
     }
 
     async fn merge_into_run(&mut self, runs: Vec<SortedRun>) -> Result<()> {
@@ -131,18 +116,13 @@ impl SpilledRuns {
 
     async fn write(&mut self, parts: Parts, merges: usize) -> Result<()> {
         let (metrics, mut block_bytes) = (&self.sort.metrics, 0);
-        let cannot = |error: DataFusionError| error.context("AccelSortExec cannot spill to disk");
-        let mut file = self.manager.create_in_progress_file("sorting").map_err(cannot)?;
+        let mut file = self.spiller.create()?;
         let mut blocks = sorted(&self.sort, parts, OutputForm::Buffered(self.block_rows));
         while let Some(block) = blocks.try_next().await? {
             block_bytes = block_bytes.max(MemorySize::of(block.columns()).compact);
-            metrics.time(&metrics.spill_time, || file.append_batch(&block)).map_err(cannot)?;
+            metrics.time(&metrics.spill_time, || file.write(&block))?;
         }
-        self.runs.extend(file.finish().map_err(cannot)?.map(|file| SortedRun {
-            file,
-            block_bytes,
-            merges,
-        }));
+        self.runs.extend(file.finish()?.map(|file| SortedRun { file, block_bytes, merges }));
         Ok(())
     }
 }

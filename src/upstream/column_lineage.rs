@@ -45,19 +45,34 @@ pub fn in_child(
     }
 }
 
-/// What the join's output column `index` equals in its left (0) or right (1) input.
-fn in_join_side(join: &HashJoinExec, index: usize, side: usize) -> Option<Expr> {
+/// The input of `join`, left (0) or right (1), that the one column of `value` comes from, and `value`
+/// in that input.
+pub fn in_origin(value: &Expr, join: &HashJoinExec) -> Result<Option<(usize, Expr)>> {
+    let origins = collect_columns(value).into_iter().map(|column| origin_of(join, column.index()));
+    let [Some((side, index))] = Vec::from_iter(origins)[..] else { return Ok(None) };
+    let input = join.children()[side].schema();
+    Ok(substitute(value, |_| column(&input, index))?.map(|value| (side, value)))
+}
+
+/// The input that the join's output column `index` comes from, and its index there. A mark has none.
+fn origin_of(join: &HashJoinExec, index: usize) -> Option<(usize, usize)> {
     use JoinType::*;
     let index = join.projection.as_ref().map_or(Some(index), |kept| kept.get(index).copied())?;
-    let inputs = [join.left().schema(), join.right().schema()];
-    let left_width = inputs[0].fields().len();
-    let (origin, index) = match join.join_type() {
-        Inner | Left | Right | Full if index >= left_width => (1, index - left_width),
+    let widths = [join.left(), join.right()].map(|input| input.schema().fields().len());
+    let (side, index) = match join.join_type() {
+        Inner | Left | Right | Full if index >= widths[0] => (1, index - widths[0]),
         Inner | Left | Right | Full | LeftSemi | LeftAnti | LeftMark => (0, index),
         RightSemi | RightAnti | RightMark => (1, index),
     };
+    (index < widths[side]).then_some((side, index))
+}
+
+/// What the join's output column `index` equals in its left (0) or right (1) input.
+fn in_join_side(join: &HashJoinExec, index: usize, side: usize) -> Option<Expr> {
+    use JoinType::{LeftSemi, RightSemi};
+    let (origin, index) = origin_of(join, index)?;
     if origin == side {
-        return column(&inputs[side], index);
+        return column(&join.children()[side].schema(), index);
     }
     // A row that a semi-join keeps has the key of its match.
     let pairs = join.on().iter().map(|(left, right)| [left, right]);

@@ -15,7 +15,7 @@ use tokio::sync::Semaphore;
 use super::task::spawn;
 use crate::errors::backend_error;
 use crate::memory::PoolBudget;
-use crate::metrics::{FallbackCounts, summary};
+use crate::metrics::{EventCounts, summary};
 use crate::offload::JobLog;
 
 pub struct Compressor {
@@ -26,7 +26,7 @@ pub struct Compressor {
     permits: Semaphore,
     /// How many jobs each file keeps started, so that a job that ends early leaves no core idle.
     pub jobs_in_flight: usize,
-    fallbacks: FallbackCounts,
+    fallbacks: EventCounts,
     blocks: Count,
     cpu_bytes: Count,
     time: Time,
@@ -47,7 +47,7 @@ impl Compressor {
             backend,
             log,
             budget: Arc::new(PoolBudget::new("AccelSink".to_owned(), context, 1)),
-            fallbacks: FallbackCounts::new(metrics, 0),
+            fallbacks: EventCounts::new(metrics, 0),
             blocks: summary(metrics, MetricCategory::Rows).global_counter("blocks_compressed"),
             cpu_bytes: summary(metrics, MetricCategory::Bytes).global_counter("cpu_bytes"),
             time: summary(metrics, MetricCategory::Timing).subset_time("compress_time", 0),

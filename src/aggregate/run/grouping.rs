@@ -8,9 +8,9 @@ use accel_core::lock::locked;
 use datafusion::common::Result;
 use datafusion::execution::TaskContext;
 
-use super::memory::{Memory, Usage};
 use super::metrics::AggregateMetrics;
 use crate::errors::from_arrow;
+use crate::memory::{Memory, Usage};
 
 pub struct Grouping {
     pub plan: Arc<TablePlan>,
@@ -34,13 +34,17 @@ impl Grouping {
         Arc::new(Self {
             plan: Arc::clone(plan),
             // Each worker has a copy of the strings that it has met, beside its table.
-            strings: SharedStrings::new(&plan.keys, memory.table_bytes(workers) / 4),
+            strings: SharedStrings::new(&plan.keys, table_bytes(&memory, workers) / 4),
             strings_usage: Mutex::new(Usage::new(&memory)),
             memory,
             workers,
             metrics: Arc::clone(metrics),
             context: Arc::clone(context),
         })
+    }
+
+    pub fn table_bytes(&self) -> usize {
+        table_bytes(&self.memory, self.workers)
     }
 
     /// Notes the memory that the shared strings take now.
@@ -65,4 +69,9 @@ impl Grouping {
         }
         table.into_states().map_err(from_arrow)
     }
+}
+
+/// The most that the table of one worker should take. The rest is for the partitions.
+fn table_bytes(memory: &Memory, workers: usize) -> usize {
+    memory.share(3 * workers)
 }

@@ -6,14 +6,14 @@ use datafusion::physical_plan::metrics::{
     Count, ExecutionPlanMetricsSet, MetricBuilder, MetricCategory, SpillMetrics, Time,
 };
 
-use crate::metrics::{FallbackCounts, summary};
+use crate::metrics::{EventCounts, summary};
 
 pub struct AggregateMetrics {
     pub compute_time: Time,
     pub spills: SpillMetrics,
     pub groups: Count,
     bypassed_rows: Count,
-    tables: FallbackCounts,
+    tables: EventCounts,
 }
 
 impl AggregateMetrics {
@@ -24,7 +24,7 @@ impl AggregateMetrics {
             spills: SpillMetrics::new(set, partition),
             groups: count("groups"),
             bypassed_rows: count("bypassed_rows"),
-            tables: FallbackCounts::new(set, partition),
+            tables: EventCounts::new(set, partition),
         }
     }
 

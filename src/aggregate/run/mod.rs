@@ -1,12 +1,11 @@
 //! Runs an aggregation over some partitions of the input.
 //!
 //! 1. A task for each input fills a table of its own ([`worker`]). What a table cannot hold goes to
-//!    radix [`partitions`], which [`spill`] when [`memory`] runs out.
+//!    radix [`partitions`], which [`spill`] when memory runs out.
 //! 2. Each `DISTINCT` argument has had tables of its own. Their keys now go to the groups' tables.
 //! 3. The partitions of the output each take radix partitions, [`merge`] them, and emit their groups.
 
 mod grouping;
-mod memory;
 mod merge;
 mod metrics;
 mod partitions;
@@ -22,7 +21,6 @@ use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use futures::{StreamExt, TryStreamExt};
 
 use self::grouping::Grouping;
-use self::memory::{Memory, Usage};
 pub use self::merge::MergeQueue;
 use self::merge::UNPARTITIONED_GROUPS;
 pub use self::metrics::AggregateMetrics;
@@ -30,6 +28,7 @@ use self::partitions::Partitions;
 use self::worker::{CompleteTable, Worker};
 use super::plan::{AggregatePlan, PendingGroups};
 use crate::batches::Batches;
+use crate::memory::{Memory, Usage};
 use crate::tasks::side_by_side;
 
 pub struct Aggregation {

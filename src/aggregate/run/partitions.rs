@@ -10,8 +10,8 @@ use arrow::array::Array;
 use datafusion::common::Result;
 
 use super::grouping::Grouping;
-use super::memory::Usage;
 use super::spill::{SpillWriter, SpilledGroups};
+use crate::memory::Usage;
 
 /// Each spill file takes this many partitions, since an open file for each would be too many.
 const PARTITIONS_PER_FILE: usize = 8;

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use accel_core::aggregate::{Aggregator, Block, GroupTable, Overflow};
 use datafusion::common::Result;
 
-use super::memory::{MIN_BYTES, Usage};
 use super::partitions::Partitions;
 use crate::errors::from_arrow;
+use crate::memory::{MIN_BYTES, Usage};
 
 pub struct Worker {
     aggregator: Aggregator,
@@ -30,7 +30,7 @@ impl Worker {
         let (grouping, partitioner) = (&partitions.grouping, partitions.partitioner.clone());
         // A table that started at the size of its limit would be flushed while nearly empty.
         let group_bytes = 128 * grouping.plan.keys.len() + 32 * grouping.plan.accumulators.len();
-        let most_groups = grouping.memory.table_bytes(grouping.workers) / group_bytes.max(1);
+        let most_groups = grouping.table_bytes() / group_bytes.max(1);
         let expected_groups = expected_groups.min(most_groups);
         let aggregator = Aggregator::new(&grouping.plan, partitioner, overflow, expected_groups);
         Ok(Self {
@@ -53,7 +53,7 @@ impl Worker {
                 grouping.memory.try_reserve().map(drop)
             };
         }
-        if self.usage.bytes() > grouping.memory.table_bytes(grouping.workers) {
+        if self.usage.bytes() > grouping.table_bytes() {
             self.flush()?;
         }
         if !grouping.memory.try_reserve()?

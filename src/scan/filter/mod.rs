@@ -2,6 +2,7 @@
 
 mod callback;
 pub mod dynamic;
+mod key_test;
 mod translate;
 
 use std::collections::HashMap;
@@ -10,9 +11,10 @@ use std::sync::{Arc, Mutex};
 use accel_core::job::filter::{Condition, ConditionStats, Filter};
 use accel_core::job::value_type;
 use accel_core::lock::locked;
-use accel_core::predicate::{Connective, KeyCache, Predicate};
+use accel_core::predicate::{Connective, Predicate};
 use arrow::datatypes::SchemaRef;
 use datafusion::common::Result;
+use datafusion::common::tree_node::TreeNode;
 use datafusion::physical_expr::expressions::InListExpr;
 use datafusion::physical_expr::utils::collect_columns;
 use datafusion::physical_expr::{DynamicFilterTracking, split_conjunction};
@@ -20,6 +22,8 @@ use datafusion::physical_expr_common::physical_expr::snapshot_physical_expr;
 
 pub use self::callback::{evaluate_to_mask, may_fail};
 use self::dynamic::is_dynamic;
+pub use self::key_test::KeyTestExpr;
+pub use self::translate::keeps_values;
 use self::translate::translate;
 use super::expressions::{Expr, NumberedCondition, rebind};
 use crate::upstream::casts::physical::simplify;
@@ -98,11 +102,18 @@ impl FileFilter {
         self.dynamic.iter().any(is_open)
     }
 
-    /// The parts of a dynamic filter as it stands. Each is judged on its own, since a join's bounds
-    /// are cheap and its look-up is not.
+    /// The parts of a dynamic filter as it stands. Each is judged on its own, since some are cheap
+    /// and others are not.
     fn parts_of(&self, filter: &Expr) -> Result<Vec<Predicate>> {
         let current = rebind(snapshot_physical_expr(Arc::clone(filter))?, &self.schema)?;
         let current = simplify(current, &self.schema)?;
+        // The bounds beside a join's keys have pruned row groups and pages, and reject no other row.
+        let tests_keys =
+            |part: &&Expr| part.exists(|it| Ok(it.is::<KeyTestExpr>())).unwrap_or(false);
+        let keys = split_conjunction(&current).into_iter().find(tests_keys);
+        if let Some(keys) = keys.and_then(|keys| translate(keys, &self.schema)) {
+            return Ok(vec![keys]);
+        }
         // A join equates floats by rules of its own, which its filter need not follow.
         let is_float =
             |column: &usize| value_type(self.schema.field(*column).data_type()).is_floating();
@@ -114,9 +125,6 @@ impl FileFilter {
                 Some(predicate) => own.push(predicate),
                 None => called.push(match callback::as_callback(part, &self.schema)? {
                     Predicate::Callback { columns, .. } if columns.iter().any(is_float) => continue,
-                    Predicate::Callback { columns, callback } if columns.len() == 1 => {
-                        Predicate::Callback { columns, callback: Arc::new(KeyCache::new(callback)) }
-                    }
                     other => other,
                 }),
             }

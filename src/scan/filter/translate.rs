@@ -1,5 +1,7 @@
 //! Turns DataFusion's expressions into a back end's predicates.
 
+use std::sync::Arc;
+
 use accel_core::job::value_type;
 use accel_core::predicate::{
     Comparison, Connective, Nulls, NumberSet, Pattern, Predicate, ValueTest, float32_key,
@@ -12,6 +14,7 @@ use datafusion::physical_expr::expressions::{
     BinaryExpr, CastExpr, Column, InListExpr, IsNotNullExpr, IsNullExpr, LikeExpr, Literal, NotExpr,
 };
 
+use super::key_test::KeyTestExpr;
 use crate::scan::expressions::Expr;
 
 /// The predicate that passes the rows for which `expr` is true, if all its parts have one.
@@ -60,6 +63,9 @@ impl Translator<'_> {
             self.in_list(list, wanted)
         } else if let Some(like) = expr.downcast_ref::<LikeExpr>() {
             self.like(like, wanted)
+        } else if let Some(KeyTestExpr { value, keys, .. }) = expr.downcast_ref() {
+            let column = self.operand(value).filter(|_| wanted)?.column;
+            Some(Predicate::column(column, ValueTest::Keys(Arc::clone(keys)), Nulls::Fail))
         } else if let Some(literal) = expr.downcast_ref::<Literal>() {
             Some(Predicate::Constant(*literal.value() == ScalarValue::Boolean(Some(wanted))))
         } else {
@@ -158,7 +164,8 @@ impl Translator<'_> {
     }
 }
 
-fn keeps_values(from: &DataType, to: &DataType) -> bool {
+/// Whether a cast gives the same number or string for every value.
+pub fn keeps_values(from: &DataType, to: &DataType) -> bool {
     match (from, to) {
         (DataType::Decimal128(digits, scale), DataType::Decimal128(more, same)) => {
             digits <= more && scale == same

@@ -1,7 +1,6 @@
 //! Runs the scan of one file: from the [`opener`] to a [`stream`] with a job for each [`row_group`].
 
 mod binding;
-mod coalesce;
 pub mod opener;
 mod output;
 mod read_plan;

@@ -4,13 +4,14 @@ use std::sync::Arc;
 
 use accel_core::encoded::ColumnForm;
 use accel_core::selection::Selection;
-use arrow::array::{ArrayRef, BooleanArray, Int64Array, RecordBatch, RecordBatchOptions};
+use arrow::array::{ArrayRef, BooleanArray, Int64Array, RecordBatch};
 use arrow::compute::filter_record_batch;
-use arrow::datatypes::{Field, FieldRef, Schema, SchemaRef};
+use arrow::datatypes::{FieldRef, Schema, SchemaRef};
 use datafusion::common::Result;
 use datafusion::physical_expr::projection::{ProjectionExprs, Projector};
 use datafusion_datasource::file::FileSource;
 
+use crate::batches::{batch_of, encoded_batch};
 use crate::evaluate::{Columns, Evaluator};
 use crate::scan::expressions::{NumberedCondition, rebind};
 use crate::scan::filter::evaluate_to_mask;
@@ -104,18 +105,4 @@ impl OutputProjector {
         let (_, columns, rows) = projector.project_batch(&batch)?.into_parts();
         batch_of(&self.schema, columns, rows)
     }
-}
-
-/// A batch with the fields of `declared`, each retyped as its column.
-fn encoded_batch(declared: &Schema, columns: Vec<ArrayRef>, rows: usize) -> Result<RecordBatch> {
-    let retyped = |(field, column): (&FieldRef, &ArrayRef)| {
-        Field::new(field.name(), column.data_type().clone(), field.is_nullable())
-    };
-    let fields: Vec<_> = declared.fields().iter().zip(&columns).map(retyped).collect();
-    batch_of(&Arc::new(Schema::new(fields)), columns, rows)
-}
-
-fn batch_of(schema: &SchemaRef, columns: Vec<ArrayRef>, rows: usize) -> Result<RecordBatch> {
-    let options = RecordBatchOptions::new().with_row_count(Some(rows));
-    Ok(RecordBatch::try_new_with_options(Arc::clone(schema), columns, &options)?)
 }

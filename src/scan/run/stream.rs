@@ -9,9 +9,8 @@ use datafusion::common::Result;
 use datafusion::common::runtime::SpawnedTask;
 use futures::StreamExt;
 
-use super::coalesce::coalesce;
 use super::row_group::{OpenFile, RowGroupScan};
-use crate::batches::Batches;
+use crate::batches::{Batches, coalesce};
 use crate::scan::prune::RowGroupPruner;
 use crate::scan::prune::access::RowGroupRows;
 use crate::tasks::join;

@@ -31,13 +31,24 @@ impl ColumnType {
         Self { simd, declared: declared.clone(), held: held_type(declared) }
     }
 
+    pub fn declared(&self) -> &DataType {
+        &self.declared
+    }
+
+    pub fn nulls(&self, rows: usize) -> ArrayRef {
+        new_null_array(&self.declared, rows)
+    }
+
     /// The type in which it is spilled.
     pub fn held(&self) -> &DataType {
         &self.held
     }
 
     fn is_narrow(&self, array: &dyn Array) -> bool {
-        matches!((array.data_type(), &self.held), (DataType::Decimal64(..), DataType::Decimal128(..)))
+        matches!(
+            (array.data_type(), &self.held),
+            (DataType::Decimal64(..), DataType::Decimal128(..))
+        )
     }
 
     /// `array` in its held type, or narrow, and pinning little but its own bytes.
@@ -72,7 +83,7 @@ impl ColumnType {
         form: ColumnForm,
     ) -> Result<ArrayRef> {
         let mut array = match picks {
-            Picks::Nulls => return Ok(new_null_array(&self.declared, rows)),
+            Picks::Nulls => return Ok(self.nulls(rows)),
             Picks::All => Arc::clone(array),
             Picks::Rows(indices) => take(array, indices, None)?,
         };
@@ -80,7 +91,7 @@ impl ColumnType {
             if form < ColumnForm::Coded {
                 array = flatten(&array)?;
             }
-            if self.is_narrow(&array) && (form == ColumnForm::Declared || self.held != self.declared) {
+            if self.is_narrow(&array) && form == ColumnForm::Declared {
                 array = self.widen(array);
             }
             if *array.data_type() == self.held {
@@ -112,8 +123,12 @@ impl ColumnType {
             NullBuffer::from_iter(indices.values().iter().map(|&row| nulls.is_valid(row as usize)))
         });
         let nulls = NullBuffer::union(indices.nulls(), own_nulls.as_ref());
-        coded_array(self.simd, UInt32Array::new(indices.values().clone(), nulls), Arc::clone(column))
-            .map_err(|cause| ArrowError::ComputeError(cause.to_string()))
+        coded_array(
+            self.simd,
+            UInt32Array::new(indices.values().clone(), nulls),
+            Arc::clone(column),
+        )
+        .map_err(|cause| ArrowError::ComputeError(cause.to_string()))
     }
 }
 

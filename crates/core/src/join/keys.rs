@@ -124,7 +124,8 @@ impl JoinKeys {
             return Ok(());
         }
         let rows: UInt32Array =
-            Vec::from_iter(candidates.iter().map(|&row| if row == NO_ROW { 0 } else { row })).into();
+            Vec::from_iter(candidates.iter().map(|&row| if row == NO_ROW { 0 } else { row }))
+                .into();
         for ((key, own), stored) in self.types.iter().zip(&keys.columns).zip(&stored.columns) {
             let other = take(stored, &rows, None)?;
             let mut equal = vec![true; candidates.len()];

@@ -41,22 +41,25 @@ enum Stage {
     /// Follows the chain of each row.
     Chains,
     /// Pairs each null key with all rows of the other side. These are left for the current row.
-    NullKeys { pending: Vec<u32> },
+    NullKeys {
+        pending: Vec<u32>,
+    },
     /// Returns probe rows alone.
     Alone,
     Done,
 }
 
 impl<'a> Probe<'a> {
-    pub fn new(
-        look_up: &mut KeyLookUp<'a>,
+    pub fn new<'table: 'a>(
+        look_up: &mut KeyLookUp<'table>,
         keys: &[ArrayRef],
         shape: Shape,
         residual: Option<Residual<'a>>,
     ) -> Result<Self> {
         let (table, candidates) = (look_up.table, look_up.first_rows(keys)?);
         let matches_all = table.keys().nulls == NullKeys::MatchAll;
-        let null_keys = keys[0].logical_nulls().filter(|it| matches_all && it.null_count() > 0);
+        let null_keys =
+            matches_all.then(|| keys[0].logical_nulls()).flatten().filter(|it| it.null_count() > 0);
         let has_nulls = null_keys.is_some() || !table.null_rows().is_empty();
         let needs_chains = !table.next_rows().is_empty() && (shape.pairs || residual.is_some());
         let (stage, matched) = match needs_chains || has_nulls {
@@ -99,7 +102,8 @@ impl<'a> Probe<'a> {
             let pairs = single_pairs(&self.candidates);
             let failed = if pairs.count > 0 { !residual(&pairs)? } else { Mask::default() };
             for pair in failed.ones() {
-                let row = if let Picks::Rows(rows) = &pairs.probe { rows.value(pair) as _ } else { pair };
+                let row =
+                    if let Picks::Rows(rows) = &pairs.probe { rows.value(pair) as _ } else { pair };
                 self.candidates[row] = NO_ROW;
             }
         }
@@ -187,7 +191,11 @@ impl<'a> Probe<'a> {
     }
 
     /// Keeps the pairs that pass the residual filter, and notes their rows as matched.
-    fn confirm(&mut self, mut build: Vec<u32>, mut probe: Vec<u32>) -> Result<(Vec<u32>, Vec<u32>)> {
+    fn confirm(
+        &mut self,
+        mut build: Vec<u32>,
+        mut probe: Vec<u32>,
+    ) -> Result<(Vec<u32>, Vec<u32>)> {
         if let Some(residual) = self.residual.filter(|_| !build.is_empty()) {
             let passed = residual(&JoinedRows::pairs(build.clone(), probe.clone()))?;
             for (kept, pair) in passed.ones().enumerate() {
@@ -221,7 +229,8 @@ impl<'a> Probe<'a> {
 
     /// Build `rows`, with a null for each [`NO_ROW`].
     fn picks_or_nulls(&self, rows: &[u32]) -> Picks {
-        let valid = NullBuffer::new(BooleanBuffer::collect_bool(rows.len(), |at| rows[at] != NO_ROW));
+        let valid =
+            NullBuffer::new(BooleanBuffer::collect_bool(rows.len(), |at| rows[at] != NO_ROW));
         if valid.null_count() == rows.len() {
             return Picks::Nulls;
         }

@@ -31,7 +31,8 @@ pub struct JoinedRows {
 
 impl JoinedRows {
     pub(super) fn pairs(build: Vec<u32>, probe: Vec<u32>) -> Self {
-        let (count, [build, probe]) = (build.len(), [build, probe].map(|it| Picks::Rows(it.into())));
+        let (count, [build, probe]) =
+            (build.len(), [build, probe].map(|it| Picks::Rows(it.into())));
         Self { count, build, probe, marks: None }
     }
 
@@ -56,12 +57,5 @@ impl JoinedRows {
             Role::Probe => (Picks::Nulls, rows()),
         };
         Self { count, build, probe, marks }
-    }
-
-    pub fn picks(&self, role: Role) -> &Picks {
-        match role {
-            Role::Build => &self.build,
-            Role::Probe => &self.probe,
-        }
     }
 }

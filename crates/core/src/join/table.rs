@@ -48,7 +48,8 @@ impl JoinTable {
         }
         let mut exact = exact_encoding(cores, &keys, &columns).await?;
         loop {
-            let encoding = exact.take().unwrap_or_else(|| WordEncoding::Hashed(KeyHasher::default()));
+            let encoding =
+                exact.take().unwrap_or_else(|| WordEncoding::Hashed(KeyHasher::default()));
             let (keys, columns) = (Arc::clone(&keys), columns.clone());
             let words = BuildWords { keys, encoding: Arc::new(encoding), columns };
             let index = Arc::new(Index::build(cores, words.clone()).await?);
@@ -157,7 +158,11 @@ async fn exact_encoding(
     Ok(ranges.and_then(|ranges| WordEncoding::exact(keys.nulls, &ranges)))
 }
 
-async fn has_mixed_chains(cores: &dyn Cores, words: &BuildWords, index: &Arc<Index>) -> Result<bool> {
+async fn has_mixed_chains(
+    cores: &dyn Cores,
+    words: &BuildWords,
+    index: &Arc<Index>,
+) -> Result<bool> {
     if !matches!(*words.encoding, WordEncoding::Hashed(_)) {
         return Ok(false);
     }

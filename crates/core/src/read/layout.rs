@@ -186,12 +186,19 @@ impl ColumnLayout for TextLayout {
     fn test(&self, simd: Simd, stored: &Text, test: &ValueTest, out: &mut Mask) -> Result<()> {
         match test {
             ValueTest::Constant(value) => out.push_run(*value, stored.len()),
-            ValueTest::Keys(set) if !self.data_type.is_decimal() => {
-                keys::test_words(simd, &Vec::from_iter(stored.iter().map(KeySet::word_of_text)), set, out)
-            }
-            ValueTest::Numbers(_) | ValueTest::Keys(_) => {
-                test_numbers(simd, &decimals(stored, size_of::<i128>())?, &self.data_type, test, out)
-            }
+            ValueTest::Keys(set) if !self.data_type.is_decimal() => keys::test_words(
+                simd,
+                &Vec::from_iter(stored.iter().map(KeySet::word_of_text)),
+                set,
+                out,
+            ),
+            ValueTest::Numbers(_) | ValueTest::Keys(_) => test_numbers(
+                simd,
+                &decimals(stored, size_of::<i128>())?,
+                &self.data_type,
+                test,
+                out,
+            ),
             ValueTest::Compare(comparison, other) => {
                 stored.test_order(simd, *comparison, other, out)
             }

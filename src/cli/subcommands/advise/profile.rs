@@ -18,7 +18,7 @@ use datafusion_datasource::file_scan_config::FileScanConfig;
 use datafusion_datasource::source::DataSourceExec;
 use serde::Serialize;
 
-use crate::inspect::{ONLY_DECOMPRESSED, OwnNode, fallback_metrics, is_own_aggregate};
+use crate::inspect::{ONLY_DECOMPRESSED, OwnNode, fallback_metrics, is_own_aggregate, is_own_join};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -281,6 +281,7 @@ fn fallback_to_datafusion(node: &dyn ExecutionPlan) -> Option<(String, &'static 
 
 fn category_of(node: &dyn ExecutionPlan) -> TimeCategory {
     let is_join = node.is::<HashJoinExec>()
+        || is_own_join(node)
         || node.is::<SortMergeJoinExec>()
         || node.is::<NestedLoopJoinExec>()
         || node.is::<CrossJoinExec>()

@@ -38,7 +38,9 @@ impl ArrayScheme {
             #[inline(always)]
             || match partitions {
                 [only] => collect(places.map(|place| only[place])),
-                _ => collect(places.map(|it| partitions[it / PARTITION_PLACES][it % PARTITION_PLACES])),
+                _ => collect(
+                    places.map(|it| partitions[it / PARTITION_PLACES][it % PARTITION_PLACES]),
+                ),
             },
         )
     }

@@ -31,7 +31,8 @@ impl Bucket {
     /// Compares all slots, since a branch on any of them would often be mispredicted.
     #[inline(always)]
     fn find(&self, word: i64) -> u32 {
-        let found = |slot: usize| self.rows[slot] & u32::from(self.words[slot] == word).wrapping_neg();
+        let found =
+            |slot: usize| self.rows[slot] & u32::from(self.words[slot] == word).wrapping_neg();
         (0..SLOTS).fold(0, |row, slot| row | found(slot)).wrapping_sub(1)
     }
 }

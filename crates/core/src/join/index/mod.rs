@@ -124,7 +124,9 @@ impl SortedChunk {
         let all = build.encoding.words(&build.keys, &columns);
         let (words, rows): (Vec<_>, Vec<_>) = match &columns.unequal {
             None => (all.into_owned(), (first as u32..(first + columns.rows()) as u32).collect()),
-            Some(nulls) => nulls.valid_indices().map(|row| (all[row], (first + row) as u32)).unzip(),
+            Some(nulls) => {
+                nulls.valid_indices().map(|row| (all[row], (first + row) as u32)).unzip()
+            }
         };
         let partitions = Vec::from_iter(words.iter().map(|&it| scheme.partition_of(it) as u32));
         // Keys often come in order, and a small table has one partition.

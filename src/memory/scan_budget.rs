@@ -9,9 +9,10 @@ use datafusion::execution::memory_pool::{
     MemoryConsumer, MemoryLimit, MemoryPool, MemoryReservation,
 };
 
+use super::spillable::room_in;
+
 /// The part of a limited pool that one scan is charged at most. The stock scan charges nothing, so
-/// without a cap a large row group would starve operators that succeed above stock. So would
-/// many scans at once, and so they all leave the last such part free.
+/// without a cap a large row group would starve operators that succeed above stock.
 const SHARE_OF_POOL: usize = 8;
 
 /// One partition's account with the pool.
@@ -35,11 +36,6 @@ impl PoolBudget {
         Self { pool: Arc::clone(pool), reservation, cap, held: Mutex::new(0) }
     }
 
-    fn room(&self) -> usize {
-        let MemoryLimit::Finite(limit) = self.pool.memory_limit() else { return usize::MAX };
-        (limit - limit / SHARE_OF_POOL).saturating_sub(self.pool.reserved())
-    }
-
     fn held(&self) -> MutexGuard<'_, usize> {
         locked(&self.held)
     }
@@ -49,14 +45,14 @@ impl Budget for PoolBudget {
     fn grow(&self, bytes: usize) {
         let mut held = self.held();
         *held += bytes;
-        let most = self.cap.min(self.reservation.size().saturating_add(self.room()));
+        let most = self.cap.min(self.reservation.size().saturating_add(room_in(&*self.pool)));
         self.reservation.resize(most.min(*held));
     }
 
     fn try_grow(&self, bytes: usize) -> bool {
         let mut held = self.held();
         let granted = held.saturating_add(bytes) <= self.cap
-            && bytes <= self.room()
+            && bytes <= room_in(&*self.pool)
             && self.reservation.try_grow(bytes).is_ok();
         *held += if granted { bytes } else { 0 };
         granted
