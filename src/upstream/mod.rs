@@ -8,7 +8,7 @@ pub mod arrow_sink;
 pub mod bit_packed_levels;
 pub mod casts;
 pub mod checked_caches;
-mod column_lineage;
+pub(crate) mod column_lineage;
 pub mod copy_target;
 pub mod dictionary_keys;
 pub mod filter_routing;

@@ -35,7 +35,10 @@ struct Sources<'a> {
 
 impl Output {
     /// The batches that `work` emits.
-    pub fn stream<F>(context: Arc<JoinContext>, work: impl FnOnce(Self) -> F) -> Batches
+    pub fn stream<F>(
+        context: Arc<JoinContext>,
+        work: impl FnOnce(Self) -> F + Send + 'static,
+    ) -> Batches
     where
         F: Future<Output = Result<()>> + Send + 'static,
     {
