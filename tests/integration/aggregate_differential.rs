@@ -1,7 +1,5 @@
 //! Random keys, functions, files and memory limits, against DataFusion over the same rows in memory.
 
-use arrow::array::RecordBatch;
-use arrow::row::OwnedRow;
 use datafusion::datasource::MemTable;
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::physical_plan::collect;
@@ -10,7 +8,7 @@ use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 
-use crate::random_tables::{COLUMNS, encoded, pick, random_table};
+use crate::random_tables::{COLUMNS, pick, random_table, sorted_rows};
 use crate::support::{Session, config, metric, text};
 
 /// Columns `c3` to `c6`. Sums of the floats are exact, so they do not depend on the order of rows.
@@ -72,12 +70,6 @@ fn random_query(rng: &mut StdRng) -> String {
     let groups =
         if keys.is_empty() { String::new() } else { format!("GROUP BY {}", keys.join(", ")) };
     format!("SELECT {} FROM t {condition} {groups}", outputs.join(", "))
-}
-
-fn sorted_rows(batches: &[RecordBatch]) -> Vec<OwnedRow> {
-    let mut rows: Vec<_> = encoded(batches).iter().flatten().map(|row| row.owned()).collect();
-    rows.sort_unstable();
-    rows
 }
 
 /// A session with a random table `t`, in memory or in a file, and a stock one with the same rows.

@@ -156,6 +156,7 @@ fn two_workers_give_every_answer_of_tpch() {
         let stages = plan.split_once("Stage 1").map_or("", |(_, stages)| stages);
         assert!(stages.contains("accel_parquet") && !plan.contains("file_type=parquet"), "{plan}");
         assert!(plan.contains("AccelAggregateExec"), "{plan}");
+        assert_eq!(plan.contains("AccelHashJoinExec"), ![1, 6].contains(&number), "{plan}");
         assert_eq!(plan.contains("AccelSortExec"), query.contains("order by"), "{plan}");
     }
 

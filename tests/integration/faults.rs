@@ -296,6 +296,13 @@ async fn a_spilling_aggregate_survives_each_fault() {
 }
 
 #[tokio::test]
+async fn a_spilling_join_survives_each_fault() {
+    let join = "t a FULL JOIN t b ON repeat(a.name, 200) = repeat(b.name, 200) AND a.k < 5";
+    sweep(&format!("SELECT count(*), sum(a.id), sum(b.id) FROM {join}"), "spill_count", "u280")
+        .await;
+}
+
+#[tokio::test]
 async fn a_write_survives_each_fault() {
     for format in ["CSV", "PARQUET"] {
         let codec = if format == "CSV" { "gzip" } else { "gzip(6)" };

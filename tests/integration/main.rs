@@ -19,6 +19,10 @@ mod filters;
 mod home;
 mod int96;
 mod join_order;
+mod join;
+mod join_differential;
+mod join_filters;
+mod limits;
 mod manual;
 mod model;
 #[cfg(unix)]

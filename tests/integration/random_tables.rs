@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, Int64Array, RecordBatch};
-use arrow::row::{RowConverter, Rows, SortField};
+use arrow::row::{OwnedRow, RowConverter, Rows, SortField};
 use datafusion::datasource::MemTable;
 use rand::Rng;
 use rand::rngs::StdRng;
@@ -110,4 +110,10 @@ pub fn encoded(batches: &[RecordBatch]) -> Option<Rows> {
     let mut rows = converter.empty_rows(0, 0);
     batches.iter().for_each(|batch| converter.append(&mut rows, batch.columns()).unwrap());
     Some(rows)
+}
+
+pub fn sorted_rows(batches: &[RecordBatch]) -> Vec<OwnedRow> {
+    let mut rows: Vec<_> = encoded(batches).iter().flatten().map(|row| row.owned()).collect();
+    rows.sort_unstable();
+    rows
 }

@@ -23,7 +23,7 @@ const CLIENTS: u64 = 8;
 const POOL_BYTES: usize = 48 << 20;
 /// No query takes anything like this long, unless it waits for ever.
 const DEADLOCK: Duration = Duration::from_secs(300);
-const QUERIES: [&str; 8] = [
+const QUERIES: [&str; 9] = [
     "SELECT * FROM t WHERE k = 77",
     "SELECT k, count(*), max(name) FROM t WHERE name LIKE '%a%' GROUP BY k",
     "SELECT repeat(name, 10), count(DISTINCT k), avg(id) FROM t GROUP BY 1",
@@ -31,6 +31,7 @@ const QUERIES: [&str; 8] = [
     "SELECT id, k FROM t ORDER BY k DESC, id",
     "SELECT id, repeat(name, 30) FROM t ORDER BY -id",
     "SELECT count(*), sum(b.id) FROM t a JOIN t b ON a.k = b.id WHERE b.k < 100",
+    "SELECT a.id, b.k FROM t a LEFT JOIN t b ON repeat(a.name, 10) = repeat(b.name, 10) AND a.k < 9",
     "SELECT id, name FROM t WHERE k < 200",
 ];
 
@@ -65,7 +66,7 @@ async fn ask(session: &Session, client: u64, number: usize) -> Result<Digest> {
     digest(&session.context, &format!("SELECT * FROM written_{client}")).await
 }
 
-/// DataFusion's joins and merges give up when the pool is full. Our nodes must not.
+/// DataFusion's merges give up when the pool is full. Our nodes must not.
 fn is_stock_out_of_memory(error: &DataFusionError) -> bool {
     matches!(error.find_root(), DataFusionError::ResourcesExhausted(it) if !it.contains("Accel"))
 }
