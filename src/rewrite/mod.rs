@@ -9,6 +9,7 @@ mod cluster_joins;
 mod fallback;
 mod needs;
 
+use std::cell::RefCell;
 use std::sync::Arc;
 
 use datafusion::common::Result;
@@ -27,6 +28,7 @@ use self::needs::{Needs, is_exchange};
 use crate::aggregate;
 use crate::join::key_filter::{FoundFilters, KeyRoutes};
 use crate::join::{self, AccelHashJoinExec, JoinSpec, RowOrder};
+use crate::join_order::Estimator;
 use crate::options::AccelOptions;
 use crate::upstream::private_names::is_distributed;
 
@@ -41,7 +43,8 @@ impl PhysicalOptimizerRule for AccelerateOperators {
         if !options.enabled || !(options.aggregates || options.joins) {
             return Ok(plan);
         }
-        Rewriter { options, config }.rewrite(&plan, &Needs::of_root(), &KeyRoutes::default())
+        let rewriter = Rewriter { options, config, estimator: RefCell::default() };
+        rewriter.rewrite(&plan, &Needs::of_root(), &KeyRoutes::default())
     }
 
     fn name(&self) -> &str {
@@ -56,6 +59,7 @@ impl PhysicalOptimizerRule for AccelerateOperators {
 struct Rewriter<'a> {
     options: AccelOptions,
     config: &'a ConfigOptions,
+    estimator: RefCell<Estimator>,
 }
 
 impl Rewriter<'_> {
@@ -171,14 +175,15 @@ impl Rewriter<'_> {
                 &routes,
             )?);
         }
+        let estimate = |plan| self.estimator.borrow_mut().rows(plan);
         let builder = join.builder().reset_state().with_partition_mode(mode);
         Ok(Arc::new(AccelHashJoinExec::try_new(JoinSpec {
             definition: Arc::new(builder.with_new_children(children)?.build()?),
             outputs: node.output_partitioning().partition_count(),
             order,
             key_filters: found.take(),
-            estimated_probe_rows: None,
-            estimated_rows: None,
+            estimated_probe_rows: estimate(join.right()),
+            estimated_rows: estimate(node),
             options: self.options.clone(),
         })?))
     }

@@ -20,6 +20,7 @@ pub mod format;
 pub mod job;
 pub mod join;
 pub mod kernels;
+pub mod key_type;
 pub mod lock;
 pub mod mask;
 pub mod predicate;

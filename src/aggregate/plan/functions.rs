@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use accel_core::aggregate::accumulate::{Kernel, Operation};
-use accel_core::aggregate::keys::{KeyType, Zeros};
 use accel_core::aggregate::{AccumulatorPlan, Source};
 use accel_core::kernels::Simd;
+use accel_core::key_type::{KeyType, Zeros};
 use arrow::datatypes::{DataType, SchemaRef};
 use datafusion::common::Result;
 use datafusion::functions_aggregate::average::Avg;

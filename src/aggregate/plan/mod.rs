@@ -8,8 +8,8 @@ mod output;
 use std::sync::Arc;
 
 use accel_core::aggregate::TablePlan;
-use accel_core::aggregate::keys::{KeyType, Zeros};
 use accel_core::kernels::Simd;
+use accel_core::key_type::{KeyType, Zeros};
 use arrow::datatypes::DataType::{Dictionary, RunEndEncoded};
 use datafusion::common::Result;
 use datafusion::physical_plan::ExecutionPlan;

@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use accel_core::aggregate::FinishedTable;
-use accel_core::aggregate::keys::{GroupKeys, KeyType};
+use accel_core::aggregate::keys::GroupKeys;
 use accel_core::aggregate::top_k::Candidates;
 use accel_core::kernels::Simd;
+use accel_core::key_type::KeyType;
 use accel_core::sort::rows::{compact_views, take_compact};
 use arrow::array::{
     Array, ArrayRef, AsArray, RecordBatch, RecordBatchOptions, UInt32Array, UInt64Array, make_array,

@@ -12,13 +12,11 @@ use datafusion::physical_plan::union::{InterleaveExec, UnionExec};
 
 use super::column::combinations;
 use super::{ColumnEstimate, Estimate, KeyPair, Matching, plausible, selectivity};
-use crate::aggregate::AccelAggregateExec;
 use crate::join_order::expressions::{Expr, as_column, output_sources};
 use crate::join_order::{Plan, cost};
 
 pub fn estimate(node: &Plan, inputs: &[Rc<Estimate>]) -> Option<Estimate> {
     let first = &*inputs[0];
-    let own_aggregate = node.downcast_ref::<AccelAggregateExec>().map(|it| &it.spec().definition);
     if let Some(projection) = node.downcast_ref::<ProjectionExec>() {
         Some(first.projected(projection.expr().iter().map(|it| &it.expr)))
     } else if let Some(filter) = node.downcast_ref::<FilterExec>() {
@@ -27,7 +25,7 @@ pub fn estimate(node: &Plan, inputs: &[Rc<Estimate>]) -> Option<Estimate> {
             passed.columns = kept.iter().map(|&index| passed.columns[index]).collect();
         }
         Some(passed)
-    } else if let Some(aggregate) = node.downcast_ref().or(own_aggregate) {
+    } else if let Some(aggregate) = node.downcast_ref() {
         Some(grouped(aggregate, first, node.schema().fields().len()))
     } else if let Some(join) = Join::of(node) {
         Some(join.estimate(node, [first, &inputs[1]]))

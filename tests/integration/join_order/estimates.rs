@@ -7,6 +7,8 @@ use crate::support::Session;
 
 /// Checks that each query's estimate is off by no more than its factor.
 async fn assert_within(session: &Session, cases: &[(&str, f64)]) {
+    // Estimates are made before our nodes replace DataFusion's.
+    session.run("SET accel.aggregates = false").await;
     let mut misses = Vec::new();
     for &(sql, factor) in cases {
         let estimate = Estimator::default().rows(&session.plan(sql).await).expect(sql) as f64;

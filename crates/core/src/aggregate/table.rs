@@ -8,8 +8,9 @@ use arrow::error::Result;
 
 use super::accumulate::{Accumulator, AccumulatorFactory, GroupIds};
 use super::block::{Block, BlockKind};
-use super::keys::{GroupKeys, KeyTable, KeyType, SharedStrings, TableKind};
+use super::keys::{GroupKeys, KeyTable, SharedStrings, TableKind};
 use crate::kernels::Simd;
+use crate::key_type::KeyType;
 
 /// What all tables of one aggregation compute.
 pub struct TablePlan {

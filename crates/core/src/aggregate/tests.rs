@@ -11,10 +11,11 @@ use rand::Rng;
 use rand::seq::IndexedRandom;
 
 use super::accumulate::{Kernel, Operation};
-use super::keys::{KeyType, SharedStrings, TableKind, Zeros};
+use super::keys::{SharedStrings, TableKind};
 use super::scatter::Scatter;
 use super::*;
 use crate::kernels::Simd;
+use crate::key_type::{KeyType, Zeros};
 use crate::testing::files::{flat_types, random_column};
 use crate::testing::for_each_seed;
 

@@ -7,11 +7,11 @@ use arrow::datatypes::DataType;
 use arrow::error::Result;
 
 use super::rows::NO_ROW;
-use crate::aggregate::keys::{KeyType, Lane, Zeros};
 use crate::encoded::flatten;
 use crate::kernels::Simd;
 use crate::kernels::group::{KeyHasher, for_each_null};
 use crate::kernels::text::Strings;
+use crate::key_type::{KeyType, Lane, Zeros};
 
 /// What a null key matches.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -3,8 +3,8 @@
 use std::borrow::Cow;
 
 use super::keys::{JoinKeys, KeyColumns, NullKeys};
-use crate::aggregate::keys::Lane;
 use crate::kernels::group::{KeyHasher, fill_nulls, for_each_null};
+use crate::key_type::Lane;
 
 /// The packed word of a probe key that lies outside the build side's ranges.
 const OUTSIDE: i64 = -1;

@@ -7,17 +7,11 @@ use arrow::buffer::{BooleanBuffer, NullBuffer};
 use crate::format::bits::low_bits;
 use crate::kernels::Simd;
 use crate::kernels::group::{fill_nulls, for_each_null};
+use crate::key_type::Lane;
 
 /// Keys of more bits than this never index an array.
 pub const MAX_ARRAY_BITS: u32 = 24;
 const SPARE_BITS: u32 = 8;
-
-/// One integer of each row's key.
-#[derive(Debug)]
-pub struct Lane<'a> {
-    pub values: Cow<'a, [i64]>,
-    pub nulls: Option<NullBuffer>,
-}
 
 /// Packed keys: for each word of a key, that word of every row.
 pub type Words = Vec<Vec<u64>>;

@@ -6,7 +6,6 @@
 //! entry of its dictionary ([`EntryIds`]). In radix partitions, strings may already have been
 //! replaced by numbers ([`shared`]).
 
-mod key_type;
 mod kind;
 mod layout;
 mod packed;
@@ -22,15 +21,14 @@ use arrow::compute::take;
 use arrow::datatypes::UInt32Type;
 use arrow::error::Result;
 
-pub use self::key_type::{KeyType, Zeros};
 pub use self::kind::TableKind;
-pub(crate) use self::layout::Lane;
 use self::packed::{PackedKeys, PackedTable};
 pub use self::shared::{Decoder, SharedStrings};
 pub(super) use self::shared::{LocalNumbers, is_numbered};
 use self::text::TextTable;
 use crate::encoded::EntryIds;
 use crate::kernels::Simd;
+use crate::key_type::{KeyType, Lane};
 
 pub(super) struct KeyTable {
     simd: Simd,

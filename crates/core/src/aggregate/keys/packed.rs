@@ -1,12 +1,13 @@
 //! Numbers keys that are packed into words: by an array while they are dense, and else by hashing.
 
 use super::kind::TableKind;
-use super::layout::{Lane, Layout, MAX_ARRAY_BITS, Words};
+use super::layout::{Layout, MAX_ARRAY_BITS, Words};
 use super::probe::{Probe, probe};
 use super::runs::KeyRuns;
 use crate::kernels::Simd;
 use crate::kernels::group::{KeyHasher, Slots};
 use crate::kernels::prefetch::prefetch;
+use crate::key_type::Lane;
 
 /// An array is used if it has at most this many places for each key that the table may hold.
 const ARRAY_PLACES_PER_KEY: usize = 8;

@@ -11,11 +11,11 @@ use arrow::compute::take;
 use arrow::datatypes::DataType;
 use arrow::error::Result;
 
-use super::key_type::text_words;
+use super::KeyTable;
 use super::text::TextTable;
-use super::{KeyTable, KeyType};
 use crate::kernels::Simd;
 use crate::kernels::group::KeyHasher;
+use crate::key_type::{KeyType, text_words};
 use crate::lock::locked;
 
 /// A larger table of strings leaves the cache, and a look-up in it costs more than a copy.

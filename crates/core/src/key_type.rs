@@ -1,20 +1,27 @@
-//! How the values of a key become words or strings, and how they become values again.
+//! How the values of a key, of a group or of a join, become words or strings, and how they become values again.
 
 use std::borrow::Cow;
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, BinaryViewArray, Decimal128Array};
+use arrow::buffer::NullBuffer;
 use arrow::datatypes::DataType;
 use arrow::error::Result;
 use arrow::row::{RowConverter, SortField};
 
-use super::layout::Lane;
 use crate::encoded::flatten;
 use crate::job::value_type;
 use crate::kernels::Simd;
 use crate::kernels::group::{KeyHasher, Scalar, fill_nulls, for_each_null, raw_values};
 use crate::kernels::text::Strings;
 use crate::sort::form::convert;
+
+/// One integer of each row's key.
+#[derive(Debug)]
+pub struct Lane<'a> {
+    pub values: Cow<'a, [i64]>,
+    pub nulls: Option<NullBuffer>,
+}
 
 /// Whether the two zeros of a float are one key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -94,7 +101,7 @@ impl KeyType {
     }
 
     /// How many lanes it takes in a packed key.
-    pub(super) fn lanes(&self) -> usize {
+    pub(crate) fn lanes(&self) -> usize {
         if matches!(self.encoding, Encoding::TwoWords) { 2 } else { 1 }
     }
 
@@ -120,7 +127,7 @@ impl KeyType {
     }
 
     /// The inverse of [`Self::to_lanes`].
-    pub(super) fn array_of_lanes(&self, simd: Simd, lanes: &[Lane<'_>]) -> ArrayRef {
+    pub(crate) fn array_of_lanes(&self, simd: Simd, lanes: &[Lane<'_>]) -> ArrayRef {
         let Lane { values, nulls } = &lanes[0];
         if let Encoding::Word(scalar, _) = self.encoding {
             return scalar.array(simd, values, nulls.clone(), &self.canonical);
@@ -148,7 +155,7 @@ impl KeyType {
 }
 
 /// The word that each string of a canonical column adds to its row's hash.
-pub(super) fn text_words(hasher: &KeyHasher, array: &dyn Array) -> Vec<u32> {
+pub(crate) fn text_words(hasher: &KeyHasher, array: &dyn Array) -> Vec<u32> {
     let strings = Strings::of(array);
     let mut words: Vec<_> =
         strings.views().iter().map(|&view| hasher.string(&strings, view) as u32).collect();
