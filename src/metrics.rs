@@ -5,12 +5,17 @@ use std::sync::Mutex;
 
 use accel_core::lock::locked;
 use datafusion::physical_plan::metrics::{
-    Count, ExecutionPlanMetricsSet, MetricBuilder, MetricCategory, MetricType,
+    Count, ExecutionPlanMetricsSet, MetricBuilder, MetricCategory, MetricType, Time,
 };
 
 /// Begins a metric that `EXPLAIN ANALYZE` shows at every level of detail.
 pub fn summary(set: &ExecutionPlanMetricsSet, category: MetricCategory) -> MetricBuilder<'_> {
     MetricBuilder::new(set).with_type(MetricType::Summary).with_category(category)
+}
+
+/// The time that a node's own work takes, on all its tasks.
+pub fn compute_time(set: &ExecutionPlanMetricsSet, partition: usize) -> Time {
+    summary(set, MetricCategory::Timing).elapsed_compute(partition)
 }
 
 /// Counts events of several kinds, such as fallbacks, with a metric for each kind that has occurred.

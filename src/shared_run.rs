@@ -7,6 +7,8 @@ use datafusion::common::{DataFusionError, Result, exec_datafusion_err};
 use futures::future::{BoxFuture, Shared};
 use futures::{FutureExt, TryFutureExt};
 
+use crate::tasks::spread_out;
+
 /// Whichever partition is polled drives the work. It is cancelled when the last one is dropped.
 pub struct SharedRun<T>(Shared<BoxFuture<'static, Result<Arc<T>, Arc<DataFusionError>>>>);
 
@@ -22,7 +24,9 @@ impl<T: Send + Sync + 'static> SharedRun<T> {
     }
 
     pub async fn outcome(self) -> Result<Arc<T>> {
-        self.0.await.map_err(|error| Arc::try_unwrap(error).unwrap_or_else(DataFusionError::Shared))
+        let outcome = self.0.await;
+        spread_out().await;
+        outcome.map_err(|error| Arc::try_unwrap(error).unwrap_or_else(DataFusionError::Shared))
     }
 }
 

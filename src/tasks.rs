@@ -1,6 +1,7 @@
 //! Runs the work of an operator as Tokio tasks, which are cancelled when they are dropped.
 
 use std::sync::Arc;
+use std::task::{Context, Poll};
 
 use accel_core::cores::{Cores, Step};
 use arrow::error::ArrowError;
@@ -28,6 +29,23 @@ pub async fn side_by_side<T: Send + 'static>(
     let mut results: Vec<(usize, T)> = running.try_collect().await?;
     results.sort_unstable_by_key(|(index, _)| *index);
     Ok(results.into_iter().map(|(_, value)| value).collect())
+}
+
+/// Lets tasks that were woken together reach different threads, if each of them calls it.
+///
+/// Tokio keeps the task that was woken last for the thread that woke it, however long that stays
+/// busy, and does the same with one that calls `yield_now`. A task that wakes itself is queued where
+/// an idle thread can take it.
+pub async fn spread_out() {
+    let mut was_queued = false;
+    let queue = |context: &mut Context<'_>| {
+        if std::mem::replace(&mut was_queued, true) {
+            return Poll::Ready(());
+        }
+        context.waker().wake_by_ref();
+        Poll::Pending
+    };
+    std::future::poll_fn(queue).await;
 }
 
 /// Up to so many tasks at once, whose time goes to a metric.

@@ -68,11 +68,14 @@ impl Costed {
         };
         let building = build.rows * (BUILD_ROW + build.width * COPY_BYTE);
         let output = rows * (OUTPUT_ROW + width * COPY_BYTE);
-        Self {
-            rows,
-            width,
-            fixed: build.total() + building + probe.fixed,
-            streamed: (probe.streamed + probe.rows) * remaining + output,
+        let fixed = build.total() + building + probe.fixed;
+        let probing = (probe.streamed + probe.rows) * remaining;
+        match join_type {
+            // No column of the probe side comes out, so no join above can filter its scan.
+            LeftSemi | LeftAnti | LeftMark => {
+                Self { rows, width, fixed: fixed + probing, streamed: output }
+            }
+            _ => Self { rows, width, fixed, streamed: probing + output },
         }
     }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, Int64Array, RecordBatch};
 use datafusion::common::{JoinType, NullEquality};
-use datafusion::datasource::MemTable;
+use datafusion::datasource::{MemTable, TableProvider};
 use datafusion::execution::disk_manager::{DiskManagerBuilder, DiskManagerMode};
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::physical_expr::expressions::col;
@@ -22,7 +22,8 @@ async fn session_with(rows: usize, runtime: RuntimeEnvBuilder) -> Session {
     let session =
         Session::around(SessionContext::new_with_config_rt(config(), runtime.build_arc().unwrap()));
     let (writer, path) = (Session::new(), session.path("t.parquet"));
-    let columns = "value AS id, value % 3 AS few, 'a name of some length ' || (value % 10) AS name";
+    // The mask keeps the file from being known as sorted.
+    let columns = "value & 268435455 AS id, value % 3 AS few, 'a name of some length ' || (value % 10) AS name";
     let options = "'format.max_row_group_size' '20000'";
     writer
         .run(&format!("COPY (SELECT {columns} FROM range({rows})) TO '{path}' OPTIONS ({options})"))
@@ -152,9 +153,7 @@ async fn each_join_type_agrees_with_datafusions_in_memory_and_on_disk() {
         let session = session_with(1, runtime).await;
         let mut inputs = Vec::new();
         for table in [keyed(60_000, 30_000, 2), keyed(90_000, 0, 3)] {
-            inputs.push(
-                session.context.read_table(table).unwrap().create_physical_plan().await.unwrap(),
-            );
+            inputs.push(table.scan(&session.context.state(), None, &[], None).await.unwrap());
         }
         let [left, right] = inputs.try_into().unwrap();
         let on = vec![(col("k", &left.schema()).unwrap(), col("k", &right.schema()).unwrap())];
@@ -188,7 +187,7 @@ const LARGE: [(&str, &str, &str); 4] = [
     (
         "SELECT count(*) FROM t a WHERE NOT EXISTS (SELECT * FROM t b WHERE b.id < 90000 AND a.few = b.few * 3)",
         "266666",
-        "probe_rereads",
+        "spill_count",
     ),
 ];
 
@@ -210,7 +209,7 @@ async fn an_order_that_the_plan_relies_on_survives_a_spill() {
         let session = session_with(1, runtime).await;
         session.run("SET datafusion.execution.target_partitions = 1").await;
         let by_id = || vec![vec![column("id").sort(true, false)]];
-        for (name, table) in [("a", keyed(60_000, 30_000, 2)), ("b", keyed(20_000, 0, 3))] {
+        for (name, table) in [("a", keyed(150_000, 120_000, 2)), ("b", keyed(20_000, 0, 3))] {
             let table = Arc::into_inner(table).unwrap().with_sort_order(by_id());
             session.context.register_table(name, Arc::new(table)).unwrap();
         }

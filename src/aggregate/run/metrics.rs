@@ -3,10 +3,10 @@
 use accel_core::aggregate::AggregatorCounters;
 use accel_core::aggregate::keys::TableKind;
 use datafusion::physical_plan::metrics::{
-    Count, ExecutionPlanMetricsSet, MetricBuilder, MetricCategory, SpillMetrics, Time,
+    Count, ExecutionPlanMetricsSet, MetricCategory, SpillMetrics, Time,
 };
 
-use crate::metrics::{EventCounts, summary};
+use crate::metrics::{EventCounts, compute_time, summary};
 
 pub struct AggregateMetrics {
     pub compute_time: Time,
@@ -20,7 +20,7 @@ impl AggregateMetrics {
     pub fn new(set: &ExecutionPlanMetricsSet, partition: usize) -> Self {
         let count = |name| summary(set, MetricCategory::Rows).counter(name, partition);
         Self {
-            compute_time: MetricBuilder::new(set).elapsed_compute(partition),
+            compute_time: compute_time(set, partition),
             spills: SpillMetrics::new(set, partition),
             groups: count("groups"),
             bypassed_rows: count("bypassed_rows"),

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use accel_core::join::IndexKind;
 use datafusion::physical_plan::metrics::{
-    Count, ExecutionPlanMetricsSet, MetricBuilder, MetricCategory, SpillMetrics, Time,
+    Count, ExecutionPlanMetricsSet, MetricCategory, SpillMetrics, Time,
 };
 
-use crate::metrics::{EventCounts, summary};
+use crate::metrics::{EventCounts, compute_time, summary};
 
 #[derive(Clone)]
 pub struct JoinMetrics {
@@ -33,7 +33,7 @@ impl JoinMetrics {
     pub fn new(set: &ExecutionPlanMetricsSet, partition: usize) -> Self {
         let count = |name| summary(set, MetricCategory::Rows).counter(name, partition);
         Self {
-            compute_time: MetricBuilder::new(set).elapsed_compute(partition),
+            compute_time: compute_time(set, partition),
             spills: SpillMetrics::new(set, partition),
             build_rows: count("build_rows"),
             probe_rows: count("probe_rows"),

@@ -15,7 +15,7 @@ fn table(rng: &mut StdRng, rows: usize) -> String {
     let (values, step) = (rng.random_range(10..120), rng.random_range(1..50));
     format!(
         "SELECT v AS id, nullif(v * {step} % {values}, 3) AS a, (v * v % {values})::int AS b,
-         'text ' || v % 7 AS t FROM range({rows}) AS t(v)"
+         'text ' || (v % 7) AS t FROM range({rows}) AS t(v)"
     )
 }
 

@@ -71,7 +71,7 @@ async fn distinct_values_are_estimated_in_any_codec_and_over_many_files() {
     let (few, many) = (random(30), random(20_000));
     let columns = format!(
         "v / 10 * 1000 AS sorted, {few} * 1000 AS few, {many} * 1000 AS many,
-         'kind ' || {few} + 10 AS kind, md5(v::text) AS token"
+         'kind ' || ({few} + 10) AS kind, md5(v::text) AS token"
     );
     for codec in ["uncompressed", "snappy", "zstd(3)"] {
         let name = &codec[..4];

@@ -24,7 +24,7 @@ async fn star() -> Session {
              v * 13 % 97 AS units, CASE WHEN v % 4 = 0 THEN v % 50 END AS coupon",
         ),
         ("returns", 20_000, "v * 5 AS sale, v * 5 * 7919 % 5000 AS item, v / 20 AS day"),
-        ("items", 5000, "v AS item, 'brand ' || v % 100 AS brand, v % 10 AS size"),
+        ("items", 5000, "v AS item, 'brand ' || (v % 100) AS brand, v % 10 AS size"),
         ("shops", 200, "v AS shop, v % 20 AS region"),
         ("regions", 20, "v AS region, 'region ' || v AS name"),
         ("days", 30_000, "v AS day, v / 100 AS quarter"),
