@@ -12,6 +12,8 @@ mod portable;
 mod tests;
 #[cfg(target_arch = "x86_64")]
 mod window;
+#[cfg(target_arch = "x86_64")]
+mod words;
 
 use std::ptr::{copy, copy_nonoverlapping};
 
@@ -44,12 +46,12 @@ pub fn decompress(simd: Simd, input: &[u8], declared: usize) -> Result<Vec<u8>> 
         #[cfg(target_arch = "x86_64")]
         Simd::Avx2(isa) => isa.run(
             #[inline(always)]
-            || window::run(isa, &mut stream),
+            || window::run(isa, isa, &mut stream),
         )?,
         #[cfg(target_arch = "x86_64")]
         Simd::Avx512(isa) => isa.run(
             #[inline(always)]
-            || window::run(isa, &mut stream),
+            || window::run(isa, isa.avx2, &mut stream),
         )?,
     }
     if stream.written != declared {

@@ -33,6 +33,31 @@ fn every_variant_agrees_with_snap_on_damaged_streams() {
     });
 }
 
+/// Such pages are run a [word](super::words) at a time.
+#[test]
+fn every_variant_agrees_with_snap_on_pages_of_64_bit_numbers() {
+    for_each_seed(100, |rng| {
+        let (ascends, bits) = (rng.random_bool(0.5), rng.random_range(1..40));
+        let mut number = rng.random::<u64>() >> rng.random_range(8..64);
+        let next = |_| {
+            number = if ascends { number } else { 0 } + rng.random_range(0..1 << bits);
+            number.to_le_bytes()
+        };
+        let page = Vec::from_iter((0..3000).flat_map(next));
+        let mut stream = snap::raw::Encoder::new().compress_vec(&page).unwrap();
+        assert_agrees_with_snap(&stream, page.len());
+        // The header of a shorter page has as many bytes.
+        let mut overlong = stream.clone();
+        overlong[1] -= 0x10;
+        assert_agrees_with_snap(&overlong, page.len() - (0x10 << 7));
+        for _ in 0..3 {
+            let place = rng.random_range(3..stream.len());
+            stream[place] = rng.random();
+            assert_agrees_with_snap(&stream, page.len());
+        }
+    });
+}
+
 #[test]
 fn stops_at_the_declared_end_of_the_densest_stream() {
     let copies = [0xfe, 64, 0].repeat(10_000);

@@ -11,8 +11,9 @@
 use std::mem::MaybeUninit;
 use std::ptr::copy;
 
-use super::{MAX_COPY, SLACK, Stream, portable};
+use super::{MAX_COPY, SLACK, Stream, portable, words};
 use crate::format::Result;
+use crate::kernels::simd::Avx2;
 
 /// The most input that is searched at once. A place in it fits a byte.
 pub const WINDOW: usize = 256;
@@ -33,6 +34,8 @@ pub const BACK: usize = (1 << 16) - SLACK;
 /// A window with fewer tokens than this was not worth searching, and the next few are run singly.
 const SPARSE: usize = 24;
 const RUN_SINGLY: usize = 128;
+/// The most windows between two tries of [`words`].
+const MAX_PAUSE: usize = 256;
 
 /// The most tokens of a window, with a register of padding.
 const LIST: usize = WINDOW / 2 + 2 * GROUP;
@@ -85,7 +88,7 @@ pub fn is_window<S: Search>(input: &[u8], length: usize) -> bool {
 }
 
 #[inline(always)]
-pub fn run<S: Search>(isa: S, stream: &mut Stream<'_>) -> Result<()> {
+pub fn run<S: Search>(isa: S, avx2: Avx2, stream: &mut Stream<'_>) -> Result<()> {
     let mut tokens = Tokens {
         tags: [0; _],
         trailers: [0; _],
@@ -93,7 +96,14 @@ pub fn run<S: Search>(isa: S, stream: &mut Stream<'_>) -> Result<()> {
         targets: [0; _],
         flagged: [0; _],
     };
+    let (mut pause, mut waited) = (0, 0);
     while stream.read < stream.input.len() {
+        if waited >= pause {
+            // Where pairs of tokens are few, they are looked for less and less often.
+            let paid = words::run(avx2, stream, &mut tokens)?;
+            (pause, waited) = (if paid { 1 } else { (4 * pause).clamp(4, MAX_PAUSE) }, 0);
+        }
+        waited += 1;
         let room = (stream.input.len() - stream.read).saturating_sub(MARGIN);
         let length = room.min(WINDOW) / S::STEP * S::STEP;
         let mut done = 0;
