@@ -137,8 +137,9 @@ fn race_decoders(
     };
     let mut ours = || {
         for (index, group) in footer.metadata().row_groups().iter().enumerate() {
-            let field = footer.schema().field(leaf);
-            let chunk = chunk::describe(footer.metadata(), file.len() as u64, index, leaf, field);
+            let data_type = footer.schema().field(leaf).data_type();
+            let chunk =
+                chunk::describe(footer.metadata(), file.len() as u64, index, leaf, data_type);
             let request =
                 ScanRequest::whole(vec![chunk.unwrap()], group.num_rows() as usize, BATCH_SIZE);
             in_memory::scan(&CpuBackend::new(simd), request, file, |batch| drop(black_box(batch)))

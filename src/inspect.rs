@@ -10,7 +10,7 @@ use datafusion_datasource::file_scan_config::FileScanConfig;
 use super::aggregate::AccelAggregateExec;
 use super::join::AccelHashJoinExec;
 pub use super::scan::ONLY_DECOMPRESSED;
-use super::scan::{AccelDataSource, ScanFallback};
+use super::scan::{AccelDataSource, ENCRYPTED_FILES};
 use super::sort::{self, AccelSortExec};
 use super::write::AccelSink;
 use crate::offload::ledger::Ledger;
@@ -44,12 +44,8 @@ pub fn is_own_join(node: &dyn ExecutionPlan) -> bool {
 /// The metrics that count fallbacks as a plan runs, each with what it counts.
 pub fn fallback_metrics() -> impl Iterator<Item = (&'static str, &'static str)> {
     let conditions = ("host_conditions", "conditions that the card's filter cannot run");
-    let to_other_readers = ScanFallback::ALL.map(ScanFallback::metric);
-    FallbackReason::ALL
-        .map(FallbackReason::metric)
-        .into_iter()
-        .chain(to_other_readers)
-        .chain([conditions])
+    let encrypted = (ENCRYPTED_FILES, "encrypted files, which DataFusion's own reader takes");
+    FallbackReason::ALL.map(FallbackReason::metric).into_iter().chain([encrypted, conditions])
 }
 
 /// The ledger of a plan that runs on the model.

@@ -10,10 +10,11 @@ module level_decoder
     // While this is set, it takes the rows to pass over and to read.
     input logic rst_i,
 
-    input  size_t skip_i,
-    input  size_t rows_i,
-    input  logic  is_optional_i,
-    output logic  is_finished_o,
+    input  size_t      skip_i,
+    input  size_t      rows_i,
+    // The level of a value. If it is 0, the pages have no levels.
+    input  logic [7:0] max_level_i,
+    output logic       is_finished_o,
 
     input  logic  open_i,
     input  logic  is_dictionary_i,
@@ -41,9 +42,10 @@ module level_decoder
   lanes_t wanted, decoded, count;
   logic [Lanes-1:0][7:0] levels;
   logic [Lanes-1:0] is_bad;
+  logic [3:0] width_q;
   code_e run_code;
 
-  assign has_levels = is_optional_i && !is_dictionary_q;
+  assign has_levels = max_level_i != 0 && !is_dictionary_q;
   assign skips = skip_q != 0 && !is_dictionary_q;
   assign is_finished_o = skip_q == 0 && rows_q == 0;
   assign is_through_page_o = page_left_q == 0 || is_finished_o;
@@ -55,7 +57,7 @@ module level_decoder
   end
 
   run_reader #(.Lanes(Lanes), .ValueBits(8)) u_runs (
-      .*, .rst_i(rst_i || open_i), .width_i(6'd1), .is_bare_i(1'b0),
+      .*, .rst_i(rst_i || open_i), .width_i(6'(width_q)), .is_bare_i(1'b0),
       .wanted_i(has_levels ? wanted : '0), .given_o(decoded), .values_o(levels), .code_o(run_code)
   );
 
@@ -63,16 +65,17 @@ module level_decoder
   assign mask_pop_o = is_dictionary_q || skips ? '0 : count;
 
   for (genvar lane = 0; lane < Lanes; lane++) begin : g_lane
-    assign has_value_o[lane] = lane < count && (!has_levels || levels[lane][0]);
+    assign has_value_o[lane] = lane < count && (!has_levels || levels[lane] == max_level_i);
     assign is_written_o[lane] = lane < mask_pop_o && mask_i[lane];
     assign is_wanted_o[lane] = is_dictionary_q || is_written_o[lane];
-    assign is_bad[lane] = lane < decoded && levels[lane] > 1;
+    assign is_bad[lane] = lane < decoded && levels[lane] > max_level_i;
   end
 
   assign code_o = either(run_code, code_if(is_bad != '0, BadLevel));
 
   always_ff @(posedge clk_i) begin
     page_left_q <= open_i ? count_i : page_left_q - size_t'(count);
+    for (int place = 0; place < 8; place++) if (max_level_i[place]) width_q <= 4'(place + 1);
     if (open_i) is_dictionary_q <= is_dictionary_i;
     if (skips) skip_q <= skip_q - size_t'(count);
     rows_q <= rows_q - size_t'(mask_pop_o);

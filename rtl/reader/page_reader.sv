@@ -18,10 +18,10 @@ module page_reader
     input logic clk_i,
     input logic rst_i,
 
-    input form_t form_i,
-    input logic  is_optional_i,
-    input size_t skip_i,
-    input size_t rows_i,
+    input form_t      form_i,
+    input logic [7:0] max_level_i,
+    input size_t      skip_i,
+    input size_t      rows_i,
 
     input  word_t   data_i,
     input  supply_t supply_i,
@@ -62,7 +62,7 @@ module page_reader
   logic closes;
 
   aligner #(.LevelBytes(LevelBytes)) u_aligner (
-      .*, .front_i(data_i[31:0]),
+      .*, .front_i(data_i[31:0]), .is_optional_i(max_level_i != 0),
       .level_ready_i(int'(level_words) < LevelBytes / WordBytes), .push_level_o(pushes_level),
       .value_ready_i(int'(page_words) < BufferWords), .push_value_o(pushes_value),
       .valid_o(has_page), .page_o(page), .pop_i(closes),

@@ -29,7 +29,7 @@ module reader_engine
     region_t pages;
     size_t stored;
     size_t stored_width;
-    size_t optional;
+    size_t max_level;
     size_t arrow;
     size_t width;
     size_t skip;
@@ -57,7 +57,7 @@ module reader_engine
           stored_e'(command.stored), 5'(command.stored_width),
           output_e'(command.arrow), 5'(command.width)
       };
-  assign {is_optional, is_masked} = {command.optional != 0, command.mask.bytes != 0};
+  assign {is_optional, is_masked} = {command.max_level != 0, command.mask.bytes != 0};
   assign opens = state_q == Open && is_valid;
   assign is_held = rst_i || state_q inside {Load, Open};
 
@@ -74,7 +74,7 @@ module reader_engine
       default: is_valid = 1'b0;
     endcase
     is_valid &= command.stored < 6 && command.arrow < 4 && command.stored_width <= 16;
-    is_valid &= command.width inside {[1 : 16]} && !command.heap.bytes[31];
+    is_valid &= command.width inside {[1 : 16]} && !command.heap.bytes[31] && command.max_level < 256;
     is_valid &= !is_masked || {command.mask.bytes, 3'b0} >= 35'(command.rows);
   end
 
@@ -118,7 +118,7 @@ module reader_engine
       .Lanes(Lanes), .BufferWords(BufferWords), .LevelBytes(LevelBytes), .PageStrings(PageStrings),
       .DictionaryBytes(DictionaryBytes), .DictionaryBanks(DictionaryBanks)
   ) u_pages (
-      .clk_i, .rst_i(is_held), .form_i(form), .is_optional_i(is_optional),
+      .clk_i, .rst_i(is_held), .form_i(form), .max_level_i(8'(command.max_level)),
       .skip_i(command.skip), .rows_i(command.rows), .data_i(pages), .supply_i(supply), .take_o(take),
       .mask_i(is_masked ? mask : '1), .mask_level_i(is_masked ? mask_level : lanes_t'(Lanes)),
       .mask_pop_o(mask_pop), .row_level_o(row_level), .rows_o(rows), .row_pop_i(row_pop),

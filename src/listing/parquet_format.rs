@@ -10,6 +10,7 @@ use datafusion::common::{GetExt, Result, Statistics};
 use datafusion::datasource::file_format::file_compression_type::FileCompressionType;
 use datafusion::datasource::file_format::parquet::ParquetFormatFactory;
 use datafusion::execution::SessionState;
+use datafusion::execution::object_store::ObjectStoreUrl;
 use datafusion::physical_expr::{LexOrdering, LexRequirement};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion_datasource::TableSchema;
@@ -21,6 +22,7 @@ use object_store::{ObjectMeta, ObjectStore};
 
 use crate::errors::{catch_async, in_file};
 use crate::upstream::dictionary_keys;
+use crate::upstream::pinned_store::PinnedStore;
 
 #[derive(Debug)]
 pub struct FileErrorFormatFactory(Arc<dyn FileFormatFactory>);
@@ -74,6 +76,10 @@ impl FileFormat for FileErrorFormat {
         store: &Arc<dyn ObjectStore>,
         objects: &[ObjectMeta],
     ) -> Result<SchemaRef> {
+        // Its URL would only name it in a registry.
+        let mut pinned = PinnedStore::new(ObjectStoreUrl::local_filesystem(), Arc::clone(store));
+        objects.iter().for_each(|object| pinned.pin_file(object.clone()));
+        let store = &(Arc::new(pinned) as Arc<dyn ObjectStore>);
         let outcome = catch_async(self.0.infer_schema(state, store, objects)).await;
         if outcome.is_ok() || objects.is_empty() {
             return outcome;

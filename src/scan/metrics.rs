@@ -10,34 +10,8 @@ use crate::metrics::{EventCounts, summary};
 /// The metric for the part of `cpu_bytes` that a card went on to decode.
 pub const ONLY_DECOMPRESSED: &str = "cpu_bytes_only_decompressed";
 
-/// Why another reader got some of the work.
-#[derive(Clone, Copy, Debug)]
-pub enum ScanFallback {
-    NestedColumn,
-    UnsupportedColumn,
-    EncryptedFile,
-}
-
-impl ScanFallback {
-    pub const ALL: [Self; 3] = [Self::NestedColumn, Self::UnsupportedColumn, Self::EncryptedFile];
-
-    /// The name of the metric that counts it, and what it counts.
-    pub fn metric(self) -> (&'static str, &'static str) {
-        match self {
-            Self::NestedColumn => {
-                ("handed_over_nested_columns", "nested columns, which the parquet crate reads")
-            }
-            Self::UnsupportedColumn => (
-                "handed_over_unsupported_columns",
-                "columns of a type that only the parquet crate reads",
-            ),
-            Self::EncryptedFile => (
-                "handed_over_encrypted_files",
-                "encrypted files, which DataFusion's own reader takes",
-            ),
-        }
-    }
-}
+/// The metric for the files that DataFusion's own reader takes.
+pub const ENCRYPTED_FILES: &str = "handed_over_encrypted_files";
 
 pub struct ScanMetrics {
     pub compute_time: Time,
@@ -106,7 +80,7 @@ impl ScanMetrics {
         out_of.add(rows_out);
     }
 
-    pub fn fall_back(&self, reason: ScanFallback) {
-        self.fallbacks.count(reason.metric().0);
+    pub fn count_encrypted_file(&self) {
+        self.fallbacks.count(ENCRYPTED_FILES);
     }
 }

@@ -4,11 +4,12 @@
 //! |---|---|
 //! | [`plan`] | Puts our source in the place of DataFusion's, and takes filters, projections and sorts |
 //! | [`file`](mod@file) | Reads a footer, and finds the file's columns and their types |
+//! | [`nested`] | Rewrites expressions over nested columns into expressions over their leaves |
 //! | [`prune`] | Chooses the row groups and pages to read |
 //! | [`filter`] | Turns the query's conditions into a back end's predicates |
 //! | [`io`] | Fetches byte ranges |
 //! | [`run`] | Runs a job for each row group, and projects its batches |
-//! | [`fallback`] | Gives nested columns and encrypted files to other readers |
+//! | [`fallback`] | Gives encrypted files to DataFusion's reader |
 
 mod expressions;
 mod fallback;
@@ -16,6 +17,7 @@ pub mod file;
 mod filter;
 mod io;
 mod metrics;
+mod nested;
 mod partition;
 mod plan;
 mod prune;
@@ -24,7 +26,7 @@ mod settings;
 
 pub use self::filter::dynamic::{FilterRouting, is_dynamic};
 pub use self::filter::{KeyTestExpr, keeps_values, may_fail};
-pub use self::metrics::{ONLY_DECOMPRESSED, ScanFallback};
+pub use self::metrics::{ENCRYPTED_FILES, ONLY_DECOMPRESSED};
 pub use self::plan::data_source::AccelDataSource;
 pub use self::plan::file_source::AccelSource;
 pub use self::plan::fused::{Consumer, fused_with};

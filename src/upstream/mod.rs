@@ -5,18 +5,16 @@
 //! makes it unnecessary, in `tests/integration/upstream/` or in its own `upgrade_tests`.
 
 pub mod arrow_sink;
-pub mod bit_packed_levels;
 pub mod casts;
 pub mod checked_caches;
 pub(crate) mod column_lineage;
 pub mod copy_target;
+mod deep_schemas;
 pub mod dictionary_keys;
 pub mod filter_routing;
-pub mod int96_range;
 pub mod listing_cache;
 pub mod literal_paths;
 pub mod local_files;
-pub mod page_hook;
 pub mod partition_folders;
 pub mod partition_spelling;
 pub mod pinned_source;

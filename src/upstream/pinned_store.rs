@@ -23,7 +23,7 @@ use object_store::{
 };
 use url::Url;
 
-use super::local_files;
+use super::{deep_schemas, local_files};
 
 /// A store that answers `head` and `list` from memory for the pinned files and folders. A read of a
 /// pinned file fails if the file has changed. All other calls go to the inner store.
@@ -143,14 +143,21 @@ impl ObjectStore for PinnedStore {
     }
 
     async fn get_ranges(&self, path: &Path, ranges: &[Range<u64>]) -> Result<Vec<Bytes>> {
-        if self.file_system.is_none() {
+        let listed = self.pinned(path);
+        let parts = if self.file_system.is_none() {
             let fetch = |range| self.get_range(path, range);
-            return coalesce_ranges(ranges, fetch, OBJECT_STORE_COALESCE_DEFAULT).await;
+            coalesce_ranges(ranges, fetch, OBJECT_STORE_COALESCE_DEFAULT).await?
+        } else {
+            // The file system reads all ranges in one task, but takes no condition for them.
+            let outcome =
+                self.inner.get_ranges(listed.map_or(path, |it| &it.location), ranges).await;
+            self.check_on_disk(path).and(outcome)?
+        };
+        // DataFusion fetches each footer by this method.
+        if let (Some(file), [range], [bytes]) = (listed, ranges, &parts[..]) {
+            deep_schemas::check(file.size, range, bytes)?;
         }
-        // The file system reads all ranges in one task, but takes no condition for them.
-        let location = self.pinned(path).map_or(path, |file| &file.location);
-        let outcome = self.inner.get_ranges(location, ranges).await;
-        self.check_on_disk(path).and(outcome)
+        Ok(parts)
     }
 
     fn list(&self, prefix: Option<&Path>) -> BoxStream<'static, Result<ObjectMeta>> {

@@ -25,6 +25,7 @@ mod join_order;
 mod limits;
 mod manual;
 mod model;
+mod nested;
 #[cfg(unix)]
 mod page;
 mod plans;

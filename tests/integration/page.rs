@@ -44,7 +44,7 @@ fn text_stays_text_and_nothing_is_loaded() {
     let markup =
         format!("</pre><img src=http://{address}/><script>document.write(6*7+`!`)</script>");
     let script = format!(
-        r#"COPY (SELECT struct(value) AS "{markup}" FROM range(9)) TO 't.parquet';
+        r#"COPY (SELECT [value] AS "{markup}" FROM range(9)) TO 't.parquet';
         CREATE EXTERNAL TABLE "{markup}" STORED AS PARQUET LOCATION 't.parquet';
         SELECT *, '{markup}' AS text FROM "{markup}";
         SELECT "{markup}!";"#
@@ -59,7 +59,7 @@ fn text_stays_text_and_nothing_is_loaded() {
     let as_text = markup.replace('<', "&lt;").replace('>', "&gt;");
     for part in [
         &format!("SELECT *, '{as_text}' AS text"),
-        &format!("The scan of {as_text}: {as_text}: nested"),
+        &format!("The scan of {as_text}: {as_text}: to cpu for its type"),
         "What &lt;b&gt;.sql would gain",
         "With &lt;i&gt;.toml",
         "Advice",

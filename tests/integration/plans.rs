@@ -47,26 +47,21 @@ async fn a_reversed_scan_reads_one_row_group_for_the_top_rows() {
 async fn explain_shows_the_back_end_and_the_hand_overs() {
     let session = session().await;
     session.run("SET accel.simd = portable").await;
-    let indented = session.run("EXPLAIN SELECT id, list FROM t").await.concat();
-    assert!(
-        indented
-            .contains("file_type=accel_parquet, backend=cpu(portable), handed_over=[list: nested]")
-    );
-    let tree = session.run("EXPLAIN FORMAT tree SELECT id FROM t").await.concat();
+    let tree = session.run("EXPLAIN FORMAT tree SELECT id, list FROM t").await.concat();
     assert!(
         tree.contains("accel_parquet")
             && tree.contains("cpu(portable)")
             && !tree.contains("handed_over")
     );
+    session.run("SET accel.backend = model").await;
+    let indented = session.run("EXPLAIN SELECT id, list FROM t").await.concat();
+    assert!(indented.contains("handed_over=[list: to cpu for its type]"), "{indented}");
 }
 
 #[tokio::test]
 async fn explain_analyze_shows_the_work() {
     let plan = session().await.analyze("SELECT id, list FROM t").await;
-    assert_eq!(
-        (metric(&plan, "handed_over_nested_columns"), metric(&plan, "pages_decoded")),
-        (1, 20)
-    );
+    assert_eq!(metric(&plan, "pages_decoded"), 20);
     for name in
         ["bytes_scanned", "cpu_bytes", "bytes_decoded", "io_time", "decompress_time", "decode_time"]
     {

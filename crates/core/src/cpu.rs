@@ -4,11 +4,9 @@ use std::fmt;
 use std::future::ready;
 use std::sync::Arc;
 
-use arrow::datatypes::DataType;
 use futures::FutureExt;
 use futures::future::BoxFuture;
 
-use crate::format::PhysicalType;
 use crate::format::compressed::Method;
 use crate::job::budget::Budget;
 use crate::job::timeline::Rounds;
@@ -38,10 +36,6 @@ impl Backend for CpuBackend {
 }
 
 impl ScanBackend for CpuBackend {
-    fn reads(&self, physical: PhysicalType, data_type: &DataType) -> bool {
-        read::reads(physical, data_type)
-    }
-
     fn scan(&self, request: ScanRequest, budget: Arc<dyn Budget>) -> Result<Box<dyn ScanJob>> {
         Ok(Box::new(read::CpuScan::new(self.simd, request, budget)?))
     }

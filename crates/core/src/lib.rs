@@ -23,6 +23,7 @@ pub mod kernels;
 pub mod key_type;
 pub mod lock;
 pub mod mask;
+pub mod nested;
 pub mod predicate;
 pub mod read;
 pub mod selection;

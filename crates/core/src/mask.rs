@@ -37,6 +37,15 @@ impl Mask {
         mask
     }
 
+    /// So many bits, of which those in `ones` are set.
+    pub fn of_range(ones: Range<usize>, len: usize) -> Self {
+        let mut mask = Self::with_capacity(len);
+        mask.push_run(false, ones.start);
+        mask.push_run(true, ones.len());
+        mask.push_run(false, len - ones.end);
+        mask
+    }
+
     /// The first `len` bits of `words`, with zeros for any that they lack.
     pub fn from_words(mut words: Vec<u64>, len: usize) -> Self {
         words.resize(len.div_ceil(64), 0);
@@ -140,6 +149,20 @@ impl Mask {
             .zip(&other.words)
             .for_each(|(word, &other)| *word = operation(*word, other));
         *self = Self::from_words(words, other.len);
+    }
+
+    /// The bits that are set in `other` too, which is as long.
+    pub fn intersection(&self, other: &Self) -> Self {
+        let mut both = self.clone();
+        both.combine(other, |own, other| own & other);
+        both
+    }
+
+    /// Each bit in the place of the next, with `first` in the place of the first.
+    pub fn shifted(&self, first: bool) -> Self {
+        let mut carry = u64::from(first);
+        let shift = |&word: &u64| word << 1 | std::mem::replace(&mut carry, word >> 63);
+        Self::from_words(self.words.iter().map(shift).collect(), self.len)
     }
 
     pub fn truncated(self, len: usize) -> Self {

@@ -10,6 +10,7 @@ use std::sync::Arc;
 
 use accel_core::format::int96::{per_second, require_range};
 use accel_core::job::JobError;
+use accel_core::nested::item_of;
 use arrow::array::ArrayData;
 use arrow::datatypes::DataType;
 use bytes::Bytes;
@@ -31,7 +32,7 @@ use parquet::file::metadata::ParquetMetaData;
 
 use crate::errors::backend_error;
 use crate::scan::file::coercion::Coercion;
-use crate::scan::file::{int96, leaves};
+use crate::scan::file::int96;
 
 type Reader = Box<dyn AsyncFileReader + Send>;
 
@@ -97,7 +98,7 @@ fn own_row_groups(file: &PartitionedFile, metadata: &ParquetMetaData) -> Vec<usi
 
 /// Checks that the units of `data_type` hold all of each second in the same column, read in `seconds`.
 fn check_leaves(data_type: &DataType, seconds: &ArrayData) -> accel_core::format::Result<()> {
-    match (data_type, leaves::item(data_type)) {
+    match (data_type, item_of(data_type)) {
         _ if data_type == seconds.data_type() => Ok(()),
         (DataType::Timestamp(unit, _), _) => {
             let fits = |second: i64| second.checked_mul(per_second(*unit)).is_some();

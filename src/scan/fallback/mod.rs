@@ -1,5 +1,4 @@
-//! The readers that take what the back ends do not.
+//! DataFusion's own reader, for encrypted files.
 
 mod encrypted_int96;
-pub mod nested;
 pub mod stock;

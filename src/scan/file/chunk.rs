@@ -5,7 +5,7 @@ use std::ops::Range;
 use accel_core::encoded::ColumnForm;
 use accel_core::format::{Codec, PhysicalType};
 use accel_core::job::{ColumnChunk, PageLocation};
-use arrow::datatypes::Field;
+use arrow::datatypes::DataType;
 use datafusion::common::{Result, exec_datafusion_err, exec_err};
 use parquet::basic::{Compression, Type};
 use parquet::file::metadata::{ColumnChunkMetaData, ParquetMetaData};
@@ -14,7 +14,7 @@ use parquet::schema::types::ColumnDescriptor;
 /// More than the header of a dictionary page can take.
 const DICTIONARY_HEADER_BYTES: u64 = 100;
 
-pub fn physical_type(column: &ColumnDescriptor) -> PhysicalType {
+fn physical_type(column: &ColumnDescriptor) -> PhysicalType {
     match column.physical_type() {
         Type::BOOLEAN => PhysicalType::Boolean,
         Type::INT32 => PhysicalType::Int32,
@@ -29,7 +29,7 @@ pub fn physical_type(column: &ColumnDescriptor) -> PhysicalType {
     }
 }
 
-pub fn codec(chunk: &ColumnChunkMetaData) -> Result<Codec> {
+fn codec(chunk: &ColumnChunkMetaData) -> Result<Codec> {
     Ok(match chunk.compression() {
         Compression::UNCOMPRESSED => Codec::Uncompressed,
         Compression::SNAPPY => Codec::Snappy,
@@ -57,13 +57,13 @@ pub fn byte_range(chunk: &ColumnChunkMetaData, file_size: u64) -> Result<Range<u
     })
 }
 
-/// The chunk of the flat column `field`, which is leaf `leaf` of the file.
+/// The chunk of a `leaf` of the file, to be read as a flat column of `data_type`.
 pub fn describe(
     metadata: &ParquetMetaData,
     file_size: u64,
     row_group: usize,
     leaf: usize,
-    field: &Field,
+    data_type: &DataType,
 ) -> Result<ColumnChunk> {
     let chunk = metadata.row_group(row_group).column(leaf);
     let declared = byte_range(chunk, file_size)?;
@@ -78,11 +78,12 @@ pub fn describe(
     };
     Ok(ColumnChunk {
         form: ColumnForm::Declared,
-        name: field.name().clone(),
+        name: chunk.column_path().string(),
         physical: physical_type(chunk.column_descr()),
-        optional: chunk.column_descr().max_def_level() > 0,
+        max_definition: chunk.column_descr().max_def_level() as u8,
+        ancestors: Vec::new(),
         codec: codec(chunk)?,
-        data_type: field.data_type().clone(),
+        data_type: data_type.clone(),
         bytes: declared.start..declared.end + overhang,
         overhang: overhang as usize,
         page_locations: index

@@ -1,16 +1,14 @@
 //! A file's footer, with the Arrow types that stock would read it in.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
-use arrow::datatypes::SchemaRef;
+use arrow::datatypes::{Schema, SchemaRef};
 use datafusion::common::Result;
 use datafusion_datasource::PartitionedFile;
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions};
 use parquet::arrow::async_reader::AsyncFileReader;
-use parquet::file::metadata::{
-    FileMetaData, PageIndexPolicy, ParquetMetaData, ParquetMetaDataReader,
-};
-use parquet::schema::types::SchemaDescriptor;
+use parquet::file::metadata::{PageIndexPolicy, ParquetMetaData, ParquetMetaDataReader};
+use parquet::schema::types::{SchemaDescPtr, SchemaDescriptor, Type};
 
 use super::coercion::Coercion;
 
@@ -18,9 +16,7 @@ use super::coercion::Coercion;
 pub struct Footer {
     metadata: Arc<ParquetMetaData>,
     schema: SchemaRef,
-    options: ArrowReaderOptions,
-    /// Made when first needed, since that converts the schema of all columns once more.
-    for_parquet_crate: OnceLock<ArrowReaderMetadata>,
+    parquet_schema: SchemaDescPtr,
 }
 
 impl Footer {
@@ -33,18 +29,19 @@ impl Footer {
         if let Some(schema) = &file.arrow_schema {
             options = options.with_schema(Arc::clone(schema));
         }
-        let metadata = with_true_row_count(reader.get_metadata(Some(&options)).await?);
-        let stored = ArrowReaderMetadata::try_new(Arc::clone(&metadata), options.clone())?;
-        Ok(match coercion.apply(&stored).map(Arc::new) {
-            Some(schema) => {
-                let options = options.with_schema(Arc::clone(&schema));
-                Self { metadata, schema, options, for_parquet_crate: OnceLock::new() }
-            }
-            None => {
-                let schema = Arc::clone(stored.schema());
-                Self { metadata, schema, options, for_parquet_crate: stored.into() }
-            }
-        })
+        let metadata = reader.get_metadata(Some(&options)).await?;
+        let stored = ArrowReaderMetadata::try_new(Arc::clone(&metadata), options)?;
+        let schema = coercion.apply(&stored).map_or_else(|| Arc::clone(stored.schema()), Arc::new);
+        Ok(Self { parquet_schema: metadata.file_metadata().schema_descr_ptr(), metadata, schema })
+    }
+
+    /// This footer as if each leaf were a top-level column, which is all that DataFusion's pruners
+    /// can find. `schema` starts with a field for each.
+    pub fn by_leaf(&self, schema: Schema) -> Result<Self> {
+        let leaves = self.parquet_schema.columns().iter().map(|leaf| leaf.self_type_ptr());
+        let root = Type::group_type_builder("leaves").with_fields(leaves.collect()).build()?;
+        let parquet_schema = Arc::new(SchemaDescriptor::new(root.into()));
+        Ok(Self { metadata: Arc::clone(&self.metadata), schema: schema.into(), parquet_schema })
     }
 
     /// A copy with the file's page index, if it has one.
@@ -56,7 +53,7 @@ impl Footer {
             .with_page_index_policy(PageIndexPolicy::Optional);
         loader.load_page_index(reader).await?;
         let metadata = Arc::new(loader.finish()?);
-        Ok(Self { metadata, for_parquet_crate: OnceLock::new(), ..self.clone() })
+        Ok(Self { metadata, ..self.clone() })
     }
 
     pub fn metadata(&self) -> &Arc<ParquetMetaData> {
@@ -68,32 +65,6 @@ impl Footer {
     }
 
     pub fn parquet_schema(&self) -> &SchemaDescriptor {
-        self.metadata.file_metadata().schema_descr()
+        &self.parquet_schema
     }
-
-    pub fn for_parquet_crate(&self) -> Result<ArrowReaderMetadata> {
-        if let Some(made) = self.for_parquet_crate.get() {
-            return Ok(made.clone());
-        }
-        let made = ArrowReaderMetadata::try_new(Arc::clone(&self.metadata), self.options.clone())?;
-        Ok(self.for_parquet_crate.get_or_init(|| made).clone())
-    }
-}
-
-/// Some writers leave the file's row count at 0, and the parquet crate then reads no nested rows.
-fn with_true_row_count(metadata: Arc<ParquetMetaData>) -> Arc<ParquetMetaData> {
-    let (file, groups) = (metadata.file_metadata(), metadata.row_groups());
-    let rows = groups.iter().fold(0_i64, |rows, group| rows.saturating_add(group.num_rows()));
-    if file.num_rows() >= rows {
-        return metadata;
-    }
-    let file = FileMetaData::new(
-        file.version(),
-        rows,
-        file.created_by().map(str::to_owned),
-        file.key_value_metadata().cloned(),
-        file.schema_descr_ptr(),
-        file.column_orders().cloned(),
-    );
-    Arc::new(ParquetMetaData::new(file, groups.to_vec()))
 }

@@ -2,11 +2,10 @@
 
 use std::sync::Arc;
 
+use accel_core::nested::item_of;
 use arrow::datatypes::{DataType, FieldRef, Fields, Schema, TimeUnit};
 use parquet::basic::Type;
 use parquet::schema::types::SchemaDescriptor;
-
-use super::leaves;
 
 /// `file` with each INT96 leaf in the unit that `table` has in its place, if it has such leaves.
 pub fn in_units_of(table: &Schema, file: &Schema, stored: &SchemaDescriptor) -> Option<Schema> {
@@ -48,7 +47,7 @@ impl<I: Iterator<Item = bool>> LeafWalk<I> {
         use DataType::{
             FixedSizeList, LargeList, LargeListView, List, ListView, Map, Struct, Timestamp,
         };
-        let declared_item = declared.and_then(leaves::item).map(|item| item.data_type());
+        let declared_item = declared.and_then(item_of).map(|item| item.data_type());
         let data_type = match own.data_type() {
             Struct(fields) => Struct(self.fields(
                 fields,

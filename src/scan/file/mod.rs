@@ -4,4 +4,3 @@ pub mod chunk;
 pub mod coercion;
 pub mod footer;
 pub mod int96;
-pub mod leaves;

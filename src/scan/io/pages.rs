@@ -15,8 +15,9 @@ const MIN_PAGE_BYTES: u64 = 16 << 10;
 /// The bytes to read of a header: first enough for most, then enough for one with long statistics.
 const HEADER_BYTES: [u64; 2] = [512, 16 << 10];
 
-pub fn is_large(chunk: &ColumnChunk) -> bool {
-    chunk.bytes.end - chunk.bytes.start >= MIN_CHUNK_BYTES
+/// Below a list, the header of a page does not tell its rows.
+pub fn is_worth_locating(chunk: &ColumnChunk) -> bool {
+    chunk.bytes.end - chunk.bytes.start >= MIN_CHUNK_BYTES && chunk.max_levels().repetition == 0
 }
 
 /// The data pages of `chunk`, if its file is in the page cache and its headers agree with the

@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use accel_core::encoded::ColumnForm;
 use accel_core::job::budget::{Budget, Unlimited};
-use arrow::datatypes::DataType;
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::common::{Result, internal_datafusion_err};
@@ -154,16 +153,11 @@ impl AccelSource {
         let expressions = self.projection().into_iter().flat_map(ProjectionExprs::expr_iter);
         let used: Vec<_> =
             expressions.chain(self.filter()).flat_map(|it| collect_columns(&it)).collect();
-        let reason = |data_type: &DataType| match data_type.is_nested() {
-            true => Some("nested"),
-            false => {
-                self.settings.backend.falls_back_for(data_type).then_some("to cpu for its type")
-            }
-        };
         let fields = self.table_schema().file_schema().fields().iter();
         fields
             .filter(|field| used.iter().any(|column| column.name() == field.name()))
-            .filter_map(|field| Some(format!("{}: {}", field.name(), reason(field.data_type())?)))
+            .filter(|field| self.settings.backend.falls_back_for(field.data_type()))
+            .map(|field| format!("{}: to cpu for its type", field.name()))
             .collect()
     }
 }

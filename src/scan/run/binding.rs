@@ -11,8 +11,11 @@ use datafusion::physical_expr_adapter::replace_columns_with_literals;
 use datafusion::physical_expr_adapter::rewrite::rewrite_input_file_name_in_projection;
 use datafusion_datasource::PartitionedFile;
 use datafusion_datasource::file::FileSource;
+use object_store::path::Path;
 
 use crate::scan::expressions::{Expr, NumberedCondition};
+use crate::scan::file::footer::Footer;
+use crate::scan::nested::{Flattener, LeafColumns};
 use crate::scan::partition::PartitionScan;
 use crate::upstream::casts::physical::simplify;
 
@@ -69,10 +72,16 @@ impl FileExpressions {
         self.map(|expr| simplify(adapter.rewrite(expr)?, &physical))
     }
 
-    fn map(self, rewrite: impl Fn(Expr) -> Result<Expr>) -> Result<Self> {
-        let predicate = self.predicate.map(&rewrite).transpose()?;
+    /// The expressions over the leaves of the file, and those leaves.
+    pub fn flatten(self, path: &Path, footer: &Footer) -> Result<(Self, LeafColumns)> {
+        let mut flattener = Flattener::new(path, footer)?;
+        Ok((self.map(|expr| flattener.flatten(expr))?, flattener.finish()?))
+    }
+
+    fn map(self, mut rewrite: impl FnMut(Expr) -> Result<Expr>) -> Result<Self> {
+        let predicate = self.predicate.map(&mut rewrite).transpose()?;
         let conditions =
-            self.conditions.into_iter().map(|it| it.map(&rewrite)).collect::<Result<_>>()?;
+            self.conditions.into_iter().map(|it| it.map(&mut rewrite)).collect::<Result<_>>()?;
         Ok(Self { projection: self.projection.try_map_exprs(rewrite)?, predicate, conditions })
     }
 }

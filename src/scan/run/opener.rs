@@ -19,7 +19,6 @@ use crate::errors::{catch_async, in_file, schema_mismatch};
 use crate::scan::fallback::stock::StockReader;
 use crate::scan::file::footer::Footer;
 use crate::scan::io::fetch::Fetcher;
-use crate::scan::metrics::ScanFallback;
 use crate::scan::partition::PartitionScan;
 use crate::scan::prune::trust::StatisticsTrust;
 use crate::scan::prune::{RowGroupPruner, WholeFilePruner};
@@ -73,8 +72,7 @@ async fn open(
         loaded => loaded?,
     };
     timer.done();
-    let trust = StatisticsTrust::of_file(&footer, predicate);
-    if excluded(&trust)? {
+    if excluded(&StatisticsTrust::of_file(&footer, predicate))? {
         return Ok(futures::stream::empty().boxed());
     }
     metrics.files_ranges_pruned_statistics.add_matched(1);
@@ -85,11 +83,13 @@ async fn open(
             return Ok(futures::stream::iter([Err(schema_mismatch(&path, error))]).boxed());
         }
     };
+    let (expressions, leaves) = expressions.flatten(&path, &footer)?;
+    let footer = leaves.footer.clone();
+    let trust = StatisticsTrust::of_file(&footer, expressions.predicate.as_ref());
     let mut pruner =
         RowGroupPruner::new(Arc::clone(&scan), footer, trust, expressions.predicate, metrics);
     let row_groups = pruner.choose_rows(&file, &fetcher).await?;
-    let read_plan =
-        ReadPlan::new(&scan, pruner.footer(), expressions.projection, expressions.conditions)?;
+    let read_plan = ReadPlan::new(&scan, &leaves, expressions.projection, expressions.conditions)?;
     let file = OpenFile::new(scan, path, pruner.footer().clone(), read_plan, fetcher);
     Ok(stream::of_file(file, row_groups, pruner))
 }
@@ -102,7 +102,7 @@ async fn open_encrypted(
     if scan.settings.options.strict {
         return exec_err!("accel.strict is set, and encrypted files need DataFusion's own reader");
     }
-    scan.metrics.fall_back(ScanFallback::EncryptedFile);
+    scan.metrics.count_encrypted_file();
     let path = file.object_meta.location.clone();
     Ok(stock.open(file).await?.map_err(move |error| in_file(&path, error)).boxed())
 }

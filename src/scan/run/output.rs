@@ -19,7 +19,7 @@ use crate::scan::metrics::ScanMetrics;
 use crate::scan::partition::PartitionScan;
 
 pub struct OutputProjector {
-    /// The flat columns, then the fallback ones, then the row index if it is asked for.
+    /// The job's columns, then the row index if it is asked for.
     decoded_schema: SchemaRef,
     /// Those that the job could not run.
     conditions: Vec<NumberedCondition>,
@@ -74,7 +74,7 @@ impl OutputProjector {
     }
 
     /// The output for `rows` of the row group that starts at row `first_row` of the file, given
-    /// their flat and fallback columns.
+    /// their columns.
     pub fn of(
         &self,
         mut columns: Vec<ArrayRef>,

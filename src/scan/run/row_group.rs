@@ -1,17 +1,14 @@
 //! Drives the job of one row group: fetches what it asks for, and projects what it yields.
 
-use std::ops::Range;
 use std::sync::Arc;
 
-use accel_core::job::{ScanBatch, ScanJob, ScanRequest, Step};
+use accel_core::job::{ColumnChunk, ScanBatch, ScanJob, ScanRequest, Step};
 use arrow::array::RecordBatch;
-use bytes::Bytes;
 use datafusion::common::Result;
 use object_store::path::Path;
 
-use super::read_plan::ReadPlan;
+use super::read_plan::{JobColumn, ReadPlan};
 use crate::errors::{backend_error, in_row_group};
-use crate::scan::fallback::nested::FallbackReader;
 use crate::scan::file::chunk;
 use crate::scan::file::footer::Footer;
 use crate::scan::io::fetch::Fetcher;
@@ -42,9 +39,8 @@ impl OpenFile {
     /// The most that a row group's job will fetch.
     pub fn projected_bytes(&self, row_group: usize) -> usize {
         let metadata = self.footer.metadata().row_group(row_group);
-        let leaves =
-            self.read_plan.flat.iter().map(|(leaf, _)| leaf).chain(&self.read_plan.fallback);
-        let sizes = leaves.map(|&leaf| metadata.column(leaf).compressed_size());
+        let sizes =
+            self.read_plan.columns.iter().map(|it| metadata.column(it.leaf).compressed_size());
         sizes.fold(0, |total: usize, size| total.saturating_add(size.max(0) as usize))
     }
 
@@ -54,10 +50,12 @@ impl OpenFile {
 
     async fn job(&self, group: &RowGroupRows) -> Result<Box<dyn ScanJob>> {
         let (metadata, size) = (self.footer.metadata(), self.fetcher.file_size());
-        let flat = self.read_plan.flat.iter();
-        let columns =
-            flat.map(|(leaf, field)| chunk::describe(metadata, size, group.index, *leaf, field));
-        let mut columns: Vec<_> = columns.collect::<Result<_>>()?;
+        let describe = |JobColumn { leaf, data_type, ancestors }: &JobColumn| {
+            let flat = chunk::describe(metadata, size, group.index, *leaf, data_type)?;
+            Ok(ColumnChunk { ancestors: ancestors.clone(), ..flat })
+        };
+        let mut columns: Vec<_> =
+            self.read_plan.columns.iter().map(describe).collect::<Result<_>>()?;
         for (index, column) in columns[..self.read_plan.returned].iter_mut().enumerate() {
             column.form = self.read_plan.output.form(index);
         }
@@ -65,7 +63,7 @@ impl OpenFile {
         let mut fetches_as_it_goes = false;
         for column in columns
             .iter_mut()
-            .filter(|it| pages::is_large(it) && !settings.backend.runs_off_thread())
+            .filter(|it| pages::is_worth_locating(it) && !settings.backend.runs_off_thread())
         {
             if column.page_locations.is_none() {
                 column.page_locations = pages::locate(column, group.row_count, &self.fetcher).await;
@@ -95,7 +93,6 @@ pub struct RowGroupScan {
     job: Box<dyn ScanJob>,
     /// The outcome of the start, if that was a batch or the end.
     first_step: Option<Step>,
-    fallback: Option<FallbackReader>,
 }
 
 impl RowGroupScan {
@@ -103,7 +100,7 @@ impl RowGroupScan {
     pub async fn start(file: Arc<OpenFile>, group: RowGroupRows) -> Result<Self> {
         let job =
             file.job(&group).await.map_err(|error| in_row_group(&file.path, group.index, error))?;
-        let mut scan = Self { file, group, job, first_step: None, fallback: None };
+        let mut scan = Self { file, group, job, first_step: None };
         let steps = 1 + usize::from(scan.file.scan.settings.backend.runs_off_thread());
         for _ in 0..steps {
             scan.step_early().await?;
@@ -115,10 +112,6 @@ impl RowGroupScan {
     pub async fn reach_first_batch(&mut self) -> Result<()> {
         while self.first_step.is_none() {
             self.step_early().await?;
-        }
-        if matches!(self.first_step, Some(Step::Batch(_))) {
-            let opened = self.open_fallback(Vec::new()).await;
-            opened.map_err(|error| in_row_group(&self.file.path, self.group.index, error))?;
         }
         Ok(())
     }
@@ -147,57 +140,14 @@ impl RowGroupScan {
             .map(Some)
     }
 
-    /// The next batch, with the fallback columns after the back end's.
     async fn next_decoded(&mut self) -> Result<Option<ScanBatch>> {
-        let mut batch = loop {
+        loop {
             match self.first_step.take() {
-                Some(Step::Batch(batch)) => break batch,
+                Some(Step::Batch(batch)) => return Ok(Some(batch)),
                 Some(_) => return Ok(None),
                 None => self.first_step = self.step().await?,
             }
-        };
-        self.open_fallback(Vec::new()).await?;
-        if let Some(fallback) = &mut self.fallback {
-            let _timer = self.file.scan.metrics.compute_time.timer();
-            batch.columns.extend(fallback.read(&batch.rows)?);
         }
-        Ok(Some(batch))
-    }
-
-    async fn open_fallback(&mut self, prefetched: Vec<(Range<u64>, Bytes)>) -> Result<()> {
-        let OpenFile { scan, footer, read_plan, fetcher, .. } = &*self.file;
-        if self.fallback.is_none() && !read_plan.fallback.is_empty() {
-            let (settings, group) = (&scan.settings, &self.group);
-            let opening = FallbackReader::open(
-                settings,
-                footer,
-                &read_plan.fallback,
-                group,
-                fetcher,
-                prefetched,
-            );
-            self.fallback = Some(opening.await?);
-        }
-        Ok(())
-    }
-
-    /// Serves the job's fetch. Fallback columns that are sure to be read whole come in the same
-    /// call, so that a remote store can join their requests.
-    async fn fetch(&mut self, mut ranges: Vec<Range<u64>>) -> Result<()> {
-        let OpenFile { footer, read_plan, fetcher, .. } = &*self.file;
-        let is_whole = read_plan.filter.is_none() && self.group.selected() == self.group.row_count;
-        let own = ranges.len();
-        if is_whole && fetcher.is_remote() && self.fallback.is_none() {
-            let metadata = footer.metadata().row_group(self.group.index);
-            for &leaf in &read_plan.fallback {
-                ranges.push(chunk::byte_range(metadata.column(leaf), fetcher.file_size())?);
-            }
-        }
-        let fallback = ranges[own..].to_vec();
-        let mut fetched = fetcher.fetch(ranges).await?;
-        let prefetched: Vec<_> = fallback.into_iter().zip(fetched.split_off(own)).collect();
-        self.job.supply(fetched);
-        if prefetched.is_empty() { Ok(()) } else { self.open_fallback(prefetched).await }
     }
 
     /// Takes one step. A fetch is served here; a batch or the end is returned.
@@ -207,7 +157,10 @@ impl RowGroupScan {
         self.file.scan.metrics.add(&counters);
         self.file.scan.settings.log.add_scan(&self.file.path, self.group.index, counters);
         match step.map_err(backend_error)? {
-            Step::Fetch(ranges) => self.fetch(ranges).await.map(|()| None),
+            Step::Fetch(ranges) => {
+                self.job.supply(self.file.fetcher.fetch(ranges).await?);
+                Ok(None)
+            }
             Step::Working => {
                 // A filter may pass nothing for a long time, and the query must stay cancellable.
                 tokio::task::coop::consume_budget().await;

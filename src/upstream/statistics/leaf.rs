@@ -36,7 +36,17 @@ pub fn has_ordered_bounds(metadata: &ParquetMetaData, leaf: usize) -> bool {
 /// Whether each row group that has statistics for `leaf` has a null count among them.
 pub fn counts_nulls(metadata: &ParquetMetaData, leaf: usize) -> bool {
     let statistics = metadata.row_groups().iter().filter_map(|it| it.column(leaf).statistics());
-    !can_be_null(metadata, leaf) || statistics.into_iter().all(|it| it.null_count_opt().is_some())
+    let has_counts = statistics.into_iter().all(|it| it.null_count_opt().is_some());
+    !can_be_null(metadata, leaf) || (has_counts && !miscounts_nulls(metadata, leaf))
+}
+
+/// Before version 6, Arrow's C++ writer could leave out the nulls of a leaf's parents (PARQUET-2067).
+fn miscounts_nulls(metadata: &ParquetMetaData, leaf: usize) -> bool {
+    let file = metadata.file_metadata();
+    let writer = file.created_by().filter(|it| it.starts_with("parquet-cpp"));
+    let major = writer.and_then(|it| it.split_once(" version ")?.1.split('.').next()?.parse().ok());
+    major.is_some_and(|major: u32| major < 6)
+        && file.schema_descr().column(leaf).path().parts().len() > 1
 }
 
 pub(super) fn can_be_null(metadata: &ParquetMetaData, leaf: usize) -> bool {

@@ -6,25 +6,7 @@ use parquet::file::properties::WriterProperties;
 
 use super::{assert_needed, assert_wrong};
 use crate::support::Session;
-use crate::{bit_packed, categoricals, int96};
-
-#[tokio::test]
-async fn bit_packed_levels_are_read_from_the_lowest_bit() {
-    let prepare = async |session: &Session| {
-        let page = bit_packed::Stored {
-            #[expect(deprecated, reason = "old files have it")]
-            encodings: [parquet::basic::Encoding::BIT_PACKED; 2],
-            levels: &[0b1000_0000],
-            level_count: 8,
-            values: &[7],
-            rows: 8,
-        };
-        bit_packed::create(session, "required group s { optional int32 x; }", page).await;
-    };
-    let cases = [("SELECT s['x'] FROM t LIMIT 1", "NULL")];
-    assert_wrong("bit_packed_levels.rs (and page_hook.rs, once it is unused)", prepare, &cases)
-        .await;
-}
+use crate::{categoricals, int96};
 
 #[tokio::test]
 async fn an_int96_time_in_the_year_9999_wraps() {
@@ -32,12 +14,7 @@ async fn an_int96_time_in_the_year_9999_wraps() {
         int96::write(session, &[int96::LAST], WriterProperties::builder());
     };
     let cases = [("SELECT date_part('year', times[1]) FROM '$DIR/t.parquet'", "1815")];
-    assert_wrong(
-        "int96_range.rs (with scan/fallback/encrypted_int96.rs, and page_hook.rs once unused)",
-        prepare,
-        &cases,
-    )
-    .await;
+    assert_wrong("../scan/fallback/encrypted_int96.rs", prepare, &cases).await;
 }
 
 #[tokio::test]

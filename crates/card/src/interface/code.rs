@@ -61,7 +61,7 @@ impl StatusCode {
             Self::Truncated => "a page that is cut short",
             Self::PageHeader => "an invalid page header",
             Self::Encoding => "an encoding that the column's type cannot have",
-            Self::Level => "a definition level above 1",
+            Self::Level => "a definition level above the column's highest",
             Self::RunHeader => "an invalid run length or bit width",
             Self::DictionaryIndex => "a dictionary index out of range",
             Self::NoDictionary => "dictionary indices with no dictionary",

@@ -148,8 +148,8 @@ record! {
         stored: StoredType,
         /// The bytes of a stored value: from 1 to 16, or 0 for text.
         stored_width: usize,
-        /// Whether the pages have definition levels.
-        optional: bool,
+        /// The definition level of a value, up to 255. If it is 0, the pages have no levels.
+        max_level: usize,
         output: Output,
         width: usize,
         /// The number of rows to skip. `rows` are read after them.
@@ -159,7 +159,7 @@ record! {
         /// empty, all rows are written.
         mask: Region,
         values: Region,
-        /// A bit for each row written, if the column is optional.
+        /// A bit for each row written, if the pages have levels.
         validity: Region,
         heap: Region,
     }

@@ -40,7 +40,7 @@ fn version_2_has_this_layout() {
         pages: region(10),
         stored: StoredType::Utf8,
         stored_width: 0,
-        optional: true,
+        max_level: 1,
         output: Output::Views,
         width: 16,
         skip: 20,

@@ -10,7 +10,6 @@ use std::sync::Arc;
 
 use accel_core::cpu::CpuBackend;
 use accel_core::encoded::ColumnForm;
-use accel_core::format::PhysicalType;
 use accel_core::format::compressed::Method;
 use accel_core::job::budget::Budget;
 use accel_core::job::timeline::Rounds;
@@ -70,10 +69,6 @@ impl Backend for CardBackend {
 }
 
 impl ScanBackend for CardBackend {
-    fn reads(&self, physical: PhysicalType, data_type: &DataType) -> bool {
-        CpuBackend::new(self.simd).reads(physical, data_type)
-    }
-
     fn falls_back_for(&self, data_type: &DataType) -> bool {
         !scan::is_decodable(data_type)
     }

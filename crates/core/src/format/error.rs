@@ -17,6 +17,12 @@ pub enum FormatError {
     Missing { what: &'static str },
     #[error("{what} holds {found} values where {expected} are expected")]
     Count { what: &'static str, expected: usize, found: usize },
+    #[error("its repetition levels give {found} rows where {expected} are expected")]
+    RowCount { expected: usize, found: usize },
+    #[error("a repetition level adds an item to a list that is null, empty or has not started")]
+    StrayItem,
+    #[error("its schema is nested more than {limit} levels deep")]
+    TooDeep { limit: usize },
     #[error("the page's CRC is {computed:#010x} but its header says {stored:#010x}")]
     Checksum { stored: u32, computed: u32 },
     #[error("{encoding} is not an encoding of {physical:?} values")]

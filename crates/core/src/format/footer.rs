@@ -1,10 +1,18 @@
-//! The part of a footer that the parquet crate drops: whether the bounds of numbers are exact.
+//! What the parquet crate does not tell of a footer: whether the bounds of numbers are exact, and
+//! whether its schema is shallow enough to parse.
 
 use std::collections::BTreeSet;
 
-use super::Result;
 use super::cursor::Cursor;
 use super::thrift::Fields;
+use super::{FormatError, Result};
+
+/// The most nodes on the way from a schema's root to a leaf. A list or a map takes two.
+pub const MAX_SCHEMA_DEPTH: usize = 128;
+
+// The fields on the way from `FileMetaData` to the shape of the schema.
+const SCHEMA: i64 = 2;
+const CHILD_COUNT: i64 = 5;
 
 // The fields on the way from `FileMetaData` to `Statistics`.
 const ROW_GROUPS: i64 = 4;
@@ -28,6 +36,25 @@ pub fn loosely_bounded_leaves(footer: &[u8]) -> Result<BTreeSet<usize>> {
         groups.each_nested(|_, group| with_field(group, COLUMNS, |it| it.each_nested(&mut chunk)))
     })?;
     Ok(loose)
+}
+
+/// Fails with [`FormatError::TooDeep`] if the schema in `footer` is nested too deeply.
+pub fn check_depth(footer: &[u8]) -> Result<()> {
+    let mut cursor = Cursor::new("the footer", footer, 0);
+    let mut fields = Fields::new(&mut cursor);
+    while fields.next_id()?.is_some_and(|id| id != SCHEMA) {
+        fields.skip()?;
+    }
+    // For each group above the next node, how many of its children are still to come.
+    let mut unseen: Vec<i64> = Vec::new();
+    fields.each_nested(|_, node| {
+        while unseen.pop_if(|children| *children <= 0).is_some() {}
+        if unseen.len() > MAX_SCHEMA_DEPTH {
+            return Err(FormatError::TooDeep { limit: MAX_SCHEMA_DEPTH });
+        }
+        unseen.last_mut().into_iter().for_each(|children| *children -= 1);
+        with_field(node, CHILD_COUNT, |count| count.integer().map(|count| unseen.push(count)))
+    })
 }
 
 /// Calls `read` for the field `id` of a struct, and skips the others.

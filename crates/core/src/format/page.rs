@@ -40,6 +40,13 @@ pub enum Levels {
     Apart { repetition_bytes: usize, definition_bytes: usize, values_compressed: bool },
 }
 
+/// The highest levels of a column. Its pages store no levels of a kind whose highest is zero.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct MaxLevels {
+    pub repetition: u8,
+    pub definition: u8,
+}
+
 impl PageHeader {
     /// Parses the header that starts `bytes`, and returns its length too.
     pub fn parse(bytes: &[u8]) -> Result<(Self, usize)> {

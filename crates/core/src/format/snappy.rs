@@ -34,6 +34,23 @@ pub fn sole_literal(stream: &[u8], declared: usize) -> Option<&[u8]> {
     }
 }
 
+/// The first `count` of the `declared` bytes of a stream, unless it is damaged before their end.
+pub fn first_bytes(stream: &[u8], declared: usize, count: usize) -> Option<Vec<u8>> {
+    let (mut cursor, mut bytes) = (Cursor::new(WHAT, stream, 0), Vec::new());
+    read_preamble(&mut cursor, declared).ok().filter(|()| count <= declared)?;
+    while bytes.len() < count {
+        match Token::read(&mut cursor).ok()? {
+            Token::Literal(all) => bytes.extend(&all[..all.len().min(count - bytes.len())]),
+            Token::Copy { offset, length } => {
+                let start = bytes.len().checked_sub(offset).filter(|_| offset > 0)?;
+                (start..start + length).for_each(|from| bytes.push(bytes[from]));
+            }
+        }
+    }
+    bytes.truncate(count);
+    Some(bytes)
+}
+
 /// A token without the bytes of a literal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Tag {

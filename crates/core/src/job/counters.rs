@@ -55,6 +55,8 @@ impl ScanCounters {
 pub enum FallbackReason {
     /// A column's type is not one that the card builds.
     Type,
+    /// A leaf is read with the offsets of a list, or the validity of a struct.
+    Nesting,
     Encoding,
     /// A column's dictionary does not fit the card's dictionary memory.
     Dictionary,
@@ -78,8 +80,9 @@ pub enum FallbackReason {
 }
 
 impl FallbackReason {
-    pub const ALL: [Self; 12] = [
+    pub const ALL: [Self; 13] = [
         Self::Type,
+        Self::Nesting,
         Self::Encoding,
         Self::Dictionary,
         Self::PageSize,
@@ -98,6 +101,9 @@ impl FallbackReason {
         match self {
             Self::Type => {
                 ("cpu_columns_for_type", "columns of a type that the card does not build")
+            }
+            Self::Nesting => {
+                ("cpu_columns_for_nesting", "leaves that give the shape of a list or a struct")
             }
             Self::Encoding => {
                 ("cpu_columns_for_encoding", "columns in an encoding that the card does not read")

@@ -14,14 +14,13 @@ use super::counters::ScanCounters;
 use super::error::Result;
 use super::filter::Filter;
 use crate::encoded::ColumnForm;
+use crate::format::page::MaxLevels;
 use crate::format::{Codec, PhysicalType};
+use crate::nested::Ancestor;
 use crate::selection::Selection;
 
 /// A back end that reads row groups.
 pub trait ScanBackend: Backend {
-    /// Whether it reads values stored as `physical` into arrays of `data_type`.
-    fn reads(&self, physical: PhysicalType, data_type: &DataType) -> bool;
-
     /// Whether it is known at planning to leave columns of `data_type` to the host.
     fn falls_back_for(&self, _data_type: &DataType) -> bool {
         false
@@ -101,15 +100,18 @@ impl ScanRequest {
     }
 }
 
-/// A flat column's part of a row group.
+/// One leaf column's part of a row group.
 #[derive(Clone, Debug)]
 pub struct ColumnChunk {
     pub name: String,
     pub physical: PhysicalType,
-    /// Whether its pages have definition levels.
-    pub optional: bool,
+    /// The definition level of a value that is not null.
+    pub max_definition: u8,
+    /// The structs and lists that its arrays [show](crate::nested), from the outermost. They include
+    /// every list above it. With none, it is read as a flat column.
+    pub ancestors: Vec<Ancestor>,
     pub codec: Codec,
-    /// The type of the arrays to build.
+    /// The type of the arrays to build of the leaf itself.
     pub data_type: DataType,
     /// The cheaper forms that its arrays may have instead. A back end is free to ignore them.
     pub form: ColumnForm,
@@ -119,6 +121,17 @@ pub struct ColumnChunk {
     pub overhang: usize,
     /// Its data pages, if the offset index is at hand.
     pub page_locations: Option<Vec<PageLocation>>,
+}
+
+impl ColumnChunk {
+    pub fn is_flat(&self) -> bool {
+        self.ancestors.is_empty()
+    }
+
+    pub fn max_levels(&self) -> MaxLevels {
+        let lists = self.ancestors.iter().filter(|it| it.is_list()).count();
+        MaxLevels { repetition: lists as u8, definition: self.max_definition }
+    }
 }
 
 /// The type of the values of a column of `data_type`, which may be a dictionary of them.

@@ -10,6 +10,7 @@ pub mod filter;
 pub mod fixed;
 pub mod group;
 pub mod hybrid;
+pub mod levels;
 pub(crate) mod prefetch;
 pub(crate) mod simd;
 pub mod snappy;

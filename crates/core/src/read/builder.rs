@@ -69,7 +69,7 @@ impl<L: ColumnLayout> ArrayBuilder<L> {
     }
 
     /// Decodes a slice in its stored form, and converts only the selected values.
-    fn append(&mut self, slice: PageSlice<'_, L::Values>, out: &mut L::Values) -> Result<()> {
+    pub fn append(&mut self, slice: PageSlice<'_, L::Values>, out: &mut L::Values) -> Result<()> {
         let (simd, PageSlice { source, count, keep, dictionary }) = (self.simd, slice);
         match source {
             ValueSource::Keys(decoder) => {
@@ -193,7 +193,7 @@ impl<L: ColumnLayout> ArrayBuilder<L> {
     }
 
     /// Makes a dictionary of `array` by hashing, if the column's type is one.
-    fn encode(&self, array: ArrayRef) -> Result<ArrayRef> {
+    pub fn encode(&self, array: ArrayRef) -> Result<ArrayRef> {
         let DataType::Dictionary(key_type, _) = &self.data_type else { return Ok(array) };
         if *array.data_type() == DataType::Boolean {
             // Arrow does not hash these, and they are their own keys.
@@ -241,7 +241,7 @@ impl<L: ColumnLayout> ArrayBuilder<L> {
         Some(NullBuffer::new(valid.into()))
     }
 
-    fn finish(
+    pub fn finish(
         &self,
         mut values: L::Values,
         valid: Option<Mask>,

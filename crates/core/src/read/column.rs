@@ -26,13 +26,33 @@ use crate::predicate::{Callback, Nulls, ValueTest};
 use crate::selection::Selection;
 
 /// Within a row range a column is decoded once, by `read`, `apply_filter` or `decode_and_keep`.
-/// Its rows must first be announced to `pages`. Masks have a bit for each selected row.
+/// Its rows must first be announced to `expect`.
 pub trait Column: Send {
     fn pages(&mut self) -> &mut PageQueue;
+    fn expect(&mut self, rows: &Selection) -> Result<()>;
 
     /// Decodes `rows` into an array, in any form that the request accepts.
     fn read(&mut self, rows: &Selection) -> Result<ArrayRef>;
 
+    /// Decodes `rows` and keeps them. If rows are kept already, drops all but these.
+    fn decode_and_keep(&mut self, rows: &Selection) -> Result<()>;
+    fn is_decoded(&self) -> bool;
+    fn release(&mut self);
+    /// The array of some decoded rows, which are numbered from the first that was kept.
+    fn decoded_array(&mut self, rows: Range<usize>) -> Result<ArrayRef>;
+    /// The same, in any form that the request accepts.
+    fn decoded_output(&mut self, rows: Range<usize>) -> Result<ArrayRef>;
+
+    /// The memory held, beyond the fetched bytes.
+    fn allocated(&self) -> usize;
+
+    fn as_flat(&mut self) -> Option<&mut dyn FlatColumn> {
+        None
+    }
+}
+
+/// A column whose values the kernels can test. Masks have a bit for each selected row.
+pub trait FlatColumn: Column {
     /// Skips the pages of `rows`, from the first, for as long as they index a dictionary of
     /// which no entry passes `test`. Returns the first row that was not skipped.
     fn skip_unmatched_pages(&mut self, rows: Range<usize>, test: &Arc<ValueTest>) -> Result<usize>;
@@ -45,21 +65,10 @@ pub trait Column: Send {
         nulls: Nulls,
     ) -> Result<Mask>;
 
-    /// Decodes `rows` and keeps them. If rows are kept already, drops all but these.
-    fn decode_and_keep(&mut self, rows: &Selection) -> Result<()>;
-    fn is_decoded(&self) -> bool;
-    fn release(&mut self);
     fn test_decoded(&mut self, test: &Arc<ValueTest>, nulls: Nulls) -> Result<Mask>;
     /// Runs a callback on the dictionary in place of the decoded rows, if that is less work and
     /// raises no error: an entry may belong only to rows that the callback must not see.
     fn evaluate_on_dictionary(&mut self, callback: &Arc<dyn Callback>) -> Result<Option<Mask>>;
-    /// The array of some decoded rows, which are numbered from the first that was kept.
-    fn decoded_array(&mut self, rows: Range<usize>) -> Result<ArrayRef>;
-    /// The same, in any form that the request accepts.
-    fn decoded_output(&mut self, rows: Range<usize>) -> Result<ArrayRef>;
-
-    /// The memory held, beyond the fetched bytes.
-    fn allocated(&self) -> usize;
 }
 
 pub struct ColumnReader<L: ColumnLayout> {
@@ -81,7 +90,7 @@ impl<L: ColumnLayout> ColumnReader<L> {
         request: &ScanRequest,
     ) -> Self {
         Self {
-            optional: chunk.optional,
+            optional: chunk.max_definition > 0,
             declared: chunk.data_type.clone(),
             may_be_coded: chunk.form == ColumnForm::Coded
                 && !matches!(built, DataType::Dictionary(..) | DataType::Null),
@@ -136,6 +145,10 @@ impl<L: ColumnLayout> Column for ColumnReader<L> {
         &mut self.cursor.pages
     }
 
+    fn expect(&mut self, rows: &Selection) -> Result<()> {
+        self.cursor.pages.expect(rows)
+    }
+
     fn read(&mut self, rows: &Selection) -> Result<ArrayRef> {
         let Self { builder, cursor, .. } = self;
         if self.may_be_coded && cursor.dictionary_at(rows.span().start)?.is_some() {
@@ -145,6 +158,50 @@ impl<L: ColumnLayout> Column for ColumnReader<L> {
         builder.read(cursor, rows)
     }
 
+    fn decode_and_keep(&mut self, rows: &Selection) -> Result<()> {
+        let ArrayBuilder { simd, ref layout, .. } = self.builder;
+        match &mut self.decoded {
+            Some(decoded) => decoded.narrow(simd, rows),
+            None => self.decoded = Some(DecodedColumn::read(simd, layout, &mut self.cursor, rows)?),
+        }
+        Ok(())
+    }
+
+    fn is_decoded(&self) -> bool {
+        self.decoded.is_some()
+    }
+
+    fn release(&mut self) {
+        self.decoded = None;
+    }
+
+    fn decoded_array(&mut self, rows: Range<usize>) -> Result<ArrayRef> {
+        let (decoded, dictionary) =
+            (self.decoded.as_ref().expect(DECODED), &mut self.cursor.dictionary);
+        let array = self.builder.build_decoded(decoded, rows, dictionary)?;
+        Ok(widen(self.builder.simd, array, &self.declared))
+    }
+
+    fn decoded_output(&mut self, rows: Range<usize>) -> Result<ArrayRef> {
+        let (decoded, dictionary) =
+            (self.decoded.as_ref().expect(DECODED), &mut self.cursor.dictionary);
+        if self.may_be_coded {
+            self.builder.build_coded(decoded, rows, dictionary)
+        } else {
+            self.builder.build_decoded(decoded, rows, dictionary)
+        }
+    }
+
+    fn allocated(&self) -> usize {
+        self.cursor.allocated() + self.decoded.as_ref().map_or(0, DecodedColumn::allocated)
+    }
+
+    fn as_flat(&mut self) -> Option<&mut dyn FlatColumn> {
+        Some(self)
+    }
+}
+
+impl<L: ColumnLayout> FlatColumn for ColumnReader<L> {
     fn skip_unmatched_pages(&mut self, rows: Range<usize>, test: &Arc<ValueTest>) -> Result<usize> {
         let Some(dictionary) = self.cursor.dictionary_at(rows.start)? else {
             return Ok(rows.start);
@@ -193,23 +250,6 @@ impl<L: ColumnLayout> Column for ColumnReader<L> {
         Ok(with_nulls(simd, passed, valid.as_ref(), nulls))
     }
 
-    fn decode_and_keep(&mut self, rows: &Selection) -> Result<()> {
-        let ArrayBuilder { simd, ref layout, .. } = self.builder;
-        match &mut self.decoded {
-            Some(decoded) => decoded.narrow(simd, rows),
-            None => self.decoded = Some(DecodedColumn::read(simd, layout, &mut self.cursor, rows)?),
-        }
-        Ok(())
-    }
-
-    fn is_decoded(&self) -> bool {
-        self.decoded.is_some()
-    }
-
-    fn release(&mut self) {
-        self.decoded = None;
-    }
-
     fn test_decoded(&mut self, test: &Arc<ValueTest>, nulls: Nulls) -> Result<Mask> {
         let (decoded, ArrayBuilder { simd, layout, .. }) =
             (self.decoded.as_ref().expect(DECODED), &self.builder);
@@ -253,26 +293,5 @@ impl<L: ColumnLayout> Column for ColumnReader<L> {
         let mut passed = Mask::with_capacity(decoded.rows.count());
         matches.look_up(simd, decoded.keys.typed(), &mut passed)?;
         Ok(Some(with_nulls(simd, passed, decoded.valid.as_ref(), *nulls)))
-    }
-
-    fn decoded_array(&mut self, rows: Range<usize>) -> Result<ArrayRef> {
-        let (decoded, dictionary) =
-            (self.decoded.as_ref().expect(DECODED), &mut self.cursor.dictionary);
-        let array = self.builder.build_decoded(decoded, rows, dictionary)?;
-        Ok(widen(self.builder.simd, array, &self.declared))
-    }
-
-    fn decoded_output(&mut self, rows: Range<usize>) -> Result<ArrayRef> {
-        let (decoded, dictionary) =
-            (self.decoded.as_ref().expect(DECODED), &mut self.cursor.dictionary);
-        if self.may_be_coded {
-            self.builder.build_coded(decoded, rows, dictionary)
-        } else {
-            self.builder.build_decoded(decoded, rows, dictionary)
-        }
-    }
-
-    fn allocated(&self) -> usize {
-        self.cursor.allocated() + self.decoded.as_ref().map_or(0, DecodedColumn::allocated)
     }
 }

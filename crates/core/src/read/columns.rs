@@ -7,11 +7,12 @@ use arrow::array::{ArrayRef, AsArray};
 use arrow::compute::kernels::cmp;
 use arrow::datatypes::{ArrowNativeTypeOp, ArrowPrimitiveType, DataType, Float32Type, Float64Type};
 
-use super::column::{Column, ColumnReader};
-use super::layout::{FixedLayout, TextLayout};
+use super::column::{Column, ColumnReader, FlatColumn};
+use super::layout::{ColumnLayout, FixedLayout, TextLayout};
+use super::nested::NestedReader;
 use super::pages::PageWalk;
 use crate::encoded::ColumnForm;
-use crate::format::{self, PhysicalType};
+use crate::format;
 use crate::job::counters::ScanCounters;
 use crate::job::{ColumnChunk, JobError, Result, ScanRequest, value_type};
 use crate::kernels::{Simd, bits};
@@ -19,30 +20,42 @@ use crate::mask::Mask;
 use crate::predicate::{Comparison, Connective, Predicate};
 use crate::selection::Selection;
 
-pub fn reads(physical: PhysicalType, data_type: &DataType) -> bool {
-    let values = value_type(data_type);
-    (FixedLayout::new(physical, values).is_some() || TextLayout::new(physical, values).is_some())
-        && arrow::compute::can_cast_types(values, data_type)
-}
-
 /// The narrow form of a column of decimals, if it is accepted and holds all that can be stored.
 fn narrow_type(chunk: &ColumnChunk) -> Option<DataType> {
     let DataType::Decimal128(precision, scale) = chunk.data_type else { return None };
     let fits = chunk.physical.width().is_some_and(|width| width <= size_of::<i64>());
-    (fits && chunk.form >= ColumnForm::Narrow).then_some(DataType::Decimal64(precision, scale))
+    (fits && chunk.is_flat() && chunk.form >= ColumnForm::Narrow)
+        .then_some(DataType::Decimal64(precision, scale))
 }
 
 fn open(simd: Simd, chunk: &ColumnChunk, request: &ScanRequest) -> Result<Box<dyn Column>> {
     let built = narrow_type(chunk).unwrap_or_else(|| chunk.data_type.clone());
     let (physical, values) = (chunk.physical, value_type(&built));
     if let Some(layout) = FixedLayout::new(physical, values) {
-        Ok(Box::new(ColumnReader::new(simd, layout, built, chunk, request)))
+        Ok(reader(simd, layout, built, chunk, request))
     } else if let Some(layout) = TextLayout::new(physical, values) {
-        Ok(Box::new(ColumnReader::new(simd, layout, built, chunk, request)))
+        Ok(reader(simd, layout, built, chunk, request))
     } else {
         let (column, data_type) = (chunk.name.clone(), chunk.data_type.clone());
         Err(JobError::Unsupported { column, physical, data_type })
     }
+}
+
+fn reader<L: ColumnLayout>(
+    simd: Simd,
+    layout: L,
+    built: DataType,
+    chunk: &ColumnChunk,
+    request: &ScanRequest,
+) -> Box<dyn Column> {
+    match chunk.is_flat() {
+        true => Box::new(ColumnReader::new(simd, layout, built, chunk, request)),
+        false => Box::new(NestedReader::new(simd, layout, chunk, request)),
+    }
+}
+
+fn flat(column: &mut dyn Column) -> &mut dyn FlatColumn {
+    column.as_flat().expect("only callbacks test nested columns")
 }
 
 pub struct Columns {
@@ -85,9 +98,12 @@ impl Columns {
 
     /// Gets a column ready to yield the batches of `rows`.
     pub fn prepare(&mut self, column: usize, rows: &Selection) -> Result<()> {
-        self.with(column, |it| {
-            if it.is_decoded() { it.decode_and_keep(rows) } else { it.pages().expect(rows) }
-        })
+        self.with(
+            column,
+            |it| {
+                if it.is_decoded() { it.decode_and_keep(rows) } else { it.expect(rows) }
+            },
+        )
     }
 
     /// A column's array for `batch`, which has `before` prepared rows before it.
@@ -110,7 +126,8 @@ impl Columns {
         let passed = match *predicate {
             Predicate::Column { column, ref test, nulls } if !self.readers[column].is_decoded() => {
                 self.with(column, |it| {
-                    it.pages().expect(&rows)?;
+                    let it = flat(it);
+                    it.expect(&rows)?;
                     if let Some(first) = rows.next_row(0).filter(|_| !nulls.pass()) {
                         rows.drop_before(it.skip_unmatched_pages(first..rows.span().end, test)?);
                     }
@@ -125,7 +142,7 @@ impl Columns {
             _ => {
                 for column in predicate.columns() {
                     self.with(column, |it| {
-                        it.pages().expect(&rows).and_then(|()| it.decode_and_keep(&rows))
+                        it.expect(&rows).and_then(|()| it.decode_and_keep(&rows))
                     })?;
                 }
                 self.test_decoded(predicate, rows.count())?
@@ -139,7 +156,7 @@ impl Columns {
         match predicate {
             Predicate::Constant(value) => Ok(Mask::filled(*value, count)),
             Predicate::Column { column, test, nulls } => {
-                self.with(*column, |it| it.test_decoded(test, *nulls))
+                self.with(*column, |it| flat(it).test_decoded(test, *nulls))
             }
             Predicate::And(parts) => self.test_parts(parts, Connective::And, count),
             Predicate::Or(parts) => self.test_parts(parts, Connective::Or, count),
@@ -151,7 +168,9 @@ impl Columns {
             Predicate::Callback { columns, callback } => {
                 let started = Instant::now();
                 let by_entry = match columns[..] {
-                    [only] => self.with(only, |it| it.evaluate_on_dictionary(callback))?,
+                    [only] => self.with(only, |it| {
+                        it.as_flat().map_or(Ok(None), |it| it.evaluate_on_dictionary(callback))
+                    })?,
                     _ => None,
                 };
                 let call =

@@ -7,7 +7,7 @@ use super::dictionary::Dictionary;
 use super::layout::ColumnLayout;
 use super::page::{DataPage, ValueSource};
 use super::queue::PageQueue;
-use crate::format::page::PageKind;
+use crate::format::page::{MaxLevels, PageKind};
 use crate::format::{FormatError, PhysicalType, Result};
 use crate::job::{ColumnChunk, ScanRequest};
 use crate::kernels::{Simd, bits};
@@ -27,7 +27,7 @@ pub struct PageCursor<L: ColumnLayout> {
     simd: Simd,
     layout: L,
     physical: PhysicalType,
-    optional: bool,
+    max_levels: MaxLevels,
     pub pages: PageQueue,
     page: Option<Box<DataPage<L::Values>>>,
     pub dictionary: Option<Dictionary<L::Values>>,
@@ -35,9 +35,9 @@ pub struct PageCursor<L: ColumnLayout> {
 
 impl<L: ColumnLayout> PageCursor<L> {
     pub fn new(simd: Simd, layout: L, chunk: &ColumnChunk, request: &ScanRequest) -> Self {
-        let (physical, optional, pages) =
-            (chunk.physical, chunk.optional, PageQueue::new(simd, chunk, request));
-        Self { simd, layout, physical, optional, pages, page: None, dictionary: None }
+        let (physical, max_levels, pages) =
+            (chunk.physical, chunk.max_levels(), PageQueue::new(simd, chunk, request));
+        Self { simd, layout, physical, max_levels, pages, page: None, dictionary: None }
     }
 
     /// Gives `visit` the values of `rows`, which must have been announced to the queue. Returns
@@ -51,11 +51,11 @@ impl<L: ColumnLayout> PageCursor<L> {
         let (mut from, mut done) = (0, 0);
         while let Some(first) = rows.next_row(from) {
             let mut page = self.take_page(first)?;
-            from = (first + SLICE_VALUES).min(page.rows.end).min(rows.span().end);
+            from = (first + SLICE_VALUES).min(page.unread.end).min(rows.span().end);
             page.skip_to(simd, first)?;
             let slice = rows.within(first..from);
             let (length, wanted) = (slice.span().len(), slice.count());
-            let valid = page.read_levels(length)?;
+            let valid = page.read_levels(simd, length)?;
             let count = valid.as_ref().map_or(length, Mask::count);
             let (keep, valid) = match (slice.into_mask(), valid) {
                 (Some(wanted), Some(valid)) => (
@@ -86,7 +86,7 @@ impl<L: ColumnLayout> PageCursor<L> {
 
     /// The dictionary, if the page of `row`, the next announced one, is made of its indices.
     pub fn dictionary_at(&mut self, row: usize) -> Result<Option<&mut Dictionary<L::Values>>> {
-        let has_keys = match self.page.as_ref().filter(|page| row < page.rows.end) {
+        let has_keys = match self.page.as_ref().filter(|page| row < page.unread.end) {
             Some(page) => page.has_keys(),
             None => self.load_dictionary().map(|()| self.pages.next_has_keys())?,
         };
@@ -95,7 +95,8 @@ impl<L: ColumnLayout> PageCursor<L> {
 
     /// Drops the pages of dictionary indices that hold `rows`, from the first, and returns where they end.
     pub fn drop_key_pages(&mut self, rows: Range<usize>) -> usize {
-        let open_end = self.page.as_ref().map_or(rows.start, |page| page.rows.end.max(rows.start));
+        let open_end =
+            self.page.as_ref().map_or(rows.start, |page| page.unread.end.max(rows.start));
         let end = self.pages.end_of_key_pages().unwrap_or(open_end).min(rows.end);
         self.pages.drop_before(end);
         end
@@ -117,17 +118,14 @@ impl<L: ColumnLayout> PageCursor<L> {
     }
 
     fn take_page(&mut self, row: usize) -> Result<Box<DataPage<L::Values>>> {
-        if let Some(page) = self.page.take().filter(|page| row < page.rows.end) {
+        if let Some(page) = self.page.take().filter(|page| row < page.unread.end) {
             return Ok(page);
         }
         self.load_dictionary()?;
         let page = self.pages.pop()?;
-        match page.kind {
-            PageKind::Data { encoding, levels, .. } if page.rows.contains(&row) => {
-                DataPage::open(page, self.physical, encoding, self.optional.then_some(levels))
-                    .map(Box::new)
-            }
-            _ => Err(FormatError::Missing { what: "a data page" }),
+        if !page.rows.contains(&row) {
+            return Err(FormatError::Missing { what: "a data page" });
         }
+        DataPage::open(page, self.physical, self.max_levels)
     }
 }

@@ -30,6 +30,9 @@ pub trait ColumnLayout: Clone + Send + 'static {
     /// Room for the values of an array of `rows`.
     fn output(&self, rows: usize) -> Result<Self::Values>;
 
+    /// The bytes that each of those takes.
+    fn output_width(&self) -> usize;
+
     /// How stored values become output, unless they are the same.
     fn conversion(&self) -> Option<Convert<Self::Values>>;
 
@@ -93,11 +96,15 @@ impl ColumnLayout for FixedLayout {
     }
 
     fn output(&self, rows: usize) -> Result<FixedValues> {
-        let width = self.data_type.primitive_width().unwrap_or(self.stored_width);
+        let width = self.output_width();
         match rows.saturating_mul(width) {
             bytes if i32::try_from(bytes).is_err() => Err(FormatError::BatchTooLarge { bytes }),
             _ => Ok(buffer(width, rows)),
         }
+    }
+
+    fn output_width(&self) -> usize {
+        self.data_type.primitive_width().unwrap_or(self.stored_width)
     }
 
     fn conversion(&self) -> Option<Convert<FixedValues>> {
@@ -177,6 +184,10 @@ impl ColumnLayout for TextLayout {
 
     fn output(&self, rows: usize) -> Result<Text> {
         Ok(self.stored(rows))
+    }
+
+    fn output_width(&self) -> usize {
+        size_of::<u128>()
     }
 
     fn conversion(&self) -> Option<Convert<Text>> {

@@ -13,6 +13,8 @@ mod decode;
 mod decoded;
 mod dictionary;
 mod layout;
+mod levels;
+mod nested;
 mod page;
 pub mod pages;
 mod queue;
@@ -29,7 +31,6 @@ use futures::FutureExt;
 use futures::future::BoxFuture;
 
 use self::columns::Columns;
-pub use self::columns::reads;
 use crate::job::budget::{Budget, Reservation};
 use crate::job::counters::{ConditionCount, ScanCounters};
 use crate::job::filter::{Condition, schedule};
@@ -179,6 +180,10 @@ impl CpuScan {
         }
         let ScanRequest { columns, returned, filter, row_count, batch_size, .. } = &self.request;
         let most = match filter {
+            // A row of a list has any size, and one that is tested is kept for its whole range.
+            Some(filter) if filter.columns().iter().any(|&it| !columns[it].is_flat()) => {
+                *batch_size
+            }
             _ if self.request.fetches_as_it_goes => FETCHED_RANGE_ROWS,
             Some(_) => FILTERED_RANGE_ROWS,
             None => RANGE_ROWS,

@@ -4,16 +4,17 @@ use std::ops::Range;
 
 use bytes::Bytes;
 
-use super::decode::{Decoder, Values, slices, split_length_prefixed};
+use super::decode::{Decoder, Values, slices};
+use super::levels::LevelDecoder;
+use super::levels::LevelKind::{Definition, Repetition};
 use super::queue::Page;
 use crate::format::cursor::Cursor;
-use crate::format::page::Levels;
+use crate::format::page::{Levels, MaxLevels, PageKind};
 use crate::format::{Encoding, FormatError, PhysicalType, Result};
 use crate::kernels::Simd;
 use crate::kernels::hybrid::HybridDecoder;
 use crate::mask::Mask;
 
-const LEVELS: &str = "definition level data";
 const INDICES: &str = "dictionary index data";
 
 /// What a page's values are read with.
@@ -22,10 +23,20 @@ pub enum ValueSource<V> {
     Values(Box<dyn Decoder<V>>),
 }
 
+impl<V> ValueSource<V> {
+    pub fn skip(&mut self, simd: Simd, count: usize) -> Result<()> {
+        match self {
+            Self::Keys(keys) => keys.skip(count),
+            Self::Values(decoder) => decoder.skip(simd, count),
+        }
+    }
+}
+
 pub struct DataPage<V> {
-    /// The rows not yet read.
-    pub rows: Range<usize>,
-    levels: Option<HybridDecoder>,
+    /// The levels not yet read. In a flat column, these are the numbers of their rows.
+    pub unread: Range<usize>,
+    pub repetition: LevelDecoder,
+    pub definition: LevelDecoder,
     physical: PhysicalType,
     encoding: Encoding,
     data: Bytes,
@@ -34,34 +45,39 @@ pub struct DataPage<V> {
 }
 
 impl<V: Values> DataPage<V> {
-    pub fn open(
-        page: Page,
-        physical: PhysicalType,
-        encoding: Encoding,
-        levels: Option<Levels>,
-    ) -> Result<Self> {
-        let Page { rows, mut data, .. } = page;
-        let levels = match levels {
-            None => None,
-            Some(Levels::Apart { .. }) => Some(HybridDecoder::new(LEVELS, page.levels, 1)?),
-            Some(Levels::WithValues { definition_code, .. }) => {
-                Some(match Encoding::from_code(definition_code)? {
-                    Encoding::Rle => {
-                        HybridDecoder::new(LEVELS, split_length_prefixed(LEVELS, &mut data)?, 1)?
-                    }
-                    // Unlike all other packed bits, these start at the highest of each byte.
-                    Encoding::BitPacked => {
-                        let length =
-                            Cursor::new(LEVELS, &data, 0).take(rows.len().div_ceil(8))?.len();
-                        let bits =
-                            data.split_to(length).iter().map(|byte| byte.reverse_bits()).collect();
-                        HybridDecoder::of_bits(LEVELS, bits)
-                    }
-                    _ => return Err(FormatError::invalid("level encoding", definition_code)),
-                })
+    pub fn open(page: Page, physical: PhysicalType, max: MaxLevels) -> Result<Box<Self>> {
+        let Page { kind, rows, levels: mut apart, mut data } = page;
+        let PageKind::Data { values, encoding, levels } = kind else {
+            return Err(FormatError::Missing { what: "a data page" });
+        };
+        let (repetition, definition) = match levels {
+            Levels::Apart { repetition_bytes, .. } => (
+                LevelDecoder::of_runs(
+                    Repetition,
+                    max.repetition,
+                    apart.split_to(repetition_bytes),
+                )?,
+                LevelDecoder::of_runs(Definition, max.definition, apart)?,
+            ),
+            Levels::WithValues { repetition_code, definition_code } => {
+                let mut next =
+                    |kind, max, code| LevelDecoder::split_off(kind, max, code, values, &mut data);
+                (
+                    next(Repetition, max.repetition, repetition_code)?,
+                    next(Definition, max.definition, Some(definition_code))?,
+                )
             }
         };
-        Ok(Self { rows, levels, physical, encoding, data, source: None })
+        let unread = rows.start..rows.start + values;
+        Ok(Box::new(Self {
+            unread,
+            repetition,
+            definition,
+            physical,
+            encoding,
+            data,
+            source: None,
+        }))
     }
 
     pub fn size(&self) -> usize {
@@ -72,30 +88,19 @@ impl<V: Values> DataPage<V> {
         self.encoding == Encoding::Dictionary
     }
 
-    /// Reads the levels of the next `count` rows: which have a value, or `None` if all do.
-    pub fn read_levels(&mut self, count: usize) -> Result<Option<Mask>> {
-        self.rows.start += count;
-        let Some(levels) = &mut self.levels else { return Ok(None) };
-        if levels.skip_ones(count) {
-            return Ok(None);
-        }
-        let mut valid = Mask::with_capacity(count);
-        levels.read_bits(count, &mut valid)?;
-        Ok((valid.count() < count).then_some(valid))
+    /// Reads the levels of the next `count` rows of a flat column: which have a value, or `None` if
+    /// all do.
+    pub fn read_levels(&mut self, simd: Simd, count: usize) -> Result<Option<Mask>> {
+        self.unread.start += count;
+        self.definition.read_highest(simd, count)
     }
 
     pub fn skip_to(&mut self, simd: Simd, row: usize) -> Result<()> {
         let mut values = 0;
-        for slice in slices(row - self.rows.start) {
-            values += self.read_levels(slice)?.map_or(slice, |valid| valid.count());
+        for slice in slices(row - self.unread.start) {
+            values += self.read_levels(simd, slice)?.map_or(slice, |valid| valid.count());
         }
-        if values == 0 {
-            return Ok(());
-        }
-        match self.source()? {
-            ValueSource::Keys(keys) => keys.skip(values),
-            ValueSource::Values(decoder) => decoder.skip(simd, values),
-        }
+        if values == 0 { Ok(()) } else { self.source()?.skip(simd, values) }
     }
 
     pub fn source(&mut self) -> Result<&mut ValueSource<V>> {

@@ -7,7 +7,7 @@ use bytes::Bytes;
 
 use crate::format::cursor::Cursor;
 use crate::format::page::{Levels, PageHeader, PageKind};
-use crate::format::{Codec, FormatError, Result};
+use crate::format::{FormatError, Result};
 use crate::job::{ColumnChunk, PageLocation};
 use crate::selection::Selection;
 
@@ -48,23 +48,6 @@ fn split_page(bytes: &mut Bytes) -> Result<StoredPage> {
     Cursor::new("a page", bytes, length).take(header.stored_size)?;
     let (header_bytes, body) = (bytes.split_to(length), bytes.split_to(header.stored_size));
     Ok(StoredPage { header, header_bytes, body, rows: 0..0 })
-}
-
-/// The pages that start `bytes`, for another reader to decode. Whether bytes that do not parse are
-/// damage or padding is for that reader to say.
-pub fn whole_pages(mut bytes: Bytes) -> impl Iterator<Item = StoredPage> {
-    std::iter::from_fn(move || split_page(&mut bytes).ok())
-}
-
-/// Checks that the declared size of each of those pages is possible.
-pub fn check_sizes(bytes: Bytes, codec: Codec) -> Result<()> {
-    let mut compressed = whole_pages(bytes).filter(|_| codec != Codec::Uncompressed);
-    compressed.try_for_each(|page| codec.check_size(page.body.len(), page.header.uncompressed_size))
-}
-
-/// Checks the CRC of each of those pages that has one.
-pub fn verify_checksums(bytes: Bytes) -> Result<()> {
-    whole_pages(bytes).try_for_each(|page| page.header.verify(&page.body))
 }
 
 /// A run of pages that is fetched whole or not at all.
@@ -157,6 +140,37 @@ impl PageWalk {
             }
         }
         Ok(None)
+    }
+
+    /// Where the rows of the first run of pages end that has not been dropped. This method and the
+    /// next two are for a column whose page headers do not count rows.
+    pub fn extent_end(&self) -> Result<usize> {
+        Ok(self.extents.front().ok_or(FormatError::Missing { what: "a data page" })?.rows.end)
+    }
+
+    /// Drops that run. The reader has come as far as `next_row`.
+    pub fn drop_extent(&mut self, next_row: usize) {
+        let dropped = self.extents.pop_front();
+        self.skipped += usize::from(dropped.is_some_and(|it| next_row <= it.rows.start));
+    }
+
+    /// The dictionary, or the next page of that run. Padding may follow once it `has_all_rows`.
+    pub fn next_of_extent(&mut self, has_all_rows: bool) -> Result<Option<StoredPage>> {
+        if let Some(page) = self.next_of_lead()? {
+            return Ok(Some(page));
+        }
+        let Some(Extent { data: Some(data), overhang, .. }) = self.extents.front_mut() else {
+            return Ok(None);
+        };
+        let is_padding = || data.len() <= *overhang || data.iter().all(|&byte| byte == 0);
+        if data.is_empty() || (has_all_rows && is_padding()) {
+            return Ok(None);
+        }
+        split_page(data).map(Some)
+    }
+
+    pub fn count_skipped(&mut self) {
+        self.skipped += 1;
     }
 
     fn next_of_lead(&mut self) -> Result<Option<StoredPage>> {

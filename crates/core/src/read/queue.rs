@@ -19,7 +19,7 @@ use crate::selection::Selection;
 pub struct Page {
     pub kind: PageKind,
     pub rows: Range<usize>,
-    /// The definition levels of a version 2 page.
+    /// The levels of a version 2 page.
     pub levels: Bytes,
     pub data: Bytes,
 }
@@ -92,10 +92,16 @@ impl PageQueue {
 
     pub fn pop(&mut self) -> Result<Page> {
         let stored = self.stored.pop_front().ok_or(FormatError::Missing { what: "a data page" })?;
+        self.decompress(stored)
+    }
+
+    pub fn verify(&self, page: &StoredPage) -> Result<()> {
+        if self.verify_checksums { page.header.verify(&page.body) } else { Ok(()) }
+    }
+
+    pub fn decompress(&mut self, stored: StoredPage) -> Result<Page> {
         let started = Instant::now();
-        if self.verify_checksums {
-            stored.header.verify(&stored.body)?;
-        }
+        self.verify(&stored)?;
         self.counters.pages_decoded += 1;
         self.counters.cpu_bytes += stored.header.stored_size;
         self.counters.bytes_decoded += stored.header.uncompressed_size;
@@ -125,7 +131,7 @@ fn split_levels(stored: StoredPage) -> Page {
     let levels = match header.kind {
         PageKind::Data {
             levels: Levels::Apart { repetition_bytes, definition_bytes, .. }, ..
-        } => data.split_to(repetition_bytes + definition_bytes).split_off(repetition_bytes),
+        } => data.split_to(repetition_bytes + definition_bytes),
         _ => Bytes::new(),
     };
     Page { kind: header.kind, rows, levels, data }

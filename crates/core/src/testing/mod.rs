@@ -1,6 +1,7 @@
 //! Seeded inputs for property tests.
 
 pub mod files;
+pub mod nested;
 pub mod snappy;
 
 use std::ops::Range;

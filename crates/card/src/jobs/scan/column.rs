@@ -37,7 +37,12 @@ impl ScanColumn {
         let chunk = request.columns[index].clone();
         Self {
             index,
-            layout: CardLayout::of(chunk.physical, &chunk.data_type).ok_or(FallbackReason::Type),
+            layout: match chunk.is_flat() {
+                true => {
+                    CardLayout::of(chunk.physical, &chunk.data_type).ok_or(FallbackReason::Type)
+                }
+                false => Err(FallbackReason::Nesting),
+            },
             fetched: Vec::new(),
             walk: PageWalk::new(&chunk, request.row_count),
             dictionary: None,
@@ -153,7 +158,9 @@ impl ScanColumn {
             }
             PageKind::Other => return Ok(()),
         };
-        if let (true, Levels::WithValues { definition_code, .. }) = (self.chunk.optional, levels) {
+        if let (1.., Levels::WithValues { definition_code, .. }) =
+            (self.chunk.max_definition, levels)
+        {
             require(
                 Encoding::from_code(definition_code) == Ok(Encoding::Rle),
                 FallbackReason::Encoding,

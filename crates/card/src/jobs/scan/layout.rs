@@ -16,9 +16,12 @@ pub struct CardLayout {
     pub order: Option<ValueOrder>,
 }
 
-/// Whether a card can decode `data_type` from at least one physical type.
+/// Whether a card can decode `data_type`, or each of its fields, from at least one physical type.
 pub fn is_decodable(data_type: &DataType) -> bool {
     use PhysicalType::*;
+    if let DataType::Struct(fields) = data_type {
+        return fields.iter().all(|field| is_decodable(field.data_type()));
+    }
     let size = if let DataType::FixedSizeBinary(size) = data_type { *size as usize } else { 2 };
     let stored = [Boolean, Int32, Int64, Float, Double, ByteArray, FixedLenByteArray(size)];
     stored.into_iter().any(|physical| CardLayout::of(physical, data_type).is_some())

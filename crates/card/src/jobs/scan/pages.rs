@@ -204,7 +204,7 @@ impl PageBuffer {
         chunk: &ColumnChunk,
         rows: &Selection,
     ) -> Result<DecodedColumn, CardError> {
-        let optional = chunk.optional;
+        let optional = chunk.max_definition > 0;
         let mut wanted = Mask::default();
         self.pages.iter().for_each(|page| rows.append_bits(page.clone(), &mut wanted));
         let read = wanted.next_set(0).unwrap_or(0)..wanted.last_set().map_or(0, |last| last + 1);
@@ -226,7 +226,7 @@ impl PageBuffer {
             pages: self.buffer.region(),
             stored: layout.stored,
             stored_width: layout.stored_width,
-            optional,
+            max_level: chunk.max_definition.into(),
             output: layout.output,
             width: layout.width,
             skip: read.start,

@@ -39,7 +39,7 @@ pub struct Aligner {
 impl Aligner {
     pub fn new(spec: &ReaderSpec, command: &Read) -> Self {
         Self {
-            optional: command.optional,
+            optional: command.max_level > 0,
             realign_cycles: spec.realign_cycles,
             level_capacity: spec.level_kib << 10,
             header: HeaderReader::default(),

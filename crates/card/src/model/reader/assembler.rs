@@ -34,7 +34,7 @@ impl Assembler {
         Self {
             stored: command.stored,
             output: command.output,
-            optional: command.optional,
+            optional: command.max_level > 0,
             width: command.width,
             lanes: BUS / command.width.max(value_width(command)),
             values,

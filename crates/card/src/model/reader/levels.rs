@@ -1,4 +1,4 @@
-//! Decodes up to 64 definition levels per cycle, and combines them with the mask of selected rows.
+//! Decodes up to 64 bits of definition levels per cycle, and combines them with the mask of selected rows.
 //! The result tells the value decoder how many values to decode and which to keep, and tells the
 //! assembler where the nulls go.
 
@@ -11,7 +11,9 @@ use crate::interface::Read;
 use crate::model::sim::{Activity, BitFifo, ReadPort, Result};
 
 pub struct LevelDecoder {
-    optional: bool,
+    max_level: u64,
+    /// The bits of a level, or 0 if the pages have none.
+    width: usize,
     masked: bool,
     pub mask: ReadPort,
     wanted: BitFifo,
@@ -25,21 +27,23 @@ pub struct LevelDecoder {
 
 impl LevelDecoder {
     pub fn new(command: &Read, mask: ReadPort) -> Self {
+        let width = (usize::BITS - command.max_level.leading_zeros()) as usize;
         Self {
-            optional: command.optional,
+            max_level: command.max_level as u64,
+            width,
             masked: command.mask.bytes > 0,
             mask,
             wanted: BitFifo::default(),
             skip: command.skip,
             rows: command.rows,
-            runs: RunReader::new(1),
+            runs: RunReader::new(width),
             in_dictionary: false,
             left_in_page: 0,
         }
     }
 
     pub fn open(&mut self, page: &Page) {
-        (self.runs, self.in_dictionary) = (RunReader::new(1), page.is_dictionary);
+        (self.runs, self.in_dictionary) = (RunReader::new(self.width), page.is_dictionary);
         self.left_in_page =
             if page.is_dictionary { page.count } else { page.count.min(self.skip + self.rows) };
     }
@@ -75,13 +79,13 @@ impl LevelDecoder {
             return Ok(Activity::Starved);
         }
         let mut valid = low_bits(count);
-        if self.optional {
-            count = match self.runs.offer(&mut wires.levels, count)? {
+        if self.width > 0 {
+            count = match self.runs.offer(&mut wires.levels, count.min(64 / self.width))? {
                 Offer::Starved => return Ok(Activity::Starved),
                 Offer::Header => return Ok(Activity::Busy),
                 Offer::Values(count) => count,
             };
-            valid = self.runs.take_bits(&mut wires.levels, count)?;
+            valid = self.runs.take_highest(&mut wires.levels, count, self.max_level)?;
         }
         let wanted = match (skipping, self.masked) {
             (true, _) => 0,

@@ -77,7 +77,9 @@ fn check(command: &Read) -> Result<()> {
     };
     let masked = command.mask.bytes == 0 || command.mask.bytes * 8 >= command.rows;
     let addressable = i32::try_from(command.heap.bytes).is_ok();
-    (fits && masked && addressable).then_some(()).ok_or(StatusCode::BadDescriptor)
+    (fits && masked && addressable && command.max_level < 256)
+        .then_some(())
+        .ok_or(StatusCode::BadDescriptor)
 }
 
 struct Reader<'a> {

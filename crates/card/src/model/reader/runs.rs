@@ -65,14 +65,18 @@ impl RunReader {
         self.repeated.unwrap_or_else(|| stream.take_bits(self.width))
     }
 
-    /// Takes up to 64 of the one-bit values offered.
+    /// Takes up to 64 of the values offered, and gives a bit for each that equals `max`.
     #[inline]
-    pub fn take_bits(&mut self, stream: &mut PageStream, count: usize) -> Result<u64> {
+    pub fn take_highest(&mut self, stream: &mut PageStream, count: usize, max: u64) -> Result<u64> {
         self.left -= count;
+        let is_highest = |value: u64| {
+            if value > max { Err(StatusCode::Level) } else { Ok(u64::from(value == max)) }
+        };
         match self.repeated {
-            None => Ok(stream.take_bits(count)),
-            Some(bit @ ..=1) => Ok(low_bits(count) * bit),
-            Some(_) => Err(StatusCode::Level),
+            Some(value) => Ok(low_bits(count) * is_highest(value)?),
+            None if self.width == 1 => Ok(stream.take_bits(count)),
+            None => (0..count)
+                .try_fold(0, |bits, at| Ok(bits | is_highest(stream.take_bits(self.width))? << at)),
         }
     }
 }

@@ -36,15 +36,24 @@ impl HybridDecoder {
         Ok(Self { what, data, width, run: RleRun::EMPTY, next_header: 0 })
     }
 
-    /// Reads bare bits, with no run headers.
-    pub fn of_bits(what: &'static str, data: Bytes) -> Self {
-        let run = RleRun::Packed { bit: 0, count: data.len() * 8 };
-        Self { what, next_header: data.len(), data, width: 1, run }
+    /// Reads bare packed values of at least one bit, with no run headers.
+    pub fn of_packed(what: &'static str, data: Bytes, width: usize) -> Self {
+        assert!((1..=MAX_WIDTH).contains(&width), "packed values have from 1 to 32 bits");
+        let run = RleRun::Packed { bit: 0, count: data.len() * 8 / width };
+        Self { what, next_header: data.len(), data, width, run }
+    }
+
+    pub fn width(&self) -> usize {
+        self.width
     }
 
     /// Gives the next `count` values to `visit`, a run at a time.
     #[inline(always)]
-    fn runs(&mut self, mut count: usize, mut visit: impl FnMut(&[u8], RleRun)) -> Result<()> {
+    pub(super) fn runs(
+        &mut self,
+        mut count: usize,
+        mut visit: impl FnMut(&[u8], RleRun),
+    ) -> Result<()> {
         let (data, width, mut run) = (&self.data[..], self.width, self.run);
         let mut cursor = Cursor::new(self.what, data, self.next_header);
         while count > 0 {
@@ -128,14 +137,13 @@ impl HybridDecoder {
         Some((value, self.run.take(most, self.width).count()))
     }
 
-    /// Skips `count` one-bit values if they are all ones of one run, the usual case.
-    pub fn skip_ones(&mut self, count: usize) -> bool {
-        let all_ones =
-            matches!(self.run, RleRun::Repeated { value: 1, count: left } if left >= count);
-        if all_ones {
+    /// Skips `count` values if the current run repeats one so often, and returns that value.
+    pub fn take_repeats(&mut self, count: usize) -> Option<u32> {
+        let RleRun::Repeated { value, count: left } = self.run else { return None };
+        (left >= count).then(|| {
             self.run.take(count, self.width);
-        }
-        all_ones
+            value
+        })
     }
 }
 

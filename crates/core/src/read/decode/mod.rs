@@ -100,7 +100,7 @@ impl Values for FixedValues {
         let width = physical.width().ok_or(FormatError::Encoding { encoding, physical })?;
         Ok(match (physical, encoding) {
             (Boolean, Encoding::Plain) => {
-                Box::new(fixed::Booleans::new(HybridDecoder::of_bits(BOOLEANS, data)))
+                Box::new(fixed::Booleans::new(HybridDecoder::of_packed(BOOLEANS, data, 1)))
             }
             (Boolean, Encoding::Rle) => {
                 let runs = split_length_prefixed(BOOLEANS, &mut data.clone())?;
