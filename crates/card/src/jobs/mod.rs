@@ -123,10 +123,6 @@ impl CompressBackend for CardBackend {
         lacks_engine.then(|| format!("the card has no {method} engine"))
     }
 
-    fn takes_parquet_pages(&self) -> bool {
-        true
-    }
-
     fn compress<'a>(&'a self, job: &'a CompressJob) -> BoxFuture<'a, Result<Compressed>> {
         compress::run(&self.driver, job).boxed()
     }

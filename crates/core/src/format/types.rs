@@ -80,6 +80,20 @@ pub enum Encoding {
 }
 
 impl Encoding {
+    /// Whether the format has this encoding for `physical` values, other than by a dictionary.
+    pub fn suits(self, physical: PhysicalType) -> bool {
+        use PhysicalType::*;
+        match self {
+            Self::Plain => true,
+            Self::Dictionary | Self::BitPacked => false,
+            Self::Rle => physical == Boolean,
+            Self::DeltaBinaryPacked => matches!(physical, Int32 | Int64),
+            Self::DeltaLengthByteArray => physical == ByteArray,
+            Self::DeltaByteArray => matches!(physical, ByteArray | FixedLenByteArray(_)),
+            Self::ByteStreamSplit => !matches!(physical, Boolean | Int96 | ByteArray),
+        }
+    }
+
     /// The encoding with this number in a page header.
     pub fn from_code(code: i64) -> Result<Self> {
         Ok(match code {

@@ -19,12 +19,6 @@ pub trait CompressBackend: Backend {
         None
     }
 
-    /// Whether it should get the pages of Parquet files, which DataFusion otherwise compresses on
-    /// a core for each column.
-    fn takes_parquet_pages(&self) -> bool {
-        false
-    }
-
     fn compress<'a>(&'a self, job: &'a CompressJob) -> BoxFuture<'a, Result<Compressed>>;
 }
 

@@ -6,6 +6,7 @@
 pub(crate) mod bitpack;
 pub mod bits;
 pub mod delta;
+pub mod encode;
 pub mod filter;
 pub mod fixed;
 pub mod group;

@@ -6,6 +6,7 @@ use super::decode::split_length_prefixed;
 use crate::format::bits::value_at;
 use crate::format::cursor::Cursor;
 use crate::format::{Encoding, FormatError, Result};
+use crate::kernels::encode::width_of;
 use crate::kernels::hybrid::HybridDecoder;
 use crate::kernels::{Simd, levels};
 use crate::mask::Mask;
@@ -52,14 +53,10 @@ impl LevelSlice<'_> {
     }
 }
 
-fn width_of(max: u8) -> usize {
-    (u8::BITS - max.leading_zeros()) as usize
-}
-
 impl LevelDecoder {
     /// The levels up to `max` that are stored as `runs`. If that is zero, none are stored.
     pub fn of_runs(kind: LevelKind, max: u8, runs: Bytes) -> Result<Self> {
-        let runs = HybridDecoder::new(kind.data(), runs, width_of(max))?;
+        let runs = HybridDecoder::new(kind.data(), runs, width_of(max.into()))?;
         Ok(Self { kind, max, runs, bytes: Vec::new() })
     }
 
@@ -79,7 +76,7 @@ impl LevelDecoder {
             Encoding::Rle => Self::of_runs(kind, max, split_length_prefixed(kind.data(), page)?),
             // Unlike all other packed bits, these start at the highest of each byte.
             Encoding::BitPacked => {
-                let width = width_of(max);
+                let width = width_of(max.into());
                 let stored = Cursor::new(kind.data(), page, 0).take((count * width).div_ceil(8))?;
                 let mirrored = Vec::from_iter(stored.iter().map(|byte| byte.reverse_bits()));
                 *page = page.slice(mirrored.len()..);

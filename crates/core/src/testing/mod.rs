@@ -10,6 +10,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 
+pub use crate::kernels::encode::push_varint;
+
 /// Runs `test` with each of `seeds` generators. A failure's output ends with its seed.
 pub fn for_each_seed(seeds: u64, mut test: impl FnMut(&mut StdRng)) {
     for seed in 0..seeds {
@@ -42,14 +44,6 @@ pub fn random_ranges(rng: &mut StdRng, end: usize) -> Vec<Range<usize>> {
         start = stop + rng.random_range(0..longest);
     }
     ranges
-}
-
-pub fn push_varint(out: &mut Vec<u8>, mut value: u64) {
-    while value >= 0x80 {
-        out.push(value as u8 | 0x80);
-        value >>= 7;
-    }
-    out.push(value as u8);
 }
 
 /// Packs `width` bits of each value, a bit at a time.

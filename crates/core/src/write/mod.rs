@@ -1,6 +1,7 @@
-//! Compresses blocks with libdeflate and libbz2, so that they can be spliced.
+//! Compresses blocks with libdeflate and libbz2, so that they can be spliced, and whole [`pages`].
 
 mod deflate;
+mod pages;
 
 use std::io::{Error, Result, Write};
 
@@ -13,13 +14,17 @@ const GZIP_BLOCK_BYTES: usize = 1 << 20;
 
 pub fn block_bytes(method: Method) -> usize {
     match method {
-        Method::Gzip { .. } => GZIP_BLOCK_BYTES,
+        Method::Gzip { .. } | Method::Page(_) => GZIP_BLOCK_BYTES,
         Method::Bzip2 { level } => bz2::block_bytes(level),
     }
 }
 
 pub fn compress(method: Method, plain: &[u8]) -> Result<CompressedBlock> {
     match method {
+        Method::Page(codec) => {
+            let bytes = pages::compress(codec, plain)?;
+            Ok(CompressedBlock { bits: 8 * bytes.len(), bytes, plain_bytes: plain.len(), crc: 0 })
+        }
         _ if plain.is_empty() => Ok(CompressedBlock::default()),
         Method::Gzip { level } => {
             Ok(CompressedBlock::of_gzip(plain, deflate::open_ended(level, plain)?))

@@ -20,13 +20,25 @@ pub enum Method {
     Gzip { level: u32 },
     /// The level is from 1 to 9.
     Bzip2 { level: u32 },
+    /// Each block is a whole stream.
+    Page(PageCodec),
+}
+
+/// The codecs of Parquet pages, other than gzip.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum PageCodec {
+    Snappy,
+    Zstd { level: i32 },
+    Brotli { level: u32 },
+    Lz4Raw,
+    Lz4Hadoop,
 }
 
 impl Method {
     /// The bytes that [`Self::next_block`] wants to see. Runs let a bzip2 block take more than its size.
     pub fn reach(self, block_bytes: usize) -> usize {
         match self {
-            Self::Gzip { .. } => block_bytes,
+            Self::Gzip { .. } | Self::Page(_) => block_bytes,
             Self::Bzip2 { .. } => 4 * block_bytes,
         }
     }
@@ -35,15 +47,33 @@ impl Method {
     pub fn next_block(self, plain: &[u8], block_bytes: usize) -> usize {
         let plain = &plain[..plain.len().min(self.reach(block_bytes))];
         match self {
-            Self::Gzip { .. } => plain.len(),
+            Self::Gzip { .. } | Self::Page(_) => plain.len(),
             Self::Bzip2 { .. } => bzip2::fitting_prefix(plain, block_bytes),
         }
+    }
+
+    /// The stream that has only `block`.
+    pub fn stream_of(self, block: CompressedBlock) -> Vec<u8> {
+        if let Self::Page(_) = self {
+            return block.bytes;
+        }
+        let mut splicer = Splicer::new(self);
+        splicer.push(&block);
+        splicer.finish()
     }
 }
 
 impl fmt::Display for Method {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(if matches!(self, Self::Gzip { .. }) { "gzip" } else { "bzip2" })
+        f.write_str(match self {
+            Self::Gzip { .. } => "gzip",
+            Self::Bzip2 { .. } => "bzip2",
+            Self::Page(PageCodec::Snappy) => "snappy",
+            Self::Page(PageCodec::Zstd { .. }) => "zstd",
+            Self::Page(PageCodec::Brotli { .. }) => "brotli",
+            Self::Page(PageCodec::Lz4Raw) => "lz4_raw",
+            Self::Page(PageCodec::Lz4Hadoop) => "lz4",
+        })
     }
 }
 
@@ -79,6 +109,7 @@ impl Splicer {
         match method {
             Method::Gzip { .. } => out.put_bytes(&GZIP_HEADER),
             Method::Bzip2 { level } => out.put_bytes(&bzip2::header(level)),
+            Method::Page(_) => {}
         }
         Self { method, out, plain_bytes: 0, crc: 0 }
     }
@@ -94,6 +125,7 @@ impl Splicer {
                 whole.finalize()
             }
             Method::Bzip2 { .. } => self.crc.rotate_left(1) ^ piece.crc,
+            Method::Page(_) => 0,
         };
         self.plain_bytes += piece.plain_bytes as u64;
     }
@@ -116,6 +148,7 @@ impl Splicer {
                 self.out.put(bzip2::END_MARK, bzip2::MARK_BITS);
                 self.out.put(self.crc.into(), 32);
             }
+            Method::Page(_) => {}
         }
         self.out.finish().0
     }
