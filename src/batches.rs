@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions, UInt64Array};
 use arrow::compute::BatchCoalescer;
 use arrow::datatypes::{Field, FieldRef, Schema, SchemaRef};
 use datafusion::common::Result;
@@ -27,6 +27,17 @@ pub fn encoded_batch(
     };
     let fields: Vec<_> = declared.fields().iter().zip(&columns).map(retyped).collect();
     batch_of(&Arc::new(Schema::new(fields)), columns, rows)
+}
+
+/// Adds a column to each batch that it is given, with the numbers of its rows among all of them.
+pub fn numbering() -> impl FnMut(Vec<ArrayRef>) -> Vec<ArrayRef> {
+    let mut next = 0;
+    move |mut columns| {
+        let first = next;
+        next += columns[0].len() as u64;
+        columns.push(Arc::new(UInt64Array::from_iter_values(first..next)));
+        columns
+    }
 }
 
 /// `batches` in their order, with small ones joined up to `rows` rows. Large ones are not copied.

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use accel_core::job::counters::FallbackReason;
-use datafusion::datasource::sink::DataSinkExec;
 use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::metrics::Count;
 use datafusion_datasource::file_scan_config::FileScanConfig;
 
 use super::aggregate::AccelAggregateExec;
@@ -12,7 +12,7 @@ use super::join::AccelHashJoinExec;
 pub use super::scan::ONLY_DECOMPRESSED;
 use super::scan::{AccelDataSource, ENCRYPTED_FILES};
 use super::sort::{self, AccelSortExec};
-use super::write::AccelSink;
+use super::write::sink_of;
 use crate::offload::ledger::Ledger;
 
 /// A node of ours, with the fallbacks that are known at planning.
@@ -48,9 +48,13 @@ pub fn fallback_metrics() -> impl Iterator<Item = (&'static str, &'static str)> 
     FallbackReason::ALL.map(FallbackReason::metric).into_iter().chain([encrypted, conditions])
 }
 
+/// If `plan` writes files, the count of the rows that it has taken.
+pub fn progress_of_write(plan: &dyn ExecutionPlan) -> Option<Count> {
+    Some(sink_of(plan)?.progress.clone())
+}
+
 /// The ledger of a plan that runs on the model.
 pub fn ledger_of(plan: &Arc<dyn ExecutionPlan>) -> Option<Arc<Ledger>> {
-    let sink = plan.downcast_ref::<DataSinkExec>();
-    let of_sink = || Some(sink?.sink().downcast_ref::<AccelSink>()?.log.query().clone());
+    let of_sink = || Some(sink_of(&**plan)?.log.query().clone());
     sort::query_log_of(plan).or_else(of_sink)?.ledger().cloned()
 }

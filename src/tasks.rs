@@ -16,6 +16,15 @@ pub async fn join<T: 'static>(task: SpawnedTask<Result<T>>) -> Result<T> {
     task.join_unwind().await.map_err(|cause| DataFusionError::ExecutionJoin(cause.into()))?
 }
 
+/// Starts `work` as a task, which is cancelled if this is dropped.
+pub fn spawn<T, F>(work: F) -> impl Future<Output = Result<T>> + use<T, F>
+where
+    T: Send + 'static,
+    F: Future<Output = Result<T>> + Send + 'static,
+{
+    join(SpawnedTask::spawn(work))
+}
+
 /// The results of `tasks` in their order, or the first error to occur. A lone task is not spawned.
 pub async fn side_by_side<T: Send + 'static>(
     tasks: impl IntoIterator<Item = impl Future<Output = Result<T>> + Send + 'static>,
@@ -24,8 +33,8 @@ pub async fn side_by_side<T: Send + 'static>(
     if let [_] = tasks[..] {
         return Ok(vec![tasks.remove(0).await?]);
     }
-    let spawn = |(index, task)| join(SpawnedTask::spawn(task)).map_ok(move |value| (index, value));
-    let running: FuturesUnordered<_> = tasks.into_iter().enumerate().map(spawn).collect();
+    let start = |(index, task)| spawn(task).map_ok(move |value| (index, value));
+    let running: FuturesUnordered<_> = tasks.into_iter().enumerate().map(start).collect();
     let mut results: Vec<(usize, T)> = running.try_collect().await?;
     results.sort_unstable_by_key(|(index, _)| *index);
     Ok(results.into_iter().map(|(_, value)| value).collect())

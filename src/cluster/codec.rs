@@ -6,7 +6,6 @@ use std::sync::Arc;
 use arrow::compute::SortOptions;
 use arrow::datatypes::Schema;
 use datafusion::common::{DataFusionError, Result, exec_datafusion_err, not_impl_err};
-use datafusion::datasource::sink::DataSinkExec;
 use datafusion::execution::TaskContext;
 use datafusion::physical_expr::expressions::{Column, DynamicFilterPhysicalExpr};
 use datafusion::physical_expr::{LexOrdering, PhysicalExpr, PhysicalSortExpr};
@@ -33,7 +32,6 @@ use crate::rewrite::AccelFallbackExec;
 use crate::scan::{AccelDataSource, AccelSource};
 use crate::sort::{AccelSortExec, SortSpec};
 use crate::write;
-use crate::write::AccelSink;
 
 type Plan = Arc<dyn ExecutionPlan>;
 type Expr = Arc<dyn PhysicalExpr>;
@@ -60,9 +58,6 @@ impl PhysicalExtensionCodec for AccelCodec {
         converter: &dyn PhysicalProtoConverterExtension,
     ) -> Result<()> {
         let encoder = Encoder(converter);
-        let sink = node
-            .downcast_ref::<DataSinkExec>()
-            .and_then(|it| it.sink().downcast_ref::<AccelSink>());
         let (options, node_type) = if let Some(scan) = AccelDataSource::of(&*node)
             && let Some(source) = scan.source()
         {
@@ -76,7 +71,7 @@ impl PhysicalExtensionCodec for AccelCodec {
             (&join.spec().options, NodeType::Join(encoder.join(join.spec())?.into()))
         } else if let Some(fallback) = node.downcast_ref::<AccelFallbackExec>() {
             (&AccelOptions::default(), NodeType::Fallback(fallback.reason.clone()))
-        } else if let Some(sink) = sink {
+        } else if let Some(sink) = write::sink_of(&*node) {
             (
                 &sink.options,
                 NodeType::Write(encoder.without_inputs(sink.inner_exec.clone())?.into()),

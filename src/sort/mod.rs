@@ -16,6 +16,8 @@ mod merge;
 mod metrics;
 mod rule;
 mod spill;
+mod stable;
 
 pub use self::exec::{AccelSortExec, SortSpec};
 pub use self::rule::{AccelerateSorts, query_log_of};
+pub use self::stable::sorted_stably;

@@ -75,7 +75,7 @@ impl LocalFallbackPlanner {
         session: &dyn Session,
     ) -> Result<()> {
         // These are always in the last stage, which is not sent.
-        while plan.is::<AnalyzeExec>() || plan.is::<DataSinkExec>() {
+        while plan.is::<AnalyzeExec>() || plan.name() == DataSinkExec::static_name() {
             plan = plan.children()[0];
         }
         let stays = |node: &Plan| {

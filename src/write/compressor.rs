@@ -9,14 +9,18 @@ use accel_core::job::{CompressBackend, CompressJob};
 use bytes::Bytes;
 use datafusion::common::Result;
 use datafusion::execution::TaskContext;
+use datafusion::execution::memory_pool::MemoryLimit;
 use datafusion::physical_plan::metrics::{Count, ExecutionPlanMetricsSet, MetricCategory, Time};
 use tokio::sync::Semaphore;
 
-use super::task::spawn;
 use crate::errors::backend_error;
 use crate::memory::PoolBudget;
-use crate::metrics::{EventCounts, summary};
+use crate::metrics::{EventCounts, compute_time, summary};
 use crate::offload::JobLog;
+use crate::tasks::{TaskCores, spawn};
+
+/// The part of a limited pool that the unfinished row groups of a write may take.
+const ROW_GROUP_SHARE: usize = 4;
 
 pub struct Compressor {
     backend: Arc<dyn CompressBackend>,
@@ -26,10 +30,24 @@ pub struct Compressor {
     permits: Semaphore,
     /// How many jobs each file keeps started, so that a job that ends early leaves no core idle.
     pub jobs_in_flight: usize,
+    cores: usize,
+    /// The bytes that all open files may hold together. Each of those has a handle of it.
+    file_bytes: Arc<usize>,
+    encode_time: Time,
     fallbacks: EventCounts,
     blocks: Count,
     cpu_bytes: Count,
     time: Time,
+}
+
+/// One of the files that a write has open.
+pub struct OpenFile(Arc<usize>);
+
+impl OpenFile {
+    /// The bytes that it may hold now.
+    pub fn share(&self) -> usize {
+        *self.0 / (Arc::strong_count(&self.0) - 1).max(1)
+    }
 }
 
 impl Compressor {
@@ -44,6 +62,12 @@ impl Compressor {
         Self {
             permits: Semaphore::new(if backend.runs_off_thread() { jobs_in_flight } else { cores }),
             jobs_in_flight,
+            cores,
+            file_bytes: Arc::new(match context.memory_pool().memory_limit() {
+                MemoryLimit::Finite(limit) => limit / ROW_GROUP_SHARE,
+                MemoryLimit::Infinite | MemoryLimit::Unknown => usize::MAX,
+            }),
+            encode_time: compute_time(metrics, 0),
             backend,
             log,
             budget: Arc::new(PoolBudget::new("AccelSink".to_owned(), context, 1)),
@@ -57,6 +81,15 @@ impl Compressor {
     /// An empty reservation against the write's memory budget.
     pub fn reservation(&self) -> Reservation {
         Reservation::new(Arc::clone(&self.budget))
+    }
+
+    pub fn open_file(&self) -> OpenFile {
+        OpenFile(Arc::clone(&self.file_bytes))
+    }
+
+    pub fn encoding_cores(&self, is_parallel: bool) -> TaskCores {
+        let count = if is_parallel { self.cores } else { 1 };
+        TaskCores { count, compute_time: self.encode_time.clone() }
     }
 
     pub async fn block_bytes(&self, method: Method) -> Result<usize> {

@@ -38,7 +38,13 @@ pub trait Encoder: Send + Sync {
 /// A file format whose blocks a back end compresses.
 #[async_trait]
 pub trait CompressedFormat: Send + Sync {
-    fn method(&self) -> Method;
+    /// It is `None` if nothing is compressed.
+    fn method(&self) -> Option<Method>;
+
+    /// Whether its batches may have [encoded](accel_core::encoded) columns.
+    fn takes_encoded_columns(&self) -> bool {
+        false
+    }
 
     async fn write(
         &self,

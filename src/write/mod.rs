@@ -5,24 +5,24 @@
 //! of a partitioned write among folders, and [`existing`] handles the files that those folders
 //! already hold.
 //!
-//! The wrapped sink encodes most files. [`files`] takes its place for gzip and bzip2 [`text`] and
-//! for gzip [`parquet`] on a card, whose blocks go to the [`compressor`], and for [`arrow`] files.
+//! [`files`] takes the place of the wrapped sink for [`parquet`] and for gzip and bzip2 [`text`],
+//! whose blocks go to the [`compressor`], and for [`arrow`] files. Through [`exec`], a Parquet file
+//! gets the coded columns of a scan.
 
 mod arrow;
 mod compressor;
 mod existing;
+mod exec;
 mod files;
-mod pages;
 mod parquet;
 mod partitions;
 mod rule;
 mod sink;
 mod staging;
 mod target;
-mod task;
 mod text;
 
+pub use self::exec::{as_write, sink_of};
 pub use self::rule::{AccelerateWrites, accelerate};
-pub use self::sink::AccelSink;
 pub use self::staging::writes_settled;
 pub use self::target::LiteralTargets;

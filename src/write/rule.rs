@@ -17,6 +17,7 @@ use datafusion_datasource::file_sink_config::FileSink;
 use datafusion_datasource::write::BatchSerializer;
 use datafusion_datasource_parquet::ParquetSink;
 
+use super::exec::{AccelWriteExec, as_write};
 use super::parquet::ParquetFormat;
 use super::sink::{AccelSink, InnerSink, Writer};
 use super::target::LiteralTargets;
@@ -41,7 +42,7 @@ impl PhysicalOptimizerRule for AccelerateWrites {
         }
         plan.transform_up(|node| {
             let mut options = options.clone();
-            match node.downcast_ref::<DataSinkExec>().and_then(|it| copy_target(it.sink())) {
+            match as_write(&*node).and_then(|it| copy_target(it.sink())) {
                 Some(target) => LiteralTargets::check(&target)?,
                 None => options.existing_files = ExistingFiles::Append,
             }
@@ -77,7 +78,7 @@ fn copy_target(sink: &dyn DataSink) -> Option<String> {
 
 /// Wraps the sink of `node`, if that writes files. It will follow `options.existing_files`.
 pub fn accelerate(node: Plan, options: &AccelOptions) -> Transformed<Plan> {
-    let Some(write) = node.downcast_ref::<DataSinkExec>() else { return Transformed::no(node) };
+    let Some(write) = as_write(&*node) else { return Transformed::no(node) };
     // `AccelParquetTable` wraps its sink before the input has its final form, and so before the
     // input has a query log. Such a sink is wrapped anew.
     let inner_exec = write
@@ -93,8 +94,14 @@ pub fn accelerate(node: Plan, options: &AccelOptions) -> Transformed<Plan> {
         InnerSink::Arrow => inner_exec.clone(),
     };
     let query = sort::query_log_of(input).unwrap_or_else(|| options.new_query_log());
-    let accelerated = Arc::new(AccelSink::new(inner_exec, sink, writer, options, &query));
-    Transformed::yes(Arc::new(DataSinkExec::new(Arc::clone(input), accelerated, order.clone())))
+    // The rows of a partitioned write may be sorted, and need their declared types for that.
+    let is_fused = matches!((&sink, &writer), (InnerSink::File(sink), Writer::Accelerated(format))
+        if format.takes_encoded_columns() && sink.config().table_partition_cols.is_empty());
+    let sink = Arc::new(AccelSink::new(inner_exec, sink, writer, options, &query));
+    Transformed::yes(match is_fused {
+        true => Arc::new(AccelWriteExec::new(Arc::clone(input), sink, order.clone())),
+        false => Arc::new(DataSinkExec::new(Arc::clone(input), sink, order.clone())),
+    })
 }
 
 /// Copies DataFusion's sink, which its node only lends, and chooses what writes its files. Returns
@@ -124,19 +131,8 @@ fn writer_for(
         }
         let parquet = ParquetSink::new(config, own).with_sorting_columns(sorting.clone());
         // An invalid option is left to DataFusion, which reports it.
-        let backend = options.backend();
-        let writer =
-            backend.takes_parquet_pages().then(|| ParquetFormat::writer_for(&parquet, sorting));
-        let writer = match writer {
-            Some(Ok(Writer::Accelerated(format))) => {
-                match backend.compress_fallback(format.method()) {
-                    Some(reason) => Writer::Fallback(reason),
-                    None => Writer::Accelerated(format),
-                }
-            }
-            Some(Ok(writer)) => writer,
-            None | Some(Err(_)) => Writer::DataFusion,
-        };
+        let writer = ParquetFormat::writer_for(&parquet, sorting, options.simd);
+        let writer = writer.unwrap_or(Writer::DataFusion);
         (InnerSink::File(Arc::new(parquet)), writer)
     } else if arrow_sink::is(sink) {
         (InnerSink::Arrow, Writer::DataFusion)

@@ -3,15 +3,19 @@
 use std::fmt;
 use std::sync::Arc;
 
+use accel_core::format::compressed::Method;
+use accel_core::job::CompressBackend;
 use arrow::datatypes::SchemaRef;
 use async_trait::async_trait;
 use datafusion::common::Result;
 use datafusion::datasource::sink::{DataSink, DataSinkExec};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
-use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, MetricsSet};
+use datafusion::physical_plan::metrics::{Count, ExecutionPlanMetricsSet, MetricsSet};
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{DisplayAs, DisplayFormatType};
 use datafusion_datasource::file_sink_config::FileSink;
 use datafusion_datasource::write::get_writer_schema;
+use futures::TryStreamExt;
 
 use super::arrow::ArrowEncoder;
 use super::compressor::Compressor;
@@ -27,10 +31,18 @@ use crate::upstream::arrow_sink;
 pub enum Writer {
     /// The wrapped sink writes them.
     DataFusion,
-    /// The wrapped sink writes them for this reason, though a card could compress the format.
+    /// The wrapped sink writes them for this reason, though the format is one of ours.
     Fallback(String),
     /// This crate writes them, and a back end compresses them.
     Accelerated(Arc<dyn CompressedFormat>),
+}
+
+impl Writer {
+    /// No card has an engine for the codecs of pages, other than gzip.
+    fn may_use_card(&self) -> bool {
+        let Self::Accelerated(format) = self else { return false };
+        matches!(format.method(), Some(Method::Gzip { .. } | Method::Bzip2 { .. }))
+    }
 }
 
 /// The sink of DataFusion's that is wrapped.
@@ -55,6 +67,8 @@ pub struct AccelSink {
     writer: Writer,
     pub options: AccelOptions,
     pub log: JobLog,
+    /// The rows that it has taken so far.
+    pub progress: Count,
     metrics: ExecutionPlanMetricsSet,
 }
 
@@ -66,16 +80,21 @@ impl AccelSink {
         options: &AccelOptions,
         query: &QueryLog,
     ) -> Self {
-        let is_accelerated = matches!(writer, Writer::Accelerated(..));
-        let log = if is_accelerated { query.for_operator() } else { JobLog::default() };
+        let log = if writer.may_use_card() { query.for_operator() } else { JobLog::default() };
         Self {
             inner_exec,
             sink,
             writer,
             options: options.clone(),
             log,
+            progress: Count::new(),
             metrics: ExecutionPlanMetricsSet::new(),
         }
+    }
+
+    fn backend(&self) -> Arc<dyn CompressBackend> {
+        let on_cpu = || AccelOptions::on_cpu(self.options.simd).backend();
+        if self.writer.may_use_card() { self.options.backend() } else { on_cpu() }
     }
 
     /// What `EXPLAIN` shows beside the wrapped sink.
@@ -86,12 +105,12 @@ impl AccelSink {
                 vec![("handed_over", format!("[to DataFusion: {reason}]"))]
             }
             Writer::Accelerated(format) => {
-                let method = format.method();
-                let backend = self.options.backend();
-                let fallback = backend.compress_fallback(method);
+                let (method, backend) = (format.method(), self.backend());
+                let fallback = method.and_then(|method| backend.compress_fallback(method));
                 let fallback =
                     fallback.map(|reason| ("handed_over", format!("[to cpu: {reason}]")));
-                let own = [("compression", method.to_string()), ("backend", backend.to_string())];
+                let compression = method.map_or("none".to_owned(), |it| it.to_string());
+                let own = [("compression", compression), ("backend", backend.to_string())];
                 own.into_iter().chain(fallback).collect()
             }
         }
@@ -101,7 +120,7 @@ impl AccelSink {
     async fn file_sink(&self, context: &TaskContext) -> Result<Arc<dyn FileSink>> {
         Ok(match (&self.sink, &self.writer) {
             (InnerSink::File(sink), Writer::Accelerated(format)) => {
-                let (backend, log) = (self.options.backend(), self.log.clone());
+                let (backend, log) = (self.backend(), self.log.clone());
                 let compressor = Compressor::new(backend, log, &self.metrics, context);
                 let encoder = CompressingEncoder(Arc::clone(format), compressor.into());
                 Arc::new(EncodingSink::new(sink.config(), encoder, &self.metrics))
@@ -132,7 +151,7 @@ impl AccelSink {
             }
             FileSink::write_all(&*sink, data, &staged).await?
         } else {
-            partitions::write(&*sink, folder().await?, data, &staged).await?
+            partitions::write(self.options.simd, &*sink, folder().await?, data, &staged).await?
         };
         running.map_or(Ok(()), |mut running| running.end()).map(|()| rows)
     }
@@ -156,7 +175,9 @@ impl DataSink for AccelSink {
         data: SendableRecordBatchStream,
         context: &Arc<TaskContext>,
     ) -> Result<u64> {
-        let staging = Staging::new();
+        let (staging, schema, progress) = (Staging::new(), data.schema(), self.progress.clone());
+        let data = data.inspect_ok(move |batch| progress.add(batch.num_rows()));
+        let data = Box::pin(RecordBatchStreamAdapter::new(schema, data));
         let rows = self.write(data, &staging, context).await;
         staging.end(rows).await
     }

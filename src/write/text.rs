@@ -16,7 +16,7 @@ use futures::{Stream, StreamExt, TryStreamExt};
 
 use super::compressor::Compressor;
 use super::files::{CompressedFormat, OutputFile};
-use super::task::spawn;
+use crate::tasks::spawn;
 
 pub struct TextFormat {
     pub serializer: Arc<dyn BatchSerializer>,
@@ -25,8 +25,8 @@ pub struct TextFormat {
 
 #[async_trait]
 impl CompressedFormat for TextFormat {
-    fn method(&self) -> Method {
-        self.method
+    fn method(&self) -> Option<Method> {
+        Some(self.method)
     }
 
     async fn write(

@@ -52,6 +52,8 @@ mod ways_in;
 mod write;
 mod write_existing;
 mod write_order;
+mod write_parquet;
+mod write_partitions;
 mod write_paths;
 #[cfg(unix)]
 mod write_permissions;

@@ -5,13 +5,7 @@ use std::fs;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use bytes::Bytes;
 use datafusion::physical_plan::collect;
-use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
-use parquet::file::metadata::PageIndexPolicy;
-use parquet::file::properties::ReaderProperties;
-use parquet::file::reader::{FileReader, SerializedFileReader};
-use parquet::file::serialized_reader::ReadOptionsBuilder;
 
 use crate::support::{Session, metric, on_virtual_card, text};
 
@@ -120,90 +114,6 @@ async fn inserts_and_partitions_get_the_same_files_as_in_datafusion() {
     assert!(found.iter().all(|it| *it == found[0]), "{found:?}");
 }
 
-/// All of a Parquet file that does not depend on how well its pages are compressed.
-fn parquet_content(bytes: Bytes) -> Vec<String> {
-    let properties = ReaderProperties::builder()
-        .set_read_bloom_filter(true)
-        .set_read_page_statistics(true)
-        .build();
-    let options =
-        ReadOptionsBuilder::new().with_page_index().with_reader_properties(properties).build();
-    let reader = SerializedFileReader::new_with_options(bytes.clone(), options).unwrap();
-    let metadata = reader.metadata();
-    let file = metadata.file_metadata();
-    // Only our files have a key that vouches for their order.
-    let pairs = file.key_value_metadata().into_iter().flatten();
-    let pairs = pairs.filter(|pair| !pair.key.starts_with("datafusion-accel."));
-    let pairs: BTreeMap<_, _> = pairs.map(|pair| (&pair.key, &pair.value)).collect();
-    let about = (file.version(), file.created_by(), file.schema(), file.column_orders());
-    let mut content = vec![format!("{about:?} {pairs:?} {:?}", metadata.column_index())];
-    for index in metadata.offset_index().into_iter().flatten().flatten() {
-        content.extend(index.page_locations().iter().map(|page| page.first_row_index.to_string()));
-    }
-    for (number, group) in metadata.row_groups().iter().enumerate() {
-        content.push(format!("{} {:?}", group.num_rows(), group.sorting_columns()));
-        let pages = reader.get_row_group(number).unwrap();
-        for (leaf, column) in group.columns().iter().enumerate() {
-            content.push(format!(
-                "{:?}",
-                (
-                    column.compression(),
-                    column.statistics(),
-                    column.encodings_mask(),
-                    pages.get_column_bloom_filter(leaf)
-                )
-            ));
-            for page in pages.get_column_page_reader(leaf).unwrap().map(Result::unwrap) {
-                content.push(format!(
-                    "{:?}",
-                    (page.page_type(), page.encoding(), page.statistics(), page.buffer())
-                ));
-            }
-        }
-    }
-    let options = ArrowReaderOptions::new().with_page_index_policy(PageIndexPolicy::Optional);
-    let batches = ParquetRecordBatchReaderBuilder::try_new_with_options(bytes, options)
-        .unwrap()
-        .build()
-        .unwrap();
-    content.extend(batches.map(|batch| format!("{:?}", batch.unwrap())));
-    content
-}
-
-#[tokio::test]
-async fn gzip_parquet_from_a_card_differs_from_datafusions_only_in_its_compressed_bytes() {
-    let (unaccelerated, accelerated) = (unaccelerated().await, on("deflate").await);
-    let nested = "SELECT value AS id, [value, NULL] AS list, {'a': NULL::int, 'b': 'x'} AS pair FROM range(9000)";
-    for (rows, options) in [
-        (ROWS, "'format.max_row_group_size' 10000, 'format.bloom_filter_enabled::note' true"),
-        (
-            ROWS,
-            "'format.writer_version' '2.0', 'format.compression::id' snappy, 'format.metadata::key' value",
-        ),
-        (
-            ROWS,
-            "'format.statistics_enabled' none, 'format.skip_arrow_metadata' true, 'format.compression::note' snappy",
-        ),
-        (nested, "'format.writer_version' '2.0', 'format.data_page_row_count_limit' 1000"),
-        ("SELECT 1 AS a WHERE false", "'format.created_by' someone"),
-    ] {
-        let sql = format!(
-            "COPY ({rows}) TO '$DIR/t.parquet' OPTIONS ('format.compression' 'gzip(6)', {options})"
-        );
-        unaccelerated.run(&sql).await;
-        let plan = accelerated.analyze(&sql).await;
-        let [expected, found] = [&unaccelerated, &accelerated]
-            .map(|it| parquet_content(fs::read(it.path("t.parquet")).unwrap().into()));
-        assert_eq!(found.len(), expected.len(), "{sql}");
-        found
-            .iter()
-            .zip(&expected)
-            .for_each(|(found, expected)| assert_eq!(found, expected, "{sql}"));
-        assert_eq!(metric(&plan, "card_bytes") > 0, !rows.ends_with("false"), "{sql}");
-        assert_eq!(metric(&plan, "cpu_blocks_for_no_engine"), 0);
-    }
-}
-
 #[tokio::test]
 async fn a_card_without_the_engine_says_so() {
     let sql = "COPY (SELECT value FROM range(100)) TO '$DIR/t.csv.gz' STORED AS CSV OPTIONS ('format.compression' gzip)";
@@ -215,12 +125,9 @@ async fn a_card_without_the_engine_says_so() {
         text(&plan)
     );
     assert_eq!([metric(&plan, "cpu_blocks_for_no_engine"), metric(&plan, "card_cycles")], [1, 0]);
-    let sized = "COPY (VALUES (1)) TO '$DIR/t.parquet' OPTIONS ('format.compression' 'gzip(1)', 'format.max_row_group_bytes' 99,
-        'format.allow_single_file_parallelism' false)";
-    assert!(text(&session.analyze(sized).await).contains("to DataFusion: max_row_group_bytes"));
     let usual = "COPY (VALUES (1)) TO '$DIR/t.parquet' OPTIONS ('format.compression' 'gzip(1)')";
     assert!(
-        text(&session.analyze(usual).await).contains("to DataFusion: the card has no gzip engine")
+        text(&session.analyze(usual).await).contains("to cpu: the card has no gzip engine")
     );
 }
 

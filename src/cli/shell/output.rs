@@ -11,13 +11,16 @@ use datafusion::common::{Result, plan_err};
 use datafusion::execution::memory_pool::MemoryConsumer;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_plan::execution_plan::EmissionType;
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{ExecutionPlanProperties, execute_stream};
 use datafusion_cli::print_format::PrintFormat;
 use datafusion_cli::print_options::{MaxRows, PrintOptions};
-use futures::TryStreamExt;
+use futures::{StreamExt, TryStreamExt};
 
 use crate::cli::session::statement::PlannedStatement;
 use crate::cli::terminal::console::{ignore_closed_pipe, is_closed, stdout};
+use crate::cli::terminal::progress::Progress;
+use crate::inspect::progress_of_write;
 
 pub async fn print(
     planned: PlannedStatement,
@@ -43,7 +46,10 @@ pub async fn print(
     if planned.ignores_maxrows {
         options.maxrows = MaxRows::Unlimited;
     }
-    let batches = execute_stream(plan, Arc::clone(&task))?;
+    let mut progress = progress_of_write(&*plan).map(Progress::of_write);
+    // The only row of a write comes when it is done.
+    let (schema, batches) = (plan.schema(), execute_stream(plan, Arc::clone(&task))?);
+    let batches = Box::pin(RecordBatchStreamAdapter::new(schema, batches.inspect(move |_| drop(progress.take()))));
     if options.format == PrintFormat::Table {
         return print_table(batches, &task, &options, started).await;
     }

@@ -1,8 +1,13 @@
-//! The progress bar of the subcommands that run a workload.
+//! The progress of a workload that a subcommand runs, or of a long write.
 
+use std::fmt::Write;
 use std::time::Duration;
 
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use datafusion::physical_plan::metrics::Count;
+use indicatif::{HumanCount, ProgressBar, ProgressFinish, ProgressState, ProgressStyle};
+
+/// A shorter write shows nothing.
+const LONG_WRITE: Duration = Duration::from_secs(1);
 
 /// The bar is drawn only on a terminal, and is cleared on drop.
 pub struct Progress(ProgressBar);
@@ -10,7 +15,23 @@ pub struct Progress(ProgressBar);
 impl Progress {
     pub fn new(steps: usize) -> Self {
         let style = ProgressStyle::with_template("{bar:30} {pos}/{len} {elapsed}  {wide_msg}");
-        let bar = ProgressBar::new(steps as u64).with_style(style.expect("the template is valid"));
+        Self::start(ProgressBar::new(steps as u64).with_style(style.expect("the template is valid")))
+    }
+
+    /// Shows the `rows` that a write has taken.
+    pub fn of_write(rows: Count) -> Self {
+        let line = move |state: &ProgressState, out: &mut dyn Write| {
+            if state.elapsed() >= LONG_WRITE {
+                let (rows, seconds) = (HumanCount(rows.value() as u64), state.elapsed().as_secs());
+                // The line is a string in memory.
+                let _ = write!(out, "Writing: {rows} rows in {seconds} s");
+            }
+        };
+        let style = ProgressStyle::with_template("{line}").expect("the template is valid");
+        Self::start(ProgressBar::new_spinner().with_style(style.with_key("line", line)))
+    }
+
+    fn start(bar: ProgressBar) -> Self {
         bar.enable_steady_tick(Duration::from_millis(500));
         Self(bar.with_finish(ProgressFinish::AndClear))
     }

@@ -14,7 +14,7 @@ use parquet::schema::types::ColumnDescriptor;
 /// More than the header of a dictionary page can take.
 const DICTIONARY_HEADER_BYTES: u64 = 100;
 
-fn physical_type(column: &ColumnDescriptor) -> PhysicalType {
+pub fn physical_type(column: &ColumnDescriptor) -> PhysicalType {
     match column.physical_type() {
         Type::BOOLEAN => PhysicalType::Boolean,
         Type::INT32 => PhysicalType::Int32,

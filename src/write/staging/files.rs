@@ -11,7 +11,7 @@ use futures::{StreamExt, stream};
 use object_store::path::Path;
 use object_store::{MultipartUpload, ObjectStore, ObjectStoreExt, PutOptions, PutPayload};
 
-use super::local::InheritedPermissions;
+use super::local::{InheritedPermissions, PendingFile};
 use super::overflow::OverflowFile;
 
 /// Once the small files in memory have this many bytes, further ones go to the overflow file.
@@ -35,6 +35,7 @@ pub enum FileState {
     /// The file is the next so many bytes of the overflow file.
     Spilled(usize, Box<PutOptions>),
     Uploading(SharedUpload),
+    OnDisk(Option<PendingFile>),
     Stored,
 }
 
@@ -124,18 +125,27 @@ async fn remove(store: Arc<dyn ObjectStore>, paths: Vec<Path>) -> Result<()> {
 
 impl StagedFile {
     async fn put(&self, payload: PutPayload, options: PutOptions) -> object_store::Result<()> {
-        let Some(permissions) = self.permissions.clone() else {
+        let pending = match self.permissions.clone() {
+            None => None,
+            inherited => PendingFile::create(&*self.store, &self.path, inherited).await?,
+        };
+        let Some((file, mut upload)) = pending else {
             return self.store.put_opts(&self.path, payload, options).await.map(drop);
         };
-        let mut upload = permissions.upload(&self.path).await?;
         upload.put_part(payload).await?;
-        upload.complete().await.map(drop)
+        upload.complete().await?;
+        file.put_in_place().await
     }
 
     async fn commit(&mut self) -> Result<()> {
-        let outcome = match &self.state {
+        let outcome = match &mut self.state {
             FileState::InMemory(payload, options) => {
-                self.put(payload.clone(), (**options).clone()).await
+                let (payload, options) = (payload.clone(), (**options).clone());
+                self.put(payload, options).await
+            }
+            FileState::OnDisk(file) => {
+                let Some(file) = file.take() else { return Ok(()) };
+                file.put_in_place().await
             }
             FileState::Uploading(shared) => {
                 let Some(mut upload) = locked(shared).take() else { return Ok(()) };
@@ -154,7 +164,8 @@ impl StagedFile {
 
     async fn roll_back(self) {
         let outcome = match self.state {
-            FileState::InMemory(..) | FileState::Spilled(..) => Ok(()),
+            FileState::InMemory(..) | FileState::Spilled(..) | FileState::OnDisk(None) => Ok(()),
+            FileState::OnDisk(Some(file)) => file.remove().await,
             FileState::Uploading(upload) => {
                 let Some(mut upload) = locked(&upload).take() else { return };
                 upload.abort().await

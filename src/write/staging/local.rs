@@ -1,7 +1,8 @@
-//! Writes a local file that replaces others, and so must have their permissions.
+//! Writes a local file under a name that is not listed, until it is put in its place.
 //!
-//! The object store would create the file readable by all. Restricting it afterwards would not shut
-//! out a process that has already opened it.
+//! The object store's own upload stays open until it is completed, and a write may have more files
+//! than a process can open. It is also readable by all. Restricting it afterwards, to the
+//! permissions of the files that it replaces, would not shut out a process that has opened it.
 
 use std::fs::{self, File};
 use std::io::{self, Seek, SeekFrom, Write};
@@ -50,16 +51,42 @@ impl InheritedPermissions {
         }
         Ok(all)
     }
+}
 
-    pub async fn upload(self, path: &Path) -> Result<Box<dyn MultipartUpload>> {
-        let target = self.root.join(path.as_ref());
+/// A file on disk that is not in its place yet. Dropping it removes the file.
+#[derive(Debug)]
+pub struct PendingFile {
+    staged: TempPath,
+    target: PathBuf,
+}
+
+impl PendingFile {
+    /// Begins the file `path` of `store`, with the upload that fills it, unless the store must do that.
+    pub async fn create(
+        store: &dyn ObjectStore,
+        path: &Path,
+        permissions: Option<InheritedPermissions>,
+    ) -> Result<Option<(Self, LocalUpload)>> {
+        let (target, access) = match (permissions, as_file_system(store)) {
+            (Some(it), _) => (it.root.join(path.as_ref()), Some(it.access)),
+            (None, Some(store)) => (store.path_to_filesystem(path)?, None),
+            (None, None) => return Ok(None),
+        };
         blocking(move || {
-            let (file, staged) = create_private(&target)?;
-            let (file, staged) = (Arc::new(Mutex::new(file)), Some(staged));
-            Ok(Box::new(PrivateUpload { file, staged, target, access: self.access, length: 0 })
-                as _)
+            let (file, staged) = create_unlisted(&target, access.is_some())?;
+            let file = Some(Arc::new(Mutex::new(file)));
+            let upload = LocalUpload { file, target: target.clone(), access, length: 0 };
+            Ok(Some((Self { staged, target }, upload)))
         })
         .await
+    }
+
+    pub async fn put_in_place(self) -> Result<()> {
+        blocking(move || Ok(self.staged.persist(self.target)?)).await
+    }
+
+    pub async fn remove(self) -> Result<()> {
+        blocking(move || self.staged.close()).await
     }
 }
 
@@ -75,20 +102,20 @@ async fn locate(store: &dyn ObjectStore, path: &Path) -> Result<Option<PathBuf>>
     }
 }
 
-/// Creates `TARGET#N`, a name that the object store does not list, with the mode 0600.
-fn create_private(target: &std::path::Path) -> io::Result<(File, TempPath)> {
+/// Creates `TARGET#N`, a name that the object store does not list. A private file has the mode 0600.
+fn create_unlisted(target: &std::path::Path, is_private: bool) -> io::Result<(File, TempPath)> {
     let (folder, name) =
         target.parent().zip(target.file_name()).ok_or(io::ErrorKind::InvalidInput)?;
     fs::create_dir_all(folder)?;
     let mut number = 1u64;
     loop {
-        let suffix = format!("#{number}");
-        match tempfile::Builder::new()
-            .prefix(name)
-            .rand_bytes(0)
-            .suffix(&suffix)
-            .tempfile_in(folder)
-        {
+        let (suffix, mut builder) = (format!("#{number}"), tempfile::Builder::new());
+        builder.prefix(name).rand_bytes(0).suffix(&suffix);
+        let created = match is_private {
+            true => builder.tempfile_in(folder),
+            false => builder.make_in(folder, |path| File::create_new(path)),
+        };
+        match created {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => number += 1,
             outcome => return outcome.map(|file| file.into_parts()),
         }
@@ -102,22 +129,22 @@ async fn blocking<T: Send + 'static>(
     outcome.map_err(|error| Error::Generic { store: "LocalFileSystem", source: error.into() })
 }
 
+/// Fills a [`PendingFile`], and closes it when it is completed.
 #[derive(Debug)]
-struct PrivateUpload {
-    file: Arc<Mutex<File>>,
-    /// Dropping it removes the file.
-    staged: Option<TempPath>,
+pub struct LocalUpload {
+    file: Option<Arc<Mutex<File>>>,
     target: PathBuf,
-    access: FilePermissions,
+    access: Option<FilePermissions>,
     length: u64,
 }
 
 #[async_trait]
-impl MultipartUpload for PrivateUpload {
+impl MultipartUpload for LocalUpload {
     fn put_part(&mut self, part: PutPayload) -> UploadPart {
-        let (file, offset) = (Arc::clone(&self.file), self.length);
+        let (file, offset) = (self.file.clone(), self.length);
         self.length += part.content_length() as u64;
         blocking(move || {
+            let file = file.ok_or(io::ErrorKind::NotFound)?;
             let mut file = locked(&file);
             file.seek(SeekFrom::Start(offset))?;
             part.iter().try_for_each(|bytes| file.write_all(bytes))
@@ -126,21 +153,20 @@ impl MultipartUpload for PrivateUpload {
     }
 
     async fn complete(&mut self) -> Result<PutResult> {
-        let (file, staged) = (Arc::clone(&self.file), self.staged.take());
-        let (target, access) = (self.target.clone(), self.access.clone());
+        let (file, access, target) = (self.file.take(), self.access.take(), self.target.clone());
         blocking(move || {
+            let file = file.ok_or(io::ErrorKind::NotFound)?;
             // Some file systems have no permissions to set.
-            if let Err(error) = access.grant(&locked(&file)) {
+            if let Some(Err(error)) = access.map(|it| it.grant(&locked(&file))) {
                 log::warn!("cannot give '{}' its old permissions: {error}", target.display());
             }
-            staged.ok_or(io::ErrorKind::NotFound)?.persist(target)?;
             Ok(PutResult { e_tag: None, version: None })
         })
         .await
     }
 
     async fn abort(&mut self) -> Result<()> {
-        let staged = self.staged.take();
-        blocking(|| staged.map_or(Ok(()), TempPath::close)).await
+        self.file = None;
+        Ok(())
     }
 }

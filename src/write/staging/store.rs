@@ -17,7 +17,7 @@ use object_store::{
 use url::Url;
 
 use super::files::{FileState, SharedUpload, StagedFile, StagedFiles};
-use super::local::InheritedPermissions;
+use super::local::{InheritedPermissions, PendingFile};
 use super::parts::GrowingParts;
 use crate::upstream::private_names::is_on_file_system;
 
@@ -113,10 +113,12 @@ impl ObjectStore for StagedStore {
         path: &Path,
         options: PutMultipartOptions,
     ) -> Result<Box<dyn MultipartUpload>> {
-        let upload = match self.permissions(path).await? {
-            Some(permissions) => permissions.upload(path).await?,
-            None => self.inner.put_multipart_opts(path, options).await?,
-        };
+        let permissions = self.permissions(path).await?;
+        if let Some((file, upload)) = PendingFile::create(&*self.inner, path, permissions).await? {
+            self.stage(path, None, |_| Ok(FileState::OnDisk(Some(file))))?;
+            return Ok(Box::new(upload));
+        }
+        let upload = self.inner.put_multipart_opts(path, options).await?;
         let upload = Arc::new(Mutex::new(Some(upload)));
         let mut staged = StagedUpload(Arc::clone(&upload));
         match self.stage(path, None, |_| Ok(FileState::Uploading(upload))) {

@@ -15,5 +15,5 @@ mod values;
 pub use self::bounds::{Bounds, ValueOrder};
 pub use self::column::{ColumnEncoder, ColumnSpec, Observer};
 pub use self::page::{DataPage, Page, PageContent, PageVersion};
-pub use self::shred::{Leaf, shred};
+pub use self::shred::{Leaf, leaf_types, shred};
 pub use self::values::{PlainValues, can_store};

@@ -38,6 +38,17 @@ pub fn shred(simd: Simd, field: &Field, array: &ArrayRef) -> Result<Vec<Leaf>> {
     Ok(leaves)
 }
 
+/// The types of the values that [`shred`] finds in a column of `data_type`.
+pub fn leaf_types(data_type: &DataType) -> Vec<DataType> {
+    match (data_type, item_of(data_type)) {
+        (_, Some(item)) => leaf_types(item.data_type()),
+        (DataType::Struct(fields), _) => fields.iter().flat_map(|it| leaf_types(it.data_type())).collect(),
+        (DataType::Dictionary(_, values), _) => leaf_types(values),
+        (DataType::RunEndEncoded(_, values), _) => leaf_types(values.data_type()),
+        _ => vec![data_type.clone()],
+    }
+}
+
 /// The levels so far. The open ones are the slots of the next array on the way to a leaf.
 #[derive(Clone)]
 struct Slots {

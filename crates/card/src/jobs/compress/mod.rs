@@ -25,15 +25,15 @@ pub fn has_engine(identity: &Identity, method: Method) -> bool {
     match method {
         Method::Gzip { .. } => identity.deflate_units > 0,
         Method::Bzip2 { .. } => identity.suffix_sorters > 0,
+        Method::Page(_) => false,
     }
 }
 
 pub fn block_bytes(identity: &Identity, method: Method) -> usize {
     let usual = on_cpu::block_bytes(method);
     match method {
-        _ if !has_engine(identity, method) => usual,
-        Method::Gzip { .. } => usual,
-        Method::Bzip2 { .. } => usual.min(identity.suffix_block_bytes),
+        Method::Bzip2 { .. } if has_engine(identity, method) => usual.min(identity.suffix_block_bytes),
+        _ => usual,
     }
 }
 
@@ -45,10 +45,10 @@ pub async fn run(driver: &Driver, job: &CompressJob) -> Result<Compressed> {
     let mut chains = Vec::new();
     for blocks in job.blocks.chunks(group) {
         let mut chain = Chain::new();
-        let outcome = match job.method {
-            method if !has_engine(identity, method) => Ok(Err(FallbackReason::NoCompressor)),
-            Method::Gzip { .. } => deflate(driver, identity, blocks, &mut chain).await.map(Ok),
-            Method::Bzip2 { .. } => transform(driver, &blocks[0], &mut chain).await,
+        let outcome = match (job.method, has_engine(identity, job.method)) {
+            (Method::Gzip { .. }, true) => deflate(driver, identity, blocks, &mut chain).await.map(Ok),
+            (Method::Bzip2 { .. }, true) => transform(driver, &blocks[0], &mut chain).await,
+            _ => Ok(Err(FallbackReason::NoCompressor)),
         };
         let outcome = match outcome {
             Err(CardError::OutOfMemory { .. }) => Err(FallbackReason::BlockMemory),
