@@ -1,4 +1,4 @@
-//! Copies TPC-H's `lineitem` to `.csv.gz` and `.csv.bz2`, against stock DataFusion.
+//! Copies TPC-H's `lineitem` to Parquet, `.csv.gz` and `.csv.bz2`, against stock DataFusion.
 
 mod sessions;
 mod support;
@@ -29,14 +29,22 @@ fn main() -> Result<(), Box<dyn Error>> {
         ))?;
     }
 
-    println!("{:<8}{:>10}{:>10}{:>10}{:>10}", "", "stock s", "accel s", "speed", "size");
-    for (codec, extension, rounds) in [("gzip", "gz", 3), ("bzip2", "bz2", 2)] {
-        let paths =
-            ["stock", "accel"].map(|name| folder.path().join(format!("{name}.csv.{extension}")));
+    println!("{:<18}{:>10}{:>10}{:>10}{:>10}", "", "stock s", "accel s", "speed", "size");
+    let cases = [
+        ("PARQUET", "snappy", "parquet", 3),
+        ("PARQUET", "zstd(3)", "parquet", 3),
+        ("CSV", "gzip", "csv.gz", 3),
+        ("CSV", "bzip2", "csv.bz2", 2),
+    ];
+    // Arguments choose codecs.
+    let wanted = Vec::from_iter(std::env::args().skip(1).filter(|it| !it.starts_with('-')));
+    let is_wanted = |codec: &str| wanted.is_empty() || wanted.iter().any(|it| codec.starts_with(it));
+    for (format, codec, extension, rounds) in cases.into_iter().filter(|it| is_wanted(it.1)) {
+        let paths = ["stock", "accel"].map(|name| folder.path().join(format!("{name}.{extension}")));
         let mut entrants = [0, 1].map(|side| {
             let (runtime, session) = (&runtime, &sessions[side]);
             let sql = format!(
-                "COPY lineitem TO '{}' STORED AS CSV OPTIONS ('format.compression' '{codec}')",
+                "COPY lineitem TO '{}' STORED AS {format} OPTIONS ('format.compression' '{codec}')",
                 paths[side].display()
             );
             move || {
@@ -47,7 +55,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         let [stock, ours] = times.map(|time| time.as_secs_f64());
         let growth = paths[1].metadata()?.len() as f64 / paths[0].metadata()?.len() as f64 - 1.0;
         println!(
-            "{codec:<8}{stock:>10.2}{ours:>10.2}{:>9.2}x{:>+9.2}%",
+            "{format:<9}{codec:<9}{stock:>10.2}{ours:>10.2}{:>9.2}x{:>+9.2}%",
             stock / ours,
             100.0 * growth
         );
