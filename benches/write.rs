@@ -38,9 +38,11 @@ fn main() -> Result<(), Box<dyn Error>> {
     ];
     // Arguments choose codecs.
     let wanted = Vec::from_iter(std::env::args().skip(1).filter(|it| !it.starts_with('-')));
-    let is_wanted = |codec: &str| wanted.is_empty() || wanted.iter().any(|it| codec.starts_with(it));
+    let is_wanted =
+        |codec: &str| wanted.is_empty() || wanted.iter().any(|it| codec.starts_with(it));
     for (format, codec, extension, rounds) in cases.into_iter().filter(|it| is_wanted(it.1)) {
-        let paths = ["stock", "accel"].map(|name| folder.path().join(format!("{name}.{extension}")));
+        let paths =
+            ["stock", "accel"].map(|name| folder.path().join(format!("{name}.{extension}")));
         let mut entrants = [0, 1].map(|side| {
             let (runtime, session) = (&runtime, &sessions[side]);
             let sql = format!(

@@ -27,7 +27,8 @@ pub fn sorted_stably(
     task: &Arc<TaskContext>,
 ) -> Result<Batches> {
     let width = schema.fields().len();
-    let fields = schema.fields().iter().cloned().chain([Field::new("row", DataType::UInt64, false).into()]);
+    let fields =
+        schema.fields().iter().cloned().chain([Field::new("row", DataType::UInt64, false).into()]);
     let numbered = Arc::new(Schema::new(Vec::from_iter(fields)));
     let (mut number, own_schema) = (numbering(), Arc::clone(&numbered));
     let batches = batches.map(move |batch| {
@@ -46,7 +47,8 @@ pub fn sorted_stably(
         log: options.new_query_log().for_operator(),
         options,
     };
-    let once = ReadOnce { schema: Arc::clone(&numbered), batches: Mutex::new(Some(batches.boxed())) };
+    let once =
+        ReadOnce { schema: Arc::clone(&numbered), batches: Mutex::new(Some(batches.boxed())) };
     let input = StreamingTableExec::try_new(numbered, vec![Arc::new(once)], None, [], false, None)?;
     let sorted = AccelSortExec::try_new(Arc::new(input), spec)?.execute(0, Arc::clone(task))?;
     let schema = Arc::clone(schema);

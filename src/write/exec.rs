@@ -106,7 +106,11 @@ impl ExecutionPlan for AccelWriteExec {
         Ok(Arc::new(self.over(Arc::clone(&children[0]))))
     }
 
-    fn execute(&self, partition: usize, task: Arc<TaskContext>) -> Result<SendableRecordBatchStream> {
+    fn execute(
+        &self,
+        partition: usize,
+        task: Arc<TaskContext>,
+    ) -> Result<SendableRecordBatchStream> {
         self.over(fused(self.write.input())).write.execute(partition, task)
     }
 

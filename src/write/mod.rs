@@ -11,8 +11,8 @@
 
 mod arrow;
 mod compressor;
-mod existing;
 mod exec;
+mod existing;
 mod files;
 mod parquet;
 mod partitions;

@@ -126,9 +126,7 @@ async fn a_card_without_the_engine_says_so() {
     );
     assert_eq!([metric(&plan, "cpu_blocks_for_no_engine"), metric(&plan, "card_cycles")], [1, 0]);
     let usual = "COPY (VALUES (1)) TO '$DIR/t.parquet' OPTIONS ('format.compression' 'gzip(1)')";
-    assert!(
-        text(&session.analyze(usual).await).contains("to cpu: the card has no gzip engine")
-    );
+    assert!(text(&session.analyze(usual).await).contains("to cpu: the card has no gzip engine"));
 }
 
 #[tokio::test]

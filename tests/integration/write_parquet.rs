@@ -72,7 +72,10 @@ async fn assert_written_alike(session: &Session, source: &str, options: &str) {
 fn random_options(rng: &mut StdRng) -> String {
     let choices: [(&str, &[&str]); 10] = [
         ("writer_version", &["1.0", "2.0"]),
-        ("compression", &["uncompressed", "snappy", "zstd(1)", "gzip(1)", "lz4", "lz4_raw", "brotli(1)"]),
+        (
+            "compression",
+            &["uncompressed", "snappy", "zstd(1)", "gzip(1)", "lz4", "lz4_raw", "brotli(1)"],
+        ),
         ("dictionary_enabled", &["true", "true", "false"]),
         ("dictionary_page_size_limit", &["300", "1000000"]),
         ("data_pagesize_limit", &["500", "1000000"]),
@@ -101,7 +104,8 @@ async fn random_schemas_give_the_rows_and_the_statistics_of_datafusions_writer()
         // From a scan, the columns come coded and narrow.
         fs::rename(session.path("ours.parquet"), session.path("t.parquet")).unwrap();
         session.register("t").await;
-        assert_written_alike(&session, "(SELECT * FROM t WHERE id % 3 > 0)", &random_options(rng)).await;
+        assert_written_alike(&session, "(SELECT * FROM t WHERE id % 3 > 0)", &random_options(rng))
+            .await;
     }
 }
 
@@ -136,15 +140,22 @@ async fn the_page_index_and_the_bloom_filter_describe_their_rows() {
     let options = "data_page_row_count_limit 1000, 'format.bloom_filter_enabled::word' true";
     session.create("t", rows, options).await;
     let reader = open(&session, "t.parquet");
-    let (index, offsets) = (reader.metadata().column_index().unwrap(), reader.metadata().offset_index().unwrap());
+    let (index, offsets) =
+        (reader.metadata().column_index().unwrap(), reader.metadata().offset_index().unwrap());
     let pages = |name| {
-        let column = StatisticsConverter::try_new(name, reader.schema(), reader.parquet_schema()).unwrap();
+        let column =
+            StatisticsConverter::try_new(name, reader.schema(), reader.parquet_schema()).unwrap();
         let columns = [
             ("min", column.data_page_mins(index, offsets, &[0]).unwrap()),
             ("max", column.data_page_maxes(index, offsets, &[0]).unwrap()),
-            ("nulls", std::sync::Arc::new(column.data_page_null_counts(index, offsets, &[0]).unwrap())),
+            (
+                "nulls",
+                std::sync::Arc::new(column.data_page_null_counts(index, offsets, &[0]).unwrap()),
+            ),
         ];
-        Vec::from_iter(cells(&[RecordBatch::try_from_iter(columns).unwrap()]).iter().map(|it| it.join(" ")))
+        Vec::from_iter(
+            cells(&[RecordBatch::try_from_iter(columns).unwrap()]).iter().map(|it| it.join(" ")),
+        )
     };
     assert_eq!(pages("word"), ["w9000 w9999 0", "w8000 w8999 0", "w7500 w7999 0"]);
     assert_eq!(pages("step"), ["0 0 0", "NULL NULL 1000", "2 2 0"]);
@@ -159,10 +170,21 @@ async fn the_page_index_and_the_bloom_filter_describe_their_rows() {
 #[tokio::test]
 async fn a_dictionary_that_cannot_pay_is_never_written() {
     let session = Session::new();
-    session.create("t", "SELECT md5(v::text) AS rare, v % 1000 AS common FROM range(30000) AS t(v)", "").await;
+    session
+        .create(
+            "t",
+            "SELECT md5(v::text) AS rare, v % 1000 AS common FROM range(30000) AS t(v)",
+            "",
+        )
+        .await;
     let reader = open(&session, "t.parquet");
     let has_dictionary = |leaf| {
-        reader.metadata().row_group(0).column(leaf).encodings().any(|it| it == Encoding::RLE_DICTIONARY)
+        reader
+            .metadata()
+            .row_group(0)
+            .column(leaf)
+            .encodings()
+            .any(|it| it == Encoding::RLE_DICTIONARY)
     };
     assert_eq!([0, 1].map(has_dictionary), [false, true]);
 }
@@ -171,19 +193,29 @@ async fn a_dictionary_that_cannot_pay_is_never_written() {
 async fn a_memory_limit_ends_row_groups_early() {
     let runtime = RuntimeEnvBuilder::new().with_memory_limit(8 << 20, 1.0).build_arc().unwrap();
     let session = Session::around(SessionContext::new_with_config_rt(config(), runtime));
-    session.create("t", "SELECT md5(v::text) AS a FROM range(200000) AS t(v)", "compression snappy").await;
+    session
+        .create("t", "SELECT md5(v::text) AS a FROM range(200000) AS t(v)", "compression snappy")
+        .await;
     assert!(open(&session, "t.parquet").metadata().num_row_groups() > 1);
-    assert_eq!(session.run("SELECT count(DISTINCT left(a, 1)), count(*) FROM t").await, ["16 200000"]);
+    assert_eq!(
+        session.run("SELECT count(DISTINCT left(a, 1)), count(*) FROM t").await,
+        ["16 200000"]
+    );
 }
 
 #[tokio::test]
 async fn what_we_do_not_encode_stays_with_datafusion_and_says_so() {
     let session = Session::new();
     for (options, reason) in [
-        ("'format.max_row_group_bytes' 99, 'format.allow_single_file_parallelism' false", "max_row_group_bytes"),
+        (
+            "'format.max_row_group_bytes' 99, 'format.allow_single_file_parallelism' false",
+            "max_row_group_bytes",
+        ),
         ("'format.encoding' delta_byte_array", "the encoding DELTA_BYTE_ARRAY in \"a\""),
     ] {
-        let plan = session.plan(&format!("COPY (SELECT 1 AS a) TO '$DIR/t.parquet' OPTIONS ({options})")).await;
+        let plan = session
+            .plan(&format!("COPY (SELECT 1 AS a) TO '$DIR/t.parquet' OPTIONS ({options})"))
+            .await;
         assert!(text(&plan).contains(&format!("to DataFusion: {reason}")), "{}", text(&plan));
     }
 }
@@ -194,7 +226,8 @@ async fn a_card_compresses_gzip_pages_and_no_others() {
     let options = "'format.compression' 'gzip(6)', 'format.compression::v' snappy, 'format.writer_version' '2.0'";
     assert_written_alike(&session, TYPES, options).await;
     let card_bytes = async |codec| {
-        let sql = format!("COPY {TYPES} TO '$DIR/t.parquet' OPTIONS ('format.compression' '{codec}')");
+        let sql =
+            format!("COPY {TYPES} TO '$DIR/t.parquet' OPTIONS ('format.compression' '{codec}')");
         metric(&session.analyze(&sql).await, "card_bytes")
     };
     assert!(card_bytes("gzip(6)").await > 0 && card_bytes("snappy").await == 0);

@@ -43,8 +43,14 @@ fn thousands_of_folders_need_few_open_files() {
         COPY (SELECT md5(v::text) AS a, v % 2000 AS part FROM range(100000) AS t(v))
         TO 'out/' STORED AS PARQUET PARTITIONED BY (part)";
     let mut shell = std::process::Command::new("sh");
-    shell.args(["-c", r#"ulimit -n 128 && exec "$@""#, "sh", env!("CARGO_BIN_EXE_datafusion-accel")]);
-    let done = shell.args(["--memory-limit", "256m", "-c", sql]).current_dir(&folder).output().unwrap();
+    shell.args([
+        "-c",
+        r#"ulimit -n 128 && exec "$@""#,
+        "sh",
+        env!("CARGO_BIN_EXE_datafusion-accel"),
+    ]);
+    let done =
+        shell.args(["--memory-limit", "256m", "-c", sql]).current_dir(&folder).output().unwrap();
     assert!(done.status.success(), "{}", String::from_utf8_lossy(&done.stderr));
     assert_eq!(files(folder.path().join("out")).len(), 2000);
 }

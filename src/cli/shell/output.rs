@@ -49,7 +49,10 @@ pub async fn print(
     let mut progress = progress_of_write(&*plan).map(Progress::of_write);
     // The only row of a write comes when it is done.
     let (schema, batches) = (plan.schema(), execute_stream(plan, Arc::clone(&task))?);
-    let batches = Box::pin(RecordBatchStreamAdapter::new(schema, batches.inspect(move |_| drop(progress.take()))));
+    let batches = Box::pin(RecordBatchStreamAdapter::new(
+        schema,
+        batches.inspect(move |_| drop(progress.take())),
+    ));
     if options.format == PrintFormat::Table {
         return print_table(batches, &task, &options, started).await;
     }

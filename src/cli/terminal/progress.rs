@@ -15,7 +15,9 @@ pub struct Progress(ProgressBar);
 impl Progress {
     pub fn new(steps: usize) -> Self {
         let style = ProgressStyle::with_template("{bar:30} {pos}/{len} {elapsed}  {wide_msg}");
-        Self::start(ProgressBar::new(steps as u64).with_style(style.expect("the template is valid")))
+        Self::start(
+            ProgressBar::new(steps as u64).with_style(style.expect("the template is valid")),
+        )
     }
 
     /// Shows the `rows` that a write has taken.

@@ -34,7 +34,13 @@ impl StoredPage {
             (PageContent::Data(page), PageVersion::V2) => Some(page.level_bytes.iter().sum()),
             _ => None,
         };
-        Self { content, plain_bytes: bytes.len(), bytes: bytes.into(), level_bytes, is_compressed: false }
+        Self {
+            content,
+            plain_bytes: bytes.len(),
+            bytes: bytes.into(),
+            level_bytes,
+            is_compressed: false,
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -52,7 +58,9 @@ impl StoredPage {
         let threshold = plan.properties.column_data_page_v2_compression_ratio_threshold(path);
         self.bytes = match self.level_bytes {
             None => block.into(),
-            Some(levels) if block.len() as f64 >= (self.len() - levels) as f64 * threshold => return,
+            Some(levels) if block.len() as f64 >= (self.len() - levels) as f64 * threshold => {
+                return;
+            }
             Some(levels) => [&self.bytes[..levels], &block].concat().into(),
         };
         self.is_compressed = true;

@@ -44,8 +44,9 @@ impl ParquetFormat {
         if !skip_arrow_metadata {
             options.arrow_schema(config.output_schema());
         }
-        let properties =
-            Arc::new(WriterPropertiesBuilder::try_from(&options)?.set_sorting_columns(sorting).build());
+        let properties = Arc::new(
+            WriterPropertiesBuilder::try_from(&options)?.set_sorting_columns(sorting).build(),
+        );
         let is_parallel = options.global.allow_single_file_parallelism;
         let types = Vec::from_iter(schema.fields().iter().map(|it| leaf_types(it.data_type())));
 
@@ -67,7 +68,8 @@ impl ParquetFormat {
             let plan = LeafPlan::new(descriptor, data_type, &properties);
             plan.map(Arc::new).map_err(|cause| format!("{cause} in {}", descriptor.path()))
         };
-        let column = |types: Vec<_>| types.into_iter().zip(&mut descriptors).map(&mut plan).collect();
+        let column =
+            |types: Vec<_>| types.into_iter().zip(&mut descriptors).map(&mut plan).collect();
         let columns = match types.into_iter().map(column).collect::<Result<_, String>>() {
             Ok(columns) => columns,
             Err(reason) => return fallback(&reason),
@@ -85,7 +87,9 @@ impl LeafPlan {
         properties: &Arc<WriterProperties>,
     ) -> Result<Self, String> {
         let (path, physical) = (descriptor.path(), physical_type(descriptor));
-        if let Some(LogicalType::Geometry(_) | LogicalType::Geography(_)) = descriptor.logical_type_ref() {
+        if let Some(LogicalType::Geometry(_) | LogicalType::Geography(_)) =
+            descriptor.logical_type_ref()
+        {
             return Err("geospatial statistics".to_owned());
         }
         let level = |max| u8::try_from(max).ok().filter(|&it| it < u8::MAX).ok_or("deep nesting");
@@ -139,7 +143,8 @@ impl LeafPlan {
 
 fn default_encoding(physical: PhysicalType, version: PageVersion) -> Encoding {
     use Encoding::{DeltaBinaryPacked, DeltaByteArray, Plain, Rle};
-    let compact = [Rle, DeltaBinaryPacked, DeltaByteArray].into_iter().find(|it| it.suits(physical));
+    let compact =
+        [Rle, DeltaBinaryPacked, DeltaByteArray].into_iter().find(|it| it.suits(physical));
     compact.filter(|_| version == PageVersion::V2).unwrap_or(Plain)
 }
 

@@ -42,7 +42,8 @@ pub fn column_index(plan: &LeafPlan, pages: &[&DataPage]) -> Result<Option<Colum
         return Ok(None);
     }
     let (order, limit) = (plan.spec.order, plan.properties.column_index_truncate_length());
-    let (mut index, mut all_bounds) = (ColumnIndexBuilder::new(plan.descriptor.physical_type()), Vec::new());
+    let (mut index, mut all_bounds) =
+        (ColumnIndexBuilder::new(plan.descriptor.physical_type()), Vec::new());
     for &page in pages {
         let bounds = page.bounds.as_ref().map(|it| order.shortened(it, limit).0);
         let (min, max) = bounds.clone().map(|it| (it.min, it.max)).unwrap_or_default();
@@ -52,7 +53,8 @@ pub fn column_index(plan: &LeafPlan, pages: &[&DataPage]) -> Result<Option<Colum
         all_bounds.extend(bounds);
     }
     let ascends = |first: &Bounds, second: &Bounds| {
-        order.compare(&first.min, &second.min).is_le() && order.compare(&first.max, &second.max).is_le()
+        order.compare(&first.min, &second.min).is_le()
+            && order.compare(&first.max, &second.max).is_le()
     };
     index.set_boundary_order(if all_bounds.is_sorted_by(ascends) {
         BoundaryOrder::ASCENDING
@@ -76,7 +78,8 @@ fn histograms(pages: &[&DataPage]) -> [Option<LevelHistogram>; 2] {
 fn of_pages(plan: &LeafPlan, pages: &[&DataPage]) -> Statistics {
     let (order, limit) = (plan.spec.order, plan.properties.statistics_truncate_length());
     let mut bounds = pages.iter().filter_map(|page| page.bounds.as_ref());
-    let union = bounds.next().map(|first| bounds.fold(first.clone(), |all, it| order.union(all, it)));
+    let union =
+        bounds.next().map(|first| bounds.fold(first.clone(), |all, it| order.union(all, it)));
     let summary = Summary {
         bounds: union.map(|it| order.shortened(&it, limit)),
         nulls: pages.iter().map(|page| page.nulls as u64).sum(),
@@ -105,7 +108,9 @@ struct Summary {
 impl Summary {
     fn typed<T>(self, value: fn(Vec<u8>) -> T) -> ValueStatistics<T> {
         let (min, max, [is_min_exact, is_max_exact]) = match self.bounds {
-            Some((Bounds { min, max }, are_exact)) => (Some(value(min)), Some(value(max)), are_exact),
+            Some((Bounds { min, max }, are_exact)) => {
+                (Some(value(min)), Some(value(max)), are_exact)
+            }
             None => (None, None, [false; 2]),
         };
         ValueStatistics::new(min, max, None, Some(self.nulls), false)

@@ -82,13 +82,15 @@ impl FileEncoder {
         loop {
             let (mut step, mut is_last) = (Vec::new(), false);
             while step.len() < STEP_BATCHES && group.rows < most_rows {
-                let batch = if left_over.is_some() { left_over.take() } else { batches.next().await };
+                let batch =
+                    if left_over.is_some() { left_over.take() } else { batches.next().await };
                 let Some(batch): Option<RecordBatch> = batch else {
                     is_last = true;
                     break;
                 };
                 let rows = batch.num_rows().min(most_rows - group.rows);
-                left_over = (rows < batch.num_rows()).then(|| batch.slice(rows, batch.num_rows() - rows));
+                left_over =
+                    (rows < batch.num_rows()).then(|| batch.slice(rows, batch.num_rows() - rows));
                 step.push(batch.slice(0, rows));
                 group.rows += rows;
                 if rows < SMALL_BATCH_ROWS {
@@ -115,15 +117,22 @@ impl FileEncoder {
     }
 
     /// Adds `batches` to `group`, which `ends` with them or not, and sends the pages that they fill.
-    async fn encode(&mut self, group: &mut RowGroup, batches: Vec<RecordBatch>, ends: bool) -> Result<()> {
+    async fn encode(
+        &mut self,
+        group: &mut RowGroup,
+        batches: Vec<RecordBatch>,
+        ends: bool,
+    ) -> Result<()> {
         let rows: usize = batches.iter().map(RecordBatch::num_rows).sum();
         let is_parallel = self.format.is_parallel && (ends || rows >= SMALL_BATCH_ROWS);
         let cores: &dyn Cores = &self.compressor.encoding_cores(is_parallel);
         let (simd, schema) = (self.format.simd, Arc::clone(&self.format.schema));
         let encode = move |(column, mut leaves): (usize, Vec<LeafEncoder>)| {
-            let (field, arrays) = (schema.field(column), batches.iter().map(|it| it.column(column)));
+            let (field, arrays) =
+                (schema.field(column), batches.iter().map(|it| it.column(column)));
             let outcome = encode_column(simd, field, arrays, &mut leaves, ends);
-            let named = |it: DataFusionError| it.context(format!("Cannot encode '{}'", field.name()));
+            let named =
+                |it: DataFusionError| it.context(format!("Cannot encode '{}'", field.name()));
             outcome.map(|()| leaves).map_err(|error| named(from_arrow(error)))
         };
         let encoded = cores.map(group.columns.drain(..).enumerate(), encode).await;
@@ -146,7 +155,10 @@ impl FileEncoder {
             return Ok(());
         }
         // This is never reported, since the receiver has its own error.
-        self.steps.send(step).await.map_err(|_| exec_datafusion_err!("The file's writer has stopped"))
+        self.steps
+            .send(step)
+            .await
+            .map_err(|_| exec_datafusion_err!("The file's writer has stopped"))
     }
 
     /// Starts the job that compresses `pages`, whose size will be added to `stored_bytes`.
@@ -208,8 +220,13 @@ fn insert(bloom_filter: &mut Option<Sbbf>, values: &PlainValues) {
 impl LeafEncoder {
     fn new(simd: Simd, plan: &Arc<LeafPlan>) -> Result<Self> {
         let wanted = plan.properties.bloom_filter_properties(plan.descriptor.path());
-        let bloom_filter = wanted.map(|it| Sbbf::new_with_ndv_fpp(it.ndv(), it.fpp())).transpose()?;
-        Ok(Self { plan: Arc::clone(plan), pages: ColumnEncoder::new(simd, &plan.spec)?, bloom_filter })
+        let bloom_filter =
+            wanted.map(|it| Sbbf::new_with_ndv_fpp(it.ndv(), it.fpp())).transpose()?;
+        Ok(Self {
+            plan: Arc::clone(plan),
+            pages: ColumnEncoder::new(simd, &plan.spec)?,
+            bloom_filter,
+        })
     }
 
     /// The filter, made as small as its rate of false positives allows.

@@ -43,10 +43,19 @@ impl Folders {
                  or set datafusion.execution.keep_partition_by_columns"
             );
         }
-        let types = keys.iter().map(|it| KeyType::new(schema.field(it.1).data_type(), Zeros::Distinct));
+        let types =
+            keys.iter().map(|it| KeyType::new(schema.field(it.1).data_type(), Zeros::Distinct));
         let table = KeyTable::new(simd, &types.collect::<Result<Vec<_>, _>>()?, 0);
         let root = config.table_paths[0].prefix().clone();
-        Ok(Self { target, root, keys, written, table, of_key: Vec::new(), of_folder: HashMap::new() })
+        Ok(Self {
+            target,
+            root,
+            keys,
+            written,
+            table,
+            of_key: Vec::new(),
+            of_folder: HashMap::new(),
+        })
     }
 
     /// The columns of the input that go into the files.

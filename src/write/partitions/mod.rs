@@ -144,7 +144,11 @@ impl PartitionFile {
 }
 
 /// Writes the partitions that come first. It gives the rows of all others, with their partitions' numbers.
-fn write_first_partitions(mut folders: Folders, mut data: SendableRecordBatchStream, wave: Wave) -> Batches {
+fn write_first_partitions(
+    mut folders: Folders,
+    mut data: SendableRecordBatchStream,
+    wave: Wave,
+) -> Batches {
     async_try_stream(move |mut emitter| async move {
         let (layout, mut files) = (Arc::clone(&wave.layout), Vec::new());
         let numbered_schema = layout.numbered_schema();
@@ -156,7 +160,8 @@ fn write_first_partitions(mut folders: Folders, mut data: SendableRecordBatchStr
 
             let mut rows = vec![Vec::new(); open + 1];
             (0..).zip(&partitions).for_each(|(row, &it)| rows[open.min(it as usize)].push(row));
-            let (written, later) = (batch.project(folders.written_columns())?, rows.swap_remove(open));
+            let (written, later) =
+                (batch.project(folders.written_columns())?, rows.swap_remove(open));
             for (file, rows) in files.iter().zip(rows).filter(|(_, rows)| !rows.is_empty()) {
                 file.send(take_record_batch(&written, &UInt32Array::from(rows))?).await?;
             }
@@ -173,7 +178,11 @@ fn write_first_partitions(mut folders: Folders, mut data: SendableRecordBatchStr
 }
 
 /// Writes partitions, from that of `batch` on, until the `wave` is full. Returns the rows that come next.
-async fn write_sorted(mut batch: RecordBatch, rest: &mut Batches, wave: Wave) -> Result<Option<RecordBatch>> {
+async fn write_sorted(
+    mut batch: RecordBatch,
+    rest: &mut Batches,
+    wave: Wave,
+) -> Result<Option<RecordBatch>> {
     let (mut current, mut opened) = (None::<PartitionFile>, 0);
     loop {
         let (numbers, columns) = batch.columns().split_last().expect("its rows are numbered");

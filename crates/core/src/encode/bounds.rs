@@ -90,11 +90,13 @@ impl ValueOrder {
 
     /// `bounds` cut to `limit` bytes where that is possible, and whether each is still exact.
     pub fn shortened(self, bounds: &Bounds, limit: Option<usize>) -> (Bounds, [bool; 2]) {
-        let limit = limit.filter(|_| matches!(self, Self::Bytes | Self::Utf8)).unwrap_or(usize::MAX);
+        let limit =
+            limit.filter(|_| matches!(self, Self::Bytes | Self::Utf8)).unwrap_or(usize::MAX);
         let min = self.prefix(&bounds.min, limit).filter(|it| !it.is_empty()).map(<[u8]>::to_vec);
         let max = self.prefix(&bounds.max, limit).and_then(|prefix| self.successor(prefix));
         let are_exact = [min.is_none(), max.is_none()];
-        let (min, max) = (min.unwrap_or_else(|| bounds.min.clone()), max.unwrap_or_else(|| bounds.max.clone()));
+        let (min, max) =
+            (min.unwrap_or_else(|| bounds.min.clone()), max.unwrap_or_else(|| bounds.max.clone()));
         (Bounds { min, max }, are_exact)
     }
 
@@ -140,7 +142,11 @@ fn integers<T: Copy + Ord>(simd: Simd, values: &[T], bits: fn(T) -> i64) -> Opti
 }
 
 /// The bounds of the floats with these bits. A bound of zero takes in both zeros.
-fn floats<T: ArrowNativeType + Into<i64>>(simd: Simd, values: &[T], infinity: i64) -> Option<(i64, i64)> {
+fn floats<T: ArrowNativeType + Into<i64>>(
+    simd: Simd,
+    values: &[T],
+    infinity: i64,
+) -> Option<(i64, i64)> {
     let width = size_of::<T>();
     let (min, max) = simd.vectorize(
         #[inline(always)]
@@ -153,7 +159,8 @@ fn floats<T: ArrowNativeType + Into<i64>>(simd: Simd, values: &[T], infinity: i6
         },
     );
     // The keys of the negative and the positive zero are -1 and 0.
-    let keys = (min <= max).then_some((if min == 0 { -1 } else { min }, if max == -1 { 0 } else { max }))?;
+    let keys = (min <= max)
+        .then_some((if min == 0 { -1 } else { min }, if max == -1 { 0 } else { max }))?;
     Some((float_key(keys.0, width), float_key(keys.1, width)))
 }
 

@@ -121,8 +121,13 @@ impl ColumnEncoder {
     /// Where the rows from `level` on end that are added next. `values` are theirs and all later ones.
     fn end_of_piece(&self, leaf: &Leaf, level: usize, values: &ArrayRef) -> usize {
         let room = match &self.dictionary {
-            Some(it) => self.spec.page_bytes.saturating_sub(self.value_bytes()).saturating_mul(8) / it.key_bits(),
-            None => self.values.room_for(&values.slice(0, values.len().min(PIECE_VALUES)), self.spec.page_bytes),
+            Some(it) => {
+                self.spec.page_bytes.saturating_sub(self.value_bytes()).saturating_mul(8)
+                    / it.key_bits()
+            }
+            None => self
+                .values
+                .room_for(&values.slice(0, values.len().min(PIECE_VALUES)), self.spec.page_bytes),
         };
         let first_left_out = leaf.has_value.nth_set(level, room.clamp(1, PIECE_VALUES));
         let by_values = first_left_out.and_then(|level| leaf.row_starts.next_set(level));
@@ -178,7 +183,8 @@ impl ColumnEncoder {
                 bytes.push(dictionary.key_bits() as u8);
                 hybrid::encode(simd, &dictionary.keys, dictionary.key_bits(), &mut bytes);
                 dictionary.used_entries(&mut self.values);
-                let summary = (Encoding::Dictionary, dictionary.keys.len(), dictionary.text_bytes());
+                let summary =
+                    (Encoding::Dictionary, dictionary.keys.len(), dictionary.text_bytes());
                 dictionary.keys.clear();
                 self.has_key_pages = true;
                 summary

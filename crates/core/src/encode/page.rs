@@ -56,7 +56,8 @@ pub fn push_levels(
         PageVersion::V2 => encode(out),
     }
     let reaching = |level| crate::kernels::levels::at_least(simd, levels, level).count() as i64;
-    let reaching = Vec::from_iter([levels.len() as i64].into_iter().chain((1..=max).map(reaching)).chain([0]));
+    let reaching =
+        Vec::from_iter([levels.len() as i64].into_iter().chain((1..=max).map(reaching)).chain([0]));
     reaching.windows(2).map(|pair| pair[0] - pair[1]).collect()
 }
 
@@ -91,7 +92,9 @@ pub fn push_values(
             let values = lanes.bytes().chunks_exact(lanes.width());
             (0..lanes.width()).for_each(|byte| out.extend(values.clone().map(|value| value[byte])));
         }
-        (Encoding::DeltaLengthByteArray, _) => push_strings(simd, &Vec::from_iter(values.iter()), out),
+        (Encoding::DeltaLengthByteArray, _) => {
+            push_strings(simd, &Vec::from_iter(values.iter()), out)
+        }
         (Encoding::DeltaByteArray, _) => {
             let mut last = &[][..];
             let split = values.iter().map(|value| {

@@ -42,7 +42,9 @@ pub fn shred(simd: Simd, field: &Field, array: &ArrayRef) -> Result<Vec<Leaf>> {
 pub fn leaf_types(data_type: &DataType) -> Vec<DataType> {
     match (data_type, item_of(data_type)) {
         (_, Some(item)) => leaf_types(item.data_type()),
-        (DataType::Struct(fields), _) => fields.iter().flat_map(|it| leaf_types(it.data_type())).collect(),
+        (DataType::Struct(fields), _) => {
+            fields.iter().flat_map(|it| leaf_types(it.data_type())).collect()
+        }
         (DataType::Dictionary(_, values), _) => leaf_types(values),
         (DataType::RunEndEncoded(_, values), _) => leaf_types(values.data_type()),
         _ => vec![data_type.clone()],
@@ -153,7 +155,10 @@ fn lists_of(array: &ArrayRef, nulls: Option<&NullBuffer>) -> Result<(ArrayRef, V
         (Arc::new(map.entries().clone()), between(map.offsets()))
     } else if let Some(list) = array.as_fixed_size_list_opt() {
         let size = list.value_length() as usize;
-        (Arc::clone(list.values()), (0..list.len()).map(|row| row * size..(row + 1) * size).collect())
+        (
+            Arc::clone(list.values()),
+            (0..list.len()).map(|row| row * size..(row + 1) * size).collect(),
+        )
     } else {
         return Err(ArrowError::SchemaError(format!("{} is not a list", array.data_type())));
     };
@@ -166,7 +171,8 @@ fn lists_of(array: &ArrayRef, nulls: Option<&NullBuffer>) -> Result<(ArrayRef, V
 /// The `items` of `lists`, end to end. They are copied only if they do not lie so already.
 fn gather(items: ArrayRef, lists: &[Range<usize>]) -> Result<ArrayRef> {
     if lists.windows(2).all(|pair| pair[0].end == pair[1].start) {
-        let (start, end) = lists.first().zip(lists.last()).map_or((0, 0), |it| (it.0.start, it.1.end));
+        let (start, end) =
+            lists.first().zip(lists.last()).map_or((0, 0), |it| (it.0.start, it.1.end));
         return Ok(items.slice(start, end - start));
     }
     let indices = lists.iter().cloned().flatten().map(|index| index as u64);

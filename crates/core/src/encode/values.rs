@@ -68,7 +68,9 @@ impl PlainValues {
     pub(super) fn allocated(&self) -> usize {
         match self {
             Self::Fixed(lanes) => lanes.allocated(),
-            Self::Text { bytes, starts } => bytes.capacity() + size_of::<usize>() * starts.capacity(),
+            Self::Text { bytes, starts } => {
+                bytes.capacity() + size_of::<usize>() * starts.capacity()
+            }
         }
     }
 
@@ -157,10 +159,14 @@ fn extend_lanes(simd: Simd, lanes: &mut FixedValues, array: &dyn Array) -> Resul
     let raw = || raw_values(array);
     match (data_type, data_type.primitive_width().unwrap_or(0), width) {
         (Boolean, ..) => {
-            lanes.extend_from_bytes(&Vec::from_iter(array.as_boolean().values().iter().map(u8::from)));
+            lanes.extend_from_bytes(&Vec::from_iter(
+                array.as_boolean().values().iter().map(u8::from),
+            ));
         }
         (FixedSizeBinary(_), ..) => {
-            lanes.extend_from_bytes(&array.as_fixed_size_binary().value_data()[..array.len() * width]);
+            lanes.extend_from_bytes(
+                &array.as_fixed_size_binary().value_data()[..array.len() * width],
+            );
         }
         // Months, and then days and milliseconds.
         (Interval(_), own @ (4 | 8), 12) => raw().chunks(own).for_each(|value| {
@@ -180,11 +186,21 @@ fn extend_lanes(simd: Simd, lanes: &mut FixedValues, array: &dyn Array) -> Resul
         (Int16, _, 4) => lanes.extend_mapped(simd, raw().typed_data(), |&it: &i16| i32::from(it)),
         (UInt8, _, 4) => lanes.extend_mapped(simd, raw().typed_data(), |&it: &u8| i32::from(it)),
         (UInt16, _, 4) => lanes.extend_mapped(simd, raw().typed_data(), |&it: &u16| i32::from(it)),
-        (Decimal32(..), _, 8) => lanes.extend_mapped(simd, raw().typed_data(), |&it: &i32| i64::from(it)),
-        (Decimal64(..), _, 4) => lanes.extend_mapped(simd, raw().typed_data(), |&it: &i64| it as i32),
-        (Decimal128(..), _, 4) => lanes.extend_mapped(simd, raw().typed_data(), |&it: &i128| it as i32),
-        (Decimal128(..), _, 8) => lanes.extend_mapped(simd, raw().typed_data(), |&it: &i128| it as i64),
-        (Decimal256(..), own, _) => raw().chunks(own).for_each(|it| lanes.extend_from_bytes(&it[..width])),
+        (Decimal32(..), _, 8) => {
+            lanes.extend_mapped(simd, raw().typed_data(), |&it: &i32| i64::from(it))
+        }
+        (Decimal64(..), _, 4) => {
+            lanes.extend_mapped(simd, raw().typed_data(), |&it: &i64| it as i32)
+        }
+        (Decimal128(..), _, 4) => {
+            lanes.extend_mapped(simd, raw().typed_data(), |&it: &i128| it as i32)
+        }
+        (Decimal128(..), _, 8) => {
+            lanes.extend_mapped(simd, raw().typed_data(), |&it: &i128| it as i64)
+        }
+        (Decimal256(..), own, _) => {
+            raw().chunks(own).for_each(|it| lanes.extend_from_bytes(&it[..width]))
+        }
         _ => {
             let cause = format!("{data_type} cannot be stored in {width} bytes");
             return Err(ArrowError::InvalidArgumentError(cause));

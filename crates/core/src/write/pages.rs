@@ -12,7 +12,9 @@ pub fn compress(codec: PageCodec, plain: &[u8]) -> Result<Vec<u8>> {
         static ZSTD: RefCell<zstd::bulk::Compressor<'static>> = RefCell::default();
     }
     let mut bytes = match codec {
-        PageCodec::Snappy => SNAPPY.with_borrow_mut(|it| it.compress_vec(plain)).map_err(Error::other)?,
+        PageCodec::Snappy => {
+            SNAPPY.with_borrow_mut(|it| it.compress_vec(plain)).map_err(Error::other)?
+        }
         PageCodec::Zstd { level } => ZSTD.with_borrow_mut(|it| {
             it.set_compression_level(level)?;
             it.compress(plain)

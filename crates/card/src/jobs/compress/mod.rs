@@ -32,7 +32,9 @@ pub fn has_engine(identity: &Identity, method: Method) -> bool {
 pub fn block_bytes(identity: &Identity, method: Method) -> usize {
     let usual = on_cpu::block_bytes(method);
     match method {
-        Method::Bzip2 { .. } if has_engine(identity, method) => usual.min(identity.suffix_block_bytes),
+        Method::Bzip2 { .. } if has_engine(identity, method) => {
+            usual.min(identity.suffix_block_bytes)
+        }
         _ => usual,
     }
 }
@@ -46,7 +48,9 @@ pub async fn run(driver: &Driver, job: &CompressJob) -> Result<Compressed> {
     for blocks in job.blocks.chunks(group) {
         let mut chain = Chain::new();
         let outcome = match (job.method, has_engine(identity, job.method)) {
-            (Method::Gzip { .. }, true) => deflate(driver, identity, blocks, &mut chain).await.map(Ok),
+            (Method::Gzip { .. }, true) => {
+                deflate(driver, identity, blocks, &mut chain).await.map(Ok)
+            }
             (Method::Bzip2 { .. }, true) => transform(driver, &blocks[0], &mut chain).await,
             _ => Ok(Err(FallbackReason::NoCompressor)),
         };

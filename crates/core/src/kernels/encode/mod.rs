@@ -44,7 +44,8 @@ fn pack<T: Copy + Default + Into<u64>>(values: &[T], width: usize, out: &mut Vec
 #[inline(always)]
 fn pack_group<T: Copy + Into<u64>>(group: &[T; GROUP], width: usize, out: &mut [u8]) {
     if width <= 16 {
-        let four = |from: usize| (0..4).fold(0, |word, at| word | group[from + at].into() << (at * width));
+        let four =
+            |from: usize| (0..4).fold(0, |word, at| word | group[from + at].into() << (at * width));
         let all = u128::from(four(0)) | u128::from(four(4)) << (4 * width);
         return out[..16].copy_from_slice(&all.to_le_bytes());
     }

@@ -14,7 +14,8 @@ fn values_of_every_width_are_packed() {
     for_each_seed(10, |rng| {
         for width in 0..=64 {
             let count: usize = rng.random_range(0..50);
-            let mut values = Vec::from_iter((0..count).map(|_| rng.random::<u64>() & low_bits(width)));
+            let mut values =
+                Vec::from_iter((0..count).map(|_| rng.random::<u64>() & low_bits(width)));
             let mut packed = vec![7];
             pack(&values, width, &mut packed);
             values.resize(count.next_multiple_of(GROUP), 0);
