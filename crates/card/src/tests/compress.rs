@@ -38,6 +38,7 @@ fn checked(backend: &dyn CompressBackend, method: Method, blocks: &[Vec<u8>]) ->
     match method {
         Method::Gzip { .. } => flate2::bufread::GzDecoder::new(&mut rest).read_to_end(&mut plain),
         Method::Bzip2 { .. } => bzip2::bufread::BzDecoder::new(&mut rest).read_to_end(&mut plain),
+        Method::Page(_) => unreachable!("pages make no file of their own"),
     }
     .unwrap();
     assert!(plain == blocks.concat() && rest.is_empty() && done.blocks.len() == blocks.len());

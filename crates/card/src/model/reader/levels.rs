@@ -79,8 +79,8 @@ impl LevelDecoder {
             return Ok(Activity::Starved);
         }
         let mut valid = low_bits(count);
-        if self.width > 0 {
-            count = match self.runs.offer(&mut wires.levels, count.min(64 / self.width))? {
+        if let Some(per_cycle) = 64_usize.checked_div(self.width) {
+            count = match self.runs.offer(&mut wires.levels, count.min(per_cycle))? {
                 Offer::Starved => return Ok(Activity::Starved),
                 Offer::Header => return Ok(Activity::Busy),
                 Offer::Values(count) => count,

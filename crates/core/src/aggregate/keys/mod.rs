@@ -30,7 +30,7 @@ use crate::encoded::EntryIds;
 use crate::kernels::Simd;
 use crate::key_type::{KeyType, Lane};
 
-pub(super) struct KeyTable {
+pub(crate) struct KeyTable {
     simd: Simd,
     types: Vec<KeyType>,
     /// For each key, the numbers of its strings, if it has strings that come without numbers.
