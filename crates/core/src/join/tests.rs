@@ -162,7 +162,8 @@ fn a_table_of_many_partitions_chains_each_key_in_the_order_of_its_rows() {
             assert_eq!(table.kind(), kind);
             let firsts = table.first_rows(&[build]).unwrap();
             assert!(firsts.into_iter().eq((0..ROWS).map(|row| (row % (ROWS / 2)) as u32)));
-            let next = (ROWS / 2..ROWS).map(|row| row as u32).chain([u32::MAX; ROWS as usize / 2]);
+            let next =
+                (ROWS / 2..ROWS * 3 / 2).map(|row| if row < ROWS { row as u32 } else { u32::MAX });
             assert!(table.next_rows().iter().copied().eq(next));
             let absent = (0..1000).map(|row| (ROWS + row) * spread).chain([i64::MIN, i64::MAX]);
             let absent: ArrayRef = Arc::new(Int64Array::from_iter_values(absent));
