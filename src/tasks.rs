@@ -10,7 +10,7 @@ use datafusion::common::{DataFusionError, Result};
 use datafusion::physical_plan::metrics::Time;
 use futures::future::BoxFuture;
 use futures::stream::FuturesUnordered;
-use futures::{FutureExt, TryFutureExt, TryStreamExt};
+use futures::{FutureExt, Stream, StreamExt, TryFutureExt, TryStreamExt};
 
 pub async fn join<T: 'static>(task: SpawnedTask<Result<T>>) -> Result<T> {
     task.join_unwind().await.map_err(|cause| DataFusionError::ExecutionJoin(cause.into()))?
@@ -82,4 +82,15 @@ impl Cores for TaskCores {
         let tasks = side_by_side(Vec::from_iter((0..self.count.min(most)).map(task)));
         tasks.map_ok(drop).err_into().boxed()
     }
+}
+
+/// `items`, each of which takes from the task's budget, so that a query can be cancelled.
+///
+/// DataFusion's `cooperative` takes its share before it polls. Under 128 such nodes, none is ever left
+/// for the innermost.
+pub fn yielding<S: Stream>(items: S) -> impl Stream<Item = S::Item> {
+    items.then(async |item| {
+        tokio::task::coop::consume_budget().await;
+        item
+    })
 }

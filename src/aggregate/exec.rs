@@ -8,7 +8,6 @@ use datafusion::common::{Result, Statistics, internal_datafusion_err};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_expr::{Distribution, OrderingRequirements, Partitioning, PhysicalExpr};
 use datafusion::physical_plan::aggregates::AggregateExec;
-use datafusion::physical_plan::coop::cooperative;
 use datafusion::physical_plan::execution_plan::{
     CardinalityEffect, EmissionType, EvaluationType, SchedulingType,
 };
@@ -29,6 +28,7 @@ use crate::join::fused_with;
 use crate::options::AccelOptions;
 use crate::scan::Consumer;
 use crate::shared_run::{SharedRun, UnclaimedRuns};
+use crate::tasks;
 
 type Plan = Arc<dyn ExecutionPlan>;
 
@@ -238,7 +238,7 @@ impl ExecutionPlan for AccelAggregateExec {
         let baseline = BaselineMetrics::new(&self.metrics, partition);
         let batches = reading.outcome().map_ok(|queue| aggregation.emit(queue));
         let batches = batches.try_flatten_stream().map_ok(move |it| it.record_output(&baseline));
-        Ok(Box::pin(cooperative(RecordBatchStreamAdapter::new(self.schema(), Box::pin(batches)))))
+        Ok(Box::pin(RecordBatchStreamAdapter::new(self.schema(), tasks::yielding(batches))))
     }
 
     fn metrics(&self) -> Option<MetricsSet> {

@@ -8,7 +8,6 @@ use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::common::{Result, Statistics};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_expr::{Partitioning, PhysicalExpr};
-use datafusion::physical_plan::coop::cooperative;
 use datafusion::physical_plan::execution_plan::{EvaluationType, SchedulingType};
 use datafusion::physical_plan::joins::{HashJoinExec, PartitionMode};
 use datafusion::physical_plan::limit::LimitStream;
@@ -20,7 +19,7 @@ use datafusion::physical_plan::{
 };
 use futures::{StreamExt, TryFutureExt};
 
-use super::key_filter::KeyFilter;
+use super::key_filter::{self, KeyFilter};
 use super::plan::{JoinPlan, RowOrder, Side};
 use super::run::{JoinContext, JoinMetrics, JoinRun, RunOptions};
 use crate::batches::coalesce;
@@ -154,6 +153,8 @@ impl AccelHashJoinExec {
         let execute = |input: &Plan| {
             partitions(input).map(|it| input.execute(it, Arc::clone(task))).collect::<Result<_>>()
         };
+        // An input may start to scan as soon as it is executed.
+        key_filter::clear(&self.spec.key_filters)?;
         let [left, right] = self.sources()?;
         let metrics = JoinMetrics::new(&self.metrics, partitions(left).start);
         let context = JoinContext::new(&self.plan, metrics, [outputs, peers], task);
@@ -238,7 +239,7 @@ impl ExecutionPlan for AccelHashJoinExec {
             let rows = task.session_config().batch_size().min(self.fetch().unwrap_or(usize::MAX));
             batches = coalesce(batches, self.schema(), rows.max(1));
         }
-        let batches = Box::pin(cooperative(RecordBatchStreamAdapter::new(self.schema(), batches)));
+        let batches = Box::pin(RecordBatchStreamAdapter::new(self.schema(), batches));
         let baseline = BaselineMetrics::new(&self.metrics, partition);
         Ok(Box::pin(LimitStream::new(batches, 0, self.fetch(), baseline)))
     }

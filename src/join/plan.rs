@@ -190,7 +190,7 @@ impl JoinPlan {
     }
 }
 
-pub fn with_number_field(schema: &Schema) -> SchemaRef {
+fn with_number_field(schema: &Schema) -> SchemaRef {
     let number = Arc::new(Field::new("number", DataType::UInt64, false));
     Arc::new(Schema::new(Vec::from_iter(schema.fields().iter().cloned().chain([number]))))
 }

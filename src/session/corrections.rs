@@ -14,15 +14,19 @@ use datafusion::physical_plan::filter_pushdown::FilterPushdownPhase;
 
 use crate::options::AccelOptions;
 use crate::upstream::filter_routing::RouteFilters;
+use crate::upstream::in_subqueries::DecorrelateWithNulls;
 use crate::upstream::simplify::SimplifyExactly;
 
 type LogicalRule = Arc<dyn OptimizerRule + Send + Sync>;
 type PhysicalRule = Arc<dyn PhysicalOptimizerRule + Send + Sync>;
 
 pub fn correct_logical(rules: &mut [LogicalRule]) {
-    let ours: LogicalRule = Arc::new(SimplifyExactly::default());
-    for rule in rules.iter_mut().filter(|rule| rule.name() == ours.name()) {
-        *rule = Arc::new(Corrected { ours: Arc::clone(&ours), stock: Arc::clone(rule) });
+    let corrections: [LogicalRule; 2] =
+        [Arc::new(SimplifyExactly::default()), Arc::new(DecorrelateWithNulls::default())];
+    for ours in corrections {
+        for rule in rules.iter_mut().filter(|rule| rule.name() == ours.name()) {
+            *rule = Arc::new(Corrected { ours: Arc::clone(&ours), stock: Arc::clone(rule) });
+        }
     }
 }
 

@@ -11,7 +11,6 @@ use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_expr::expressions::{DynamicFilterPhysicalExpr, lit};
 use datafusion::physical_expr::{Distribution, LexOrdering, PhysicalExpr};
 use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
-use datafusion::physical_plan::coop::cooperative;
 use datafusion::physical_plan::execution_plan::{
     CardinalityEffect, SchedulingType, apply_expression_roots,
 };
@@ -36,6 +35,7 @@ use super::metrics::{SortMetrics, record_bits};
 use crate::errors::backend_error;
 use crate::offload::JobLog;
 use crate::options::AccelOptions;
+use crate::tasks;
 
 type Plan = Arc<dyn ExecutionPlan>;
 
@@ -270,7 +270,7 @@ impl ExecutionPlan for AccelSortExec {
         });
         let batches = batches.try_flatten().map_ok(move |batch| batch.record_output(&baseline));
         let batches =
-            Box::pin(cooperative(RecordBatchStreamAdapter::new(self.schema(), Box::pin(batches))));
+            Box::pin(RecordBatchStreamAdapter::new(self.schema(), tasks::yielding(batches)));
         self.spec.log.traced(batches)
     }
 

@@ -12,6 +12,7 @@ pub mod copy_target;
 mod deep_schemas;
 pub mod dictionary_keys;
 pub mod filter_routing;
+pub mod in_subqueries;
 pub mod listing_cache;
 pub mod literal_paths;
 pub mod local_files;

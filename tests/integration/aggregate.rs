@@ -143,7 +143,9 @@ async fn a_plan_runs_again_once_its_state_is_reset() {
     let session = session().await;
     let plan = session.analyze("SELECT count(*) FROM t GROUP BY name").await;
     let run = |plan| collect(plan, session.context.task_ctx());
-    assert!(run(Arc::clone(&plan)).await.unwrap_err().to_string().contains("has run already"));
+    let start = || plan.execute(0, session.context.task_ctx());
+    let (_first, second) = (start().unwrap(), start());
+    assert!(second.err().unwrap().to_string().contains("has run already"));
     assert_eq!(
         cells(&run(reset_plan_states(plan).unwrap()).await.unwrap()).concat(),
         ["10000"; 10]
@@ -321,4 +323,14 @@ async fn a_full_disk_or_none_is_a_clear_error() {
         error.contains("Resources exhausted") && error.contains("AccelAggregateExec"),
         "{error}"
     );
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn keys_of_zeros_and_nulls_spill_into_different_partitions() {
+    let session = session_with(1, RuntimeEnvBuilder::new().with_memory_limit(16 << 20, 1.0)).await;
+    let keys =
+        Vec::from_iter((0..18).map(|bit| format!("nullif((value >> {bit}) & 1, 1) AS k{bit}")))
+            .join(", ");
+    let sql = format!("SELECT count(*) FROM (SELECT DISTINCT {keys} FROM range(262144))");
+    assert_eq!(session.run(&sql).await, ["262144"]);
 }

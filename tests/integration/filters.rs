@@ -10,7 +10,7 @@ use parquet::file::statistics::Statistics;
 use crate::damage::edit_footer;
 use crate::support::{Session, metric, text};
 
-/// Four row groups of 49 pages, with no statistics to prune by.
+/// Four row groups of 50 pages, with no statistics to prune by.
 const ROWS: &str = "SELECT value AS id, value % 10 * 2 AS even, value % 1000 AS slot, md5(value::text) AS name FROM range(200000) ORDER BY id";
 const OPTIONS: &str = "'format.max_row_group_size' 50000, 'format.data_page_row_count_limit' 1000, \
                        'format.write_batch_size' 1000, 'format.statistics_enabled' none, \
@@ -45,7 +45,7 @@ async fn only_volatile_conditions_stay_above_whatever_the_setting() {
 #[tokio::test]
 async fn a_page_without_a_survivor_is_neither_fetched_nor_decoded() {
     let plan = session().await.analyze("SELECT name FROM t WHERE id = 123456").await;
-    assert_eq!((metric(&plan, "pages_decoded"), metric(&plan, "pages_skipped")), (197, 195));
+    assert_eq!((metric(&plan, "pages_decoded"), metric(&plan, "pages_skipped")), (201, 199));
     assert!(metric(&plan, "bytes_scanned") < metric(&plan, "cpu_bytes") + 20_000);
 }
 
@@ -55,7 +55,7 @@ async fn a_remote_store_is_asked_for_few_large_pieces() {
     session.context.register_object_store(&"memory://".parse().unwrap(), Arc::new(InMemory::new()));
     session.run(&format!("COPY t TO 'memory:///t.parquet' OPTIONS ({OPTIONS})")).await;
     let plan = session.analyze("SELECT name FROM 'memory:///t.parquet' WHERE id = 123456").await;
-    assert_eq!(metric(&plan, "pages_decoded"), 197);
+    assert_eq!(metric(&plan, "pages_decoded"), 201);
     assert!(metric(&plan, "bytes_scanned") > 2 * metric(&plan, "cpu_bytes"));
 }
 
@@ -68,7 +68,7 @@ async fn a_dictionary_without_a_match_skips_its_chunk() {
 #[tokio::test]
 async fn a_column_that_is_tested_and_returned_is_decoded_once() {
     let plan = session().await.analyze("SELECT id FROM t WHERE id % 2 = 0 AND id > 5").await;
-    assert_eq!(metric(&plan, "pages_decoded"), 196);
+    assert_eq!(metric(&plan, "pages_decoded"), 200);
 }
 
 #[tokio::test]

@@ -246,3 +246,34 @@ async fn a_full_disk_or_none_is_a_clear_error() {
         "{error}"
     );
 }
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn keys_that_a_weak_hash_would_confuse_are_told_apart() {
+    let strings = "(SELECT 'key ' || value AS s FROM range(600000))";
+    let pairs = "(VALUES (0, 'x'), (NULL, 'x'), (0, ''), (0, NULL))";
+    for (sql, count) in [
+        (format!("SELECT count(*) FROM {strings} a JOIN {strings} b USING (s)"), "600000"),
+        (
+            format!("SELECT count(*) FROM (SELECT * FROM {pairs} INTERSECT SELECT * FROM {pairs})"),
+            "4",
+        ),
+    ] {
+        assert_eq!(Session::new().run(&sql).await, [count]);
+    }
+}
+
+#[test]
+fn a_chain_of_more_joins_than_a_task_has_budget_ends() {
+    let joins =
+        String::from_iter((1..140).map(|n| format!(" JOIN t t{n} ON t{n}.k = t{}.k", n - 1)));
+    let count = async move {
+        let session = Session::new();
+        session.create("t", "SELECT value AS k FROM range(50)", "").await;
+        session.run("SET datafusion.execution.target_partitions = 1").await;
+        session.run(&format!("SELECT count(*) FROM t t0 {joins}")).await
+    };
+    // An unoptimised build needs a deep stack for so deep a plan.
+    let runtime =
+        tokio::runtime::Builder::new_multi_thread().thread_stack_size(256 << 20).build().unwrap();
+    assert_eq!(runtime.block_on(runtime.spawn(count)).unwrap(), ["50"]);
+}

@@ -95,7 +95,7 @@ async fn random_schemas_read_as_they_were_written() {
     }
 }
 
-const BASKETS: &str = "SELECT {'id': value, 'place': {'country': 'c' || value % 5, 'note': md5(value::text)}} AS buyer,
+const BASKETS: &str = "SELECT {'id': value, 'place': {'country': 'c' || (value % 5), 'note': md5(value::text)}} AS buyer,
     range(value % 4) AS items FROM range(20000) ORDER BY value";
 
 #[tokio::test]

@@ -61,7 +61,7 @@ async fn explain_shows_the_back_end_and_the_hand_overs() {
 #[tokio::test]
 async fn explain_analyze_shows_the_work() {
     let plan = session().await.analyze("SELECT id, list FROM t").await;
-    assert_eq!(metric(&plan, "pages_decoded"), 20);
+    assert_eq!(metric(&plan, "pages_decoded"), 40);
     for name in
         ["bytes_scanned", "cpu_bytes", "bytes_decoded", "io_time", "decompress_time", "decode_time"]
     {

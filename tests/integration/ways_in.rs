@@ -48,7 +48,7 @@ async fn the_calls_keep_what_the_caller_has_and_are_harmless_twice() {
         .with_accel()
         .build();
     let rules = state.physical_optimizers().len();
-    assert_eq!(rules, SessionContext::new().state().physical_optimizers().len() + 4);
+    assert_eq!(rules, SessionContext::new().state().physical_optimizers().len() + 5);
 
     let session = Session::around(SessionContext::new_with_state(state));
     assert_eq!(session.context.state().physical_optimizers().len(), rules);

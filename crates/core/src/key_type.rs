@@ -137,16 +137,18 @@ impl KeyType {
         Arc::new(Decimal128Array::new(values, nulls.clone()).with_data_type(self.canonical.clone()))
     }
 
-    /// Mixes the value of each row of a canonical column into that row's hash.
+    /// Mixes the value of each row of a canonical column into that row's hash. Two values that differ
+    /// give the same hash only under the rarest of seeds.
     pub fn mix_into(&self, simd: Simd, hasher: &KeyHasher, array: &dyn Array, hashes: &mut [u64]) {
         let lanes = if self.is_text() {
-            let words = text_words(hasher, array).into_iter().map(i64::from);
-            vec![Lane { values: words.collect(), nulls: None }]
+            let words = text_hashes(hasher, array).map(u64::cast_signed);
+            vec![Lane { values: words.collect(), nulls: array.nulls().cloned() }]
         } else {
             self.to_lanes(simd, array)
         };
         for Lane { mut values, nulls } in lanes {
-            fill_nulls(&mut values, nulls.as_ref(), 0);
+            // A fixed word for null would be some value's too, whatever the seed.
+            fill_nulls(&mut values, nulls.as_ref(), hasher.word(0).cast_signed());
             for (hash, &word) in hashes.iter_mut().zip(values.iter()) {
                 *hash = hasher.pair(*hash, word as u64);
             }
@@ -154,11 +156,14 @@ impl KeyType {
     }
 }
 
-/// The word that each string of a canonical column adds to its row's hash.
+/// A short hash of each string of a canonical column. It suffices to choose a partition.
 pub(crate) fn text_words(hasher: &KeyHasher, array: &dyn Array) -> Vec<u32> {
-    let strings = Strings::of(array);
-    let mut words: Vec<_> =
-        strings.views().iter().map(|&view| hasher.string(&strings, view) as u32).collect();
+    let mut words = Vec::from_iter(text_hashes(hasher, array).map(|hash| hash as u32));
     array.nulls().inspect(|nulls| for_each_null(nulls, |row| words[row] = 0));
     words
+}
+
+fn text_hashes<'a>(hasher: &'a KeyHasher, array: &'a dyn Array) -> impl Iterator<Item = u64> + 'a {
+    let strings = Strings::of(array);
+    (0..array.len()).map(move |row| hasher.string(&strings, strings.views()[row]))
 }

@@ -77,7 +77,6 @@ impl JoinRun {
         [left, right]: [Vec<SendableRecordBatchStream>; 2],
         options: RunOptions,
     ) -> Result<Self> {
-        key_filter::clear(&options.key_filters)?;
         let mut left = Input::new(&context, Side::Left, left);
         let mut right = Input::new(&context, Side::Right, right);
         let (build, probes) = match read_build_side(&mut left, &mut right, &options).await? {

@@ -15,7 +15,7 @@ use super::output::Output;
 use super::partitions::{SpilledRows, partition};
 use super::spilled::SpilledJoin;
 use crate::batches::{Batches, batch_of, numbering};
-use crate::join::plan::{RowOrder, Side, with_number_field};
+use crate::join::plan::{RowOrder, Side};
 use crate::sort::sorted_stably;
 
 /// The left input on disk. Each partition of the right one is joined with all of it.
@@ -32,7 +32,7 @@ pub fn join_in_order(
     probe: RowStream,
 ) -> Result<Batches> {
     let numbered = context.with_plan(context.plan.with_row_numbers());
-    let schema = with_number_field(&numbered.plan.schema);
+    let schema = Arc::clone(&numbered.plan.schema);
     let mut number = numbering();
     let probe = probe.map_ok(move |Rows(columns)| Rows(number(columns))).boxed();
     let joined = Output::stream(numbered, |mut output| async move {

@@ -18,12 +18,6 @@ pub struct RowGroupRows {
     pub rows: Vec<Range<usize>>,
 }
 
-impl RowGroupRows {
-    pub fn selected(&self) -> usize {
-        self.rows.iter().map(Range::len).sum()
-    }
-}
-
 /// What the file's provider allows to be read, within this partition's `shares` of the row groups.
 pub fn initial_plan(
     file: &PartitionedFile,

@@ -18,7 +18,7 @@ use datafusion::execution::memory_pool::MemoryLimit;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext, async_try_stream};
 use datafusion_datasource::file_sink_config::FileSink;
 use datafusion_datasource::write::demux::DemuxedStreamReceiver;
-use futures::{FutureExt, StreamExt, TryStreamExt};
+use futures::{StreamExt, TryStreamExt};
 use object_store::path::Path;
 use rand::distr::{Alphanumeric, SampleString};
 use tokio::sync::mpsc::{self, Receiver, Sender, UnboundedSender};
@@ -80,7 +80,7 @@ async fn with_sink<T>(
     let no_demuxer = SpawnedTask::spawn(async { Ok(()) });
     let writing = sink.spawn_writer_tasks_and_join(context, no_demuxer, files, store);
     // A file that fails also stops the routing, so the file's error is the cause and comes first.
-    futures::future::try_join(writing, routing.map(Ok)).await?.1
+    futures::future::try_join(writing, async { Ok(routing.await) }).await?.1
 }
 
 /// What all files of the write share.

@@ -114,7 +114,7 @@ async fn a_recursive_query_orders_only_the_joins_of_its_tables() {
          SELECT count(*) FROM steps"
     );
     let shape = shape_of(&session, &sql).await;
-    assert!(shape.contains("Inner(Inner(regions, shops), sales)"), "{shape}");
+    assert!(shape.contains("Inner(RightSemi(regions, shops), sales)"), "{shape}");
     assert_eq!(session.run(&sql).await, ["4"]);
 }
 

@@ -9,6 +9,7 @@ mod files;
 mod paths;
 mod remote;
 mod statistics;
+mod subqueries;
 
 use crate::support::{Session, cells};
 use crate::write::names;

@@ -1,6 +1,8 @@
 //! Statistics and sort orders that are taken for more than they say.
 
-use super::assert_wrong;
+use datafusion::physical_plan::{StatisticsArgs, StatisticsContext};
+
+use super::{assert_needed, assert_wrong};
 use crate::statistics::files::{File, Said};
 use crate::statistics::{NULL, create_table, file};
 use crate::support::Session;
@@ -51,4 +53,16 @@ async fn sorted_files_with_nulls_are_read_end_to_end() {
     let files = [file(&[(&[1, NULL], Said::Everything)]), file(&[(&[2], Said::Everything)])];
     let cases = [("SELECT i FROM t ORDER BY i", "0 NULL 1")];
     assert_misread("statistics/chaining.rs", &files, &cases).await;
+}
+
+#[tokio::test]
+async fn a_dictionary_tells_datafusion_no_count_of_distinct_values() {
+    let distinct = async |session: Session| {
+        session.create("t", "SELECT value % 1000 AS k FROM range(50000)", "").await;
+        let plan = session.plan("SELECT k FROM t").await;
+        let statistics = StatisticsContext::new().compute(&*plan, &StatisticsArgs::new()).unwrap();
+        statistics.column_statistics[0].distinct_count.get_value().copied()
+    };
+    assert_needed("statistics/distinct.rs", distinct(Session::plain()).await, None);
+    assert!(distinct(Session::new()).await.is_some_and(|it| (500..2000).contains(&it)));
 }

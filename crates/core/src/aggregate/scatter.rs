@@ -11,6 +11,7 @@ use super::column_buffer::{ColumnBuffer, Source};
 use super::keys::{LocalNumbers, SharedStrings, is_numbered};
 use super::table::TablePlan;
 use crate::kernels::group::KeyHasher;
+use crate::key_type::text_words;
 
 /// With more, each partition's table would be smaller, but so would each batch's share of it.
 pub const PARTITIONS: usize = 128;
@@ -101,7 +102,12 @@ impl Scatter {
             }
         }
         let array = key_type.canonical(&array)?;
-        key_type.mix_into(self.plan.simd, hasher, &array, hashes);
+        if key_type.is_text() {
+            let words = hashes.iter_mut().zip(text_words(hasher, &array));
+            words.for_each(|(hash, word)| *hash = hasher.pair(*hash, word.into()));
+        } else {
+            key_type.mix_into(self.plan.simd, hasher, &array, hashes);
+        }
         Ok(array)
     }
 

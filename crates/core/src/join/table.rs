@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use arrow::array::ArrayRef;
 use arrow::buffer::BooleanBuffer;
-use arrow::error::Result;
+use arrow::error::{ArrowError, Result};
 
 use super::index::{BuildWords, CHUNK_ROWS, Index, IndexKind};
 use super::keys::{JoinKeys, KeyColumns, NullKeys};
@@ -15,6 +15,9 @@ use super::words::{LaneRange, WordEncoding};
 use crate::cores::Cores;
 use crate::kernels::group::{KeyHasher, for_each_null};
 use crate::mask::Mask;
+
+/// Among the most rows that a table can have, one seed in eight gives two keys one hash.
+const MAX_SEEDS: usize = 16;
 
 pub struct JoinTable {
     words: BuildWords,
@@ -47,7 +50,7 @@ impl JoinTable {
             for_each_null(nulls, |row| null_rows.push(row as u32));
         }
         let mut exact = exact_encoding(cores, &keys, &columns).await?;
-        loop {
+        for _ in 0..MAX_SEEDS {
             let encoding =
                 exact.take().unwrap_or_else(|| WordEncoding::Hashed(KeyHasher::default()));
             let (keys, columns) = (Arc::clone(&keys), columns.clone());
@@ -60,6 +63,7 @@ impl JoinTable {
                 return Ok(Self { words, index, null_rows, marks, has_key_marks });
             }
         }
+        Err(ArrowError::ComputeError("the keys of a join collide under every seed".to_owned()))
     }
 
     pub fn rows(&self) -> usize {

@@ -30,7 +30,7 @@ use crate::encoded::EntryIds;
 use crate::kernels::Simd;
 use crate::key_type::{KeyType, Lane};
 
-pub(crate) struct KeyTable {
+pub struct KeyTable {
     simd: Simd,
     types: Vec<KeyType>,
     /// For each key, the numbers of its strings, if it has strings that come without numbers.
@@ -59,6 +59,10 @@ impl KeyTable {
             [Some(text)] => text.len(),
             _ => self.packed.len(),
         }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
     }
 
     pub fn kind(&self) -> TableKind {

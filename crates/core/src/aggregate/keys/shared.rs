@@ -138,7 +138,7 @@ impl LocalNumbers {
     }
 
     /// The numbers of `array`, which may be coded, unless the key is now closed. With them it
-    /// changes `hashes` as [`KeyType::mix_into`] would, so a row has one partition in both forms.
+    /// mixes the strings' [words](text_words) into `hashes`, so a row has one partition in both forms.
     pub fn number(
         &mut self,
         hasher: &KeyHasher,
