@@ -156,5 +156,5 @@ async fn aggregates_agree_with_datafusions() {
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn so_do_those_over_the_model() {
-    compare_with_stock(&["accel.backend = model"], 20).await;
+    compare_with_stock(&["accel.backend = model"], 40).await;
 }

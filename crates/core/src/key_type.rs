@@ -147,8 +147,9 @@ impl KeyType {
             self.to_lanes(simd, array)
         };
         for Lane { mut values, nulls } in lanes {
-            // A fixed word for null would be some value's too, whatever the seed.
-            fill_nulls(&mut values, nulls.as_ref(), hasher.word(0).cast_signed());
+            // A fixed word for null would be some value's too, whatever the seed. No string's
+            // view is all ones, so no string has this hash.
+            fill_nulls(&mut values, nulls.as_ref(), hasher.word(u64::MAX).cast_signed());
             for (hash, &word) in hashes.iter_mut().zip(values.iter()) {
                 *hash = hasher.pair(*hash, word as u64);
             }
