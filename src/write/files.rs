@@ -7,6 +7,7 @@ use accel_core::format::compressed::Method;
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 use async_trait::async_trait;
+use bytes::Bytes;
 use datafusion::common::runtime::{JoinSet, SpawnedTask};
 use datafusion::common::{DataFusionError, Result};
 use datafusion::datasource::sink::DataSink;
@@ -77,8 +78,15 @@ pub struct OutputFile {
 
 impl OutputFile {
     pub async fn put(&mut self, bytes: Vec<u8>) -> Result<()> {
-        self.bytes_written.add(bytes.len());
-        Ok(self.out.put(bytes.into()).await?)
+        self.put_all([bytes.into()]).await
+    }
+
+    pub async fn put_all(&mut self, pieces: impl IntoIterator<Item = Bytes>) -> Result<()> {
+        for piece in pieces {
+            self.bytes_written.add(piece.len());
+            self.out.put(piece).await?;
+        }
+        Ok(())
     }
 }
 

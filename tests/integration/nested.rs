@@ -114,6 +114,10 @@ async fn a_field_prunes_is_tested_by_the_kernels_and_feeds_the_aggregate() {
     let plan = session.analyze(sql).await;
     assert!(metric(&plan, "bytes_scanned") < 10_000, "{}", text(&plan));
 
+    let sql = "SELECT count(*) FROM t WHERE buyer.place IS NOT NULL";
+    assert_eq!(session.run(sql).await, ["20000"]);
+    assert!(metric(&session.analyze(sql).await, "bytes_scanned") < 10_000);
+
     session.run("SET accel.backend = model").await;
     let plan =
         session.analyze("SELECT sum(buyer.id) FROM t WHERE buyer.place.country = 'c1'").await;

@@ -11,7 +11,7 @@ use parquet::arrow::arrow_reader::statistics::StatisticsConverter;
 use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
 use parquet::basic::Encoding;
 use parquet::data_type::ByteArray;
-use parquet::file::metadata::{PageIndexPolicy, ParquetMetaData};
+use parquet::file::metadata::{PageIndexPolicy, ParquetMetaData, RowGroupMetaData};
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 
@@ -83,7 +83,7 @@ fn random_options(rng: &mut StdRng) -> String {
         ("data_page_row_count_limit", &["130", "20000"]),
         ("max_row_group_size", &["700", "1500", "100000"]),
         ("statistics_enabled", &["none", "chunk", "page", "page"]),
-        ("statistics_truncate_length", &["3", "64"]),
+        ("statistics_truncate_length", &["5", "64"]),
         ("bloom_filter_on_write", &["true", "false"]),
     ];
     choices.map(|(name, values)| format!("'format.{name}' '{}'", pick(rng, values))).join(", ")
@@ -181,25 +181,43 @@ async fn the_page_index_and_the_bloom_filter_describe_their_rows() {
 }
 
 #[tokio::test]
-async fn a_dictionary_that_cannot_pay_is_never_written() {
+async fn a_dictionary_is_given_up_early_only_after_one_has_overflowed() {
     let session = Session::new();
-    session
-        .create(
-            "t",
-            "SELECT md5(v::text) AS rare, v % 1000 AS common FROM range(30000) AS t(v)",
-            "",
-        )
-        .await;
+    let rows = "SELECT md5(v::text) AS rare, md5((v % 5000)::text) AS cyclic FROM range(80010) AS t(v) ORDER BY v";
+    session.create("t", rows, "max_row_group_size 40000").await;
     let reader = open(&session, "t.parquet");
-    let has_dictionary = |leaf| {
-        reader
-            .metadata()
-            .row_group(0)
-            .column(leaf)
-            .encodings()
-            .any(|it| it == Encoding::RLE_DICTIONARY)
+    let have_dictionaries = |group: &RowGroupMetaData| {
+        [0, 1].map(|leaf| group.column(leaf).encodings().any(|it| it == Encoding::RLE_DICTIONARY))
     };
-    assert_eq!([0, 1].map(has_dictionary), [false, true]);
+    let found = Vec::from_iter(reader.metadata().row_groups().iter().map(have_dictionaries));
+    assert_eq!(found, [[true, true], [false, true], [false, false]]);
+}
+
+#[tokio::test]
+async fn bounds_of_a_fixed_length_stay_whole() {
+    let session = Session::new();
+    let rows = "SELECT arrow_cast(repeat('ab', 35)::bytea, 'FixedSizeBinary(70)') AS a";
+    session.create("t", rows, "").await;
+    let reader = open(&session, "t.parquet");
+    let statistics = reader.metadata().row_group(0).column(0).statistics().unwrap();
+    assert_eq!(statistics.max_bytes_opt().unwrap().len(), 70);
+}
+
+#[tokio::test]
+async fn bad_options_are_named() {
+    let session = Session::new();
+    for (name, value) in [
+        ("max_row_group_size", "0"),
+        ("statistics_truncate_length", "0"),
+        ("column_index_truncate_length", "0"),
+        ("bloom_filter_fpp", "1.5"),
+        ("encoding", "rle_dictionary"),
+        ("encoding", "rle"),
+    ] {
+        let sql =
+            format!("COPY (SELECT 'a') TO '$DIR/t.parquet' OPTIONS ('format.{name}' '{value}')");
+        assert!(session.error(&sql).await.contains(&format!("format.{name}")), "{sql}");
+    }
 }
 
 #[tokio::test]
@@ -224,7 +242,7 @@ async fn what_we_do_not_encode_stays_with_datafusion_and_says_so() {
             "'format.max_row_group_bytes' 99, 'format.allow_single_file_parallelism' false",
             "max_row_group_bytes",
         ),
-        ("'format.encoding' delta_byte_array", "the encoding DELTA_BYTE_ARRAY in \"a\""),
+        ("'format.content_defined_chunking.enabled' true", "content-defined chunking"),
     ] {
         let plan = session
             .plan(&format!("COPY (SELECT 1 AS a) TO '$DIR/t.parquet' OPTIONS ({options})"))

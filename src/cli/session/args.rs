@@ -37,7 +37,7 @@ fn folder(path: &str) -> Result<PathBuf, String> {
     if Path::new(path).is_dir() { Ok(path.into()) } else { Err("it is not a folder".to_owned()) }
 }
 
-fn size(text: &str) -> Result<usize, String> {
+pub fn size(text: &str) -> Result<usize, String> {
     let text = text.to_lowercase();
     let (number, unit) =
         text.split_at(text.find(|it: char| !it.is_ascii_digit()).unwrap_or(text.len()));

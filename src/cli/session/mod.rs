@@ -30,7 +30,7 @@ use object_store::ObjectStore;
 use object_store::local::LocalFileSystem;
 use url::Url;
 
-pub use self::args::SessionArgs;
+pub use self::args::{SessionArgs, size};
 use self::environment::options_from_env;
 use crate::listing::FileErrorFormatFactory;
 use crate::{SessionContextExt, SessionStateBuilderExt};

@@ -16,7 +16,9 @@ use datafusion::common::Result;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
 use datafusion::functions::core::getfield::GetFieldFunc;
 use datafusion::physical_expr::ScalarFunctionExpr;
-use datafusion::physical_expr::expressions::{CastExpr, Column, Literal};
+use datafusion::physical_expr::expressions::{
+    CastExpr, Column, IsNotNullExpr, IsNullExpr, Literal,
+};
 use object_store::path::Path;
 
 use self::assemble::AssembleExpr;
@@ -109,6 +111,12 @@ impl<'a> Flattener<'a> {
             && let Some((node, [])) = find(cast.expr())
         {
             let input = columns.expr_of(&node.narrowed_for(cast.cast_type()), path);
+            return Arc::clone(expr).with_new_children(vec![input]).map(Some);
+        }
+        if (expr.is::<IsNullExpr>() || expr.is::<IsNotNullExpr>())
+            && let Some((node, [])) = find(expr.children()[0])
+        {
+            let input = columns.expr_of(&node.narrowed_to_one_leaf(), path);
             return Arc::clone(expr).with_new_children(vec![input]).map(Some);
         }
         let Some((node, keys)) = find(expr) else { return Ok(None) };

@@ -74,6 +74,24 @@ impl Node {
         Self { field, path: self.path.clone(), defined_at: self.defined_at, first_leaf, children }
     }
 
+    /// This tree with only the first field of each struct, which tells as well where it is null.
+    pub fn narrowed_to_one_leaf(&self) -> Self {
+        fn first_fields(data_type: &DataType) -> DataType {
+            let narrowed = |it: &FieldRef| {
+                Arc::new(Field::clone(it).with_data_type(first_fields(it.data_type())))
+            };
+            match data_type {
+                DataType::Struct(fields) => {
+                    DataType::Struct(fields.iter().take(1).map(narrowed).collect())
+                }
+                DataType::List(item) => DataType::List(narrowed(item)),
+                DataType::LargeList(item) => DataType::LargeList(narrowed(item)),
+                other => other.clone(),
+            }
+        }
+        self.narrowed_for(&first_fields(self.field.data_type()))
+    }
+
     /// Visits each leaf, with the ancestors that it must be read with to build this node. A struct
     /// needs only one leaf to tell where it is null, and its other leaves are read flat.
     pub fn for_each_leaf(&self, visit: &mut dyn FnMut(&Self, &[Ancestor])) {

@@ -13,10 +13,8 @@ use parquet::file::metadata::{ColumnChunkMetaData, OffsetIndexBuilder, PageEncod
 use parquet::file::writer::{SerializedPageWriter, TrackedWrite};
 
 use super::options::LeafPlan;
+use super::pieces::Pieces;
 use super::statistics;
-
-/// More than a page's header takes, unless it has statistics.
-const HEADER_BYTES: usize = 64;
 
 /// A page as the file will have it, once it is compressed.
 pub struct StoredPage {
@@ -137,21 +135,17 @@ impl Chunk {
         }
     }
 
-    pub fn estimated_bytes(&self) -> usize {
-        self.pages.iter().map(|page| page.len() + HEADER_BYTES).sum()
-    }
-
     /// Its bytes, and a description whose offsets refer to them.
-    pub fn finish(self, bloom_filter: Option<Sbbf>) -> Result<(Bytes, ColumnCloseResult)> {
+    pub fn finish(self, bloom_filter: Option<Sbbf>) -> Result<(Vec<Bytes>, ColumnCloseResult)> {
         let plan = &*self.plan;
-        let mut out = TrackedWrite::new(Vec::with_capacity(self.estimated_bytes()));
-        let mut writer = SerializedPageWriter::new(&mut out);
+        let mut out = TrackedWrite::new(Pieces::default());
         let (mut offsets, mut encodings) = (OffsetIndexBuilder::new(), Vec::new());
         let (mut plain_bytes, mut data_offset) = (0, 0);
         for page in &self.pages {
             let headed = page.with_header(plan);
             count_page(&mut encodings, headed.page_type(), headed.encoding());
-            let written = writer.write_page(headed)?;
+            out.inner_mut().expect(&page.bytes);
+            let written = SerializedPageWriter::new(&mut out).write_page(headed)?;
             plain_bytes += written.uncompressed_size as i64;
             let Some(page) = page.data() else {
                 data_offset = written.compressed_size as i64;
@@ -162,26 +156,26 @@ impl Chunk {
             offsets.append_unencoded_byte_array_data_bytes(page.text_bytes.map(|it| it as i64));
         }
 
-        let bytes = Bytes::from(out.into_inner()?);
+        let bytes = out.bytes_written();
         let pages = Vec::from_iter(self.pages.iter().filter_map(StoredPage::data));
         let metadata = ColumnChunkMetaData::builder(Arc::clone(&plan.descriptor))
             .set_compression(plan.properties.compression(plan.descriptor.path()))
             .set_encodings(encodings.iter().map(|it| it.encoding).chain([Encoding::RLE]).collect())
             .set_page_encoding_stats(encodings)
             .set_num_values(pages.iter().map(|page| page.levels as i64).sum())
-            .set_total_compressed_size(bytes.len() as i64)
+            .set_total_compressed_size(bytes as i64)
             .set_total_uncompressed_size(plain_bytes)
             .set_dictionary_page_offset((data_offset > 0).then_some(0))
             .set_data_page_offset(data_offset);
         let close = ColumnCloseResult {
-            bytes_written: bytes.len() as u64,
+            bytes_written: bytes as u64,
             rows_written: pages.iter().map(|page| page.rows as u64).sum(),
             metadata: statistics::of_chunk(plan, &pages, metadata).build()?,
             bloom_filter,
             column_index: statistics::column_index(plan, &pages)?,
             offset_index: (!plan.properties.offset_index_disabled()).then(|| offsets.build()),
         };
-        Ok((bytes, close))
+        Ok((out.into_inner()?.take(), close))
     }
 }
 

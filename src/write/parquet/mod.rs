@@ -6,10 +6,13 @@
 //!
 //! [`options`] says how each leaf is to be written. A task of each file takes its rows in [`steps`],
 //! and starts a job for the pages that each one fills. Meanwhile the compressed pages gather in a
-//! [`chunk`], with their [`statistics`]. The parquet crate writes the headers and the footer.
+//! [`chunk`], with their [`statistics`]. The parquet crate writes the headers and the footer, among
+//! which the pages lie as [`pieces`].
 
+mod bloom;
 mod chunk;
 mod options;
+mod pieces;
 mod statistics;
 mod steps;
 
@@ -31,6 +34,7 @@ use tokio::sync::mpsc;
 
 use self::chunk::Chunk;
 use self::options::LeafPlan;
+use self::pieces::{Pieces, StandIn};
 use self::steps::{FileEncoder, Step};
 use super::compressor::Compressor;
 use super::files::{CompressedFormat, OutputFile};
@@ -52,12 +56,15 @@ impl ParquetFormat {
         self.columns.iter().flatten()
     }
 
-    fn file_writer(&self) -> Result<SerializedFileWriter<Vec<u8>>> {
+    fn file_writer(&self) -> Result<SerializedFileWriter<Pieces>> {
         let options = ArrowWriterOptions::new()
             .with_properties(WriterProperties::clone(&self.properties))
             .with_skip_arrow_metadata(self.skip_arrow_metadata);
-        let writer =
-            ArrowWriter::try_new_with_options(Vec::new(), Arc::clone(&self.schema), options)?;
+        let writer = ArrowWriter::try_new_with_options(
+            Pieces::default(),
+            Arc::clone(&self.schema),
+            options,
+        )?;
         Ok(writer.into_serialized_writer()?.0)
     }
 }
@@ -92,24 +99,29 @@ impl CompressedFormat for ParquetFormat {
             if let Some(end) = end {
                 let chunks = std::mem::replace(&mut chunks, new_chunks());
                 append_row_group(&mut out, chunks, end.bloom_filters)?;
-                file.put(std::mem::take(out.inner_mut())).await?;
+                file.put_all(out.inner_mut().take()).await?;
             }
         }
         encoding.await?;
-        file.put(out.into_inner()?).await
+        file.put_all(out.into_inner()?.take()).await
     }
 }
 
 fn append_row_group(
-    out: &mut SerializedFileWriter<Vec<u8>>,
+    out: &mut SerializedFileWriter<Pieces>,
     chunks: Vec<Chunk>,
     bloom_filters: Vec<Option<Sbbf>>,
 ) -> Result<()> {
-    out.inner_mut().reserve(chunks.iter().map(Chunk::estimated_bytes).sum());
-    let mut row_group = out.next_row_group()?;
+    out.flush()?;
+    let mut closes = Vec::new();
     for (chunk, bloom_filter) in chunks.into_iter().zip(bloom_filters) {
-        let (bytes, close) = chunk.finish(bloom_filter)?;
-        row_group.append_column(&bytes, close)?;
+        let (pieces, close) = chunk.finish(bloom_filter)?;
+        out.inner_mut().append(pieces);
+        closes.push(close);
+    }
+    let mut row_group = out.next_row_group()?;
+    for close in closes {
+        row_group.append_column(&StandIn(close.bytes_written), close)?;
     }
     row_group.close()?;
     Ok(out.flush()?)

@@ -2,13 +2,15 @@
 
 use std::sync::Arc;
 
-use accel_core::encode::{ColumnSpec, PageVersion, ValueOrder, can_store, leaf_types};
+use accel_core::encode::{Bounds, ColumnSpec, PageVersion, ValueOrder, can_store, leaf_types};
 use accel_core::format::compressed::{Method, PageCodec};
+use accel_core::format::footer::MAX_SCHEMA_DEPTH;
 use accel_core::format::page::MaxLevels;
 use accel_core::format::{Encoding, PhysicalType};
 use accel_core::kernels::Simd;
 use arrow::datatypes::DataType;
-use datafusion::common::Result;
+use datafusion::common::config::TableParquetOptions;
+use datafusion::common::{Result, plan_err};
 use datafusion_datasource::file_sink_config::FileSink;
 use datafusion_datasource::write::get_writer_schema;
 use datafusion_datasource_parquet::ParquetSink;
@@ -21,6 +23,7 @@ use parquet::file::properties::{
 use parquet::schema::types::{ColumnDescPtr, ColumnDescriptor};
 
 use super::ParquetFormat;
+use super::bloom::BloomFilter;
 use crate::scan::file::chunk::physical_type;
 use crate::write::sink::Writer;
 
@@ -39,6 +42,7 @@ impl ParquetFormat {
         simd: Simd,
     ) -> Result<Writer> {
         let (mut options, config) = (sink.parquet_options().clone(), sink.config());
+        check_options(&options)?;
         let (schema, skip_arrow_metadata) =
             (get_writer_schema(config), options.global.skip_arrow_metadata);
         if !skip_arrow_metadata {
@@ -63,6 +67,8 @@ impl ParquetFormat {
         }
 
         let leaves = ArrowSchemaConverter::new().convert(&schema)?;
+        assert_eq!(leaves.num_columns(), types.iter().flatten().count(), "each leaf has a type");
+        leaves.columns().iter().try_for_each(|leaf| check_leaf(leaf, &properties))?;
         let mut descriptors = leaves.columns().iter();
         let mut plan = |(data_type, descriptor): (DataType, &ColumnDescPtr)| {
             let plan = LeafPlan::new(descriptor, data_type, &properties);
@@ -101,12 +107,10 @@ impl LeafPlan {
             WriterVersion::PARQUET_1_0 => PageVersion::V1,
             WriterVersion::PARQUET_2_0 => PageVersion::V2,
         };
-        let encoding = match properties.encoding(path) {
-            None => default_encoding(physical, version),
-            Some(asked) => (Encoding::from_code(asked as i64).ok())
-                .filter(|encoding| encoding.suits(physical))
-                .ok_or_else(|| format!("the encoding {asked}"))?,
-        };
+        let asked = properties.encoding(path).and_then(|it| Encoding::from_code(it as i64).ok());
+        let encoding = asked
+            .filter(|it| it.suits(physical))
+            .unwrap_or_else(|| default_encoding(physical, version));
         let may_have_dictionary = match physical {
             PhysicalType::Boolean => false,
             PhysicalType::FixedLenByteArray(_) => version == PageVersion::V2,
@@ -136,8 +140,62 @@ impl LeafPlan {
         })
     }
 
+    pub fn bloom_filter(&self) -> Option<BloomFilter> {
+        self.properties.bloom_filter_properties(self.descriptor.path()).map(BloomFilter::new)
+    }
+
+    /// Cuts `bounds` to `limit` bytes. Those of a fixed length stay whole, or pyarrow cannot read them.
+    pub fn shortened(&self, bounds: &Bounds, limit: Option<usize>) -> (Bounds, [bool; 2]) {
+        self.spec.order.shortened(bounds, limit.filter(|_| self.spec.physical.width().is_none()))
+    }
+
     pub fn statistics(&self) -> EnabledStatistics {
         self.properties.statistics_enabled(self.descriptor.path())
+    }
+}
+
+/// Refuses the values on which the parquet crate's builder would panic.
+fn check_options(options: &TableParquetOptions) -> Result<()> {
+    let (all, columns) = (&options.global, options.column_specific_options.values());
+    for (name, value) in [
+        ("max_row_group_size", Some(all.max_row_group_size)),
+        ("statistics_truncate_length", all.statistics_truncate_length),
+        ("column_index_truncate_length", all.column_index_truncate_length),
+    ] {
+        if value == Some(0) {
+            return plan_err!("format.{name} must be at least 1");
+        }
+    }
+    let own = columns.map(|it| (it.bloom_filter_fpp, &it.encoding));
+    for (rate, encoding) in own.chain([(all.bloom_filter_fpp, &all.encoding)]) {
+        if let Some(rate) = rate.filter(|&it| !(it > 0.0 && it < 1.0)) {
+            return plan_err!("format.bloom_filter_fpp must lie between 0 and 1, but is {rate}");
+        }
+        if let Some(name) = encoding.as_ref().filter(|it| it.to_lowercase().ends_with("dictionary"))
+        {
+            return plan_err!("format.encoding cannot be {name}: use format.dictionary_enabled");
+        }
+    }
+    Ok(())
+}
+
+fn check_leaf(leaf: &ColumnDescriptor, properties: &WriterProperties) -> Result<()> {
+    let suits =
+        |asked| Encoding::from_code(asked as i64).is_ok_and(|it| it.suits(physical_type(leaf)));
+    // DataFusion takes any encoding for numbers, for as long as their dictionary lasts.
+    let is_number =
+        matches!(leaf.physical_type(), Type::INT32 | Type::INT64 | Type::FLOAT | Type::DOUBLE);
+    let is_excused = is_number && properties.dictionary_enabled(leaf.path());
+    match (leaf.path().parts(), properties.encoding(leaf.path())) {
+        (path, _) if path.len() > MAX_SCHEMA_DEPTH => {
+            plan_err!("Column '{}' is nested more than {MAX_SCHEMA_DEPTH} levels deep", path[0])
+        }
+        (path, Some(asked)) if !suits(asked) && !is_excused => plan_err!(
+            "format.encoding is {asked}, which cannot store column '{}' of {}",
+            path.join("."),
+            leaf.physical_type()
+        ),
+        _ => Ok(()),
     }
 }
 

@@ -45,7 +45,7 @@ pub fn column_index(plan: &LeafPlan, pages: &[&DataPage]) -> Result<Option<Colum
     let (mut index, mut all_bounds) =
         (ColumnIndexBuilder::new(plan.descriptor.physical_type()), Vec::new());
     for &page in pages {
-        let bounds = page.bounds.as_ref().map(|it| order.shortened(it, limit).0);
+        let bounds = page.bounds.as_ref().map(|it| plan.shortened(it, limit).0);
         let (min, max) = bounds.clone().map(|it| (it.min, it.max)).unwrap_or_default();
         index.append(bounds.is_none(), min, max, page.nulls as i64);
         let [repetition, definition] = histograms(&[page]);
@@ -81,7 +81,7 @@ fn of_pages(plan: &LeafPlan, pages: &[&DataPage]) -> Statistics {
     let union =
         bounds.next().map(|first| bounds.fold(first.clone(), |all, it| order.union(all, it)));
     let summary = Summary {
-        bounds: union.map(|it| order.shortened(&it, limit)),
+        bounds: union.map(|it| plan.shortened(&it, limit)),
         nulls: pages.iter().map(|page| page.nulls as u64).sum(),
         is_signed: plan.descriptor.sort_order().is_signed(),
     };

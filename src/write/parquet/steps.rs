@@ -19,6 +19,7 @@ use parquet::bloom_filter::Sbbf;
 use tokio::sync::mpsc::Sender;
 
 use super::ParquetFormat;
+use super::bloom::BloomFilter;
 use super::chunk::StoredPage;
 use super::options::LeafPlan;
 use crate::errors::from_arrow;
@@ -26,6 +27,8 @@ use crate::write::compressor::{Compressor, OpenFile};
 
 /// The most batches of a step. All cores meet at its end.
 const STEP_BATCHES: usize = 8;
+/// A step of wide rows ends with the batch that takes it past this, or past half of its file's share.
+const STEP_BYTES: usize = 64 << 20;
 /// A smaller batch does not wait for others, since it may keep far larger buffers alive than it uses.
 const SMALL_BATCH_ROWS: usize = 1024;
 
@@ -61,7 +64,7 @@ struct RowGroup {
 struct LeafEncoder {
     plan: Arc<LeafPlan>,
     pages: ColumnEncoder,
-    bloom_filter: Option<Sbbf>,
+    bloom_filter: Option<BloomFilter>,
 }
 
 impl FileEncoder {
@@ -78,10 +81,11 @@ impl FileEncoder {
     pub async fn run(mut self, batches: BoxStream<'static, RecordBatch>) -> Result<()> {
         let most_rows = self.format.properties.max_row_group_row_count().unwrap_or(usize::MAX);
         let mut batches = batches.filter(|it| std::future::ready(it.num_rows() > 0)).fuse();
-        let (mut group, mut left_over) = (self.new_row_group()?, None);
+        let (mut group, mut left_over) = (self.first_row_group()?, None);
         loop {
             let (mut step, mut is_last) = (Vec::new(), false);
-            while step.len() < STEP_BATCHES && group.rows < most_rows {
+            let mut room = STEP_BYTES.min(self.file.share() / 2).max(1);
+            while step.len() < STEP_BATCHES && room > 0 && group.rows < most_rows {
                 let batch =
                     if left_over.is_some() { left_over.take() } else { batches.next().await };
                 let Some(batch): Option<RecordBatch> = batch else {
@@ -92,6 +96,7 @@ impl FileEncoder {
                 left_over =
                     (rows < batch.num_rows()).then(|| batch.slice(rows, batch.num_rows() - rows));
                 step.push(batch.slice(0, rows));
+                room = room.saturating_sub(batch.get_array_memory_size());
                 group.rows += rows;
                 if rows < SMALL_BATCH_ROWS {
                     break;
@@ -103,20 +108,18 @@ impl FileEncoder {
             }
             if is_last {
                 return Ok(());
-            } else if ends {
-                group = self.new_row_group()?;
             }
         }
     }
 
-    fn new_row_group(&self) -> Result<RowGroup> {
+    fn first_row_group(&self) -> Result<RowGroup> {
         let leaf = |plan| LeafEncoder::new(self.format.simd, plan);
         let columns = self.format.columns.iter().map(|leaves| leaves.iter().map(leaf).collect());
         let (columns, memory) = (columns.collect::<Result<_>>()?, self.compressor.reservation());
         Ok(RowGroup { columns, rows: 0, stored_bytes: Arc::default(), memory })
     }
 
-    /// Adds `batches` to `group`, which `ends` with them or not, and sends the pages that they fill.
+    /// Adds `batches` to `group`, and sends the pages that they fill. If it `ends`, it starts anew.
     async fn encode(
         &mut self,
         group: &mut RowGroup,
@@ -147,8 +150,9 @@ impl FileEncoder {
         }
         group.memory.resize(group.bytes());
         if ends {
-            let leaves = group.columns.drain(..).flatten();
-            let bloom_filters = leaves.map(LeafEncoder::into_bloom_filter).collect();
+            let leaves = group.columns.iter_mut().flatten();
+            let bloom_filters = leaves.map(LeafEncoder::start_next_chunk).collect::<Result<_>>()?;
+            (group.rows, group.stored_bytes) = (0, Arc::default());
             let _memory = std::mem::replace(&mut group.memory, self.compressor.reservation());
             step.end = Some(RowGroupEnd { bloom_filters, _memory });
         } else if step.pages.is_empty() {
@@ -190,7 +194,7 @@ impl FileEncoder {
 
 impl RowGroup {
     fn bytes(&self) -> usize {
-        let encoders = self.columns.iter().flatten().map(|leaf| leaf.pages.allocated());
+        let encoders = self.columns.iter().flatten().map(LeafEncoder::allocated);
         self.stored_bytes.load(Relaxed) + encoders.sum::<usize>()
     }
 }
@@ -203,37 +207,35 @@ fn encode_column<'a>(
     ends: bool,
 ) -> arrow::error::Result<()> {
     for array in arrays {
-        for (leaf, own) in shred(simd, field, array)?.iter().zip(&mut *encoders) {
+        let leaves = shred(simd, field, array)?;
+        assert_eq!(leaves.len(), encoders.len(), "each leaf has an encoder");
+        for (leaf, own) in leaves.iter().zip(&mut *encoders) {
             own.pages.push(leaf, &mut |values| insert(&mut own.bloom_filter, values))?;
+            own.bloom_filter.iter_mut().try_for_each(BloomFilter::bound_memory)?;
         }
     }
     let mut ending = encoders.iter_mut().filter(|_| ends);
     ending.try_for_each(|own| own.pages.finish(&mut |values| insert(&mut own.bloom_filter, values)))
 }
 
-fn insert(bloom_filter: &mut Option<Sbbf>, values: &PlainValues) {
-    if let Some(filter) = bloom_filter {
-        values.iter().for_each(|value| filter.insert(value));
-    }
+fn insert(bloom_filter: &mut Option<BloomFilter>, values: &PlainValues) {
+    bloom_filter.iter_mut().for_each(|filter| filter.insert(values));
 }
 
 impl LeafEncoder {
     fn new(simd: Simd, plan: &Arc<LeafPlan>) -> Result<Self> {
-        let wanted = plan.properties.bloom_filter_properties(plan.descriptor.path());
-        let bloom_filter =
-            wanted.map(|it| Sbbf::new_with_ndv_fpp(it.ndv(), it.fpp())).transpose()?;
-        Ok(Self {
-            plan: Arc::clone(plan),
-            pages: ColumnEncoder::new(simd, &plan.spec)?,
-            bloom_filter,
-        })
+        let pages = ColumnEncoder::new(simd, &plan.spec)?;
+        Ok(Self { plan: Arc::clone(plan), pages, bloom_filter: plan.bloom_filter() })
     }
 
-    /// The filter, made as small as its rate of false positives allows.
-    fn into_bloom_filter(self) -> Option<Sbbf> {
-        let wanted = self.plan.properties.bloom_filter_properties(self.plan.descriptor.path())?;
-        let mut filter = self.bloom_filter?;
-        filter.fold_to_target_fpp(wanted.fpp());
-        Some(filter)
+    fn allocated(&self) -> usize {
+        self.pages.allocated() + self.bloom_filter.as_ref().map_or(0, BloomFilter::allocated)
+    }
+
+    /// Returns the Bloom filter of the chunk that has ended.
+    fn start_next_chunk(&mut self) -> Result<Option<Sbbf>> {
+        self.pages = self.pages.for_next_chunk()?;
+        let ended = std::mem::replace(&mut self.bloom_filter, self.plan.bloom_filter());
+        Ok(ended.map(BloomFilter::finish).transpose()?)
     }
 }

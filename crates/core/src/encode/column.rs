@@ -20,6 +20,9 @@ use crate::kernels::encode::hybrid;
 /// The most values that are added at once, so that they stay in cache and a dictionary is judged early.
 const PIECE_VALUES: usize = 4096;
 
+/// For so many chunks after one whose dictionary overflowed, a dictionary may be given up early.
+const DOUBTED_CHUNKS: usize = 7;
+
 /// How a leaf is to be written.
 #[derive(Clone, Debug)]
 pub struct ColumnSpec {
@@ -48,6 +51,10 @@ pub struct ColumnEncoder {
     dictionary: Option<Dictionary>,
     /// Whether a page has used the dictionary.
     has_key_pages: bool,
+    /// The chunks, from this one on, that may give up their dictionary on a sample. Without the evidence
+    /// of an overflow they must not: values that come round in a cycle look distinct at first.
+    doubted_chunks: usize,
+    has_overflowed: bool,
     /// The current page.
     rows: usize,
     repetition: Vec<u8>,
@@ -64,12 +71,24 @@ impl ColumnEncoder {
             spec: Arc::clone(spec),
             dictionary: dictionary.transpose()?,
             has_key_pages: false,
+            doubted_chunks: 0,
+            has_overflowed: false,
             rows: 0,
             repetition: Vec::new(),
             definition: Vec::new(),
             values: PlainValues::new(spec.physical),
             finished: Vec::new(),
         })
+    }
+
+    /// The encoder of the same leaf in the next row group.
+    pub fn for_next_chunk(&self) -> Result<Self> {
+        let doubted_chunks = if self.has_overflowed {
+            DOUBTED_CHUNKS
+        } else {
+            self.doubted_chunks.saturating_sub(1)
+        };
+        Ok(Self { doubted_chunks, ..Self::new(self.simd, &self.spec)? })
     }
 
     pub fn allocated(&self) -> usize {
@@ -95,9 +114,11 @@ impl ColumnEncoder {
                 (level, values) = (levels.end, values.slice(count, values.len() - count));
                 self.push_levels(leaf, levels);
             } else {
+                self.has_overflowed = true;
                 self.end_dictionary(observer)?;
             }
-            if self.dictionary.as_ref().is_some_and(|it| it.is_hopeless(self.spec.chunk_rows)) {
+            let will_overflow = |it: &Dictionary| it.looks_too_large(self.spec.chunk_rows);
+            if self.doubted_chunks > 0 && self.dictionary.as_ref().is_some_and(will_overflow) {
                 self.end_dictionary(observer)?;
             }
             if self.rows >= self.spec.page_rows || self.value_bytes() >= self.spec.page_bytes {
@@ -109,6 +130,9 @@ impl ColumnEncoder {
 
     /// Ends the chunk.
     pub fn finish(&mut self, observer: Observer<'_>) -> Result<()> {
+        if !self.has_key_pages && self.dictionary.as_ref().is_some_and(Dictionary::saves_nothing) {
+            self.end_dictionary(observer)?;
+        }
         self.end_page(observer)?;
         self.end_dictionary(observer)
     }

@@ -71,14 +71,21 @@ impl Dictionary {
         rows
     }
 
-    /// Whether it has saved nothing so far, and would be full long before a chunk of so many `rows` is.
-    pub fn is_hopeless(&self, rows: usize) -> bool {
+    /// Whether its keys so far take more than the values that they repeat.
+    pub fn saves_nothing(&self) -> bool {
+        let (seen, entries) = (self.values_seen, self.entries.len());
+        8 * (seen - entries) * self.entries.bytes().len() < seen * self.key_bits() * entries
+    }
+
+    /// Whether it saves nothing, and would be full long before a chunk of so many `rows` is, if its
+    /// values are drawn at random.
+    pub fn looks_too_large(&self, rows: usize) -> bool {
         let (seen, entries) = (self.values_seen as f64, self.entries.len() as f64);
-        let (repeats, entry_bytes) = (seen - entries, self.entries.bytes().len() as f64 / entries);
+        let entry_bytes = self.entries.bytes().len() as f64 / entries;
         // Among n random draws from a large population, about n² / 2 pairs could each be a repeat.
-        let population = (seen * seen / 2.0 / repeats).min(rows as f64);
+        let population = (seen * seen / 2.0 / (seen - entries)).min(rows as f64);
         self.values_seen >= TRIAL_VALUES
-            && repeats * entry_bytes < seen * self.key_bits() as f64 / 8.0
+            && self.saves_nothing()
             && population * entry_bytes > 2.0 * self.limit as f64
     }
 
@@ -95,7 +102,6 @@ impl Dictionary {
 
     /// The bytes of the strings that the keys stand for, if the entries are strings.
     pub fn text_bytes(&self) -> Option<usize> {
-        let lengths = || self.keys.iter().map(|&key| self.entries.get(key as usize).len());
-        matches!(self.entries, PlainValues::Text { .. }).then(|| lengths().sum())
+        self.entries.text_bytes_at(&self.keys)
     }
 }

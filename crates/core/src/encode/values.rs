@@ -65,6 +65,13 @@ impl PlainValues {
         matches!(self, Self::Text { .. }).then(|| self.bytes().len() - PREFIX * self.len())
     }
 
+    /// The same of the strings at `keys`.
+    pub(super) fn text_bytes_at(&self, keys: &[u32]) -> Option<usize> {
+        let Self::Text { starts, .. } = self else { return None };
+        let stored = keys.iter().map(|&key| starts[key as usize + 1] - starts[key as usize]);
+        Some(stored.sum::<usize>() - PREFIX * keys.len())
+    }
+
     pub(super) fn allocated(&self) -> usize {
         match self {
             Self::Fixed(lanes) => lanes.allocated(),
@@ -119,17 +126,8 @@ impl PlainValues {
             Self::Text { bytes, starts } => {
                 let strings = Strings::of(array);
                 starts.extend(strings.views().iter().map(|&view| {
-                    // A short view is the plain form of its string already, and a long one starts so.
-                    let end = bytes.len() + PREFIX + view as u32 as usize;
-                    bytes.extend_from_slice(&view.to_le_bytes());
-                    match strings.long_bytes(view) {
-                        None => bytes.truncate(end),
-                        Some(long) => {
-                            bytes.truncate(end - long.len());
-                            bytes.extend_from_slice(long);
-                        }
-                    }
-                    end
+                    strings.append_plain(view, bytes);
+                    bytes.len()
                 }));
             }
         }

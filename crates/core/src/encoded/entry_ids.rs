@@ -90,6 +90,29 @@ impl EntryIds {
     }
 }
 
+/// The numbers of several dictionaries' entries, for rows that come from several scans by turns.
+#[derive(Default)]
+pub struct RecentEntryIds(Vec<EntryIds>);
+
+impl RecentEntryIds {
+    const MAX_DICTIONARIES: usize = 16;
+
+    pub fn allocated(&self) -> usize {
+        self.0.iter().map(EntryIds::allocated).sum()
+    }
+
+    pub fn of(&mut self, coded: &dyn AnyDictionaryArray) -> &mut EntryIds {
+        let place = self.0.iter().position(|ids| ids.is_for(coded)).unwrap_or_else(|| {
+            // No more rows can come with a dictionary that is held only here.
+            self.0.retain(|ids| ids.entries.as_ref().is_some_and(|it| Arc::strong_count(it) > 1));
+            self.0.truncate(Self::MAX_DICTIONARIES - 1);
+            self.0.insert(0, EntryIds::default());
+            0
+        });
+        &mut self.0[place]
+    }
+}
+
 /// The index of each row's entry, given the `keys` of a dictionary array with so many `entries`.
 /// A null row gets the index after the last entry.
 fn entry_indices(keys: &dyn Array, entries: usize) -> Result<Cow<'_, [u32]>> {

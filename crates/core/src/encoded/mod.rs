@@ -17,7 +17,7 @@ use arrow::compute::take;
 use arrow::datatypes::{DataType, Decimal64Type};
 use arrow::error::Result;
 
-pub use self::entry_ids::EntryIds;
+pub use self::entry_ids::{EntryIds, RecentEntryIds};
 pub use self::entry_results::EntryResults;
 use crate::kernels::Simd;
 use crate::kernels::fixed::FixedValues;

@@ -9,6 +9,7 @@ use accel_card::model::replay::Estimate;
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::{Result, exec_err};
 use datafusion::execution::SessionStateBuilder;
+use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::physical_plan::{ExecutionPlan, collect};
 use datafusion::prelude::{ParquetReadOptions, SessionContext};
 
@@ -57,6 +58,8 @@ enum Acceleration {
 pub struct Benchmark {
     context: SessionContext,
     scale: f64,
+    /// It binds only the accelerated runs, as stock's joins cannot spill.
+    pub memory_limit: Option<usize>,
 }
 
 impl Benchmark {
@@ -69,7 +72,7 @@ impl Benchmark {
         let builder =
             SessionStateBuilder::new().with_config(options.into()).with_default_features();
         let context = with_workers(builder.with_accel(), cluster).build().into();
-        let benchmark = Self { context, scale: 1.0 };
+        let benchmark = Self { context, scale: 1.0, memory_limit: None };
         for (name, value) in settings {
             set(&benchmark.context, name, value).await?;
         }
@@ -153,9 +156,13 @@ impl Benchmark {
             .await?;
         let started = Instant::now();
         let frame = self.context.sql(sql).await?;
-        let (sort_keys, task) = (sort_keys(frame.logical_plan()), Arc::new(frame.task_ctx()));
+        let (sort_keys, mut task) = (sort_keys(frame.logical_plan()), frame.task_ctx());
+        if let Some(limit) = self.memory_limit.filter(|_| acceleration == Acceleration::On) {
+            let runtime = RuntimeEnvBuilder::from_runtime_env(&task.runtime_env());
+            task = task.with_runtime(runtime.with_memory_limit(limit, 1.0).build_arc()?);
+        }
         let plan = frame.create_physical_plan().await?;
-        let batches = collect(Arc::clone(&plan), task).await?;
+        let batches = collect(Arc::clone(&plan), Arc::new(task)).await?;
         Ok((started.elapsed(), Answer::new(&batches, sort_keys)?, plan))
     }
 }

@@ -21,6 +21,7 @@ pub use self::queries::{QUERY_COUNT, sql};
 use super::advise::{Advisor, ReportArgs};
 use crate::cli::cluster::{self, KeyArgs};
 use crate::cli::session::environment::options_from_env;
+use crate::cli::session::size;
 use crate::cli::terminal::console::stdout;
 use crate::cli::terminal::interrupt::{Cleanup, exit_on_signal};
 use crate::cli::terminal::progress::Progress;
@@ -54,6 +55,10 @@ pub struct TpchArgs {
     /// A setting for both runs, such as datafusion.execution.target_partitions=4
     #[arg(long = "set", value_name = "SETTING", num_args = 1.., value_parser = setting)]
     settings: Vec<(String, String)>,
+
+    /// The size of the memory pool with acceleration on, such as 1g; stock's stays unlimited
+    #[arg(short, long, value_name = "SIZE", value_parser = size, conflicts_with_all = ["workers", "report", "format"])]
+    memory_limit: Option<usize>,
 
     /// Run queries on these workers, such as host-a:7420,host-b:7420
     #[arg(long, value_name = "ADDRESSES", num_args = 1.., value_delimiter = ',', value_parser = cluster::address, conflicts_with_all = ["backend", "report", "format"])]
@@ -118,6 +123,7 @@ impl TpchArgs {
         let settings: Vec<_> = flags.chain(self.settings.clone()).collect();
         let cluster = self.key.cluster(&self.workers)?;
         let mut benchmark = Benchmark::new(options_from_env()?, &settings, cluster).await?;
+        benchmark.memory_limit = self.memory_limit;
         let data = DataSet::locate(self.data.clone(), self.scale, self.layout)?;
         generate(&data)?;
         benchmark.load(&data).await?;

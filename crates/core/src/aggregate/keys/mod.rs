@@ -3,7 +3,7 @@
 //! Numbers, dates and the like are packed into words ([`packed`]). Strings have a table of their own
 //! ([`text`]), and beside other keys they stand in the word as their numbers from that table. Any
 //! other type becomes a string in Arrow's row format. A coded column is looked up once for each
-//! entry of its dictionary ([`EntryIds`]). In radix partitions, strings may already have been
+//! entry of its dictionary ([`RecentEntryIds`]). In radix partitions, strings may already have been
 //! replaced by numbers ([`shared`]).
 
 mod kind;
@@ -26,7 +26,7 @@ use self::packed::{PackedKeys, PackedTable};
 pub use self::shared::{Decoder, SharedStrings};
 pub(super) use self::shared::{LocalNumbers, is_numbered};
 use self::text::TextTable;
-use crate::encoded::EntryIds;
+use crate::encoded::RecentEntryIds;
 use crate::kernels::Simd;
 use crate::key_type::{KeyType, Lane};
 
@@ -36,7 +36,7 @@ pub struct KeyTable {
     /// For each key, the numbers of its strings, if it has strings that come without numbers.
     texts: Vec<Option<TextTable>>,
     /// For each key, the numbers of its dictionary's entries.
-    entries: Vec<EntryIds>,
+    entries: Vec<RecentEntryIds>,
     /// Unused if there is no key, or only a string.
     packed: PackedTable,
 }
@@ -48,7 +48,7 @@ impl KeyTable {
             simd,
             types: types.to_vec(),
             texts: types.iter().map(text).collect(),
-            entries: types.iter().map(|_| EntryIds::default()).collect(),
+            entries: types.iter().map(|_| RecentEntryIds::default()).collect(),
             packed: PackedTable::new(simd, types.iter().map(KeyType::lanes).sum(), expected_groups),
         }
     }
@@ -76,7 +76,7 @@ impl KeyTable {
     pub fn allocated(&self) -> usize {
         self.packed.allocated()
             + self.texts.iter().flatten().map(TextTable::allocated).sum::<usize>()
-            + self.entries.iter().map(EntryIds::allocated).sum::<usize>()
+            + self.entries.iter().map(RecentEntryIds::allocated).sum::<usize>()
     }
 
     /// Sets `ids` to the number of each row's key.
@@ -101,7 +101,7 @@ impl KeyTable {
             Ok(())
         };
         match array.as_any_dictionary_opt() {
-            Some(coded) => entries[key].assign(coded, ids, assign),
+            Some(coded) => entries[key].of(coded).assign(coded, ids, assign),
             None => assign(array, ids),
         }
     }

@@ -41,6 +41,26 @@ impl<'a> Strings<'a> {
     pub fn long_bytes(&self, view: u128) -> Option<&'a [u8]> {
         long_bytes(self.buffers, view)
     }
+
+    /// Appends the string of `view` after its length, as a plain page has it.
+    #[inline(always)]
+    pub fn append_plain(&self, view: u128, out: &mut Vec<u8>) {
+        const AT_ONCE: usize = 64;
+        let [length, _, buffer, offset] = views::fields(&view.to_le_bytes());
+        let end = out.len() + size_of::<u32>() + length;
+        if length <= INLINE {
+            out.extend_from_slice(&view.to_le_bytes());
+        } else {
+            out.extend_from_slice(&(length as u32).to_le_bytes());
+            // A copy of a fixed size needs no call, and no branch on the length.
+            let from_start = &self.buffers[buffer][offset..];
+            match from_start.first_chunk::<AT_ONCE>().filter(|_| length <= AT_ONCE) {
+                Some(more) => out.extend_from_slice(more),
+                None => out.extend_from_slice(&from_start[..length]),
+            }
+        }
+        out.truncate(end);
+    }
 }
 
 #[inline(always)]
