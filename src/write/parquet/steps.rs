@@ -11,8 +11,8 @@ use accel_core::kernels::Simd;
 use arrow::array::{ArrayRef, RecordBatch};
 use arrow::datatypes::Field;
 use datafusion::common::{DataFusionError, Result, exec_datafusion_err};
-use futures::future::BoxFuture;
-use futures::stream::BoxStream;
+use futures::future::{BoxFuture, try_join};
+use futures::stream::{BoxStream, Fuse};
 use futures::{FutureExt, StreamExt};
 use object_store::path::Path;
 use parquet::bloom_filter::Sbbf;
@@ -27,7 +27,7 @@ use crate::write::compressor::{Compressor, OpenFile};
 
 /// The most batches of a step. All cores meet at its end.
 const STEP_BATCHES: usize = 8;
-/// A step of wide rows ends with the batch that takes it past this, or past half of its file's share.
+/// A step of wide rows ends with the batch that takes it past this, or past a quarter of its file's share.
 const STEP_BYTES: usize = 64 << 20;
 /// A smaller batch does not wait for others, since it may keep far larger buffers alive than it uses.
 const SMALL_BATCH_ROWS: usize = 1024;
@@ -50,6 +50,12 @@ pub struct FileEncoder {
     steps: Sender<Step>,
     job_series: String,
     jobs: usize,
+}
+
+struct Input {
+    batches: Fuse<BoxStream<'static, RecordBatch>>,
+    /// The rows of the last batch that belong to the next row group.
+    left_over: Option<RecordBatch>,
 }
 
 /// A row group that is being encoded.
@@ -80,35 +86,24 @@ impl FileEncoder {
 
     pub async fn run(mut self, batches: BoxStream<'static, RecordBatch>) -> Result<()> {
         let most_rows = self.format.properties.max_row_group_row_count().unwrap_or(usize::MAX);
-        let mut batches = batches.filter(|it| std::future::ready(it.num_rows() > 0)).fuse();
-        let (mut group, mut left_over) = (self.first_row_group()?, None);
+        let mut input = Input { batches: batches.fuse(), left_over: None };
+        let mut group = self.first_row_group()?;
+        let mut step = input.next_step(most_rows, self.file.share()).await;
         loop {
-            let (mut step, mut is_last) = (Vec::new(), false);
-            let mut room = STEP_BYTES.min(self.file.share() / 2).max(1);
-            while step.len() < STEP_BATCHES && room > 0 && group.rows < most_rows {
-                let batch =
-                    if left_over.is_some() { left_over.take() } else { batches.next().await };
-                let Some(batch): Option<RecordBatch> = batch else {
-                    is_last = true;
-                    break;
+            group.rows += step.iter().map(RecordBatch::num_rows).sum::<usize>();
+            if input.has_ended() {
+                return if group.rows > 0 {
+                    self.encode(&mut group, step, true).await
+                } else {
+                    Ok(())
                 };
-                let rows = batch.num_rows().min(most_rows - group.rows);
-                left_over =
-                    (rows < batch.num_rows()).then(|| batch.slice(rows, batch.num_rows() - rows));
-                step.push(batch.slice(0, rows));
-                room = room.saturating_sub(batch.get_array_memory_size());
-                group.rows += rows;
-                if rows < SMALL_BATCH_ROWS {
-                    break;
-                }
             }
-            let ends = is_last || group.rows == most_rows || group.bytes() > self.file.share();
-            if group.rows > 0 {
-                self.encode(&mut group, step, ends).await?;
-            }
-            if is_last {
-                return Ok(());
-            }
+            let share = self.file.share();
+            let ends = group.rows == most_rows || group.bytes() > share;
+            let rows_left = if ends { most_rows } else { most_rows - group.rows };
+            // The cores that have no column left to encode work on the next step's input.
+            let next = input.next_step(rows_left, share).map(Ok);
+            ((), step) = try_join(self.encode(&mut group, step, ends), next).await?;
         }
     }
 
@@ -189,6 +184,35 @@ impl FileEncoder {
             Ok(pages)
         };
         stored.boxed()
+    }
+}
+
+impl Input {
+    fn has_ended(&self) -> bool {
+        self.left_over.is_none() && self.batches.is_done()
+    }
+
+    /// The batches of a step of at most `rows`, for a file that may hold `share` bytes.
+    async fn next_step(&mut self, mut rows: usize, share: usize) -> Vec<RecordBatch> {
+        let (mut step, mut room) = (Vec::new(), STEP_BYTES.min(share / 4).max(1));
+        while step.len() < STEP_BATCHES && room > 0 && rows > 0 {
+            let batch = if self.left_over.is_some() {
+                self.left_over.take()
+            } else {
+                self.batches.next().await
+            };
+            let Some(batch) = batch else { break };
+            let (all, taken) = (batch.num_rows(), batch.num_rows().min(rows));
+            self.left_over = (taken < all).then(|| batch.slice(taken, all - taken));
+            if taken > 0 {
+                (rows, room) = (rows - taken, room.saturating_sub(batch.get_array_memory_size()));
+                step.push(batch.slice(0, taken));
+            }
+            if (1..SMALL_BATCH_ROWS).contains(&taken) {
+                break;
+            }
+        }
+        step
     }
 }
 

@@ -82,7 +82,15 @@ impl PendingFile {
     }
 
     pub async fn put_in_place(self) -> Result<()> {
-        blocking(move || Ok(self.staged.persist(self.target)?)).await
+        blocking(move || {
+            let old = open_if_slow_to_free(&self.target);
+            self.staged.persist(self.target)?;
+            if let Some(old) = old {
+                tokio::task::spawn_blocking(move || drop(old));
+            }
+            Ok(())
+        })
+        .await
     }
 
     pub async fn remove(self) -> Result<()> {
@@ -122,6 +130,31 @@ fn create_unlisted(target: &std::path::Path, is_private: bool) -> io::Result<(Fi
     }
 }
 
+/// A replaced file is freed by whoever closes it last, which takes long if it is large. The statement
+/// need not wait for that.
+fn open_if_slow_to_free(path: &std::path::Path) -> Option<File> {
+    const LARGE_BYTES: u64 = 16 << 20;
+    let is_large =
+        fs::symlink_metadata(path).is_ok_and(|it| it.is_file() && it.len() >= LARGE_BYTES);
+    (cfg!(unix) && is_large).then(|| File::open(path).ok())?
+}
+
+/// Has the disk start on these bytes now. Ext4 and Btrfs would otherwise write a whole file out in the
+/// rename that replaces another, while nothing else goes on. It is only advice, and may fail.
+#[cfg(target_os = "linux")]
+fn start_writeback(file: &File, offset: u64, bytes: u64) {
+    rustix::fs::fadvise(
+        file,
+        offset,
+        std::num::NonZeroU64::new(bytes),
+        rustix::fs::Advice::DontNeed,
+    )
+    .ok();
+}
+
+#[cfg(not(target_os = "linux"))]
+fn start_writeback(_: &File, _: u64, _: u64) {}
+
 async fn blocking<T: Send + 'static>(
     work: impl FnOnce() -> io::Result<T> + Send + 'static,
 ) -> Result<T> {
@@ -142,12 +175,17 @@ pub struct LocalUpload {
 impl MultipartUpload for LocalUpload {
     fn put_part(&mut self, part: PutPayload) -> UploadPart {
         let (file, offset) = (self.file.clone(), self.length);
+        let replaces = self.access.is_some();
         self.length += part.content_length() as u64;
         blocking(move || {
             let file = file.ok_or(io::ErrorKind::NotFound)?;
             let mut file = locked(&file);
             file.seek(SeekFrom::Start(offset))?;
-            part.iter().try_for_each(|bytes| file.write_all(bytes))
+            part.iter().try_for_each(|bytes| file.write_all(bytes))?;
+            if replaces {
+                start_writeback(&file, offset, part.content_length() as u64);
+            }
+            Ok(())
         })
         .boxed()
     }
