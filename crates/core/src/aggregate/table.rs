@@ -62,7 +62,7 @@ impl GroupTable {
         let mut accumulators: Vec<_> =
             plan.accumulators.iter().map(|it| (it.create)()).collect::<Result<_>>()?;
         accumulators.iter_mut().for_each(|it| it.reserve(expected_groups));
-        if keys.len() > 0 {
+        if !keys.is_empty() {
             accumulators.iter_mut().try_for_each(|it| it.add_empty_groups(keys.len()))?;
         }
         Ok(Self { plan: Arc::clone(plan), keys, accumulators, ids: GroupIds::default() })
