@@ -34,7 +34,10 @@ libfuzzer_sys::fuzz_target!(|input: ([(bool, bool); 3], u8, u8, Vec<Levels<'_>>)
     let (row_count, step) = (usize::from(row_count), usize::from(step) + 1);
     let read = |simd, rows| pages::read(simd, &file, &chunk, row_count, rows);
     let some = Vec::from_iter((0..row_count).step_by(step).map(|row| row..row + 1));
-    let (all, some) = (read(Simd::Portable, vec![0..row_count]), read(Simd::best(), some));
+    let (all, some) = (
+        read(Simd::Portable, Vec::from_iter(std::iter::once(0..row_count))),
+        read(Simd::best(), some),
+    );
     if let Some(all) = all {
         let rows = |batches: Vec<_>| {
             let rows_of = |data| {

@@ -111,10 +111,11 @@ impl PhysicalExtensionCodec for AccelCodec {
             (Some(NodeType::Fallback(reason)), [input]) => {
                 Ok(Arc::new(AccelFallbackExec { input: Arc::clone(input), reason }))
             }
-            (Some(NodeType::Write(inner)), [_]) => {
-                Ok(write::accelerate(with_inputs(decoder.plan(&inner)?, inputs)?, &decoder.options)
-                    .data)
-            }
+            (Some(NodeType::Write(inner)), [_]) => Ok(write::accelerate(
+                with_inputs(decoder.plan(&inner)?, inputs)?,
+                &decoder.options,
+            )?
+            .data),
             _ => Err(malformed("its type is unknown, or has another number of inputs")),
         }
     }

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use accel_core::format::compressed::Method;
-use datafusion::common::Result;
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::parsers::CompressionTypeVariant;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
+use datafusion::common::{DataFusionError, Result};
 use datafusion::datasource::file_format::csv::{CsvSerializer, CsvSink};
 use datafusion::datasource::file_format::json::{JsonSerializer, JsonSink};
 use datafusion::datasource::sink::{DataSink, DataSinkExec};
@@ -46,7 +46,7 @@ impl PhysicalOptimizerRule for AccelerateWrites {
                 Some(target) => LiteralTargets::check(&target)?,
                 None => options.existing_files = ExistingFiles::Append,
             }
-            Ok(accelerate(node, &options))
+            accelerate(node, &options)
         })
         .data()
     }
@@ -77,8 +77,8 @@ fn copy_target(sink: &dyn DataSink) -> Option<String> {
 }
 
 /// Wraps the sink of `node`, if that writes files. It will follow `options.existing_files`.
-pub fn accelerate(node: Plan, options: &AccelOptions) -> Transformed<Plan> {
-    let Some(write) = as_write(&*node) else { return Transformed::no(node) };
+pub fn accelerate(node: Plan, options: &AccelOptions) -> Result<Transformed<Plan>> {
+    let Some(write) = as_write(&*node) else { return Ok(Transformed::no(node)) };
     // `AccelParquetTable` wraps its sink before the input has its final form, and so before the
     // input has a query log. Such a sink is wrapped anew.
     let inner_exec = write
@@ -86,8 +86,8 @@ pub fn accelerate(node: Plan, options: &AccelOptions) -> Transformed<Plan> {
         .downcast_ref::<AccelSink>()
         .map_or(write, |accelerated| &accelerated.inner_exec);
     let (input, order) = (write.input(), write.sort_order());
-    let Some((sink, writer)) = writer_for(inner_exec.sink(), order.as_ref(), options) else {
-        return Transformed::no(node);
+    let Some((sink, writer)) = writer_for(inner_exec.sink(), order.as_ref(), options)? else {
+        return Ok(Transformed::no(node));
     };
     let inner_exec = match &sink {
         InnerSink::File(sink) => DataSinkExec::new(Arc::clone(input), sink.clone(), order.clone()),
@@ -98,10 +98,10 @@ pub fn accelerate(node: Plan, options: &AccelOptions) -> Transformed<Plan> {
     let is_fused = matches!((&sink, &writer), (InnerSink::File(sink), Writer::Accelerated(format))
         if format.takes_encoded_columns() && sink.config().table_partition_cols.is_empty());
     let sink = Arc::new(AccelSink::new(inner_exec, sink, writer, options, &query));
-    Transformed::yes(match is_fused {
+    Ok(Transformed::yes(match is_fused {
         true => Arc::new(AccelWriteExec::new(Arc::clone(input), sink, order.clone())),
         false => Arc::new(DataSinkExec::new(Arc::clone(input), sink, order.clone())),
-    })
+    }))
 }
 
 /// Copies DataFusion's sink, which its node only lends, and chooses what writes its files. Returns
@@ -110,8 +110,8 @@ fn writer_for(
     sink: &dyn DataSink,
     order: Option<&LexRequirement>,
     options: &AccelOptions,
-) -> Option<(InnerSink, Writer)> {
-    Some(if let Some(csv) = sink.downcast_ref::<CsvSink>() {
+) -> Result<Option<(InnerSink, Writer)>> {
+    Ok(Some(if let Some(csv) = sink.downcast_ref::<CsvSink>() {
         let own = csv.writer_options();
         let serializer = CsvSerializer::new()
             .with_builder(own.writer_options.clone())
@@ -130,15 +130,17 @@ fn writer_for(
             own.key_value_metadata.insert(key.to_owned(), Some(value.to_owned()));
         }
         let parquet = ParquetSink::new(config, own).with_sorting_columns(sorting.clone());
-        // An invalid option is left to DataFusion, which reports it.
-        let writer = ParquetFormat::writer_for(&parquet, sorting, options.simd);
-        let writer = writer.unwrap_or(Writer::DataFusion);
+        let writer = match ParquetFormat::writer_for(&parquet, sorting, options.simd) {
+            Err(refusal @ DataFusionError::Plan(_)) => return Err(refusal),
+            // Any other invalid option is left to DataFusion, which reports it.
+            writer => writer.unwrap_or(Writer::DataFusion),
+        };
         (InnerSink::File(Arc::new(parquet)), writer)
     } else if arrow_sink::is(sink) {
         (InnerSink::Arrow, Writer::DataFusion)
     } else {
-        return None;
-    })
+        return Ok(None);
+    }))
 }
 
 fn for_text(

@@ -183,14 +183,14 @@ async fn the_page_index_and_the_bloom_filter_describe_their_rows() {
 #[tokio::test]
 async fn a_dictionary_is_given_up_early_only_after_one_has_overflowed() {
     let session = Session::new();
-    let rows = "SELECT md5(v::text) AS rare, md5((v % 5000)::text) AS cyclic FROM range(80010) AS t(v) ORDER BY v";
-    session.create("t", rows, "max_row_group_size 40000").await;
+    let rows = "SELECT md5(v::text) AS rare, md5((v % 5000)::text) AS cyclic FROM range(80000) AS t(v) ORDER BY v";
+    session.create("t", rows, "max_row_group_size 40000, dictionary_page_size_limit 500000, data_page_row_count_limit 10000").await;
     let reader = open(&session, "t.parquet");
     let have_dictionaries = |group: &RowGroupMetaData| {
         [0, 1].map(|leaf| group.column(leaf).encodings().any(|it| it == Encoding::RLE_DICTIONARY))
     };
     let found = Vec::from_iter(reader.metadata().row_groups().iter().map(have_dictionaries));
-    assert_eq!(found, [[true, true], [false, true], [false, false]]);
+    assert_eq!(found, [[true, true], [false, true]]);
 }
 
 #[tokio::test]

@@ -1,7 +1,7 @@
 //! Sends the keys of a join's build side to the scans of its probe side.
 //!
 //! At planning, each key is [routed](route) to the scans that it may filter, which get a dynamic
-//! filter that is still empty. Once the table is built, the join [fills](publish) those in.
+//! filter that is still empty. Once the table is built, the join [fills](mod@publish) those in.
 
 mod publish;
 mod route;

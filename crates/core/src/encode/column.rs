@@ -130,9 +130,6 @@ impl ColumnEncoder {
 
     /// Ends the chunk.
     pub fn finish(&mut self, observer: Observer<'_>) -> Result<()> {
-        if !self.has_key_pages && self.dictionary.as_ref().is_some_and(Dictionary::saves_nothing) {
-            self.end_dictionary(observer)?;
-        }
         self.end_page(observer)?;
         self.end_dictionary(observer)
     }

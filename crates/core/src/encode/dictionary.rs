@@ -72,7 +72,7 @@ impl Dictionary {
     }
 
     /// Whether its keys so far take more than the values that they repeat.
-    pub fn saves_nothing(&self) -> bool {
+    fn saves_nothing(&self) -> bool {
         let (seen, entries) = (self.values_seen, self.entries.len());
         8 * (seen - entries) * self.entries.bytes().len() < seen * self.key_bits() * entries
     }

@@ -1,6 +1,6 @@
 //! Encodes Arrow arrays as the pages of Parquet column chunks.
 //!
-//! [`shred`] splits a column into its leaves, each with its levels. A [`ColumnEncoder`] cuts a leaf
+//! [`shred()`] splits a column into its leaves, each with its levels. A [`ColumnEncoder`] cuts a leaf
 //! into pages. It keeps a page's [`values`] in their plain form, or as indices of a [`dictionary`],
 //! until the [`page`] is full and is encoded once, with its [`bounds`]. Compression, headers and
 //! footers belong to the caller.

@@ -2,7 +2,7 @@
 //!
 //! A job reads each leaf alone, into an array with the shape of all its [`Ancestor`]s: a struct with
 //! that one field, or a list of it. Such arrays have one entry for each row, so a job treats them
-//! like any other column. [`assemble`] then joins those of all leaves, without copying them.
+//! like any other column. [`assemble()`] then joins those of all leaves, without copying them.
 
 mod assemble;
 
