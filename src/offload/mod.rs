@@ -9,5 +9,4 @@ mod metrics;
 mod sort;
 
 pub use self::log::{JobLog, QueryLog};
-pub use self::metrics::DRIVER_TIME;
 pub use self::sort::SortLog;

@@ -39,8 +39,7 @@ impl Board {
             let one = Area {
                 luts: spec.luts + spec.luts_per_decoder_bit * spec.decoder_bits,
                 brams: spec.brams + buffers,
-                urams: spec.urams
-                    + dictionary
+                urams: dictionary
                     + (spec.level_kib << 10).div_ceil(URAM_BYTES)
                     + (4 * spec.page_strings).div_ceil(URAM_BYTES),
             };

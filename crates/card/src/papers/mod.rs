@@ -15,8 +15,6 @@ mod snappy;
 mod sorters;
 mod sweeps;
 mod testbed;
-#[cfg(test)]
-mod tests;
 
 use futures::FutureExt;
 use futures::future::LocalBoxFuture;

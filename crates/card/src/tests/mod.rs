@@ -3,7 +3,6 @@
 mod compress;
 mod faults;
 mod filter;
-mod matcher;
 mod mechanisms;
 mod rtl;
 mod scan;

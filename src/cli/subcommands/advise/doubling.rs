@@ -78,11 +78,9 @@ fn doubled(board: &Board, resource: Resource) -> Option<(Board, String)> {
             format!("sorter.records_per_cycle = {rate}")
         }
         Resource::Engine(engine) => {
-            let double = |(table, count): (_, &mut usize)| {
-                *count *= 2;
-                format!("{table}.count = {count}")
-            };
-            Vec::from_iter(board.counts_mut(engine).into_iter().map(double)).join(", ")
+            let (table, count) = board.count_mut(engine)?;
+            *count *= 2;
+            format!("{table}.count = {count}")
         }
         Resource::LinkToCard | Resource::LinkToHost => {
             scale("link.gb_per_s", &mut board.link.gb_per_s, 2.0)

@@ -1,4 +1,4 @@
-//! Reads the RLE and bit-packing hybrid. A run's header takes a cycle for each byte of its length.
+//! Reads the RLE and bit-packing hybrid. A run's header takes a cycle.
 
 use accel_core::format::bits::low_bits;
 
@@ -11,8 +11,6 @@ pub struct RunReader {
     /// The values left in the current run, and their value if it repeats one.
     left: usize,
     repeated: Option<u64>,
-    /// The cycles that the current run's header has yet to take.
-    header_cycles: usize,
 }
 
 /// What a [`RunReader`] can do in this cycle.
@@ -27,21 +25,18 @@ pub enum Offer {
 
 impl RunReader {
     pub fn new(width: usize) -> Self {
-        Self { width, left: 0, repeated: None, header_cycles: 0 }
+        Self { width, left: 0, repeated: None }
     }
 
     /// Reads bare bits, with no run headers.
     pub fn of_bits() -> Self {
-        Self { left: usize::MAX, ..Self::new(1) }
+        Self { width: 1, left: usize::MAX, repeated: None }
     }
 
     /// Prepares to decode up to `most` values.
     #[inline]
     pub fn offer(&mut self, stream: &mut PageStream, most: usize) -> Result<Offer> {
-        if self.header_cycles > 0 {
-            self.header_cycles -= 1;
-            return Ok(Offer::Header);
-        } else if self.left == 0 {
+        if self.left == 0 {
             return self.read_header(stream);
         }
         let count = most.min(self.left);
@@ -60,7 +55,6 @@ impl RunReader {
         let Some((run, bytes)) = parsed else { return Ok(Offer::Starved) };
         stream.take(bytes);
         (self.left, self.repeated) = run;
-        self.header_cycles = bytes - 1 - self.repeated.map_or(0, |_| self.width.div_ceil(8));
         Ok(Offer::Header)
     }
 

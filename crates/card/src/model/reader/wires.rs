@@ -4,10 +4,9 @@ use accel_core::format::Encoding;
 
 use super::dictionary::Dictionary;
 use super::stream::PageStream;
-use super::text::{PIECES, Piece};
 use crate::boards::ReaderSpec;
-use crate::interface::Read;
-use crate::model::sim::{BitFifo, ByteFifo, Clock, Fifo, WritePort};
+use crate::interface::{Read, StoredType};
+use crate::model::sim::{BitFifo, ByteFifo, Clock, WritePort};
 
 /// The bytes of a word of the reader's bus.
 pub const BUS: usize = 64;
@@ -38,8 +37,9 @@ pub struct Wires {
     pub row_lanes: usize,
     pub dictionary: Dictionary,
     pub heap: WritePort,
-    /// The strings that have been cut from the page.
-    pub pieces: Fifo<Piece>,
+    /// The length of the longest string that has a view so far.
+    pub longest: usize,
+    pub checks_utf8: bool,
 }
 
 impl Wires {
@@ -55,7 +55,8 @@ impl Wires {
             row_lanes: spec.rows_per_cycle,
             dictionary: Dictionary::new(spec, value_width, BUS),
             heap: WritePort::new(clock, command.heap.bytes, spec.buffer_words * BUS),
-            pieces: Fifo::new(PIECES),
+            longest: 0,
+            checks_utf8: command.stored == StoredType::Utf8,
         }
     }
 

@@ -16,7 +16,6 @@ macro_rules! stages {
 
 stages! {
     Memory: "memory channel",
-    Controller: "controller",
     Ingester: "ingester",
     Aligner: "aligner",
     HeaderReader: "page-header reader",
@@ -32,10 +31,8 @@ stages! {
     Accumulator: "delta accumulator",
     CharacterBuffer: "character buffer",
     TextDecoder: "plain-text decoder",
-    PrefixJoiner: "prefix joiner",
     Assembler: "row assembler",
     Writer: "writer",
-    Pipeline: "pipeline registers",
     ReadArbiter: "read arbiter",
     Crc: "CRC32",
     SliceParser: "slice parser",

@@ -6,12 +6,10 @@ mod refine;
 mod tokens;
 mod two_token;
 
-use bytes::Bytes;
-
 use self::lane::Lane;
 use super::memory::Memory;
-use super::sim::{Activity, ByteFifo, Clock, ReadPort, Result, RoundRobin, Route, Stage};
-use crate::boards::{Board, SnappySpec};
+use super::sim::{Activity, ByteFifo, Clock, Result, RoundRobin, Stage};
+use crate::boards::SnappySpec;
 use crate::interface::{CompressedPage, Decompress, StatusCode};
 
 /// The bytes of an engine's history. A longer page runs as successive blocks.
@@ -40,101 +38,63 @@ fn start_engine(spec: &SnappySpec, page: &CompressedPage) -> Box<dyn Engine> {
 
 /// Returns the pages that were left unfinished.
 pub fn run(
-    board: &Board,
+    spec: &SnappySpec,
     command: &Decompress,
     memory: &Memory,
     clock: &mut Clock,
 ) -> Result<Vec<usize>> {
-    let mut unit = SnappyUnit::new(board, command, Route::Memory, memory, clock)?;
-    while !unit.is_finished() {
-        unit.step(memory, clock)?;
-        clock.tick()?;
+    let source = memory.load(&command.source)?;
+    let fits = |page: &CompressedPage| {
+        page.from + page.copied + page.compressed <= command.source.bytes
+            && page.to + page.copied + page.declared <= command.target.bytes
+    };
+    if !command.pages.iter().all(fits) {
+        return Err(StatusCode::BadAddress);
     }
-    unit.unfinished.sort_unstable();
-    Ok(unit.unfinished)
-}
+    let engines = spec.engines();
+    replicate_stages(spec, clock);
+    let mut lanes: Vec<_> = (0..engines).map(|_| Lane::new()).collect();
+    let (mut read_arbiter, mut write_arbiter) = (RoundRobin::default(), RoundRobin::default());
+    let (mut pages, mut unfinished) = (command.pages.iter().enumerate(), Vec::new());
 
-pub struct SnappyUnit<'a> {
-    spec: SnappySpec,
-    command: &'a Decompress,
-    source: Bytes,
-    next_page: usize,
-    lanes: Vec<Lane>,
-    read_arbiter: RoundRobin,
-    write_arbiter: RoundRobin,
-    pub unfinished: Vec<usize>,
-}
-
-impl<'a> SnappyUnit<'a> {
-    pub fn new(
-        board: &Board,
-        command: &'a Decompress,
-        output: Route,
-        memory: &Memory,
-        clock: &mut Clock,
-    ) -> Result<Self> {
-        let spec = board.snappy().ok_or(StatusCode::NoEngine)?;
-        let fits = |page: &CompressedPage| {
-            page.from + page.copied + page.compressed <= command.source.bytes
-                && page.to + page.copied + page.declared <= command.target.bytes
-        };
-        if !command.pages.iter().all(fits) {
-            return Err(StatusCode::BadAddress);
-        }
-        replicate_stages(&spec, clock);
-        Ok(Self {
-            spec,
-            command,
-            source: memory.load(&command.source)?,
-            next_page: 0,
-            lanes: (0..spec.engines()).map(|_| Lane::new(output)).collect(),
-            read_arbiter: RoundRobin::default(),
-            write_arbiter: RoundRobin::default(),
-            unfinished: Vec::new(),
-        })
-    }
-
-    pub fn is_finished(&self) -> bool {
-        self.next_page == self.command.pages.len() && self.lanes.iter().all(Lane::is_empty)
-    }
-
-    /// Passes a word of the oldest page to the reader, or drops it if that wants no more.
-    pub fn feed(&mut self, reader: Option<&mut ReadPort>) -> Result<()> {
-        self.lanes[0].feed(reader)
-    }
-
-    pub fn step(&mut self, memory: &Memory, clock: &mut Clock) -> Result<()> {
-        let Self { lanes, command, .. } = self;
+    while pages.len() > 0 || !lanes.iter().all(Lane::is_empty) {
         let requests = |lanes: &[Lane], asks: fn(&Lane) -> bool| {
             lanes.iter().rev().fold(0, |bits, lane| bits << 1 | u64::from(asks(lane)))
         };
-        let granted = self.write_arbiter.grant(requests(lanes, Lane::has_output));
+        let granted = write_arbiter.grant(requests(&lanes, Lane::has_output));
         let moved = granted.map_or(0, |lane| lanes[lane].pass_output(clock.memory.word_bytes));
         clock.record(Stage::WriteArbiter, Activity::of(moved, Activity::Starved));
 
-        for lane in &mut *lanes {
+        for lane in &mut lanes {
             if let Some((to, bytes)) = lane.write(clock)? {
                 memory.store(&command.target.after(to), &bytes)?;
             }
-            self.unfinished.extend(lane.decompress(clock)?);
+            unfinished.extend(lane.decompress(clock)?);
             if lane.is_free()
-                && let Some(page) = command.pages.get(self.next_page)
+                && let Some((index, page)) = pages.next()
             {
-                let stored =
-                    self.source.slice(page.from..page.from + page.copied + page.compressed);
-                let engine = (page.compressed > 0).then(|| start_engine(&self.spec, page));
-                lane.open(clock, self.next_page, page, stored, engine);
-                self.next_page += 1;
+                let stored = source.slice(page.from..page.from + page.copied + page.compressed);
+                lane.open(
+                    clock,
+                    index,
+                    page,
+                    stored,
+                    (page.compressed > 0).then(|| start_engine(spec, page)),
+                );
             }
         }
 
-        let granted = self.read_arbiter.grant(requests(lanes, Lane::wants_input));
+        let granted = read_arbiter.grant(requests(&lanes, Lane::wants_input));
         let moved = granted.map_or(Ok(0), |lane| lanes[lane].pass_input(clock))?;
-        let otherwise = Activity::stalled(lanes.iter().any(Lane::has_input));
-        clock.record(Stage::ReadArbiter, Activity::of(moved, otherwise));
+        clock.record(
+            Stage::ReadArbiter,
+            Activity::of(moved, Activity::stalled(lanes.iter().any(Lane::has_input))),
+        );
         lanes.iter_mut().for_each(|lane| lane.read(clock));
-        Ok(())
+        clock.tick()?;
     }
+    unfinished.sort_unstable();
+    Ok(unfinished)
 }
 
 fn replicate_stages(spec: &SnappySpec, clock: &mut Clock) {
