@@ -1,167 +1,141 @@
-// The controller, one engine of each kind, and the two memory ports. It runs one command at a time.
-// An engine is held in reset unless it runs, so no command leaves anything to the next.
+// The kernel: the control registers, a ring of commands for each kind of unit, and the units.
 //
-// The built-in board `kernel` describes these parameters to the model.
+// Each signal of the memory ports is an array with an item for each port. Those of the scan units come
+// first. Vitis needs a name for each, which `vitis/sources.sh` gives them.
 module accel_core
   import accel_pkg::*;
   import axi_pkg::*;
+  import design_pkg::*;
 #(
-    parameter int ClockKhz = 250_000,
-    // At most 4,096, since a region's length has 32 bits.
-    parameter int MemoryMib = 4096,
-    parameter int JobsInFlight = 8,
-    // The rows that the reader and the filter take in a cycle: 2 or 4.
-    parameter int Lanes = 4,
-
-    parameter int SnappyParsers = 6,
-    parameter int SnappyQueueDepth = 8,
-    parameter int RecycleThreshold = 8,
-
-    parameter int BufferWords = 512,
-    parameter int LevelBytes = 64 << 10,
-    parameter int PageStrings = 1 << 17,
-    parameter int DictionaryBytes = 2 << 20,
-    parameter int DictionaryBanks = 8,
-
-    parameter int FilterRows = 1 << 17,
-    parameter int FilterDepth = 8,
-    parameter int FilterRanges = 32,
-    parameter int FilterOperands = 32,
-
-    // The driver's widest records have 16 bytes, and it pads the others to this.
-    parameter int RecordBytes = 16,
-    parameter int SorterRate = 2,
-    parameter int SorterLeaves = 16,
-    parameter int SorterBurstWords = 16,
-    parameter int CouplerTuples = 32
+    parameter  int ScanUnits = 4,
+    // A power of two.
+    parameter  int Sorters   = 1,
+    localparam int Ports     = ScanUnits * ScanPorts + Sorters * SortPorts
 ) (
-    input logic clk_i,
-    input logic rst_i,
+    input logic ap_clk,
+    input logic ap_rst_n,
 
-    // When this falls before the end, all but the ports is reset.
-    input  logic           runs_i,
-    input  region_t        descriptor_i,
-    input  logic    [63:0] cycle_limit_i,
-    output logic           ends_o,
-    output logic           is_idle_o,
+    input  logic        s_axi_control_awvalid,
+    output logic        s_axi_control_awready,
+    input  logic [11:0] s_axi_control_awaddr,
+    input  logic        s_axi_control_wvalid,
+    output logic        s_axi_control_wready,
+    input  logic [31:0] s_axi_control_wdata,
+    output logic        s_axi_control_bvalid,
+    input  logic        s_axi_control_bready,
+    output logic [ 1:0] s_axi_control_bresp,
+    input  logic        s_axi_control_arvalid,
+    output logic        s_axi_control_arready,
+    input  logic [11:0] s_axi_control_araddr,
+    output logic        s_axi_control_rvalid,
+    input  logic        s_axi_control_rready,
+    output logic [31:0] s_axi_control_rdata,
+    output logic [ 1:0] s_axi_control_rresp,
 
-    // The controller's port, and then the engines'.
-    output axi_req_t [1:0] axi_o,
-    input  axi_rsp_t [1:0] axi_i
+    output logic         m_axi_awvalid[Ports],
+    input  logic         m_axi_awready[Ports],
+    output logic [ 63:0] m_axi_awaddr [Ports],
+    output logic [  7:0] m_axi_awlen  [Ports],
+    output logic         m_axi_wvalid [Ports],
+    input  logic         m_axi_wready [Ports],
+    output logic [511:0] m_axi_wdata  [Ports],
+    output logic [ 63:0] m_axi_wstrb  [Ports],
+    output logic         m_axi_wlast  [Ports],
+    input  logic         m_axi_bvalid [Ports],
+    output logic         m_axi_bready [Ports],
+    input  logic [  1:0] m_axi_bresp  [Ports],
+    output logic         m_axi_arvalid[Ports],
+    input  logic         m_axi_arready[Ports],
+    output logic [ 63:0] m_axi_araddr [Ports],
+    output logic [  7:0] m_axi_arlen  [Ports],
+    input  logic         m_axi_rvalid [Ports],
+    output logic         m_axi_rready [Ports],
+    input  logic [511:0] m_axi_rdata  [Ports],
+    input  logic [  1:0] m_axi_rresp  [Ports],
+    input  logic         m_axi_rlast  [Ports]
 );
-  localparam int Version = 2;
-  localparam int Identify = 0, Decompress = 1, Read = 2, Filter = 3, Merge = 4, Opcodes = 5;
-
-  // The engines' counts are 1. The filter has no string matcher, and the sorter no presorter or flash.
-  localparam int IdentityCount = 21;
-  localparam logic [IdentityCount-1:0][63:0] IdentityWords = {
-    64'(ClockKhz), 64'(MemoryMib) << 20, 64'(JobsInFlight), 64'd1, 64'd1, 64'd1,
+  // The sorter has no presorter and no flash, and there are no compressors.
+  localparam logic [IdentityWords-1:0][63:0] Identity = {
+    64'(ClockKhz), 64'(MemoryMib) << 20, 64'(JobsInFlight), {3{64'(ScanUnits)}},
     64'(DictionaryBytes), 64'(PageStrings),
-    64'(FilterRows), 64'(FilterDepth), 64'(FilterRanges), 64'(FilterOperands), 64'd0,
-    64'd1, 64'd1, 64'(SorterLeaves), 64'(SorterRate * RecordBytes), 64'(RecordBytes), 64'd0,
-    64'd0, 64'd0
+    64'(FilterRows), 64'(FilterDepth), 64'(FilterRanges), 64'(FilterOperands), 64'(PatternPositions),
+    64'(Sorters), 64'd1, 64'(SorterLeaves), 64'(SorterRate * RecordBytes), 64'(RecordBytes), {3{64'd0}},
+    {4{64'd0}}, 64'd1
   };
 
-  logic [Opcodes-1:0] started, running;
-  field_t field;
-  logic is_item_ready;
-  logic [1:0] is_port_idle, faults;
+  logic clk_i, rst_i;
+  logic [1:0] submit;
+  slot_t slot;
+  order_t order, scan_order, sort_order;
+  logic [Slots-1:0] cancelled, scan_ended, sort_ended;
+  logic [31:0] paused;
+  logic [ScanUnits-1:0] scan_starts, scan_cancels, scan_ends;
+  logic [Sorters-1:0] sort_starts, sort_cancels, sort_ends;
+  logic unused_paused;
 
-  // Those of each engine, and of the one that runs.
-  field_req_t [Opcodes-1:1] field_requests;
-  result_t [Opcodes-1:0] results;
-  read_req_t [Opcodes-1:1] reads;
-  write_req_t [Opcodes-1:1] writes;
-  field_req_t field_request;
-  result_t result;
-  read_req_t read, own_read;
-  write_req_t write, own_write;
-  read_rsp_t read_reply, own_read_reply;
-  write_rsp_t write_reply, own_write_reply;
-  word_t word, own_word;
+  assign clk_i = ap_clk;
+  assign {s_axi_control_bresp, s_axi_control_rresp} = '0;
+  assign unused_paused = ^paused[31:ScanUnits];
 
-  assign running   = runs_i ? started : '0;
-  assign is_idle_o = &is_port_idle;
+  always_ff @(posedge ap_clk) rst_i <= !ap_rst_n;
 
-  always_comb begin
-    {field_request, result, read, write} = '0;
-    if (started[Identify]) result = results[Identify];
-    for (int engine = Decompress; engine < Opcodes; engine++) begin
-      if (started[engine]) begin
-        field_request |= field_requests[engine];
-        result |= results[engine];
-        read |= reads[engine];
-        write |= writes[engine];
-      end
+  control_registers u_registers (
+      .clk_i, .rst_i,
+      .awvalid_i(s_axi_control_awvalid), .awready_o(s_axi_control_awready), .awaddr_i(s_axi_control_awaddr),
+      .wvalid_i(s_axi_control_wvalid), .wready_o(s_axi_control_wready), .wdata_i(s_axi_control_wdata),
+      .bvalid_o(s_axi_control_bvalid), .bready_i(s_axi_control_bready),
+      .arvalid_i(s_axi_control_arvalid), .arready_o(s_axi_control_arready), .araddr_i(s_axi_control_araddr),
+      .rvalid_o(s_axi_control_rvalid), .rready_i(s_axi_control_rready), .rdata_o(s_axi_control_rdata),
+      .submit_o(submit), .slot_o(slot), .order_o(order), .cancelled_o(cancelled),
+      .ended_i(scan_ended | sort_ended), .paused_o(paused)
+  );
+
+  command_ring #(.Units(ScanUnits)) u_scan_ring (
+      .clk_i, .rst_i, .submit_i(submit[0]), .slot_i(slot), .order_i(order), .cancelled_i(cancelled),
+      .ended_o(scan_ended), .paused_i(paused[ScanUnits-1:0]),
+      .start_o(scan_starts), .order_o(scan_order), .cancel_o(scan_cancels), .ends_i(scan_ends)
+  );
+
+  command_ring #(.Units(Sorters)) u_sort_ring (
+      .clk_i, .rst_i, .submit_i(submit[1]), .slot_i(slot), .order_i(order), .cancelled_i(cancelled),
+      .ended_o(sort_ended), .paused_i('0),
+      .start_o(sort_starts), .order_o(sort_order), .cancel_o(sort_cancels), .ends_i(sort_ends)
+  );
+
+  for (genvar unit = 0; unit < ScanUnits + Sorters; unit++) begin : g_unit
+    localparam int Sorter = unit - ScanUnits, Count = Sorter < 0 ? ScanPorts : SortPorts;
+    localparam int First = Sorter < 0 ? unit * ScanPorts : ScanUnits * ScanPorts + Sorter * SortPorts;
+
+    axi_req_t [Count-1:0] requests;
+    axi_rsp_t [Count-1:0] replies;
+    logic rst_q;
+
+    always_ff @(posedge clk_i) rst_q <= rst_i;
+
+    if (Sorter < 0) begin : g_scan
+      scan_unit #(.Identity(Identity)) u_unit (
+          .clk_i, .rst_i(rst_q), .start_i(scan_starts[unit]), .order_i(scan_order),
+          .cancel_i(scan_cancels[unit]), .ends_o(scan_ends[unit]), .axi_o(requests), .axi_i(replies)
+      );
+    end else begin : g_sort
+      sort_unit u_unit (
+          .clk_i, .rst_i(rst_q), .start_i(sort_starts[Sorter]), .order_i(sort_order),
+          .cancel_i(sort_cancels[Sorter]), .ends_o(sort_ends[Sorter]), .axi_o(requests), .axi_i(replies)
+      );
+    end
+
+    for (genvar own = 0; own < Count; own++) begin : g_port
+      localparam int Port = First + own;
+
+      assign {m_axi_arvalid[Port], m_axi_araddr[Port], m_axi_arlen[Port]} = requests[own].ar;
+      assign {m_axi_awvalid[Port], m_axi_awaddr[Port], m_axi_awlen[Port]} = requests[own].aw;
+      assign {m_axi_wvalid[Port], m_axi_wlast[Port]} = {requests[own].wvalid, requests[own].wlast};
+      assign {m_axi_wstrb[Port], m_axi_wdata[Port]} = requests[own].w;
+      assign {m_axi_rready[Port], m_axi_bready[Port]} = '1;
+      assign replies[own] = {
+        m_axi_arready[Port], m_axi_rvalid[Port], m_axi_rlast[Port], m_axi_rresp[Port], m_axi_rdata[Port],
+        m_axi_awready[Port], m_axi_wready[Port], m_axi_bvalid[Port], m_axi_bresp[Port]
+      };
     end
   end
-
-  controller #(.Opcodes(Opcodes), .Version(Version)) u_controller (
-      .*, .rst_i(rst_i || !runs_i), .running_o(started), .field_o(field), .field_i(field_request),
-      .result_i(result), .item_ready_o(is_item_ready), .own_port_is_idle_i(is_port_idle[0]),
-      .data_port_is_idle_i(is_port_idle[1]), .port_faults_i(faults != '0),
-      .read_o(own_read), .read_i(own_read_reply), .word_i(own_word),
-      .write_o(own_write), .write_i(own_write_reply)
-  );
-
-  axi_port u_own_port (
-      .*, .flush_i(!runs_i), .is_idle_o(is_port_idle[0]), .faults_o(faults[0]),
-      .read_i(own_read), .read_o(own_read_reply), .word_o(own_word),
-      .write_i(own_write), .write_o(own_write_reply), .axi_o(axi_o[0]), .axi_i(axi_i[0])
-  );
-
-  axi_port u_data_port (
-      .*, .flush_i(running == '0), .is_idle_o(is_port_idle[1]), .faults_o(faults[1]),
-      .read_i(read), .read_o(read_reply), .word_o(word),
-      .write_i(write), .write_o(write_reply), .axi_o(axi_o[1]), .axi_i(axi_i[1])
-  );
-
-  logic clocks[Opcodes-1:1];
-
-  for (genvar engine = Decompress; engine < Opcodes; engine++) begin : g_clock
-    engine_clock u_clock (.clk_i, .is_needed_i(rst_i || running[engine]), .clk_o(clocks[engine]));
-  end
-
-  identity #(.Version(Version), .Count(IdentityCount), .Words(IdentityWords)) u_identity (
-      .clk_i, .rst_i(!running[Identify]), .result_o(results[Identify]), .item_ready_i(is_item_ready)
-  );
-
-  snappy_engine #(
-      .Parsers(SnappyParsers), .QueueDepth(SnappyQueueDepth), .RecycleThreshold(RecycleThreshold)
-  ) u_snappy (
-      .clk_i(clocks[Decompress]), .rst_i(!running[Decompress]),
-      .field_i(field), .field_o(field_requests[Decompress]),
-      .result_o(results[Decompress]), .item_ready_i(is_item_ready), .read_o(reads[Decompress]),
-      .read_i(read_reply), .word_i(word), .write_o(writes[Decompress]), .write_i(write_reply)
-  );
-
-  reader_engine #(
-      .Lanes(Lanes), .BufferWords(BufferWords), .LevelBytes(LevelBytes), .PageStrings(PageStrings),
-      .DictionaryBytes(DictionaryBytes), .DictionaryBanks(DictionaryBanks)
-  ) u_reader (
-      .clk_i(clocks[Read]), .rst_i(!running[Read]),
-      .field_i(field), .field_o(field_requests[Read]),
-      .result_o(results[Read]), .item_ready_i(is_item_ready), .read_o(reads[Read]),
-      .read_i(read_reply), .word_i(word), .write_o(writes[Read]), .write_i(write_reply)
-  );
-
-  filter_engine #(
-      .Lanes(Lanes), .Rows(FilterRows), .Depth(FilterDepth), .Ranges(FilterRanges),
-      .Operands(FilterOperands)
-  ) u_filter (
-      .clk_i(clocks[Filter]), .rst_i(!running[Filter]),
-      .field_i(field), .field_o(field_requests[Filter]),
-      .result_o(results[Filter]), .item_ready_i(is_item_ready), .read_o(reads[Filter]),
-      .read_i(read_reply), .word_i(word), .write_o(writes[Filter]), .write_i(write_reply)
-  );
-
-  sorter_engine #(
-      .RecordBytes(RecordBytes), .Rate(SorterRate), .Leaves(SorterLeaves),
-      .BurstWords(SorterBurstWords), .CouplerTuples(CouplerTuples)
-  ) u_sorter (
-      .clk_i(clocks[Merge]), .rst_i(!running[Merge]),
-      .field_i(field), .field_o(field_requests[Merge]),
-      .result_o(results[Merge]), .item_ready_i(is_item_ready), .read_o(reads[Merge]),
-      .read_i(read_reply), .word_i(word), .write_o(writes[Merge]), .write_i(write_reply)
-  );
 endmodule

@@ -9,6 +9,7 @@ package accel_pkg;
   typedef logic [31:0] size_t;
   // From none to all of the bytes of a word, and of the lanes of a stage.
   typedef logic [6:0] bytes_t;
+  typedef logic [9:0] bits_t;
   typedef logic [2:0] lanes_t;
   // The widest value of a column.
   typedef logic [127:0] value_t;
@@ -17,6 +18,27 @@ package accel_pkg;
     addr_t address;
     size_t bytes;
   } region_t;
+
+  // What the host puts into a ring.
+  typedef struct packed {
+    region_t descriptor;
+    logic [47:0] cycle_limit;
+  } order_t;
+
+  // The commands that may be pending at once. The host gives each a slot.
+  localparam int Slots = 32;
+  typedef logic [$clog2(Slots)-1:0] slot_t;
+
+  localparam int Version = 3;
+
+  typedef enum logic [2:0] {
+    Identify   = 0,
+    Decompress = 1,
+    Read       = 2,
+    Filter     = 3,
+    Merge      = 4,
+    Chain      = 7
+  } opcode_e;
 
   typedef enum logic [6:0] {
     NotRun             = 0,
@@ -61,6 +83,7 @@ package accel_pkg;
   typedef struct packed {
     logic ready;
     logic has_word;
+    word_t word;
   } read_rsp_t;
 
   typedef struct packed {
@@ -101,16 +124,17 @@ package accel_pkg;
     logic [63:0] item;
   } result_t;
 
-  // The bytes that a window shows, and all that it has yet to give.
+  // What a window says of the part that it shows.
   typedef struct packed {
-    bytes_t level;
-    size_t  left;
+    // All that it shows has arrived. Past the part's end it shows arbitrary bytes, so damage stalls
+    // no stage.
+    logic valid;
+    // The bits that have been taken of the first byte shown.
+    logic [2:0] first_bit;
+    // These two lag a cycle behind the takes: the bytes left, and whether more were taken.
+    size_t left;
+    logic is_overrun;
   } supply_t;
-
-  // Waiting for bytes that will never come is an error, so damage stalls no stage.
-  function automatic logic is_cut_short(supply_t supply, bytes_t needed);
-    return needed > supply.level && size_t'(supply.level) == supply.left;
-  endfunction
 
   function automatic code_e code_if(logic holds, code_e code);
     return holds ? code : NotRun;
@@ -120,31 +144,44 @@ package accel_pkg;
     return first != NotRun ? first : second;
   endfunction
 
-  function automatic bytes_t bytes_within(size_t size, bytes_t most);
-    return size < size_t'(most) ? bytes_t'(size) : most;
+  // The lesser of `size` and a power of two, with no carry chain.
+  function automatic bytes_t at_most(size_t size, bytes_t power);
+    return (size & ~(size_t'(power) - 1)) != 0 ? power : bytes_t'(size) & (power - 1);
   endfunction
 
-  function automatic lanes_t lanes_within(size_t size, lanes_t most);
-    return size < size_t'(most) ? lanes_t'(size) : most;
+  // The words that hold `bytes` bytes from `offset` on.
+  function automatic size_t words_of(logic [5:0] offset, size_t bytes);
+    return bytes == 0 ? 0 : size_t'((33'(bytes) + 33'(offset) + 33'd63) >> 6);
   endfunction
 
-  localparam bytes_t MaxVarintBytes = 10;
+  function automatic lanes_t fewer(lanes_t first, lanes_t second);
+    return first < second ? first : second;
+  endfunction
 
-  typedef struct packed {
-    // One more than the most if it does not end.
-    bytes_t bytes;
-    logic [63:0] value;
-  } varint_t;
+  function automatic bits_t in_bits(bytes_t bytes);
+    return {bytes, 3'b0};
+  endfunction
 
-  function automatic varint_t read_varint(logic [8*MaxVarintBytes-1:0] data);
-    varint_t varint = '{bytes: MaxVarintBytes + 1, value: '0};
-    for (int at = 0; at < MaxVarintBytes; at++) begin
-      if (varint.bytes > MaxVarintBytes) begin
-        varint.value |= 64'(data[8*at+:7]) << (7 * at);
-        if (!data[8*at+7]) varint.bytes = bytes_t'(at + 1);
-      end
+  // A bit for each of the first `count` bytes of a word.
+  function automatic logic [WordBytes-1:0] first_bytes(bytes_t count);
+    return ~({WordBytes{1'b1}} << count);
+  endfunction
+
+  function automatic word_t only(word_t word, logic [WordBytes-1:0] bytes);
+    for (int at = 0; at < WordBytes; at++) only[8*at+:8] = bytes[at] ? word[8*at+:8] : '0;
+  endfunction
+
+  // Moves each byte `bytes` places up, around the end.
+  function automatic word_t rotated(word_t word, logic [5:0] bytes);
+    for (int digit = 0; digit < 6; digit += 2) begin
+      unique case (bytes[digit+:2])
+        0: ;
+        1: word = word << (8 << digit) | word >> ($bits(word) - (8 << digit));
+        2: word = word << (16 << digit) | word >> ($bits(word) - (16 << digit));
+        3: word = word << (24 << digit) | word >> ($bits(word) - (24 << digit));
+      endcase
     end
-    return varint;
+    return word;
   endfunction
 
 endpackage

@@ -19,14 +19,15 @@ library=$folder/libxrt_virtual.so
 image=$folder/virtual.xclbin
 
 # Make cannot take paths with spaces, so it works on a copy, under relative names.
-sources=$(cd "$rtl" && { cat files.f && ls virtual/* && echo files.f virtual-card.sh; } | xargs cat | cksum)
+sources=$(cd "$rtl" && { cat files.f && ls virtual/* formal/axi_*rules.sv && echo files.f virtual-card.sh; } | xargs cat | cksum)
 if [ ! -f "$library" ] || [ "$(cat "$folder/sources" 2>/dev/null)" != "$sources" ]; then
   echo "Building the virtual card; that takes a few minutes." >&2
   work=$(mktemp -d)
   trap 'rm -rf "$work"' EXIT
   cp -R "$rtl/." "$work"
-  (cd "$work" && verilator --cc --exe --build -j 0 -O3 --assert -Wno-fatal --top-module accel_kernel \
-    -F files.f virtual/*.sv "$work/virtual/xrt.cpp" -o libxrt_virtual.so \
+  (cd "$work" && verilator --cc --exe --build -j 0 -O3 --assert -Wno-fatal --top-module accel_core \
+    -GScanUnits=2 --output-split 40000 \
+    -F files.f formal/axi_*rules.sv "$work/virtual/xrt.cpp" -o libxrt_virtual.so \
     -CFLAGS '-std=c++17 -fPIC -fvisibility=hidden -I/usr/include/xrt' -LDFLAGS -shared \
     -MAKEFLAGS 'OPT_FAST=-O2 OPT_GLOBAL=-O2') >"$folder/build.log" 2>&1 || {
     tail -n 30 "$folder/build.log" >&2

@@ -13,6 +13,7 @@ pub use super::scan::ONLY_DECOMPRESSED;
 use super::scan::{AccelDataSource, ENCRYPTED_FILES};
 use super::sort::{self, AccelSortExec};
 use super::write::sink_of;
+pub use crate::offload::DRIVER_TIME;
 use crate::offload::ledger::Ledger;
 
 /// A node of ours, with the fallbacks that are known at planning.

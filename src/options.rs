@@ -28,7 +28,7 @@ use crate::offload::ledger::Ledger;
 /// | `accel.joins` | `true` | `false` leaves hash joins to DataFusion |
 /// | `accel.join_order` | `true` | `false` leaves the order of joins, and their build sides, to DataFusion |
 /// | `accel.backend` | `cpu` | What does the work: `cpu`, the `model` of a card, or a `device` behind XRT |
-/// | `accel.board` | `u280` | The card to model: a built-in board, or the path of a board file |
+/// | `accel.board` | `u55c` | The card to model: a built-in board, or the path of a board file |
 /// | `accel.trace` | none | A file for the timeline of each query on the model |
 /// | `accel.xclbin` | none | The image for the `device` |
 /// | `accel.xrt_library` | `libxrt_coreutil.so.2` | The XRT library for the `device` |

@@ -2,7 +2,9 @@
 module fifo #(
     parameter int Width = 8,
     parameter int Depth = 32,
-    // Whether it is read through a register, as block RAM needs. An item then takes two cycles.
+    // The items that may still come once it is not ready.
+    parameter int Slack = 0,
+    // Whether it is read through two registers, as block RAM needs. An item then takes three cycles.
     parameter bit Registered = Depth > 64,
     // Whether an item may go past such a memory while that is empty, and so take one cycle.
     parameter bit Bypassed = 1'b0
@@ -10,56 +12,53 @@ module fifo #(
     input logic clk_i,
     input logic rst_i,
 
-    input logic             push_i,
-    input logic [Width-1:0] data_i,
+    output logic             ready_o,
+    input  logic             push_i,
+    input  logic [Width-1:0] data_i,
 
     output logic             valid_o,
     output logic [Width-1:0] data_o,
-    input  logic             pop_i,
-
-    // The items that it holds. Nothing may be pushed while they are `Depth`.
-    output logic [$clog2(Depth):0] used_o
+    input  logic             pop_i
 );
-  typedef logic [$clog2(Depth)-1:0] place_t;
-  typedef logic [$clog2(Depth):0] count_t;
+  localparam int PlaceBits = $clog2(Depth);
 
-  (* ram_style = Depth > 1024 ? "ultra" : Depth > 64 ? "block" : "auto" *)
+  typedef logic [PlaceBits:0] count_t;
+
+  (* ram_style = Depth > 1024 ? "ultra" : Depth > 64 ? "block" : "distributed" *)
   logic [Width-1:0] items[Depth];
-  place_t head_q, tail_q;
+  count_t head_q, tail_q, stored;
   logic stores, loads;
 
+  assign stored = tail_q - head_q;
+
+  // A push or a pop is often the end of a long path, so each only enables registers.
   always_ff @(posedge clk_i) begin
-    if (stores) items[tail_q] <= data_i;
-    if (rst_i) begin
-      {head_q, tail_q, used_o} <= '0;
-    end else begin
-      assert (!(push_i && used_o == count_t'(Depth)) && !(pop_i && !valid_o));
-      head_q <= head_q + place_t'(loads);
-      tail_q <= tail_q + place_t'(stores);
-      used_o <= used_o + count_t'(push_i) - count_t'(pop_i);
-    end
+    if (stores) items[tail_q[PlaceBits-1:0]] <= data_i;
+    if (stores) tail_q <= tail_q + 1'b1;
+    if (loads) head_q <= head_q + 1'b1;
+    ready_o <= stored < count_t'(Depth - Slack - 1) || (!stores && stored < count_t'(Depth - Slack));
+    if (rst_i) {head_q, tail_q, ready_o} <= {{2 * $bits(count_t) {1'b0}}, 1'b1};
+    else assert (!(stores && stored == count_t'(Depth)) && !(pop_i && !valid_o));
   end
 
   if (Registered) begin : g_registered
-    logic [Width-1:0] loaded_q, passed_q;
-    logic has_passed_q, is_free, has_stored, passes;
+    logic [Width-1:0] loaded_q;
+    logic has_loaded_q, is_free, passes;
 
     assign is_free = !valid_o || pop_i;
-    assign has_stored = used_o != count_t'(valid_o);
-    assign loads = is_free && has_stored;
-    assign passes = Bypassed && is_free && !has_stored && push_i;
-    assign stores = push_i && !passes;
-    assign data_o = Bypassed && has_passed_q ? passed_q : loaded_q;
+    assign loads   = head_q != tail_q && (!has_loaded_q || is_free);
+    assign passes  = Bypassed && push_i && is_free && !has_loaded_q && head_q == tail_q;
+    assign stores  = push_i && !passes;
 
     always_ff @(posedge clk_i) begin
-      if (loads) loaded_q <= items[head_q];
-      if (passes) passed_q <= data_i;
-      if (is_free) has_passed_q <= passes;
-      valid_o <= !rst_i && (!is_free || loads || passes);
+      if (loads) loaded_q <= items[head_q[PlaceBits-1:0]];
+      if (is_free) data_o <= Bypassed && !has_loaded_q ? data_i : loaded_q;
+      has_loaded_q <= !rst_i && (loads || (has_loaded_q && !is_free));
+      valid_o <= !rst_i && (!is_free || has_loaded_q || passes);
     end
   end else begin : g_direct
     assign {stores, loads} = {push_i, pop_i};
-    assign valid_o = used_o != '0;
-    assign data_o = items[head_q];
+    assign valid_o = head_q != tail_q;
+    assign data_o = items[head_q[PlaceBits-1:0]];
   end
 endmodule

@@ -8,8 +8,15 @@ module lane_splitter
     input  logic   [                     4:0] width_i,
     output value_t [               Lanes-1:0] values_o
 );
-  for (genvar lane = 0; lane < Lanes; lane++) begin : g_lane
-    localparam int Reach = (lane + 1) * $bits(value_t);
-    assign values_o[lane] = value_t'(data_i[Reach-1:0] >> {7'(lane) * 7'(width_i), 3'b0});
+  // A byte of a value can only be where the widths that include it put it.
+  always_comb begin
+    for (int lane = 0; lane < Lanes; lane++) begin
+      for (int at = 0; at < 16; at++) begin
+        values_o[lane][8*at+:8] = data_i[8*(16*lane+at)+:8];
+        for (int width = at + 1; width < 16; width++) begin
+          if (width_i == 5'(width)) values_o[lane][8*at+:8] = data_i[8*(width*lane+at)+:8];
+        end
+      end
+    end
   end
 endmodule

@@ -26,15 +26,18 @@ module read_arbiter
 
   for (genvar stream = 0; stream < Count; stream++) begin : g_stream
     assign requests[stream] = streams_i[stream].valid;
-    assign streams_o[stream].ready = asks && granted == stream_t'(stream);
-    assign streams_o[stream].has_word = read_i.has_word && served == stream_t'(stream);
+    assign streams_o[stream] = '{
+            ready: asks && granted == stream_t'(stream),
+            has_word: read_i.has_word && served == stream_t'(stream),
+            word: read_i.word
+        };
   end
 
   round_robin #(.Count(Count)) u_turns (
       .*, .requests_i(requests), .advance_i(asks), .granted_o(granted)
   );
 
-  queue #(.Width($bits(stream_t) + 6)) u_order (
+  fifo #(.Width($bits(stream_t) + 6)) u_order (
       .*, .ready_o(has_room), .push_i(asks), .data_i({granted, read_o.burst.last}),
       .valid_o(is_awaited), .data_o({served, last_word}), .pop_i(ends_burst)
   );

@@ -11,23 +11,20 @@ module round_robin #(
     input  logic             advance_i,
     output logic [ Bits-1:0] granted_o
 );
-  logic [Count-1:0] later_q, eligible, grant;
+  logic [Bits-1:0] last_q;
 
-  assign eligible = (requests_i & later_q) != '0 ? requests_i & later_q : requests_i;
-  assign grant = eligible & -eligible;
-
-  // The requests whose number has a bit set.
-  function automatic logic [Count-1:0] having(int bit_number);
-    for (int number = 0; number < Count; number++) having[number] = 1'(number >> bit_number);
-  endfunction
-
-  for (genvar bit_number = 0; bit_number < Bits; bit_number++) begin : g_bit
-    localparam logic [Count-1:0] Having = having(bit_number);
-    assign granted_o[bit_number] = (grant & Having) != '0;
+  always_comb begin
+    granted_o = '0;
+    for (int number = Count - 1; number >= 0; number--) begin
+      if (requests_i[number]) granted_o = Bits'(number);
+    end
+    for (int number = Count - 1; number > 0; number--) begin
+      if (requests_i[number] && Bits'(number) > last_q) granted_o = Bits'(number);
+    end
   end
 
   always_ff @(posedge clk_i) begin
-    if (rst_i) later_q <= '0;
-    else if (advance_i) later_q <= -grant & ~grant;
+    if (advance_i) last_q <= granted_o;
+    if (rst_i) last_q <= Bits'(Count - 1);
   end
 endmodule

@@ -2,7 +2,6 @@
 module identity
   import accel_pkg::*;
 #(
-    parameter int Version = 1,
     parameter int Count = 1,
     parameter logic [Count-1:0][63:0] Words = '0
 ) (

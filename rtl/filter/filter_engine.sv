@@ -1,4 +1,5 @@
-// Runs `Filter`: a program over columns in memory, a step at a time, on a stack of masks.
+// Runs `Filter`: a program over columns, a step at a time, on a stack of masks. A program of one step
+// may have its column straight from the reader.
 //
 //   column ports -> tester -> mask stack -> writer
 module filter_engine
@@ -16,14 +17,16 @@ module filter_engine
 
     input  field_t     field_i,
     output field_req_t field_o,
+    output logic       is_loaded_o,
     output result_t    result_o,
     input  logic       item_ready_i,
 
-    output read_req_t  read_o,
-    input  read_rsp_t  read_i,
-    input  word_t      word_i,
-    output write_req_t write_o,
-    input  write_rsp_t write_i
+    // The values and the validity of a step's operand, and then those of its other one.
+    input  logic                  is_linked_i,
+    output read_req_t  [1:0][1:0] reads_o,
+    input  read_rsp_t  [1:0][1:0] reads_i,
+    output write_req_t            write_o,
+    input  write_rsp_t            write_i
 );
   typedef logic [$clog2(Depth)-1:0] level_t;
   typedef logic [$clog2(Operands)-1:0] operand_index_t;
@@ -53,7 +56,7 @@ module filter_engine
 
   typedef enum logic [3:0] {
     LoadCommand, NextOperand, LoadOperand, KeepOperand, CountSteps, NextStep, LoadStep, NextRange,
-    LoadRange, KeepRange, CountStrings, Open, Sweep, GiveCount, GiveMask, Finish
+    LoadRange, KeepRange, Check, Open, Sweep, GiveCount, Finish
   } state_e;
 
   state_e state_q;
@@ -64,14 +67,14 @@ module filter_engine
   field_req_t [3:0] requests;
   logic [3:0] ends;
 
-  assign field_o = requests[0] | requests[1] | requests[2] | requests[3]
-      | {2{state_q inside {CountSteps, CountStrings}}};
+  assign field_o = requests[0] | requests[1] | requests[2] | requests[3] | {2{state_q == CountSteps}};
+  assign is_loaded_o = state_q >= Open;
 
   field_loader #(.Words(4), .Layout("swss"), .Width($bits(command))) u_command (
       .*, .field_o(requests[0]), .load_i(state_q == LoadCommand), .ends_o(ends[0]), .fields_o(command)
   );
 
-  field_loader #(.Words(9), .Layout("sswsws---"), .Width($bits(operand))) u_operand (
+  field_loader #(.Words(6), .Layout("sswsws"), .Width($bits(operand))) u_operand (
       .*, .field_o(requests[1]), .load_i(state_q == LoadOperand), .ends_o(ends[1]), .fields_o(operand)
   );
 
@@ -83,75 +86,100 @@ module filter_engine
       .*, .field_o(requests[3]), .load_i(state_q == LoadRange), .ends_o(ends[3]), .fields_o(bounds)
   );
 
-  column_t columns[Operands];
+  typedef logic [$clog2(Rows):0] rows_t;
+
+  (* ram_style = "distributed" *) column_t columns[Operands];
   column_t [1:0] used_q;
   operation_e operation;
-  size_t operands_q, steps_q, steps_left_q, rows_left_q, set_bits;
+  size_t operands_q, steps_q, steps_left_q, value_bytes_q, mask_bytes_q, set_bits;
   logic [$clog2(Ranges):0] ranges_q;
   logic [$clog2(Depth):0] depth_q, depth_after;
   level_t popped_q;
-  logic is_tested, is_good_operand, is_good_step;
+  logic reads_column, is_tested_q, is_good_operand, is_good_step;
   code_e code_q;
 
   assign operation = operation_e'(step.operation);
-  assign is_tested = !(operation inside {Constant, Pop});
+  assign reads_column = !(operation inside {Constant, Pop});
   assign depth_after = depth_q - $bits(depth_q)'(operation == Pop) + $bits(depth_q)'(step.combine == 0);
 
   assign is_good_operand = operand.order < 4 && operand.width inside {[1 : 16]}
-      && (order_e'(operand.order) != Float || operand.width inside {4, 8})
-      && command.rows * size_t'(operand.width[4:0]) <= operand.values.bytes
-      && (operand.validity.bytes == 0 || (command.rows + 7) >> 3 <= operand.validity.bytes);
+      && (order_e'(operand.order) != Float || operand.width inside {4, 8}) && operand.validity.address[2:0] == 0
+      && (operand.values.bytes == 0 || value_bytes_q <= operand.values.bytes)
+      && (operand.validity.bytes == 0 || mask_bytes_q <= operand.validity.bytes);
   assign is_good_step = step.combine < 3 && step.passing < 8
       && (operation != Pop || depth_q != 0) && int'(depth_after) inside {[1 : Depth]}
-      && (!is_tested || step.operand < operands_q)
+      && (!reads_column || step.operand < operands_q)
+      && (!is_tested_q || used_q[0].values.bytes != 0 || command.rows == 0)
+      && (!is_linked_i || (steps_q == 1 && operation == Within))
       && (operation != Compare || (step.other < operands_q && used_q[0].order == used_q[1].order
-                                                           && used_q[0].order != Text));
+          && used_q[0].order != Text && (used_q[1].values.bytes != 0 || command.rows == 0)));
 
-  read_req_t [1:0][1:0] reads;
-  read_rsp_t [1:0][1:0] read_replies;
+  // A step that tests values takes `Lanes` rows at a time, and any other a word of a mask.
   key_t [1:0][Lanes-1:0] keys;
-  logic [1:0][Lanes-1:0] is_valid;
-  logic [1:0] has_come;
-  lanes_t wanted;
-  logic takes, has_tested;
-  logic [Lanes-1:0] passes;
+  mask_t [1:0] validity;
+  mask_t gathered_q;
+  logic [1:0] has_come, is_closed;
+  // The takes after the next. It is negative once there are none.
+  rows_t later_q;
+  logic [$clog2(MaskRows/Lanes)-1:0] beat_q, tested_beat_q;
+  logic is_sweeping_q, takes, ends_word, has_keys, has_tested, ends_tested_word, has_word_q, is_ready;
+  logic [Lanes-1:0] has_value, passes;
 
-  assign wanted = lanes_within(rows_left_q, lanes_t'(Lanes));
-  assign takes = state_q == Sweep && wanted != 0 && &has_come;
-
-  read_arbiter #(.Count(4)) u_reads (.*, .streams_i(reads), .streams_o(read_replies));
+  assign takes = is_sweeping_q && !later_q[$bits(rows_t)-1] && &has_come && is_ready;
+  assign ends_word = !is_tested_q || &beat_q || later_q == 0;
 
   for (genvar side = 0; side < 2; side++) begin : g_column
     column_port #(.Lanes(Lanes)) u_port (
-        .*, .open_i(state_q == Open && is_good_step), .column_i(used_q[side]), .rows_i(command.rows),
-        .wanted_i(wanted), .has_come_o(has_come[side]), .take_i(takes), .keys_o(keys[side]),
-        .is_valid_o(is_valid[side]), .reads_o(reads[side]), .reads_i(read_replies[side])
+        .*, .open_i(state_q == Open && is_good_step), .column_i(used_q[side]), .mask_bytes_i(mask_bytes_q),
+        .close_i(state_q == GiveCount), .is_closed_o(is_closed[side]), .has_come_o(has_come[side]),
+        .take_i(takes), .ends_word_i(ends_word), .validity_o(validity[side]), .keys_o(keys[side]),
+        .reads_o(reads_o[side]), .reads_i(reads_i[side])
     );
   end
 
+  delay #(.Width(Lanes + 1), .Cycles(3)) u_keys (
+      .*, .data_i({takes && is_tested_q, validity[0][Lanes*beat_q+:Lanes] & validity[1][Lanes*beat_q+:Lanes]}),
+      .data_o({has_keys, has_value})
+  );
+
+  delay #(.Cycles(5 + $clog2(Ranges))) u_ends (.*, .data_i(ends_word), .data_o(ends_tested_word));
+
   tester #(.Lanes(Lanes), .Ranges(Ranges)) u_tester (
-      .*, .operation_i(operation), .is_float_i(used_q[0].order == Float),
-      .passing_i(step.passing[2:0]), .on_null_i(step.on_null != 0), .store_i(state_q == KeepRange),
+      .*, .compares_i(operation == Compare), .is_float_i(used_q[0].order == Float),
+      .passing_i(step.passing[2:0]), .on_null_i(step.on_null[0]), .store_i(state_q == KeepRange),
       .low_i({bounds[2], bounds[3]}), .high_i({bounds[0], bounds[1]}), .count_i(ranges_q),
-      .valid_i(takes), .has_value_i(is_valid[0] & is_valid[1]), .keys_i(keys[0]), .others_i(keys[1]),
+      .valid_i(has_keys), .has_value_i(has_value), .keys_i(keys[0]), .others_i(keys[1]),
       .valid_o(has_tested), .passes_o(passes)
   );
 
-  word_t mask;
-  bytes_t mask_bytes;
-  logic is_ready, is_swept, is_empty, overflows;
+  always_ff @(posedge clk_i) begin
+    if (takes) {later_q, beat_q} <= {later_q - 1'b1, beat_q + 1'b1};
+    if (has_tested) tested_beat_q <= tested_beat_q + 1'b1;
+    for (int beat = 0; beat < MaskRows / Lanes; beat++) begin
+      if (int'(tested_beat_q) == beat) gathered_q[Lanes*beat+:Lanes] <= passes;
+    end
+    if (!is_tested_q) gathered_q <= (step.passing[1] ? validity[0] : '0) | (step.on_null[0] ? ~validity[0] : '0);
+    has_word_q <= is_tested_q ? has_tested && ends_tested_word : takes;
+    if (!is_sweeping_q) begin
+      {beat_q, tested_beat_q, has_word_q} <= '0;
+      later_q <= $signed(rows_t'(command.rows - 1)) >>> (is_tested_q ? $clog2(Lanes) : $clog2(MaskRows));
+    end
+  end
 
-  mask_stack #(.Lanes(Lanes), .Rows(Rows), .Depth(Depth)) u_stack (
-      .clk_i, .rst_i(!(state_q inside {Sweep, GiveCount, GiveMask})), .rows_i(command.rows),
-      .operation_i(operation), .constant_i(step.passing[1]), .combine_i(combine_e'(step.combine)),
-      .level_i(level_t'(depth_q - 1'b1)), .popped_i(popped_q), .valid_i(has_tested), .passes_i(passes),
-      .gives_out_i(state_q == GiveMask), .ready_i(is_ready), .data_o(mask), .count_o(mask_bytes),
+  mask_t mask;
+  bytes_t mask_bytes;
+  logic is_swept, is_last_step_q, is_empty, overflows;
+
+  mask_stack #(.Rows(Rows), .Depth(Depth)) u_stack (
+      .clk_i, .rst_i(!is_sweeping_q), .rows_i(rows_t'(command.rows)), .combine_i(combine_e'(step.combine)),
+      .level_i(level_t'(depth_q - 1'b1)), .pops_i(operation == Pop), .popped_i(popped_q),
+      .valid_i(has_word_q), .word_i(gathered_q), .data_o(mask), .count_o(mask_bytes),
       .is_finished_o(is_swept), .set_bits_o(set_bits)
   );
 
-  write_stream #(.Depth(32)) u_mask (
-      .*, .open_i(state_q == CountSteps), .region_i(command.mask), .ready_o(is_ready),
-      .data_i(mask), .count_i(mask_bytes), .close_i(state_q == Finish),
+  write_stream #(.Bytes($bits(mask_t) / 8), .Depth(64)) u_mask (
+      .*, .open_i(state_q == CountSteps), .region_i(command.mask), .is_linked_i(1'b0), .ready_o(is_ready),
+      .data_i(mask), .count_i(is_last_step_q && state_q == Sweep ? mask_bytes : '0), .close_i(state_q == Finish),
       .is_empty_o(is_empty), .overflows_o(overflows)
   );
 
@@ -164,13 +192,16 @@ module filter_engine
   // The column as a port reads it for this step.
   function automatic column_t column_at(operand_index_t index, logic has_values, logic has_nulls);
     column_t column = columns[index];
-    if (!has_values) column.width = '0;
+    if (!has_values) {column.width, column.values.bytes} = '0;
     column.has_nulls &= has_nulls;
     return column;
   endfunction
 
   always_ff @(posedge clk_i) begin
-    if (takes) rows_left_q <= rows_left_q - size_t'(wanted);
+    // An operand's width comes four words before the end of it.
+    value_bytes_q <= size_t'(rows_t'(command.rows)) * size_t'(operand.width[4:0]);
+    mask_bytes_q <= (size_t'(rows_t'(command.rows)) + 7) >> 3;
+    is_tested_q <= operation inside {Within, Compare};
     unique case (state_q)
       LoadCommand: if (ends[0]) state_q <= NextOperand;
       NextOperand:
@@ -179,7 +210,8 @@ module filter_engine
       LoadOperand: if (ends[1]) state_q <= KeepOperand;
       KeepOperand: begin
         columns[operand_index_t'(operands_q)] <= '{
-            order_e'(operand.order), 5'(operand.width), operand.values.address,
+            order_e'(operand.order), 5'(operand.width),
+            {operand.values.address, operand.values.bytes == 0 ? 32'd0 : value_bytes_q},
             operand.validity.bytes != 0, operand.validity.address
         };
         {state_q, operands_q} <= {NextOperand, operands_q + 32'd1};
@@ -188,37 +220,33 @@ module filter_engine
       CountSteps: if (field_i.valid) {state_q, steps_q, steps_left_q} <= {NextStep, {2{field_i.word[31:0]}}};
       NextStep:
       if (steps_left_q != 0) begin
-        {state_q, steps_left_q} <= {LoadStep, steps_left_q - 32'd1};
+        {state_q, steps_left_q, is_last_step_q} <= {LoadStep, steps_left_q - 32'd1, steps_left_q == 1};
         ranges_q <= '0;
       end else if (depth_q == 0) fail(BadDescriptor);
-      else state_q <= GiveMask;
+      else state_q <= Finish;
       LoadStep: if (ends[2]) state_q <= NextRange;
       NextRange:
-      if (step.operation > size_t'(Compare)) fail(NoEngine);
-      else if (step.ranges > Ranges) fail(BadDescriptor);
-      else state_q <= size_t'(ranges_q) == step.ranges ? CountStrings : LoadRange;
+      if (step.operation > size_t'(Compare) || step.ranges > Ranges || step.on_null > 1) fail(BadDescriptor);
+      else state_q <= size_t'(ranges_q) == step.ranges ? Check : LoadRange;
       LoadRange: if (ends[3]) state_q <= KeepRange;
-      KeepRange: {state_q, ranges_q} <= {NextRange, ranges_q + 1'b1};
-      CountStrings: begin
-        used_q[0] <= column_at(operand_index_t'(step.operand), operation inside {Within, Compare}, is_tested);
+      KeepRange: {state_q, ranges_q} <= {size_t'(ranges_q) + 1 == step.ranges ? Check : LoadRange, ranges_q + 1'b1};
+      Check: begin
+        used_q[0] <= column_at(operand_index_t'(step.operand), is_tested_q, reads_column);
         used_q[1] <= column_at(operand_index_t'(step.other), operation == Compare, operation == Compare);
-        if (field_i.valid && field_i.word != 0) fail(NoEngine);
-        else if (field_i.valid) state_q <= Open;
+        if (&is_closed) state_q <= Open;
       end
       Open: begin
-        {state_q, depth_q, popped_q} <= {Sweep, depth_after, level_t'(depth_q - 1'b1)};
-        rows_left_q <= is_tested ? command.rows : '0;
+        {state_q, depth_q, popped_q, is_sweeping_q} <= {Sweep, depth_after, level_t'(depth_q - 1'b1), is_good_step};
         if (!is_good_step) fail(BadDescriptor);
       end
       Sweep: if (is_swept) state_q <= GiveCount;
-      GiveCount: if (item_ready_i) state_q <= NextStep;
-      GiveMask: if (is_swept) state_q <= Finish;
+      GiveCount: if (item_ready_i) {state_q, is_sweeping_q} <= {NextStep, 1'b0};
       Finish: code_q <= either(code_q, code_if(is_empty, Done));
     endcase
     if (overflows) fail(OutputFull);
     if (rst_i) begin
       {state_q, code_q} <= {LoadCommand, NotRun};
-      {operands_q, steps_q, depth_q} <= '0;
+      {operands_q, steps_q, depth_q, is_sweeping_q} <= '0;
     end
   end
 endmodule

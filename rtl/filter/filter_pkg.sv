@@ -10,7 +10,6 @@ package filter_pkg;
     Push, And, Or
   } combine_e;
 
-  // Those on strings, which follow these, need a matcher that this filter does not have.
   typedef enum logic [2:0] {
     Constant, Pop, Present, Within, Compare
   } operation_e;
@@ -18,10 +17,14 @@ package filter_pkg;
   // The number that a value is ordered by.
   typedef logic signed [$bits(value_t)-1:0] key_t;
 
+  // A word of a mask.
+  localparam int MaskRows = 64;
+  typedef logic [MaskRows-1:0] mask_t;
+
   typedef struct packed {
     order_e order;
     logic [4:0] width;
-    addr_t values;
+    region_t values;
     logic has_nulls;
     addr_t validity;
   } column_t;

@@ -1,94 +1,86 @@
-// The stack of masks, in words of 512 rows. From the end of its reset it does one sweep: it combines
-// a step's mask into a level of the stack, or gives a level out.
+// The stack of masks. From the end of its reset it does one sweep: it combines each word of a step's
+// mask into a level of the stack, and counts the bits of the result. It never stalls.
+//
+// Even and odd levels have a memory each, so a pop reads both of its levels at once.
 module mask_stack
   import accel_pkg::*;
   import filter_pkg::*;
 #(
-    parameter int Lanes = 4,
     parameter int Rows  = 1 << 17,
     parameter int Depth = 8
 ) (
     input logic clk_i,
     input logic rst_i,
 
-    input size_t                          rows_i,
-    input operation_e                     operation_i,
-    input logic                           constant_i,
-    input combine_e                       combine_i,
-    input logic       [$clog2(Depth)-1:0] level_i,
-    // The level that `Pop` takes its mask from.
-    input logic       [$clog2(Depth)-1:0] popped_i,
+    input logic [$clog2(Rows):0]    rows_i,
+    input combine_e                 combine_i,
+    input logic [$clog2(Depth)-1:0] level_i,
+    // The step's mask may be a level of the stack, in place of the words given.
+    input logic                     pops_i,
+    input logic [$clog2(Depth)-1:0] popped_i,
 
-    input logic             valid_i,
-    input logic [Lanes-1:0] passes_i,
+    input logic  valid_i,
+    input mask_t word_i,
 
-    input  logic   gives_out_i,
-    input  logic   ready_i,
-    output word_t  data_o,
+    // The combined words.
+    output mask_t  data_o,
     output bytes_t count_o,
 
     output logic  is_finished_o,
     output size_t set_bits_o
 );
-  localparam int WordRows = $bits(word_t);
+  localparam int Words = Rows / MaskRows, RowBits = $clog2(MaskRows);
 
-  typedef logic [$clog2(Rows/WordRows)-1:0] place_t;
+  typedef logic [$clog2(Words)-1:0] place_t;
 
-  // A mask that no tester makes takes three cycles a word, since a pop reads two levels.
-  typedef enum logic [1:0] {
-    Fetch, Fetched, Whole
-  } phase_e;
+  mask_t [1:0] held;
+  mask_t [1:0] words_q;
+  mask_t tail_q;
+  place_t read_place_q, write_place_q;
+  // A word is read, read out, combined and written, counted in parts, and counted.
+  logic [4:0] is_valid_q, is_last_q;
+  logic [$clog2(Rows)-1:0] last_row_q;
+  logic [7:0][3:0] parts_q;
+  logic [6:0] ones_q;
 
-  (* ram_style = "ultra" *) word_t words[Depth*Rows/WordRows];
-  word_t gathered_q, combined, combined_q;
-  logic [$clog2(WordRows/Lanes)-1:0] beat_q;
-  place_t place_q, place_d;
-  size_t done_q, left;
-  phase_e phase_q;
-  logic is_tested, combines, has_combined_q, ends_word;
+  for (genvar parity = 0; parity < 2; parity++) begin : g_memory
+    (* ram_style = "ultra" *) mask_t words[Depth/2*Words];
+    mask_t read_q, out_q;
+    logic [$clog2(Depth)-2:0] pair;
 
-  assign is_tested = !gives_out_i && !(operation_i inside {Constant, Pop});
-  assign left = done_q < rows_i ? rows_i - done_q : '0;
-  assign combines = phase_q == Whole && !gives_out_i && !rst_i;
-  assign count_o = phase_q == Whole && gives_out_i && ready_i && !rst_i
-      ? bytes_within((left + 7) >> 3, bytes_t'(WordBytes)) : '0;
-  assign ends_word = combines || count_o != 0;
-  assign place_d = rst_i ? '0 : place_q + place_t'(ends_word);
-  assign is_finished_o = left == 0 && !has_combined_q;
+    assign pair = $bits(pair)'((pops_i && popped_i[0] == 1'(parity) ? popped_i : level_i) >> 1);
+    assign held[parity] = out_q;
 
-  always_comb begin
-    case (combine_i)
-      And: combined = gathered_q & data_o;
-      Or: combined = gathered_q | data_o;
-      default: combined = gathered_q;
-    endcase
-    if (left < WordRows) combined &= ~(~word_t'(0) << left[8:0]);
+    always_ff @(posedge clk_i) begin
+      if (is_valid_q[2] && level_i[0] == 1'(parity)) words[{level_i[$bits(level_i)-1:1], write_place_q}] <= data_o;
+      read_q <= words[{pair, read_place_q}];
+      out_q  <= read_q;
+    end
   end
 
   always_ff @(posedge clk_i) begin
-    automatic logic fetches = !is_tested && !gives_out_i && phase_q == Fetch;
-    if (combines) words[{level_i, place_q}] <= combined;
-    data_o <= words[{fetches ? popped_i : level_i, place_d}];
-  end
+    automatic mask_t word = pops_i ? held[popped_i[0]] : words_q[1];
+    automatic logic [6:0] ones = '0;
+    last_row_q <= $bits(last_row_q)'(rows_i - 1'b1);
+    tail_q <= ~(~mask_t'(1) << last_row_q[RowBits-1:0]);
+    words_q <= {words_q[0], word_i};
+    is_valid_q <= {is_valid_q[3:0], valid_i};
+    is_last_q <= {is_last_q[3:0], valid_i && read_place_q == last_row_q[$bits(last_row_q)-1:RowBits]};
+    if (valid_i) read_place_q <= read_place_q + 1'b1;
+    if (is_valid_q[2]) write_place_q <= write_place_q + 1'b1;
 
-  always_ff @(posedge clk_i) begin
-    automatic size_t rows_left = left - (ends_word ? WordRows : 0);
-    if (is_tested) begin
-      if (valid_i) {gathered_q[Lanes*beat_q+:Lanes], beat_q} <= {passes_i, beat_q + 1'b1};
-      phase_q <= valid_i && (&beat_q || rows_left <= Lanes * (size_t'(beat_q) + 1)) ? Whole : Fetch;
-    end else if (gives_out_i) begin
-      phase_q <= Whole;
-    end else if (left != 0) begin
-      if (phase_q == Fetched) gathered_q <= operation_i == Pop ? data_o : {WordRows{constant_i}};
-      phase_q <= phase_q == Whole ? Fetch : phase_q == Fetch ? Fetched : Whole;
+    if (combine_i == And) word &= held[level_i[0]];
+    if (combine_i == Or) word |= held[level_i[0]];
+    data_o  <= is_last_q[1] ? word & tail_q : word;
+    count_o <= !is_valid_q[1] ? '0 : is_last_q[1] ? 7'(last_row_q[RowBits-1:3]) + 7'd1 : 7'(MaskRows / 8);
+
+    for (int part = 0; part < 8; part++) begin
+      parts_q[part] <= 4'($countones(data_o[8*part+:8]));
+      ones += 7'(parts_q[part]);
     end
-    if (combines) combined_q <= combined;
-    if (has_combined_q) set_bits_o <= set_bits_o + size_t'($countones(combined_q));
-    if (ends_word) done_q <= done_q + WordRows;
-    {place_q, has_combined_q} <= {place_d, combines};
-    if (rst_i) begin
-      {beat_q, done_q, set_bits_o} <= '0;
-      phase_q <= Fetch;
-    end
+    ones_q <= ones;
+    if (is_valid_q[4]) set_bits_o <= set_bits_o + size_t'(ones_q);
+    if (is_last_q[4] || rows_i == 0) is_finished_o <= 1'b1;
+    if (rst_i) {read_place_q, write_place_q, is_valid_q, is_last_q, count_o, set_bits_o, is_finished_o} <= '0;
   end
 endmodule

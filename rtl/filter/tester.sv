@@ -9,7 +9,8 @@ module tester
     input logic clk_i,
     input logic rst_i,
 
-    input operation_e       operation_i,
+    // Whether it compares two columns, or searches the ranges.
+    input logic             compares_i,
     input logic             is_float_i,
     // Which findings pass: less (or no), equal (or yes), and greater, from the lowest bit.
     input logic       [2:0] passing_i,
@@ -28,52 +29,32 @@ module tester
     output logic             valid_o,
     output logic [Lanes-1:0] passes_o
 );
-  localparam int Stages = $clog2(Ranges);
+  // Those of the search. The outcome takes one more.
+  localparam int Stages = $clog2(Ranges) + 1;
 
-  typedef struct packed {
-    logic has_value;
-    logic is_less;
-    logic is_greater;
-  } finding_t;
+  delay #(.Cycles(Stages + 1)) u_valid (.*, .data_i(valid_i), .data_o(valid_o));
 
-  logic [Stages:0] valid_q;
-
-  assign valid_o = valid_q[Stages];
-
-  always_ff @(posedge clk_i) valid_q <= rst_i ? '0 : {valid_q[Stages-1:0], valid_i};
-
-  // The key of -0 is -1.
+  // The key of -0 is -1, and a float has at most 64 bits.
   function automatic key_t with_one_zero(key_t key);
-    return is_float_i && key == -1 ? '0 : key;
+    return is_float_i && &key[63:0] ? '0 : key;
   endfunction
 
   for (genvar lane = 0; lane < Lanes; lane++) begin : g_lane
     key_t key_q, other_q;
-    logic has_value_q, is_within;
-    finding_t [Stages-1:0] findings_q;
-    finding_t found, finding;
+    logic has_value_q, has_value, is_less, is_equal, is_within;
 
-    assign found = '{
-            has_value: has_value_q,
-            is_less: with_one_zero(key_q) < with_one_zero(other_q),
-            is_greater: with_one_zero(key_q) > with_one_zero(other_q)
-        };
+    delay #(.Width(3), .Cycles(Stages - 1)) u_order (
+        .clk_i, .rst_i(1'b0), .data_i({has_value_q, key_q < other_q, key_q == other_q}),
+        .data_o({has_value, is_less, is_equal})
+    );
+
+    range_search #(.Ranges(Ranges)) u_ranges (.*, .key_i(keys_i[lane]), .is_within_o(is_within));
 
     always_ff @(posedge clk_i) begin
-      {key_q, other_q, has_value_q} <= {keys_i[lane], others_i[lane], has_value_i[lane]};
-      findings_q <= $bits(findings_q)'({findings_q, found});
+      {key_q, other_q, has_value_q} <= {with_one_zero(keys_i[lane]), with_one_zero(others_i[lane]), has_value_i[lane]};
+      if (!has_value) passes_o[lane] <= on_null_i;
+      else if (compares_i) passes_o[lane] <= is_less ? passing_i[0] : is_equal ? passing_i[1] : passing_i[2];
+      else passes_o[lane] <= is_within ? passing_i[1] : passing_i[0];
     end
-
-    range_search #(.Ranges(Ranges)) u_ranges (.*, .key_i(key_q), .is_within_o(is_within));
-
-    always_comb begin
-      finding = findings_q[Stages-1];
-      if (operation_i != Compare) begin
-        {finding.is_less, finding.is_greater} = {operation_i == Within && !is_within, 1'b0};
-      end
-    end
-
-    assign passes_o[lane] = !finding.has_value ? on_null_i
-        : finding.is_less ? passing_i[0] : finding.is_greater ? passing_i[2] : passing_i[1];
   end
 endmodule

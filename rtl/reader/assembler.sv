@@ -1,5 +1,5 @@
 // Gives each wanted row its place in Arrow's buffers: a value of its Arrow width, zeros for a null,
-// and a bit of validity.
+// and a bit of validity. A row takes six cycles, and the pipeline never stalls.
 module assembler
   import accel_pkg::*;
   import reader_pkg::*;
@@ -32,12 +32,27 @@ module assembler
     output size_t row_count_o,
     output size_t null_count_o
 );
-  value_t [Lanes-1:0] placed, placed_q;
-  logic [Lanes-1:0] valid_q, bits;
-  lanes_t count_q, written;
-  size_t offset_q;
-  // Offsets start with a zero, which is no row.
-  logic is_opening_q, flushes, has_bits;
+  localparam int Half = Lanes / 2;
+
+  always_comb begin
+    automatic lanes_t used = '0;
+    {row_pop_o, value_pop_o} = '0;
+    for (int lane = 0; lane < Lanes; lane++) begin
+      used += lanes_t'(rows_i[lane]);
+      if (ready_i && lane < row_level_i && used <= value_level_i) begin
+        {row_pop_o, value_pop_o} = {lanes_t'(lane + 1), used};
+      end
+    end
+  end
+
+  value_t [Lanes-1:0] taken_q, placed_q, widened_q;
+  logic [Lanes-1:0] has_value_q, bits;
+  lanes_t taken_rows_q, taken_values_q, widened_rows, joined_rows;
+  value_t own_bits_q;
+  logic [1:0][Half*$bits(value_t)-1:0] halves_q;
+  word_t joined_q;
+  size_t [Lanes-1:0] lengths, offsets;
+  logic flushes, has_bits, is_flushed, has_opened_q, has_ended_q;
   logic [7:0] packed_bits;
 
   function automatic value_t widened(value_t stored);
@@ -50,57 +65,58 @@ module assembler
     endcase
   endfunction
 
-  always_comb begin
+  always_ff @(posedge clk_i) begin
     automatic lanes_t used = '0;
-    automatic size_t offset = offset_q;
-    {row_pop_o, value_pop_o} = '0;
+    own_bits_q <= ~(~value_t'(0) << {form_i.width, 3'b0});
+    {taken_q, taken_rows_q, taken_values_q} <= {values_i, row_pop_o, value_pop_o};
+    has_value_q <= rows_i & ~({Lanes{1'b1}} << row_pop_o);
     for (int lane = 0; lane < Lanes; lane++) begin
-      placed[lane] = rows_i[lane] ? widened(values_i[$clog2(Lanes)'(used)]) : '0;
-      offset += placed[lane][31:0];
-      if (form_i.arrow == AsOffsets) placed[lane][31:0] = offset;
-      used += lanes_t'(rows_i[lane]);
-      if (ready_i && lane < row_level_i && used <= value_level_i) begin
-        {row_pop_o, value_pop_o} = {lanes_t'(lane + 1), used};
-      end
+      placed_q[lane] <= has_value_q[lane] ? taken_q[$clog2(Lanes)'(used)] : '0;
+      used += lanes_t'(has_value_q[lane]);
+      widened_q[lane] <= widened(placed_q[lane]) & own_bits_q;
     end
+    for (int half = 0; half < 2; half++) begin
+      automatic logic [2*$bits(value_t)-1:0] second = Half > 1 ? 256'(widened_q[Half*half+Half-1]) << 8 : '0;
+      halves_q[half] <= $bits(halves_q[0])'(256'(widened_q[Half*half]) | second << {4'(form_i.width - 5'd1), 3'b0});
+    end
+    joined_q <= word_t'(halves_q[0]) | word_t'(halves_q[1]) << 8 * Half << 8 * Half * 4'(form_i.width - 5'd1);
+
+    row_count_o <= row_count_o + size_t'(taken_rows_q);
+    null_count_o <= null_count_o + size_t'(lanes_t'(taken_rows_q - taken_values_q));
+    has_ended_q <= is_last_i && row_level_i == 0;
+    if (rst_i) {taken_rows_q, taken_values_q, has_value_q, row_count_o, null_count_o, has_ended_q} <= '0;
   end
 
-  assign written = ready_i ? count_q : '0;
-  assign flushes = ready_i && is_last_i && row_level_i == 0 && count_q == 0;
-
-  word_t joined;
-
-  always_comb begin
-    automatic value_t kept = ~(~value_t'(0) << {form_i.width, 3'b0});
-    joined = '0;
-    for (int lane = 0; lane < Lanes; lane++) begin
-      joined |= word_t'(value_t'(placed_q[lane] & kept)) << {6'(lane) * 6'(form_i.width), 3'b0};
-      bits[lane] = placed_q[lane][0];
-    end
+  for (genvar lane = 0; lane < Lanes; lane++) begin : g_lane
+    assign {lengths[lane], bits[lane]} = {placed_q[lane][31:0], widened_q[lane][0]};
   end
+
+  prefix_summer #(.Width($bits(size_t)), .Lanes(Lanes)) u_offsets (.*, .steps_i(lengths), .sums_o(offsets));
+
+  delay #(.Width($bits(lanes_t) + 1), .Cycles(2)) u_widened (
+      .*, .data_i({taken_rows_q, has_ended_q}), .data_o({widened_rows, flushes})
+  );
+  delay #(.Width($bits(lanes_t) + 1), .Cycles(2)) u_joined (
+      .*, .data_i({widened_rows, flushes}), .data_o({joined_rows, is_flushed})
+  );
 
   bit_packer #(.Lanes(Lanes)) u_bits (
-      .*, .bits_i(bits), .count_i(written), .flush_i(flushes),
-      .valid_o(has_bits), .byte_o(packed_bits)
+      .*, .bits_i(bits), .count_i(widened_rows), .flush_i(flushes), .valid_o(has_bits), .byte_o(packed_bits)
   );
 
   bit_packer #(.Lanes(Lanes)) u_validity (
-      .*, .bits_i(valid_q), .count_i(is_opening_q ? '0 : written), .flush_i(flushes),
+      .*, .bits_i(has_value_q), .count_i(taken_rows_q), .flush_i(has_ended_q),
       .valid_o(has_validity_o), .byte_o(validity_o)
   );
 
-  assign data_o = {joined[$bits(word_t)-1:8], form_i.arrow == AsBits ? packed_bits : joined[7:0]};
-  assign count_o = form_i.arrow == AsBits ? bytes_t'(has_bits) : 7'(written) * 7'(form_i.width);
-
   always_ff @(posedge clk_i) begin
-    if (ready_i) {placed_q, valid_q, count_q, is_opening_q} <= {placed, rows_i, row_pop_o, 1'b0};
-    if (row_pop_o != 0) offset_q <= placed[int'(row_pop_o)-1][31:0];
-    row_count_o <= row_count_o + size_t'(row_pop_o);
-    null_count_o <= null_count_o + size_t'(row_pop_o) - size_t'(value_pop_o);
-    is_finished_o <= is_finished_o || flushes;
-    if (rst_i) begin
-      {placed_q[0][31:0], offset_q, row_count_o, null_count_o, is_finished_o} <= '0;
-      {count_q, is_opening_q} <= {lanes_t'(form_i.arrow == AsOffsets), 1'b1};
-    end
+    data_o <= joined_q;
+    count_o <= 7'(joined_rows) * 7'(form_i.width);
+    // Offsets start with a zero, which is no row.
+    if (form_i.arrow == AsOffsets) data_o[$bits(offsets)-1:0] <= has_opened_q ? offsets : '0;
+    if (form_i.arrow == AsOffsets && !has_opened_q) count_o <= 4;
+    if (form_i.arrow == AsBits) {data_o[7:0], count_o} <= {packed_bits, bytes_t'(has_bits)};
+    {has_opened_q, is_finished_o} <= {1'b1, is_flushed};
+    if (rst_i) {count_o, has_opened_q, is_finished_o} <= '0;
   end
 endmodule

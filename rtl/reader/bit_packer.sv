@@ -22,10 +22,9 @@ module bit_packer
 
   assign joined = 16'(held_q) | 16'(Lanes'(bits_i & ~({Lanes{1'b1}} << count_i))) << count_q;
   assign count = 4'(count_q) + 4'(count_i);
-  assign valid_o = count[3] || (flush_i && count != 0);
-  assign byte_o = joined[7:0];
 
   always_ff @(posedge clk_i) begin
+    {valid_o, byte_o} <= {!rst_i && (count[3] || (flush_i && count != 0)), joined[7:0]};
     {held_q, count_q} <= rst_i || flush_i ? '0 : {count[3] ? joined[15:8] : joined[7:0], count[2:0]};
   end
 endmodule

@@ -1,9 +1,9 @@
 // Reads the headers of delta-coded data from the end of its reset, and says which bits are steps.
 module block_aligner
   import accel_pkg::*;
-  import reader_pkg::*;
 #(
-    parameter int Lanes = 4
+    parameter  int Lanes = 4,
+    localparam int VarintBytes = 10
 ) (
     input logic clk_i,
     input logic rst_i,
@@ -11,138 +11,171 @@ module block_aligner
     // Whether something follows the data, so that the last miniblock's padding must go too.
     input logic is_followed_i,
 
+    input  logic                              valid_i,
     // A varint, and the four widths after it.
-    input  logic    [8*(MaxVarintBytes+4)-1:0] data_i,
-    input  supply_t                            supply_i,
-    output bytes_t                             take_o,
+    input  logic  [8*(VarintBytes+4)-1:0] data_i,
+    output bits_t                             take_o,
 
-    // The steps at the front of the window. The first value comes as a step of no bits.
-    input  logic          ready_i,
-    output lanes_t        steps_o,
-    output logic   [ 2:0] bit_o,
-    output logic   [ 6:0] width_o,
-    output logic   [63:0] minimum_o,
+    // A bit for each step at the front of the window. The first value comes as a step of no bits.
+    output logic [Lanes-1:0] steps_o,
+    output logic [      7:0] width_o,
+    output logic [     63:0] minimum_o,
 
-    output logic  is_counted_o,
+    // The header's count of values is here for one cycle.
+    output logic  counts_o,
     output size_t count_o,
     output logic  is_through_o,
     output code_e code_o
 );
-  localparam int MaxMiniblocks = 256, MaxWidth = 64;
+  localparam int MaxMiniblocks = 256, MaxWidth = 64, LaneBits = $clog2(Lanes);
   // A miniblock's groups of eight steps.
   typedef logic [23:0] groups_t;
 
   typedef enum logic [3:0] {
-    BlockLength, Miniblocks, Count, First, Divide, GiveFirst, Minimum, Widths, Steps, Padding, Through
+    Number, Check, Divide, GiveFirst, Minimum, Widths, Steps, Padding, Through
   } state_e;
 
+  typedef enum logic [1:0] {
+    BlockLength, Miniblocks, Count, First
+  } field_e;
+
   state_e state_q;
+  field_e field_q;
+  logic [63:0] number_q;
   // The groups of a block, which the divider turns into those of a miniblock, a bit a cycle.
   groups_t groups_q;
   logic [8:0] miniblocks_q, miniblock_q, remainder_q;
   logic [4:0] divided_q;
-  logic [3:0][7:0] widths[MaxMiniblocks/4];
-  size_t steps_left_q, padding_q;
-  logic [26:0] miniblock_left_q;
+  (* ram_style = "distributed" *) logic [31:0] widths[MaxMiniblocks/4];
+  logic [3:0][7:0] four_widths;
+  // The steps that the miniblock has left, and the widths that the next cycle of a header takes.
+  logic [26:0] unread_q;
+  logic [2:0] width_bytes_q;
+  logic is_empty_q;
 
-  varint_t varint;
-  bytes_t width_bytes, needed;
+  logic [VarintBytes-1:0] ends;
+  logic [63:0] number;
+  logic [31:0] after_number;
+  bits_t varint_take;
   logic [7:0] width;
-  lanes_t steps;
-  logic [9:0] reached, trial;
-  logic reads_varint, moves, is_bad_width;
+  lanes_t level;
+  logic is_whole, reads_varint;
+  logic [9:0] trial;
 
-  assign varint = read_varint(data_i[8*MaxVarintBytes-1:0]);
-  assign reads_varint = state_q inside {BlockLength, Miniblocks, Count, First, Minimum};
-  assign width_bytes = bytes_within(size_t'(9'(miniblocks_q - miniblock_q)), 4);
-  assign width = widths[miniblock_q[7:2]][miniblock_q[1:0]];
-  assign is_bad_width = state_q == Steps && int'(width) > MaxWidth;
-  assign steps = lanes_within(steps_left_q, lanes_t'(Lanes));
-  assign reached = 10'(bit_o) + 10'(steps) * 10'(width[6:0]);
+  always_comb begin
+    automatic logic goes_on = 1'b1;
+    {number, after_number, varint_take} = '0;
+    for (int at = 0; at < VarintBytes; at++) begin
+      ends[at] = goes_on && !data_i[8*at+7];
+      if (goes_on) number |= 64'(data_i[8*at+:7]) << 7 * at;
+      if (ends[at]) after_number |= data_i[8*(at+1)+:32];
+      if (ends[at]) varint_take |= in_bits({3'b0, 4'(at + 1) + 4'(width_bytes_q)});
+      goes_on &= data_i[8*at+7];
+    end
+  end
+
+  assign reads_varint = state_q == Number || (state_q == Minimum && level != 0);
+  assign four_widths = widths[miniblock_q[7:2]];
+  assign width = four_widths[miniblock_q[1:0]];
+  // The last few steps go singly, so that no take is a product.
+  assign is_whole = state_q == Steps ? level == lanes_t'(Lanes) : unread_q[LaneBits-1:0] == 0;
   assign trial = {remainder_q, groups_q[$bits(groups_t)-1]};
 
   always_comb begin
     case (state_q)
-      Minimum: needed = varint.bytes + width_bytes;
-      Widths: needed = width_bytes;
-      Steps: needed = 7'((reached + 10'd7) >> 3);
-      Padding: needed = bytes_within(padding_q, bytes_t'(WordBytes));
-      default: needed = reads_varint ? varint.bytes : '0;
+      Number, Minimum: take_o = reads_varint ? varint_take : '0;
+      Widths: take_o = in_bits(7'(width_bytes_q));
+      Steps, Padding: take_o = is_whole ? bits_t'(width[6:0]) << LaneBits : bits_t'(width[6:0]);
+      default: take_o = '0;
     endcase
+    if (!valid_i || (state_q == Steps && level == 0)) take_o = '0;
+    steps_o = Lanes'(valid_i && (state_q == GiveFirst || (state_q == Steps && level != 0)));
+    if (valid_i && state_q == Steps && is_whole) steps_o = '1;
   end
 
-  assign moves = ready_i && needed <= supply_i.level && !is_bad_width && code_o == NotRun;
-  assign take_o = !moves ? '0 : state_q == Steps ? reached[9:3] : needed;
-  assign steps_o = !moves ? '0 : state_q == Steps ? steps : lanes_t'(state_q == GiveFirst);
-  assign width_o = state_q == Steps ? width[6:0] : '0;
-  assign is_counted_o = state_q > Count;
+  assign width_o = state_q == Steps ? width : '0;
+  assign minimum_o = (number_q >> 1) ^ {64{number_q[0]}};
+  assign {counts_o, count_o} = {state_q == Check && field_q == Count, number_q[31:0]};
   assign is_through_o = state_q == Through;
 
-  task automatic keep_widths(logic [31:0] four);
-    automatic logic is_last = miniblock_q + 9'(width_bytes) == miniblocks_q;
-    widths[miniblock_q[7:2]] <= four;
-    miniblock_q <= is_last ? '0 : miniblock_q + 9'd4;
-    miniblock_left_q <= {groups_q, 3'b0};
-    state_q <= is_last ? Steps : Widths;
+  countdown #(.Lanes(Lanes)) u_values (
+      .clk_i, .load_i(counts_o), .value_i(count_o), .level_o(level),
+      .take_i(&steps_o ? lanes_t'(Lanes) : lanes_t'(steps_o[0]))
+  );
+
+  function automatic logic [2:0] widths_after(logic [8:0] miniblock);
+    return 3'(at_most(size_t'(9'(miniblocks_q - miniblock)), 4));
+  endfunction
+
+  task automatic check_number();
+    {state_q, field_q} <= {Number, field_e'(field_q + 1'b1)};
+    unique case (field_q)
+      BlockLength: begin
+        groups_q <= groups_t'(number_q >> 3);
+        if (number_q[63:27] != 0) code_o <= Unsupported;
+        if (number_q == 0 || number_q[2:0] != 0) code_o <= BadDeltaHeader;
+      end
+      Miniblocks: begin
+        miniblocks_q <= 9'(number_q);
+        if (number_q > 64'(MaxMiniblocks)) code_o <= Unsupported;
+        if (number_q == 0) code_o <= BadDeltaHeader;
+      end
+      Count: if (number_q[63:32] != 0) code_o <= BadDeltaHeader;
+      First: state_q <= level == 0 ? Through : Divide;
+    endcase
   endtask
 
-  task automatic give_steps();
-    automatic logic [26:0] left = miniblock_left_q - 27'(steps);
-    automatic logic ends_block = left == 0 && miniblock_q + 9'd1 == miniblocks_q;
-    {bit_o, steps_left_q} <= {reached[2:0], steps_left_q - size_t'(steps)};
-    miniblock_left_q <= left == 0 ? {groups_q, 3'b0} : left;
-    miniblock_q <= ends_block ? '0 : miniblock_q + 9'(left == 0);
-    padding_q <= size_t'((34'(left) * 34'(width[6:0]) + 34'(reached[2:0])) >> 3);
-    if (steps_left_q == size_t'(steps)) state_q <= is_followed_i ? Padding : Through;
+  always_ff @(posedge clk_i)
+    if (state_q inside {Minimum, Widths}) widths[miniblock_q[7:2]] <= state_q == Minimum ? after_number : data_i[31:0];
+
+  task automatic keep_widths();
+    automatic logic is_last = miniblock_q + 9'(width_bytes_q) == miniblocks_q;
+    {state_q, miniblock_q} <= is_last ? {Steps, 9'd0} : {Widths, miniblock_q + 9'd4};
+    width_bytes_q <= is_last ? widths_after(0) : widths_after(miniblock_q + 9'd4);
+    unread_q <= {groups_q, 3'b0};
+  endtask
+
+  task automatic pass_steps();
+    automatic logic ends_miniblock = unread_q == (is_whole ? 27'(Lanes) : 27'd1);
+    automatic logic ends_block = ends_miniblock && miniblock_q + 9'd1 == miniblocks_q;
+    automatic logic ends_steps = state_q == Steps && level == 0;
+    is_empty_q <= ends_miniblock;
+    if (!ends_steps) begin
+      unread_q <= ends_miniblock ? {groups_q, 3'b0} : unread_q - (is_whole ? 27'(Lanes) : 27'd1);
+      if (ends_miniblock) miniblock_q <= ends_block ? '0 : miniblock_q + 9'd1;
+      if (int'(width) > MaxWidth) code_o <= BadDeltaHeader;
+    end
+    if (ends_steps) state_q <= is_followed_i && !is_empty_q && width != 0 ? Padding : Through;
+    else if (state_q == Padding && ends_miniblock) state_q <= Through;
     else if (ends_block) state_q <= Minimum;
   endtask
 
   always_ff @(posedge clk_i) begin
-    if (moves) begin
-      case (state_q)
-        BlockLength: begin
-          {state_q, groups_q} <= {Miniblocks, groups_t'(varint.value >> 3)};
-          if (varint.value[63:27] != 0) code_o <= Unsupported;
-          if (varint.value == 0 || varint.value[2:0] != 0) code_o <= BadDeltaHeader;
-        end
-        Miniblocks: begin
-          {state_q, miniblocks_q} <= {Count, 9'(varint.value)};
-          if (varint.value > 64'(MaxMiniblocks)) code_o <= Unsupported;
-          if (varint.value == 0) code_o <= BadDeltaHeader;
-        end
-        Count: begin
-          {state_q, count_o, steps_left_q} <= {First, varint.value[31:0], varint.value[31:0] - 32'd1};
-          if (varint.value[63:32] != 0) code_o <= BadDeltaHeader;
-        end
-        First: {state_q, minimum_o} <= {count_o == 0 ? Through : Divide, unzigzag(varint.value)};
-        Divide: begin
-          automatic logic goes = trial >= 10'(miniblocks_q);
-          remainder_q <= 9'(goes ? trial - 10'(miniblocks_q) : trial);
-          {groups_q, divided_q} <= {groups_t'({groups_q, goes}), divided_q + 5'd1};
-          if (int'(divided_q) == $bits(groups_t) - 1) state_q <= GiveFirst;
-        end
-        GiveFirst: begin
-          state_q <= steps_left_q == 0 ? Through : Minimum;
-          if (remainder_q != 0) code_o <= BadDeltaHeader;
-        end
-        Minimum, Widths: begin
-          if (state_q == Minimum) minimum_o <= unzigzag(varint.value);
-          keep_widths(32'(data_i >> {state_q == Minimum ? varint.bytes[3:0] : 4'd0, 3'b0}));
-        end
-        Steps: give_steps();
-        Padding: begin
-          padding_q <= padding_q - size_t'(needed);
-          if (padding_q == size_t'(needed)) state_q <= Through;
-        end
-        default: ;
-      endcase
-      if (reads_varint && varint.bytes > MaxVarintBytes) code_o <= BadDeltaHeader;
+    if (reads_varint && valid_i) begin
+      number_q <= number;
+      if (ends == '0) code_o <= BadDeltaHeader;
     end
-    if (code_o == NotRun && is_cut_short(supply_i, needed)) code_o <= Truncated;
-    if (code_o == NotRun && is_bad_width) code_o <= BadDeltaHeader;
+    case (state_q)
+      Number: if (valid_i) state_q <= Check;
+      Check: check_number();
+      Divide: begin
+        automatic logic goes = trial >= 10'(miniblocks_q);
+        remainder_q <= 9'(goes ? trial - 10'(miniblocks_q) : trial);
+        {groups_q, divided_q} <= {groups_t'({groups_q, goes}), divided_q + 5'd1};
+        if (int'(divided_q) == $bits(groups_t) - 1) state_q <= GiveFirst;
+      end
+      GiveFirst:
+      if (valid_i) begin
+        {state_q, width_bytes_q} <= {Minimum, widths_after(0)};
+        if (remainder_q != 0) code_o <= BadDeltaHeader;
+      end
+      Minimum, Widths: if (level == 0) state_q <= Through; else if (valid_i) keep_widths();
+      Steps, Padding: if (valid_i) pass_steps();
+      default: ;
+    endcase
     if (rst_i) begin
-      {state_q, code_o} <= {BlockLength, NotRun};
-      {miniblock_q, remainder_q, divided_q, bit_o} <= '0;
+      {state_q, field_q, code_o} <= {Number, BlockLength, NotRun};
+      {miniblock_q, remainder_q, divided_q, width_bytes_q} <= '0;
     end
   end
 endmodule

@@ -31,7 +31,8 @@ module header_reader
   // The ids of the last fields at the two outer depths. They stop at their top.
   logic [4:0] outer_id_q, inner_id_q;
   logic [6:0] seen_q, needed;
-  role_e role;
+  role_e role, role_q;
+  logic has_number_q;
 
   function automatic logic [4:0] next_id(logic [4:0] id, logic [3:0] step);
     return id[4] ? id : id + 5'(step);
@@ -44,7 +45,8 @@ module header_reader
       3: return Rle;
       5: return Delta;
       6: return DeltaLength;
-      7, 9: return OtherEncoding;
+      7: return DeltaText;
+      9: return OtherEncoding;
       default: return NoEncoding;
     endcase
   endfunction
@@ -67,20 +69,20 @@ module header_reader
   // The varint so far, or the bytes left to skip.
   size_t number_q;
   logic [3:0] number_bytes_q;
-  logic is_large_q, is_large;
+  logic is_large_q, is_large, ends_number;
   logic [69:0] number;
   size_t size;
 
   assign number = 70'(number_q) | 70'(byte_i[6:0]) << 7 * number_bytes_q;
   assign is_large = is_large_q || number[69:32] != 0;
-  assign size = size_t'(number[31:1]);
+  assign ends_number = valid_i && state_q == Number && !byte_i[7];
+  assign size = size_t'(number_q[31:1]);
 
   task automatic keep_number();
     // A negative number is odd. Writers leave anything as the encoding of levels that are not there.
-    automatic logic is_size = !is_large && !number[0];
-    if (!is_size && !(role inside {LevelEncoding, Ignored})) code_o <= BadPageHeader;
-    seen_q <= seen_q | 7'(1 << role);
-    unique case (role)
+    automatic logic is_size = !is_large_q && !number_q[0];
+    if (!is_size && !(role_q inside {LevelEncoding, Ignored})) code_o <= BadPageHeader;
+    unique case (role_q)
       Kind: begin
         header_o.kind <= size == 0 ? DataV1 : size == 2 ? DictionaryPage : DataV2;
         if (!(size inside {0, 2, 3})) code_o <= BadPageHeader;
@@ -121,16 +123,21 @@ module header_reader
         Field: start_field(byte_i[7:4], byte_i[3:0]);
         Number, Length: begin
           {number_q, number_bytes_q, is_large_q} <= {number[31:0], number_bytes_q + 4'd1, is_large};
-          if (!byte_i[7]) state_q <= state_q == Length && number[31:0] != 0 ? Skip : Field;
-          if (!byte_i[7] && state_q == Number) keep_number();
-          if (byte_i[7] ? number_bytes_q == 9 : state_q == Length && is_large) code_o <= BadPageHeader;
+          if (!byte_i[7]) state_q <= state_q == Length && (number_q != 0 || byte_i != 0) ? Skip : Field;
+          if (ends_number) seen_q <= seen_q | 7'(1 << role);
+          if (byte_i[7] && number_bytes_q == 9) code_o <= BadPageHeader;
         end
-        Skip: {state_q, number_q} <= {number_q == 1 ? Field : Skip, number_q - 32'd1};
+        Skip: begin
+          {state_q, number_q} <= {number_q == 1 ? Field : Skip, number_q - 32'd1};
+          if (is_large_q) code_o <= BadPageHeader;
+        end
       endcase
     end
+    {has_number_q, role_q} <= {ends_number, role};
+    if (has_number_q) keep_number();
     if (rst_i) begin
       {state_q, code_o} <= {Field, NotRun};
-      {depth_q, outer_id_q, seen_q} <= '0;
+      {depth_q, outer_id_q, seen_q, has_number_q} <= '0;
     end
   end
 endmodule

@@ -10,9 +10,13 @@ package reader_pkg;
     return stored inside {StoredText, StoredUtf8};
   endfunction
 
-  typedef enum logic [1:0] {
-    AsValues, AsBits, AsViews, AsOffsets
+  typedef enum logic [2:0] {
+    AsValues, AsBits, AsViews, AsOffsets, AsOrder, AsMatches
   } output_e;
+
+  function automatic logic is_verdict(output_e arrow);
+    return arrow inside {AsOrder, AsMatches};
+  endfunction
 
   typedef struct packed {
     stored_e stored;
@@ -22,7 +26,7 @@ package reader_pkg;
   } form_t;
 
   typedef enum logic [2:0] {
-    Plain, Indexed, Rle, Delta, DeltaLength, OtherEncoding, NoEncoding
+    Plain, Indexed, Rle, Delta, DeltaLength, DeltaText, OtherEncoding, NoEncoding
   } encoding_e;
 
   typedef enum logic [1:0] {
@@ -49,10 +53,29 @@ package reader_pkg;
     size_t value_bytes;
   } page_t;
 
-  // Four indices of 32 bits that start anywhere in a byte. A run's header is shorter.
-  localparam int RunBytes = 17;
+  // The longest string of a page whose strings share prefixes.
+  localparam int JoinedBytes = 2048;
+  typedef logic [$clog2(JoinedBytes):0] prefix_t;
 
-  function automatic logic [63:0] unzigzag(logic [63:0] coded);
-    return (coded >> 1) ^ {64{coded[0]}};
-  endfunction
+  // Up to a word of one string. Every piece but the last has a multiple of 8 bytes.
+  typedef struct packed {
+    word_t data;
+    bytes_t count;
+    logic is_last;
+    logic is_wanted;
+    // Of the whole string.
+    size_t length;
+  } piece_t;
+
+  // A position of the matcher's pattern. `docs/card/interface.md` says what its flags mean.
+  typedef struct packed {
+    logic accepts;
+    logic loops;
+    logic is_start;
+    logic [7:0] letter;
+  } position_t;
+
+  typedef enum logic [1:0] {
+    Less, Equal, Greater
+  } verdict_e;
 endpackage

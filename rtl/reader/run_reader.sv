@@ -1,66 +1,70 @@
-// Reads the RLE and bit-packing hybrid, from the end of its reset. A run's header takes a cycle.
+// Steps through the RLE and bit-packing hybrid, from the end of its reset, and says where the values
+// are. A run's header takes a cycle for each byte of its length.
 module run_reader
   import accel_pkg::*;
-  import reader_pkg::*;
 #(
     parameter int Lanes = 4,
+    // Of a value that a run repeats.
     parameter int ValueBits = 32
 ) (
     input logic clk_i,
     input logic rst_i,
 
-    input logic [5:0] width_i,
-    // The bits have no run headers.
+    // It must have been steady for a cycle.
+    input logic [7:0] width_i,
+    // The values have no run headers.
     input logic       is_bare_i,
 
-    input  logic    [8*RunBytes-1:0] data_i,
-    input  supply_t                  supply_i,
-    output bytes_t                   take_o,
+    input  logic                   valid_i,
+    input  logic  [ValueBits+7:0] data_i,
+    output bits_t                  take_o,
 
-    input  lanes_t                           wanted_i,
-    output lanes_t                           given_o,
-    output logic   [Lanes-1:0][ValueBits-1:0] values_o,
-    output code_e                            code_o
+    // The values are at the front of the window, unless they are repeated.
+    input  lanes_t                 wanted_i,
+    output lanes_t                 given_o,
+    output logic                   is_repeated_o,
+    output logic   [ValueBits-1:0] repeated_o,
+    output code_e                  code_o
 );
-  logic [33:0] left_q;
-  logic repeats_q, is_at_header, has_come;
-  logic [ValueBits-1:0] repeated_q;
-  logic [2:0] bit_q;
+  localparam logic [3:0] LastHeaderByte = 9;
 
-  varint_t header;
-  bytes_t value_bytes, needed;
-  lanes_t count;
-  logic [7:0] reached;
+  // The bits that so many values take, and those of a repeated value with the byte before it.
+  bits_t strides_q[Lanes+1], repeat_bits_q;
+  logic [ValueBits-1:0] value_mask_q;
+  size_t header_q;
+  logic [69:0] header;
+  logic [3:0] place_q;
+  lanes_t level, count;
+  logic is_at_header, reads_header, ends_header, is_packed;
 
-  assign header = read_varint(data_i[8*MaxVarintBytes-1:0]);
-  assign value_bytes = header.value[0] ? '0 : (7'(width_i) + 7'd7) >> 3;
-  assign is_at_header = left_q == 0 && !is_bare_i;
-  assign count = is_bare_i || left_q > 34'(wanted_i) ? wanted_i : lanes_t'(left_q);
-  assign reached = 8'(bit_q) + (repeats_q ? '0 : 8'(count) * 8'(width_i));
-  assign needed = is_at_header ? header.bytes + value_bytes : 7'((reached + 8'd7) >> 3);
-  assign has_come = wanted_i != 0 && needed <= supply_i.level;
-  assign take_o = !has_come ? '0 : is_at_header ? needed : 7'(reached[7:3]);
-  assign given_o = has_come ? count : '0;
+  assign is_at_header = level == 0 && !is_bare_i;
+  assign reads_header = valid_i && is_at_header && wanted_i != 0;
+  assign ends_header = reads_header && !data_i[7];
+  assign header = 70'(header_q) | 70'(data_i[6:0]) << 7 * place_q;
+  assign is_packed = header[0];
+  assign count = is_bare_i ? wanted_i : fewer(wanted_i, level);
+  assign given_o = valid_i ? count : '0;
 
-  for (genvar lane = 0; lane < Lanes; lane++) begin : g_lane
-    assign values_o[lane] = repeats_q ? repeated_q
-        : ValueBits'(data_i >> (7'(bit_q) + 7'(lane) * 7'(width_i))) & ~({ValueBits{1'b1}} << width_i);
+  always_comb begin
+    take_o = valid_i && !is_repeated_o ? strides_q[count] : '0;
+    if (reads_header) take_o = data_i[7] || is_packed ? 8 : repeat_bits_q;
   end
 
-  assign code_o = either(
-      code_if(wanted_i != 0 && is_cut_short(supply_i, needed), Truncated),
-      code_if(has_come && is_at_header && (header.bytes > MaxVarintBytes || header.value[63:32] != 0), BadRun)
+  // No page has 2^31 values, so a longer run may as well have that many.
+  countdown #(.Lanes(Lanes)) u_left (
+      .clk_i, .load_i(rst_i || ends_header), .take_i(is_bare_i ? '0 : given_o), .level_o(level),
+      .value_i(rst_i ? '0 : is_packed ? {header[31:29] != 0, header[28:1], 3'b0} : size_t'(header[31:1]))
   );
 
   always_ff @(posedge clk_i) begin
-    if (has_come && is_at_header) begin
-      repeats_q <= !header.value[0];
-      left_q <= header.value[0] ? {header.value[31:1], 3'b0} : 34'(header.value[31:1]);
-      repeated_q <= ValueBits'(data_i >> {header.bytes[3:0], 3'b0})
-          & ~({ValueBits{1'b1}} << {value_bytes, 3'b0});
-    end else if (has_come) begin
-      {left_q, bit_q} <= {left_q - 34'(count), reached[2:0]};
+    automatic bits_t value_bits = (bits_t'(width_i) + 10'd7) & ~10'd7;
+    for (int lanes = 0; lanes <= Lanes; lanes++) strides_q[lanes] <= bits_t'(lanes) * bits_t'(width_i);
+    {repeat_bits_q, value_mask_q} <= {value_bits + 10'd8, ~({ValueBits{1'b1}} << value_bits)};
+    if (reads_header) begin
+      {header_q, place_q} <= data_i[7] ? {header[31:0], place_q + 4'd1} : '0;
+      {is_repeated_o, repeated_o} <= {!is_packed, data_i[8+:ValueBits] & value_mask_q};
+      if (header[69:32] != 0 || (data_i[7] && place_q == LastHeaderByte)) code_o <= BadRun;
     end
-    if (rst_i) {left_q, repeats_q, bit_q} <= '0;
+    if (rst_i) {header_q, place_q, is_repeated_o, code_o} <= {37'd0, NotRun};
   end
 endmodule

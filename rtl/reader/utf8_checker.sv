@@ -12,6 +12,7 @@ module utf8_checker
     input bytes_t count_i,
     input logic   ends_i,
 
+    // Two cycles later.
     output logic is_bad_o
 );
   // The three bytes before a place, the nearest one highest.
@@ -33,25 +34,23 @@ module utf8_checker
     endcase
   endfunction
 
-  history_t history_q, history_d;
+  history_t history_q;
   logic [8*(3+WordBytes)-1:0] stream;
+  logic [WordBytes-1:0] is_refused_q;
+  // For each place, whether a character is open before it.
+  logic [WordBytes:0] is_open_q;
+  logic valid_q, ends_q;
+  bytes_t count_q;
 
   assign stream = {data_i, history_q};
-  assign history_d = stream[{count_i, 3'b0}+:24];
 
-  always_comb begin
-    is_bad_o = 1'b0;
-    if (valid_i) begin
-      is_bad_o = ends_i && is_within_character(history_d);
-      for (int at = 0; at < WordBytes; at++) begin
-        if (bytes_t'(at) < count_i && !is_allowed(stream[8*at+:24], data_i[8*at+:8])) is_bad_o = 1'b1;
-      end
-    end
-  end
-
-  // A valid string leaves no character open, so the next one needs no fresh start.
   always_ff @(posedge clk_i) begin
-    if (valid_i) history_q <= history_d;
-    if (rst_i) history_q <= '0;
+    for (int at = 0; at <= WordBytes; at++) is_open_q[at] <= is_within_character(stream[8*at+:24]);
+    for (int at = 0; at < WordBytes; at++) is_refused_q[at] <= !is_allowed(stream[8*at+:24], data_i[8*at+:8]);
+    {valid_q, ends_q, count_q} <= {valid_i, ends_i, count_i};
+    is_bad_o <= valid_q && ((is_refused_q & first_bytes(count_q)) != '0 || (ends_q && is_open_q[count_q]));
+    // Only a string's last piece may have fewer than 56 bytes.
+    if (valid_i) history_q <= ends_i ? '0 : count_i[6] ? data_i[8*61+:24] : data_i[8*53+:24];
+    if (rst_i) {history_q, valid_q, is_bad_o} <= '0;
   end
 endmodule

@@ -1,87 +1,106 @@
 // Runs one copy a cycle on a bank. The bytes that it finds valid are queued to be written, and it is
-// recycled for the others.
+// recycled for the others. New copies go first: the recycled ones may all be waiting for one of them.
 module copy_selector
   import snappy_pkg::*;
 #(
+    parameter int Bank = 0,
     parameter int Parsers = 6,
     parameter int QueueDepth = 8,
-    parameter int RecycleThreshold = 8
+    parameter int RecycleThreshold = 4
 ) (
     input logic clk_i,
     input logic rst_i,
 
-    input  logic  [Parsers-1:0] has_copy_i,
-    input  copy_t [Parsers-1:0] copies_i,
-    output logic  [Parsers-1:0] pop_copy_o,
+    input  logic   [Parsers-1:0] has_copy_i,
+    input  share_t [Parsers-1:0] copies_i,
+    output logic   [Parsers-1:0] pop_copy_o,
     // No slice may be handed out while this is set.
-    output logic                is_crowded_o,
+    output logic                 is_crowded_o,
 
-    output logic  read_o,
     output row_t  read_row_o,
     input  held_t held_i,
 
-    output logic   [ResultQueues-1:0] has_result_o,
-    output write_t [ResultQueues-1:0] results_o,
-    input  logic   [ResultQueues-1:0] pop_result_i
+    // A write is in the queue that the low bit of its bank names, and comes with the high ones.
+    output logic   [ResultQueues-1:0]      has_result_o,
+    output write_t [ResultQueues-1:0]      results_o,
+    output logic   [ResultQueues-1:0][2:0] result_banks_o,
+    input  logic   [ResultQueues-1:0]      pop_result_i
 );
-  // All that can come past the threshold: each parser's queue, and nine tokens of seven pieces.
-  localparam int RecycleDepth = 2 ** $clog2(RecycleThreshold + 2 + Parsers * (QueueDepth + 9 * 7));
+  // The selection and the read.
+  localparam int Stages = 2;
+  // All that can come past the threshold: each parser's queue, and ten copies of seven pieces.
+  localparam int RecycleDepth = 2 ** $clog2(RecycleThreshold + 2 * Stages + Parsers * (QueueDepth + 10 * 7));
 
-  copy_t reading_q, recycled, selected;
-  logic is_reading_q, has_recycled, is_free, takes_new;
-  logic [$clog2(RecycleDepth):0] recycled_count;
-  logic [Parsers-1:0] eligible;
+  copy_t [Stages-1:0] copies_q;
+  logic [Stages-1:0] is_reading_q;
+  copy_t recycled, fresh, copy;
+  share_t share;
+  logic has_recycled, is_free, takes_new, takes_recycled, recycles, unused_ready;
+  logic [$clog2(RecycleDepth)-1:0] waiting_q;
+  logic has_taken_recycled_q;
   logic [$clog2(Parsers)-1:0] parser;
-
-  // Past the threshold recycled copies go first. One that may be older than they are must still get
-  // in, for they may all be waiting for it.
-  for (genvar index = 0; index < Parsers; index++) begin : g_parser
-    assign eligible[index] = has_copy_i[index] && (int'(recycled_count) < RecycleThreshold
-        || 17'(copies_i[index].to) < 17'(recycled.to) + 17'd8);
-  end
+  logic [ResultQueues-1:0] can_write;
 
   round_robin #(.Count(Parsers)) u_turns (
-      .*, .requests_i(eligible), .advance_i(takes_new), .granted_o(parser)
+      .*, .requests_i(has_copy_i), .advance_i(takes_new), .granted_o(parser)
   );
 
-  assign takes_new = is_free && eligible != '0;
+  assign is_free = &can_write;
+  assign takes_new = is_free && has_copy_i != '0;
+  assign takes_recycled = is_free && has_copy_i == '0 && has_recycled;
   assign pop_copy_o = Parsers'(takes_new) << parser;
-  assign selected = eligible != '0 ? copies_i[parser] : recycled;
-  assign read_o = is_free && (eligible != '0 || has_recycled);
-  assign read_row_o = selected.row;
-  assign is_crowded_o = int'(recycled_count) > RecycleThreshold;
+  assign share = copies_i[parser];
+  assign fresh = '{
+          row: share.span.row + row_t'(share.is_in_next_row),
+          bytes: (share.is_first ? 8'hff << share.span.first_byte : 8'hff)
+              & (share.is_last ? 8'hff >> ~share.span.last_byte : 8'hff),
+          offset: share.span.offset
+      };
+  assign read_row_o = copies_q[0].row;
 
+  // The line that the read line's first byte goes to, and the byte there.
+  logic [12:0] line_q, next_line_q;
   logic [1:0][7:0] found;
   logic [7:0] missed;
-  logic [63:0] rotated;
-  logic [ResultQueues-1:0] writes, can_write;
 
-  assign found = 16'(8'(reading_q.bytes & held_i.valid)) << reading_q.to[2:0];
-  assign missed = reading_q.bytes & ~held_i.valid;
-  assign rotated = 64'({2{held_i.data}} >> {3'(-reading_q.to[2:0]), 3'b0});
-  assign is_free = (writes & ~can_write) == '0;
+  assign copy = copies_q[Stages-1];
+  assign found = 16'(8'(copy.bytes & held_i.valid)) << copy.offset[2:0];
+  assign missed = copy.bytes & ~held_i.valid;
+  assign recycles = is_reading_q[Stages-1] && missed != 0;
 
-  for (genvar index = 0; index < ResultQueues; index++) begin : g_result
+  for (genvar queue = 0; queue < ResultQueues; queue++) begin : g_result
     logic nth;
+    logic [12:1] line;
 
-    assign nth = 1'(index) ^ reading_q.to[3];
-    assign writes[index] = is_reading_q && found[nth] != 0;
+    assign nth = 1'(queue) ^ line_q[0];
+    // An odd line shares its high bits with the even one before it.
+    assign line = queue == 0 ? next_line_q[12:1] : line_q[12:1];
 
-    queue #(.Width($bits(write_t)), .Depth(QueueDepth)) u_queue (
-        .*, .ready_o(can_write[index]), .push_i(is_free && writes[index]),
-        .data_i({reading_q.to[15:3] + 13'(nth), found[nth], rotated}),
-        .valid_o(has_result_o[index]), .data_o(results_o[index]), .pop_i(pop_result_i[index])
+    fifo #(.Width($bits(write_t) + 3), .Depth(2 * QueueDepth), .Slack(Stages)) u_queue (
+        .*, .ready_o(can_write[queue]), .push_i(is_reading_q[Stages-1] && found[nth] != 0),
+        .data_i({line[3:1], line[12:4], found[nth], turned(held_i.data, copy.offset[2:0])}),
+        .valid_o(has_result_o[queue]), .data_o({result_banks_o[queue], results_o[queue]}),
+        .pop_i(pop_result_i[queue])
     );
   end
 
   fifo #(.Width($bits(copy_t)), .Depth(RecycleDepth), .Bypassed(1'b1)) u_recycled (
-      .*, .push_i(is_reading_q && is_free && missed != 0),
-      .data_i({reading_q.row, missed, reading_q.to}), .used_o(recycled_count),
-      .valid_o(has_recycled), .data_o(recycled), .pop_i(read_o && !takes_new)
+      .*, .ready_o(unused_ready), .push_i(recycles), .data_i({copy.row, missed, copy.offset}),
+      .valid_o(has_recycled), .data_o(recycled), .pop_i(takes_recycled)
   );
 
+  logic has_recycled_q, unused_bit;
+
+  assign is_crowded_o = int'(waiting_q) > RecycleThreshold;
+  assign unused_bit = next_line_q[0];
+
   always_ff @(posedge clk_i) begin
-    if (read_o) reading_q <= selected;
-    is_reading_q <= !rst_i && (read_o || !is_free);
+    copies_q <= {copies_q[Stages-2:0], has_copy_i != '0 ? fresh : recycled};
+    is_reading_q <= {is_reading_q[Stages-2:0], takes_new || takes_recycled};
+    line_q <= {copies_q[0].row, 4'(Bank)} + copies_q[0].offset[15:3];
+    next_line_q <= {copies_q[0].row, 4'(Bank)} + copies_q[0].offset[15:3] + 13'd1;
+    {has_recycled_q, has_taken_recycled_q} <= {recycles, takes_recycled};
+    if (has_recycled_q != has_taken_recycled_q) waiting_q <= waiting_q + (has_recycled_q ? 1 : '1);
+    if (rst_i) {is_reading_q, waiting_q, has_recycled_q, has_taken_recycled_q} <= '0;
   end
 endmodule

@@ -1,6 +1,6 @@
 // One bank of the history, with a valid bit for each byte. It has two read ports, and so takes two
 // block RAMs: one for the copies, and one for the read-out. A line that is read and written at once
-// is read as it was.
+// is read as it was. A copy's read takes a cycle, as other copies may wait for it, and the read-out's two.
 //
 // A block RAM cannot be cleared, so a flag for each row says whether the block has written to it.
 // The flags are in LUT RAM, and a register for each group of them says the same of the group.
@@ -15,7 +15,6 @@ module history_bank
     input logic [ 7:0] write_bytes_i,
     input logic [63:0] write_data_i,
 
-    input  logic  [1:0] read_i,
     input  row_t  [1:0] read_row_i,
     output held_t [1:0] held_o
 );
@@ -40,22 +39,26 @@ module history_bank
   end
 
   for (genvar port = 0; port < 2; port++) begin : g_port
-    logic [7:0][8:0] line_q;
-    logic is_written_q;
+    logic [7:0][8:0] read_q, line;
+    logic is_read_written_q, is_written;
     row_t row;
 
     assign row = read_row_i[port];
 
     always_ff @(posedge clk_i) begin
-      if (read_i[port]) begin
-        line_q <= lines[row];
-        is_written_q <= !clear_i && group_flags_q[row[8:4]] && row_flags[row[8:4]][row[3:0]];
-      end
+      read_q <= lines[row];
+      is_read_written_q <= group_flags_q[row[8:4]] && row_flags[row[8:4]][row[3:0]];
+    end
+
+    if (port == 0) begin : g_direct
+      assign {line, is_written} = {read_q, is_read_written_q};
+    end else begin : g_registered
+      always_ff @(posedge clk_i) {line, is_written} <= {read_q, is_read_written_q};
     end
 
     for (genvar at = 0; at < 8; at++) begin : g_byte
-      assign held_o[port].valid[at] = is_written_q && line_q[at][8];
-      assign held_o[port].data[8*at+:8] = line_q[at][7:0];
+      assign held_o[port].valid[at] = is_written && line[at][8];
+      assign held_o[port].data[8*at+:8] = line[at][7:0];
     end
   end
 endmodule

@@ -14,26 +14,38 @@ package snappy_pkg;
 
   typedef logic [8:0] row_t;
   typedef logic [4:0] place_t;
-  // A place in the block. A slice that two blocks share reaches out of each.
-  typedef logic signed [17:0] target_t;
+  // A place in the block. The top bit marks one in the block before or after, which a slice may reach.
+  typedef logic [16:0] target_t;
 
+  // A write to one line. Its queue says the low bits of the bank.
   typedef struct packed {
     row_t row;
-    logic [3:0] bank;
-  } line_t;
-
-  typedef struct packed {
-    line_t line;
     logic [7:0] bytes;
     logic [63:0] data;
   } write_t;
 
+  // A copy from one line.
   typedef struct packed {
     row_t row;
     logic [7:0] bytes;
-    // Where the line's first byte would go. The lower this is, the older the command.
-    logic [15:0] to;
+    logic [15:0] offset;
   } copy_t;
+
+  // A copy from up to nine lines, as all of their banks are told it.
+  typedef struct packed {
+    row_t row;
+    logic [2:0] first_byte;
+    logic [2:0] last_byte;
+    logic [15:0] offset;
+  } span_t;
+
+  // One bank's part in a span. The banks work out the rest, since there are fewer of them than queues.
+  typedef struct packed {
+    span_t span;
+    logic is_first;
+    logic is_last;
+    logic is_in_next_row;
+  } share_t;
 
   // A line as it is read.
   typedef struct packed {
@@ -55,26 +67,38 @@ package snappy_pkg;
     return kind != 0;
   endfunction
 
-  function automatic place_t tag_bytes(logic [7:0] first);
+  // Whether it is a literal whose length follows its first byte.
+  function automatic logic is_long_tag(logic [7:0] first);
+    return first[7:2] >= 60 && first[1:0] == 0;
+  endfunction
+
+  function automatic logic [2:0] tag_bytes(logic [7:0] first);
     unique case (first[1:0])
-      0: return first[7:4] == 4'hf ? 5'(first[3:2]) + 5'd2 : 5'd1;
+      0: return first[7:4] == 4'hf ? 3'(first[3:2]) + 3'd2 : 3'd1;
       1: return 2;
       2: return 3;
       3: return 5;
     endcase
   endfunction
 
-  function automatic logic [32:0] token_length(logic [39:0] tag);
-    if (tag[1:0] == 1) return 33'(tag[4:2]) + 33'd4;
-    if (is_copy_tag(tag[1:0]) || tag[7:4] != 4'hf) return 33'(tag[7:2]) + 33'd1;
-    return {1'b0, tag[39:8] & ~(32'hffffff00 << {tag[3:2], 3'b0})} + 33'd1;
+  // The length that a tag's first byte gives, less one.
+  function automatic logic [5:0] short_length(logic [7:0] first);
+    return first[1:0] == 1 ? 6'(first[4:2]) + 6'd3 : first[7:2];
   endfunction
 
-  // What the token at `at` writes, as far as a slice of `bytes` has it.
-  function automatic bytes_t length_in_slice(logic [39:0] tag, place_t at, place_t bytes);
-    logic [32:0] length = token_length(tag);
-    place_t from = at + tag_bytes(tag[7:0]);
-    place_t room = from < bytes ? bytes - from : '0;
-    return is_copy_tag(tag[1:0]) || length < 33'(room) ? bytes_t'(length) : bytes_t'(room);
+  // Whether the length that follows a long literal's first byte, less one, is below 16.
+  function automatic logic is_tiny(logic [1:0] more_bytes, logic [31:4] length);
+    return (length & ~(28'hffffff0 << {more_bytes, 3'b0})) == 0;
+  endfunction
+
+  // Moves each byte of a line `bytes` places up, around the end.
+  function automatic logic [63:0] turned(logic [63:0] line, logic [2:0] bytes);
+    unique case (bytes[1:0])
+      0: ;
+      1: line = {line[55:0], line[63:56]};
+      2: line = {line[47:0], line[63:48]};
+      3: line = {line[39:0], line[63:40]};
+    endcase
+    return bytes[2] ? {line[31:0], line[63:32]} : line;
   endfunction
 endpackage

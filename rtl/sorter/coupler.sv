@@ -37,7 +37,7 @@ module coupler #(
     end
   end
 
-  queue #(.Width(OutRate * Bits + 1), .Depth(Depth), .Slack(1)) u_tuples (
+  fifo #(.Width(OutRate * Bits + 1), .Depth(Depth), .Slack(1)) u_tuples (
       .*, .push_i(push_i && is_whole), .data_i({ends_run_i, joined}), .data_o({ends_run_o, tuple_o})
   );
 endmodule

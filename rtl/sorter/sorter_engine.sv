@@ -19,7 +19,6 @@ module sorter_engine
 
     output read_req_t  read_o,
     input  read_rsp_t  read_i,
-    input  word_t      word_i,
     output write_req_t write_o,
     input  write_rsp_t write_i
 );
@@ -42,7 +41,7 @@ module sorter_engine
   } output_t;
 
   typedef enum logic [3:0] {
-    LoadCommand, Check, CountParts, LoadPart, AddPart, SkipMore, LoadOutput, Open, Merge,
+    LoadCommand, Check, CountParts, LoadPart, AddPart, SkipMore, LoadOutput, Open, Merging,
     GiveFinished, GiveLeaves, GiveParts, Finish
   } state_e;
 
@@ -88,37 +87,39 @@ module sorter_engine
     leaf #(.RecordBytes(RecordBytes), .BurstWords(BurstWords)) u_leaf (
         .*, .has_room_o(has_room[index]),
         .add_i(state_q == AddPart && is_good_part && leaf_q == leaf_t'(index)), .part_i(part),
-        .run_records_i(command.run_records), .valid_o(has_record[index]), .record_o(records[index]),
+        .run_records_i(command.run_records), .runs_i(state_q == Merging),
+        .valid_o(has_record[index]), .record_o(records[index]),
         .ends_run_o(ends_run[index]), .pop_i(pops[index]),
         .read_o(reads[index]), .read_i(read_replies[index])
     );
   end
 
   logic [Rate-1:0][RecordBits:0] tuple;
-  logic [Rate-1:0][RecordBits-1:0] data;
+  logic [Rate-1:0][RecordBits-1:0] data_q;
   logic [RecordBits:0] key_mask_q;
   logic has_tuple, is_ready, is_empty, overflows;
-  bytes_t count;
+  bytes_t count_q;
 
   merge_tree #(
       .Rate(Rate), .Leaves(Leaves), .Bits(RecordBits + 1), .CouplerTuples(CouplerTuples)
   ) u_tree (
-      .*, .key_mask_i(key_mask_q), .valid_i(state_q == Merge ? has_record : '0), .records_i(records),
+      .*, .key_mask_i(key_mask_q), .valid_i(has_record), .records_i(records),
       .ends_run_i(ends_run), .pop_o(pops), .valid_o(has_tuple), .tuple_o(tuple),
       .pop_i(has_tuple && is_ready)
   );
 
-  always_comb begin
-    count = '0;
+  always_ff @(posedge clk_i) begin
+    automatic bytes_t count = '0;
     for (int lane = 0; lane < Rate; lane++) begin
-      data[lane] = tuple[lane][RecordBits-1:0];
+      data_q[lane] <= tuple[lane][RecordBits-1:0];
       if (has_tuple && is_ready && !tuple[lane][RecordBits]) count += bytes_t'(RecordBytes);
     end
+    count_q <= rst_i ? '0 : count;
   end
 
   write_stream #(.Bytes(Rate * RecordBytes), .Depth(256)) u_target (
-      .*, .open_i(state_q == Open), .region_i(out.target), .ready_o(is_ready), .data_i(data),
-      .count_i(count), .close_i(state_q > Merge), .is_empty_o(is_empty), .overflows_o(overflows)
+      .*, .open_i(state_q == Open), .region_i(out.target), .is_linked_i(1'b0), .ready_o(is_ready),
+      .data_i(data_q), .count_i(count_q), .close_i(state_q > Merging), .is_empty_o(is_empty), .overflows_o(overflows)
   );
 
   assign result_o = '{
@@ -133,8 +134,8 @@ module sorter_engine
   endtask
 
   always_ff @(posedge clk_i) begin
-    bytes_left_q <= bytes_left_q - 64'(count);
-    records_q <= records_q + size_t'(count) / RecordBytes;
+    bytes_left_q <= bytes_left_q - 64'(count_q);
+    records_q <= records_q + size_t'(count_q) / RecordBytes;
     case (state_q)
       LoadCommand: if (ends[0]) state_q <= Check;
       Check: begin
@@ -157,8 +158,8 @@ module sorter_engine
       end
       SkipMore: if (field_i.valid) {state_q, leaf_q} <= {&leaf_q ? LoadOutput : CountParts, leaf_q + 1'b1};
       LoadOutput: if (ends[2]) state_q <= Open;
-      Open: if (out.context_bytes != 0) fail(NoEngine); else state_q <= Merge;
-      Merge: if (bytes_left_q == 0) state_q <= GiveFinished;
+      Open: if (out.context_bytes != 0) fail(NoEngine); else state_q <= Merging;
+      Merging: if (bytes_left_q == 0) state_q <= GiveFinished;
       GiveFinished: if (item_ready_i) state_q <= GiveLeaves;
       GiveLeaves: if (item_ready_i) state_q <= GiveParts;
       GiveParts: if (item_ready_i) {state_q, leaf_q} <= {&leaf_q ? Finish : GiveParts, leaf_q + 1'b1};

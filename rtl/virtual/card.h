@@ -2,22 +2,21 @@
 #pragma once
 
 #include <cstdint>
+#include <iterator>
 #include <random>
+#include <vector>
 
-#include "Vaccel_kernel.h"
+#include "Vaccel_core.h"
 #include "image.h"
 #include "memory.h"
 
-#define PINS_OF(kernel, port)                                                              \
-  Pins {                                                                                   \
-    (kernel).port##_awvalid, (kernel).port##_awready, (kernel).port##_awlen,               \
-        (kernel).port##_wvalid, (kernel).port##_wready, (kernel).port##_wlast,             \
-        (kernel).port##_bvalid, (kernel).port##_bresp, (kernel).port##_arvalid,            \
-        (kernel).port##_arready, (kernel).port##_arlen, (kernel).port##_rvalid,            \
-        (kernel).port##_rlast, (kernel).port##_rresp, (kernel).port##_awaddr,              \
-        (kernel).port##_araddr, (kernel).port##_wstrb, (kernel).port##_wdata,              \
-        (kernel).port##_rdata                                                              \
-  }
+#define PIN(name) kernel.m_axi_##name[port]
+
+inline Pins pins_of(Vaccel_core& kernel, size_t port) {
+  return {PIN(awvalid), PIN(awready), PIN(awlen),   PIN(wvalid), PIN(wready), PIN(wlast), PIN(bvalid),
+          PIN(bresp),   PIN(arvalid), PIN(arready), PIN(arlen),  PIN(rvalid), PIN(rlast), PIN(rresp),
+          PIN(awaddr),  PIN(araddr),  PIN(wstrb),   PIN(wdata),  PIN(rdata)};
+}
 
 class Card {
  public:
@@ -25,19 +24,19 @@ class Card {
       : image(loaded),
         memory(image.memory_mib << 20),
         kernel_(configured(context_, image)),
-        descriptor_port_(PINS_OF(kernel_, m_axi_desc), memory, image),
-        data_port_(PINS_OF(kernel_, m_axi_data), memory, image),
         random_(image.seed) {
+    for (size_t port = 0; port < std::size(kernel_.m_axi_awvalid); port++) {
+      ports_.emplace_back(pins_of(kernel_, port), memory, image, image.seed + port);
+    }
     kernel_.s_axi_control_awvalid = kernel_.s_axi_control_wvalid = kernel_.s_axi_control_arvalid = 0;
     kernel_.s_axi_control_bready = kernel_.s_axi_control_rready = 0;
-    kernel_.s_axi_control_wstrb = 0xf;
     kernel_.ap_clk = kernel_.ap_rst_n = 0;
     // Registers start at random, so nothing holds until the reset has reached them all.
     context_.assertOn(false);
-    descriptor_port_.is_frozen = data_port_.is_frozen = true;
+    is_frozen = true;
     for (int cycle = 0; cycle < kResetCycles; cycle++) tick();
     context_.assertOn(true);
-    descriptor_port_.is_frozen = data_port_.is_frozen = false;
+    is_frozen = false;
     kernel_.ap_rst_n = 1;
     tick();
   }
@@ -51,10 +50,11 @@ class Card {
 
   const Image image;
   Memory memory;
+  // While this is set, the memory takes and answers nothing.
+  bool is_frozen = false;
 
   [[nodiscard]] uint64_t now() const { return now_; }
   [[nodiscard]] bool has_failed_assertion() const { return context_.gotError(); }
-  void freeze_data_port(bool is_frozen) { data_port_.is_frozen = is_frozen; }
 
   void write_register(uint32_t offset, uint32_t value) {
     kernel_.s_axi_control_awaddr = offset & kAddressMask;
@@ -77,7 +77,7 @@ class Card {
 
  private:
   static constexpr int kResetCycles = 16;
-  static constexpr uint32_t kAddressMask = 0x7f;
+  static constexpr uint32_t kAddressMask = 0xfff;
 
   static VerilatedContext* configured(VerilatedContext& context, const Image& image) {
     context.fatalOnError(false);
@@ -97,8 +97,7 @@ class Card {
 
   void tick() {
     Verilated::threadContextp(&context_);
-    descriptor_port_.step(now_);
-    data_port_.step(now_);
+    for (MemoryPort& port : ports_) port.step(now_, is_frozen);
     kernel_.ap_clk = 1;
     kernel_.eval();
     kernel_.ap_clk = 0;
@@ -107,8 +106,8 @@ class Card {
   }
 
   VerilatedContext context_;
-  Vaccel_kernel kernel_;
-  MemoryPort descriptor_port_, data_port_;
+  Vaccel_core kernel_;
+  std::vector<MemoryPort> ports_;
   std::minstd_rand random_;
   uint64_t now_ = 0;
 };

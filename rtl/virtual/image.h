@@ -12,7 +12,9 @@ struct Image {
   uint64_t stall_percent = 0;
   uint64_t seed = 1;
   uint64_t memory_mib = 4096;
-  // The number of a run, from 1, in which the memory stops until the kernel is reset.
+  // A bit for each scan unit that is given no commands.
+  uint64_t paused_units = 0;
+  // The number of a command, from 1, at which the memory stops until a command is cancelled.
   uint64_t frozen_run = 0;
 
   static std::optional<Image> read(const char* path) {
@@ -24,6 +26,7 @@ struct Image {
                                                        {"stall_percent", &image.stall_percent},
                                                        {"seed", &image.seed},
                                                        {"memory_mib", &image.memory_mib},
+                                                       {"paused_units", &image.paused_units},
                                                        {"frozen_run", &image.frozen_run}};
     while (file >> word) {
       const auto setting = settings.find(word);

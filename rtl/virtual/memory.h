@@ -77,15 +77,13 @@ struct Pins {
 // Moves a word a cycle each way, and answers in order. An access outside a buffer gets an error.
 class MemoryPort {
  public:
-  MemoryPort(Pins pins, Memory& memory, const Image& image)
-      : pins_(pins), memory_(memory), image_(image), random_(image.seed) {}
-
-  // While this is set it takes and answers nothing.
-  bool is_frozen = false;
+  MemoryPort(Pins pins, Memory& memory, const Image& image, uint64_t seed)
+      : pins_(pins), memory_(memory), image_(image), random_(seed) {}
 
   // Sets its signals for the edge at `now`, and does what they hand over. The kernel's outputs come
   // from registers, and it is always ready for answers.
-  void step(uint64_t now) {
+  void step(uint64_t now, bool is_frozen) {
+    const auto moves = [&] { return !is_frozen && (image_.stall_percent == 0 || random_() % 100 >= image_.stall_percent); };
     pins_.arready = reads_.size() < kMaxBursts && moves();
     pins_.awready = writes_.size() < kMaxBursts && moves();
     pins_.wready = !writes_.empty() && moves();
@@ -108,8 +106,6 @@ class MemoryPort {
     uint64_t words_left;
     uint64_t due;
   };
-
-  bool moves() { return !is_frozen && (image_.stall_percent == 0 || random_() % 100 >= image_.stall_percent); }
 
   Burst open(uint64_t address, uint64_t len, uint64_t now) {
     auto buffer = memory_.find(address, len + 1);

@@ -3,9 +3,7 @@
 // Each `xrtDeviceOpen(0)` gives a card of its own. Where XRT's headers are installed, the compiler
 // holds these definitions to them.
 
-#include <array>
 #include <cerrno>
-#include <cstdarg>
 #include <cstring>
 #include <memory>
 #include <string_view>
@@ -16,33 +14,23 @@
 #include <xrt/xrt_kernel.h>
 #else
 enum xclBOSyncDirection { XCL_BO_SYNC_BO_TO_DEVICE = 0, XCL_BO_SYNC_BO_FROM_DEVICE = 1 };
-enum ert_cmd_state { ERT_CMD_STATE_COMPLETED = 4, ERT_CMD_STATE_ERROR = 5, ERT_CMD_STATE_TIMEOUT = 8 };
 #endif
 
 namespace {
 
-constexpr uint64_t kCyclesAMillisecond = 250'000;
-// How long a wait on frozen memory is stepped. The host waits a thousand times before it gives up, and
-// nothing changes after the first few.
-constexpr uint64_t kFrozenCycles = 20;
-constexpr uint32_t kControl = 0x00, kSoftReset = 0x40, kStart = 1, kDone = 2;
+// As in `control_registers.sv`.
+constexpr uint32_t kSubmit = 0x28, kPending = 0x50, kCancel = 0x54, kBusyCycles = 0x58, kPaused = 0x5c;
+// A read over PCIe takes about a microsecond. One of the pending commands ends early if they change.
+constexpr uint64_t kPollCycles = 250;
+// Nothing changes while the memory is frozen, so each poll stands for this many cycles.
+constexpr uint32_t kFrozenCycles = 1 << 22;
 
-// As in `kernel.xml`.
-struct Argument {
-  uint32_t offset;
-  bool is_buffer;
-  bool is_wide;
-};
-constexpr std::array<Argument, 4> kArguments = {
-    {{0x10, true, true}, {0x1c, true, true}, {0x28, false, false}, {0x30, false, true}}};
-
-// The handles of a device, of its kernel and of a run all point to this.
+// The handles of a device and of its kernel both point to this.
 struct Device {
   std::unique_ptr<Card> card;
-  std::array<uint64_t, kArguments.size()> arguments{};
-  uint64_t runs = 0;
-  bool is_running = false;
-  bool is_frozen = false;
+  uint64_t commands = 0;
+  uint32_t pending = 0;
+  uint32_t skipped_cycles = 0;
 };
 
 struct BufferHandle {
@@ -78,6 +66,7 @@ int xrtDeviceLoadXclbinFile(void* device, const char* path) {
   const auto image = Image::read(path);
   if (!image) return fail(EINVAL);
   device_of(device).card = std::make_unique<Card>(*image);
+  device_of(device).card->write_register(kPaused, static_cast<uint32_t>(image->paused_units));
   return 0;
 }
 
@@ -92,15 +81,30 @@ void* xrtPLKernelOpenExclusive(void* device, const unsigned char /*uuid*/[16], c
 
 int xrtKernelClose(void* /*kernel*/) { return 0; }
 
-int xrtKernelArgGroupId(void* /*kernel*/, int index) {
-  return static_cast<size_t>(index) < kArguments.size() && kArguments[index].is_buffer ? 0 : fail(EINVAL);
-}
+int xrtKernelArgGroupId(void* /*kernel*/, int index) { return index == 0 ? 0 : fail(EINVAL); }
 
 int xrtKernelWriteRegister(void* kernel, uint32_t offset, uint32_t value) {
   Device& device = device_of(kernel);
-  device.card->write_register(offset, value);
-  if (offset == kSoftReset) device.card->freeze_data_port(device.is_frozen = false);
+  Card& card = *device.card;
+  if (offset == kSubmit) {
+    device.pending |= uint32_t{1} << value % 32;
+    card.is_frozen |= ++device.commands == card.image.frozen_run;
+  }
+  card.write_register(offset, value);
+  if (offset == kCancel) card.is_frozen = false;
   return 0;
+}
+
+int xrtKernelReadRegister(void* kernel, uint32_t offset, uint32_t* value) {
+  Device& device = device_of(kernel);
+  Card& card = *device.card;
+  const uint64_t end = card.now() + (offset == kPending && !card.is_frozen ? kPollCycles : 0);
+  do {
+    *value = card.read_register(offset);
+  } while (card.now() < end && *value == device.pending && *value != 0);
+  if (offset == kPending) device.pending = *value;
+  if (offset == kBusyCycles) *value += device.skipped_cycles += card.is_frozen ? kFrozenCycles : 0;
+  return card.has_failed_assertion() ? fail(EIO) : 0;
 }
 
 void* xrtBOAlloc(void* device, size_t size, uint64_t /*flags*/, uint32_t /*group*/) {
@@ -116,6 +120,8 @@ int xrtBOFree(void* handle) {
 }
 
 uint64_t xrtBOAddress(void* handle) { return buffer_of(handle).address; }
+
+void* xrtBOMap(void* handle) { return buffer_of(handle).on_host.data(); }
 
 int xrtBOWrite(void* handle, const void* source, size_t size, size_t offset) {
   Buffer& buffer = buffer_of(handle);
@@ -138,52 +144,6 @@ int xrtBOSync(void* handle, xclBOSyncDirection direction, size_t size, size_t of
   const bool is_to_card = direction == XCL_BO_SYNC_BO_TO_DEVICE;
   std::memcpy(is_to_card ? on_card : on_host, is_to_card ? on_host : on_card, size);
   return 0;
-}
-
-void* xrtRunOpen(void* kernel) { return kernel; }
-
-int xrtRunClose(void* /*run*/) { return 0; }
-
-int xrtRunSetArg(void* run, int index, ...) {
-  if (static_cast<size_t>(index) >= kArguments.size()) return fail(EINVAL);
-  va_list values;
-  va_start(values, index);
-  uint64_t& value = device_of(run).arguments[index];
-  if (kArguments[index].is_buffer) {
-    value = xrtBOAddress(va_arg(values, void*));
-  } else if (kArguments[index].is_wide) {
-    value = va_arg(values, uint64_t);
-  } else {
-    value = va_arg(values, uint32_t);
-  }
-  va_end(values);
-  return 0;
-}
-
-int xrtRunStart(void* run) {
-  Device& device = device_of(run);
-  if (device.is_running) return fail(EBUSY);
-  for (size_t index = 0; index < kArguments.size(); index++) {
-    const auto [offset, is_buffer, is_wide] = kArguments[index];
-    device.card->write_register(offset, static_cast<uint32_t>(device.arguments[index]));
-    if (is_wide) device.card->write_register(offset + 4, device.arguments[index] >> 32);
-  }
-  device.is_running = true;
-  device.card->freeze_data_port(device.is_frozen = ++device.runs == device.card->image.frozen_run);
-  device.card->write_register(kControl, kStart);
-  return 0;
-}
-
-// The time-out is in the card's time, so a slow host cannot cause one.
-ert_cmd_state xrtRunWaitFor(void* run, unsigned int milliseconds) {
-  Device& device = device_of(run);
-  Card& card = *device.card;
-  const uint64_t end = card.now() + (device.is_frozen ? kFrozenCycles : milliseconds * kCyclesAMillisecond);
-  while (device.is_running && card.now() < end && !card.has_failed_assertion()) {
-    device.is_running = (card.read_register(kControl) & kDone) == 0;
-  }
-  if (card.has_failed_assertion()) return ERT_CMD_STATE_ERROR;
-  return device.is_running ? ERT_CMD_STATE_TIMEOUT : ERT_CMD_STATE_COMPLETED;
 }
 
 }  // extern "C"

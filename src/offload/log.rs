@@ -53,6 +53,7 @@ impl JobLog {
     pub fn add_scan(&self, file: &Path, row_group: usize, counters: ScanCounters) {
         if let Some(card) = &self.card {
             card.add_host_conditions(counters.host_conditions);
+            card.add_driver_time(counters.driver_time);
             let bytes = [counters.card_bytes, counters.cpu_bytes];
             card.add(format!("{file}, row group"), row_group, counters.rounds, bytes);
         }

@@ -12,13 +12,16 @@ use accel_core::lock::locked;
 use datafusion::common::Result;
 use datafusion::execution::SendableRecordBatchStream;
 use datafusion::physical_plan::metrics::{
-    Count, CustomMetricValue, ExecutionPlanMetricsSet, MetricCategory, MetricValue,
+    Count, CustomMetricValue, ExecutionPlanMetricsSet, MetricCategory, MetricValue, Time,
 };
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use futures::StreamExt;
 
 use super::ledger::Account;
 use crate::metrics::summary;
+
+/// The measured time that the host spent in a card's driver.
+pub const DRIVER_TIME: &str = "driver_time";
 
 /// The totals of one operator, over all its partitions.
 #[derive(Debug)]
@@ -30,6 +33,7 @@ pub struct CardMetrics {
     cpu_bytes: Count,
     bytes_out: Count,
     bytes_back: Count,
+    driver_time: Time,
     host_conditions: Mutex<BTreeSet<usize>>,
 }
 
@@ -43,6 +47,7 @@ impl CardMetrics {
             cpu_bytes,
             bytes_out,
             bytes_back,
+            driver_time: Time::new(),
             host_conditions: Mutex::default(),
         }
     }
@@ -65,6 +70,10 @@ impl CardMetrics {
         if let Some(account) = &self.account {
             account.record(series, number, rounds);
         }
+    }
+
+    pub fn add_driver_time(&self, time: Duration) {
+        self.driver_time.add_duration(time);
     }
 
     pub fn add_host_conditions(&self, numbers: Vec<usize>) {
@@ -93,6 +102,10 @@ impl CardMetrics {
             ("host_conditions", MetricCategory::Rows, host_conditions),
         ] {
             metric(category).global_counter(name).add(value);
+        }
+        if self.driver_time.value() > 0 {
+            let (name, time) = (DRIVER_TIME.into(), self.driver_time.clone());
+            metric(MetricCategory::Timing).build(MetricValue::Time { name, time });
         }
 
         let all_bytes = self.card_bytes.value() + self.cpu_bytes.value();

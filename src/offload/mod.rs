@@ -9,4 +9,5 @@ mod metrics;
 mod sort;
 
 pub use self::log::{JobLog, QueryLog};
+pub use self::metrics::DRIVER_TIME;
 pub use self::sort::SortLog;

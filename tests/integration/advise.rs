@@ -188,7 +188,7 @@ fn a_real_mismatch_exits_with_1() {
 fn files_as_people_save_them_give_the_same_report() {
     let home = numbers(20_000, 5000);
     let script = "-- one; two\nSELECT ';' FROM 't.parquet'\nWHERE a = 1; /* ; */\nSELECT max(id + a) FROM 't.parquet'";
-    let board = home.run(&["boards", "u280"]).out;
+    let board = home.run(&["boards", "u55c"]).out;
     let figures = |mark: &str, end: &str| {
         home.write(
             "board.toml",

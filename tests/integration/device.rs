@@ -32,7 +32,7 @@ async fn scans_comparisons_and_sorts_run_on_the_rtl_with_no_modelled_time() {
     assert!(text.contains("backend=device") && !text.contains("modelled"), "{text}");
     assert_eq!(
         metric(&session.analyze("SELECT id FROM t WHERE kind LIKE '%1'").await, "host_conditions"),
-        1
+        0
     );
 }
 
@@ -111,55 +111,65 @@ fn devices_lists_the_card_and_its_engines() {
     ]);
     assert!(
         done.code == 0
-            && done.out.contains("card 0: interface version 2")
+            && done.out.contains("card 0: interface version 3")
             && done.out.contains("merge tree (2, 16)"),
         "{}",
         done.err
     );
 }
 
+/// The card's cycles for each of TPC-H's queries, which must all be right and mostly on the card.
+fn tpch_cycles(layout: &str, settings: &[String]) -> Vec<f64> {
+    let arguments = ["tpch", "--scale", "0.01", "--layout", layout, "--runs", "1", "--set"];
+    let home = Home::new();
+    let done = finish(home.command(&arguments).args(settings), "");
+    assert!(
+        done.code == 0 && done.out.contains("0 of 22 answers wrong"),
+        "{}{}",
+        done.out,
+        done.err
+    );
+    let cycles_and_share = |line: &str| {
+        let mut numbers = line.split_once('%')?.0.split_whitespace().rev().map(str::parse::<f64>);
+        let (share, cycles) = (numbers.next()?.ok()?, numbers.next()?.ok()?);
+        Some((cycles, share))
+    };
+    let mut rows = Vec::from_iter(done.out.lines().filter_map(cycles_and_share));
+    assert!(rows.len() == 23 && rows.pop().is_some_and(|(_, share)| share >= 95.0), "{}", done.out);
+    rows.into_iter().map(|(cycles, _)| cycles).collect()
+}
+
 #[test]
 #[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
-fn tpch_gives_stocks_answers_in_both_layouts() {
-    let (settings, _image) = on_virtual_card("stall_percent 10");
+fn tpch_gives_stocks_answers_in_the_cycles_of_the_model() {
+    let (on_rtl, _image) = on_virtual_card("");
+    let on_model = ["accel.backend = model", "accel.board = kernel"].map(String::from);
+    let compare = |layout| {
+        let pairs = tpch_cycles(layout, &on_rtl).into_iter().zip(tpch_cycles(layout, &on_model));
+        let errors = Vec::from_iter(pairs.map(|(rtl, model)| 100.0 * (model / rtl - 1.0)));
+        println!("{layout}: the model's errors in percent are {errors:+.1?}");
+        assert!(errors.iter().all(|error| error.abs() <= 5.0));
+    };
     std::thread::scope(|scope| {
-        for layout in ["dict", "delta"] {
-            let settings = &settings;
-            scope.spawn(move || {
-                let home = Home::new();
-                let done = finish(
-                    home.command(&[
-                        "tpch", "--scale", "0.01", "--layout", layout, "--runs", "1", "--set",
-                    ])
-                    .args(settings),
-                    "",
-                );
-                assert!(
-                    done.code == 0 && done.out.contains("0 of 22 answers wrong"),
-                    "{}{}",
-                    done.out,
-                    done.err
-                );
-                let total = done.out.lines().find(|line| line.starts_with("total")).unwrap();
-                assert!(
-                    total.trim_end_matches('%').rsplit(' ').next().unwrap().parse::<f64>().unwrap()
-                        >= 90.0,
-                    "{total}"
-                );
-            });
-        }
+        scope.spawn(|| compare("dict"));
+        compare("delta");
     });
 }
 
-/// An xclbin with no bitstream, laid out as `xclbin.h` says: `kernel.xml`, and one instance of it
-/// with both ports on one memory.
+/// An xclbin with no bitstream, laid out as `xclbin.h` says: the `kernel.xml` that Vitis is given, and
+/// one instance of it with its first ports on one memory.
 fn metadata_only_image(kernel: &str) -> Vec<u8> {
     let padded = |text: &str, bytes: usize| {
         Vec::from_iter(text.bytes().chain(std::iter::repeat(0)).take(bytes))
     };
     let numbers =
         |numbers: &[u32]| Vec::from_iter(numbers.iter().flat_map(|number| number.to_le_bytes()));
-    let xml = include_str!("../../rtl/vitis/kernel.xml").replace("accel_kernel", kernel);
+    let (folder, script) =
+        (Home::new(), concat!(env!("CARGO_MANIFEST_DIR"), "/rtl/vitis/sources.sh"));
+    assert!(Command::new(script).arg(folder.0.path()).status().unwrap().success());
+    let xml = fs::read_to_string(folder.0.path().join("kernel.xml"))
+        .unwrap()
+        .replace("accel_kernel", kernel);
     let xml = &xml[xml.find("<kernel ").unwrap()..xml.find("</kernel>").unwrap()];
     // An image has the ports and arguments directly in the kernel.
     let wrappers = ["<ports>", "</ports>", "<args>", "</args>"];
@@ -234,7 +244,7 @@ fn the_real_xrt_has_no_card_and_computes_nothing_in_its_no_op_mode() {
             "XILINX_XRT is wrong",
         ),
         (query("another", no_op), "has no free \"accel_kernel\""),
-        (query("accel_kernel", no_op), "did not run the command"),
+        (query("accel_kernel", no_op), "no card is behind it"),
     ] {
         assert!(
             done.code == 1 && done.err.contains(expected),

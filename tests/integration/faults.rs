@@ -275,7 +275,7 @@ async fn a_scan_survives_each_fault() {
     sweep(
         "SELECT count(name), sum(id), sum(list[1]) FROM t WHERE k = 3 AND id > 700",
         "pages_decoded",
-        "u280",
+        "u55c",
     )
     .await;
 }
@@ -283,7 +283,7 @@ async fn a_scan_survives_each_fault() {
 #[tokio::test]
 async fn a_spilling_sort_survives_each_fault() {
     // A top-k stays on the host, so a card has a part in it only if it can scan.
-    for (limit, board) in [("", "bonsai"), ("LIMIT 1900", "u280")] {
+    for (limit, board) in [("", "bonsai"), ("LIMIT 1900", "u55c")] {
         let sql = format!("SELECT id, repeat(name, 200) FROM t ORDER BY -id {limit}");
         sweep(&sql, "spill_count", board).await;
     }
@@ -292,13 +292,13 @@ async fn a_spilling_sort_survives_each_fault() {
 #[tokio::test]
 async fn a_spilling_aggregate_survives_each_fault() {
     let groups = "SELECT repeat(name, 400), count(DISTINCT k) AS n, max(id) AS m FROM t GROUP BY 1";
-    sweep(&format!("SELECT count(*), sum(n), sum(m) FROM ({groups})"), "spill_count", "u280").await;
+    sweep(&format!("SELECT count(*), sum(n), sum(m) FROM ({groups})"), "spill_count", "u55c").await;
 }
 
 #[tokio::test]
 async fn a_spilling_join_survives_each_fault() {
     let join = "t a FULL JOIN t b ON repeat(a.name, 200) = repeat(b.name, 200) AND a.k < 5";
-    sweep(&format!("SELECT count(*), sum(a.id), sum(b.id) FROM {join}"), "spill_count", "u280")
+    sweep(&format!("SELECT count(*), sum(a.id), sum(b.id) FROM {join}"), "spill_count", "u55c")
         .await;
 }
 

@@ -23,7 +23,7 @@ async fn session() -> Session {
 async fn explain_analyze_labels_what_is_modelled() {
     let text = session().await.run("EXPLAIN ANALYZE SELECT * FROM t").await.concat();
     for part in [
-        "backend=model(u280)",
+        "backend=model(u55c)",
         "card_cycles=",
         "cpu_bytes=0,",
         "card_share=100.0%",

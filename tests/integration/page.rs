@@ -50,7 +50,7 @@ fn text_stays_text_and_nothing_is_loaded() {
         SELECT "{markup}!";"#
     );
     home.write("<b>.sql", &script);
-    home.write("<i>.toml", &home.run(&["boards", "u280"]).out);
+    home.write("<i>.toml", &home.run(&["boards", "u55c"]).out);
     let done =
         home.run(&["advise", "-f", "<b>.sql", "--board", "<i>.toml", "--report", "page.html"]);
     assert_eq!(done.code, 1, "{}", done.err);

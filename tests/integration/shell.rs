@@ -223,19 +223,12 @@ fn a_printed_board_can_be_edited_and_run() {
 }
 
 #[test]
-fn the_predictions_of_the_reader_and_its_delta_decoders_are_within_15_percent() {
+fn papers_tells_predictions_from_what_the_board_was_given() {
     let done = Home::new().run(&["papers", "--only", "reader,delta-length", "--format", "csv"]);
     assert!(done.out.starts_with("design,figure,kind,published,modelled\n"), "{}", done.err);
-    let predictions: Vec<_> = done
-        .out
-        .lines()
-        .filter_map(|line| line.split_once(",prediction,")?.1.split_once(','))
-        .collect();
-    assert_eq!(predictions.len(), 4);
-    for (published, modelled) in predictions {
-        let ratio = modelled.parse::<f64>().unwrap() / published.parse::<f64>().unwrap();
-        assert!((0.85..1.15).contains(&ratio), "{}", done.out);
-    }
+    let counts =
+        [",prediction,4.18,", ",input,7.2,", ",report,"].map(|it| done.out.matches(it).count());
+    assert_eq!(counts, [1, 3, 3], "{}", done.out);
 }
 
 #[test]

@@ -39,7 +39,8 @@ impl Board {
             let one = Area {
                 luts: spec.luts + spec.luts_per_decoder_bit * spec.decoder_bits,
                 brams: spec.brams + buffers,
-                urams: dictionary
+                urams: spec.urams
+                    + dictionary
                     + (spec.level_kib << 10).div_ceil(URAM_BYTES)
                     + (4 * spec.page_strings).div_ceil(URAM_BYTES),
             };

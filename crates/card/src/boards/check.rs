@@ -10,6 +10,7 @@ type Checked = Result<(), String>;
 
 /// The limit for any amount of area. It is more than any chip has.
 const AREA: RangeInclusive<usize> = 0..=100_000_000;
+const STAGES: RangeInclusive<usize> = 0..=200;
 const COUNT: RangeInclusive<usize> = 1..=256;
 
 fn within<T: PartialOrd + Display>(key: &str, value: T, range: RangeInclusive<T>) -> Checked {
@@ -82,6 +83,9 @@ impl Board {
                 dictionary_banks: power_of_two(1..=64),
                 level_kib: within(1..=1 << 16),
                 page_strings: within(0..=1 << 24),
+                page_cycles: within(STAGES),
+                drain_cycles: within(STAGES),
+                urams: within(AREA),
                 luts: within(AREA),
                 luts_per_decoder_bit: within(AREA),
                 brams: within(AREA),
@@ -94,6 +98,11 @@ impl Board {
                 parsers: within(1..=16),
                 command_fifo: within(1..=64),
                 recycle_threshold: within(1..=256),
+                slice_stages: within(1..=*STAGES.end()),
+                parser_stages: within(STAGES),
+                read_stages: within(1..=*STAGES.end()),
+                write_stages: within(STAGES),
+                crowding_stages: within(0..=63),
                 luts: within(AREA),
                 luts_per_parser: within(AREA),
                 brams: within(AREA),
@@ -115,12 +124,32 @@ impl Board {
                 constants: within(2..=1 << 16),
                 rows_per_cycle: power_of_two(1..=64),
                 text_bytes_per_cycle: within(0..=64),
+                mask_rows: power_of_two(64..=512),
+                drain_cycles: within(STAGES),
                 luts: within(AREA),
                 brams: within(AREA),
             );
+            within("filter.pattern_positions", filter.pattern_positions(), 0..=1 << 21)?;
         }
         if self.refine_recycle.is_some() && self.two_token.is_some() {
             return Err("it has both refine_recycle and two_token; keep one".to_owned());
+        }
+        if self.scan_units { self.check_scan_units() } else { Ok(()) }
+    }
+
+    fn check_scan_units(&self) -> Checked {
+        let (Some(reader), Some(snappy), Some(filter)) =
+            (&self.reader, &self.refine_recycle, &self.filter)
+        else {
+            return Err("scan_units needs the tables reader, refine_recycle and filter".to_owned());
+        };
+        let counts = [reader.count, snappy.count, filter.count];
+        if counts != [reader.count; 3] || snappy.engines != 1 {
+            return Err(format!(
+                "with scan_units, reader.count, refine_recycle.count and filter.count must be equal, and \
+                 refine_recycle.engines must be 1, but they are {counts:?} and {}",
+                snappy.engines
+            ));
         }
         Ok(())
     }

@@ -9,11 +9,13 @@ use super::Board;
 const FORMAT: i64 = 1;
 const MAX_FILE_BYTES: u64 = 1 << 20;
 
-pub const DEFAULT_BOARD: &str = "u280";
+pub const DEFAULT_BOARD: &str = "u55c";
 
 /// The name and the text of each built-in board.
 pub const BUILT_IN: &[(&str, &str)] = &[
-    (DEFAULT_BOARD, include_str!("built_in/u280.toml")),
+    (DEFAULT_BOARD, include_str!("built_in/u55c.toml")),
+    ("kernel", include_str!("built_in/kernel.toml")),
+    ("u280", include_str!("built_in/u280.toml")),
     ("parquet-reader", include_str!("built_in/parquet-reader.toml")),
     ("refine-recycle", include_str!("built_in/refine-recycle.toml")),
     ("two-token", include_str!("built_in/two-token.toml")),
@@ -22,7 +24,6 @@ pub const BUILT_IN: &[(&str, &str)] = &[
     ("fans", include_str!("built_in/fans.toml")),
     ("deflate", include_str!("built_in/deflate.toml")),
     ("bwt", include_str!("built_in/bwt.toml")),
-    ("kernel", include_str!("built_in/kernel.toml")),
 ];
 
 #[derive(Debug, thiserror::Error)]

@@ -6,6 +6,7 @@ pub(crate) mod channel;
 mod check;
 mod compressors;
 mod load;
+mod rtl;
 mod sorter;
 #[cfg(test)]
 mod tests;
@@ -17,6 +18,7 @@ pub use self::area::Area;
 use self::channel::{Channel, Duplex};
 pub use self::compressors::{DeflateSpec, MAX_BANKS, SuffixSorterSpec};
 pub use self::load::{BUILT_IN, BoardError, DEFAULT_BOARD};
+pub use self::rtl::standing;
 pub use self::sorter::{FlashSpec, MAX_RATE, SorterSpec};
 
 /// The maximum number of values that a decoder can handle in one cycle.
@@ -35,6 +37,10 @@ pub struct Board {
     pub description: String,
     pub clock_mhz: f64,
     pub watts: f64,
+    /// Whether a Snappy engine, a reader and a filter form a unit, which runs one command at a time
+    /// and streams data from each engine to the next.
+    #[serde(default)]
+    pub scan_units: bool,
     pub host: HostSpec,
     pub link: LinkSpec,
     /// A port that brings stored pages to the card without the link.
@@ -96,9 +102,16 @@ pub struct ReaderSpec {
     pub dictionary_banks: usize,
     pub level_kib: usize,
     pub page_strings: usize,
+    /// The cycles that the pipeline takes to refill at each page, and to drain after the last.
+    #[serde(default)]
+    pub page_cycles: usize,
+    #[serde(default)]
+    pub drain_cycles: usize,
     pub luts: usize,
     pub luts_per_decoder_bit: usize,
     pub brams: usize,
+    #[serde(default)]
+    pub urams: usize,
 }
 
 #[derive(Clone, Copy, Debug, Deserialize, PartialEq)]
@@ -110,6 +123,19 @@ pub struct RefineRecycleSpec {
     pub parsers: usize,
     pub command_fifo: usize,
     pub recycle_threshold: usize,
+    /// The pipeline stages before a slice is handed out, before its commands are queued, from the
+    /// choice of a copy to its result, and from the choice of a write to the history.
+    #[serde(default = "default::<3>")]
+    pub slice_stages: usize,
+    #[serde(default)]
+    pub parser_stages: usize,
+    #[serde(default = "default::<2>")]
+    pub read_stages: usize,
+    #[serde(default)]
+    pub write_stages: usize,
+    /// The stages from a recycle buffer's passing its threshold to the pause of the slices.
+    #[serde(default)]
+    pub crowding_stages: usize,
     pub luts: usize,
     pub luts_per_parser: usize,
     pub brams: usize,
@@ -117,10 +143,11 @@ pub struct RefineRecycleSpec {
 
 impl RefineRecycleSpec {
     /// The capacity of a bank's recycle buffer. Beyond its threshold, the buffer must still accept
-    /// the bank's two pending reads, and each parser's queue and slice. A slice has up to nine
+    /// the bank's pending reads, and each parser's queue, pipeline and slice. A slice has up to nine
     /// tokens, and an overlapping copy splits into up to seven commands.
     pub fn recycle_depth(&self) -> usize {
-        self.recycle_threshold + 2 + self.parsers * (self.command_fifo + 9 * 7)
+        let of_parser = self.command_fifo + self.parser_stages + 9 * 7;
+        self.recycle_threshold + self.crowding_stages + self.read_stages + self.parsers * of_parser
     }
 }
 
@@ -142,9 +169,29 @@ pub struct FilterSpec {
     pub rows: usize,
     pub rows_per_cycle: usize,
     pub constants: usize,
+    /// The rate of the string matcher, and the length of its longest pattern.
     pub text_bytes_per_cycle: usize,
+    pub pattern_positions: Option<usize>,
+    /// The rows of a word of the stack of masks.
+    #[serde(default = "default::<512>")]
+    pub mask_rows: usize,
+    /// The cycles that the pipeline takes to drain after each step.
+    #[serde(default)]
+    pub drain_cycles: usize,
     pub luts: usize,
     pub brams: usize,
+}
+
+impl FilterSpec {
+    /// By default a pattern may be a set of `constants` strings of 16 bytes.
+    pub fn pattern_positions(&self) -> usize {
+        let positions = self.pattern_positions.unwrap_or(17 * self.constants);
+        if self.text_bytes_per_cycle > 0 { positions } else { 0 }
+    }
+}
+
+fn default<const VALUE: usize>() -> usize {
+    VALUE
 }
 
 /// Whichever Snappy engine a board has.
@@ -175,19 +222,33 @@ impl Board {
             .or(self.two_token.map(SnappySpec::TwoToken))
     }
 
-    /// The name of the table for `engine` in the board file, and the number of those engines.
-    pub fn count_mut(&mut self, engine: Engine) -> Option<(&'static str, &mut usize)> {
-        Some(match engine {
-            Engine::Snappy => match &mut self.refine_recycle {
-                Some(spec) => ("refine_recycle", &mut spec.count),
-                None => ("two_token", &mut self.two_token.as_mut()?.count),
-            },
-            Engine::Reader => ("reader", &mut self.reader.as_mut()?.count),
-            Engine::Filter => ("filter", &mut self.filter.as_mut()?.count),
-            Engine::Sorter => ("sorter", &mut self.sorter.as_mut()?.count),
-            Engine::Deflate => ("deflate", &mut self.deflate.as_mut()?.count),
-            Engine::SuffixSorter => ("suffix_sorter", &mut self.suffix_sorter.as_mut()?.count),
-        })
+    /// The number of engines of a kind, if the board has them.
+    pub fn count(&self, engine: Engine) -> Option<usize> {
+        self.clone().counts_mut(engine).first().map(|(_, count)| **count)
+    }
+
+    /// The tables of the board file that count `engine`, each with its count.
+    pub fn counts_mut(&mut self, engine: Engine) -> Vec<(&'static str, &mut usize)> {
+        let scanning = |own| if self.scan_units { Engine::ScanUnit } else { own };
+        let tables = [
+            (scanning(Engine::Reader), "reader", self.reader.as_mut().map(|it| &mut it.count)),
+            (
+                scanning(Engine::Snappy),
+                "refine_recycle",
+                self.refine_recycle.as_mut().map(|it| &mut it.count),
+            ),
+            (Engine::Snappy, "two_token", self.two_token.as_mut().map(|it| &mut it.count)),
+            (scanning(Engine::Filter), "filter", self.filter.as_mut().map(|it| &mut it.count)),
+            (Engine::Sorter, "sorter", self.sorter.as_mut().map(|it| &mut it.count)),
+            (Engine::Deflate, "deflate", self.deflate.as_mut().map(|it| &mut it.count)),
+            (
+                Engine::SuffixSorter,
+                "suffix_sorter",
+                self.suffix_sorter.as_mut().map(|it| &mut it.count),
+            ),
+        ];
+        let own = tables.into_iter().filter(|(kind, ..)| *kind == engine);
+        own.filter_map(|(_, table, count)| Some((table, count?))).collect()
     }
 
     pub fn seconds(&self, cycles: f64) -> f64 {

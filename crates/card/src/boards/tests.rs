@@ -1,7 +1,7 @@
 use super::*;
 
 fn u280() -> &'static str {
-    BUILT_IN[0].1
+    BUILT_IN.iter().find(|(name, _)| *name == "u280").unwrap().1
 }
 
 fn refusal(from: &str, to: &str) -> String {

@@ -1,13 +1,14 @@
 //! The trait through which the driver reaches a card.
 
 use std::fmt::Debug;
+use std::ops::Range;
 use std::time::Duration;
 
 use accel_core::job::timeline::Profile;
 use bytes::Bytes;
 use futures::future::BoxFuture;
 
-use crate::interface::{Region, StatusCode, VERSION};
+use crate::interface::{Opcode, Region, StatusCode, VERSION};
 
 pub trait Card: Debug + Send + Sync {
     /// The card's name, as `EXPLAIN` shows it.
@@ -35,16 +36,21 @@ pub trait Card: Debug + Send + Sync {
 
     fn free(&self, buffer: &Region);
 
-    /// Copies `bytes` to the start of `region`, which lies within one buffer.
-    fn write(&self, region: &Region, bytes: &[u8]) -> Result<(), CardError>;
+    /// Copies `parts`, end to end, to the start of `region`, which lies within one buffer.
+    fn write(&self, region: &Region, parts: &[&[u8]]) -> Result<(), CardError>;
 
     fn read(&self, region: &Region) -> Result<Bytes, CardError>;
+
+    /// Transfers `parts` of a `buffer` to the host, and returns the host's side of it without a
+    /// copy. Its other bytes are unspecified. All that may follow is to free the buffer.
+    fn take(&self, buffer: &Region, parts: &[Range<usize>]) -> Result<Bytes, CardError>;
 
     /// Runs a descriptor as soon as a suitable engine is free. Waiting blocks no thread, and
     /// dropping the future cancels the command.
     fn run(
         &self,
         descriptor: Region,
+        opcode: Opcode,
         deadline: Deadline,
     ) -> BoxFuture<'static, Result<Profile, CardError>>;
 }

@@ -2,6 +2,7 @@
 
 pub mod device;
 
+use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
@@ -95,14 +96,14 @@ pub struct Call<'a> {
 impl Call<'_> {
     pub fn send(&mut self, region: &Region, bytes: &[u8]) -> Result<(), CardError> {
         self.task.sent_bytes += bytes.len();
-        self.driver.card.write(region, bytes)
+        self.driver.card.write(region, &[bytes])
     }
 
     /// Like [`send`](Self::send), for bytes that are unchanged from the file. A board's storage
     /// port can carry those in place of the link.
-    pub fn send_stored(&mut self, region: &Region, bytes: &[u8]) -> Result<(), CardError> {
-        self.task.stored_bytes += bytes.len();
-        self.driver.card.write(region, bytes)
+    pub fn send_stored(&mut self, region: &Region, parts: &[&[u8]]) -> Result<(), CardError> {
+        self.task.stored_bytes += parts.iter().map(|part| part.len()).sum::<usize>();
+        self.driver.card.write(region, parts)
     }
 
     pub fn read_flash(&mut self, from: &Region, to: &Region) -> Result<(), CardError> {
@@ -113,6 +114,10 @@ impl Call<'_> {
     pub fn write_flash(&mut self, from: &Region, to: &Region) -> Result<(), CardError> {
         self.task.flashed_bytes += from.bytes;
         self.driver.card.copy(from, to)
+    }
+
+    pub fn allocate(&self, bytes: usize) -> Result<Buffer, CardError> {
+        self.driver.allocate(bytes)
     }
 
     /// Sends `bytes` to a new buffer.
@@ -133,19 +138,32 @@ impl Call<'_> {
         self.driver.card.read(&Region { bytes, ..*region })
     }
 
+    /// Brings `parts` of `buffer` to the host, and returns its bytes up to the end of the last part.
+    /// Nothing is copied, so the card's memory stays taken until they are dropped.
+    pub fn take(&mut self, buffer: Buffer, parts: &[Range<usize>]) -> Result<Bytes, CardError> {
+        let (end, size) = (parts.last().map_or(0, |last| last.end), buffer.region.bytes);
+        if end > size {
+            return Err(CardError::Answer(format!("{end} bytes in a buffer of {size}")));
+        }
+        self.task.returned_bytes += parts.iter().map(Range::len).sum::<usize>();
+        Ok(self.driver.card.take(&buffer.region, parts)?.slice(..end))
+    }
+
     pub async fn run<C: Command>(&mut self, command: &C) -> Result<C::Answer, CardError> {
-        let clock_hz = self.driver.identity().await?.clock_khz.max(1) as f64 * 1e3;
+        let identity = self.driver.identity().await?;
+        let clock_hz = identity.clock_khz.max(1) as f64 * 1e3;
         let cycles =
             CYCLES_PER_UNIT.saturating_mul(command.work() as u64).saturating_add(BASE_CYCLES);
         let deadline = Deadline { cycles, time: Duration::from_secs_f64(cycles as f64 / clock_hz) };
         let (answer, cycles, profile) = self.exchange(command, deadline).await?;
         let engine = match C::OPCODE {
-            Opcode::Decompress => Engine::Snappy,
-            Opcode::Read | Opcode::Identify => Engine::Reader,
-            Opcode::Filter => Engine::Filter,
             Opcode::Merge => Engine::Sorter,
             Opcode::Deflate => Engine::Deflate,
             Opcode::Transform => Engine::SuffixSorter,
+            _ if identity.has_scan_units => Engine::ScanUnit,
+            Opcode::Decompress => Engine::Snappy,
+            Opcode::Filter => Engine::Filter,
+            Opcode::Read | Opcode::Chain | Opcode::Identify => Engine::Reader,
         };
         self.task.run = Some(EngineRun { engine, cycles, profile });
         Ok(answer)
@@ -176,7 +194,7 @@ impl Call<'_> {
         .put(&mut bytes);
         command.put(&mut bytes);
         let descriptor = self.upload(&bytes)?;
-        let profile = self.driver.card.run(descriptor.region(), deadline).await?;
+        let profile = self.driver.card.run(descriptor.region(), C::OPCODE, deadline).await?;
 
         let bytes = self.download(&answer.region, answer.region.bytes)?;
         let (words, garbled) =

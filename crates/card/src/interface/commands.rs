@@ -1,6 +1,6 @@
 //! The `Identify`, `Decompress` and `Read` commands.
 
-use super::{Command, Opcode, Region, StatusCode, Wire, Words, choice, record};
+use super::{Command, Opcode, Position, Region, StatusCode, Wire, Words, choice, record};
 
 record! {
     Identify {}
@@ -23,12 +23,11 @@ record! {
         filter_rows: usize,
         /// The maximum number of masks on the filter's stack.
         filter_depth: usize,
-        /// The maximum number of constants in one step. A string counts as one for every 16 bytes,
-        /// rounded up.
+        /// The maximum number of ranges in one step.
         filter_constants: usize,
         filter_operands: usize,
-        /// Whether the filter has the operations on strings.
-        has_matcher: bool,
+        /// The maximum length of a pattern. It is 0 if the readers have no string matcher.
+        pattern_positions: usize,
         /// The number of sorting trees. `sorters_joined` of them can be joined into one.
         sorters: usize,
         sorters_joined: usize,
@@ -46,6 +45,9 @@ record! {
         deflate_engines: usize,
         suffix_sorters: usize,
         suffix_block_bytes: usize,
+        /// Whether a Snappy engine, a reader and a filter form a scan unit, which runs one command
+        /// at a time and can run a [`Chain`](super::Chain).
+        has_scan_units: bool,
     }
 }
 
@@ -138,6 +140,17 @@ choice! {
         Views = 2,
         /// Arrow's 32-bit offsets, with all strings in the heap. Only for whole delta-length pages.
         Offsets = 3,
+        /// A byte for each string: 0, 1 or 2 if it is less than, equal to or greater than the
+        /// letters of the pattern.
+        Order = 4,
+        /// A byte for each string: 1 if the pattern matches it, or else 0.
+        Matches = 5,
+    }
+}
+
+impl Output {
+    pub fn is_verdict(self) -> bool {
+        matches!(self, Self::Order | Self::Matches)
     }
 }
 
@@ -162,6 +175,7 @@ record! {
         /// A bit for each row written, if the pages have levels.
         validity: Region,
         heap: Region,
+        pattern: Vec<Position>,
     }
 }
 
@@ -170,8 +184,6 @@ record! {
         rows: usize,
         nulls: usize,
         heap_bytes: usize,
-        /// The bytes of the longest string in a view.
-        longest: usize,
     }
 }
 
@@ -180,7 +192,7 @@ impl Command for Read {
     type Answer = ReadResult;
 
     fn answer_words(&self) -> usize {
-        4
+        3
     }
 
     fn work(&self) -> usize {

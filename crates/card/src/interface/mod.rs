@@ -1,25 +1,32 @@
 //! The descriptors that the driver writes and a card reads. `docs/card/interface.md` specifies them.
 
+mod chain;
 mod code;
 mod commands;
 mod compress;
 mod merge;
+mod pattern;
 mod program;
 #[cfg(test)]
 mod tests;
 mod wire;
 
+pub use self::chain::*;
 pub use self::code::StatusCode;
 pub use self::commands::*;
 pub use self::compress::*;
 pub use self::merge::*;
+pub use self::pattern::Position;
 pub use self::program::*;
-pub use self::wire::{ByteString, Wire, Words};
+pub use self::wire::{Wire, Words};
 use self::wire::{choice, record};
 
 /// The first word of every descriptor.
 pub const MAGIC: u64 = u64::from_le_bytes(*b"DF-ACCEL");
-pub const VERSION: u64 = 2;
+pub const VERSION: u64 = 3;
+
+/// The longest string of a page whose strings share prefixes.
+pub const MAX_JOINED_BYTES: usize = 2048;
 
 /// The maximum size of a descriptor.
 pub const MAX_DESCRIPTOR_BYTES: usize = 1 << 26;
@@ -33,6 +40,11 @@ record! {
 }
 
 impl Region {
+    /// A stream of `bytes` from one engine of a [`Chain`] to the next.
+    pub fn linked(bytes: usize) -> Self {
+        Self { address: 0, bytes }
+    }
+
     pub fn part(&self, bytes: std::ops::Range<usize>) -> Self {
         Self { bytes: bytes.len(), ..self.after(bytes.start) }
     }
@@ -55,6 +67,7 @@ choice! {
         Merge = 4,
         Deflate = 5,
         Transform = 6,
+        Chain = 7,
     }
 }
 

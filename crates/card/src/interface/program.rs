@@ -1,6 +1,6 @@
 //! The `Filter` command, which is a program for a machine with a stack of masks.
 
-use super::{ByteString, Command, Opcode, Region, StatusCode, Wire, Words, choice, record};
+use super::{Command, Opcode, Region, StatusCode, Wire, Words, choice, record};
 
 record! {
     /// Runs `steps` over columns that a reader wrote, and writes the mask on top of the stack.
@@ -22,8 +22,7 @@ impl Command for Filter {
     }
 
     fn work(&self) -> usize {
-        let longest = self.operands.iter().map(|operand| operand.longest).max().unwrap_or(0);
-        self.rows.saturating_mul((1 + longest) * self.steps.len())
+        self.rows.saturating_mul(self.steps.len())
     }
 }
 
@@ -34,8 +33,7 @@ choice! {
         Unsigned = 1,
         /// The total order of floats: -NaN, then the numbers with -0 before 0, then NaN.
         Float = 2,
-        /// String views, compared byte by byte. [`Operation::Within`] reads a view as a signed
-        /// number.
+        /// String views. [`Operation::Within`] reads a view as a signed number.
         Text = 3,
     }
 }
@@ -44,13 +42,10 @@ record! {
     Operand {
         order: ValueOrder,
         width: usize,
+        /// This region may be empty if only [`Operation::Present`] reads the operand.
         values: Region,
-        /// This region is empty if the column has no nulls.
+        /// This region is empty if the column has no nulls. It starts at a multiple of 8 bytes.
         validity: Region,
-        heap: Region,
-        /// The length of the column's longest string. It bounds the filter's work, because many
-        /// rows may refer to that one string.
-        longest: usize,
     }
 }
 
@@ -71,25 +66,12 @@ choice! {
         Constant = 0,
         /// The row's bit in the top mask, which is then popped.
         Pop = 1,
-        /// Yes for any value.
+        /// Yes for any value. It reads only the validity, a word at a time, and so can read a mask.
         Present = 2,
         /// Whether the value is in one of `ranges`.
         Within = 3,
         /// How the value compares with that of `other`. The two zeros of a float are equal.
         Compare = 4,
-        /// How the string compares with the single item of `strings`.
-        Against = 5,
-        /// Whether the string is among `strings`.
-        Among = 6,
-        /// Whether the string starts with the first of `strings`, ends with the last, and has the
-        /// others in order between.
-        Like = 7,
-    }
-}
-
-impl Operation {
-    pub fn is_on_strings(self) -> bool {
-        matches!(self, Self::Against | Self::Among | Self::Like)
     }
 }
 
@@ -105,20 +87,12 @@ record! {
         on_null: bool,
         /// The ranges are ascending and disjoint.
         ranges: Vec<Bounds>,
-        /// For `Among`, the strings must be ascending.
-        strings: Vec<ByteString>,
     }
 }
 
 impl FilterStep {
     pub const NO: u64 = 0b001;
     pub const YES: u64 = 0b010;
-
-    /// The number of entries that the step needs in the filter's constant memory.
-    pub fn constants(&self) -> usize {
-        let places = self.strings.iter().map(|text| text.0.len().div_ceil(16).max(1));
-        self.ranges.len() + places.sum::<usize>()
-    }
 }
 
 record! {

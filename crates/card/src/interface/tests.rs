@@ -17,9 +17,9 @@ fn region(first: usize) -> Region {
 }
 
 #[test]
-fn version_2_has_this_layout() {
+fn version_3_has_this_layout() {
     let head = DescriptorHeader { magic: MAGIC, version: VERSION, answer: region(7), opcode: 2 };
-    assert_layout(head, &[0x4c45_4343_412d_4644, 2, 7, 8, 2]);
+    assert_layout(head, &[0x4c45_4343_412d_4644, 3, 7, 8, 2]);
     assert_layout(Status { code: StatusCode::Checksum, cycles: 9 }, &[43, 9]);
     assert_layout(StatusCode::Utf8, &[44]);
 
@@ -34,7 +34,7 @@ fn version_2_has_this_layout() {
         crc_skip: 11,
     };
     let decompress = Decompress { source: region(1), target: region(3), pages: vec![page] };
-    assert_layout(decompress, &[1, 2, 3, 4, 1, 5, 6, 7, 8, 9, 1, 10, 11]);
+    assert_layout(decompress.clone(), &[1, 2, 3, 4, 1, 5, 6, 7, 8, 9, 1, 10, 11]);
 
     let read = Read {
         pages: region(10),
@@ -49,26 +49,28 @@ fn version_2_has_this_layout() {
         values: region(32),
         validity: region(34),
         heap: region(36),
+        pattern: Position::matching([&b"a"[..], b"b"]),
     };
-    assert_layout(read, &[10, 11, 5, 0, 1, 2, 16, 20, 21, 30, 31, 32, 33, 34, 35, 36, 37]);
+    let fields = [10, 11, 5, 0, 1, 2, 16, 20, 21, 30, 31, 32, 33, 34, 35, 36, 37];
+    assert_layout(read, &[&fields[..], &[3, 0x100, 0x261, 0x462]].concat());
+    let chain = Chain {
+        decompress: Some(Decompress { pages: Vec::new(), ..decompress }),
+        ..Chain::default()
+    };
+    assert_layout(chain, &[&[0; 19][..], &[1, 1, 2, 3, 4, 0]].concat());
+    let read = ReadResult { rows: 4, nulls: 5, heap_bytes: 6 };
+    assert_layout(ChainResult { read, passed: Some(7) }, &[4, 5, 6, 1, 7]);
 
-    let operand = Operand {
-        order: ValueOrder::Float,
-        width: 8,
-        values: region(10),
-        validity: region(12),
-        heap: region(14),
-        longest: 16,
-    };
+    let operand =
+        Operand { order: ValueOrder::Float, width: 8, values: region(10), validity: region(12) };
     let step = FilterStep {
         combine: Combine::Or,
-        operation: Operation::Like,
+        operation: Operation::Within,
         operand: 20,
         other: 21,
         passing: FilterStep::NO,
         on_null: true,
         ranges: vec![Bounds { low: -1, high: 1 << 64 }],
-        strings: vec![ByteString(b"ab".into())],
     };
     let leaves = vec![Leaf { parts: vec![region(20)], more: true }];
     let merge = Merge {
@@ -82,8 +84,8 @@ fn version_2_has_this_layout() {
         context: region(32),
     };
     assert_layout(merge, &[2, 8, 9, 10, 1, 1, 1, 20, 21, 1, 30, 31, 32, 33]);
-    assert_layout(operand, &[2, 8, 10, 11, 12, 13, 14, 15, 16]);
-    assert_layout(step, &[2, 7, 20, 21, 1, 1, 1, u64::MAX, u64::MAX, 0, 1, 1, 2, 0x6261]);
+    assert_layout(operand, &[2, 8, 10, 11, 12, 13]);
+    assert_layout(step, &[2, 3, 20, 21, 1, 1, 1, u64::MAX, u64::MAX, 0, 1]);
     assert_layout(Filter { rows: 5, mask: region(6), ..Filter::default() }, &[5, 6, 7, 0, 0]);
 
     let segments = vec![Segment { source: region(2), target: region(4) }];

@@ -65,22 +65,15 @@ impl<T: Wire> Wire for Vec<T> {
     }
 }
 
-/// A string of bytes: its length, and then the bytes, padded with zeros to a whole word.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct ByteString(pub Vec<u8>);
-
-impl Wire for ByteString {
+/// An option is encoded as a list of at most one item.
+impl<T: Wire> Wire for Option<T> {
     fn put(&self, out: &mut Vec<u8>) {
-        self.0.len().put(out);
-        out.extend(&self.0);
-        out.resize(out.len().next_multiple_of(8), 0);
+        self.is_some().put(out);
+        self.iter().for_each(|item| item.put(out));
     }
 
     fn get(words: &mut Words<'_>) -> Result<Self, StatusCode> {
-        let length = usize::get(words)?;
-        let bytes: Vec<_> =
-            words.take(length.div_ceil(8)).flatten().copied().take(length).collect();
-        (bytes.len() == length).then_some(Self(bytes)).ok_or(StatusCode::BadDescriptor)
+        bool::get(words)?.then(|| T::get(words)).transpose()
     }
 }
 

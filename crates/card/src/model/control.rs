@@ -3,8 +3,8 @@
 use accel_core::job::timeline::Profile;
 
 use super::memory::Memory;
-use super::sim::{Clock, Result};
-use super::{deflate, filter, reader, snappy, sorter, suffix_sorter};
+use super::sim::{Clock, Result, Stage};
+use super::{chain, deflate, filter, reader, snappy, sorter, suffix_sorter};
 use crate::boards::{Board, FILTER_DEPTH, FILTER_OPERANDS};
 use crate::interface::*;
 
@@ -45,36 +45,18 @@ fn dispatch(
     clock: &mut Clock,
     answer: &mut Vec<u8>,
 ) -> Result<()> {
-    match Opcode::get(&mut [head.opcode.to_le_bytes()].iter()) {
+    let opcode = Opcode::get(&mut [head.opcode.to_le_bytes()].iter());
+    // The fields come a word a cycle.
+    clock.spend(Stage::Controller, words.len())?;
+    match opcode {
         Ok(Opcode::Identify) => identity(board).put(answer),
         _ if head.version != VERSION => return Err(StatusCode::WrongVersion),
         Ok(Opcode::Decompress) => {
-            snappy::run(
-                &board.snappy().ok_or(StatusCode::NoEngine)?,
-                &Wire::get(words)?,
-                memory,
-                clock,
-            )?
-            .put(answer);
+            snappy::run(board, &Wire::get(words)?, memory, clock)?.put(answer)
         }
-        Ok(Opcode::Read) => {
-            reader::run(
-                board.reader.as_ref().ok_or(StatusCode::NoEngine)?,
-                &Wire::get(words)?,
-                memory,
-                clock,
-            )?
-            .put(answer);
-        }
-        Ok(Opcode::Filter) => {
-            filter::run(
-                board.filter.as_ref().ok_or(StatusCode::NoEngine)?,
-                &Wire::get(words)?,
-                memory,
-                clock,
-            )?
-            .put(answer);
-        }
+        Ok(Opcode::Read) => reader::run(board, &Wire::get(words)?, memory, clock)?.put(answer),
+        Ok(Opcode::Filter) => filter::run(board, &Wire::get(words)?, memory, clock)?.put(answer),
+        Ok(Opcode::Chain) => chain::run(board, &Wire::get(words)?, memory, clock)?.put(answer),
         Ok(Opcode::Merge) => sorter::run(board, &Wire::get(words)?, memory, clock)?.put(answer),
         Ok(Opcode::Deflate) => {
             let spec = board.deflate.as_ref().ok_or(StatusCode::NoEngine)?;
@@ -106,7 +88,7 @@ pub fn identity(board: &Board) -> Identity {
         filter_depth: FILTER_DEPTH,
         filter_constants: filter.map_or(0, |filter| filter.constants),
         filter_operands: filter.map_or(0, |_| FILTER_OPERANDS),
-        has_matcher: filter.is_some_and(|filter| filter.text_bytes_per_cycle > 0),
+        pattern_positions: filter.map_or(0, |filter| filter.pattern_positions()),
         sorters: sorter.map_or(0, |sorter| sorter.count),
         sorters_joined: sorter.map_or(0, |sorter| sorter.joined),
         sorter_leaves: sorter.map_or(0, |sorter| sorter.leaves),
@@ -120,5 +102,6 @@ pub fn identity(board: &Board) -> Identity {
         deflate_engines: board.deflate.map_or(0, |deflate| deflate.engines),
         suffix_sorters: board.suffix_sorter.map_or(0, |sorter| sorter.count),
         suffix_block_bytes: board.suffix_sorter.map_or(0, |sorter| sorter.block_bytes()),
+        has_scan_units: board.scan_units,
     }
 }

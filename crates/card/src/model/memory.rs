@@ -86,6 +86,13 @@ impl Memory {
         Ok(bytes.into())
     }
 
+    /// Moves the contents out of a `buffer`, and gives at least `bytes` of them.
+    pub fn take(&self, buffer: &Region, bytes: usize) -> Result<Bytes> {
+        let mut contents = std::mem::take(&mut *self.find(buffer)?.0.bytes());
+        contents.resize(bytes.max(contents.len()), 0);
+        Ok(contents.into())
+    }
+
     /// Puts `state` in the buffer of `region`, and returns what was there.
     pub fn swap_state(&self, region: &Region, state: Option<State>) -> Result<Option<State>> {
         let (buffer, _) = self.find(region)?;

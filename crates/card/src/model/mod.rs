@@ -2,6 +2,7 @@
 //! the same on every run and thread. [`replay`] then schedules the commands on the engines, the
 //! memory and the link that they share.
 
+mod chain;
 mod control;
 mod deflate;
 mod filter;
@@ -14,6 +15,7 @@ mod sorter;
 mod suffix_sorter;
 pub mod trace;
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock};
 
@@ -26,7 +28,7 @@ use rayon_core::{ThreadPool, ThreadPoolBuilder};
 
 pub use self::control::identity;
 use self::memory::Memory;
-use super::interface::{Region, StatusCode};
+use super::interface::{Opcode, Region, StatusCode};
 use crate::boards::Board;
 use crate::driver::device::{Card, CardError, Deadline};
 
@@ -85,8 +87,15 @@ impl Card for ModelCard {
         self.memory.free(buffer.address);
     }
 
-    fn write(&self, region: &Region, bytes: &[u8]) -> Result<(), CardError> {
-        Ok(self.memory.store(region, bytes)?)
+    fn write(&self, region: &Region, parts: &[&[u8]]) -> Result<(), CardError> {
+        let store = |rest: Region, part: &&[u8]| {
+            self.memory.store(&rest, part).map(|()| rest.after(part.len()))
+        };
+        Ok(parts.iter().try_fold(region.clone(), store).map(drop)?)
+    }
+
+    fn take(&self, buffer: &Region, parts: &[Range<usize>]) -> Result<Bytes, CardError> {
+        Ok(self.memory.take(buffer, parts.last().map_or(0, |last| last.end))?)
     }
 
     fn read(&self, region: &Region) -> Result<Bytes, CardError> {
@@ -97,6 +106,7 @@ impl Card for ModelCard {
     fn run(
         &self,
         descriptor: Region,
+        _: Opcode,
         deadline: Deadline,
     ) -> BoxFuture<'static, Result<Profile, CardError>> {
         let (board, memory) = (Arc::clone(&self.board), Arc::clone(&self.memory));

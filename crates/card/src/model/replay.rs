@@ -172,14 +172,6 @@ impl<'a, 's> Replay<'a, 's> {
             channel
         };
         let storage = board.storage.as_ref().unwrap_or(&board.link);
-        let counts = [
-            board.snappy().map(|it| it.count()),
-            board.reader.as_ref().map(|it| it.count),
-            board.filter.as_ref().map(|it| it.count),
-            board.sorter.as_ref().map(|it| it.count),
-            board.deflate.map(|it| it.count),
-            board.suffix_sorter.map(|it| it.count),
-        ];
         Self {
             board,
             jobs,
@@ -193,7 +185,7 @@ impl<'a, 's> Replay<'a, 's> {
                 channel(storage, Resource::FlashWrites),
                 channel(&board.link, Resource::LinkToHost),
             ],
-            engines: counts.map(|count| vec![0.0; count.unwrap_or(1)]),
+            engines: Engine::ALL.map(|engine| vec![0.0; board.count(engine).unwrap_or(1)]),
             memory: vec![0.0; board.memory.channels],
         }
     }

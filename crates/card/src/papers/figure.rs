@@ -14,6 +14,8 @@ pub enum FigureKind {
     Prediction,
     /// The figure depends on something that the paper does not state, so it is only reported.
     Report,
+    /// The board was given this figure, so meeting it shows only that nothing else is slower.
+    Input,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -38,6 +40,10 @@ impl Figure {
 
     pub(super) fn reported(self) -> Self {
         Self { kind: FigureKind::Report, ..self }
+    }
+
+    pub(super) fn given(self) -> Self {
+        Self { kind: FigureKind::Input, ..self }
     }
 
     /// Whether the paper gives only an upper bound.

@@ -15,6 +15,8 @@ mod snappy;
 mod sorters;
 mod sweeps;
 mod testbed;
+#[cfg(test)]
+mod tests;
 
 use futures::FutureExt;
 use futures::future::LocalBoxFuture;

@@ -21,8 +21,9 @@ pub async fn plain(testbed: &Testbed) -> Result<Vec<Figure>> {
     let whole = TestChunk::plain(VALUES, usize::MAX);
     let timing = testbed.read(&whole, 256).await?;
     Ok(vec![
-        Figure::prediction("plain pages of 10 kB (GB/s)", 7.2, plain_rate(testbed, 10_000).await?),
-        Figure::prediction("one plain page (GB/s)", 7.2, timing.rate(whole.pages.len())),
+        Figure::prediction("plain pages of 10 kB (GB/s)", 7.2, plain_rate(testbed, 10_000).await?)
+            .given(),
+        Figure::prediction("one plain page (GB/s)", 7.2, timing.rate(whole.pages.len())).given(),
         // The thesis only plots this, and says that it is far below the memory's rate.
         Figure::range("plain pages of 800 B (GB/s)", (0.0, 7.2), plain_rate(testbed, 800).await?)
             .reported(),
@@ -103,6 +104,6 @@ pub async fn delta_length(testbed: &Testbed) -> Result<Vec<Figure>> {
         Figure::prediction("strings of 2-10 in pages of 9.3 kB (GB/s)", 4.18, small),
         // The thesis only plots this, and says that it is lower.
         Figure::range("strings of 2-10 in one page (GB/s)", (0.0, 4.18), large).reported(),
-        Figure::prediction("strings of 2-500 in pages of 100 kB (GB/s)", 7.2, long),
+        Figure::prediction("strings of 2-500 in pages of 100 kB (GB/s)", 7.2, long).given(),
     ])
 }

@@ -75,7 +75,7 @@ pub async fn refine_recycle(testbed: &Testbed) -> Result<Vec<Figure>> {
         let by_engines =
             try_join_all((1..=4).map(|engines| refine_rate(testbed, input, 6, engines))).await?;
         figures.push(Figure::prediction(
-            format!("{} out (GiB/s)", input.name),
+            format!("{} out; recycle threshold of 8 and not 24 (GiB/s)", input.name),
             published,
             by_parsers[5] / GIB,
         ));

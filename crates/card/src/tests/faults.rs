@@ -1,5 +1,6 @@
 //! A card that misbehaves gives ordinary errors.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicIsize, Ordering};
 
@@ -17,7 +18,7 @@ use futures::future::BoxFuture;
 use super::board;
 use crate::CardBackend;
 use crate::driver::device::{Card, CardError, Deadline};
-use crate::interface::{Region, Status};
+use crate::interface::{Opcode, Region, Status};
 use crate::model::ModelCard;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -49,8 +50,12 @@ impl Card for Faulty {
         self.card.free(buffer);
     }
 
-    fn write(&self, region: &Region, bytes: &[u8]) -> Result<(), CardError> {
-        self.card.write(region, bytes)
+    fn write(&self, region: &Region, parts: &[&[u8]]) -> Result<(), CardError> {
+        self.card.write(region, parts)
+    }
+
+    fn take(&self, buffer: &Region, parts: &[Range<usize>]) -> Result<Bytes, CardError> {
+        self.card.take(buffer, parts)
     }
 
     fn read(&self, region: &Region) -> Result<Bytes, CardError> {
@@ -63,12 +68,13 @@ impl Card for Faulty {
     fn run(
         &self,
         descriptor: Region,
+        opcode: Opcode,
         deadline: Deadline,
     ) -> BoxFuture<'static, Result<Profile, CardError>> {
         match self.fault {
-            Fault::Slow => self.card.run(descriptor, Deadline { cycles: 250, ..deadline }),
+            Fault::Slow => self.card.run(descriptor, opcode, Deadline { cycles: 250, ..deadline }),
             Fault::Silent => async { Ok(Profile::default()) }.boxed(),
-            Fault::LaterVersion => self.card.run(descriptor, deadline),
+            Fault::LaterVersion => self.card.run(descriptor, opcode, deadline),
         }
     }
 }
@@ -83,7 +89,7 @@ fn each_fault_is_named_and_leaves_no_buffer() {
         for (fault, expected) in [
             (Fault::Slow, "column 'c': the card timed out"),
             (Fault::Silent, "did not run the command"),
-            (Fault::LaterVersion, "interface version 3"),
+            (Fault::LaterVersion, "interface version 4"),
         ] {
             let card = Arc::new(Faulty {
                 card: ModelCard::new(board("u280").into()),

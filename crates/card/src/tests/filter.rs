@@ -11,6 +11,7 @@ use accel_core::predicate::{Nulls, NumberSet, Predicate, ValueTest};
 use accel_core::testing::files::write_with;
 use accel_core::testing::for_each_seed;
 use arrow::array::{ArrayRef, Int64Array};
+use rand::Rng;
 
 use super::{board, checked_scan};
 
@@ -28,14 +29,15 @@ fn assert_filters(ranges: Vec<(i128, i128)>, check: impl Fn(ScanCounters)) {
         optional: false,
         stats: Arc::default(),
     };
-    for_each_seed(3, |rng| {
+    for_each_seed(6, |rng| {
         let column: ArrayRef = Arc::new(Int64Array::from_iter_values(0..ROWS as i64));
         let file = write_with(rng, column, Codec::Snappy, |it| {
             it.set_encoding(parquet::basic::Encoding::PLAIN)
         });
         let filter = Some(Arc::new(FixedFilter::new([condition.clone()].into())) as _);
         let request = ScanRequest { filter, ..file.request(file.all_rows(), 1000) };
-        let (seen, counters) = checked_scan(&board("u280"), &file, request);
+        let (seen, counters) =
+            checked_scan(&board(if rng.random() { "u55c" } else { "u280" }), &file, request);
         assert_eq!(seen, expected);
         check(counters);
     });

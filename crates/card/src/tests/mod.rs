@@ -3,6 +3,7 @@
 mod compress;
 mod faults;
 mod filter;
+mod matcher;
 mod mechanisms;
 mod rtl;
 mod scan;

@@ -20,7 +20,8 @@ fn every_type_reads_as_in_the_parquet_crate() {
     let (mut on_card, mut all) = (0, 0);
     for_each_seed(16, |rng| {
         for data_type in flat_types() {
-            let mut board = board(["u280", "two-token", "parquet-reader"].choose(rng).unwrap());
+            let mut board =
+                board(["u55c", "u280", "two-token", "parquet-reader"].choose(rng).unwrap());
             let reader = board.reader.as_mut().unwrap();
             reader.decoder_bits = 64 << rng.random_range(0..4);
             reader.values_per_cycle = 1 << rng.random_range(0..4);
@@ -61,16 +62,17 @@ fn words() -> ArrayRef {
 
 #[test]
 fn the_card_does_all_the_work_on_the_usual_pages() {
-    use Encoding::{DELTA_BINARY_PACKED, DELTA_LENGTH_BYTE_ARRAY, PLAIN};
+    use Encoding::{DELTA_BINARY_PACKED, DELTA_BYTE_ARRAY, DELTA_LENGTH_BYTE_ARRAY, PLAIN};
     for_each_seed(6, |rng| {
         for (column, encoding) in [
             (numbers(), PLAIN),
             (numbers(), DELTA_BINARY_PACKED),
             (words(), PLAIN),
             (words(), DELTA_LENGTH_BYTE_ARRAY),
+            (words(), DELTA_BYTE_ARRAY),
         ] {
             let file = write_with(rng, column, Codec::Snappy, |it| it.set_encoding(encoding));
-            for name in ["u280", "two-token"] {
+            for name in ["u55c", "u280", "two-token"] {
                 let counters = scan_whole(&board(name), &file);
                 assert!(
                     counters.cpu_bytes == 0 && counters.card_bytes > 0,
@@ -107,8 +109,14 @@ fn what_the_card_cannot_do_goes_to_the_host_with_its_reason() {
         };
         let zstd = file(words(), Codec::Zstd, Encoding::PLAIN);
         assert_eq!(reason(&zstd, |_| ()), FallbackReason::Codec);
-        let prefixed = file(words(), Codec::Snappy, Encoding::DELTA_BYTE_ARRAY);
-        assert_eq!(reason(&prefixed, |_| ()), FallbackReason::Encoding);
+        let split = file(numbers(), Codec::Snappy, Encoding::BYTE_STREAM_SPLIT);
+        assert_eq!(reason(&split, |_| ()), FallbackReason::Encoding);
+        // The first has too long a string for the reader, and the second too many for the heap.
+        for (length, rows) in [(3000, 3), (2000, 3000)] {
+            let long = Arc::new(StringArray::from_iter_values(vec!["x".repeat(length); rows]));
+            let prefixed = file(long, Codec::Snappy, Encoding::DELTA_BYTE_ARRAY);
+            assert_eq!(reason(&prefixed, |_| ()), FallbackReason::PageSize);
+        }
         let indexed = file(numbers(), Codec::Snappy, Encoding::RLE_DICTIONARY);
         assert_eq!(
             reason(&indexed, |it| it.reader.as_mut().unwrap().dictionary_kib = 4),
@@ -136,7 +144,7 @@ fn damage_is_reported_as_damage_and_never_as_a_fault_of_the_card() {
                 *[Codec::Uncompressed, Codec::Snappy].choose(rng).unwrap(),
             );
             let file = write_with(rng, column, codec, |it| it);
-            for name in ["u280", "two-token"].repeat(8) {
+            for name in ["u55c", "u280", "two-token"].repeat(8) {
                 let mut bytes = file.bytes.to_vec();
                 bytes[rng.random_range(file.chunk.bytes.clone()) as usize] = rng.random();
                 let validate =

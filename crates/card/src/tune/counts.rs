@@ -36,14 +36,12 @@ impl RecordedJobs {
     pub fn evaluate(&self, mut board: Board) -> Design {
         let seconds = |jobs: &Vec<Rounds>| replay::seconds(&board, &Vec::from_iter(jobs));
         let modelled_seconds = self.queries.iter().map(seconds).sum();
-        let key = |engine| {
-            board.count_mut(engine).map(|(table, count)| BoardKey {
-                table,
-                name: "count",
-                value: *count,
-            })
+        let keys_of = |engine| {
+            let key =
+                |(table, count): (_, &mut _)| BoardKey { table, name: "count", value: *count };
+            Vec::from_iter(board.counts_mut(engine).into_iter().map(key))
         };
-        let keys = searched().filter_map(key).collect();
+        let keys = searched().flat_map(keys_of).collect();
         Design { board, keys, modelled_seconds }
     }
 
@@ -55,7 +53,7 @@ impl RecordedJobs {
         }
         let with = |board: &Board, engine, count| {
             let mut board = board.clone();
-            *board.count_mut(engine)?.1 = count;
+            board.counts_mut(engine).into_iter().for_each(|(_, own)| *own = count);
             board.check().is_ok().then_some(board)
         };
         let least = searched()

@@ -12,7 +12,7 @@ pub enum XrtError {
     #[error("XILINX_XRT is wrong: there is no '{}'. Set it to the folder that XRT is installed in, such as /opt/xilinx/xrt", .driver.display())]
     Root { driver: PathBuf },
     #[error(
-        "XILINX_XRT is not set. Source XRT's setup.sh, or set it to a folder whose 'lib' has XRT's libraries"
+        "XILINX_XRT is not set, and this version of XRT needs it. Source XRT's setup.sh, or set it to a folder whose 'lib' has XRT's libraries"
     )]
     NoRoot,
     #[error("XCL_EMULATION_MODE is '{mode}'. Unset it, or set it to noop, sw_emu or hw_emu")]
@@ -27,7 +27,7 @@ pub enum XrtError {
     ImageFile { path: PathBuf, cause: std::io::Error },
     #[error("the card refuses the image '{}'. Check that it is an xclbin linked for this card's platform, and that nothing else is using the card", .path.display())]
     Image { path: PathBuf },
-    #[error("the image '{}' has no free {KERNEL:?} with both ports on one memory. Build it with rtl/vitis/build.sh, and check that nothing else is using the card", .path.display())]
+    #[error("the image '{}' has no free {KERNEL:?} with its ports on a memory. Build it with rtl/vitis/build.sh, and check that nothing else is using the card", .path.display())]
     Kernel { path: PathBuf },
     #[error("{call} failed with status {status}. Check the card with `xbutil examine`")]
     Call { call: &'static str, status: i32 },
@@ -36,9 +36,15 @@ pub enum XrtError {
     )]
     Stuck,
     #[error(
-        "XRT did not run the command: its buffers share one address, so no card is behind it. Unset XCL_EMULATION_MODE"
+        "XRT cannot read the kernel's registers, so no card is behind it. Unset XCL_EMULATION_MODE"
     )]
-    NoMemory,
+    NoRegisters,
+    #[error(
+        "the card's image is of an earlier release. Rebuild it with rtl/vitis/build.sh or rtl/virtual-card.sh"
+    )]
+    OldImage,
+    #[error("a buffer was used after its bytes had been taken")]
+    Mapped,
     #[error("the thread that drives the card has stopped or cannot start")]
     NoThread,
 }

@@ -1,27 +1,36 @@
 //! XRT's handles, each closed on drop. All calls on them are safe.
 
 use std::ffi::{CStr, CString, c_int};
+use std::ops::Range;
 use std::path::Path;
-use std::sync::Arc;
-use std::time::Duration;
+use std::sync::{Arc, Mutex, MutexGuard};
+
+use accel_core::lock::locked;
 
 use super::XrtError;
 use super::library::{Handle, XrtLibrary};
 
-/// The kernel's name, its arguments and its registers, as in `rtl/vitis/kernel.xml`.
+/// The kernel's name, and the argument that names the memory of all its ports.
 pub const KERNEL: &CStr = c"accel_kernel";
-const DESCRIPTOR: c_int = 0;
-const DATA: c_int = 1;
-const DESCRIPTOR_BYTES: c_int = 2;
-const CYCLE_LIMIT: c_int = 3;
-const SOFT_RESET: u32 = 0x40;
+const MEMORY: c_int = 0;
+
+/// The kernel's registers, as in `rtl/control/control_registers.sv`.
+#[derive(Clone, Copy)]
+pub enum Register {
+    DescriptorLow = 0x10,
+    DescriptorHigh = 0x14,
+    DescriptorBytes = 0x18,
+    LimitLow = 0x20,
+    LimitHigh = 0x24,
+    Submit = 0x28,
+    Pending = 0x50,
+    Cancel = 0x54,
+    BusyCycles = 0x58,
+    InterfaceVersion = 0x60,
+}
 
 const TO_DEVICE: u32 = 0;
 const FROM_DEVICE: u32 = 1;
-const COMPLETED: u32 = 4;
-/// The states new, queued, running, submitted and timed out. XRT's header says that a wait which
-/// times out returns the current state, but XRT 2.13 returns "timed out".
-const UNFINISHED: [u32; 5] = [1, 2, 3, 7, 8];
 
 type Result<T> = std::result::Result<T, XrtError>;
 
@@ -38,7 +47,7 @@ struct OwnedHandle {
 
 // SAFETY: XRT's handles are tied to no thread.
 unsafe impl Send for OwnedHandle {}
-// SAFETY: XRT locks what its handles share. A run is not locked, and is used only through `&mut`.
+// SAFETY: XRT locks what its handles share.
 unsafe impl Sync for OwnedHandle {}
 
 impl OwnedHandle {
@@ -82,12 +91,8 @@ impl Device {
         let no_kernel = || XrtError::Kernel { path: image.to_owned() };
         let owned = OwnedHandle::new(kernel, xrt.close_kernel).ok_or_else(no_kernel)?;
         // SAFETY: the kernel is open.
-        let groups =
-            [DESCRIPTOR, DATA].map(|argument| unsafe { (xrt.memory_group)(kernel, argument) });
-        let group = u32::try_from(groups[0])
-            .ok()
-            .filter(|_| groups[0] == groups[1])
-            .ok_or_else(no_kernel)?;
+        let group = unsafe { (xrt.memory_group)(kernel, MEMORY) };
+        let group = u32::try_from(group).map_err(|_| no_kernel())?;
         Ok(Kernel { owned, group, device: self })
     }
 }
@@ -101,7 +106,7 @@ pub struct Kernel {
 }
 
 impl Kernel {
-    /// Allocates a buffer in the memory that both ports of the kernel reach. Returns `None` if
+    /// Allocates a buffer in the memory that all ports of the kernel reach. Returns `None` if
     /// there is no room.
     pub fn allocate(self: &Arc<Self>, bytes: usize) -> Option<Buffer> {
         let xrt = &self.device.xrt;
@@ -116,60 +121,25 @@ impl Kernel {
             owned,
             address,
             bytes,
+            is_mapped: Mutex::default(),
             kernel: Arc::clone(self),
         })
     }
 
-    /// Starts the kernel on the first `bytes` of `descriptor`.
-    pub fn start<'a>(
-        &'a self,
-        descriptor: &'a Buffer,
-        bytes: u32,
-        cycle_limit: u64,
-    ) -> Result<KernelRun<'a>> {
-        assert!(descriptor.holds(0, bytes as usize), "the descriptor lies within its buffer");
-        let xrt = &self.device.xrt;
-        // SAFETY: the kernel is open.
-        let owned = OwnedHandle::new(unsafe { (xrt.open_run)(self.owned.handle) }, xrt.close_run)
-            .ok_or(XrtError::Call { call: "xrtRunOpen", status: -1 })?;
-        let (run, buffer) = (owned.handle, descriptor.owned.handle);
-        // SAFETY: the run and the buffer are open, and each value has its argument's type.
-        unsafe {
-            check("xrtRunSetArg", (xrt.set_argument)(run, DESCRIPTOR, buffer))?;
-            check("xrtRunSetArg", (xrt.set_argument)(run, DATA, buffer))?;
-            check("xrtRunSetArg", (xrt.set_argument)(run, DESCRIPTOR_BYTES, bytes))?;
-            check("xrtRunSetArg", (xrt.set_argument)(run, CYCLE_LIMIT, cycle_limit))?;
-            check("xrtRunStart", (xrt.start)(run))?;
-        }
-        Ok(KernelRun { owned, kernel: self })
-    }
-}
-
-pub struct KernelRun<'a> {
-    owned: OwnedHandle,
-    kernel: &'a Kernel,
-}
-
-impl KernelRun<'_> {
-    /// Returns whether the command has completed within `timeout`.
-    pub fn wait(&mut self, timeout: Duration) -> Result<bool> {
-        // XRT takes a time-out of 0 to mean no time-out.
-        let milliseconds = u32::try_from(timeout.as_millis()).unwrap_or(u32::MAX).max(1);
-        // SAFETY: the run is open.
-        match unsafe { (self.kernel.device.xrt.wait)(self.owned.handle, milliseconds) } {
-            COMPLETED => Ok(true),
-            state if UNFINISHED.contains(&state) => Ok(false),
-            state => Err(XrtError::Call { call: "xrtRunWaitFor", status: state as c_int }),
-        }
-    }
-
-    /// Asks the kernel to abandon the command. The command then completes as soon as its pending
-    /// memory accesses have.
-    pub fn reset(&mut self) -> Result<()> {
+    pub fn write(&self, register: Register, value: u32) -> Result<()> {
         // SAFETY: the kernel is open, and for this process alone.
         check("xrtKernelWriteRegister", unsafe {
-            (self.kernel.device.xrt.write_register)(self.kernel.owned.handle, SOFT_RESET, 1)
+            (self.device.xrt.write_register)(self.owned.handle, register as u32, value)
         })
+    }
+
+    pub fn read(&self, register: Register) -> Result<u32> {
+        let mut value = 0;
+        // SAFETY: the kernel is open, and for this process alone.
+        let status = unsafe {
+            (self.device.xrt.read_register)(self.owned.handle, register as u32, &raw mut value)
+        };
+        check("xrtKernelReadRegister", status).map(|()| value)
     }
 }
 
@@ -178,6 +148,8 @@ pub struct Buffer {
     owned: OwnedHandle,
     pub address: u64,
     bytes: usize,
+    /// Once the host's copy is mapped, nothing may change it.
+    is_mapped: Mutex<bool>,
     kernel: Arc<Kernel>,
 }
 
@@ -187,23 +159,78 @@ impl Buffer {
         offset.checked_add(bytes).is_some_and(|end| end <= self.bytes)
     }
 
-    pub fn write(&self, offset: usize, bytes: &[u8]) -> Result<()> {
-        assert!(self.holds(offset, bytes.len()), "the bytes lie within the buffer");
-        let (xrt, buffer) = (&self.kernel.device.xrt, self.owned.handle);
-        // SAFETY: the buffer is open, and both it and the slice have that many bytes.
-        unsafe {
-            check("xrtBOWrite", (xrt.write)(buffer, bytes.as_ptr(), bytes.len(), offset))?;
-            check("xrtBOSync", (xrt.sync)(buffer, TO_DEVICE, bytes.len(), offset))
+    pub fn write(&self, offset: usize, parts: &[&[u8]]) -> Result<()> {
+        let (_unmapped, mut end) = (self.unmapped()?, offset);
+        for part in parts.iter().filter(|part| !part.is_empty()) {
+            assert!(self.holds(end, part.len()), "the bytes lie within the buffer");
+            // SAFETY: the buffer is open and not mapped, and both it and the slice have that many bytes.
+            check("xrtBOWrite", unsafe {
+                (self.xrt().write)(self.owned.handle, part.as_ptr(), part.len(), end)
+            })?;
+            end += part.len();
         }
+        self.sync(TO_DEVICE, offset..end)
     }
 
-    pub fn read(&self, offset: usize, bytes: &mut [u8]) -> Result<()> {
-        assert!(self.holds(offset, bytes.len()), "the bytes lie within the buffer");
-        let (xrt, buffer) = (&self.kernel.device.xrt, self.owned.handle);
-        // SAFETY: the buffer is open, and both it and the slice have that many bytes.
-        unsafe {
-            check("xrtBOSync", (xrt.sync)(buffer, FROM_DEVICE, bytes.len(), offset))?;
-            check("xrtBORead", (xrt.read)(buffer, bytes.as_mut_ptr(), bytes.len(), offset))
+    pub fn read(&self, offset: usize, bytes: usize) -> Result<Vec<u8>> {
+        let (_unmapped, mut copy) = (self.unmapped()?, vec![0; bytes]);
+        self.sync(FROM_DEVICE, offset..offset + bytes)?;
+        if bytes > 0 {
+            // SAFETY: the buffer is open, and both it and the copy have that many bytes.
+            check("xrtBORead", unsafe {
+                (self.xrt().read)(self.owned.handle, copy.as_mut_ptr(), bytes, offset)
+            })?;
         }
+        Ok(copy)
+    }
+
+    /// Brings `parts` into the host's copy of the buffer, and shows that. No transfer can follow.
+    pub fn map(self: Arc<Self>, parts: &[Range<usize>]) -> Result<Mapping> {
+        let mut is_mapped = self.unmapped()?;
+        parts.iter().try_for_each(|part| self.sync(FROM_DEVICE, part.clone()))?;
+        *is_mapped = true;
+        drop(is_mapped);
+        // SAFETY: the buffer is open.
+        let start = unsafe { (self.xrt().map)(self.owned.handle) };
+        check("xrtBOMap", -c_int::from(start.is_null())).map(|()| Mapping { start, buffer: self })
+    }
+
+    fn xrt(&self) -> &XrtLibrary {
+        &self.kernel.device.xrt
+    }
+
+    /// Keeps the buffer from being mapped, or fails if it is.
+    fn unmapped(&self) -> Result<MutexGuard<'_, bool>> {
+        Some(locked(&self.is_mapped)).filter(|is_mapped| !**is_mapped).ok_or(XrtError::Mapped)
+    }
+
+    /// The caller keeps the buffer from being mapped.
+    fn sync(&self, direction: u32, bytes: Range<usize>) -> Result<()> {
+        assert!(self.holds(bytes.start, bytes.len()), "the bytes lie within the buffer");
+        // XRT rejects a transfer of zero bytes.
+        if bytes.is_empty() {
+            return Ok(());
+        }
+        // SAFETY: the buffer is open, and has these bytes.
+        check("xrtBOSync", unsafe {
+            (self.xrt().sync)(self.owned.handle, direction, bytes.len(), bytes.start)
+        })
+    }
+}
+
+/// The host's copy of a buffer.
+pub struct Mapping {
+    start: *const u8,
+    buffer: Arc<Buffer>,
+}
+
+// SAFETY: the bytes belong to the buffer, and are tied to no thread.
+unsafe impl Send for Mapping {}
+
+impl AsRef<[u8]> for Mapping {
+    fn as_ref(&self) -> &[u8] {
+        // SAFETY: XRT maps the whole buffer until it is freed. Only a write or a sync changes the
+        // host's copy, and a mapped buffer refuses both.
+        unsafe { std::slice::from_raw_parts(self.start, self.buffer.bytes) }
     }
 }

@@ -36,35 +36,42 @@ calls! {
     close_kernel = xrtKernelClose(Handle) -> c_int;
     memory_group = xrtKernelArgGroupId(Handle, c_int) -> c_int;
     write_register = xrtKernelWriteRegister(Handle, u32, u32) -> c_int;
+    read_register = xrtKernelReadRegister(Handle, u32, *mut u32) -> c_int;
     allocate = xrtBOAlloc(Handle, usize, u64, u32) -> Handle;
     free = xrtBOFree(Handle) -> c_int;
     address = xrtBOAddress(Handle) -> u64;
+    map = xrtBOMap(Handle) -> *mut u8;
     write = xrtBOWrite(Handle, *const u8, usize, usize) -> c_int;
     read = xrtBORead(Handle, *mut u8, usize, usize) -> c_int;
     sync = xrtBOSync(Handle, c_uint, usize, usize) -> c_int;
-    open_run = xrtRunOpen(Handle) -> Handle;
-    close_run = xrtRunClose(Handle) -> c_int;
-    set_argument = xrtRunSetArg(Handle, c_int, ...) -> c_int;
-    start = xrtRunStart(Handle) -> c_int;
-    wait = xrtRunWaitFor(Handle, c_uint) -> c_uint;
 }
 
 impl XrtLibrary {
     pub fn load(path: &Path) -> Result<Self, XrtError> {
-        let root = std::env::var_os("XILINX_XRT");
-        root.as_deref().map_or(Ok(()), |root| check_root(Path::new(root)))?;
         let failed = |error: libloading::Error| XrtError::Library {
             path: path.to_owned(),
             cause: error.source().map_or(error.to_string(), ToString::to_string),
         };
         // SAFETY: loading runs the library's code. Whoever may name it in a setting vouches for it.
         let library = unsafe { Library::new(path) }.map_err(failed)?;
-        // SAFETY: the symbol is only looked for. The virtual card lacks it, and needs no root.
-        let is_xrt = unsafe { library.get::<*const c_void>("xrtDeviceOpenByBDF") }.is_ok();
+        if needs_root(&library) {
+            check_root(Path::new(&std::env::var_os("XILINX_XRT").ok_or(XrtError::NoRoot)?))?;
+        }
         // The library is never unloaded, because XRT has threads and exit handlers of its own.
-        let xrt = Self::find(Box::leak(Box::new(library))).map_err(failed)?;
-        if is_xrt && root.is_none() { Err(XrtError::NoRoot) } else { Ok(xrt) }
+        Self::find(Box::leak(Box::new(library))).map_err(failed)
     }
+}
+
+/// Whether it is an XRT that finds its driver only through `XILINX_XRT`. The later ones have a
+/// function that finds their own folder, and the virtual card is no XRT.
+fn needs_root(library: &Library) -> bool {
+    const FINDS_ROOT: [&str; 2] = [
+        "_ZN8xrt_core11environment10xilinx_xrtB5cxx11Ev",
+        "_ZN8xrt_core11environment10xilinx_xrtEv",
+    ];
+    // SAFETY: a symbol is only looked for.
+    let has = |symbol: &str| unsafe { library.get::<*const c_void>(symbol) }.is_ok();
+    has("xrtDeviceOpenByBDF") && !FINDS_ROOT.into_iter().any(has)
 }
 
 /// XRT ends the whole process if it cannot find its driver under the `root` that `XILINX_XRT` names.

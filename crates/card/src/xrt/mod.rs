@@ -5,35 +5,31 @@
 mod error;
 mod handles;
 mod library;
-mod worker;
+mod ring;
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, Weak};
-use std::time::Duration;
+use std::sync::{Arc, Mutex, Weak};
 
 use accel_core::job::timeline::Profile;
 use accel_core::lock::locked;
 use bytes::Bytes;
 use futures::FutureExt;
+use futures::channel::oneshot;
 use futures::future::BoxFuture;
 
 pub use self::error::XrtError;
-use self::handles::{Buffer, Device, Kernel};
+use self::handles::{Buffer, Device, Kernel, Register};
 use self::library::XrtLibrary;
-use self::worker::Worker;
-use super::interface::{Region, StatusCode};
+use self::ring::{Order, Ring};
+use super::interface::{Opcode, Region, StatusCode, VERSION};
 use crate::driver::device::{Card, CardError, Deadline};
 
 /// The loader finds it where XRT's `setup.sh` or the system has put it.
 pub const DEFAULT_LIBRARY: &str = "libxrt_coreutil.so.2";
 /// XRT cannot list cards, so they are opened by their numbers, up to this many.
 const MAX_CARDS: u32 = 64;
-/// How long the host waits beyond the kernel's own watchdog, and how long a reset may take.
-const GRACE_PERIOD: Duration = Duration::from_secs(1);
-/// How often a wait checks whether its command has been cancelled.
-const POLL_INTERVAL: Duration = Duration::from_millis(1);
 
 /// Selects a card, together with the XRT library and the FPGA image to use.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -78,20 +74,28 @@ impl Address {
 
 #[derive(Debug)]
 pub struct XrtCard {
-    worker: Worker,
-    state: Arc<State>,
+    address: Address,
+    connection: Arc<Mutex<Option<Connection>>>,
+    /// The allocated buffers, by address.
+    buffers: Mutex<BTreeMap<u64, Arc<Buffer>>>,
 }
 
 #[derive(Debug)]
-struct State {
-    address: Address,
-    kernel: Mutex<Option<Arc<Kernel>>>,
-    /// Whether a command could not be stopped. No further command can start then.
-    is_stuck: AtomicBool,
-    /// Whether two buffers have had the same address, which happens in XRT's no-op mode.
-    has_no_memory: AtomicBool,
-    /// The allocated buffers, by address.
-    buffers: Mutex<BTreeMap<u64, Arc<Buffer>>>,
+struct Connection {
+    ring: Ring,
+    kernel: Arc<Kernel>,
+}
+
+impl Connection {
+    fn open(address: &Address) -> Result<Self, CardError> {
+        let kernel = Arc::new(address.open()?);
+        // An image from before version 3 has no such register. XRT's no-op mode reads none.
+        match kernel.read(Register::InterfaceVersion).map_err(|_| XrtError::NoRegisters)?.into() {
+            VERSION => Ok(Self { ring: Ring::start(Arc::clone(&kernel))?, kernel }),
+            0 => Err(XrtError::OldImage.into()),
+            found => Err(CardError::Version { found }),
+        }
+    }
 }
 
 impl XrtCard {
@@ -105,78 +109,30 @@ impl XrtCard {
         let open =
             cards.iter().filter(|(known, _)| known == address).find_map(|(_, card)| card.upgrade());
         open.unwrap_or_else(|| {
-            let state = State {
-                address: address.clone(),
-                kernel: Mutex::default(),
-                is_stuck: AtomicBool::default(),
-                has_no_memory: AtomicBool::default(),
-                buffers: Mutex::default(),
-            };
-            let card = Arc::new(Self { worker: Worker::start(), state: state.into() });
+            let (connection, buffers) = Default::default();
+            let card = Arc::new(Self { address: address.clone(), connection, buffers });
             cards.push((address.clone(), Arc::downgrade(&card)));
             card
         })
     }
-}
 
-impl State {
-    fn buffers(&self) -> MutexGuard<'_, BTreeMap<u64, Arc<Buffer>>> {
-        locked(&self.buffers)
+    /// The card's cycles in which any command was pending, as of the last one that ended.
+    pub fn busy_cycles(&self) -> u64 {
+        locked(&self.connection).as_ref().map_or(0, |it| it.ring.busy_cycles())
     }
 
-    fn kernel(&self) -> Result<Arc<Kernel>, XrtError> {
-        if self.is_stuck.load(Ordering::Relaxed) {
-            return Err(XrtError::Stuck);
-        }
-        locked(&self.kernel).clone().ok_or(XrtError::NoCard)
+    fn connected<T>(&self, with: impl FnOnce(&Connection) -> T) -> Result<T, XrtError> {
+        locked(&self.connection).as_ref().map(with).ok_or(XrtError::NoCard)
     }
 
     /// The buffer that has the first `bytes` of `region`, and their offset in it.
     fn find(&self, region: &Region, bytes: usize) -> Result<(Arc<Buffer>, usize), StatusCode> {
-        let buffers = self.buffers();
+        let buffers = locked(&self.buffers);
         let (_, buffer) =
             buffers.range(..=region.address).next_back().ok_or(StatusCode::BadAddress)?;
         let offset = (region.address - buffer.address) as usize;
         let fits = bytes <= region.bytes && buffer.holds(offset, bytes);
         fits.then(|| (Arc::clone(buffer), offset)).ok_or(StatusCode::BadAddress)
-    }
-
-    fn execute(
-        &self,
-        descriptor: &Region,
-        deadline: Deadline,
-        is_awaited: &dyn Fn() -> bool,
-    ) -> Result<(), CardError> {
-        // A cancelled query frees its buffers while the card may still be writing to them, so they
-        // are kept alive here.
-        let in_use: Vec<_> = self.buffers().values().cloned().collect();
-        if !is_awaited() {
-            return Ok(());
-        }
-        let (Ok((buffer, 0)), Ok(bytes)) =
-            (self.find(descriptor, descriptor.bytes), descriptor.bytes.try_into())
-        else {
-            return Err(StatusCode::BadDescriptor.into());
-        };
-        let kernel = self.kernel()?;
-        let mut run = kernel.start(&buffer, bytes, deadline.cycles)?;
-        let polls = (deadline.time + GRACE_PERIOD).div_duration_f64(POLL_INTERVAL) as u64;
-        let mut waits = (0..polls).take_while(|_| is_awaited()).map(|_| run.wait(POLL_INTERVAL));
-        let error = match waits.find(|outcome| !matches!(outcome, Ok(false))) {
-            Some(Ok(_)) if self.has_no_memory.load(Ordering::Relaxed) => {
-                return Err(XrtError::NoMemory.into());
-            }
-            Some(Ok(_)) => return Ok(()),
-            Some(Err(error)) => error.into(),
-            None => CardError::Timeout(deadline.time),
-        };
-        if run.reset().is_ok() && run.wait(GRACE_PERIOD).is_ok_and(|has_completed| has_completed) {
-            return Err(error);
-        }
-        // The card and XRT still have the command, so nothing that it uses may be freed.
-        std::mem::forget((run, in_use));
-        self.is_stuck.store(true, Ordering::Relaxed);
-        Err(if matches!(error, CardError::Timeout(_)) { XrtError::Stuck.into() } else { error })
     }
 }
 
@@ -185,62 +141,70 @@ impl Card for XrtCard {
         "device".to_owned()
     }
 
-    /// Programming a card takes seconds. A failure is not kept, so the next query tries again.
+    /// Programming a card takes seconds, and so has a thread of its own. A failure is not kept, so
+    /// the next query tries again.
     fn connect(&self) -> BoxFuture<'static, Result<(), CardError>> {
-        if locked(&self.state.kernel).is_some() {
-            return async { Ok(()) }.boxed();
-        }
-        let state = Arc::clone(&self.state);
-        let open = move |_: &dyn Fn() -> bool| {
-            if locked(&state.kernel).is_none() {
-                let kernel = state.address.open()?;
-                *locked(&state.kernel) = Some(kernel.into());
+        static OPENING: Mutex<()> = Mutex::new(());
+        let (address, connection) = (self.address.clone(), Arc::clone(&self.connection));
+        let open = move || {
+            let _turn = locked(&OPENING);
+            if locked(&connection).is_none() {
+                let opened = Connection::open(&address)?;
+                *locked(&connection) = Some(opened);
             }
             Ok(())
         };
-        self.worker.run(open).boxed()
+        let (sender, outcome) = oneshot::channel();
+        // If the thread cannot start, the sender is dropped.
+        drop(
+            std::thread::Builder::new()
+                .name("accel-connect".to_owned())
+                .spawn(move || drop(sender.send(open()))),
+        );
+        async { outcome.await.unwrap_or(Err(XrtError::NoThread.into())) }.boxed()
     }
 
     fn disconnect(&self) {
-        *locked(&self.state.kernel) = None;
+        *locked(&self.connection) = None;
     }
 
     fn allocate(&self, bytes: usize) -> Result<Region, CardError> {
-        let buffer =
-            self.state.kernel()?.allocate(bytes).ok_or(CardError::OutOfMemory { bytes })?;
+        let kernel = self.connected(|it| Arc::clone(&it.kernel))?;
+        let buffer = kernel.allocate(bytes).ok_or(CardError::OutOfMemory { bytes })?;
         let address = buffer.address;
-        let clashes = self.state.buffers().insert(address, buffer.into()).is_some();
-        self.state.has_no_memory.fetch_or(clashes, Ordering::Relaxed);
+        locked(&self.buffers).insert(address, buffer.into());
         Ok(Region { address, bytes })
     }
 
     fn free(&self, buffer: &Region) {
-        self.state.buffers().remove(&buffer.address);
+        locked(&self.buffers).remove(&buffer.address);
     }
 
-    fn write(&self, region: &Region, bytes: &[u8]) -> Result<(), CardError> {
-        let (buffer, offset) = self.state.find(region, bytes.len())?;
-        // XRT rejects a transfer of zero bytes.
-        Ok(if bytes.is_empty() { Ok(()) } else { buffer.write(offset, bytes) }?)
+    fn write(&self, region: &Region, parts: &[&[u8]]) -> Result<(), CardError> {
+        let (buffer, offset) = self.find(region, parts.iter().map(|part| part.len()).sum())?;
+        Ok(buffer.write(offset, parts)?)
     }
 
     fn read(&self, region: &Region) -> Result<Bytes, CardError> {
-        let (buffer, offset) = self.state.find(region, region.bytes)?;
-        let mut bytes = vec![0; region.bytes];
-        if !bytes.is_empty() {
-            buffer.read(offset, &mut bytes)?;
-        }
-        Ok(bytes.into())
+        let (buffer, offset) = self.find(region, region.bytes)?;
+        Ok(buffer.read(offset, region.bytes)?.into())
+    }
+
+    fn take(&self, buffer: &Region, parts: &[Range<usize>]) -> Result<Bytes, CardError> {
+        let end = parts.iter().map(|part| part.end).max().unwrap_or(0);
+        Ok(Bytes::from_owner(self.find(buffer, end)?.0.map(parts)?))
     }
 
     fn run(
         &self,
         descriptor: Region,
+        opcode: Opcode,
         deadline: Deadline,
     ) -> BoxFuture<'static, Result<Profile, CardError>> {
-        let state = Arc::clone(&self.state);
-        let ran =
-            self.worker.run(move |is_awaited| state.execute(&descriptor, deadline, is_awaited));
-        async { ran.await.map(|()| Profile::default()) }.boxed()
+        // A cancelled query frees its buffers while the card may still be writing to them.
+        let in_use = locked(&self.buffers).values().cloned().collect();
+        let ran = self
+            .connected(|it| it.ring.run(Order { descriptor, opcode, deadline, _in_use: in_use }));
+        async { ran?.await.map(|()| Profile::default()) }.boxed()
     }
 }

@@ -23,6 +23,8 @@ pub struct ScanCounters {
     pub decode_time: Duration,
     /// The part of `decode_time` that was spent in the callbacks of conditions.
     pub callback_time: Duration,
+    /// The time of a card's driver: it prepares commands, and copies what goes and comes.
+    pub driver_time: Duration,
     pub conditions: Vec<ConditionCount>,
     /// What a card did.
     pub rounds: Rounds,
@@ -43,6 +45,7 @@ impl ScanCounters {
         self.decompress_time += other.decompress_time;
         self.decode_time += other.decode_time;
         self.callback_time += other.callback_time;
+        self.driver_time += other.driver_time;
         self.conditions.extend(other.conditions);
         self.rounds.extend(other.rounds);
         self.card_fallbacks.extend(other.card_fallbacks);

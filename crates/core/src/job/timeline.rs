@@ -13,20 +13,30 @@ pub enum Engine {
     Snappy,
     Reader,
     Filter,
+    /// One of each of the three above, which together run one command at a time.
+    ScanUnit,
     Sorter,
     Deflate,
     SuffixSorter,
 }
 
 impl Engine {
-    pub const ALL: [Self; 6] =
-        [Self::Snappy, Self::Reader, Self::Filter, Self::Sorter, Self::Deflate, Self::SuffixSorter];
+    pub const ALL: [Self; 7] = [
+        Self::Snappy,
+        Self::Reader,
+        Self::Filter,
+        Self::ScanUnit,
+        Self::Sorter,
+        Self::Deflate,
+        Self::SuffixSorter,
+    ];
 
     pub fn name(self) -> &'static str {
         match self {
             Self::Snappy => "snappy",
             Self::Reader => "reader",
             Self::Filter => "filter",
+            Self::ScanUnit => "scan unit",
             Self::Sorter => "sorter",
             Self::Deflate => "deflate",
             Self::SuffixSorter => "suffix sorter",

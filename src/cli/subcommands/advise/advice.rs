@@ -1,9 +1,12 @@
 //! Draws the conclusion from a workload's figures, and puts it in words.
 
+use accel_card::boards::standing;
 use accel_card::model::replay::Resource;
 
 use super::profile::{PageBytes, TimeBreakdown, TimeCategory, share};
-use super::report::{BetterLayout, CardTimes, Conclusion, Doubling, Report, WorkloadReport};
+use super::report::{
+    BetterLayout, BoardReport, CardTimes, Conclusion, Doubling, Report, WorkloadReport,
+};
 use super::units::{bytes, counted, duration, percent};
 
 /// If at least this share of the time is in work that stays on the host, even an ideal card gives a
@@ -55,6 +58,7 @@ pub fn sentences(report: &Report) -> Vec<String> {
         duration(workload.measured_stock_seconds),
     ));
     advice.push(describe_best_board(workload));
+    advice.push(describe_standing(&workload.boards));
     advice.extend(
         workload.doubling.iter().map(|it| describe_doubling(it, &workload.boards[0].times)),
     );
@@ -120,6 +124,11 @@ fn describe_layout(table: &str, layout: &BetterLayout) -> String {
         bytes(layout.after.stored_bytes),
         bytes(layout.before.stored_bytes),
     )
+}
+
+fn describe_standing(boards: &[BoardReport]) -> String {
+    let each = boards.iter().map(|it| format!("{} is {}", it.board, standing(it.has_rtl)));
+    format!("The board {}.", Vec::from_iter(each).join("; "))
 }
 
 fn conclusion(workload: &WorkloadReport) -> String {

@@ -152,10 +152,19 @@ impl Advisor {
         let cards = |index: usize| queries().map(move |query| &query.cards[index]);
         let cpu_seconds = queries().map(|query| query.measured_cpu_seconds).sum();
         let on_board = |(index, board): (usize, &NamedBoard)| {
-            let cores_freed =
-                share(cards(index).map(|card| card.takes_over.total()).sum(), cpu_seconds);
+            let saved =
+                cards(index).map(|it| it.takes_over.total() - it.measured_driver_core_seconds);
+            let cores_freed = share(saved.sum(), cpu_seconds);
             let times = cards(index).map(|card| card.times).sum();
-            (index, BoardReport { board: board.name.clone(), times, cores_freed })
+            (
+                index,
+                BoardReport {
+                    board: board.name.clone(),
+                    has_rtl: board.board.has_rtl(),
+                    times,
+                    cores_freed,
+                },
+            )
         };
         let mut boards: Vec<_> = self.boards.iter().enumerate().map(on_board).collect();
         boards.sort_by(|one, other| {

@@ -78,9 +78,11 @@ fn doubled(board: &Board, resource: Resource) -> Option<(Board, String)> {
             format!("sorter.records_per_cycle = {rate}")
         }
         Resource::Engine(engine) => {
-            let (table, count) = board.count_mut(engine)?;
-            *count *= 2;
-            format!("{table}.count = {count}")
+            let double = |(table, count): (_, &mut usize)| {
+                *count *= 2;
+                format!("{table}.count = {count}")
+            };
+            Vec::from_iter(board.counts_mut(engine).into_iter().map(double)).join(", ")
         }
         Resource::LinkToCard | Resource::LinkToHost => {
             scale("link.gb_per_s", &mut board.link.gb_per_s, 2.0)

@@ -161,12 +161,14 @@ fn card_report(
 ) -> CardReport {
     let (parts, takes_over) = (on_cpu.profile.parts(), on_cpu.profile.offloaded(on_model));
     let running = on_cpu.run.running.as_secs_f64();
-    let times =
-        times(estimate, on_cpu.run.seconds() - running * share(takes_over.total(), parts.total()));
+    let driver = on_model.driver_seconds();
+    let saved = takes_over.total() - driver;
+    let times = times(estimate, on_cpu.run.seconds() - running * share(saved, parts.total()));
     let left: TimeBreakdown =
         parts.iter().map(|(part, time)| (part, time - takes_over.of(part))).collect();
     let limit = match left.iter().max_by(|one, other| one.1.total_cmp(&other.1)) {
         _ if times.modelled_seconds() > times.measured_host_seconds => estimate.limit.clone(),
+        Some((_, seconds)) if driver > seconds => "host: the card's driver".to_owned(),
         Some((part, _)) if on_cpu.run.running > on_cpu.run.planning => {
             format!("host: {}", part.name())
         }
@@ -176,7 +178,8 @@ fn card_report(
         board: board.name.clone(),
         times,
         modelled_cycles: cycles(&board.board, &times),
-        cores_freed: share(takes_over.total(), on_cpu.run.seconds()),
+        measured_driver_core_seconds: driver,
+        cores_freed: share(saved, on_cpu.run.seconds()),
         takes_over,
         limit,
         card_limit: estimate.limit.clone(),

@@ -38,7 +38,7 @@ pub struct AdviseArgs {
     #[arg(short, long, value_parser = script_path)]
     file: PathBuf,
 
-    /// The cards to model: built-in boards or board files [default: u280]
+    /// The cards to model: built-in boards or board files [default: u55c]
     #[arg(long = "board", value_name = "BOARD", num_args = 1..)]
     boards: Vec<String>,
 

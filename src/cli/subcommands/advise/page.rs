@@ -112,6 +112,8 @@ fn card(card: &CardReport, parts: &TimeBreakdown) -> Markup {
             dd { @if card.takes_over.0.is_empty() { "nothing" } @else { (shares(offloaded)) " of the cores' time" } }
             dt { "Estimate" }
             dd { (sum(&card.times)) }
+            dt { "Driver" }
+            dd { (duration(card.measured_driver_core_seconds)) " of the cores' time, measured, and counted in the host's" }
             dt { "Limited by" }
             dd { (card.limit) @if card.limit != card.card_limit { "; on the card, " (card.card_limit) } }
             dt { "Cores freed" }

@@ -18,7 +18,9 @@ use datafusion_datasource::file_scan_config::FileScanConfig;
 use datafusion_datasource::source::DataSourceExec;
 use serde::Serialize;
 
-use crate::inspect::{ONLY_DECOMPRESSED, OwnNode, fallback_metrics, is_own_aggregate, is_own_join};
+use crate::inspect::{
+    DRIVER_TIME, ONLY_DECOMPRESSED, OwnNode, fallback_metrics, is_own_aggregate, is_own_join,
+};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -170,6 +172,12 @@ impl Profile {
             ]
         });
         offloaded.collect()
+    }
+
+    /// The core time that the card's driver took in a run on the model. It is the same code that
+    /// drives a real card, so its time is measured.
+    pub fn driver_seconds(&self) -> f64 {
+        self.own().map(|it| sum(&it.metrics, DRIVER_TIME)).sum::<usize>() as f64 / 1e9
     }
 
     pub fn page_bytes(&self) -> PageBytes {

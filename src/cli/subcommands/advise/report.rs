@@ -119,7 +119,9 @@ pub struct CardReport {
     pub modelled_cycles: u64,
     /// The part of the query's `measured_core_seconds` that the card takes over.
     pub takes_over: TimeBreakdown,
-    /// The cores that this work keeps busy on `cpu`, on average.
+    /// What the host spends in its place, to drive the card. It is part of the host's time.
+    pub measured_driver_core_seconds: f64,
+    /// The cores that the difference keeps busy on `cpu`, on average.
     pub cores_freed: f64,
     /// The bottleneck of the whole query. `card_limit` is the bottleneck of the card's part.
     pub limit: String,
@@ -144,6 +146,8 @@ pub struct WorkloadReport {
 #[derive(Debug, Serialize)]
 pub struct BoardReport {
     pub board: String,
+    /// Whether `rtl/` builds the board's engines.
+    pub has_rtl: bool,
     #[serde(flatten)]
     pub times: CardTimes,
     pub cores_freed: f64,

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use accel_card::boards::{BUILT_IN, Board};
+use accel_card::boards::{BUILT_IN, Board, standing};
 use datafusion::common::Result;
 
 use crate::cli::subcommands::card_error::execution_error;
@@ -49,6 +49,7 @@ fn describe(board: &Board) -> Result<()> {
     let Board { name, description, clock_mhz, watts, link, memory, .. } = board;
     let mut out = stdout();
     writeln!(out, "{name}: {description}")?;
+    writeln!(out, "  {}", standing(board.has_rtl()))?;
     writeln!(
         out,
         "  {clock_mhz} MHz, {watts} W, a link of {} GB/s, memory of {} x {} GB/s",

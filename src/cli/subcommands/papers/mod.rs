@@ -102,6 +102,7 @@ fn print(design: &str, figure: &Figure, format: Format) -> Result<()> {
     let kind = match kind {
         FigureKind::Prediction => "prediction",
         FigureKind::Report => "report",
+        FigureKind::Input => "input",
     };
     let published = match published {
         Published::Value(value) => value.to_string(),

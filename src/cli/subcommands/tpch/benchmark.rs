@@ -41,6 +41,8 @@ pub struct CardUsage {
     /// did.
     pub card_bytes: usize,
     pub cpu_bytes: usize,
+    /// The cycles of all commands, summed over the engines.
+    pub cycles: usize,
 }
 
 impl QueryOutcome {
@@ -169,11 +171,13 @@ impl Benchmark {
 
 fn on_card(plan: &Arc<dyn ExecutionPlan>) -> Option<CardUsage> {
     let model = ledger_of(plan).map(|ledger| (ledger.board().clone(), ledger.estimate()));
-    let [card_bytes, cpu_bytes] = ["card_bytes", "cpu_bytes"].map(|name| total(plan, name));
+    let [card_bytes, cpu_bytes, cycles] =
+        ["card_bytes", "cpu_bytes", "card_cycles"].map(|name| total(plan, name));
     (model.is_some() || total(plan, "link_bytes_out") > 0).then_some(CardUsage {
         model,
         card_bytes,
         cpu_bytes,
+        cycles,
     })
 }
 

@@ -49,7 +49,7 @@ pub struct TpchArgs {
     /// What does the work: cpu, the model of a card, or a device [default: cpu]
     #[arg(long, value_name = "NAME", value_parser = ["cpu", "model", "device"])]
     backend: Option<String>,
-    /// The card to model: a built-in board or a board file; a report can have several [default: u280]
+    /// The card to model: a built-in board or a board file; a report can have several [default: u55c]
     #[arg(long = "board", value_name = "BOARD", num_args = 1.., requires = "modelled")]
     boards: Vec<String>,
     /// A setting for both runs, such as datafusion.execution.target_partitions=4

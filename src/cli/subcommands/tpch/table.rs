@@ -10,7 +10,7 @@ use crate::cli::terminal::console::stdout;
 
 pub fn print_heading(first: &QueryOutcome, runs: NonZeroUsize, board: Option<&str>) -> Result<()> {
     let Some((modelled, _)) = first.model() else {
-        let share = if first.card.is_some() { "   on card" } else { "" };
+        let share = if first.card.is_some() { "   card cycles   on card" } else { "" };
         return Ok(writeln!(
             stdout(),
             "Measured times, best of {runs}\n\nquery   stock ms   accel ms   speed-up{share}   answer"
@@ -31,7 +31,7 @@ pub fn print_heading(first: &QueryOutcome, runs: NonZeroUsize, board: Option<&st
     )?;
     Ok(writeln!(
         stdout(),
-        "query   stock ms   modelled ms   on card   {:<32}   answer",
+        "query   stock ms   modelled ms   card cycles   on card   {:<32}   answer",
         "limited by"
     )?)
 }
@@ -75,7 +75,11 @@ fn figures(outcomes: &[QueryOutcome]) -> String {
     let (on_card, on_host) =
         cards().fold((0, 0), |sum, card| (sum.0 + card.card_bytes, sum.1 + card.cpu_bytes));
     let share = cards().next().map_or(String::new(), |_| {
-        format!(" {:>8.1}%", 100.0 * on_card as f64 / (on_card + on_host).max(1) as f64)
+        let cycles: usize = cards().map(|card| card.cycles).sum();
+        format!(
+            " {cycles:>13} {:>8.1}%",
+            100.0 * on_card as f64 / (on_card + on_host).max(1) as f64
+        )
     });
     if outcomes.iter().any(|outcome| outcome.model().is_some()) {
         return format!(" {stock:>10.1} {:>13.1}{share}", 1e3 * modelled_seconds(outcomes));

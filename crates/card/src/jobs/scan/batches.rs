@@ -12,9 +12,9 @@ use accel_core::mask::Mask;
 use accel_core::predicate::Predicate;
 use accel_core::selection::Selection;
 use arrow::array::{ArrayRef, BooleanArray};
-use arrow::compute::FilterBuilder;
+use arrow::compute::{FilterBuilder, FilterPredicate};
 
-use super::arrays;
+use super::arrays::ReturnedColumn;
 use super::column::ScanColumn;
 use super::host::HostJob;
 use super::row_range::CardOutput;
@@ -45,7 +45,7 @@ impl BatchAssembler {
     }
 
     pub fn allocated(&self) -> usize {
-        self.card_output.arrays.values().flatten().map(|array| array.get_buffer_memory_size()).sum()
+        self.card_output.arrays.values().flatten().map(ReturnedColumn::allocated).sum()
     }
 
     /// Never returns `Step::Fetch`. Returns `Step::Done` at the end of the row range.
@@ -69,6 +69,8 @@ impl BatchAssembler {
         };
         let started = Instant::now();
         arrays.extend(self.card_arrays(request, &rows)?);
+        counters.driver_time += started.elapsed();
+        let started = Instant::now();
         let rows = self.run_callbacks(rows, &mut arrays, counters)?;
         counters.decode_time += started.elapsed();
         let columns = arrays.into_values().take(request.returned).collect();
@@ -100,19 +102,13 @@ impl BatchAssembler {
             .arrays
             .iter()
             .filter_map(|(&column, array)| Some((column, array.as_ref()?)));
-        let mut arrays: Arrays = on_card
-            .map(|(column, array)| (column, arrays::copy(array, start..self.passed)))
-            .collect();
-        retain(&mut arrays, keep)?;
-        let finish = |(column, array): (usize, _)| {
+        let filter = filter_of(keep);
+        let copy = |(column, array): (usize, &ReturnedColumn)| {
             let chunk = &request.columns[column];
-            Ok((
-                column,
-                arrays::finish(array, &chunk.data_type)
-                    .map_err(|cause| JobError::damaged(&chunk.name, cause))?,
-            ))
+            let copy = array.copy(start..self.passed, filter.as_ref(), &chunk.data_type);
+            Ok((column, copy.map_err(|cause| JobError::damaged(&chunk.name, cause))?))
         };
-        arrays.into_iter().map(finish).collect()
+        on_card.map(copy).collect()
     }
 
     /// Evaluates the callbacks in order, each on the rows that are still selected.
@@ -143,9 +139,14 @@ impl BatchAssembler {
     }
 }
 
+/// Returns `None` if all rows are kept.
+fn filter_of(keep: Mask) -> Option<FilterPredicate> {
+    let drops = keep.count() < keep.len();
+    drops.then(|| FilterBuilder::new(&BooleanArray::new(keep.into(), None)).optimize().build())
+}
+
 fn retain(arrays: &mut Arrays, keep: Mask) -> Result<()> {
-    if keep.count() < keep.len() {
-        let filter = FilterBuilder::new(&BooleanArray::new(keep.into(), None)).optimize().build();
+    if let Some(filter) = filter_of(keep) {
         for array in arrays.values_mut() {
             *array = filter.filter(array).map_err(|error| JobError::Condition(error.into()))?;
         }

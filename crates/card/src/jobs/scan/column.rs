@@ -19,6 +19,7 @@ use crate::interface::{Identity, StoredType};
 const MAX_PAGE_ROWS: usize = 1 << 22;
 /// A string view's offset has 31 bits.
 const MAX_BYTES: usize = 1 << 30;
+const MEAN_PREFIX_BYTES: usize = 128;
 
 pub struct ScanColumn {
     pub index: usize,
@@ -108,6 +109,11 @@ impl ScanColumn {
             .collect()
     }
 
+    /// Whether the size of its strings is unknown until they are decoded.
+    pub fn has_prefixes(&self) -> bool {
+        self.pages.iter().any(|page| encoding(page) == Some(Encoding::DeltaByteArray))
+    }
+
     /// An upper bound on the card memory needed to read `rows`, or the reason why the card cannot
     /// read them.
     pub fn memory_needed(
@@ -121,7 +127,7 @@ impl ScanColumn {
         let mut bytes = 0;
         for page in &self.pages(rows) {
             self.check_page(identity, layout, page)?;
-            bytes += page.header_bytes.len() + page.header.uncompressed_size.max(page.body.len());
+            bytes += page.header_bytes.len() + heap_bytes(page).max(page.body.len());
         }
         // The pages exist three times: as stored, decompressed, and in the string heap. The values
         // exist twice: for the filter, and for the output.
@@ -170,12 +176,21 @@ impl ScanColumn {
             (_, Encoding::Plain | Encoding::Dictionary)
             | (StoredType::Boolean, Encoding::Rle)
             | (StoredType::Integer, Encoding::DeltaBinaryPacked) => Ok(()),
-            (StoredType::Text | StoredType::Utf8, Encoding::DeltaLengthByteArray) => {
-                require(page.rows.len() <= identity.page_strings, FallbackReason::PageSize)
-            }
+            (
+                StoredType::Text | StoredType::Utf8,
+                Encoding::DeltaLengthByteArray | Encoding::DeltaByteArray,
+            ) => require(page.rows.len() <= identity.page_strings, FallbackReason::PageSize),
             _ => Err(FallbackReason::Encoding),
         }
     }
+}
+
+/// The room that a page's strings are given in a heap. Those with shared prefixes may need more, and
+/// then fall back to the host.
+pub fn heap_bytes(page: &StoredPage) -> usize {
+    let has_prefixes = encoding(page) == Some(Encoding::DeltaByteArray);
+    page.header.uncompressed_size
+        + if has_prefixes { MEAN_PREFIX_BYTES * page.rows.len() } else { 0 }
 }
 
 /// The encoding of a data page.

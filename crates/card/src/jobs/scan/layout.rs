@@ -3,7 +3,7 @@
 use accel_core::format::PhysicalType;
 use arrow::datatypes::DataType;
 
-use crate::interface::{Output, StoredType, ValueOrder};
+use crate::interface::{Operand, Output, Region, StoredType, ValueOrder};
 
 /// How the reader turns a column's stored values into Arrow's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -89,12 +89,30 @@ impl CardLayout {
         }
     }
 
+    /// The layout of the matcher's verdicts on these strings.
+    pub fn of_verdicts(self, output: Output) -> Self {
+        Self { output, width: 1, order: Some(ValueOrder::Unsigned), ..self }
+    }
+
+    pub fn has_heap(self) -> bool {
+        matches!(self.output, Output::Views | Output::Offsets)
+    }
+
+    pub fn operand(self, values: Region, validity: Region) -> Operand {
+        Operand {
+            order: self.order.unwrap_or(ValueOrder::Unsigned),
+            width: self.width,
+            values,
+            validity,
+        }
+    }
+
     /// The bytes of the values of `rows` rows.
     pub fn value_bytes(self, rows: usize) -> usize {
         match self.output {
             Output::Bits => rows.div_ceil(8),
             Output::Offsets => (rows + 1) * self.width,
-            Output::Values | Output::Views => rows * self.width,
+            Output::Values | Output::Views | Output::Order | Output::Matches => rows * self.width,
         }
     }
 }

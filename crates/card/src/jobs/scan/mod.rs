@@ -5,15 +5,20 @@
 mod arrays;
 mod batches;
 mod column;
+mod conditions;
 mod host;
 mod layout;
-mod pages;
+mod page_buffer;
+mod page_loader;
 mod program;
 mod row_range;
+mod text_tests;
 
 use std::collections::VecDeque;
 use std::ops::Range;
+use std::pin::pin;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use accel_core::format::FormatError;
 use accel_core::job::budget::{Budget, Reservation};
@@ -23,7 +28,7 @@ use accel_core::kernels::Simd;
 use accel_core::selection::Selection;
 use bytes::Bytes;
 use futures::FutureExt;
-use futures::future::BoxFuture;
+use futures::future::{BoxFuture, poll_fn};
 
 use self::batches::BatchAssembler;
 use self::column::ScanColumn;
@@ -58,8 +63,9 @@ impl From<CardError> for JobError {
     }
 }
 
-/// Classifies `error`, which occurred on the column at `index`.
-fn column_failure(index: usize, name: &str, error: CardError) -> ColumnFailure {
+/// Classifies `error`, which occurred on `column`.
+fn column_failure(column: &ScanColumn, error: CardError) -> ColumnFailure {
+    let (index, name) = (column.index, &column.chunk.name);
     match error {
         CardError::Status(StatusCode::Utf8) => JobError::damaged(name, FormatError::Utf8).into(),
         CardError::Status(code) if code.is_damage() => {
@@ -67,6 +73,12 @@ fn column_failure(index: usize, name: &str, error: CardError) -> ColumnFailure {
         }
         CardError::Status(StatusCode::PageTooLarge) => {
             ColumnFailure::Fallback(index, FallbackReason::PageSize)
+        }
+        CardError::Status(StatusCode::OutputFull) if column.has_prefixes() => {
+            ColumnFailure::Fallback(index, FallbackReason::PageSize)
+        }
+        CardError::Status(StatusCode::SnappyBlock) => {
+            ColumnFailure::Fallback(index, FallbackReason::SnappyBlock)
         }
         CardError::Status(StatusCode::DictionaryTooLarge) => {
             ColumnFailure::Fallback(index, FallbackReason::Dictionary)
@@ -77,6 +89,17 @@ fn column_failure(index: usize, name: &str, error: CardError) -> ColumnFailure {
         CardError::OutOfMemory { .. } => ColumnFailure::Fallback(index, FallbackReason::Memory),
         other => JobError::Card(format!("column '{name}': {other}").into()).into(),
     }
+}
+
+/// The output of `work`, and the time that it took on this thread, without its waits for the card.
+async fn timed<T>(work: impl Future<Output = T>) -> (T, Duration) {
+    let (mut work, mut time) = (pin!(work), Duration::ZERO);
+    let output = poll_fn(|context| {
+        let (started, polled) = (Instant::now(), work.as_mut().poll(context));
+        time += started.elapsed();
+        polled
+    });
+    (output.await, time)
 }
 
 pub struct CardScan {
@@ -156,8 +179,11 @@ impl CardScan {
             request: &self.request,
             counters: &mut self.counters,
         };
-        let decoded = scan.run(&mut self.columns, &rows).await?;
-        self.batches = Some(BatchAssembler::new(self.simd, &self.request, decoded)?);
+        let decompressing = scan.counters.decompress_time;
+        let (decoded, working) = timed(scan.run(&mut self.columns, &rows)).await;
+        self.counters.driver_time +=
+            working.saturating_sub(self.counters.decompress_time - decompressing);
+        self.batches = Some(BatchAssembler::new(self.simd, &self.request, decoded?)?);
         Ok(Step::Working)
     }
 

@@ -1,21 +1,30 @@
 //! Compiles conditions into a program for the filter, and leaves the rest to the host.
 
-use std::collections::BTreeSet;
-
 use accel_core::job::filter::Condition;
 use accel_core::predicate::{Comparison, Predicate, ValueTest};
-use arrow::array::{MAX_INLINE_VIEW_LEN, make_view};
 
 use super::column::ScanColumn;
-use crate::interface::{Bounds, ByteString, Combine, FilterStep, Identity, Operation, ValueOrder};
+use super::layout::CardLayout;
+use super::text_tests;
+use crate::interface::{Bounds, Combine, FilterStep, Identity, Operation, Position, ValueOrder};
+
+/// How a reader makes an operand of the program.
+#[derive(Clone, PartialEq)]
+pub struct OperandSource {
+    pub column: usize,
+    pub layout: CardLayout,
+    /// What the matcher tests, if the layout is of verdicts.
+    pub pattern: Vec<Position>,
+    /// A step that runs on the values as they leave the reader. The operand is then its mask.
+    pub streamed_step: Option<FilterStep>,
+}
 
 /// The conditions for one row range, grouped by where they run. The groups run in the order of
 /// these fields, and each keeps the query's order. That makes the cycle counts repeatable, and no
 /// condition sees a row that an earlier condition guards it from.
 #[derive(Default)]
 pub struct FilterProgram {
-    /// The column that each operand of the steps refers to.
-    pub operands: Vec<usize>,
+    pub operands: Vec<OperandSource>,
     pub steps: Vec<FilterStep>,
     /// For each condition that the card runs, its numbers in the plan and the index of its last
     /// step.
@@ -52,14 +61,48 @@ impl FilterProgram {
                 program.host_predicates.push(condition.clone());
             }
         }
+        if identity.has_scan_units {
+            (0..program.operands.len()).for_each(|operand| program.stream(operand));
+        }
         program
+    }
+
+    /// Moves the step that reads `operand` to that operand's reader, if no other step reads it.
+    fn stream(&mut self, operand: usize) {
+        let mut readers = self.steps.iter_mut().filter(|step| match step.operation {
+            Operation::Constant | Operation::Pop => false,
+            Operation::Present | Operation::Within => step.operand == operand,
+            Operation::Compare => step.operand == operand || step.other == operand,
+        });
+        let (Some(step), None) = (readers.next(), readers.next()) else { return };
+        let passing = match step.operation {
+            Operation::Within => step.passing,
+            // No value is within no ranges.
+            Operation::Present => step.passing >> 1,
+            _ => return,
+        };
+        let of_mask = FilterStep {
+            combine: step.combine,
+            operation: Operation::Present,
+            operand,
+            passing: FilterStep::YES,
+            ..FilterStep::default()
+        };
+        let own = std::mem::replace(step, of_mask);
+        self.operands[operand].streamed_step = Some(FilterStep {
+            combine: Combine::Push,
+            operation: Operation::Within,
+            operand: 0,
+            passing,
+            ..own
+        });
     }
 }
 
 struct Compiler<'a> {
     columns: &'a [ScanColumn],
     identity: &'a Identity,
-    operands: Vec<usize>,
+    operands: Vec<OperandSource>,
     steps: Vec<FilterStep>,
 }
 
@@ -77,23 +120,17 @@ impl Compiler<'_> {
                 ..FilterStep::default()
             },
             Predicate::Column { column, test, nulls } => {
-                let (operand, order) = self.operand(*column)?;
-                let step = step_of(test, order)?;
-                let step = if self.identity.has_matcher || !step.operation.is_on_strings() {
-                    step
-                } else {
-                    on_views(step)?
-                };
-                FilterStep { operand, on_null: nulls.pass(), ..step }
+                FilterStep { on_null: nulls.pass(), ..self.test(*column, test)? }
             }
             Predicate::Compare { left, comparison, right } => {
-                let ((operand, order), (other, same)) =
-                    (self.operand(*left)?, self.operand(*right)?);
-                order.filter(|&order| order != ValueOrder::Text && Some(order) == same)?;
+                let (layout, other) = (self.layout(*left)?, self.layout(*right)?);
+                layout
+                    .order
+                    .filter(|&order| order != ValueOrder::Text && Some(order) == other.order)?;
                 FilterStep {
                     operation: Operation::Compare,
-                    operand,
-                    other,
+                    operand: self.operand(*left, layout, Vec::new())?,
+                    other: self.operand(*right, other, Vec::new())?,
                     passing: passing(*comparison),
                     ..FilterStep::default()
                 }
@@ -112,80 +149,59 @@ impl Compiler<'_> {
             }
             Predicate::Callback { .. } => return None,
         };
-        (step.constants() <= self.identity.filter_constants)
+        (step.ranges.len() <= self.identity.filter_constants)
             .then(|| self.steps.push(FilterStep { combine, ..step }))
     }
 
-    fn operand(&mut self, column: usize) -> Option<(usize, Option<ValueOrder>)> {
-        let order = self.columns[column].layout.ok()?.order;
-        if !self.operands.contains(&column) {
-            self.operands.push(column);
-        }
-        let operand = self.operands.iter().position(|&known| known == column)?;
-        (operand < self.identity.filter_operands).then_some((operand, order))
+    fn test(&mut self, column: usize, test: &ValueTest) -> Option<FilterStep> {
+        let (mut layout, mut pattern) = (self.layout(column)?, Vec::new());
+        let step = match (test, layout.order) {
+            (ValueTest::Constant(value), _) => FilterStep {
+                operation: Operation::Present,
+                passing: if *value { FilterStep::YES } else { FilterStep::NO },
+                ..FilterStep::default()
+            },
+            (_, Some(ValueOrder::Text)) => {
+                let most = self.identity.pattern_positions;
+                match text_tests::on_matcher(test).filter(|it| most > 0 && it.1.len() <= most) {
+                    Some((output, positions, step)) => {
+                        (layout, pattern) = (layout.of_verdicts(output), positions);
+                        step
+                    }
+                    None => text_tests::on_views(test)?,
+                }
+            }
+            (ValueTest::Numbers(set), Some(_)) => FilterStep {
+                operation: Operation::Within,
+                passing: FilterStep::YES,
+                ranges: set.ranges().iter().map(|&(low, high)| Bounds { low, high }).collect(),
+                ..FilterStep::default()
+            },
+            _ => return None,
+        };
+        Some(FilterStep { operand: self.operand(column, layout, pattern)?, ..step })
+    }
+
+    fn layout(&self, column: usize) -> Option<CardLayout> {
+        self.columns[column].layout.ok().map(CardLayout::for_filter)
+    }
+
+    fn operand(
+        &mut self,
+        column: usize,
+        layout: CardLayout,
+        pattern: Vec<Position>,
+    ) -> Option<usize> {
+        let source = OperandSource { column, layout, pattern, streamed_step: None };
+        let operand =
+            self.operands.iter().position(|known| *known == source).unwrap_or_else(|| {
+                self.operands.push(source);
+                self.operands.len() - 1
+            });
+        (operand < self.identity.filter_operands).then_some(operand)
     }
 }
 
 fn passing(comparison: Comparison) -> u64 {
     comparison.outcomes().iter().rev().fold(0, |bits, &holds| bits << 1 | u64::from(holds))
-}
-
-/// Rewrites `step` for a filter that has no string matcher. This works only for equality with
-/// strings that fit inline in a view, because those are equal exactly if their views are.
-fn on_views(step: FilterStep) -> Option<FilterStep> {
-    const UNEQUAL: u64 = 0b101;
-    let passing = match (step.operation, step.passing) {
-        (Operation::Among, passing) | (Operation::Against, passing @ FilterStep::YES) => passing,
-        (Operation::Against, UNEQUAL) => FilterStep::NO,
-        _ => return None,
-    };
-    let view = |text: &ByteString| {
-        (text.0.len() <= MAX_INLINE_VIEW_LEN as usize).then(|| make_view(&text.0, 0, 0) as i128)
-    };
-    let views: BTreeSet<_> = step.strings.iter().map(view).collect::<Option<_>>()?;
-    let ranges = views.into_iter().map(|view| Bounds { low: view, high: view }).collect();
-    Some(FilterStep { operation: Operation::Within, passing, ranges, ..FilterStep::default() })
-}
-
-fn step_of(test: &ValueTest, order: Option<ValueOrder>) -> Option<FilterStep> {
-    let answer = |negated: &bool| if *negated { FilterStep::NO } else { FilterStep::YES };
-    let on_text = |operation, passing, strings: Vec<&[u8]>| FilterStep {
-        operation,
-        passing,
-        strings: strings.into_iter().map(|string| ByteString(string.into())).collect(),
-        ..FilterStep::default()
-    };
-    Some(match (test, order) {
-        (ValueTest::Constant(value), _) => FilterStep {
-            operation: Operation::Present,
-            passing: answer(&!value),
-            ..FilterStep::default()
-        },
-        (
-            ValueTest::Numbers(set),
-            Some(ValueOrder::Signed | ValueOrder::Unsigned | ValueOrder::Float),
-        ) => FilterStep {
-            operation: Operation::Within,
-            passing: FilterStep::YES,
-            ranges: set.ranges().iter().map(|&(low, high)| Bounds { low, high }).collect(),
-            ..FilterStep::default()
-        },
-        (ValueTest::Compare(comparison, text), Some(ValueOrder::Text)) => {
-            on_text(Operation::Against, passing(*comparison), vec![text])
-        }
-        (ValueTest::InList { strings, negated }, Some(ValueOrder::Text)) => {
-            on_text(Operation::Among, answer(negated), strings.iter().map(Vec::as_slice).collect())
-        }
-        (ValueTest::Like { pattern, negated }, Some(ValueOrder::Text)) => {
-            on_text(Operation::Like, answer(negated), pattern.pieces().collect())
-        }
-        (
-            ValueTest::Numbers(_)
-            | ValueTest::Compare(..)
-            | ValueTest::InList { .. }
-            | ValueTest::Like { .. }
-            | ValueTest::Keys(_),
-            _,
-        ) => return None,
-    })
 }

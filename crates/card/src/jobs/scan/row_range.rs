@@ -2,24 +2,23 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use accel_core::job::counters::{ConditionCount, FallbackReason, ScanCounters};
+use accel_core::job::counters::{FallbackReason, ScanCounters};
 use accel_core::job::timeline::Chain;
 use accel_core::job::{JobError, Result, ScanRequest};
-use accel_core::kernels::{Simd, bits};
-use accel_core::mask::Mask;
+use accel_core::kernels::Simd;
 use accel_core::selection::Selection;
-use arrow::array::ArrayRef;
 use arrow::datatypes::DataType;
 use futures::future::join_all;
 
+use super::arrays::ReturnedColumn;
 use super::column::ScanColumn;
 use super::layout::CardLayout;
-use super::pages::{DecodedColumn, PageBuffer, PageLoader};
+use super::page_buffer::{PageBuffer, Reading};
+use super::page_loader::PageLoader;
 use super::program::FilterProgram;
-use super::{ColumnFailure, arrays, column_failure};
+use super::{ColumnFailure, column_failure};
 use crate::driver::Driver;
-use crate::driver::device::CardError;
-use crate::interface::{Filter, Identity, Operand, Output, Region, ValueOrder};
+use crate::interface::{Identity, Output};
 
 pub struct RowRangeScan<'a> {
     pub driver: &'a Driver,
@@ -35,12 +34,12 @@ pub struct CardOutput {
     pub rows: Selection,
     /// The selected rows of each column that the batches or the callbacks need. The array is `None`
     /// if the host must decode that column.
-    pub arrays: BTreeMap<usize, Option<ArrayRef>>,
+    pub arrays: BTreeMap<usize, Option<ReturnedColumn>>,
     pub program: FilterProgram,
 }
 
 /// The loaded pages of a row range, by column index.
-type PageBuffers = BTreeMap<usize, PageBuffer>;
+pub(super) type PageBuffers = BTreeMap<usize, PageBuffer>;
 
 impl RowRangeScan<'_> {
     pub async fn run(
@@ -137,39 +136,17 @@ impl RowRangeScan<'_> {
         Ok((CardOutput { rows: passed, arrays, program }, counters))
     }
 
-    async fn load(
+    pub(super) async fn load(
         &self,
         column: &ScanColumn,
         rows: &Selection,
         chain: &mut Chain,
     ) -> Result<PageBuffer, ColumnFailure> {
-        let (has_snappy, verify_checksums) =
-            (self.identity.snappy_units > 0, self.request.verify_checksums);
-        PageLoader { driver: self.driver, simd: self.simd, has_snappy, verify_checksums, column }
+        let (driver, identity, verify_checksums) =
+            (self.driver, self.identity, self.request.verify_checksums);
+        PageLoader { driver, identity, simd: self.simd, verify_checksums, column }
             .load(rows, chain)
             .await
-    }
-
-    /// Decodes `rows` of a column as an operand of the filter. The values stay on the card.
-    async fn read_for_filter(
-        &self,
-        column: &ScanColumn,
-        rows: &Selection,
-    ) -> Result<(PageBuffer, DecodedColumn, Chain), ColumnFailure> {
-        let (chunk, mut chain) = (&column.chunk, Chain::new());
-        let layout = column
-            .layout
-            .map_err(|reason| ColumnFailure::Fallback(column.index, reason))?
-            .for_filter();
-        let (page_buffer, mut call) =
-            (self.load(column, rows, &mut chain).await?, self.driver.call(&chunk.name));
-        let decoded = page_buffer.read(self.driver, &mut call, layout, chunk, rows).await;
-        chain.push(call.task);
-        Ok((
-            page_buffer,
-            decoded.map_err(|error| column_failure(column.index, &chunk.name, error))?,
-            chain,
-        ))
     }
 
     /// Decodes `rows` of a column, and downloads them. `page_buffer` has its pages if the filter
@@ -180,7 +157,7 @@ impl RowRangeScan<'_> {
         mut layout: CardLayout,
         page_buffer: Option<PageBuffer>,
         rows: &Selection,
-    ) -> Result<(usize, PageBuffer, ArrayRef, Chain), ColumnFailure> {
+    ) -> Result<(usize, PageBuffer, ReturnedColumn, Chain), ColumnFailure> {
         let (chunk, mut chain) = (&column.chunk, Chain::new());
         let page_buffer = match page_buffer {
             Some(page_buffer) => page_buffer,
@@ -192,10 +169,11 @@ impl RowRangeScan<'_> {
             (layout.output, layout.width) = (Output::Offsets, 4);
         }
         let mut call = self.driver.call(&chunk.name);
-        let decoded = page_buffer.read(self.driver, &mut call, layout, chunk, rows).await;
-        let array =
-            decoded.and_then(|decoded| arrays::download(&mut call, &decoded, &chunk.data_type));
-        let array = array.map_err(|error| column_failure(column.index, &chunk.name, error))?;
+        let decoded = page_buffer.read(&mut call, Reading { rows, layout, pattern: &[] }).await;
+        let download = |decoded| {
+            ReturnedColumn::download(&mut call, decoded, &chunk.data_type, self.request.batch_size)
+        };
+        let array = decoded.and_then(download).map_err(|error| column_failure(column, error))?;
         chain.push(call.task);
         Ok((
             column.index,
@@ -203,80 +181,5 @@ impl RowRangeScan<'_> {
             array.map_err(|cause| JobError::damaged(&chunk.name, cause))?,
             chain,
         ))
-    }
-
-    /// Decodes the filter's columns, and runs the program on them. Returns the rows that pass.
-    async fn filter(
-        &self,
-        program: &FilterProgram,
-        columns: &[ScanColumn],
-        rows: &Selection,
-        page_buffers: &mut PageBuffers,
-        counters: &mut ScanCounters,
-    ) -> Result<Selection, ColumnFailure> {
-        let reads =
-            program.operands.iter().map(|&column| self.read_for_filter(&columns[column], rows));
-        let (mut operands, mut round) = (Vec::new(), Vec::new());
-        for (outcome, &column) in
-            join_all(reads.collect::<Vec<_>>()).await.into_iter().zip(&program.operands)
-        {
-            let (page_buffer, decoded, chain) = outcome?;
-            page_buffers.insert(column, page_buffer);
-            operands.push(decoded);
-            round.push(chain);
-        }
-        let mut call = self.driver.call("conditions");
-        let run = async {
-            let mask = self.driver.allocate(rows.count().div_ceil(8))?;
-            let command = Filter {
-                rows: rows.count(),
-                mask: mask.region(),
-                operands: operands.iter().map(operand).collect(),
-                steps: program.steps.clone(),
-            };
-            let counts = call.run(&command).await?;
-            // The mask need not be downloaded if no row passed, or if all did.
-            let passed = match counts.last().filter(|_| counts.len() == program.steps.len()) {
-                None => return Err(CardError::Answer("too few counts".to_owned())),
-                Some(&count) if count == 0 || count == rows.count() => {
-                    Mask::filled(count > 0, rows.count())
-                }
-                Some(_) => Mask::from_bytes(
-                    &call.download(&mask.region(), mask.region().bytes)?,
-                    rows.count(),
-                ),
-            };
-            Ok((counts, passed))
-        };
-        let (counts, passed) =
-            run.await.map_err(|error| match (error, program.operands.first()) {
-                (CardError::OutOfMemory { .. }, Some(&column)) => {
-                    ColumnFailure::Fallback(column, FallbackReason::Memory)
-                }
-                (error, _) => JobError::from(error).into(),
-            })?;
-        counters.rounds.extend([round, vec![vec![call.task]]]);
-        let mut rows_in = rows.count();
-        for (numbers, end) in &program.condition_ends {
-            counters.conditions.push(ConditionCount {
-                numbers: numbers.clone(),
-                rows_in,
-                rows_out: counts[*end],
-            });
-            rows_in = counts[*end];
-        }
-        Ok(bits::narrow(self.simd, rows, passed))
-    }
-}
-
-fn operand(decoded: &DecodedColumn) -> Operand {
-    let DecodedColumn { layout, written, values, validity, heap } = decoded;
-    Operand {
-        order: layout.order.unwrap_or(ValueOrder::Unsigned),
-        width: layout.width,
-        values: values.region(),
-        validity: if written.nulls > 0 { validity.region() } else { Region::default() },
-        heap: Region { bytes: written.heap_bytes, ..heap.region() },
-        longest: written.longest,
     }
 }

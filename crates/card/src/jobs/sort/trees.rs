@@ -54,7 +54,7 @@ impl CardSorter<'_> {
             .await?;
             runs = vec![target];
         }
-        let sorted = call.download(&runs[0].region(), records.len())?;
+        let sorted = call.take(runs.swap_remove(0), &[0..records.len()])?;
         rounds.push(vec![vec![call.task]]);
         Ok(sorted)
     }

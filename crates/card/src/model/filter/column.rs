@@ -3,9 +3,9 @@
 use accel_core::format::bits::{low_bits, value_at};
 
 use super::PORT_BYTES;
-use crate::interface::{Operand, Operation, StatusCode, ValueOrder};
+use crate::interface::{Operand, Operation, Region, StatusCode, ValueOrder};
 use crate::model::memory::Memory;
-use crate::model::sim::{Activity, BitFifo, Clock, ReadPort, Result};
+use crate::model::sim::{Activity, BitFifo, Clock, ReadPort, Result, Route};
 
 pub struct ColumnPorts {
     pub order: ValueOrder,
@@ -21,6 +21,7 @@ impl ColumnPorts {
         operand: &Operand,
         rows: usize,
         operation: Operation,
+        route: Route,
         memory: &Memory,
         clock: &Clock,
     ) -> Result<Self> {
@@ -30,10 +31,12 @@ impl ColumnPorts {
             ValueOrder::Text => operand.width == 16,
         };
         let width = if operation == Operation::Present { 0 } else { operand.width };
-        let port = |region, bytes| {
-            let all = memory.load(region)?;
-            let used = all.get(..bytes).filter(|_| known).ok_or(StatusCode::BadDescriptor)?;
-            Ok(ReadPort::new(clock, all.slice_ref(used), PORT_BYTES))
+        let port = |region: &Region, bytes| match route {
+            _ if !known || bytes > region.bytes => Err(StatusCode::BadDescriptor),
+            Route::Memory => {
+                Ok(ReadPort::new(clock, memory.load(&region.part(0..bytes))?, PORT_BYTES))
+            }
+            Route::Link => Ok(ReadPort::linked(clock, bytes, PORT_BYTES)),
         };
         let validity =
             (operand.validity.bytes > 0).then(|| port(&operand.validity, rows.div_ceil(8)));
@@ -44,6 +47,11 @@ impl ColumnPorts {
             validity: validity.transpose()?,
             valid: BitFifo::default(),
         })
+    }
+
+    /// The ports of its values and of their validity.
+    pub fn ports(&mut self) -> [Option<&mut ReadPort>; 2] {
+        [Some(&mut self.values), self.validity.as_mut()]
     }
 
     pub fn step(&mut self, clock: &mut Clock) -> Activity {

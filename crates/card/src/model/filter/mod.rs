@@ -1,91 +1,83 @@
-//! The filter: runs a program over columns in memory, a step at a time, on a stack of masks.
+//! The filter: runs a program over columns, a step at a time, on a stack of masks.
 //!
 //! ```text
-//! column ports -> tester -+-------------------------------+-> top mask -> writer
-//!                         +-> string fetcher -> matcher --+
+//! column ports -> tester -> top mask -> writer
 //! ```
 
 mod column;
-mod matcher;
-mod pass;
+mod sweep;
 mod tester;
 
 use accel_core::mask::Mask;
 
-use self::pass::StepPass;
+use self::sweep::Source;
+pub use self::sweep::Sweep;
 use super::memory::Memory;
-use super::sim::{Activity, Clock, Result, Stage, Stream, WritePort};
-use crate::boards::{FILTER_DEPTH, FILTER_OPERANDS, FilterSpec};
+use super::sim::{Clock, Result, Route};
+use crate::boards::{Board, FILTER_DEPTH, FILTER_OPERANDS, FilterSpec};
 use crate::interface::{Combine, Filter, FilterStep, Operation, StatusCode};
 
-/// The width in bytes of the filter's bus, and of the memories that hold its masks.
+/// The width in bytes of the filter's bus.
 const BUS: usize = 64;
 const PORT_BYTES: usize = 512 * BUS;
 
 /// Returns, for each step, the number of bits that were set in the top mask after it.
 pub fn run(
-    spec: &FilterSpec,
+    board: &Board,
     command: &Filter,
     memory: &Memory,
     clock: &mut Clock,
 ) -> Result<Vec<usize>> {
-    if command.rows > spec.rows
-        || command.operands.len() > FILTER_OPERANDS
-        || command.steps.iter().any(|step| step.constants() > spec.constants)
-    {
-        return Err(StatusCode::BadDescriptor);
-    }
-    let (mut stack, mut counts) = (Vec::<Mask>::new(), Vec::new());
-    for step in &command.steps {
-        let popped = (step.operation == Operation::Pop)
-            .then(|| stack.pop().ok_or(StatusCode::BadDescriptor))
-            .transpose()?;
-        if step.combine == Combine::Push {
-            stack.push(Mask::filled(true, command.rows));
-        }
-        let depth = stack.len();
-        let top =
-            stack.last_mut().filter(|_| depth <= FILTER_DEPTH).ok_or(StatusCode::BadDescriptor)?;
-        let either = step.combine == Combine::Or;
-        let passed = match (step.operation, popped) {
-            (_, Some(mask)) => sweep(clock, mask)?,
-            (Operation::Constant, _) => {
-                sweep(clock, Mask::filled(step.passing & FilterStep::YES != 0, command.rows))?
+    let spec = checked_spec(board, command)?;
+    let (mut stack, mut counts) = (Vec::new(), Vec::new());
+    for (index, step) in command.steps.iter().enumerate() {
+        let source = match step.operation {
+            Operation::Pop => Source::Mask(stack.pop().ok_or(StatusCode::BadDescriptor)?),
+            Operation::Constant => {
+                Source::Mask(Mask::filled(step.passing & FilterStep::YES != 0, command.rows))
             }
-            _ => {
-                let undecided = if either { !top.clone() } else { top.clone() };
-                StepPass::new(spec, command, step, undecided, memory, clock)?.run(clock)?
-            }
+            _ => Source::of_columns(command, step, Route::Memory, memory, clock)?,
         };
-        top.combine(&passed, |top, passed| if either { top | passed } else { top & passed });
+        let top = match step.combine {
+            Combine::Push => (stack.len() < FILTER_DEPTH).then(|| Mask::filled(true, command.rows)),
+            Combine::And | Combine::Or => stack.pop(),
+        };
+        let mut sweep =
+            Sweep::new(spec, command, index, source, top.ok_or(StatusCode::BadDescriptor)?, clock);
+        while !sweep.step(clock)? {
+            clock.tick()?;
+        }
+        let top = sweep.finish(memory)?;
         counts.push(top.count());
+        stack.push(top);
     }
-    let mask = stack.pop().ok_or(StatusCode::BadDescriptor)?;
-    memory.store(&command.mask, &write(clock, &mask, command.mask.bytes)?)?;
     Ok(counts)
 }
 
-/// Passes a mask through the tester, at one word per cycle.
-fn sweep(clock: &mut Clock, mask: Mask) -> Result<Mask> {
-    let mut passed = Mask::with_capacity(mask.len());
-    for start in (0..mask.len()).step_by(8 * BUS) {
-        passed.append(&mask.slice(start..mask.len().min(start + 8 * BUS)));
-        clock.record(Stage::Tester, Activity::Busy);
-        clock.tick()?;
+impl<'a> Sweep<'a> {
+    /// The one step of a chain's `command`.
+    pub fn linked(
+        board: &Board,
+        command: &'a Filter,
+        memory: &Memory,
+        clock: &Clock,
+    ) -> Result<Self> {
+        let spec = checked_spec(board, command)?;
+        let [step @ FilterStep { combine: Combine::Push, operation: Operation::Within, .. }] =
+            &command.steps[..]
+        else {
+            return Err(StatusCode::BadDescriptor);
+        };
+        let source = Source::of_columns(command, step, Route::Link, memory, clock)?;
+        Ok(Self::new(spec, command, 0, source, Mask::filled(true, command.rows), clock))
     }
-    Ok(passed)
 }
 
-fn write(clock: &mut Clock, mask: &Mask, region_bytes: usize) -> Result<Vec<u8>> {
-    let bytes = mask.to_bytes();
-    let (mut port, mut rest) = (WritePort::new(clock, region_bytes, PORT_BYTES), &bytes[..]);
-    while !(rest.is_empty() && port.is_drained(clock.now)) {
-        let activity = port.step(clock, Stream::ended_if(rest.is_empty()))?;
-        clock.record(Stage::Writer, activity);
-        let word;
-        (word, rest) = rest.split_at(rest.len().min(BUS).min(port.buffer.room()));
-        port.buffer.push(word);
-        clock.tick()?;
-    }
-    Ok(port.written)
+fn checked_spec<'a>(board: &'a Board, command: &Filter) -> Result<&'a FilterSpec> {
+    let spec = board.filter.as_ref().ok_or(StatusCode::NoEngine)?;
+    let fits = command.rows <= spec.rows
+        && command.operands.len() <= FILTER_OPERANDS
+        && !command.steps.is_empty()
+        && command.steps.iter().all(|step| step.ranges.len() <= spec.constants);
+    fits.then_some(spec).ok_or(StatusCode::BadDescriptor)
 }

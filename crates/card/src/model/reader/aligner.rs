@@ -51,13 +51,17 @@ impl Aligner {
     }
 
     /// Returns the next page if it is ready. Fails if the input has no more pages.
-    pub fn next_page(&mut self, input: &ReadPort) -> Result<Option<Page>> {
+    pub fn next_page(&self, input: &ReadPort) -> Result<Option<Page>> {
         let at_end = input.left() == 0 && matches!(self.part, PagePart::Header);
-        match self.pages.pop() {
+        match self.pages.front().copied() {
             None if at_end && self.header.is_between_headers() => Err(StatusCode::ValueCount),
             None if at_end => Err(StatusCode::Truncated),
             page => Ok(page),
         }
+    }
+
+    pub fn pop_page(&mut self) {
+        self.pages.pop();
     }
 
     pub fn step(

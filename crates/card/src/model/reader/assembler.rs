@@ -5,7 +5,7 @@ use accel_core::format::bits::{low_bits, signed};
 
 use super::wires::{BUS, Wires, value_width};
 use crate::interface::{Output, Read, StoredType};
-use crate::model::sim::{Activity, BitFifo, Clock, Stream, WritePort};
+use crate::model::sim::{Activity, BitFifo, Clock, Route, Stream, WritePort};
 
 pub struct Assembler {
     stored: StoredType,
@@ -26,8 +26,8 @@ pub struct Assembler {
 }
 
 impl Assembler {
-    pub fn new(command: &Read, clock: &Clock, buffer_bytes: usize) -> Self {
-        let mut values = WritePort::new(clock, command.values.bytes, buffer_bytes);
+    pub fn new(command: &Read, route: Route, clock: &Clock, buffer_bytes: usize) -> Self {
+        let mut values = WritePort::new(clock, command.values.bytes, buffer_bytes).routed(route);
         if command.output == Output::Offsets {
             values.buffer.push(&[0; 4]);
         }
@@ -38,7 +38,7 @@ impl Assembler {
             width: command.width,
             lanes: BUS / command.width.max(value_width(command)),
             values,
-            validity: WritePort::new(clock, command.validity.bytes, buffer_bytes),
+            validity: WritePort::new(clock, command.validity.bytes, buffer_bytes).routed(route),
             value_bits: BitFifo::default(),
             validity_bits: BitFifo::default(),
             offset: 0,
@@ -54,7 +54,9 @@ impl Assembler {
 
     /// Advances one cycle. `rows` has ended once the decoder will produce no more.
     pub fn step(&mut self, wires: &mut Wires, rows: Stream) -> Activity {
-        if self.values.buffer.room() < BUS || self.validity.buffer.room() < BUS {
+        if self.finished {
+            return Activity::Idle;
+        } else if self.values.buffer.room() < BUS || self.validity.buffer.room() < BUS {
             return Activity::Blocked;
         } else if rows == Stream::Ended && wires.valid.is_empty() {
             for (bits, port) in [
@@ -90,7 +92,7 @@ impl Assembler {
     fn write(&mut self, values: &[u8], from: usize, valid: u64, count: usize) {
         let as_stored = from == self.width
             && self.stored != StoredType::BigEndian
-            && matches!(self.output, Output::Values | Output::Views);
+            && !matches!(self.output, Output::Bits | Output::Offsets);
         if as_stored && valid == low_bits(count) {
             return self.values.buffer.push(values);
         }

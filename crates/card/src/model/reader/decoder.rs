@@ -25,9 +25,12 @@ impl Decoder {
     pub fn new(spec: &ReaderSpec, command: &Read, page: &Page) -> Result<Self> {
         Ok(match (command.stored, page.encoding) {
             (StoredType::Text | StoredType::Utf8, Encoding::DeltaLengthByteArray) => {
-                Self::DeltaLength(DeltaLengthDecoder::new(spec, command.output, page.count).into())
+                Self::DeltaLength(DeltaLengthDecoder::new(spec, command.output, page).into())
             }
             _ if command.output == Output::Offsets => return Err(StatusCode::Unsupported),
+            (StoredType::Text | StoredType::Utf8, Encoding::DeltaByteArray) => {
+                Self::DeltaLength(DeltaLengthDecoder::new(spec, command.output, page).into())
+            }
             (_, Encoding::Dictionary) => Self::Indices(IndexDecoder::new(spec)),
             (StoredType::Boolean, Encoding::Plain) => Self::Booleans(BooleanDecoder::of_bits()),
             (StoredType::Boolean, Encoding::Rle) => Self::Booleans(BooleanDecoder::of_runs()),

@@ -1,41 +1,54 @@
-//! The delta-length decoder: a delta decoder for the lengths, and a character buffer.
+//! The decoder of delta-length pages, and of those whose strings also share prefixes: a delta decoder
+//! for the lengths, and a character buffer.
 //!
-//! A page stores all its lengths before its first character. For offsets, the lengths are passed on
-//! at once, and the characters are then copied in bulk. A view needs a length together with its
-//! characters, so for views the lengths wait in a memory of their own.
+//! A page stores the lengths of all prefixes, then all other lengths, and then the characters. For
+//! offsets, the lengths are passed on at once, and the characters are then copied in bulk. Otherwise
+//! the lengths wait in a memory of their own.
+
+use accel_core::format::Encoding;
 
 use super::delta::DeltaDecoder;
-use super::text::ViewBuilder;
-use super::wires::{BUS, Wires};
+use super::text::{Cutter, StringHead};
+use super::wires::{BUS, Page, Wires};
 use crate::boards::ReaderSpec;
 use crate::interface::{Output, StatusCode};
 use crate::model::sim::{Activity, Clock, Fifo, Result, Stage, Stream};
 
 pub struct DeltaLengthDecoder {
     delta: DeltaDecoder,
+    /// The decoder of the suffixes' lengths, while `delta` is at the prefixes'.
+    next_delta: Option<DeltaDecoder>,
     lanes: usize,
     strings_per_cycle: usize,
-    makes_views: bool,
-    /// The rows of the page that have no length yet. A page with more lengths than rows is corrupt.
+    makes_offsets: bool,
+    /// A page with more lengths than rows is corrupt.
     rows: usize,
+    decoded: usize,
     lengths: Fifo<u32>,
+    prefixes: Option<Fifo<u32>>,
+    last_length: usize,
     /// For offsets, the sum of the lengths so far. It is `None` once the characters are being
     /// copied.
     total: Option<usize>,
-    characters: ViewBuilder,
+    characters: Cutter,
 }
 
 impl DeltaLengthDecoder {
-    pub fn new(spec: &ReaderSpec, output: Output, rows: usize) -> Self {
+    pub fn new(spec: &ReaderSpec, output: Output, page: &Page) -> Self {
+        let has_prefixes = page.encoding == Encoding::DeltaByteArray;
         Self {
             delta: DeltaDecoder::new(spec),
+            next_delta: has_prefixes.then(|| DeltaDecoder::new(spec)),
             lanes: spec.values_per_cycle,
             strings_per_cycle: spec.strings_per_cycle,
-            makes_views: output == Output::Views,
-            rows,
+            makes_offsets: output == Output::Offsets,
+            rows: page.count,
+            decoded: 0,
             lengths: Fifo::new(spec.page_strings),
+            prefixes: None,
+            last_length: 0,
             total: Some(0),
-            characters: ViewBuilder::default(),
+            characters: Cutter::default(),
         }
     }
 
@@ -45,34 +58,38 @@ impl DeltaLengthDecoder {
             self.take_lengths(clock, wires, demand)?;
             return self.delta.step(clock, &mut wires.page).map(|()| false);
         }
-        let activity = match self.delta.skip_padding(&mut wires.page)? {
-            Activity::Idle if self.makes_views => self.make_views(wires)?,
-            Activity::Idle => self.copy_characters(wires)?,
-            skipping => {
-                clock.record(Stage::CharacterBuffer, skipping);
-                return Ok(false);
-            }
-        };
-        clock.record(Stage::CharacterBuffer, activity);
-        Ok(self.characters.is_between_strings())
+        let skipping = self.delta.skip_padding(&mut wires.page)?;
+        if skipping != Activity::Idle {
+            clock.record(Stage::CharacterBuffer, skipping);
+            return Ok(false);
+        } else if let Some(next) = self.next_delta.take() {
+            let lengths = Fifo::new(self.lengths.len() + self.lengths.room());
+            self.prefixes = Some(std::mem::replace(&mut self.lengths, lengths));
+            (self.delta, self.decoded) = (next, 0);
+            return Ok(false);
+        }
+        let activity =
+            if self.makes_offsets { self.copy_characters(wires) } else { self.cut_strings(wires) };
+        clock.record(Stage::CharacterBuffer, activity?);
+        Ok(self.characters.is_between_strings() && (!self.makes_offsets || self.total.is_none()))
     }
 
     fn take_lengths(&mut self, clock: &mut Clock, wires: &mut Wires, demand: Stream) -> Result<()> {
-        let room = if self.makes_views || demand == Stream::Ended {
-            self.lanes
-        } else {
-            wires.values_due()
-        };
-        let lengths = self.delta.deliver(clock, room);
-        self.rows = self.rows.checked_sub(lengths.len()).ok_or(StatusCode::DeltaHeader)?;
+        let gives = self.makes_offsets && demand == Stream::Open;
+        let lengths =
+            self.delta.deliver(clock, if gives { wires.values_due() } else { self.lanes });
+        self.decoded += lengths.len();
+        if self.decoded > self.rows {
+            return Err(StatusCode::DeltaHeader);
+        }
         for length in lengths.iter().map(|&length| length as u32) {
-            if self.makes_views && self.lengths.room() == 0 {
-                return Err(StatusCode::PageTooLarge);
-            } else if self.makes_views {
-                self.lengths.push(length);
-            } else if demand == Stream::Open {
+            if gives {
                 self.total = self.total.map(|total| total + length as usize);
                 wires.give(&length.to_le_bytes());
+            } else if !self.makes_offsets && self.lengths.room() == 0 {
+                return Err(StatusCode::PageTooLarge);
+            } else if !self.makes_offsets {
+                self.lengths.push(length);
             }
         }
         Ok(())
@@ -82,30 +99,58 @@ impl DeltaLengthDecoder {
         if !wires.demand.is_empty() {
             return Err(StatusCode::ValueCount);
         }
-        if let Some(total) = self.total.take() {
-            self.characters.begin_bare(wires, total)?;
-        }
-        self.characters.advance(wires, &mut { BUS })
+        let Some(length) = self.total else {
+            let is_through = self.characters.is_between_strings();
+            return Ok(if is_through {
+                Activity::Idle
+            } else {
+                self.characters.advance(wires, &mut { BUS })
+            });
+        };
+        let activity = self.characters.begin(
+            wires,
+            0,
+            StringHead { length, ..StringHead::default() },
+            &mut { BUS },
+        )?;
+        self.total = self.total.filter(|_| activity != Activity::Busy);
+        Ok(activity)
     }
 
-    /// Builds up to one view for each lane, and consumes at most one word of characters.
-    fn make_views(&mut self, wires: &mut Wires) -> Result<Activity> {
-        let (mut budget, mut begun) = (BUS, usize::from(!self.characters.is_between_strings()));
-        let mut activity = self.characters.advance(wires, &mut budget)?;
-        while begun < self.strings_per_cycle
-            && budget > 0
-            && self.characters.is_between_strings()
-            && !wires.demand.is_empty()
-        {
-            let length = *self.lengths.front().ok_or(StatusCode::ValueCount)?;
-            match self.characters.begin(wires, 0, length as usize)? {
-                Activity::Busy => activity = Activity::Busy,
-                _ if activity == Activity::Busy => break,
-                waiting => return Ok(waiting),
+    /// Cuts up to one piece for each lane, and at most one word of characters.
+    fn cut_strings(&mut self, wires: &mut Wires) -> Result<Activity> {
+        if self.prefixes.as_ref().is_some_and(|prefixes| prefixes.len() != self.lengths.len()) {
+            return Err(StatusCode::DeltaHeader);
+        }
+        let (mut budget, mut activity) = (BUS, Activity::Idle);
+        for _ in 0..self.strings_per_cycle {
+            let cut = match self.characters.is_between_strings() {
+                _ if budget == 0 => break,
+                true if wires.demand.is_empty() => Activity::Starved,
+                true => self.begin_string(wires, &mut budget)?,
+                false => self.characters.advance(wires, &mut budget),
+            };
+            activity = activity.or(cut);
+            if cut != Activity::Busy {
+                break;
             }
+        }
+        Ok(activity)
+    }
+
+    fn begin_string(&mut self, wires: &mut Wires, budget: &mut usize) -> Result<Activity> {
+        let length = *self.lengths.front().ok_or(StatusCode::ValueCount)? as usize;
+        let prefix = self.prefixes.as_ref().and_then(Fifo::front).map(|&prefix| prefix as usize);
+        if prefix > Some(self.last_length) {
+            return Err(StatusCode::DeltaHeader);
+        }
+        let string = StringHead { length, prefix, is_wanted: wires.demand.peek() & 1 == 1 };
+        let activity = self.characters.begin(wires, 0, string, budget)?;
+        if activity == Activity::Busy {
+            self.last_length = prefix.unwrap_or(0) + length;
             self.lengths.pop();
-            self.characters.advance(wires, &mut budget)?;
-            begun += 1;
+            self.prefixes.as_mut().map(Fifo::pop);
+            wires.demand.pop(1);
         }
         Ok(activity)
     }

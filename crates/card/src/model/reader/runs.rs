@@ -1,4 +1,4 @@
-//! Reads the RLE and bit-packing hybrid. A run's header takes a cycle.
+//! Reads the RLE and bit-packing hybrid. A run's header takes a cycle for each byte of its length.
 
 use accel_core::format::bits::low_bits;
 
@@ -11,6 +11,8 @@ pub struct RunReader {
     /// The values left in the current run, and their value if it repeats one.
     left: usize,
     repeated: Option<u64>,
+    /// The cycles that the current run's header has yet to take.
+    header_cycles: usize,
 }
 
 /// What a [`RunReader`] can do in this cycle.
@@ -25,18 +27,21 @@ pub enum Offer {
 
 impl RunReader {
     pub fn new(width: usize) -> Self {
-        Self { width, left: 0, repeated: None }
+        Self { width, left: 0, repeated: None, header_cycles: 0 }
     }
 
     /// Reads bare bits, with no run headers.
     pub fn of_bits() -> Self {
-        Self { width: 1, left: usize::MAX, repeated: None }
+        Self { left: usize::MAX, ..Self::new(1) }
     }
 
     /// Prepares to decode up to `most` values.
     #[inline]
     pub fn offer(&mut self, stream: &mut PageStream, most: usize) -> Result<Offer> {
-        if self.left == 0 {
+        if self.header_cycles > 0 {
+            self.header_cycles -= 1;
+            return Ok(Offer::Header);
+        } else if self.left == 0 {
             return self.read_header(stream);
         }
         let count = most.min(self.left);
@@ -55,6 +60,7 @@ impl RunReader {
         let Some((run, bytes)) = parsed else { return Ok(Offer::Starved) };
         stream.take(bytes);
         (self.left, self.repeated) = run;
+        self.header_cycles = bytes - 1 - self.repeated.map_or(0, |_| self.width.div_ceil(8));
         Ok(Offer::Header)
     }
 

@@ -68,6 +68,11 @@ impl PageStream {
         self.bit
     }
 
+    /// Forgets the bits taken of the next byte, which is padding.
+    pub fn align(&mut self) {
+        self.bit = 0;
+    }
+
     #[inline]
     pub fn skip_bits(&mut self, bits: usize) {
         self.take((self.bit + bits) / 8);

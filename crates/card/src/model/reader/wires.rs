@@ -4,9 +4,10 @@ use accel_core::format::Encoding;
 
 use super::dictionary::Dictionary;
 use super::stream::PageStream;
+use super::text::{PIECES, Piece};
 use crate::boards::ReaderSpec;
-use crate::interface::{Read, StoredType};
-use crate::model::sim::{BitFifo, ByteFifo, Clock, WritePort};
+use crate::interface::Read;
+use crate::model::sim::{BitFifo, ByteFifo, Clock, Fifo, WritePort};
 
 /// The bytes of a word of the reader's bus.
 pub const BUS: usize = 64;
@@ -37,9 +38,8 @@ pub struct Wires {
     pub row_lanes: usize,
     pub dictionary: Dictionary,
     pub heap: WritePort,
-    /// The length of the longest string that has a view so far.
-    pub longest: usize,
-    pub checks_utf8: bool,
+    /// The strings that have been cut from the page.
+    pub pieces: Fifo<Piece>,
 }
 
 impl Wires {
@@ -55,8 +55,7 @@ impl Wires {
             row_lanes: spec.rows_per_cycle,
             dictionary: Dictionary::new(spec, value_width, BUS),
             heap: WritePort::new(clock, command.heap.bytes, spec.buffer_words * BUS),
-            longest: 0,
-            checks_utf8: command.stored == StoredType::Utf8,
+            pieces: Fifo::new(PIECES),
         }
     }
 

@@ -88,6 +88,14 @@ impl Clock {
         self.counts[stage as usize][activity as usize] += u64::from(copies);
     }
 
+    /// Passes `cycles` in which `stage` alone is at work.
+    pub fn spend(&mut self, stage: Stage, cycles: usize) -> Result<()> {
+        (0..cycles).try_for_each(|_| {
+            self.record(stage, Activity::Busy);
+            self.tick()
+        })
+    }
+
     /// Ends a cycle.
     #[inline]
     pub fn tick(&mut self) -> Result<()> {

@@ -13,7 +13,7 @@ mod stage;
 pub use self::arbiter::RoundRobin;
 pub use self::clock::{Activity, Clock};
 pub use self::fifo::{BitFifo, ByteFifo, Fifo, Pipe, Stream};
-pub use self::port::{ReadPort, WritePort};
+pub use self::port::{ReadPort, Route, WritePort};
 pub use self::stage::Stage;
 pub use crate::boards::channel::{Channel, Direction};
 

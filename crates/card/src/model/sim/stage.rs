@@ -16,6 +16,7 @@ macro_rules! stages {
 
 stages! {
     Memory: "memory channel",
+    Controller: "controller",
     Ingester: "ingester",
     Aligner: "aligner",
     HeaderReader: "page-header reader",
@@ -31,8 +32,10 @@ stages! {
     Accumulator: "delta accumulator",
     CharacterBuffer: "character buffer",
     TextDecoder: "plain-text decoder",
+    PrefixJoiner: "prefix joiner",
     Assembler: "row assembler",
     Writer: "writer",
+    Pipeline: "pipeline registers",
     ReadArbiter: "read arbiter",
     Crc: "CRC32",
     SliceParser: "slice parser",

@@ -7,16 +7,21 @@ use bytes::Bytes;
 
 use super::{BANKS, Engine, LINE};
 use crate::interface::{CompressedPage, StatusCode};
-use crate::model::sim::{Activity, ByteFifo, Clock, ReadPort, Result, Stage, Stream, WritePort};
+use crate::model::sim::{
+    Activity, ByteFifo, Clock, ReadPort, Result, Route, Stage, Stream, WritePort,
+};
 
 /// This is room for four bursts of the maximum length.
 const PORT_BYTES: usize = 16 << 10;
 /// This is room for two rows of the history: the one in use, and the next.
 const STAGING_BYTES: usize = 2 * BANKS * LINE;
+/// The bypass is as wide as the engine's input.
+const BYPASS_BYTES: usize = 16;
 /// The number of pages whose output may be pending, including the page in the engine.
 const MAX_OUTGOING_PAGES: usize = 3;
 
 pub struct Lane {
+    route: Route,
     page: Option<IncomingPage>,
     input: ByteFifo,
     output: ByteFifo,
@@ -46,8 +51,9 @@ struct OutgoingPage {
 }
 
 impl Lane {
-    pub fn new() -> Self {
+    pub fn new(route: Route) -> Self {
         Self {
+            route,
             page: None,
             input: ByteFifo::new(STAGING_BYTES),
             output: ByteFifo::new(STAGING_BYTES),
@@ -81,7 +87,8 @@ impl Lane {
             engine,
             check: page.has_crc.then_some(check),
         });
-        let port = WritePort::new(clock, page.copied + page.declared, PORT_BYTES);
+        let port =
+            WritePort::new(clock, page.copied + page.declared, PORT_BYTES).routed(self.route);
         self.outgoing.push_back(OutgoingPage { to: page.to, port, end: None });
     }
 
@@ -109,7 +116,7 @@ impl Lane {
         let mut count = page.port.buffer.len().min(clock.memory.word_bytes);
         let mut into = &mut self.input;
         if page.to_copy > 0 {
-            (count, into) = (count.min(page.to_copy), &mut self.output);
+            (count, into) = (count.min(page.to_copy).min(BYPASS_BYTES), &mut self.output);
             page.to_copy -= count;
         }
         let word = page.port.buffer.pop(count);
@@ -168,6 +175,10 @@ impl Lane {
     pub fn pass_output(&mut self, word_bytes: usize) -> usize {
         let Some((place, bytes)) = self.next_output() else { return 0 };
         self.output.move_into(&mut self.outgoing[place].port.buffer, bytes.min(word_bytes))
+    }
+
+    pub fn feed(&mut self, reader: Option<&mut ReadPort>) -> Result<()> {
+        self.outgoing.front_mut().map_or(Ok(()), |page| page.port.feed(reader))
     }
 
     /// Advances the write ports by one cycle. If that completes a page, returns its offset and

@@ -6,10 +6,12 @@ mod refine;
 mod tokens;
 mod two_token;
 
+use bytes::Bytes;
+
 use self::lane::Lane;
 use super::memory::Memory;
-use super::sim::{Activity, ByteFifo, Clock, Result, RoundRobin, Stage};
-use crate::boards::SnappySpec;
+use super::sim::{Activity, ByteFifo, Clock, ReadPort, Result, RoundRobin, Route, Stage};
+use crate::boards::{Board, SnappySpec};
 use crate::interface::{CompressedPage, Decompress, StatusCode};
 
 /// The bytes of an engine's history. A longer page runs as successive blocks.
@@ -38,63 +40,101 @@ fn start_engine(spec: &SnappySpec, page: &CompressedPage) -> Box<dyn Engine> {
 
 /// Returns the pages that were left unfinished.
 pub fn run(
-    spec: &SnappySpec,
+    board: &Board,
     command: &Decompress,
     memory: &Memory,
     clock: &mut Clock,
 ) -> Result<Vec<usize>> {
-    let source = memory.load(&command.source)?;
-    let fits = |page: &CompressedPage| {
-        page.from + page.copied + page.compressed <= command.source.bytes
-            && page.to + page.copied + page.declared <= command.target.bytes
-    };
-    if !command.pages.iter().all(fits) {
-        return Err(StatusCode::BadAddress);
+    let mut unit = SnappyUnit::new(board, command, Route::Memory, memory, clock)?;
+    while !unit.is_finished() {
+        unit.step(memory, clock)?;
+        clock.tick()?;
     }
-    let engines = spec.engines();
-    replicate_stages(spec, clock);
-    let mut lanes: Vec<_> = (0..engines).map(|_| Lane::new()).collect();
-    let (mut read_arbiter, mut write_arbiter) = (RoundRobin::default(), RoundRobin::default());
-    let (mut pages, mut unfinished) = (command.pages.iter().enumerate(), Vec::new());
+    unit.unfinished.sort_unstable();
+    Ok(unit.unfinished)
+}
 
-    while pages.len() > 0 || !lanes.iter().all(Lane::is_empty) {
+pub struct SnappyUnit<'a> {
+    spec: SnappySpec,
+    command: &'a Decompress,
+    source: Bytes,
+    next_page: usize,
+    lanes: Vec<Lane>,
+    read_arbiter: RoundRobin,
+    write_arbiter: RoundRobin,
+    pub unfinished: Vec<usize>,
+}
+
+impl<'a> SnappyUnit<'a> {
+    pub fn new(
+        board: &Board,
+        command: &'a Decompress,
+        output: Route,
+        memory: &Memory,
+        clock: &mut Clock,
+    ) -> Result<Self> {
+        let spec = board.snappy().ok_or(StatusCode::NoEngine)?;
+        let fits = |page: &CompressedPage| {
+            page.from + page.copied + page.compressed <= command.source.bytes
+                && page.to + page.copied + page.declared <= command.target.bytes
+        };
+        if !command.pages.iter().all(fits) {
+            return Err(StatusCode::BadAddress);
+        }
+        replicate_stages(&spec, clock);
+        Ok(Self {
+            spec,
+            command,
+            source: memory.load(&command.source)?,
+            next_page: 0,
+            lanes: (0..spec.engines()).map(|_| Lane::new(output)).collect(),
+            read_arbiter: RoundRobin::default(),
+            write_arbiter: RoundRobin::default(),
+            unfinished: Vec::new(),
+        })
+    }
+
+    pub fn is_finished(&self) -> bool {
+        self.next_page == self.command.pages.len() && self.lanes.iter().all(Lane::is_empty)
+    }
+
+    /// Passes a word of the oldest page to the reader, or drops it if that wants no more.
+    pub fn feed(&mut self, reader: Option<&mut ReadPort>) -> Result<()> {
+        self.lanes[0].feed(reader)
+    }
+
+    pub fn step(&mut self, memory: &Memory, clock: &mut Clock) -> Result<()> {
+        let Self { lanes, command, .. } = self;
         let requests = |lanes: &[Lane], asks: fn(&Lane) -> bool| {
             lanes.iter().rev().fold(0, |bits, lane| bits << 1 | u64::from(asks(lane)))
         };
-        let granted = write_arbiter.grant(requests(&lanes, Lane::has_output));
+        let granted = self.write_arbiter.grant(requests(lanes, Lane::has_output));
         let moved = granted.map_or(0, |lane| lanes[lane].pass_output(clock.memory.word_bytes));
         clock.record(Stage::WriteArbiter, Activity::of(moved, Activity::Starved));
 
-        for lane in &mut lanes {
+        for lane in &mut *lanes {
             if let Some((to, bytes)) = lane.write(clock)? {
                 memory.store(&command.target.after(to), &bytes)?;
             }
-            unfinished.extend(lane.decompress(clock)?);
+            self.unfinished.extend(lane.decompress(clock)?);
             if lane.is_free()
-                && let Some((index, page)) = pages.next()
+                && let Some(page) = command.pages.get(self.next_page)
             {
-                let stored = source.slice(page.from..page.from + page.copied + page.compressed);
-                lane.open(
-                    clock,
-                    index,
-                    page,
-                    stored,
-                    (page.compressed > 0).then(|| start_engine(spec, page)),
-                );
+                let stored =
+                    self.source.slice(page.from..page.from + page.copied + page.compressed);
+                let engine = (page.compressed > 0).then(|| start_engine(&self.spec, page));
+                lane.open(clock, self.next_page, page, stored, engine);
+                self.next_page += 1;
             }
         }
 
-        let granted = read_arbiter.grant(requests(&lanes, Lane::wants_input));
+        let granted = self.read_arbiter.grant(requests(lanes, Lane::wants_input));
         let moved = granted.map_or(Ok(0), |lane| lanes[lane].pass_input(clock))?;
-        clock.record(
-            Stage::ReadArbiter,
-            Activity::of(moved, Activity::stalled(lanes.iter().any(Lane::has_input))),
-        );
+        let otherwise = Activity::stalled(lanes.iter().any(Lane::has_input));
+        clock.record(Stage::ReadArbiter, Activity::of(moved, otherwise));
         lanes.iter_mut().for_each(|lane| lane.read(clock));
-        clock.tick()?;
+        Ok(())
     }
-    unfinished.sort_unstable();
-    Ok(unfinished)
 }
 
 fn replicate_stages(spec: &SnappySpec, clock: &mut Clock) {

@@ -46,6 +46,7 @@ pub struct Tokenizer {
     /// The first bytes of a tag that continues on the next line.
     tag: Vec<u8>,
     literal_left: usize,
+    has_bare_tag: bool,
     written: usize,
     block_start: usize,
 }
@@ -59,6 +60,7 @@ impl Tokenizer {
             past_preamble: false,
             tag: Vec::new(),
             literal_left: 0,
+            has_bare_tag: false,
             written: 0,
             block_start: 0,
         }
@@ -72,6 +74,11 @@ impl Tokenizer {
     /// Whether all tokens of the current block have been emitted.
     pub fn is_at_block_end(&self) -> bool {
         self.past_preamble && self.written == self.block_start + self.block_bytes()
+    }
+
+    /// Whether the last line ended with a literal's tag, and had none of its bytes.
+    pub fn has_bare_tag(&self) -> bool {
+        self.has_bare_tag
     }
 
     /// Moves to the next block. Returns `true` if the stream has ended instead.
@@ -95,6 +102,7 @@ impl Tokenizer {
         let mut used = if self.past_preamble { 0 } else { self.read_preamble(line)? };
         let block_end = self.block_start + self.block_bytes();
         while used < line.len() && self.written < block_end {
+            self.has_bare_tag = false;
             let target = (self.written - self.block_start) as u16;
             if self.literal_left > 0 {
                 let length = self.literal_left.min(line.len() - used).min(block_end - self.written);
@@ -112,7 +120,9 @@ impl Tokenizer {
                 {
                     return Err(StatusCode::SnappyLength);
                 }
-                Some(Tag::Literal { length }) => self.literal_left = length,
+                Some(Tag::Literal { length }) => {
+                    (self.literal_left, self.has_bare_tag) = (length, true)
+                }
                 Some(Tag::Copy { offset, .. }) if offset == 0 || offset > self.written => {
                     return Err(StatusCode::SnappyOffset);
                 }

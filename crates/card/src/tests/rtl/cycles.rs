@@ -5,7 +5,7 @@ use std::sync::{Arc, LazyLock};
 
 use accel_core::format::Codec;
 use accel_core::job::timeline::{Engine, Rounds, tasks};
-use accel_core::predicate::{Nulls, NumberSet, Predicate, ValueTest};
+use accel_core::predicate::{Nulls, NumberSet, Pattern, Predicate, ValueTest};
 use accel_core::testing::files::{File, write_with};
 use arrow::array::{ArrayRef, Int32Array, Int64Array, StringViewArray};
 use parquet::basic::Encoding;
@@ -19,7 +19,7 @@ use tpchgen::text::TextPool;
 use super::{Rtl, filtered};
 use crate::driver::device::Card;
 use crate::tests::sort::{checked_sort, random_keys};
-use crate::tests::{TestCard, board, checked_scan, decompress};
+use crate::tests::{TestCard, board, checked_scan, decompress, scan_whole};
 
 const ROWS: usize = 40_000;
 
@@ -30,20 +30,16 @@ impl TestCard for Arc<dyn Card> {
 }
 
 /// Prints the cycles that `run` takes on the RTL and on the model. Returns whether they are within
-/// 10%.
+/// 3%.
 fn agree(rtl: &Rtl, engine: Engine, input: &str, run: impl Fn(&Arc<dyn Card>) -> u64) -> bool {
     let (built, modelled) = (run(&rtl.card()), run(&board("kernel").card()));
     let error = 100.0 * (modelled as f64 / built as f64 - 1.0);
     println!("| {} | {input} | {built} | {modelled} | {error:+.1}% |", engine.name());
-    error.abs() <= 10.0
+    error.abs() <= 3.0
 }
 
-fn cycles(rounds: &Rounds, engine: Engine) -> u64 {
-    tasks(rounds)
-        .flat_map(|task| &task.run)
-        .filter(|run| run.engine == engine)
-        .map(|run| run.cycles)
-        .sum()
+fn cycles(rounds: &Rounds) -> u64 {
+    tasks(rounds).flat_map(|task| &task.run).map(|run| run.cycles).sum()
 }
 
 /// With a small pool of text, since the usual one takes seconds to make.
@@ -65,6 +61,13 @@ fn comments() -> ArrayRef {
     Arc::new(StringViewArray::from_iter_values(line_items().map(|row| row.l_comment)))
 }
 
+fn addresses() -> ArrayRef {
+    let address = |row: LineItem<'_>| {
+        format!("https://example.org/orders/{}/{}", row.l_orderkey, row.l_comment)
+    };
+    Arc::new(StringViewArray::from_iter_values(line_items().map(address)))
+}
+
 fn part_keys(null_share: f64) -> ArrayRef {
     let mut rng = StdRng::seed_from_u64(0);
     Arc::new(Int64Array::from_iter(
@@ -72,8 +75,21 @@ fn part_keys(null_share: f64) -> ArrayRef {
     ))
 }
 
+fn dates() -> ArrayRef {
+    Arc::new(Int32Array::from_iter_values(line_items().map(|row| row.l_shipdate.to_unix_epoch())))
+}
+
 fn file(column: ArrayRef, encoding: Option<Encoding>, page_rows: usize) -> File {
-    write_with(&mut StdRng::seed_from_u64(0), column, Codec::Uncompressed, |it| {
+    compressed_file(Codec::Uncompressed, column, encoding, page_rows)
+}
+
+fn compressed_file(
+    codec: Codec,
+    column: ArrayRef,
+    encoding: Option<Encoding>,
+    page_rows: usize,
+) -> File {
+    write_with(&mut StdRng::seed_from_u64(0), column, codec, |it| {
         it.set_writer_version(WriterVersion::PARQUET_1_0)
             .set_encoding(encoding.unwrap_or(Encoding::PLAIN))
             .set_dictionary_enabled(encoding.is_none())
@@ -110,11 +126,6 @@ fn of_the_snappy_engine() {
 fn of_the_reader() {
     use Encoding::{DELTA_BINARY_PACKED as DELTA, DELTA_LENGTH_BYTE_ARRAY as LENGTHS, PLAIN};
     let rtl = Rtl::start("");
-    let dates = || {
-        Arc::new(Int32Array::from_iter_values(
-            line_items().map(|row| row.l_shipdate.to_unix_epoch()),
-        )) as ArrayRef
-    };
     let (all, some) = (vec![0..ROWS], (0..ROWS).step_by(50).map(|row| row..row + 5).collect());
     let agreed = [
         ("plain integers", file(part_keys(0.0), Some(PLAIN), 20_000), &all),
@@ -127,13 +138,15 @@ fn of_the_reader() {
         ("delta, 64 bits", file(part_keys(0.0), Some(DELTA), 20_000), &all),
         ("plain text", file(comments(), Some(PLAIN), 20_000), &all),
         ("delta-length text", file(comments(), Some(LENGTHS), 20_000), &all),
+        (
+            "text with shared prefixes",
+            file(addresses(), Some(Encoding::DELTA_BYTE_ARRAY), 20_000),
+            &all,
+        ),
     ]
     .map(|(name, file, rows)| {
         agree(&rtl, Engine::Reader, name, |card| {
-            cycles(
-                &checked_scan(card, &file, file.request(rows.clone(), 8192)).1.rounds,
-                Engine::Reader,
-            )
+            cycles(&checked_scan(card, &file, file.request(rows.clone(), 8192)).1.rounds)
         })
     });
     assert!(!agreed.contains(&false));
@@ -150,6 +163,8 @@ fn of_the_filter() {
     let modes: ArrayRef =
         Arc::new(StringViewArray::from_iter_values(line_items().map(|row| row.l_shipmode)));
     let among = ValueTest::InList { strings: vec![b"AIR".into(), b"MAIL".into()], negated: false };
+    let pattern = Pattern::parse("%special%requests%").unwrap();
+    let like = ValueTest::Like { pattern, negated: false };
     let agreed = [
         ("one range", part_keys(0.0), below(1000)),
         (
@@ -166,6 +181,7 @@ fn of_the_filter() {
             ]),
         ),
         ("a set of short strings", modes, Predicate::column(0, among, Nulls::Fail)),
+        ("LIKE on comments", comments(), Predicate::column(0, like, Nulls::Fail)),
     ]
     .map(|(name, column, predicate)| {
         let file = file(column, Some(Encoding::PLAIN), 20_000);
@@ -178,7 +194,6 @@ fn of_the_filter() {
                 )
                 .1
                 .rounds,
-                Engine::Filter,
             )
         })
     });
@@ -196,9 +211,47 @@ fn of_the_sorter() {
         ("skewed keys", random_keys(20_000).map(|key| (key >> 20) >> (key % 44)).collect()),
     ];
     let agreed = inputs.map(|(name, keys)| {
-        agree(&rtl, Engine::Sorter, name, |card| {
-            cycles(&checked_sort(card, keys.iter().copied()), Engine::Sorter)
+        agree(&rtl, Engine::Sorter, name, |card| cycles(&checked_sort(card, keys.iter().copied())))
+    });
+    assert!(!agreed.contains(&false));
+}
+
+#[test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
+fn of_a_chain() {
+    let rtl = Rtl::start("");
+    let early =
+        || Predicate::column(0, ValueTest::Numbers(NumberSet::new(vec![(0, 9000)])), Nulls::Fail);
+    let agreed = [
+        ("compressed integers", part_keys(0.0), Some(Encoding::PLAIN), None),
+        ("the same, tested, with nulls", part_keys(0.2), Some(Encoding::PLAIN), Some(early())),
+        ("a compressed dictionary of dates, tested", dates(), None, Some(early())),
+        ("compressed text", comments(), Some(Encoding::PLAIN), None),
+        ("compressed delta-length text", comments(), Some(Encoding::DELTA_LENGTH_BYTE_ARRAY), None),
+    ]
+    .map(|(name, column, encoding, predicate)| {
+        let file = compressed_file(Codec::Snappy, column, encoding, 20_000);
+        agree(&rtl, Engine::ScanUnit, name, |card| {
+            let request =
+                predicate.clone().into_iter().fold(file.request(file.all_rows(), 8192), filtered);
+            cycles(&checked_scan(card, &file, request).1.rounds)
         })
     });
     assert!(!agreed.contains(&false));
+}
+
+/// The card's own count of cycles, which no load on the host can change by much.
+#[test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
+fn two_scan_units_take_little_more_than_half_the_cycles_of_one() {
+    let file = compressed_file(Codec::Snappy, part_keys(0.0), Some(Encoding::PLAIN), 20_000);
+    let [one, two] = ["paused_units 2", ""].map(|settings| {
+        let rtl = Rtl::start(settings);
+        std::thread::scope(|scope| {
+            (0..8).for_each(|_| drop(scope.spawn(|| scan_whole(&rtl, &file))))
+        });
+        rtl.card.busy_cycles() as f64
+    });
+    println!("one scan unit: {one} cycles; two: {two}; ratio {:.2}", one / two);
+    assert!(one / two >= 1.8);
 }

@@ -30,9 +30,11 @@ fn code_of(rtl: &Rtl, version: u64, opcode: u64, command: &impl Wire, cycles: u6
     DescriptorHeader { magic: MAGIC, version, answer: answer.region(), opcode }.put(&mut bytes);
     command.put(&mut bytes);
     let descriptor = call.upload(&bytes).unwrap();
-    block_on(
-        rtl.card().run(descriptor.region(), Deadline { cycles, time: Duration::from_secs(1) }),
-    )
+    block_on(rtl.card().run(
+        descriptor.region(),
+        Opcode::Decompress,
+        Deadline { cycles, time: Duration::from_secs(1) },
+    ))
     .unwrap();
     Status::get(&mut words(&call.download(&answer.region(), Status::BYTES).unwrap())).unwrap().code
 }

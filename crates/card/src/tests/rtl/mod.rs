@@ -37,6 +37,12 @@ impl TestCard for Rtl {
 
 #[test]
 #[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
+fn it_keeps_exactly_the_strings_that_match() {
+    super::matcher::keeps_exactly_the_strings_that_match(&Rtl::stalling());
+}
+
+#[test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
 fn it_refuses_exactly_the_invalid_text() {
     super::utf8::refuses_exactly_the_invalid_text(&Rtl::stalling());
 }

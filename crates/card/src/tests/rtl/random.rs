@@ -94,7 +94,7 @@ fn every_type_and_encoding_reads_as_on_the_cpu() {
 #[test]
 #[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
 fn the_card_does_all_the_work_on_the_usual_pages() {
-    use Encoding::{DELTA_BINARY_PACKED, DELTA_LENGTH_BYTE_ARRAY, PLAIN, RLE};
+    use Encoding::{DELTA_BINARY_PACKED, DELTA_BYTE_ARRAY, DELTA_LENGTH_BYTE_ARRAY, PLAIN, RLE};
     let rtl = Rtl::stalling();
     for_each_seed(6, |rng| {
         for (data_type, encoding) in [
@@ -105,6 +105,7 @@ fn the_card_does_all_the_work_on_the_usual_pages() {
             (DataType::Utf8View, PLAIN),
             (DataType::Utf8View, DELTA_LENGTH_BYTE_ARRAY),
             (DataType::Utf8, DELTA_LENGTH_BYTE_ARRAY),
+            (DataType::Utf8, DELTA_BYTE_ARRAY),
         ] {
             let column = random_column(rng, &data_type, 3000);
             let file = write_with(rng, column, Codec::Snappy, |it| it.set_encoding(encoding));

@@ -177,14 +177,15 @@ impl LayoutTrial<'_> {
             on_cpu.again(&cpu).await?;
         }
         let on_model = scan.with_target(self.board.target()).drain().await?;
-        let (parts, offloaded) =
-            (on_cpu.profile.parts(), on_cpu.profile.offloaded(&Profile::of(&on_model.plan)));
+        let modelled = Profile::of(&on_model.plan);
+        let (parts, offloaded) = (on_cpu.profile.parts(), on_cpu.profile.offloaded(&modelled));
         // Fetching is left out, because the trial's files are local even if the table is remote.
         let left: f64 = [TimeCategory::Decompress, TimeCategory::Decode]
             .map(|it| parts.of(it) - offloaded.of(it))
             .iter()
             .sum();
-        let host = scale * left / scan.state.config().target_partitions() as f64;
+        let host = scale * (left + modelled.driver_seconds())
+            / scan.state.config().target_partitions() as f64;
 
         // A few jobs would leave engines idle that the whole table keeps busy, so they are repeated.
         let jobs = ledger_of(&on_model.plan).map(|ledger| ledger.jobs()).unwrap_or_default();

@@ -178,6 +178,7 @@ impl BlockAligner {
         if padding > page.left() {
             return Err(StatusCode::Truncated);
         }
+        page.align();
         let dropped = page.take(padding.min(page.window().len())).len();
         Ok(if padding == 0 { Activity::Idle } else { Activity::of(dropped, Activity::Starved) })
     }

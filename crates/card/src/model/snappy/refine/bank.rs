@@ -10,9 +10,6 @@ use crate::model::sim::{Activity, Clock, Fifo, Pipe, Stage};
 /// neighbouring banks.
 pub const WRITE_QUEUES: usize = 2;
 
-/// The pipeline stages: the read of the block RAM, and the check of its valid bits.
-const READ_STAGES: usize = 2;
-
 #[derive(Clone, Copy, Default)]
 struct Row {
     data: u64,
@@ -32,7 +29,7 @@ impl Bank {
         Self {
             index,
             rows: vec![Row::default(); rows],
-            reading: Pipe::new(READ_STAGES),
+            reading: Pipe::new(spec.read_stages),
             recycled: Fifo::new(spec.recycle_depth()),
             threshold: spec.recycle_threshold,
         }
@@ -70,18 +67,15 @@ impl Bank {
 
     #[inline]
     pub fn step(&mut self, clock: &mut Clock, copies: &mut CopyQueues, results: &mut WriteQueues) {
+        // A copy that is recycled now takes a cycle to pass through the buffer.
+        let has_recycled = !self.recycled.is_empty();
         self.retire(clock, results);
         if self.reading.is_full() {
             return clock.record(Stage::CopySelectors, Activity::Blocked);
         }
-        // Once the recycle buffer reaches its threshold, recycled copies have priority. An older
-        // copy must still be admitted, because they may all be waiting for its bytes.
-        let bound = self
-            .recycled
-            .front()
-            .filter(|_| self.recycled.len() >= self.threshold)
-            .map(CopyCommand::target);
-        let copy = copies.select(self.index, bound).or_else(|| self.recycled.pop());
+        // New copies go first: the recycled ones may all be waiting for one of them.
+        let copy =
+            copies.select(self.index).or_else(|| has_recycled.then(|| self.recycled.pop())?);
         clock.record(Stage::CopySelectors, Activity::of(copy.iter().len(), Activity::Starved));
         if let Some(copy) = copy {
             self.reading.push(clock.now, (copy, self.rows[usize::from(copy.line) / BANKS]));

@@ -19,15 +19,6 @@ pub struct CopyCommand {
     pub offset: u16,
 }
 
-impl CopyCommand {
-    /// The position of the first byte that the copy writes. An older command has a lower position.
-    pub fn target(&self) -> usize {
-        usize::from(self.line) * LINE
-            + self.bytes.trailing_zeros() as usize
-            + usize::from(self.offset)
-    }
-}
-
 pub fn bank_of(line: u16) -> usize {
     usize::from(line) % BANKS
 }

@@ -6,34 +6,38 @@ mod command;
 mod parser;
 mod selector;
 
+use std::collections::VecDeque;
+
 use accel_core::mask::set_bits;
 
 use self::bank::Bank;
+use self::command::{WriteCommand, bank_of};
 use self::parser::{CommandParser, Slice};
 use self::selector::{CopyQueues, WriteQueues};
-use super::tokens::{MAX_LINE, Tokenizer};
+use super::tokens::{MAX_LINE, Token, Tokenizer};
 use super::{BANKS, BLOCK, Engine, LINE};
 use crate::boards::RefineRecycleSpec;
 use crate::interface::CompressedPage;
 use crate::model::sim::{Activity, ByteFifo, Clock, Pipe, Result, RoundRobin, Stage};
-
-/// The pipeline stages in which the map of token starts is set up, updated and merged.
-const SLICE_PARSER_STAGES: usize = 3;
 
 pub struct RefineRecycle {
     tokenizer: Tokenizer,
     slices: Pipe<Slice>,
     arbiter: RoundRobin,
     parsers: Vec<CommandParser>,
-    /// A bit for each parser that has a slice.
-    parsing: u64,
     literals: WriteQueues,
     copies: CopyQueues,
     /// The bytes that copies have read, waiting to be written.
     results: WriteQueues,
+    /// The writes that have been chosen, each with the cycle in which it reaches its bank.
+    writing: VecDeque<(u64, WriteCommand)>,
+    write_stages: u64,
     banks: [Bank; BANKS],
     /// A bit for each bank that has a copy under way or recycled.
     copying: u64,
+    /// Whether a recycle buffer was past its threshold, in this cycle and in each earlier one.
+    crowded: u64,
+    crowding_stages: usize,
     /// The bytes of the block that have gone to the output.
     read_out: usize,
 }
@@ -43,15 +47,20 @@ impl RefineRecycle {
         let rows = page.declared.min(BLOCK).div_ceil(BANKS * LINE);
         Self {
             tokenizer: Tokenizer::new(MAX_LINE, page),
-            slices: Pipe::new(SLICE_PARSER_STAGES),
+            slices: Pipe::new(spec.slice_stages),
             arbiter: RoundRobin::default(),
-            parsers: (0..spec.parsers).map(CommandParser::new).collect(),
-            parsing: 0,
+            parsers: (0..spec.parsers)
+                .map(|index| CommandParser::new(index, spec.parser_stages))
+                .collect(),
             literals: WriteQueues::new(spec.parsers, parser::WRITE_QUEUES, spec.command_fifo),
             copies: CopyQueues::new(spec),
             results: WriteQueues::new(BANKS, bank::WRITE_QUEUES, spec.command_fifo),
+            writing: VecDeque::new(),
+            write_stages: spec.write_stages as u64,
             banks: std::array::from_fn(|index| Bank::new(index, rows, spec)),
             copying: 0,
+            crowded: 0,
+            crowding_stages: spec.crowding_stages,
             read_out: 0,
         }
     }
@@ -65,7 +74,11 @@ impl RefineRecycle {
                 .results
                 .select(bank, results[bank])
                 .or_else(|| self.literals.select(bank, literals[bank]));
-            self.banks[bank].write(write.expect("the bank was asked for"));
+            self.writing
+                .push_back((clock.now + self.write_stages, write.expect("it was asked for")));
+        }
+        while let Some((_, write)) = self.writing.pop_front_if(|(due, _)| *due <= clock.now) {
+            self.banks[bank_of(write.line)].write(write);
         }
         clock.record_many(Stage::WriteSelectors, Activity::Busy, asked.count_ones());
         clock.record_many(
@@ -93,24 +106,19 @@ impl RefineRecycle {
     /// Each parser refines one token. A parser without tokens takes the next slice, unless a
     /// recycle buffer is past its threshold.
     fn refine(&mut self, clock: &mut Clock) {
-        let all = (1 << self.parsers.len()) - 1;
-        clock.record_many(
-            Stage::CommandParsers,
-            Activity::Starved,
-            (all & !self.parsing).count_ones(),
-        );
-        for index in set_bits(self.parsing) {
-            let parser = &mut self.parsers[index];
+        let mut free = 0;
+        for (index, parser) in self.parsers.iter_mut().enumerate() {
             clock.record(Stage::CommandParsers, parser.step(&mut self.literals, &mut self.copies));
-            self.parsing ^= u64::from(parser.is_empty()) << index;
+            free |= u64::from(parser.is_empty()) << index;
         }
-        if !set_bits(self.copying).any(|bank| self.banks[bank].is_crowded())
+        let is_crowded = set_bits(self.copying).any(|bank| self.banks[bank].is_crowded());
+        self.crowded = self.crowded << 1 | u64::from(is_crowded);
+        if self.crowded >> self.crowding_stages & 1 == 0
             && let Some(slice) = self.slices.ready(clock.now)
-            && let Some(index) = self.arbiter.grant(all & !self.parsing)
+            && let Some(index) = self.arbiter.grant(free)
         {
             self.parsers[index].take(slice);
             self.slices.pop(clock.now);
-            self.parsing |= 1 << index;
         }
     }
 
@@ -121,6 +129,10 @@ impl RefineRecycle {
         let mut slice = Slice::default();
         let activity = self.tokenizer.step(input, |token| slice.push(token))?;
         if !slice.is_empty() {
+            // Such a tag takes its parser a cycle, and gives no command.
+            if self.tokenizer.has_bare_tag() {
+                slice.push(Token::default());
+            }
             self.slices.push(now, slice);
         }
         Ok(activity)

@@ -1,5 +1,7 @@
 //! A command parser: refines one token of its slice a cycle.
 
+use std::collections::VecDeque;
+
 use super::LINE;
 use super::command::{CopyCommand, WriteCommand, lines};
 use super::selector::{CopyQueues, WriteQueues};
@@ -12,7 +14,7 @@ pub const WRITE_QUEUES: usize = 4;
 /// The tokens of one line. The first may end a token that an earlier line began.
 #[derive(Clone, Copy, Default)]
 pub struct Slice {
-    tokens: [Token; MAX_LINE / 2 + 1],
+    tokens: [Token; MAX_LINE / 2 + 2],
     len: usize,
 }
 
@@ -32,11 +34,13 @@ pub struct CommandParser {
     index: usize,
     slice: Slice,
     next: usize,
+    /// The pipeline from the slice to the queues, oldest first. It stalls as a whole.
+    stages: VecDeque<Option<Token>>,
 }
 
 impl CommandParser {
-    pub fn new(index: usize) -> Self {
-        Self { index, slice: Slice::default(), next: 0 }
+    pub fn new(index: usize, stages: usize) -> Self {
+        Self { index, slice: Slice::default(), next: 0, stages: vec![None; stages].into() }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -50,9 +54,27 @@ impl CommandParser {
     /// Queues all commands of the next token, or none if a queue is full.
     #[inline]
     pub fn step(&mut self, literals: &mut WriteQueues, copies: &mut CopyQueues) -> Activity {
-        let mut rest = self.slice.tokens[self.next];
-        let front = rest.split_overlap();
-        let Token { target, length, offset, literal } = front.unwrap_or(rest);
+        let mut rest = self.slice.tokens[..self.slice.len].get(self.next).copied();
+        let front = rest.as_mut().and_then(Token::split_overlap);
+        let (entering, mut activity) = (front.or(rest), Activity::Starved);
+        if let Some(token) = self.stages.front().copied().unwrap_or(entering) {
+            activity = self.queue(token, literals, copies);
+            if activity == Activity::Blocked {
+                return activity;
+            }
+        }
+        self.stages.push_back(entering);
+        self.stages.pop_front();
+        match (front, rest) {
+            (Some(_), Some(rest)) => self.slice.tokens[self.next] = rest,
+            _ => self.next += usize::from(rest.is_some()),
+        }
+        activity
+    }
+
+    #[inline]
+    fn queue(&self, token: Token, literals: &mut WriteQueues, copies: &mut CopyQueues) -> Activity {
+        let Token { target, length, offset, literal } = token;
         let start = usize::from(target - offset);
         let lines = lines(start, length.into());
         if offset == 0 {
@@ -72,10 +94,6 @@ impl CommandParser {
             lines.for_each(|(line, bytes)| {
                 copies.push(self.index, CopyCommand { line, bytes, offset })
             });
-        }
-        match front {
-            Some(_) => self.slice.tokens[self.next] = rest,
-            None => self.next += 1,
         }
         Activity::Busy
     }

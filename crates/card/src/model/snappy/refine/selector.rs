@@ -1,7 +1,5 @@
 //! The queues in which commands wait, and the selectors that give each bank one command per cycle.
 
-use accel_core::mask::set_bits;
-
 use super::BANKS;
 use super::command::{CopyCommand, WriteCommand, bank_of};
 use crate::boards::RefineRecycleSpec;
@@ -105,20 +103,10 @@ impl CopyQueues {
         self.banks |= 1 << bank;
     }
 
-    /// Takes a copy for `bank`, from each parser in turn. With a `bound`, it takes only one whose
-    /// target is below that.
+    /// Takes a copy for `bank`, from each parser in turn.
     #[inline]
-    pub fn select(&mut self, bank: usize, bound: Option<usize>) -> Option<CopyCommand> {
-        let mut requests = self.requests[bank];
-        if let Some(bound) = bound {
-            let is_late = |parser: &usize| {
-                self.queues[parser * BANKS + bank].front().is_some_and(|it| it.target() >= bound)
-            };
-            set_bits(self.requests[bank])
-                .filter(is_late)
-                .for_each(|parser| requests ^= 1 << parser);
-        }
-        let parser = self.selectors[bank].grant(requests)?;
+    pub fn select(&mut self, bank: usize) -> Option<CopyCommand> {
+        let parser = self.selectors[bank].grant(self.requests[bank])?;
         let queue = &mut self.queues[parser * BANKS + bank];
         let copy = queue.pop();
         self.requests[bank] ^= u64::from(queue.is_empty()) << parser;

@@ -1,4 +1,4 @@
-// The rules of AXI4 that a master must keep. It is bound to every memory port.
+// The rules of AXI4 that a master must keep. It is bound to every memory port, in simulation and in proofs.
 module axi_rules
   import axi_pkg::*;
 (
@@ -10,23 +10,24 @@ module axi_rules
     input logic     wready_i
 );
   axi_req_t last_q;
-  logic ar_waited_q, aw_waited_q, w_waited_q, was_reset_q;
-  logic [7:0] beat_q;
-  // The lengths of the write bursts that have been announced, and of those that have been sent.
-  logic [7:0] announced[$], sent[$];
+  logic ar_waited_q, aw_waited_q, w_waited_q, was_reset_q, has_new_address, has_new_beat;
+  // The beats of the current burst that have not been offered.
+  logic [7:0] beats_q, beats;
+
+  assign has_new_address = request_i.aw.valid && !aw_waited_q;
+  assign has_new_beat = request_i.wvalid && !w_waited_q;
+  assign beats = has_new_address ? request_i.aw.len : beats_q - 8'(has_new_beat);
 
   function automatic logic stays_in_4_kib(logic [11:0] offset, logic [7:0] len);
     return offset[5:0] == 0 && int'(offset[11:6]) + int'(len) < 64;
   endfunction
 
   always @(posedge clk_i) begin
-    {last_q, was_reset_q} <= {request_i, rst_i};
+    {last_q, was_reset_q, beats_q} <= {request_i, rst_i, rst_i ? 8'd0 : beats};
     ar_waited_q <= !rst_i && request_i.ar.valid && !arready_i;
     aw_waited_q <= !rst_i && request_i.aw.valid && !awready_i;
     w_waited_q <= !rst_i && request_i.wvalid && !wready_i;
-    if (rst_i) begin
-      beat_q <= '0;
-    end else begin
+    if (!rst_i) begin
       nothing_is_valid_after_reset :
       assert (!was_reset_q || !(request_i.ar.valid || request_i.aw.valid || request_i.wvalid));
       read_address_holds : assert (!ar_waited_q || request_i.ar == last_q.ar);
@@ -38,15 +39,9 @@ module axi_rules
       assert (!request_i.ar.valid || stays_in_4_kib(request_i.ar.addr[11:0], request_i.ar.len));
       writes_stay_in_4_kib :
       assert (!request_i.aw.valid || stays_in_4_kib(request_i.aw.addr[11:0], request_i.aw.len));
-
-      if (request_i.aw.valid && awready_i) announced.push_back(request_i.aw.len);
-      if (request_i.wvalid && wready_i) begin
-        beat_q <= request_i.wlast ? '0 : beat_q + 1;
-        if (request_i.wlast) sent.push_back(beat_q);
-      end
-      if (announced.size() > 0 && sent.size() > 0) begin
-        last_beat_is_marked : assert (announced.pop_front() == sent.pop_front());
-      end
+      // This is more than AXI asks, and pairs each burst with its beats.
+      an_address_comes_with_its_first_beat : assert (has_new_address == (has_new_beat && beats_q == 0));
+      last_beat_is_marked : assert (!request_i.wvalid || request_i.wlast == (beats == 0));
     end
   end
 endmodule

@@ -1,0 +1,39 @@
+// The parameters of the design, but for the numbers of units, which are the kernel's own. The board
+// `u55c` has the same, and a test holds the two together.
+package design_pkg;
+  localparam int ClockKhz = 250_000;
+  localparam int MemoryMib = 16_384;
+  localparam int JobsInFlight = 8;
+
+  // The rows that the reader and the filter take in a cycle: 2 or 4.
+  localparam int Lanes = 4;
+
+  localparam int SnappyParsers = 6;
+  localparam int SnappyQueueDepth = 8;
+  localparam int RecycleThreshold = 4;
+
+  localparam int BufferWords = 512;
+  localparam int LevelBytes = 65_536;
+  localparam int PageStrings = 131_072;
+  localparam int DictionaryBytes = 2_097_152;
+  localparam int DictionaryBanks = 8;
+  localparam int PatternPositions = 128;
+
+  localparam int FilterRows = 131_072;
+  localparam int FilterDepth = 8;
+  localparam int FilterRanges = 32;
+  localparam int FilterOperands = 32;
+
+  // The driver's widest records have 16 bytes, and it pads the others to this.
+  localparam int RecordBytes = 16;
+  localparam int SorterRate = 2;
+  localparam int SorterLeaves = 16;
+  localparam int SorterBurstWords = 16;
+  localparam int CouplerTuples = 32;
+
+  // What follows from the structure: the memory ports of each kind of unit, and the words that
+  // `Identify` gives after the version.
+  localparam int ScanPorts = 4;
+  localparam int SortPorts = 2;
+  localparam int IdentityWords = 26;
+endpackage
