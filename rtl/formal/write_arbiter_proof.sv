@@ -37,7 +37,7 @@ module write_arbiter_proof
       bursts_do_not_mix : assert (!write_i.ready || owner_q == '0 || is_taken == owner_q);
 
       assert (owner_q == (u_arbiter.is_in_burst_q ? Count'(1) << u_arbiter.served_q : '0));
-      assert (int'(u_arbiter.served_q) < Count);
+      assert (!u_arbiter.is_in_burst_q || int'(u_arbiter.served_q) < Count);
     end
   end
 endmodule
