@@ -7,10 +7,11 @@ module accel_core
   import axi_pkg::*;
   import design_pkg::*;
 #(
-    parameter  int ScanUnits = 4,
+    parameter  int ScanUnits = 5,
     // A power of two.
-    parameter  int Sorters   = 1,
-    localparam int Ports     = ScanUnits * ScanPorts + Sorters * SortPorts
+    parameter  int Sorters = 1,
+    parameter  int Aggregators = 1,
+    localparam int Ports = ScanUnits * ScanPorts + Sorters * SortPorts + Aggregators * GroupPorts
 ) (
     input logic ap_clk,
     input logic ap_rst_n,
@@ -60,17 +61,17 @@ module accel_core
     64'(DictionaryBytes), 64'(PageStrings),
     64'(FilterRows), 64'(FilterDepth), 64'(FilterRanges), 64'(FilterOperands), 64'(PatternPositions),
     64'(Sorters), 64'd1, 64'(SorterLeaves), 64'(SorterRate * RecordBytes), 64'(RecordBytes), {3{64'd0}},
-    {4{64'd0}}, 64'd1
+    {4{64'd0}}, 64'd1, 64'(KeySetBytes),
+    64'(Aggregators), 64'(Lanes), 64'(GroupSlots),
+    64'(GroupKeys), 64'(GroupValues), 64'(GroupTerms), 64'(GroupTotals)
   };
 
   logic clk_i, rst_i;
-  logic [1:0] submit;
+  logic [2:0] submit;
   slot_t slot;
-  order_t order, scan_order, sort_order;
-  logic [Slots-1:0] cancelled, scan_ended, sort_ended;
+  order_t order;
+  logic [Slots-1:0] cancelled, ended[3];
   logic [31:0] paused;
-  logic [ScanUnits-1:0] scan_starts, scan_cancels, scan_ends;
-  logic [Sorters-1:0] sort_starts, sort_cancels, sort_ends;
   logic unused_paused;
 
   assign clk_i = ap_clk;
@@ -87,55 +88,54 @@ module accel_core
       .arvalid_i(s_axi_control_arvalid), .arready_o(s_axi_control_arready), .araddr_i(s_axi_control_araddr),
       .rvalid_o(s_axi_control_rvalid), .rready_i(s_axi_control_rready), .rdata_o(s_axi_control_rdata),
       .submit_o(submit), .slot_o(slot), .order_o(order), .cancelled_o(cancelled),
-      .ended_i(scan_ended | sort_ended), .paused_o(paused)
+      .ended_i(ended[0] | ended[1] | ended[2]), .paused_o(paused)
   );
 
-  command_ring #(.Units(ScanUnits)) u_scan_ring (
-      .clk_i, .rst_i, .submit_i(submit[0]), .slot_i(slot), .order_i(order), .cancelled_i(cancelled),
-      .ended_o(scan_ended), .paused_i(paused[ScanUnits-1:0]),
-      .start_o(scan_starts), .order_o(scan_order), .cancel_o(scan_cancels), .ends_i(scan_ends)
-  );
+  for (genvar ring = 0; ring < 3; ring++) begin : g_ring
+    localparam int Units = ring == 0 ? ScanUnits : ring == 1 ? Sorters : Aggregators;
+    localparam int Count = ring == 0 ? ScanPorts : ring == 1 ? SortPorts : GroupPorts;
+    localparam int First = (ring > 0 ? ScanUnits * ScanPorts : 0) + (ring > 1 ? Sorters * SortPorts : 0);
 
-  command_ring #(.Units(Sorters)) u_sort_ring (
-      .clk_i, .rst_i, .submit_i(submit[1]), .slot_i(slot), .order_i(order), .cancelled_i(cancelled),
-      .ended_o(sort_ended), .paused_i('0),
-      .start_o(sort_starts), .order_o(sort_order), .cancel_o(sort_cancels), .ends_i(sort_ends)
-  );
+    logic [Units-1:0] starts, cancels, ends;
+    order_t next_order;
 
-  for (genvar unit = 0; unit < ScanUnits + Sorters; unit++) begin : g_unit
-    localparam int Sorter = unit - ScanUnits, Count = Sorter < 0 ? ScanPorts : SortPorts;
-    localparam int First = Sorter < 0 ? unit * ScanPorts : ScanUnits * ScanPorts + Sorter * SortPorts;
+    command_ring #(.Units(Units)) u_ring (
+        .clk_i, .rst_i, .submit_i(submit[ring]), .slot_i(slot), .order_i(order), .cancelled_i(cancelled),
+        .ended_o(ended[ring]), .paused_i(ring == 0 ? paused[Units-1:0] : '0),
+        .start_o(starts), .order_o(next_order), .cancel_o(cancels), .ends_i(ends)
+    );
 
-    axi_req_t [Count-1:0] requests;
-    axi_rsp_t [Count-1:0] replies;
-    logic rst_q;
+    for (genvar unit = 0; unit < Units; unit++) begin : g_unit
+      axi_req_t [Count-1:0] axi_o;
+      axi_rsp_t [Count-1:0] axi_i;
+      order_t order_i;
+      logic rst_q, start_i, cancel_i;
 
-    always_ff @(posedge clk_i) rst_q <= rst_i;
+      assign {start_i, order_i, cancel_i} = {starts[unit], next_order, cancels[unit]};
 
-    if (Sorter < 0) begin : g_scan
-      scan_unit #(.Identity(Identity)) u_unit (
-          .clk_i, .rst_i(rst_q), .start_i(scan_starts[unit]), .order_i(scan_order),
-          .cancel_i(scan_cancels[unit]), .ends_o(scan_ends[unit]), .axi_o(requests), .axi_i(replies)
-      );
-    end else begin : g_sort
-      sort_unit u_unit (
-          .clk_i, .rst_i(rst_q), .start_i(sort_starts[Sorter]), .order_i(sort_order),
-          .cancel_i(sort_cancels[Sorter]), .ends_o(sort_ends[Sorter]), .axi_o(requests), .axi_i(replies)
-      );
-    end
+      always_ff @(posedge clk_i) rst_q <= rst_i;
 
-    for (genvar own = 0; own < Count; own++) begin : g_port
-      localparam int Port = First + own;
+      if (ring == 0) begin : g_scan
+        scan_unit #(.Identity(Identity)) u_unit (.*, .rst_i(rst_q), .ends_o(ends[unit]));
+      end else if (ring == 1) begin : g_sort
+        sort_unit u_unit (.*, .rst_i(rst_q), .ends_o(ends[unit]));
+      end else begin : g_group
+        group_unit u_unit (.*, .rst_i(rst_q), .ends_o(ends[unit]));
+      end
 
-      assign {m_axi_arvalid[Port], m_axi_araddr[Port], m_axi_arlen[Port]} = requests[own].ar;
-      assign {m_axi_awvalid[Port], m_axi_awaddr[Port], m_axi_awlen[Port]} = requests[own].aw;
-      assign {m_axi_wvalid[Port], m_axi_wlast[Port]} = {requests[own].wvalid, requests[own].wlast};
-      assign {m_axi_wstrb[Port], m_axi_wdata[Port]} = requests[own].w;
-      assign {m_axi_rready[Port], m_axi_bready[Port]} = '1;
-      assign replies[own] = {
-        m_axi_arready[Port], m_axi_rvalid[Port], m_axi_rlast[Port], m_axi_rresp[Port], m_axi_rdata[Port],
-        m_axi_awready[Port], m_axi_wready[Port], m_axi_bvalid[Port], m_axi_bresp[Port]
-      };
+      for (genvar own = 0; own < Count; own++) begin : g_port
+        localparam int Port = First + unit * Count + own;
+
+        assign {m_axi_arvalid[Port], m_axi_araddr[Port], m_axi_arlen[Port]} = axi_o[own].ar;
+        assign {m_axi_awvalid[Port], m_axi_awaddr[Port], m_axi_awlen[Port]} = axi_o[own].aw;
+        assign {m_axi_wvalid[Port], m_axi_wlast[Port]} = {axi_o[own].wvalid, axi_o[own].wlast};
+        assign {m_axi_wstrb[Port], m_axi_wdata[Port]} = axi_o[own].w;
+        assign {m_axi_rready[Port], m_axi_bready[Port]} = '1;
+        assign axi_i[own] = {
+          m_axi_arready[Port], m_axi_rvalid[Port], m_axi_rlast[Port], m_axi_rresp[Port], m_axi_rdata[Port],
+          m_axi_awready[Port], m_axi_wready[Port], m_axi_bvalid[Port], m_axi_bresp[Port]
+        };
+      end
     end
   end
 endmodule

@@ -29,15 +29,16 @@ package accel_pkg;
   localparam int Slots = 32;
   typedef logic [$clog2(Slots)-1:0] slot_t;
 
-  localparam int Version = 3;
+  localparam int Version = 4;
 
-  typedef enum logic [2:0] {
+  typedef enum logic [3:0] {
     Identify   = 0,
     Decompress = 1,
     Read       = 2,
     Filter     = 3,
     Merge      = 4,
-    Chain      = 7
+    Chain      = 7,
+    Aggregate  = 8
   } opcode_e;
 
   typedef enum logic [6:0] {

@@ -3,7 +3,7 @@
 package design_pkg;
   localparam int ClockKhz = 250_000;
   localparam int MemoryMib = 16_384;
-  localparam int JobsInFlight = 8;
+  localparam int JobsInFlight = 10;
 
   // The rows that the reader and the filter take in a cycle: 2 or 4.
   localparam int Lanes = 4;
@@ -15,7 +15,7 @@ package design_pkg;
   localparam int BufferWords = 512;
   localparam int LevelBytes = 65_536;
   localparam int PageStrings = 131_072;
-  localparam int DictionaryBytes = 2_097_152;
+  localparam int DictionaryBytes = 1_310_720;
   localparam int DictionaryBanks = 8;
   localparam int PatternPositions = 128;
 
@@ -23,6 +23,15 @@ package design_pkg;
   localparam int FilterDepth = 8;
   localparam int FilterRanges = 32;
   localparam int FilterOperands = 32;
+  localparam int KeySetBytes = 1_048_576;
+
+  // The aggregator's rows in a command, its slots in each lane, and the lengths of its four lists.
+  localparam int GroupRows = 1_048_576;
+  localparam int GroupSlots = 1024;
+  localparam int GroupKeys = 4;
+  localparam int GroupValues = 4;
+  localparam int GroupTerms = 3;
+  localparam int GroupTotals = 6;
 
   // The driver's widest records have 16 bytes, and it pads the others to this.
   localparam int RecordBytes = 16;
@@ -35,5 +44,6 @@ package design_pkg;
   // `Identify` gives after the version.
   localparam int ScanPorts = 4;
   localparam int SortPorts = 2;
-  localparam int IdentityWords = 26;
+  localparam int GroupPorts = 5;
+  localparam int IdentityWords = 34;
 endpackage

@@ -4,6 +4,8 @@ control/axi_pkg.sv
 filter/filter_pkg.sv
 reader/reader_pkg.sv
 snappy/snappy_pkg.sv
+aggregator/aggregator_pkg.sv
+common/bit_packer.sv
 common/countdown.sv
 common/delay.sv
 common/field_loader.sv
@@ -11,6 +13,7 @@ common/fifo.sv
 common/item_stream.sv
 common/lane_fifo.sv
 common/lane_splitter.sv
+common/multiplier.sv
 common/prefix_summer.sv
 common/read_arbiter.sv
 common/read_stream.sv
@@ -20,6 +23,14 @@ common/window.sv
 common/word_source.sv
 common/write_arbiter.sv
 common/write_stream.sv
+aggregator/accumulators.sv
+aggregator/aggregator_engine.sv
+aggregator/directory.sv
+aggregator/group_lane.sv
+aggregator/group_writer.sv
+aggregator/lane_port.sv
+aggregator/program_loader.sv
+aggregator/term_unit.sv
 control/axi_port.sv
 control/command_ring.sv
 control/control_registers.sv
@@ -29,13 +40,13 @@ control/engine_port.sv
 control/identity.sv
 filter/column_port.sv
 filter/filter_engine.sv
+filter/key_set.sv
 filter/mask_stack.sv
 filter/range_search.sv
 filter/tester.sv
 reader/aligner.sv
 reader/assembler.sv
 reader/automaton.sv
-reader/bit_packer.sv
 reader/block_aligner.sv
 reader/decoders.sv
 reader/delta_decoder.sv
@@ -70,6 +81,7 @@ sorter/leaf.sv
 sorter/merge_tree.sv
 sorter/merge_unit.sv
 sorter/sorter_engine.sv
+group_unit.sv
 scan_unit.sv
 sort_unit.sv
 accel_core.sv

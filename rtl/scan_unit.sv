@@ -158,7 +158,8 @@ module scan_unit
   );
 
   filter_engine #(
-      .Lanes(Lanes), .Rows(FilterRows), .Depth(FilterDepth), .Ranges(FilterRanges), .Operands(FilterOperands)
+      .Lanes(Lanes), .Rows(FilterRows), .Depth(FilterDepth), .Ranges(FilterRanges), .Operands(FilterOperands),
+      .SetBytes(KeySetBytes)
   ) u_filter (
       .clk_i(clocks[Tester]), .rst_i(!running_q[Tester]), .field_i(field), .field_o(field_requests[Tester]),
       .is_loaded_o(is_filter_loaded), .result_o(results[Tester]), .item_ready_i(is_item_ready && has_turn[Tester]),

@@ -10,7 +10,8 @@ if [[ $(yosys -p 'help read_slang' 2>&1) != *'read_slang ['* ]]; then
   echo "This needs a Yosys with read_slang, such as: micromamba install -c conda-forge yosys" >&2
   exit 1
 fi
-[ $# -gt 0 ] || set -- snappy_engine reader_engine filter_engine sorter_engine controller command_ring scan_unit
+[ $# -gt 0 ] || set -- snappy_engine reader_engine filter_engine aggregator_engine sorter_engine controller command_ring \
+  scan_unit group_unit
 work=${ACCEL_NETLISTS:-$(mktemp -d)}
 [ -n "${ACCEL_NETLISTS:-}" ] || trap 'rm -rf "$work"' EXIT
 
@@ -33,13 +34,15 @@ netlists=()
 for design in "$@"; do
   module=${design%%:*}
   parameter=${design#"$module"}
-  synth="synth_xilinx -family xcup -uram -flatten -noiopad -noclkbuf -nowidelut -nodsp -abc9 -top $module"
+  synth="synth_xilinx -family xcup -uram -flatten -noiopad -noclkbuf -nowidelut -abc9 -top $module"
   # A memory of over 64 rows that is still there after block RAM and UltraRAM have taken theirs would
-  # go to LUTs. An adder of a few bits is quicker in LUTs than in a carry chain.
+  # go to LUTs. Small products are quicker in LUTs than in a DSP, and small sums than in a carry chain.
   yosys -q -w 'Resizing cell port' -l "$work/log" -p "
     read_slang -D SYNTHESIS --ignore-assertions --unroll-limit 1000000 -F files.f --top $module ${parameter/:/-G }
     scratchpad -set synth_xilinx.abc9.W $level
-    $synth -run :map_ffram
+    $synth -run :map_dsp
+    alumacc t:\$mul r:A_WIDTH<16 r:B_WIDTH<16 %u %i
+    $synth -run map_dsp:map_ffram
     select -assert-none t:\$mem_v2 r:SIZE>64 %i
     techmap t:\$alu r:Y_WIDTH<=5 %i
     read_verilog -lib -specify -overwrite $work/memories.v

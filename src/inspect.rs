@@ -9,8 +9,8 @@ use datafusion_datasource::file_scan_config::FileScanConfig;
 
 use super::aggregate::AccelAggregateExec;
 use super::join::AccelHashJoinExec;
-pub use super::scan::ONLY_DECOMPRESSED;
 use super::scan::{AccelDataSource, ENCRYPTED_FILES};
+pub use super::scan::{GROUPED_ROWS, ONLY_DECOMPRESSED, PARTIAL_GROUPS};
 use super::sort::{self, AccelSortExec};
 use super::write::sink_of;
 pub use crate::offload::DRIVER_TIME;
@@ -32,7 +32,7 @@ impl<'a> OwnNode<'a> {
     }
 }
 
-/// Whether `node` is our aggregate, none of whose work goes to a back end.
+/// Whether `node` is our aggregate.
 pub fn is_own_aggregate(node: &dyn ExecutionPlan) -> bool {
     node.is::<AccelAggregateExec>()
 }

@@ -29,6 +29,7 @@ use crate::offload::ledger::Ledger;
 /// | `accel.join_order` | `true` | `false` leaves the order of joins, and their build sides, to DataFusion |
 /// | `accel.backend` | `cpu` | What does the work: `cpu`, the `model` of a card, or a `device` behind XRT |
 /// | `accel.board` | `u55c` | The card to model: a built-in board, or the path of a board file |
+/// | `accel.placement` | `auto` | On a `device`, `auto` leaves to the CPU the scans that are faster there, and `card` sends all |
 /// | `accel.trace` | none | A file for the timeline of each query on the model |
 /// | `accel.xclbin` | none | The image for the `device` |
 /// | `accel.xrt_library` | `libxrt_coreutil.so.2` | The XRT library for the `device` |
@@ -58,6 +59,7 @@ pub struct AccelOptions {
     level: SimdLevel,
     pub(crate) simd: Simd,
     backend: BackendKind,
+    placement: Placement,
     /// The board as it was named, and as it was read then.
     board: (String, Arc<Board>),
     trace: Option<PathBuf>,
@@ -90,6 +92,15 @@ enum BackendKind {
 
 const BACKENDS: [(BackendKind, &str); 3] =
     [(BackendKind::Cpu, "cpu"), (BackendKind::Model, "model"), (BackendKind::Device, "device")];
+
+/// Where a scan runs if the back end is a device.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Placement {
+    Auto,
+    Card,
+}
+
+const PLACEMENTS: [(Placement, &str); 2] = [(Placement::Auto, "auto"), (Placement::Card, "card")];
 
 /// What a `COPY` does where its target is a folder that already holds data.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -131,6 +142,7 @@ impl Default for AccelOptions {
             level: SimdLevel::Auto,
             simd: Simd::best(),
             backend: BackendKind::Cpu,
+            placement: Placement::Auto,
             board: (DEFAULT_BOARD.to_owned(), Arc::clone(&DEFAULT)),
             trace: None,
             address: Address::default(),
@@ -161,7 +173,8 @@ impl AccelOptions {
                 Self { backend: BackendKind::Model, board: (board.name.clone(), board), ..cpu }
             }
             ExecutionTarget::Card(card) => {
-                Self { backend: BackendKind::Device, device: Some(Driver::new(card).into()), ..cpu }
+                let device = Some(Driver::new(card).into());
+                Self { backend: BackendKind::Device, placement: Placement::Card, device, ..cpu }
             }
         }
     }
@@ -182,6 +195,12 @@ impl AccelOptions {
             (None, BackendKind::Model) => Arc::new(CardBackend::modelled(&self.board.1, self.simd)),
             (None, _) => Arc::new(CpuBackend::new(self.simd)),
         }
+    }
+
+    /// The board that stands for the device, if each scan is to run where it is faster.
+    pub(crate) fn placement_board(&self) -> Option<&Board> {
+        ((self.backend, self.placement) == (BackendKind::Device, Placement::Auto))
+            .then_some(&self.board.1)
     }
 
     /// The log of one more query.
@@ -267,6 +286,17 @@ const SETTINGS: &[Setting] = &[
             found
                 .map(|&(kind, _)| options.backend = kind)
                 .ok_or_else(|| format!("expected cpu, model or device, not '{text}'"))
+        },
+    },
+    Setting {
+        name: "placement",
+        description: "On a device, auto leaves to the CPU the scans that are faster there, and card sends all",
+        get: |options| PLACEMENTS[options.placement as usize].1.to_owned(),
+        set: |options, text| {
+            let found = PLACEMENTS.iter().find(|(_, name)| name.eq_ignore_ascii_case(text));
+            found
+                .map(|&(placement, _)| options.placement = placement)
+                .ok_or_else(|| format!("expected auto or card, not '{text}'"))
         },
     },
     Setting {

@@ -20,8 +20,8 @@ module control_registers
     input  logic        rready_i,
     output logic [31:0] rdata_o,
 
-    // A bit for each ring: that of the scan units, and that of the sorters.
-    output logic   [      1:0] submit_o,
+    // A bit for each ring: those of the scan units, the sorters and the aggregators.
+    output logic   [      2:0] submit_o,
     output slot_t              slot_o,
     output order_t             order_o,
     output logic   [Slots-1:0] cancelled_o,
@@ -45,7 +45,7 @@ module control_registers
   assign arready_o = !rvalid_o;
   assign reads = arvalid_i && arready_o;
   // A slot holds one command at a time, so a ring cannot overflow.
-  assign submits = writes && awaddr_i == Submit && !pending_q[slot_t'(wdata_i)];
+  assign submits = writes && awaddr_i == Submit && wdata_i[9:8] != 3 && !pending_q[slot_t'(wdata_i)];
 
   always_ff @(posedge clk_i) begin
     if (writes) begin
@@ -71,7 +71,7 @@ module control_registers
     bvalid_o <= writes || (bvalid_o && !bready_i);
     rvalid_o <= reads || (rvalid_o && !rready_i);
 
-    {submit_o, slot_o} <= {2'(submits) << wdata_i[8], slot_t'(wdata_i)};
+    {submit_o, slot_o} <= {3'(submits) << wdata_i[9:8], slot_t'(wdata_i)};
     pending_q <= pending_q & ~ended_i | Slots'(submits) << slot_t'(wdata_i);
     cancelled_o <= (cancelled_o | (writes && awaddr_i == Cancel ? wdata_i : '0)) & pending_q & ~ended_i;
     if (pending_q != '0) busy_cycles_q <= busy_cycles_q + 1;

@@ -1,7 +1,8 @@
 // Runs `Filter`: a program over columns, a step at a time, on a stack of masks. A program of one step
 // may have its column straight from the reader.
 //
-//   column ports -> tester -> mask stack -> writer
+//   column ports -+-> tester --+-> mask stack -> writer
+//                 +-> key set -+
 module filter_engine
   import accel_pkg::*;
   import filter_pkg::*;
@@ -10,7 +11,8 @@ module filter_engine
     parameter int Rows = 1 << 17,
     parameter int Depth = 8,
     parameter int Ranges = 32,
-    parameter int Operands = 32
+    parameter int Operands = 32,
+    parameter int SetBytes = 1 << 20
 ) (
     input logic clk_i,
     input logic rst_i,
@@ -21,7 +23,7 @@ module filter_engine
     output result_t    result_o,
     input  logic       item_ready_i,
 
-    // The values and the validity of a step's operand, and then those of its other one.
+    // The values and the validity of a step's operand, and then those of its other one, or its key set.
     input  logic                  is_linked_i,
     output read_req_t  [1:0][1:0] reads_o,
     input  read_rsp_t  [1:0][1:0] reads_i,
@@ -51,6 +53,9 @@ module filter_engine
     size_t other;
     size_t passing;
     size_t on_null;
+    region_t key_set;
+    size_t is_bloom;
+    logic [63:0] base;
     size_t ranges;
   } step_t;
 
@@ -78,7 +83,7 @@ module filter_engine
       .*, .field_o(requests[1]), .load_i(state_q == LoadOperand), .ends_o(ends[1]), .fields_o(operand)
   );
 
-  field_loader #(.Words(7), .Layout("sssssss"), .Width($bits(step))) u_step (
+  field_loader #(.Words(11), .Layout("sssssswssws"), .Width($bits(step))) u_step (
       .*, .field_o(requests[2]), .load_i(state_q == LoadStep), .ends_o(ends[2]), .fields_o(step)
   );
 
@@ -95,7 +100,7 @@ module filter_engine
   logic [$clog2(Ranges):0] ranges_q;
   logic [$clog2(Depth):0] depth_q, depth_after;
   level_t popped_q;
-  logic reads_column, is_tested_q, is_good_operand, is_good_step;
+  logic reads_column, is_tested_q, probes_q, is_good_operand, is_good_step;
   code_e code_q;
 
   assign operation = operation_e'(step.operation);
@@ -110,7 +115,8 @@ module filter_engine
       && (operation != Pop || depth_q != 0) && int'(depth_after) inside {[1 : Depth]}
       && (!reads_column || step.operand < operands_q)
       && (!is_tested_q || used_q[0].values.bytes != 0 || command.rows == 0)
-      && (!is_linked_i || (steps_q == 1 && operation == Within))
+      && (!is_linked_i || (steps_q == 1 && operation inside {Within, Probe}))
+      && (!probes_q || (step.key_set.bytes inside {[8 : SetBytes]} && step.key_set.bytes[2:0] == 0 && step.is_bloom < 2))
       && (operation != Compare || (step.other < operands_q && used_q[0].order == used_q[1].order
           && used_q[0].order != Text && (used_q[1].values.bytes != 0 || command.rows == 0)));
 
@@ -123,17 +129,22 @@ module filter_engine
   rows_t later_q;
   logic [$clog2(MaskRows/Lanes)-1:0] beat_q, tested_beat_q;
   logic is_sweeping_q, takes, ends_word, has_keys, has_tested, ends_tested_word, has_word_q, is_ready;
-  logic [Lanes-1:0] has_value, passes;
+  logic has_searched, ends_searched_word, has_probed, ends_probed_word, loads, stores;
+  logic [Lanes-1:0] has_value, passes, passes_search, has_probed_value, is_found;
+  logic [Lanes-1:0][63:0] probes;
+  // The rows of the key set's memory that are yet to be loaded, less one.
+  logic [$clog2(SetBytes/16/Lanes):0] unloaded_q;
 
-  assign takes = is_sweeping_q && !later_q[$bits(rows_t)-1] && &has_come && is_ready;
+  assign loads = is_sweeping_q && !unloaded_q[$bits(unloaded_q)-1] && has_come[1];
+  assign takes = is_sweeping_q && unloaded_q[$bits(unloaded_q)-1] && !later_q[$bits(rows_t)-1] && &has_come && is_ready;
   assign ends_word = !is_tested_q || &beat_q || later_q == 0;
 
   for (genvar side = 0; side < 2; side++) begin : g_column
     column_port #(.Lanes(Lanes)) u_port (
         .*, .open_i(state_q == Open && is_good_step), .column_i(used_q[side]), .mask_bytes_i(mask_bytes_q),
         .close_i(state_q == GiveCount), .is_closed_o(is_closed[side]), .has_come_o(has_come[side]),
-        .take_i(takes), .ends_word_i(ends_word), .validity_o(validity[side]), .keys_o(keys[side]),
-        .reads_o(reads_o[side]), .reads_i(reads_i[side])
+        .take_i(side == 1 && probes_q ? loads : takes), .ends_word_i(ends_word), .validity_o(validity[side]),
+        .keys_o(keys[side]), .reads_o(reads_o[side]), .reads_i(reads_i[side])
     );
   end
 
@@ -142,18 +153,38 @@ module filter_engine
       .data_o({has_keys, has_value})
   );
 
-  delay #(.Cycles(5 + $clog2(Ranges))) u_ends (.*, .data_i(ends_word), .data_o(ends_tested_word));
+  delay #(.Cycles(5 + $clog2(Ranges))) u_ends (.*, .data_i(ends_word), .data_o(ends_searched_word));
+  delay #(.Cycles(3)) u_stores (.*, .data_i(loads), .data_o(stores));
+  delay #(.Cycles(3 + ProbeCycles)) u_probe_ends (.*, .data_i(ends_word), .data_o(ends_probed_word));
+  delay #(.Width(Lanes + 1), .Cycles(ProbeCycles)) u_probes (
+      .*, .data_i({has_keys && probes_q, has_value}), .data_o({has_probed, has_probed_value})
+  );
+
+  key_set #(.Lanes(Lanes), .Bytes(SetBytes)) u_set (
+      .clk_i, .rst_i(!is_sweeping_q), .is_bloom_i(step.is_bloom[0]), .base_i(step.base),
+      .words_i(step.key_set.bytes[$clog2(SetBytes):3]), .store_i(stores), .data_i(keys[1]),
+      .keys_i(probes), .is_found_o(is_found)
+  );
+
+  assign {has_tested, ends_tested_word} = probes_q ? {has_probed, ends_probed_word} : {has_searched, ends_searched_word};
+
+  for (genvar lane = 0; lane < Lanes; lane++) begin : g_lane
+    assign probes[lane] = keys[0][lane][63:0];
+    assign passes[lane] = !probes_q ? passes_search[lane]
+        : has_probed_value[lane] ? step.passing[5'(is_found[lane])] : step.on_null[0];
+  end
 
   tester #(.Lanes(Lanes), .Ranges(Ranges)) u_tester (
       .*, .compares_i(operation == Compare), .is_float_i(used_q[0].order == Float),
       .passing_i(step.passing[2:0]), .on_null_i(step.on_null[0]), .store_i(state_q == KeepRange),
       .low_i({bounds[2], bounds[3]}), .high_i({bounds[0], bounds[1]}), .count_i(ranges_q),
       .valid_i(has_keys), .has_value_i(has_value), .keys_i(keys[0]), .others_i(keys[1]),
-      .valid_o(has_tested), .passes_o(passes)
+      .valid_o(has_searched), .passes_o(passes_search)
   );
 
   always_ff @(posedge clk_i) begin
     if (takes) {later_q, beat_q} <= {later_q - 1'b1, beat_q + 1'b1};
+    if (loads) unloaded_q <= unloaded_q - 1'b1;
     if (has_tested) tested_beat_q <= tested_beat_q + 1'b1;
     for (int beat = 0; beat < MaskRows / Lanes; beat++) begin
       if (int'(tested_beat_q) == beat) gathered_q[Lanes*beat+:Lanes] <= passes;
@@ -163,6 +194,7 @@ module filter_engine
     if (!is_sweeping_q) begin
       {beat_q, tested_beat_q, has_word_q} <= '0;
       later_q <= $signed(rows_t'(command.rows - 1)) >>> (is_tested_q ? $clog2(Lanes) : $clog2(MaskRows));
+      unloaded_q <= probes_q ? $bits(unloaded_q)'((step.key_set.bytes - 1) >> $clog2(16 * Lanes)) : '1;
     end
   end
 
@@ -201,7 +233,7 @@ module filter_engine
     // An operand's width comes four words before the end of it.
     value_bytes_q <= size_t'(rows_t'(command.rows)) * size_t'(operand.width[4:0]);
     mask_bytes_q <= (size_t'(rows_t'(command.rows)) + 7) >> 3;
-    is_tested_q <= operation inside {Within, Compare};
+    {is_tested_q, probes_q} <= {operation inside {Within, Compare, Probe}, operation == Probe};
     unique case (state_q)
       LoadCommand: if (ends[0]) state_q <= NextOperand;
       NextOperand:
@@ -226,13 +258,14 @@ module filter_engine
       else state_q <= Finish;
       LoadStep: if (ends[2]) state_q <= NextRange;
       NextRange:
-      if (step.operation > size_t'(Compare) || step.ranges > Ranges || step.on_null > 1) fail(BadDescriptor);
+      if (step.operation > size_t'(Probe) || step.ranges > Ranges || step.on_null > 1) fail(BadDescriptor);
       else state_q <= size_t'(ranges_q) == step.ranges ? Check : LoadRange;
       LoadRange: if (ends[3]) state_q <= KeepRange;
       KeepRange: {state_q, ranges_q} <= {size_t'(ranges_q) + 1 == step.ranges ? Check : LoadRange, ranges_q + 1'b1};
       Check: begin
         used_q[0] <= column_at(operand_index_t'(step.operand), is_tested_q, reads_column);
         used_q[1] <= column_at(operand_index_t'(step.other), operation == Compare, operation == Compare);
+        if (probes_q) used_q[1] <= '{order: Signed, width: 16, values: step.key_set, default: '0};
         if (&is_closed) state_q <= Open;
       end
       Open: begin

@@ -11,11 +11,14 @@ package filter_pkg;
   } combine_e;
 
   typedef enum logic [2:0] {
-    Constant, Pop, Present, Within, Compare
+    Constant, Pop, Present, Within, Compare, Probe
   } operation_e;
 
   // The number that a value is ordered by.
   typedef logic signed [$bits(value_t)-1:0] key_t;
+
+  // From a key to whether it is in the key set.
+  localparam int ProbeCycles = 15;
 
   // A word of a mask.
   localparam int MaskRows = 64;

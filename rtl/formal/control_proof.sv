@@ -10,7 +10,7 @@ module control_proof
 );
   logic rst_i, awready_o, wready_o, bvalid_o, arready_o, rvalid_o;
   logic [31:0] rdata_o, paused_o;
-  logic [1:0] submit_o;
+  logic [2:0] submit_o;
   slot_t slot_o;
   order_t order_o;
   logic [Slots-1:0] cancelled_o, is_taken_q, submitted;
@@ -25,7 +25,7 @@ module control_proof
     is_taken_q <= rst_i ? '0 : is_taken_q & ~ended_i | submitted;
     if (!rst_i) begin
       assume ((ended_i & ~is_taken_q) == '0);
-      a_slot_holds_one_command : assert ((submitted & is_taken_q) == '0 && submit_o != '1);
+      a_slot_holds_one_command : assert ((submitted & is_taken_q) == '0 && $countones(submit_o) <= 1);
 
       assert (u_registers.pending_q == (is_taken_q | submitted));
     end

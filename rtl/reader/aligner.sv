@@ -9,6 +9,8 @@ module aligner
     input logic rst_i,
 
     input  logic    is_optional_i,
+    // A dictionary's entries are given as rows.
+    input  logic    reads_entries_i,
     input  word_t   data_i,
     input  supply_t supply_i,
     output bits_t   take_o,
@@ -87,7 +89,7 @@ module aligner
         page_q.level_bytes <= header.kind == DataV2 && is_optional_i ? header.definition_bytes : '0;
       end
       Check: begin
-        {page_q.is_dictionary, page_q.count} <= {is_dictionary, header.count};
+        {page_q.is_dictionary, page_q.count} <= {is_dictionary && !reads_entries_i, header.count};
         {page_q.encoding, page_q.value_bytes} <= {is_dictionary ? Plain : header.encoding, header.size - ahead_q};
         {has_seen_page_q, part_left_q} <= {1'b1, ahead_q - page_q.level_bytes};
         state_q <= is_counted ? LevelLength : Unread;

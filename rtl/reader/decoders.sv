@@ -54,12 +54,15 @@ module decoders
   // A decoder starts at a page's first demand: a page of nulls may lack even its encoding's header.
   decoder_t chosen, active_q;
   code_e own_code, own_code_q;
-  logic makes_offsets, has_text, is_delta, unused_width;
+  logic makes_offsets, makes_views, has_text, is_delta, unused_width;
   lanes_t wanted;
 
-  assign makes_offsets = form_i.arrow == AsOffsets;
+  // The form is steady long before the reset ends.
+  always_ff @(posedge clk_i) begin
+    {makes_offsets, makes_views, has_text} <= {form_i.arrow == AsOffsets, form_i.arrow == AsViews, is_text(form_i.stored)};
+  end
+
   assign unused_width = ^form_i.width;
-  assign has_text = is_text(form_i.stored);
   assign is_delta = encoding_i inside {Delta, DeltaLength, DeltaText};
   assign wanted = ready_i ? demand_level_i : '0;
 
@@ -100,9 +103,22 @@ module decoders
     return demand_i & ~({Lanes{1'b1}} << count);
   endfunction
 
+  // The unpacker cuts codes, while the text decoder only takes them from the page and checks them.
+  logic [3:0] code_bytes, unpacked_bytes;
+  logic [Lanes-1:0] codes, wanted_codes;
+  lanes_t strings;
+  logic has_started, splits_character_q;
+
+  assign codes = has_started && code_bytes != 0 ? ~({Lanes{1'b1}} << strings) : '0;
+
   unpacker #(.Lanes(Lanes)) u_unpacker (
-      .*, .width_i(is_delta ? delta_width : run_width), .base_i(is_delta ? minimum : 64'(run_base)),
-      .lanes_i(steps | kept(run_count)), .lanes_o(unpacked_lanes), .values_o(unpacked), .is_busy_o(is_unpacking)
+      .*, .width_i(code_bytes != 0 ? 8'({code_bytes, 3'b0}) : is_delta ? delta_width : run_width),
+      .base_i(code_bytes != 0 ? '0 : is_delta ? minimum : 64'(run_base)), .lanes_i(steps | codes | kept(run_count)),
+      .lanes_o(unpacked_lanes), .values_o(unpacked), .is_busy_o(is_unpacking)
+  );
+
+  delay #(.Width(Lanes + 4), .Cycles(4)) u_codes (
+      .*, .data_i({codes & demand_i, code_bytes}), .data_o({wanted_codes, unpacked_bytes})
   );
 
   for (genvar lane = 0; lane < Lanes; lane++) begin : g_lane
@@ -115,16 +131,18 @@ module decoders
   delta_decoder #(.Lanes(Lanes)) u_delta (
       .*, .rst_i(!runs_delta), .is_followed_i(has_text), .valid_i(valid_i && runs_delta),
       .data_i(data_i[111:0]), .take_o(delta_take), .steps_o(steps), .width_o(delta_width),
-      .minimum_o(minimum), .unpacked_i(unpacked_lanes), .steps_i(unpacked_steps), .level_o(integer_level),
-      .values_o(integers), .pop_i(has_text ? length_pop : integer_count), .is_counted_o(is_counted),
+      .minimum_o(minimum), .unpacked_i(unpacked_bytes != 0 ? '0 : unpacked_lanes), .steps_i(unpacked_steps),
+      .level_o(integer_level), .values_o(integers),
+      .pop_i(has_text ? length_pop : integer_count), .is_counted_o(is_counted),
       .count_o(integer_total), .left_o(integers_left), .is_through_o(is_through), .code_o(delta_code)
   );
 
   value_t text;
-  logic has_started, is_between_strings, has_text_value, is_text_busy;
+  logic is_between_strings, has_text_value, is_text_busy;
 
   length_reader #(.Lanes(Lanes), .Strings(PageStrings)) u_lengths (
       .*, .rst_i(!active_q.lengths), .makes_offsets_i(makes_offsets), .has_prefixes_i(encoding_i == DeltaText),
+      .makes_views_i(makes_views), .is_text_busy_i(is_text_busy), .strings_o(strings), .code_bytes_o(code_bytes),
       .restart_o(restarts), .level_i(integer_level), .lengths_i(lengths), .pop_o(length_pop),
       .is_counted_i(is_counted), .count_i(integer_total), .left_i(integers_left), .is_through_i(is_through),
       .wanted_i(active_q.lengths ? wanted : '0), .given_o(offset_count), .has_length_o(has_length),
@@ -135,13 +153,13 @@ module decoders
   text_decoder #(.Positions(Positions)) u_text (
       .*, .checks_utf8_i(form_i.stored == StoredUtf8), .arrow_i(form_i.arrow), .starts_page_i(restarts),
       .starts_i((active_q.plain_text || (active_q.lengths && has_length)) && (demand_level_i != 0 || makes_offsets)),
-      .length_i(length), .prefix_i(prefix), .is_wanted_i(demand_i[0]), .has_started_o(has_started),
-      .is_between_o(is_between_strings), .take_o(text_take), .valid_o(has_text_value), .value_o(text),
+      .length_i(length), .prefix_i(prefix), .is_wanted_i(demand_i[0] && code_bytes == 0),
+      .has_started_o(has_started), .is_between_o(is_between_strings), .take_o(text_take), .valid_o(has_text_value), .value_o(text),
       .is_busy_o(is_text_busy), .code_o(text_code)
   );
 
   assign take_o = run_take | delta_take | text_take;
-  assign given_o = run_count | integer_count | offset_count | lanes_t'(has_started && !makes_offsets);
+  assign given_o = run_count | integer_count | offset_count | (has_started && !makes_offsets ? strings : '0);
   assign is_drained_o = is_between_strings && (!active_q.lengths || has_given_lengths);
   assign is_busy_o = is_unpacking || is_text_busy || lanes_o != '0;
 
@@ -151,14 +169,21 @@ module decoders
     if (rst_i || ends_page_i) active_q <= '0;
     own_code_q <= rst_i || demand_level_i == 0 ? NotRun : is_short ? TooFewValues : own_code;
 
-    lanes_o <= kept(integer_count | offset_count) | (is_delta ? '0 : unpacked_lanes) | Lanes'(has_text_value);
+    lanes_o <= kept(integer_count | offset_count) | (is_delta ? '0 : unpacked_lanes) | Lanes'(has_text_value)
+        | wanted_codes;
+    splits_character_q <= 1'b0;
     for (int lane = 0; lane < Lanes; lane++) begin
       values_o[lane] <= {unpacked[lane][127:64], is_delta ? integers[lane] : unpacked[lane][63:0]};
+      if (unpacked_bytes != 0) begin
+        values_o[lane] <= value_t'({unpacked[lane][63:0], 32'(unpacked_bytes)});
+        if (unpacked_lanes[lane] && unpacked[lane][7:6] == 2'b10) splits_character_q <= form_i.stored == StoredUtf8;
+      end
     end
     if (has_text_value) values_o[0] <= text;
     if (rst_i) lanes_o <= '0;
 
     // What has passed the end of the page fails as such before it fails here.
     code_o <= rst_i ? NotRun : either(either(run_code, delta_code), either(either(length_code, text_code), own_code_q));
+    if (splits_character_q && !rst_i) code_o <= BadUtf8;
   end
 endmodule

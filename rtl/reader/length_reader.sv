@@ -2,6 +2,7 @@
 // whose strings share prefixes has the prefixes' lengths before those.
 //
 // For offsets the lengths go straight on, and the characters follow in bulk. Otherwise they wait here.
+// If they turn out to be all alike and short, the strings are codes, of which a cycle takes `Lanes`.
 module length_reader
   import accel_pkg::*;
   import reader_pkg::*;
@@ -13,6 +14,9 @@ module length_reader
     input logic rst_i,
 
     input logic  makes_offsets_i,
+    input logic  makes_views_i,
+    // Codes would overtake the strings of the page before.
+    input logic  is_text_busy_i,
     input logic  has_prefixes_i,
     input size_t page_rows_i,
     // The page will be asked for no more values.
@@ -30,10 +34,13 @@ module length_reader
     input  lanes_t wanted_i,
     output lanes_t given_o,
 
-    // The next string; or all characters as one, for offsets.
+    // The next string; or as one, all characters for offsets, or the next `strings_o` codes.
     output logic    has_length_o,
     output size_t   length_o,
     output prefix_t prefix_o,
+    output lanes_t  strings_o,
+    // It is 0 unless the strings are codes.
+    output logic [3:0] code_bytes_o,
     input  logic    pop_length_i,
     output logic    is_finished_o,
     output code_e   code_o
@@ -52,7 +59,15 @@ module length_reader
   logic [1:0][32:0] halves_q;
   logic [33:0] sum_q, total_q;
   logic has_all, has_length, has_prefix, is_too_long_q;
+  // The bits that any length has had set, and those that any has had clear. The top one stands for all higher.
+  logic [4:0] ones_q, zeros_q;
+  logic [Lanes-1:0] is_pushed_q;
+  logic [5:0] strides_q[Lanes+1];
+  logic is_uniform, has_codes_q;
 
+  assign is_uniform = makes_views_i && !has_prefixes_i && (ones_q & zeros_q) == '0 && ones_q inside {[1 : 8]};
+  assign strings_o = has_codes_q ? fewer(wanted_i, held) : 1;
+  assign code_bytes_o = has_codes_q ? ones_q[3:0] : '0;
   assign has_all = is_through_i && left_i == 0;
   assign restart_o = state_q == Restart;
   assign given_o = makes_offsets_i ? fewer(wanted_i, level_i) : '0;
@@ -74,13 +89,14 @@ module length_reader
   );
 
   countdown #(.Lanes(Lanes)) u_held (
-      .clk_i, .load_i(state_q == Lengths), .value_i(count_i), .take_i(lanes_t'(pop_length_i)), .level_o(held)
+      .clk_i, .load_i(state_q == Lengths), .value_i(count_i), .take_i(pop_length_i ? strings_o : '0), .level_o(held)
   );
 
-  assign length_o = makes_offsets_i ? total_q[31:0] : length;
+  assign length_o = makes_offsets_i ? total_q[31:0] : has_codes_q ? size_t'(strides_q[strings_o]) : length;
   assign prefix_o = has_prefixes_i ? prefix : '0;
   assign has_length_o = state_q == Characters
-      && (makes_offsets_i ? is_satisfied_i : held != 0 && has_length && (has_prefix || !has_prefixes_i));
+      && (makes_offsets_i ? is_satisfied_i : held != 0 && has_length && (has_prefix || !has_prefixes_i))
+      && (!has_codes_q || wanted_i != 0);
   assign is_finished_o = !makes_offsets_i || state_q == Finished;
 
   always_ff @(posedge clk_i) begin
@@ -92,12 +108,24 @@ module length_reader
     sum_q <= 34'(halves_q[0]) + 34'(halves_q[1]);
     total_q <= 34'(total_q[31:0]) + sum_q;
     is_too_long_q <= makes_offsets_i && total_q[33:32] != 0;
+    begin
+      automatic logic [4:0] ones = ones_q, zeros = zeros_q;
+      for (int lane = 0; lane < Lanes; lane++) begin
+        automatic logic [4:0] bits = {row_q[lane][31:4] != 0, row_q[lane][3:0]};
+        if (is_pushed_q[lane]) {ones, zeros} = {ones | bits, zeros | ~bits};
+      end
+      {ones_q, zeros_q, is_pushed_q} <= {ones, zeros, ~({Lanes{1'b1}} << pop_o)};
+    end
+    for (int lanes = 0; lanes <= Lanes; lanes++) strides_q[lanes] <= 6'(lanes) * 6'(ones_q[3:0]);
 
     unique case (state_q)
       Prefixes: if (has_all) {state_q, prefix_count_q} <= {Restart, count_i};
       Restart: state_q <= Lengths;
-      Lengths: if (has_all) state_q <= makes_offsets_i ? Sum : Characters;
-      Sum: {state_q, summing_q} <= {&summing_q ? Characters : Sum, summing_q + 2'd1};
+      Lengths: if (has_all) state_q <= Sum;
+      Sum: begin
+        {summing_q, has_codes_q} <= {summing_q + 2'd1, is_uniform};
+        if (&summing_q && !(is_uniform && is_text_busy_i)) state_q <= Characters;
+      end
       Characters: if (makes_offsets_i && pop_length_i) state_q <= Finished;
       Finished: ;
     endcase
@@ -110,6 +138,7 @@ module length_reader
     if (rst_i) begin
       {state_q, code_o} <= {has_prefixes_i ? Prefixes : Lengths, NotRun};
       {row_q, pushes_q, summing_q, halves_q, sum_q, total_q, is_too_long_q} <= '0;
+      {ones_q, zeros_q, is_pushed_q, has_codes_q} <= '0;
     end
   end
 endmodule

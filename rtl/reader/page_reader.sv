@@ -21,6 +21,8 @@ module page_reader
 
     input form_t                           form_i,
     input logic      [7:0]                 max_level_i,
+    input part_e                           part_i,
+    input size_t                           entries_i,
     input size_t                           skip_i,
     input size_t                           rows_i,
     input position_t [Positions-1:0]       pattern_i,
@@ -63,7 +65,8 @@ module page_reader
   bits_t level_take, page_take;
 
   aligner #(.LevelBytes(LevelBytes)) u_aligner (
-      .*, .is_optional_i(max_level_i != 0), .level_ready_i(has_level_room), .value_ready_i(has_page_room),
+      .*, .is_optional_i(max_level_i != 0), .reads_entries_i(part_i == OnlyEntries),
+      .level_ready_i(has_level_room), .value_ready_i(has_page_room),
       .push_level_o(pushes_level), .push_value_o(pushes_value), .word_o(aligned), .valid_o(has_page),
       .page_o(next_page), .pop_i(opens), .is_exhausted_o(is_exhausted), .code_o(aligner_code)
   );
@@ -118,7 +121,7 @@ module page_reader
   logic [Lanes-1:0] decoded_lanes, entry_lanes;
   value_t [Lanes-1:0] decoded, entries;
 
-  assign is_indexed = page_q.encoding == Indexed;
+  assign is_indexed = page_q.encoding == Indexed && part_i != OnlyIndices;
   assign uses_dictionary = is_indexed || page_q.is_dictionary;
 
   decoders #(.Lanes(Lanes), .PageStrings(PageStrings), .Positions(Positions)) u_decoders (
@@ -145,6 +148,7 @@ module page_reader
 
   // The values of one page may still be on their way when the next opens, if they go the same way.
   logic is_alike, awaits_page, unused_fields;
+  logic [Lanes-1:0] is_beyond_q;
 
   assign is_alike = {next_page.is_dictionary, next_page.encoding} == {page_q.is_dictionary, page_q.encoding};
   assign awaits_page = !is_in_page_q && !has_all_rows;
@@ -155,6 +159,10 @@ module page_reader
   always_ff @(posedge clk_i) begin
     automatic code_e code = code_if(level_supply.is_overrun || page_supply.is_overrun, Truncated);
     code = either(either(code, level_code), either(decoder_code, dictionary_code));
+    code = either(code, code_if(is_beyond_q != '0, BadIndex));
+    for (int lane = 0; lane < Lanes; lane++) begin
+      is_beyond_q[lane] <= part_i == OnlyIndices && decoded_lanes[lane] && decoded[lane][31:0] >= entries_i;
+    end
     // Pages before a damaged one may have all the rows.
     if (awaits_page && !has_page && is_quiet_q) code = either(code, is_exhausted ? TooFewValues : aligner_code);
     if (code_o == NotRun) code_o <= code;
@@ -166,7 +174,7 @@ module page_reader
     is_finished_o <= has_all_rows && !is_in_page_q && is_quiet_q;
     if (rst_i) begin
       {code_o, page_q.is_dictionary, page_q.encoding} <= {NotRun, 1'b0, Plain};
-      {is_in_page_q, is_satisfied_q, is_finished_o} <= '0;
+      {is_in_page_q, is_satisfied_q, is_finished_o, is_beyond_q} <= '0;
     end
   end
 endmodule

@@ -39,6 +39,8 @@ module reader_engine
     size_t max_level;
     size_t arrow;
     size_t width;
+    size_t part;
+    size_t entries;
     size_t skip;
     size_t rows;
     region_t mask;
@@ -60,7 +62,7 @@ module reader_engine
   logic [$clog2(Positions):0] pattern_length_q;
   logic command_ends, opens, is_held_q, is_optional_q, is_masked_q, is_valid, loads_position;
 
-  field_loader #(.Words(18), .Layout("wsssssssswswswswss"), .Width($bits(command_t))) u_command (
+  field_loader #(.Words(20), .Layout("wsssssssssswswswswss"), .Width($bits(command_t))) u_command (
       .*, .field_o(command_request), .load_i(state_q == Load), .ends_o(command_ends), .fields_o(command)
   );
 
@@ -88,7 +90,8 @@ module reader_engine
     is_valid &= command.stored < 6 && command.arrow < 6 && command.stored_width <= 16;
     is_valid &= command.width inside {[1 : 16]} && !command.heap.bytes[31] && command.max_level < 256;
     is_valid &= command.mask.bytes == 0 || {command.mask.bytes, 3'b0} >= 35'(command.rows);
-    is_valid &= command.positions <= Positions;
+    is_valid &= command.positions <= Positions && command.part < 3;
+    is_valid &= part_e'(command.part) != OnlyIndices || (form.stored == StoredInteger && form.stored_width == 4);
   end
 
   word_t pages;
@@ -129,6 +132,7 @@ module reader_engine
       .DictionaryBytes(DictionaryBytes), .DictionaryBanks(DictionaryBanks), .Positions(Positions)
   ) u_pages (
       .clk_i, .rst_i(is_held_q), .form_i(form), .max_level_i(8'(command.max_level)),
+      .part_i(part_e'(command.part)), .entries_i(command.entries),
       .skip_i(command.skip), .rows_i(command.rows), .pattern_i(pattern_q), .pattern_length_i(pattern_length_q),
       .data_i(pages), .supply_i(supply), .take_o(take), .has_mask_i(mask_supply.valid),
       .mask_i(is_masked_q ? Lanes'(mask >> mask_supply.first_bit) : '1), .mask_take_o(mask_take),

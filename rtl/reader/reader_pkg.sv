@@ -18,6 +18,11 @@ package reader_pkg;
     return arrow inside {AsOrder, AsMatches};
   endfunction
 
+  // What is read of a column with a dictionary.
+  typedef enum logic [1:0] {
+    LookUp, OnlyIndices, OnlyEntries
+  } part_e;
+
   typedef struct packed {
     stored_e stored;
     logic [4:0] stored_width;

@@ -16,6 +16,8 @@ MAX_CHAINS = 2
 LEVEL_NS = 0.4
 # A block RAM or an UltraRAM gives its data about a nanosecond after the clock.
 MEMORY_LEVELS = 3
+# A DSP that uses none of its own registers takes most of a cycle.
+DSP_LEVELS = 8
 MEMORIES = {"RAMB18E2", "RAMB36E2", "URAM288"}
 # The LUTs that each kind of LUT RAM takes.
 RAM_LUTS = {
@@ -68,6 +70,8 @@ class Cell:
         elif self.kind.startswith("CARRY"):
             for name, nets in self.inputs.items():
                 yield from ((net, 0, int(name != "CI")) for net in nets[: bit + 1])
+        elif self.kind == "DSP48E2":
+            yield from ((net, DSP_LEVELS, 0) for name in "AB" for net in self.inputs[name])
         elif self.kind in RAM_LUTS:
             address = re.compile(f"ADDR{pin[-1]}" if re.fullmatch("DO[A-H]", pin) else r"A\d?|DPRA\d?|ADDR_R")
             yield from ((net, 1, 0) for name, nets in self.inputs.items() if address.fullmatch(name) for net in nets)

@@ -17,6 +17,7 @@ signals() {
 }
 
 ports=$(($(parameter ScanUnits) * $(parameter ScanPorts) + $(parameter Sorters) * $(parameter SortPorts)))
+ports=$((ports + $(parameter Aggregators) * $(parameter GroupPorts)))
 names=()
 for ((port = 0; port < ports; port++)); do names+=("m_axi_p$port"); done
 

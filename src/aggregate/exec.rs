@@ -26,7 +26,7 @@ use super::plan::{AggregatePlan, TopK};
 use super::run::{AggregateMetrics, Aggregation, MergeQueue};
 use crate::join::fused_with;
 use crate::options::AccelOptions;
-use crate::scan::Consumer;
+use crate::scan::{Consumer, offering};
 use crate::shared_run::{SharedRun, UnclaimedRuns};
 use crate::tasks;
 
@@ -55,8 +55,8 @@ pub enum Scope {
 /// ```text
 ///  input      ─▶ evaluate keys ─▶ table ── few groups ──▶ merge tables ──────────┐
 ///  partitions    and arguments  │   │ full                                       ▼
-///  (a scan gives coded          │   ▼                                    top-k ─▶ output
-///   and narrow columns)  bypass └▶ radix partitions ─▶ a table for each ─────────▲
+///  (a scan gives encoded        │   ▼                                    top-k ─▶ output
+///   columns, or groups)  bypass └▶ radix partitions ─▶ a table for each ─────────▲
 ///                                   │            ▲        │ too large
 ///                                   └─▶ spill ───┴────────┘
 /// ```
@@ -77,11 +77,17 @@ pub struct AccelAggregateExec {
 type Run = (Arc<Aggregation>, SharedRun<MergeQueue>);
 
 impl AccelAggregateExec {
-    pub fn try_new(spec: AggregateSpec) -> Result<Self> {
-        let AggregateSpec { definition, scope, top_k, options } = &spec;
-        let plan = AggregatePlan::new(options.simd, definition, top_k.clone())?;
+    pub fn try_new(mut spec: AggregateSpec) -> Result<Self> {
+        let plan = AggregatePlan::new(spec.options.simd, &spec.definition, spec.top_k.clone())?;
+        // The scan in the plan learns of the offer too, so that it shows where its copy runs.
+        if let Some(scan) = plan.offer.as_ref().and_then(|it| offering(spec.definition.input(), it))
+        {
+            spec.definition = with_input(&spec.definition, vec![scan])?;
+        }
+        let AggregateSpec { definition, scope, .. } = &spec;
         let consumer = Consumer {
             forms: plan.input.evaluator()?.forms(),
+            groups: plan.offer.clone(),
             merges_partitions: *scope != Scope::EachPartition,
         };
 
@@ -147,6 +153,13 @@ impl AccelAggregateExec {
         let reading = Arc::clone(&aggregation).read(inputs.collect::<Result<_>>()?);
         Ok((aggregation, SharedRun::new(reading)))
     }
+}
+
+fn with_input(definition: &AggregateExec, children: Vec<Plan>) -> Result<AggregateExec> {
+    let options = ReplaceChildrenOptions::new(ChildrenPropertiesMode::Recompute);
+    let changed = Arc::new(definition.clone()).replace_children(children, options)?;
+    let changed = changed.downcast_ref::<AggregateExec>().cloned();
+    changed.ok_or_else(|| internal_datafusion_err!("AggregateExec changed its type"))
 }
 
 impl fmt::Debug for AccelAggregateExec {
@@ -217,11 +230,7 @@ impl ExecutionPlan for AccelAggregateExec {
     }
 
     fn with_new_children(self: Arc<Self>, children: Vec<Plan>) -> Result<Plan> {
-        let options = ReplaceChildrenOptions::new(ChildrenPropertiesMode::Recompute);
-        let changed = Arc::new(self.spec.definition.clone()).replace_children(children, options)?;
-        let definition = changed.downcast_ref::<AggregateExec>().cloned();
-        let definition =
-            definition.ok_or_else(|| internal_datafusion_err!("AggregateExec changed its type"))?;
+        let definition = with_input(&self.spec.definition, children)?;
         Ok(Arc::new(Self::try_new(AggregateSpec { definition, ..self.spec.clone() })?))
     }
 

@@ -10,6 +10,7 @@ mod decimal;
 mod functions;
 mod per_entry;
 mod plain;
+mod term;
 
 use std::sync::Arc;
 
@@ -25,6 +26,7 @@ use self::columns::Expr;
 use self::decimal::DecimalExpr;
 use self::per_entry::PerEntry;
 use self::plain::PlainExpr;
+pub use self::term::term_of;
 
 /// One expression. It remembers what it computed for the last dictionary that it saw.
 pub struct Evaluator {

@@ -121,7 +121,8 @@ impl AccelHashJoinExec {
         let [left, right] = [Side::Left, Side::Right].map(|side| self.plan.input_forms(side));
         let (left, right) = (left?, right?);
         let merges_partitions = definition.mode == PartitionMode::Auto && *order == RowOrder::Any;
-        let fused = |input, forms| fused_with(input, Consumer { forms, merges_partitions });
+        let fused =
+            |input, forms| fused_with(input, Consumer { forms, groups: None, merges_partitions });
         Ok(self
             .sources
             .get_or_init(|| [fused(&definition.left, left), fused(&definition.right, right)]))

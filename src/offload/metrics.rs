@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex};
 use std::task::Poll;
 use std::time::Duration;
 
-use accel_core::job::timeline::{Rounds, tasks};
+use accel_core::job::timeline::{Engine, Rounds, tasks};
 use accel_core::lock::locked;
 use datafusion::common::Result;
 use datafusion::execution::SendableRecordBatchStream;
@@ -29,6 +29,8 @@ pub struct CardMetrics {
     /// If the card is modelled.
     pub account: Option<Account>,
     cycles: Count,
+    /// The part of `cycles` that aggregators took.
+    group_cycles: Count,
     card_bytes: Count,
     cpu_bytes: Count,
     bytes_out: Count,
@@ -43,6 +45,7 @@ impl CardMetrics {
         Self {
             account,
             cycles,
+            group_cycles: Count::new(),
             card_bytes,
             cpu_bytes,
             bytes_out,
@@ -61,7 +64,14 @@ impl CardMetrics {
         [card_bytes, cpu_bytes]: [usize; 2],
     ) {
         for task in tasks(&rounds) {
-            self.cycles.add(task.run.as_ref().map_or(0, |run| run.cycles as usize));
+            if let Some(run) = &task.run {
+                self.cycles.add(run.cycles as usize);
+                self.group_cycles.add(if run.engine == Engine::Aggregator {
+                    run.cycles as usize
+                } else {
+                    0
+                });
+            }
             self.bytes_out.add(task.stored_bytes + task.sent_bytes);
             self.bytes_back.add(task.returned_bytes);
         }
@@ -102,6 +112,11 @@ impl CardMetrics {
             ("host_conditions", MetricCategory::Rows, host_conditions),
         ] {
             metric(category).global_counter(name).add(value);
+        }
+        if self.group_cycles.value() > 0 {
+            metric(MetricCategory::Rows)
+                .global_counter("card_group_cycles")
+                .add(self.group_cycles.value());
         }
         if self.driver_time.value() > 0 {
             let (name, time) = (DRIVER_TIME.into(), self.driver_time.clone());

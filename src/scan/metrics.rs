@@ -10,6 +10,10 @@ use crate::metrics::{EventCounts, summary};
 /// The metric for the part of `cpu_bytes` that a card went on to decode.
 pub const ONLY_DECOMPRESSED: &str = "cpu_bytes_only_decompressed";
 
+/// The metrics for the rows that a card folded into groups, and for the groups that it returned.
+pub const GROUPED_ROWS: &str = "card_grouped_rows";
+pub const PARTIAL_GROUPS: &str = "card_groups";
+
 /// The metric for the files that DataFusion's own reader takes.
 pub const ENCRYPTED_FILES: &str = "handed_over_encrypted_files";
 
@@ -27,7 +31,7 @@ pub struct ScanMetrics {
     expression_time: Time,
     /// The rows into and out of each condition.
     conditions: Vec<[Count; 2]>,
-    fallbacks: EventCounts,
+    events: EventCounts,
 }
 
 impl ScanMetrics {
@@ -41,7 +45,7 @@ impl ScanMetrics {
         };
         Self {
             conditions: (1..=conditions).map(condition).collect(),
-            fallbacks: EventCounts::new(set, partition),
+            events: EventCounts::new(set, partition),
             compute_time: metric().elapsed_compute(partition),
             io_time: metric().subset_time("io_time", partition),
             predicate_errors: MetricBuilder::new(set)
@@ -62,7 +66,7 @@ impl ScanMetrics {
                 .iter()
                 .for_each(|&number| self.add_condition(number, run.rows_in, run.rows_out));
         }
-        counters.card_fallbacks.iter().for_each(|reason| self.fallbacks.count(reason.metric().0));
+        counters.card_fallbacks.iter().for_each(|reason| self.events.count(reason.metric().0));
         self.pages_decoded.add(counters.pages_decoded);
         self.pages_skipped.add(counters.pages_skipped);
         self.cpu_bytes.add(counters.cpu_bytes);
@@ -70,7 +74,9 @@ impl ScanMetrics {
         self.decompress_time.add_duration(counters.decompress_time);
         self.decode_time.add_duration(counters.decode_time);
         self.expression_time.add_duration(counters.callback_time);
-        self.fallbacks.add(ONLY_DECOMPRESSED, MetricCategory::Bytes, counters.only_decompressed);
+        self.events.add(ONLY_DECOMPRESSED, MetricCategory::Bytes, counters.only_decompressed);
+        self.events.add(GROUPED_ROWS, MetricCategory::Rows, counters.grouped_rows);
+        self.events.add(PARTIAL_GROUPS, MetricCategory::Rows, counters.partial_groups);
         self.compute_time.add_duration(counters.decompress_time + counters.decode_time);
     }
 
@@ -81,6 +87,6 @@ impl ScanMetrics {
     }
 
     pub fn count_encrypted_file(&self) {
-        self.fallbacks.count(ENCRYPTED_FILES);
+        self.events.count(ENCRYPTED_FILES);
     }
 }

@@ -9,6 +9,7 @@ use arrow::datatypes::Schema;
 use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_expr::{PhysicalExpr, PhysicalSortExpr};
 
+use super::groups::GroupOffer;
 use crate::offload::JobLog;
 use crate::options::AccelOptions;
 
@@ -21,6 +22,12 @@ pub struct ScanSettings {
     pub order: Option<ReadOrder>,
     /// The form that the scan's consumer accepts of each output column, if it takes encoded ones.
     pub forms: Option<Arc<[ColumnForm]>>,
+    /// The groups that the aggregate above takes in place of rows. Only its own copy of the scan,
+    /// which has `forms`, gives any.
+    pub groups: Option<Arc<GroupOffer>>,
+    /// Why it runs on the CPU although the session has a device.
+    pub reason_for_cpu: Option<&'static str>,
+    pub cores: usize,
     pub sharing: RowGroupSharing,
     pub batch_size: usize,
     pub budget: Arc<dyn Budget>,

@@ -51,9 +51,10 @@ pub fn sink_of(node: &dyn ExecutionPlan) -> Option<&AccelSink> {
 fn fused(input: &Plan) -> Plan {
     let forms = vec![ColumnForm::Coded; input.schema().fields().len()];
     let Some(merge) = input.downcast_ref::<CoalescePartitionsExec>() else {
-        return fused_with(input, Consumer { forms, merges_partitions: false });
+        return fused_with(input, Consumer { forms, groups: None, merges_partitions: false });
     };
-    let fused = fused_with(merge.input(), Consumer { forms, merges_partitions: true });
+    let fused =
+        fused_with(merge.input(), Consumer { forms, groups: None, merges_partitions: true });
     if Arc::ptr_eq(&fused, merge.input()) {
         return Arc::clone(input);
     }

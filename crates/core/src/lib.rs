@@ -29,6 +29,7 @@ pub mod predicate;
 pub mod read;
 pub mod selection;
 pub mod sort;
+pub mod term;
 #[cfg(any(test, feature = "testing"))]
 pub mod testing;
 pub mod write;

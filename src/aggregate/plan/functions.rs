@@ -34,7 +34,7 @@ pub struct Functions {
     pub distinct: Vec<Argument>,
     pub accumulators: Vec<AccumulatorPlan>,
     /// The kernel of each accumulator that is one.
-    kernels: Vec<Option<Kernel>>,
+    pub kernels: Vec<Option<Kernel>>,
     /// One for each function.
     pub outputs: Vec<Output>,
     pub has_adapters: bool,

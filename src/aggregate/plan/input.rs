@@ -73,6 +73,11 @@ impl InputEvaluator {
         let columns = Columns { arrays: batch.columns(), rows: batch.num_rows() };
         let keys = self.keys.iter().map(|key| key.evaluate(columns, None));
         let keys: Vec<_> = keys.collect::<Result<_>>()?;
+        // Only a scan's partial groups have more columns than the input.
+        if let values @ [_, ..] = &columns.arrays[self.columns..] {
+            let values = values.to_vec();
+            return Ok(vec![Block { kind: BlockKind::States, keys, values, rows: columns.rows }]);
+        }
 
         let mut values = Vec::with_capacity(self.arguments.len());
         for (argument, filter) in &self.arguments {

@@ -3,6 +3,7 @@
 mod adapter;
 mod functions;
 mod input;
+mod offer;
 mod output;
 
 use std::sync::Arc;
@@ -19,6 +20,7 @@ use self::functions::Functions;
 use self::input::Expr;
 pub use self::input::InputPlan;
 pub use self::output::{OutputPlan, PendingGroups, TopK};
+use crate::scan::GroupOffer;
 
 pub struct AggregatePlan {
     pub input: InputPlan,
@@ -28,6 +30,8 @@ pub struct AggregatePlan {
     /// keys are those of the groups and then the argument, and they have no accumulators.
     pub distinct: Vec<Arc<TablePlan>>,
     pub output: OutputPlan,
+    /// The groups that it can take in place of rows.
+    pub offer: Option<Arc<GroupOffer>>,
     /// Whether any function runs in one of DataFusion's accumulators.
     pub has_adapters: bool,
     /// Whether any function relies on the order of the rows within a partition of the input.
@@ -45,8 +49,9 @@ impl AggregatePlan {
         let keys: Vec<_> =
             key_exprs.iter().map(|expr| key_type(expr, Zeros::Equal)).collect::<Result<_>>()?;
 
-        let Functions { arguments, distinct, accumulators, outputs, has_adapters, .. } =
-            Functions::of(simd, node)?;
+        let functions = Functions::of(simd, node)?;
+        let offer = offer::of(&key_exprs, &functions);
+        let Functions { arguments, distinct, accumulators, outputs, has_adapters, .. } = functions;
         let distinct_table = |argument: &input::Argument| {
             // DataFusion's DISTINCT accumulators compare the bits of floats.
             let value = key_type(&argument.expr, Zeros::Distinct)?;
@@ -64,6 +69,7 @@ impl AggregatePlan {
             output: OutputPlan::new(simd, node.schema(), keys.clone(), outputs, top_k),
             groups: Arc::new(TablePlan { simd, keys, accumulators }),
             input: InputPlan { simd, schema, keys: key_exprs, arguments, distinct },
+            offer,
             has_adapters,
             is_order_sensitive: node.aggr_expr().iter().any(|it| !it.order_bys().is_empty()),
         })

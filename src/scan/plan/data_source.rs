@@ -1,6 +1,7 @@
 //! Hands the running task's memory pool to the file source, which DataFusion does not.
 
 use std::any::Any;
+use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
 
@@ -44,6 +45,16 @@ impl AccelDataSource {
     pub fn source(&self) -> Option<&AccelSource> {
         self.0.file_source.downcast_ref()
     }
+
+    /// Its files, with the source that runs where they are faster. That is decided only now, when
+    /// no rule will change the scan any more.
+    fn placed(&self) -> Cow<'_, FileScanConfig> {
+        let mut files = Cow::Borrowed(&self.0);
+        if let Some(source) = self.source().and_then(|it| it.placed_on_cpu(&self.0)) {
+            files.to_mut().file_source = Arc::new(source);
+        }
+        files
+    }
 }
 
 /// Wraps the changed copy that a planning method returns.
@@ -66,8 +77,8 @@ impl DataSource for AccelDataSource {
     }
 
     fn open_with_args(&self, args: OpenArgs) -> Result<SendableRecordBatchStream> {
-        let mut files = self.0.clone();
-        if let Some(source) = self.source() {
+        let mut files = self.placed().into_owned();
+        if let Some(source) = files.file_source.downcast_ref::<AccelSource>() {
             let name = format!("AccelParquetScan[{}]", args.partition);
             let budget = PoolBudget::new(name, &args.context, files.file_groups.len());
             files.file_source = Arc::new(source.with_budget(Arc::new(budget)));
@@ -83,7 +94,7 @@ impl DataSource for AccelDataSource {
     }
 
     fn fmt_as(&self, format: DisplayFormatType, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        DataSource::fmt_as(&self.0, format, f)
+        DataSource::fmt_as(&*self.placed(), format, f)
     }
 
     fn output_partitioning(&self) -> Partitioning {

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
+use accel_core::cpu::CpuBackend;
 use accel_core::encoded::ColumnForm;
 use accel_core::job::budget::{Budget, Unlimited};
 use datafusion::common::config::ConfigOptions;
@@ -27,12 +28,14 @@ use datafusion_datasource::{PartitionedFile, TableSchema};
 use datafusion_datasource_parquet::source::ParquetSource;
 use object_store::ObjectStore;
 
+use super::placement::reason_for_cpu;
 use crate::encryption::has_keys;
 use crate::offload::{JobLog, QueryLog};
 use crate::options::AccelOptions;
 use crate::scan::fallback::stock::StockReader;
 use crate::scan::filter::dynamic::{FilterRouting, is_dynamic};
 use crate::scan::filter::may_fail;
+use crate::scan::groups::GroupOffer;
 use crate::scan::partition::PartitionScan;
 use crate::scan::run::opener::Opener;
 use crate::scan::settings::{ReadOrder, RowGroupSharing, ScanSettings};
@@ -61,6 +64,9 @@ impl AccelSource {
             options,
             order: None,
             forms: None,
+            groups: None,
+            reason_for_cpu: None,
+            cores: config.execution.target_partitions,
             sharing: RowGroupSharing::Whole,
             batch_size: config.execution.batch_size.get(),
             budget: Arc::new(Unlimited),
@@ -79,11 +85,32 @@ impl AccelSource {
         bound
     }
 
-    pub fn fused(&self, forms: Vec<ColumnForm>, sharing: RowGroupSharing) -> Self {
+    pub fn fused(
+        &self,
+        forms: Vec<ColumnForm>,
+        groups: Option<Arc<GroupOffer>>,
+        sharing: RowGroupSharing,
+    ) -> Self {
         let mut encoded = self.clone();
         encoded.settings.forms = Some(forms.into());
+        encoded.settings.groups = groups;
         encoded.settings.sharing = sharing;
         encoded
+    }
+
+    pub fn with_groups(&self, groups: &Arc<GroupOffer>) -> Self {
+        let mut grouped = self.clone();
+        grouped.settings.groups = Some(Arc::clone(groups));
+        grouped
+    }
+
+    /// This source on the CPU, if it is to choose and its `files` are faster there.
+    pub fn placed_on_cpu(&self, files: &FileScanConfig) -> Option<Self> {
+        let reason = reason_for_cpu(files, self, self.settings.options.placement_board()?)?;
+        let mut placed = self.clone();
+        placed.settings.backend = Arc::new(CpuBackend::new(self.settings.options.simd));
+        placed.settings.reason_for_cpu = Some(reason);
+        Some(placed)
     }
 
     /// This source, with its jobs recorded in the log of their `query`.
@@ -187,6 +214,9 @@ impl FileSource for AccelSource {
             }
         };
         entry("backend", &self.settings.backend)?;
+        if let Some(reason) = self.settings.reason_for_cpu {
+            entry("placement", &format_args!("[{reason}]"))?;
+        }
         let fallbacks = self.fallbacks();
         if !fallbacks.is_empty() {
             entry("handed_over", &format_args!("[{}]", fallbacks.join(", ")))?;

@@ -9,6 +9,7 @@ use datafusion_datasource::file_scan_config::FileScanConfig;
 use datafusion_datasource::source::DataSourceExec;
 
 use super::data_source::AccelDataSource;
+use crate::scan::groups::GroupOffer;
 use crate::scan::partition::is_on_disk;
 use crate::scan::settings::RowGroupSharing;
 
@@ -16,6 +17,8 @@ use crate::scan::settings::RowGroupSharing;
 pub struct Consumer {
     /// The form that each column may have.
     pub forms: Vec<ColumnForm>,
+    /// The groups that it takes in place of rows.
+    pub groups: Option<Arc<GroupOffer>>,
     /// Whether it reads all partitions, and does not mind which of them a row comes from.
     pub merges_partitions: bool,
 }
@@ -31,8 +34,20 @@ pub fn fused_with(plan: &Arc<dyn ExecutionPlan>, consumer: Consumer) -> Arc<dyn 
     let splits = consumer.merges_partitions && is_on_disk(files) && covers_whole_files(files);
     let sharing = if splits { RowGroupSharing::Split } else { RowGroupSharing::Whole };
     let mut files = files.clone();
-    files.file_source = Arc::new(source.fused(consumer.forms, sharing));
+    files.file_source = Arc::new(source.fused(consumer.forms, consumer.groups, sharing));
     DataSourceExec::from_data_source(AccelDataSource(files))
+}
+
+/// If `plan` is our scan and runs on a card, the same scan with an `offer` of groups.
+pub fn offering(
+    plan: &Arc<dyn ExecutionPlan>,
+    offer: &Arc<GroupOffer>,
+) -> Option<Arc<dyn ExecutionPlan>> {
+    let scan = AccelDataSource::of(&**plan).filter(|scan| scan.0.limit.is_none())?;
+    let source = scan.source().filter(|source| source.settings().backend.runs_off_thread())?;
+    let mut files = scan.0.clone();
+    files.file_source = Arc::new(source.with_groups(offer));
+    Some(DataSourceExec::from_data_source(AccelDataSource(files)))
 }
 
 /// Whether the byte ranges only divide whole files. A provider may also use them to pick row groups.

@@ -3,11 +3,12 @@
 use std::sync::Arc;
 
 use accel_core::encoded::ColumnForm;
+use accel_core::job::{GroupRequest, PartialGroups};
 use accel_core::selection::Selection;
-use arrow::array::{ArrayRef, BooleanArray, Int64Array, RecordBatch};
+use arrow::array::{ArrayRef, BooleanArray, Int64Array, NullArray, RecordBatch};
 use arrow::compute::filter_record_batch;
-use arrow::datatypes::{FieldRef, Schema, SchemaRef};
-use datafusion::common::Result;
+use arrow::datatypes::{Field, FieldRef, Schema, SchemaRef};
+use datafusion::common::{Result, internal_err};
 use datafusion::physical_expr::projection::{ProjectionExprs, Projector};
 use datafusion_datasource::file::FileSource;
 
@@ -15,6 +16,7 @@ use crate::batches::{batch_of, encoded_batch};
 use crate::evaluate::{Columns, Evaluator};
 use crate::scan::expressions::{NumberedCondition, rebind};
 use crate::scan::filter::evaluate_to_mask;
+use crate::scan::groups::GroupOffer;
 use crate::scan::metrics::ScanMetrics;
 use crate::scan::partition::PartitionScan;
 
@@ -33,6 +35,7 @@ enum Projection {
     Encoded {
         evaluators: Vec<Evaluator>,
         forms: Vec<ColumnForm>,
+        groups: Option<(Arc<GroupOffer>, Arc<GroupRequest>)>,
     },
 }
 
@@ -59,7 +62,11 @@ impl OutputProjector {
                 for (evaluator, &wanted) in evaluators.iter().zip(&**wanted) {
                     evaluator.request_forms(wanted, &mut forms);
                 }
-                Projection::Encoded { evaluators, forms }
+                // No job has the index of a row among its columns.
+                let has_index = !scan.source.table_schema().virtual_columns().is_empty();
+                let offer = scan.settings.groups.clone().filter(|_| !has_index);
+                let request = offer.as_ref().and_then(|it| it.bind(&projection, &decoded_schema));
+                Projection::Encoded { evaluators, forms, groups: offer.zip(request) }
             }
         };
         Ok(Self { decoded_schema, conditions, projection, schema: Arc::clone(&scan.output_schema) })
@@ -71,6 +78,31 @@ impl OutputProjector {
             Projection::Plain(_) => ColumnForm::Declared,
             Projection::Encoded { forms, .. } => forms[column],
         }
+    }
+
+    /// What the back end may fold rows into.
+    pub fn group_request(&self) -> Option<Arc<GroupRequest>> {
+        let Projection::Encoded { groups, .. } = &self.projection else { return None };
+        groups.as_ref().map(|(_, request)| Arc::clone(request))
+    }
+
+    /// The batch of `partial` groups, as [`GroupOffer`] describes it.
+    pub fn of_groups(&self, partial: PartialGroups) -> Result<RecordBatch> {
+        let Projection::Encoded { evaluators, groups: Some((offer, request)), .. } =
+            &self.projection
+        else {
+            return internal_err!("a scan got groups that it had not asked for");
+        };
+        let (rows, unused) = (partial.count, Arc::new(NullArray::new(partial.count)) as ArrayRef);
+        let mut arrays = vec![Arc::clone(&unused); self.decoded_schema.fields().len()];
+        request.keys.iter().zip(partial.keys).for_each(|(&column, key)| arrays[column] = key);
+        let mut columns = vec![unused; evaluators.len()];
+        for &key in &offer.keys {
+            columns[key] = evaluators[key].evaluate(Columns { arrays: &arrays, rows }, None)?;
+        }
+        columns.extend(partial.states);
+        let field = |column: &ArrayRef| Field::new("partial", column.data_type().clone(), true);
+        batch_of(&Arc::new(Schema::new(Vec::from_iter(columns.iter().map(field)))), columns, rows)
     }
 
     /// The output for `rows` of the row group that starts at row `first_row` of the file, given

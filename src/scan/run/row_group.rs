@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use accel_core::job::{ColumnChunk, ScanBatch, ScanJob, ScanRequest, Step};
+use accel_core::cpu::CpuBackend;
+use accel_core::job::counters::{FallbackReason, ScanCounters};
+use accel_core::job::{ColumnChunk, ScanBackend, ScanJob, ScanRequest, Step};
 use arrow::array::RecordBatch;
 use datafusion::common::Result;
 use object_store::path::Path;
@@ -14,6 +16,7 @@ use crate::scan::file::footer::Footer;
 use crate::scan::io::fetch::Fetcher;
 use crate::scan::io::pages;
 use crate::scan::partition::PartitionScan;
+use crate::scan::plan::placement::needs_hosts_codec;
 use crate::scan::prune::access::RowGroupRows;
 
 /// What the row groups of one file share.
@@ -60,10 +63,11 @@ impl OpenFile {
             column.form = self.read_plan.output.form(index);
         }
         let settings = &self.scan.settings;
+        let backend = self.backend_for(&columns);
         let mut fetches_as_it_goes = false;
         for column in columns
             .iter_mut()
-            .filter(|it| pages::is_worth_locating(it) && !settings.backend.runs_off_thread())
+            .filter(|it| pages::is_worth_locating(it) && !backend.runs_off_thread())
         {
             if column.page_locations.is_none() {
                 column.page_locations = pages::locate(column, group.row_count, &self.fetcher).await;
@@ -75,6 +79,7 @@ impl OpenFile {
             columns,
             returned: self.read_plan.returned,
             filter: self.read_plan.filter.clone().map(|filter| filter as _),
+            groups: self.read_plan.output.group_request(),
             start_small: self.read_plan.filter.is_some()
                 && (self.scan.limit.is_some() || self.is_tightening()),
             request_cost: self.fetcher.request_cost(),
@@ -83,7 +88,20 @@ impl OpenFile {
             batch_size: settings.batch_size,
             verify_checksums: settings.options.verify_checksums,
         };
-        settings.backend.scan(request, Arc::clone(&settings.budget)).map_err(backend_error)
+        backend.scan(request, Arc::clone(&settings.budget)).map_err(backend_error)
+    }
+
+    /// The scan's back end, unless a footer has shown that the CPU is faster for these `columns`.
+    fn backend_for(&self, columns: &[ColumnChunk]) -> Arc<dyn ScanBackend> {
+        let settings = &self.scan.settings;
+        let may_choose =
+            settings.options.placement_board().is_some() && settings.reason_for_cpu.is_none();
+        if !may_choose || !needs_hosts_codec(columns) {
+            return Arc::clone(&settings.backend);
+        }
+        let card_fallbacks = vec![FallbackReason::Placement];
+        self.scan.metrics.add(&ScanCounters { card_fallbacks, ..ScanCounters::default() });
+        Arc::new(CpuBackend::new(settings.options.simd))
     }
 }
 
@@ -91,7 +109,7 @@ pub struct RowGroupScan {
     file: Arc<OpenFile>,
     group: RowGroupRows,
     job: Box<dyn ScanJob>,
-    /// The outcome of the start, if that was a batch or the end.
+    /// The outcome of the start, if that was a batch, some groups or the end.
     first_step: Option<Step>,
 }
 
@@ -126,31 +144,19 @@ impl RowGroupScan {
     }
 
     pub async fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
-        let decoded = self.next_decoded().await;
-        let Some(batch) =
-            decoded.map_err(|error| in_row_group(&self.file.path, self.group.index, error))?
-        else {
-            return Ok(None);
-        };
-        let _timer = self.file.scan.metrics.compute_time.timer();
-        self.file
-            .read_plan
-            .output
-            .of(batch.columns, self.group.first_row, &batch.rows, &self.file.scan.metrics)
-            .map(Some)
-    }
-
-    async fn next_decoded(&mut self) -> Result<Option<ScanBatch>> {
-        loop {
-            match self.first_step.take() {
-                Some(Step::Batch(batch)) => return Ok(Some(batch)),
-                Some(_) => return Ok(None),
-                None => self.first_step = self.step().await?,
+        self.reach_first_batch().await?;
+        let (output, metrics) = (&self.file.read_plan.output, &self.file.scan.metrics);
+        let _timer = metrics.compute_time.timer();
+        match self.first_step.take() {
+            Some(Step::Batch(it)) => {
+                output.of(it.columns, self.group.first_row, &it.rows, metrics).map(Some)
             }
+            Some(Step::Groups(groups)) => output.of_groups(groups).map(Some),
+            _ => Ok(None),
         }
     }
 
-    /// Takes one step. A fetch is served here; a batch or the end is returned.
+    /// Takes one step. A fetch is served here; any output or the end is returned.
     async fn step(&mut self) -> Result<Option<Step>> {
         let step = self.job.step().await;
         let counters = self.job.take_counters();

@@ -63,16 +63,20 @@ impl Board {
         });
         let filter = self.filter.as_ref().map(|spec| {
             let constants = (32 * spec.constants).div_ceil(BRAM_BYTES);
-            let urams = (FILTER_DEPTH * spec.rows / 8).div_ceil(URAM_BYTES);
+            let urams = (FILTER_DEPTH * spec.rows / 8).div_ceil(URAM_BYTES)
+                + spec.rows_per_cycle.div_ceil(2) * (spec.key_set_kib << 10).div_ceil(URAM_BYTES);
             (
                 "filter",
                 Area { luts: spec.luts, brams: spec.brams + constants, urams }.times(spec.count),
             )
         });
+        let aggregator = self.aggregator.map(|spec| {
+            ("aggregator", Area { luts: spec.luts, brams: spec.brams, urams: 0 }.times(spec.count))
+        });
         let sorter = self.sorter.as_ref().map(|spec| ("sorter", spec.area()));
         let deflate = self.deflate.map(|spec| ("deflate", spec.area()));
         let suffix_sorter = self.suffix_sorter.map(|spec| ("suffix_sorter", spec.area()));
-        [reader, refine, two_token, filter, sorter, deflate, suffix_sorter]
+        [reader, refine, two_token, filter, aggregator, sorter, deflate, suffix_sorter]
             .into_iter()
             .flatten()
             .collect()

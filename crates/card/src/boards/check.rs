@@ -79,6 +79,7 @@ impl Board {
                 values_per_cycle: power_of_two(1..=MAX_LANES),
                 rows_per_cycle: power_of_two(1..=64),
                 strings_per_cycle: within(1..=MAX_LANES),
+                codes_per_cycle: within(0..=MAX_LANES),
                 dictionary_kib: within(0..=1 << 20),
                 dictionary_banks: power_of_two(1..=64),
                 level_kib: within(1..=1 << 16),
@@ -124,12 +125,30 @@ impl Board {
                 constants: within(2..=1 << 16),
                 rows_per_cycle: power_of_two(1..=64),
                 text_bytes_per_cycle: within(0..=64),
+                key_set_kib: within(0..=1 << 20),
                 mask_rows: power_of_two(64..=512),
                 drain_cycles: within(STAGES),
                 luts: within(AREA),
                 brams: within(AREA),
             );
             within("filter.pattern_positions", filter.pattern_positions(), 0..=1 << 21)?;
+            if filter.key_set_kib > 0 && !self.scan_units {
+                return Err("filter.key_set_kib needs scan_units".to_owned());
+            }
+        }
+        if let Some(aggregator) = &self.aggregator {
+            check_table!(aggregator, "aggregator.",
+                count: within(COUNT),
+                rows_per_cycle: power_of_two(1..=MAX_LANES),
+                slots: power_of_two(2..=1 << 16),
+                keys: within(1..=32),
+                values: within(1..=32),
+                terms: within(0..=32),
+                totals: within(0..=32),
+                drain_cycles: within(STAGES),
+                luts: within(AREA),
+                brams: within(AREA),
+            );
         }
         if self.refine_recycle.is_some() && self.two_token.is_some() {
             return Err("it has both refine_recycle and two_token; keep one".to_owned());

@@ -1,6 +1,7 @@
 //! A board describes a card together with the design on it. `docs/card/boards.md` specifies the
 //! file format.
 
+mod aggregator;
 mod area;
 pub(crate) mod channel;
 mod check;
@@ -14,6 +15,7 @@ mod tests;
 use accel_core::job::timeline::Engine;
 use serde::Deserialize;
 
+pub use self::aggregator::AggregatorSpec;
 pub use self::area::Area;
 use self::channel::{Channel, Duplex};
 pub use self::compressors::{DeflateSpec, MAX_BANKS, SuffixSorterSpec};
@@ -52,6 +54,7 @@ pub struct Board {
     pub refine_recycle: Option<RefineRecycleSpec>,
     pub two_token: Option<TwoTokenSpec>,
     pub filter: Option<FilterSpec>,
+    pub aggregator: Option<AggregatorSpec>,
     pub sorter: Option<SorterSpec>,
     pub flash: Option<FlashSpec>,
     pub deflate: Option<DeflateSpec>,
@@ -98,6 +101,9 @@ pub struct ReaderSpec {
     pub values_per_cycle: usize,
     pub rows_per_cycle: usize,
     pub strings_per_cycle: usize,
+    /// The same, for a delta-length page whose strings all have one length of up to 8 bytes.
+    #[serde(default)]
+    pub codes_per_cycle: usize,
     pub dictionary_kib: usize,
     pub dictionary_banks: usize,
     pub level_kib: usize,
@@ -172,6 +178,9 @@ pub struct FilterSpec {
     /// The rate of the string matcher, and the length of its longest pattern.
     pub text_bytes_per_cycle: usize,
     pub pattern_positions: Option<usize>,
+    /// The memory for a bitmap or a Bloom filter, of which each pair of lanes has a copy.
+    #[serde(default)]
+    pub key_set_kib: usize,
     /// The rows of a word of the stack of masks.
     #[serde(default = "default::<512>")]
     pub mask_rows: usize,
@@ -239,6 +248,7 @@ impl Board {
             ),
             (Engine::Snappy, "two_token", self.two_token.as_mut().map(|it| &mut it.count)),
             (scanning(Engine::Filter), "filter", self.filter.as_mut().map(|it| &mut it.count)),
+            (Engine::Aggregator, "aggregator", self.aggregator.as_mut().map(|it| &mut it.count)),
             (Engine::Sorter, "sorter", self.sorter.as_mut().map(|it| &mut it.count)),
             (Engine::Deflate, "deflate", self.deflate.as_mut().map(|it| &mut it.count)),
             (

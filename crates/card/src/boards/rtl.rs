@@ -8,7 +8,7 @@ impl Board {
     /// Whether `rtl/` builds this board's engines as they are. Their numbers are its parameters.
     pub fn has_rtl(&self) -> bool {
         let mut built = Self::built_in(DEFAULT_BOARD).expect("it is built in");
-        for engine in [Engine::ScanUnit, Engine::Sorter] {
+        for engine in [Engine::ScanUnit, Engine::Aggregator, Engine::Sorter] {
             let count = self.count(engine).unwrap_or(0);
             built.counts_mut(engine).into_iter().for_each(|(_, own)| *own = count);
         }
@@ -31,7 +31,7 @@ pub fn standing(has_rtl: bool) -> &'static str {
 mod tests {
     use super::*;
     use crate::boards::{BUILT_IN, FILTER_DEPTH, FILTER_OPERANDS};
-    use crate::interface::{MAX_JOINED_BYTES, VERSION};
+    use crate::interface::{MAX_GROUP_ROWS, MAX_JOINED_BYTES, VERSION};
 
     /// The value of a parameter of the RTL.
     fn parameter(name: &str) -> usize {
@@ -57,6 +57,7 @@ mod tests {
         let board = Board::built_in(DEFAULT_BOARD).unwrap();
         let (reader, snappy) = (board.reader.as_ref().unwrap(), board.refine_recycle.unwrap());
         let (filter, sorter) = (board.filter.as_ref().unwrap(), board.sorter.as_ref().unwrap());
+        let aggregator = board.aggregator.unwrap();
         for (name, value) in [
             ("Version", VERSION as usize),
             ("ClockKhz", (board.clock_mhz * 1e3) as usize),
@@ -66,6 +67,7 @@ mod tests {
             ("Sorters", sorter.count),
             ("Lanes", reader.values_per_cycle),
             ("Lanes", reader.rows_per_cycle),
+            ("Lanes", reader.codes_per_cycle),
             ("Lanes", reader.decoder_bits / 64),
             ("Lanes", filter.rows_per_cycle),
             ("SnappyParsers", snappy.parsers),
@@ -83,6 +85,16 @@ mod tests {
             ("FilterRanges", filter.constants),
             ("FilterOperands", FILTER_OPERANDS),
             ("MaskRows", filter.mask_rows),
+            ("KeySetBytes", filter.key_set_kib << 10),
+            ("Aggregators", aggregator.count),
+            ("Lanes", aggregator.rows_per_cycle),
+            ("GroupRows", MAX_GROUP_ROWS),
+            ("GroupSlots", aggregator.slots),
+            ("GroupKeys", aggregator.keys),
+            ("GroupValues", aggregator.values),
+            ("GroupTerms", aggregator.terms),
+            ("GroupTotals", aggregator.totals),
+            ("GroupPorts", 1 + aggregator.ports()),
             ("RecordBytes", sorter.record_bytes),
             ("SorterRate", sorter.records_per_cycle),
             ("SorterLeaves", sorter.leaves),

@@ -78,7 +78,8 @@ pub enum CardError {
     )]
     OutOfMemory { bytes: usize },
     #[error(
-        "the card has interface version {found}, and this release needs version {VERSION}. {REBUILD}"
+        "the card's image has interface version {found}, and this release needs version {VERSION}. \
+         Rebuild the image from this release's rtl folder, or SET accel.backend = 'cpu'"
     )]
     Version { found: u64 },
     #[error("the card gave an answer that cannot be right: {0}. {REBUILD}")]

@@ -157,6 +157,7 @@ impl Call<'_> {
         let deadline = Deadline { cycles, time: Duration::from_secs_f64(cycles as f64 / clock_hz) };
         let (answer, cycles, profile) = self.exchange(command, deadline).await?;
         let engine = match C::OPCODE {
+            Opcode::Aggregate => Engine::Aggregator,
             Opcode::Merge => Engine::Sorter,
             Opcode::Deflate => Engine::Deflate,
             Opcode::Transform => Engine::SuffixSorter,

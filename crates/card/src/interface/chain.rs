@@ -8,7 +8,7 @@ record! {
     /// The regions that the engines pass to each other have only their sizes, and no addresses.
     Chain {
         read: Read,
-        /// One `Within` step on one operand, whose values and validity are those of `read`.
+        /// One `Within` or `Probe` step on one operand, whose values and validity are those of `read`.
         filter: Option<Filter>,
         /// Its target is the pages of `read`, which lie end to end.
         decompress: Option<Decompress>,

@@ -48,6 +48,17 @@ record! {
         /// Whether a Snappy engine, a reader and a filter form a scan unit, which runs one command
         /// at a time and can run a [`Chain`](super::Chain).
         has_scan_units: bool,
+        /// The size of the largest bitmap or Bloom filter that a filter can probe.
+        key_set_bytes: usize,
+        aggregators: usize,
+        /// An aggregator's lanes, and the slots of each.
+        group_lanes: usize,
+        group_slots: usize,
+        /// The maximum lengths of the four lists of an [`Aggregate`](super::Aggregate).
+        group_keys: usize,
+        group_values: usize,
+        group_terms: usize,
+        group_totals: usize,
     }
 }
 
@@ -154,6 +165,18 @@ impl Output {
     }
 }
 
+choice! {
+    /// What is read of a column that has a dictionary.
+    DictionaryPart {
+        /// Each row's entry.
+        LookUp = 0,
+        /// Each row's index, as a stored integer of 4 bytes. No dictionary page is needed.
+        Indices = 1,
+        /// The entries of the dictionary page, as if they were rows.
+        Entries = 2,
+    }
+}
+
 record! {
     /// Decodes a run of uncompressed pages into Arrow buffers, leaving out the unwanted rows.
     Read {
@@ -165,6 +188,9 @@ record! {
         max_level: usize,
         output: Output,
         width: usize,
+        part: DictionaryPart,
+        /// What every index must be below, if only the indices are read.
+        entries: usize,
         /// The number of rows to skip. `rows` are read after them.
         skip: usize,
         rows: usize,

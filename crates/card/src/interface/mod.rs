@@ -1,5 +1,6 @@
 //! The descriptors that the driver writes and a card reads. `docs/card/interface.md` specifies them.
 
+mod aggregate;
 mod chain;
 mod code;
 mod commands;
@@ -11,6 +12,7 @@ mod program;
 mod tests;
 mod wire;
 
+pub use self::aggregate::*;
 pub use self::chain::*;
 pub use self::code::StatusCode;
 pub use self::commands::*;
@@ -23,7 +25,7 @@ use self::wire::{choice, record};
 
 /// The first word of every descriptor.
 pub const MAGIC: u64 = u64::from_le_bytes(*b"DF-ACCEL");
-pub const VERSION: u64 = 3;
+pub const VERSION: u64 = 4;
 
 /// The longest string of a page whose strings share prefixes.
 pub const MAX_JOINED_BYTES: usize = 2048;
@@ -68,6 +70,7 @@ choice! {
         Deflate = 5,
         Transform = 6,
         Chain = 7,
+        Aggregate = 8,
     }
 }
 

@@ -22,7 +22,8 @@ impl Command for Filter {
     }
 
     fn work(&self) -> usize {
-        self.rows.saturating_mul(self.steps.len())
+        let sets = self.steps.iter().map(|step| step.key_set.words.bytes);
+        sets.fold(self.rows.saturating_mul(self.steps.len()), usize::saturating_add)
     }
 }
 
@@ -72,6 +73,8 @@ choice! {
         Within = 3,
         /// How the value compares with that of `other`. The two zeros of a float are equal.
         Compare = 4,
+        /// Whether the lowest 64 bits of the value are in `key_set`.
+        Probe = 5,
     }
 }
 
@@ -85,8 +88,19 @@ record! {
         passing: u64,
         /// Whether a row with a null passes.
         on_null: bool,
+        key_set: KeyBits,
         /// The ranges are ascending and disjoint.
         ranges: Vec<Bounds>,
+    }
+}
+
+record! {
+    /// A set of keys, laid out as [`BitLayout`](accel_core::predicate::BitLayout) says.
+    KeyBits {
+        words: Region,
+        is_bloom: bool,
+        /// The key of a bitmap's first bit, in two's complement.
+        base: u64,
     }
 }
 

@@ -9,7 +9,6 @@ use std::fmt;
 use std::sync::Arc;
 
 use accel_core::cpu::CpuBackend;
-use accel_core::encoded::ColumnForm;
 use accel_core::format::compressed::Method;
 use accel_core::job::budget::Budget;
 use accel_core::job::timeline::Rounds;
@@ -34,6 +33,7 @@ const SMALL_TOP_K: usize = 1 << 16;
 #[derive(Debug)]
 pub struct CardBackend {
     driver: Arc<Driver>,
+    key_sets: Arc<scan::KeySets>,
     /// The instruction set for work that falls back to the CPU.
     simd: Simd,
     /// The engines of a modelled card. Those of a real one are unknown until it is open.
@@ -46,7 +46,7 @@ impl CardBackend {
     }
 
     pub fn with_driver(driver: Arc<Driver>, simd: Simd) -> Self {
-        Self { driver, simd, engines: None }
+        Self { driver, key_sets: Arc::default(), simd, engines: None }
     }
 
     /// The back end of a model of `board`.
@@ -73,10 +73,9 @@ impl ScanBackend for CardBackend {
         !scan::is_decodable(data_type)
     }
 
-    fn scan(&self, mut request: ScanRequest, budget: Arc<dyn Budget>) -> Result<Box<dyn ScanJob>> {
-        // A card returns flat columns, and those that fall back to the host must match them.
-        request.columns.iter_mut().for_each(|column| column.form = ColumnForm::Declared);
-        Ok(Box::new(scan::CardScan::new(Arc::clone(&self.driver), self.simd, request, budget)))
+    fn scan(&self, request: ScanRequest, budget: Arc<dyn Budget>) -> Result<Box<dyn ScanJob>> {
+        let (driver, key_sets) = (Arc::clone(&self.driver), Arc::clone(&self.key_sets));
+        Ok(Box::new(scan::CardScan::new(driver, key_sets, self.simd, request, budget)))
     }
 }
 

@@ -4,8 +4,8 @@ use accel_core::job::timeline::Profile;
 
 use super::memory::Memory;
 use super::sim::{Clock, Result, Stage};
-use super::{chain, deflate, filter, reader, snappy, sorter, suffix_sorter};
-use crate::boards::{Board, FILTER_DEPTH, FILTER_OPERANDS};
+use super::{aggregator, chain, deflate, filter, reader, snappy, sorter, suffix_sorter};
+use crate::boards::{AggregatorSpec, Board, FILTER_DEPTH, FILTER_OPERANDS};
 use crate::interface::*;
 
 /// Returns an error only if the command was aborted, or if no answer can be written. Other failures
@@ -57,6 +57,9 @@ fn dispatch(
         Ok(Opcode::Read) => reader::run(board, &Wire::get(words)?, memory, clock)?.put(answer),
         Ok(Opcode::Filter) => filter::run(board, &Wire::get(words)?, memory, clock)?.put(answer),
         Ok(Opcode::Chain) => chain::run(board, &Wire::get(words)?, memory, clock)?.put(answer),
+        Ok(Opcode::Aggregate) => {
+            aggregator::run(board, &Wire::get(words)?, memory, clock)?.put(answer)
+        }
         Ok(Opcode::Merge) => sorter::run(board, &Wire::get(words)?, memory, clock)?.put(answer),
         Ok(Opcode::Deflate) => {
             let spec = board.deflate.as_ref().ok_or(StatusCode::NoEngine)?;
@@ -74,6 +77,8 @@ fn dispatch(
 pub fn identity(board: &Board) -> Identity {
     let (reader, filter) = (board.reader.as_ref(), board.filter.as_ref());
     let (sorter, flash) = (board.sorter.as_ref(), board.flash.as_ref());
+    let aggregator =
+        |limit: fn(&AggregatorSpec) -> usize| board.aggregator.as_ref().map_or(0, limit);
     Identity {
         version: VERSION,
         clock_khz: (board.clock_mhz * 1e3) as usize,
@@ -103,5 +108,13 @@ pub fn identity(board: &Board) -> Identity {
         suffix_sorters: board.suffix_sorter.map_or(0, |sorter| sorter.count),
         suffix_block_bytes: board.suffix_sorter.map_or(0, |sorter| sorter.block_bytes()),
         has_scan_units: board.scan_units,
+        key_set_bytes: filter.map_or(0, |filter| filter.key_set_kib << 10),
+        aggregators: aggregator(|it| it.count),
+        group_lanes: aggregator(|it| it.rows_per_cycle),
+        group_slots: aggregator(|it| it.slots),
+        group_keys: aggregator(|it| it.keys),
+        group_values: aggregator(|it| it.values),
+        group_terms: aggregator(|it| it.terms),
+        group_totals: aggregator(|it| it.totals),
     }
 }

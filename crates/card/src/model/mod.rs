@@ -2,7 +2,9 @@
 //! the same on every run and thread. [`replay`] then schedules the commands on the engines, the
 //! memory and the link that they share.
 
+mod aggregator;
 mod chain;
+mod column;
 mod control;
 mod deflate;
 mod filter;

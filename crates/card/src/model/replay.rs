@@ -314,7 +314,8 @@ impl<'a, 's> Replay<'a, 's> {
         self.memory[channel]
     }
 
-    /// Runs the task's command. An engine stays occupied until the poll that finds it done.
+    /// Runs the task's command. Unless a ring has the next one ready, an engine is also occupied while
+    /// the host starts the command, and until the poll that finds it done.
     fn work(
         &mut self,
         now: f64,
@@ -325,15 +326,16 @@ impl<'a, 's> Replay<'a, 's> {
         let (resource, engines) = (Resource::Engine(run.engine), run.engine as usize);
         let cycles_per_microsecond = self.board.clock_mhz * (self.scale)(Resource::RoundTrips);
         let unit = first_free(&self.engines[engines]);
-        let start = self.engines[engines][unit].max(now)
-            + self.board.host.start_us * cycles_per_microsecond;
+        let (free, has_ring) = (self.engines[engines][unit], self.board.scan_units);
+        let starting = self.board.host.start_us * cycles_per_microsecond;
+        let start = if has_ring { free.max(now + starting) } else { free.max(now) + starting };
         let alone = start + run.cycles as f64 * (self.scale)(resource);
         let done = alone.max(self.use_memory(now, run.profile.memory_cycles as f64));
         record_span(resource, unit, start..done);
         let poll = self.board.host.poll_us * cycles_per_microsecond;
-        self.engines[engines][unit] =
-            if poll > 0.0 { start + ((done - start) / poll).ceil() * poll } else { done };
-        self.engines[engines][unit]
+        let seen = if poll > 0.0 { start + ((done - start) / poll).ceil() * poll } else { done };
+        self.engines[engines][unit] = if has_ring { done } else { seen };
+        seen
     }
 }
 

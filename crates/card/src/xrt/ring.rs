@@ -17,8 +17,9 @@ use crate::interface::{Opcode, Region};
 
 /// The commands that the kernel holds at once. Each has a bit in its registers.
 const SLOTS: usize = 32;
-/// The bit of a submission that selects the sorters' ring.
+/// The bits of a submission that select a ring other than the scan units'.
 const SORT_RING: u32 = 1 << 8;
+const GROUP_RING: u32 = 2 << 8;
 const POLL_INTERVAL: Duration = Duration::from_micros(10);
 /// How long the host waits beyond the kernel's own watchdog, and for a cancelled command to end.
 const GRACE_PERIOD: Duration = Duration::from_secs(1);
@@ -137,7 +138,11 @@ impl Poller {
         for (number, slot) in (0..).zip(&mut self.slots).filter(|(_, slot)| slot.is_none()) {
             let Some(command) = self.waiting.pop_front() else { break };
             let Order { descriptor, opcode, deadline, .. } = &slot.insert(command).order;
-            let ring = if *opcode == Opcode::Merge { SORT_RING } else { 0 };
+            let ring = match opcode {
+                Opcode::Merge => SORT_RING,
+                Opcode::Aggregate => GROUP_RING,
+                _ => 0,
+            };
             let limit = deadline.cycles.min((1 << 48) - 1);
             for (register, value) in [
                 (Register::DescriptorLow, descriptor.address as u32),

@@ -25,6 +25,9 @@ pub struct ScanCounters {
     pub callback_time: Duration,
     /// The time of a card's driver: it prepares commands, and copies what goes and comes.
     pub driver_time: Duration,
+    /// The rows that a card folded into partial groups, and the number of those groups.
+    pub grouped_rows: usize,
+    pub partial_groups: usize,
     pub conditions: Vec<ConditionCount>,
     /// What a card did.
     pub rounds: Rounds,
@@ -46,6 +49,8 @@ impl ScanCounters {
         self.decode_time += other.decode_time;
         self.callback_time += other.callback_time;
         self.driver_time += other.driver_time;
+        self.grouped_rows += other.grouped_rows;
+        self.partial_groups += other.partial_groups;
         self.conditions.extend(other.conditions);
         self.rounds.extend(other.rounds);
         self.card_fallbacks.extend(other.card_fallbacks);
@@ -74,6 +79,8 @@ pub enum FallbackReason {
     Codec,
     /// A page has a Snappy copy that leaves its block of 64 KiB.
     SnappyBlock,
+    /// A row group would be sent to the card larger than it is stored, so the host is faster.
+    Placement,
     /// The card has no engine to compress a block with.
     NoCompressor,
     /// A block's suffixes took too long to sort.
@@ -83,7 +90,7 @@ pub enum FallbackReason {
 }
 
 impl FallbackReason {
-    pub const ALL: [Self; 13] = [
+    pub const ALL: [Self; 14] = [
         Self::Type,
         Self::Nesting,
         Self::Encoding,
@@ -94,6 +101,7 @@ impl FallbackReason {
         Self::Condition,
         Self::Codec,
         Self::SnappyBlock,
+        Self::Placement,
         Self::NoCompressor,
         Self::CycleBudget,
         Self::BlockMemory,
@@ -135,6 +143,10 @@ impl FallbackReason {
             Self::SnappyBlock => {
                 ("cpu_pages_for_snappy_block", "pages with a Snappy copy that leaves its block")
             }
+            Self::Placement => (
+                "cpu_row_groups_for_placement",
+                "row groups that the host would have to decompress for the card",
+            ),
             Self::NoCompressor => (
                 "cpu_blocks_for_no_engine",
                 "blocks, since the card has no engine to compress them",

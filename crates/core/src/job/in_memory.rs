@@ -7,15 +7,26 @@ use futures::executor::block_on;
 
 use super::budget::Unlimited;
 use super::counters::ScanCounters;
-use super::{Result, ScanBackend, ScanBatch, ScanRequest, Step};
+use super::{PartialGroups, Result, ScanBackend, ScanBatch, ScanRequest, Step};
 
 /// Gives each batch of `request` to `consume`. Its chunks must lie within `file`.
 pub fn scan(
     backend: &dyn ScanBackend,
     request: ScanRequest,
     file: &Bytes,
-    mut consume: impl FnMut(ScanBatch),
+    consume: impl FnMut(ScanBatch),
 ) -> Result<ScanCounters> {
+    Ok(scan_and_group(backend, ScanRequest { groups: None, ..request }, file, consume)?.1)
+}
+
+/// The same, but also returns the groups that the other rows were folded into.
+pub fn scan_and_group(
+    backend: &dyn ScanBackend,
+    request: ScanRequest,
+    file: &Bytes,
+    mut consume: impl FnMut(ScanBatch),
+) -> Result<(Vec<PartialGroups>, ScanCounters)> {
+    let mut all_groups = Vec::new();
     let mut job = backend.scan(request, Arc::new(Unlimited))?;
     loop {
         match block_on(job.step())? {
@@ -28,8 +39,9 @@ pub fn scan(
                 );
             }
             Step::Batch(batch) => consume(batch),
+            Step::Groups(groups) => all_groups.push(groups),
             Step::Working => {}
-            Step::Done => return Ok(job.take_counters()),
+            Step::Done => return Ok((all_groups, job.take_counters())),
         }
     }
 }

@@ -9,6 +9,7 @@ mod compress;
 pub mod counters;
 mod error;
 pub mod filter;
+mod group;
 pub mod in_memory;
 mod scan;
 mod sort;
@@ -17,6 +18,7 @@ pub mod timeline;
 pub use self::backend::Backend;
 pub use self::compress::{CompressBackend, CompressJob, Compressed};
 pub use self::error::{JobError, Result};
+pub use self::group::{GroupFunction, GroupRequest, PartialGroups, Total};
 pub use self::scan::{
     ColumnChunk, PageLocation, ScanBackend, ScanBatch, ScanJob, ScanRequest, Step, value_type,
 };

@@ -13,6 +13,7 @@ use super::budget::Budget;
 use super::counters::ScanCounters;
 use super::error::Result;
 use super::filter::Filter;
+use super::group::{GroupRequest, PartialGroups};
 use crate::encoded::ColumnForm;
 use crate::format::page::MaxLevels;
 use crate::format::{Codec, PhysicalType};
@@ -46,6 +47,8 @@ pub enum Step {
     /// The job needs these ranges of the file before its next step.
     Fetch(Vec<Range<u64>>),
     Batch(ScanBatch),
+    /// Rows that no batch has, if the request allows groups.
+    Groups(PartialGroups),
     /// Work was done, and no row came of it.
     Working,
     Done,
@@ -66,6 +69,8 @@ pub struct ScanRequest {
     /// How many of the columns, from the first, are in the batches. The rest are only tested.
     pub returned: usize,
     pub filter: Option<Arc<dyn Filter>>,
+    /// What any of the rows may be folded into. A back end is free to ignore it.
+    pub groups: Option<Arc<GroupRequest>>,
     /// All rows of the row group.
     pub row_count: usize,
     /// The rows that pruning left: ascending, disjoint and within `row_count`.
@@ -89,6 +94,7 @@ impl ScanRequest {
             returned: columns.len(),
             columns,
             filter: None,
+            groups: None,
             row_count,
             rows: vec![0..row_count],
             batch_size,

@@ -15,17 +15,19 @@ pub enum Engine {
     Filter,
     /// One of each of the three above, which together run one command at a time.
     ScanUnit,
+    Aggregator,
     Sorter,
     Deflate,
     SuffixSorter,
 }
 
 impl Engine {
-    pub const ALL: [Self; 7] = [
+    pub const ALL: [Self; 8] = [
         Self::Snappy,
         Self::Reader,
         Self::Filter,
         Self::ScanUnit,
+        Self::Aggregator,
         Self::Sorter,
         Self::Deflate,
         Self::SuffixSorter,
@@ -37,6 +39,7 @@ impl Engine {
             Self::Reader => "reader",
             Self::Filter => "filter",
             Self::ScanUnit => "scan unit",
+            Self::Aggregator => "aggregator",
             Self::Sorter => "sorter",
             Self::Deflate => "deflate",
             Self::SuffixSorter => "suffix sorter",

@@ -14,11 +14,14 @@ use super::decoded::DecodedColumn;
 use super::dictionary::{Dictionary, required};
 use super::layout::ColumnLayout;
 use super::page::ValueSource;
+use crate::encoded::widen;
 use crate::format::{FormatError, Result};
+use crate::job::ColumnChunk;
 use crate::kernels::Simd;
 use crate::kernels::fixed::{FixedValues, coded_array};
 use crate::kernels::text::Density;
 use crate::mask::Mask;
+use crate::predicate::{Callback, Nulls};
 use crate::selection::Selection;
 
 const EXACT: CastOptions<'_> =
@@ -34,6 +37,12 @@ pub enum LastEntry {
     Stored,
     /// With an extra entry that stands for the column's nulls.
     Null,
+}
+
+impl LastEntry {
+    pub fn of(chunk: &ColumnChunk) -> Self {
+        if chunk.max_definition > 0 { Self::Null } else { Self::Stored }
+    }
 }
 
 pub struct ArrayBuilder<L: ColumnLayout> {
@@ -126,13 +135,18 @@ impl<L: ColumnLayout> ArrayBuilder<L> {
         self.finish(values, valid, Density::Sparse).and_then(|array| self.encode(array))
     }
 
-    /// The entries of `dictionary` as the column's rows would be.
-    pub fn dictionary_entries(
+    /// Whether a null passes `callback`, and which entries of `dictionary` do; or `None` if it fails.
+    pub fn call_on_entries(
         &mut self,
         dictionary: &Dictionary<L::Values>,
         last: LastEntry,
-    ) -> Result<ArrayRef> {
-        self.entry_values(dictionary, last).and_then(|array| self.encode(array))
+        declared: &DataType,
+        callback: &dyn Callback,
+    ) -> Option<(Nulls, Mask)> {
+        let array = self.entry_values(dictionary, last).and_then(|it| self.encode(it)).ok()?;
+        let (rows, entries) = (array.len(), dictionary.stored.len());
+        let passed = callback.evaluate(vec![widen(self.simd, array, declared)], rows).ok()?;
+        Some((Nulls::pass_if(passed.next_set(entries).is_some()), passed.truncated(entries)))
     }
 
     fn entry_values(

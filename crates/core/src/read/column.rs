@@ -72,7 +72,7 @@ pub trait FlatColumn: Column {
 }
 
 pub struct ColumnReader<L: ColumnLayout> {
-    optional: bool,
+    last_entry: LastEntry,
     /// The builder makes narrow arrays where it can, and predicates need this type.
     declared: DataType,
     may_be_coded: bool,
@@ -90,7 +90,7 @@ impl<L: ColumnLayout> ColumnReader<L> {
         request: &ScanRequest,
     ) -> Self {
         Self {
-            optional: chunk.max_definition > 0,
+            last_entry: LastEntry::of(chunk),
             declared: chunk.data_type.clone(),
             may_be_coded: chunk.form == ColumnForm::Coded
                 && !matches!(built, DataType::Dictionary(..) | DataType::Null),
@@ -269,23 +269,13 @@ impl<L: ColumnLayout> FlatColumn for ColumnReader<L> {
         else {
             return Ok(None);
         };
-        let entries = dictionary.stored.len();
         if !dictionary.calls.iter().any(|(known, _)| Arc::ptr_eq(known, callback)) {
-            if entries > decoded.keys.len() / 2 {
+            if dictionary.stored.len() > decoded.keys.len() / 2 {
                 return Ok(None);
             }
-            let last = if self.optional { LastEntry::Null } else { LastEntry::Stored };
-            let array = self.builder.dictionary_entries(dictionary, last).ok();
-            let array = array.map(|array| widen(simd, array, &self.declared));
-            let passed = array.and_then(|array| {
-                callback.evaluate(vec![array], entries + usize::from(self.optional)).ok()
-            });
-            let outcome = passed.map(|passed| {
-                (
-                    Nulls::pass_if(passed.next_set(entries).is_some()),
-                    EntryMatches::new(simd, passed.truncated(entries)),
-                )
-            });
+            let (last, declared) = (self.last_entry, &self.declared);
+            let outcome = self.builder.call_on_entries(dictionary, last, declared, &**callback);
+            let outcome = outcome.map(|(nulls, passed)| (nulls, EntryMatches::new(simd, passed)));
             dictionary.calls.push((Arc::clone(callback), outcome));
         }
         let known = dictionary.calls.iter().find(|(known, _)| Arc::ptr_eq(known, callback));

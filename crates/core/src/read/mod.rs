@@ -20,6 +20,7 @@ pub mod pages;
 mod queue;
 #[cfg(test)]
 mod tests;
+pub mod verdicts;
 
 use std::collections::VecDeque;
 use std::ops::Range;

@@ -19,7 +19,8 @@ use datafusion_datasource::source::DataSourceExec;
 use serde::Serialize;
 
 use crate::inspect::{
-    DRIVER_TIME, ONLY_DECOMPRESSED, OwnNode, fallback_metrics, is_own_aggregate, is_own_join,
+    DRIVER_TIME, GROUPED_ROWS, ONLY_DECOMPRESSED, OwnNode, PARTIAL_GROUPS, fallback_metrics,
+    is_own_aggregate, is_own_join,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -28,6 +29,7 @@ pub enum TimeCategory {
     Decompress,
     Decode,
     SortRecords,
+    ScanAggregates,
     Fetch,
     SortRest,
     OtherScans,
@@ -44,6 +46,7 @@ impl TimeCategory {
             Self::Decompress => "decompressing",
             Self::Decode => "decoding and filtering",
             Self::SortRecords => "sorting keys",
+            Self::ScanAggregates => "aggregating the rows of scans",
             Self::Fetch => "fetching files",
             Self::SortRest => "building sort keys and moving rows",
             Self::OtherScans => "scans that are not of Parquet",
@@ -55,7 +58,7 @@ impl TimeCategory {
     }
 
     pub fn can_be_offloaded(self) -> bool {
-        self <= Self::SortRecords
+        self <= Self::ScanAggregates
     }
 }
 
@@ -134,6 +137,8 @@ struct Operator {
 enum OperatorRole {
     Scan,
     Sort,
+    /// Our aggregate, directly above our scan.
+    Aggregate,
     Other,
 }
 
@@ -158,6 +163,19 @@ impl Profile {
     /// The time of this CPU run that the card took over in the run `on_model`. Each operator's time
     /// is scaled by the share of its bytes that the card processed.
     pub fn offloaded(&self, on_model: &Self) -> TimeBreakdown {
+        let grouped =
+            self.grouped_scans().zip(on_model.grouped_scans()).flat_map(|(measured, modelled)| {
+                let [grouped, groups, output] = [GROUPED_ROWS, PARTIAL_GROUPS, "output_rows"]
+                    .map(|it| sum(&modelled[1].metrics, it) as f64);
+                // A partial group costs the host as much as a row.
+                let spared = share(grouped - groups, output + grouped - groups);
+                let conditions = sum(&measured[1].metrics, "expression_time") as f64 / 1e9;
+                let projections = measured[1].parts.of(TimeCategory::Other) - conditions;
+                [
+                    (TimeCategory::ScanAggregates, measured[0].parts.total() * spared),
+                    (TimeCategory::Other, projections * spared),
+                ]
+            });
         let pairs = self.own().zip(on_model.own());
         let offloaded = pairs.flat_map(|(measured, modelled)| {
             let bytes = modelled.bytes();
@@ -171,7 +189,7 @@ impl Profile {
                 of(TimeCategory::SortRecords, bytes.on_card),
             ]
         });
-        offloaded.collect()
+        offloaded.chain(grouped).collect()
     }
 
     /// The core time that the card's driver took in a run on the model. It is the same code that
@@ -189,8 +207,13 @@ impl Profile {
         self.0.iter().flat_map(Operator::fallbacks).collect()
     }
 
+    /// Each aggregate that a card may take work from, with its scan.
+    fn grouped_scans(&self) -> impl Iterator<Item = &[Operator]> {
+        self.0.windows(2).filter(|pair| pair[0].role == OperatorRole::Aggregate)
+    }
+
     fn own(&self) -> impl Iterator<Item = &Operator> {
-        self.0.iter().filter(|operator| operator.role != OperatorRole::Other)
+        self.0.iter().filter(|it| matches!(it.role, OperatorRole::Scan | OperatorRole::Sort))
     }
 }
 
@@ -223,6 +246,12 @@ impl Operator {
                 ];
                 (OperatorRole::Sort, "A sort".to_owned(), Vec::from_iter(planned), parts)
             }
+            None if is_own_aggregate(node) && node.children().iter().any(|it| is_own_scan(it)) => (
+                OperatorRole::Aggregate,
+                String::new(),
+                Vec::new(),
+                vec![(TimeCategory::ScanAggregates, compute)],
+            ),
             None => {
                 let time = compute
                     .max(seconds("time_elapsed_processing"))
@@ -266,6 +295,10 @@ impl Operator {
         }
         reasons.iter().map(|reason| format!("{}: {reason}", self.subject)).collect()
     }
+}
+
+fn is_own_scan(node: &Arc<dyn ExecutionPlan>) -> bool {
+    matches!(OwnNode::of(&**node), Some(OwnNode::Scan(..)))
 }
 
 fn describe_scan(files: &FileScanConfig) -> String {

@@ -4,27 +4,38 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use accel_core::encoded::{ColumnForm, widen};
 use accel_core::format::{FormatError, Result};
+use accel_core::job::ColumnChunk;
+use accel_core::kernels::Simd;
+use accel_core::kernels::fixed::{FixedValues, coded_array};
+use accel_core::kernels::group::raw_values;
 use arrow::array::{
-    Array, ArrayData, ArrayRef, AsArray, ByteView, GenericByteViewArray, MAX_INLINE_VIEW_LEN,
-    MutableArrayData, make_array,
+    Array, ArrayData, ArrayDataBuilder, ArrayRef, AsArray, ByteView, GenericByteViewArray,
+    MAX_INLINE_VIEW_LEN, MutableArrayData, UInt32Array, make_array,
 };
-use arrow::buffer::Buffer;
-use arrow::compute::{FilterPredicate, cast};
-use arrow::datatypes::{ByteViewType, DataType};
+use arrow::buffer::{Buffer, NullBuffer};
+use arrow::compute::{FilterPredicate, cast, take};
+use arrow::datatypes::{
+    ByteViewType, DataType, Int32Type, Int64Type, UInt8Type, UInt16Type, UInt32Type,
+};
 
+use super::column::ScanColumn;
+use super::layout::CardLayout;
 use super::page_buffer::DecodedColumn;
 use crate::driver::Call;
 use crate::driver::device::CardError;
-use crate::interface::Output;
+use crate::interface::{DictionaryPart, Output, StoredType};
 
 /// A string heap is downloaded in blocks of this size.
 const HEAP_BLOCK_BYTES: usize = 1024;
 
 /// A column of a row range. It holds the card's memory, so no batch may share its values.
 pub struct ReturnedColumn {
-    /// Strings may be views, whatever their type.
+    /// It has [the type of its layout](type_on_link).
     array: ArrayRef,
+    /// The dictionary, if the array has its indices.
+    entries: Option<ArrayRef>,
     /// Whether its heap is a copy that the batches share, as a small dictionary's is.
     shares_heap: bool,
 }
@@ -33,8 +44,8 @@ impl ReturnedColumn {
     /// The inner error is corrupt data that Arrow's validation finds.
     pub fn download(
         call: &mut Call<'_>,
+        column: &ScanColumn,
         decoded: DecodedColumn,
-        data_type: &DataType,
         batch_size: usize,
     ) -> Result<Result<Self>, CardError> {
         let DecodedColumn { layout, written, values, validity, heap } = decoded;
@@ -42,30 +53,46 @@ impl ReturnedColumn {
         let validity = (written.nulls > 0)
             .then(|| call.download(&validity.region(), written.rows.div_ceil(8)));
         let mut shares_heap = false;
-        let (data_type, heap) = match layout.output {
-            Output::Offsets => {
-                (data_type.clone(), Some(call.take(heap, &[0..written.heap_bytes])?.into()))
-            }
-            Output::Views => {
+        let heap = match heap {
+            Some(heap) if layout.output == Output::Views => {
                 let (blocks, used) =
                     used_blocks(values.as_chunks().0, written.heap_bytes.min(heap.region().bytes));
                 let heap = call.take(heap, &blocks)?;
                 shares_heap = heap.len() * written.rows.div_ceil(batch_size) <= used;
-                let views =
-                    if data_type.is_string() { DataType::Utf8View } else { DataType::BinaryView };
-                (
-                    views,
-                    Some(if shares_heap { Buffer::from_slice_ref(&heap[..]) } else { heap.into() }),
-                )
+                Some(if shares_heap { Buffer::from_slice_ref(&heap[..]) } else { heap.into() })
             }
-            _ => (data_type.clone(), None),
+            Some(heap) => Some(call.take(heap, &[0..written.heap_bytes])?.into()),
+            None => None,
         };
-        let is_text = data_type.is_string();
-        let data = ArrayData::builder(data_type)
+        let data = ArrayData::builder(type_on_link(layout, &column.chunk.data_type))
             .len(written.rows)
             .null_bit_buffer(validity.transpose()?.map(Buffer::from));
-        match data.add_buffer(values.into()).add_buffers(heap).align_buffers(true).build() {
-            Ok(data) => Ok(Ok(Self { array: make_array(data), shares_heap })),
+        Self::new(column, layout, data.add_buffer(values.into()).add_buffers(heap), shares_heap)
+    }
+
+    /// A column of `values` that need no heap.
+    pub fn of_values(
+        column: &ScanColumn,
+        layout: CardLayout,
+        values: FixedValues,
+        nulls: Option<NullBuffer>,
+    ) -> Result<Result<Self>, CardError> {
+        let data =
+            ArrayData::builder(type_on_link(layout, &column.chunk.data_type)).len(values.len());
+        Self::new(column, layout, data.nulls(nulls).add_buffer(values.into_buffer()), true)
+    }
+
+    fn new(
+        column: &ScanColumn,
+        layout: CardLayout,
+        data: ArrayDataBuilder,
+        shares_heap: bool,
+    ) -> Result<Result<Self>, CardError> {
+        let entries =
+            column.entries.get().filter(|_| layout.part == DictionaryPart::Indices).cloned();
+        let is_text = layout.stored == StoredType::Utf8;
+        match data.align_buffers(true).build() {
+            Ok(data) => Ok(Ok(Self { array: make_array(data), entries, shares_heap })),
             Err(error) if is_text && error.to_string().to_lowercase().contains("utf") => {
                 Ok(Err(FormatError::Utf8))
             }
@@ -77,23 +104,30 @@ impl ReturnedColumn {
         self.array.get_buffer_memory_size()
     }
 
-    /// Copies `rows` as a `data_type`. With a `filter`, which must reject some, it copies those that pass.
+    /// A copy of all its rows, which are the entries of a dictionary.
+    pub fn into_entries(self, simd: Simd, chunk: &ColumnChunk) -> Result<ArrayRef> {
+        self.copy(simd, 0..self.array.len(), None, chunk)
+    }
+
+    /// Copies `rows` in a form that `chunk` accepts. With a `filter`, which must reject some, it
+    /// copies those that pass.
     pub fn copy(
         &self,
+        simd: Simd,
         rows: Range<usize>,
         filter: Option<&FilterPredicate>,
-        data_type: &DataType,
+        chunk: &ColumnChunk,
     ) -> Result<ArrayRef> {
-        let slice = self.array.slice(rows.start, rows.len());
+        let (slice, data_type) = (self.array.slice(rows.start, rows.len()), &chunk.data_type);
         let kept = filter.map(|filter| filter.filter(&slice).expect("it has a bit for each row"));
-        let converted = match kept.as_ref().unwrap_or(&slice) {
-            part if part.data_type() == &DataType::Utf8View => {
-                self.convert(part.as_string_view(), data_type)?
-            }
-            part if part.data_type() == &DataType::BinaryView => {
-                self.convert(part.as_binary_view(), data_type)?
-            }
-            _ => None,
+        let part = kept.as_ref().unwrap_or(&slice);
+        let converted = match (part.data_type(), &self.entries) {
+            (_, Some(entries)) => Some(look_up(simd, part, entries, chunk.form)?),
+            (DataType::Utf8View, _) => self.convert(part.as_string_view(), data_type)?,
+            (DataType::BinaryView, _) => self.convert(part.as_binary_view(), data_type)?,
+            (own, _) if own == data_type => None,
+            (DataType::UInt8, _) => Some(cast(part, data_type).expect("a byte is a boolean")),
+            _ => Some(widened(simd, part, chunk)),
         };
         Ok(converted.or(kept).unwrap_or_else(|| copied(&slice)))
     }
@@ -115,6 +149,76 @@ impl ReturnedColumn {
             compacted => Arc::new(compacted),
         }))
     }
+}
+
+/// The Arrow type of what a reader writes in `layout`, for a column of the type `declared`.
+fn type_on_link(layout: CardLayout, declared: &DataType) -> DataType {
+    match (layout.part, layout.width) {
+        (DictionaryPart::Indices, 1) => DataType::UInt8,
+        (DictionaryPart::Indices, 2) => DataType::UInt16,
+        (DictionaryPart::Indices, _) => DataType::UInt32,
+        _ if layout.output == Output::Views && declared.is_string() => DataType::Utf8View,
+        _ if layout.output == Output::Views => DataType::BinaryView,
+        _ if (layout.stored, layout.output) == (StoredType::Boolean, Output::Values) => {
+            DataType::UInt8
+        }
+        (_, width) if declared.primitive_width().is_none_or(|own| own == width) => declared.clone(),
+        (_, 4) => DataType::Int32,
+        _ => DataType::Int64,
+    }
+}
+
+/// The column whose rows have these `indices` of `entries`.
+fn look_up(
+    simd: Simd,
+    indices: &dyn Array,
+    entries: &ArrayRef,
+    form: ColumnForm,
+) -> Result<ArrayRef> {
+    let mut keys = FixedValues::new(size_of::<u32>(), indices.len());
+    match indices.data_type() {
+        DataType::UInt8 => {
+            keys.extend_mapped(simd, indices.as_primitive::<UInt8Type>().values(), |&it| {
+                u32::from(it)
+            })
+        }
+        DataType::UInt16 => {
+            keys.extend_mapped(simd, indices.as_primitive::<UInt16Type>().values(), |&it| {
+                u32::from(it)
+            })
+        }
+        _ => keys.extend_mapped(simd, indices.as_primitive::<UInt32Type>().values(), |&it| it),
+    }
+    let nulls = indices.nulls().cloned();
+    if let Some(width) = entries.data_type().primitive_width().filter(|_| form < ColumnForm::Coded)
+    {
+        let mut values = FixedValues::new(width, keys.len());
+        values.gather_bytes(simd, &raw_values(entries), keys.typed())?;
+        return Ok(values.into_array(entries.data_type(), nulls));
+    }
+    let coded =
+        coded_array(simd, UInt32Array::new(keys.into_buffer().into(), nulls), Arc::clone(entries))?;
+    if form == ColumnForm::Coded {
+        return Ok(coded);
+    }
+    // Only offsets of 32 bits can overflow.
+    let too_large = |_| FormatError::BatchTooLarge { bytes: i32::MAX as usize };
+    take(entries, coded.as_any_dictionary().keys(), None).map_err(too_large)
+}
+
+/// The numbers of `chunk` that came as the narrower `integers`.
+fn widened(simd: Simd, integers: &dyn Array, chunk: &ColumnChunk) -> ArrayRef {
+    let (mut words, nulls) =
+        (FixedValues::new(size_of::<i64>(), integers.len()), integers.nulls().cloned());
+    match integers.as_primitive_opt::<Int32Type>() {
+        Some(short) => words.extend_mapped(simd, short.values(), |&it| i64::from(it)),
+        None => words.extend_mapped(simd, integers.as_primitive::<Int64Type>().values(), |&it| it),
+    }
+    let DataType::Decimal128(digits, scale) = chunk.data_type else {
+        return words.into_array(&chunk.data_type, nulls);
+    };
+    let narrow = words.into_array(&DataType::Decimal64(digits, scale), nulls);
+    if chunk.form == ColumnForm::Declared { widen(simd, narrow, &chunk.data_type) } else { narrow }
 }
 
 fn copied(array: &dyn Array) -> ArrayRef {

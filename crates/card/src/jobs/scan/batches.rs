@@ -2,9 +2,9 @@
 //! conditions on it.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 use std::time::Instant;
 
+use accel_core::encoded::to_declared;
 use accel_core::job::counters::{ConditionCount, ScanCounters};
 use accel_core::job::{JobError, Result, ScanBatch, ScanRequest, Step};
 use accel_core::kernels::{Simd, bits};
@@ -13,6 +13,7 @@ use accel_core::predicate::Predicate;
 use accel_core::selection::Selection;
 use arrow::array::{ArrayRef, BooleanArray};
 use arrow::compute::{FilterBuilder, FilterPredicate};
+use cpu_time::ThreadTime;
 
 use super::arrays::ReturnedColumn;
 use super::column::ScanColumn;
@@ -34,7 +35,7 @@ pub struct BatchAssembler {
 
 impl BatchAssembler {
     pub fn new(simd: Simd, request: &ScanRequest, card_output: CardOutput) -> Result<Self> {
-        let CardOutput { rows, arrays, program } = &card_output;
+        let CardOutput { rows, arrays, program, .. } = &card_output;
         let missing: Vec<_> =
             arrays.iter().filter(|(_, array)| array.is_none()).map(|(&column, _)| column).collect();
         let has_work =
@@ -55,6 +56,9 @@ impl BatchAssembler {
         columns: &[ScanColumn],
         counters: &mut ScanCounters,
     ) -> Result<Step> {
+        if let Some(groups) = self.card_output.groups.take() {
+            return Ok(Step::Groups(groups));
+        }
         let (rows, mut arrays) = match &mut self.host {
             Some(host) => match host.step(columns, counters).await? {
                 Step::Batch(batch) => {
@@ -67,11 +71,11 @@ impl BatchAssembler {
                 None => return Ok(Step::Done),
             },
         };
-        let started = Instant::now();
+        let started = ThreadTime::now();
         arrays.extend(self.card_arrays(request, &rows)?);
         counters.driver_time += started.elapsed();
         let started = Instant::now();
-        let rows = self.run_callbacks(rows, &mut arrays, counters)?;
+        let rows = self.run_callbacks(request, rows, &mut arrays, counters)?;
         counters.decode_time += started.elapsed();
         let columns = arrays.into_values().take(request.returned).collect();
         Ok(if rows.count() == 0 { Step::Working } else { Step::Batch(ScanBatch { columns, rows }) })
@@ -105,7 +109,7 @@ impl BatchAssembler {
         let filter = filter_of(keep);
         let copy = |(column, array): (usize, &ReturnedColumn)| {
             let chunk = &request.columns[column];
-            let copy = array.copy(start..self.passed, filter.as_ref(), &chunk.data_type);
+            let copy = array.copy(self.simd, start..self.passed, filter.as_ref(), chunk);
             Ok((column, copy.map_err(|cause| JobError::damaged(&chunk.name, cause))?))
         };
         on_card.map(copy).collect()
@@ -114,6 +118,7 @@ impl BatchAssembler {
     /// Evaluates the callbacks in order, each on the rows that are still selected.
     fn run_callbacks(
         &self,
+        request: &ScanRequest,
         mut rows: Selection,
         arrays: &mut Arrays,
         counters: &mut ScanCounters,
@@ -123,7 +128,11 @@ impl BatchAssembler {
             if rows.count() == 0 {
                 break;
             }
-            let inputs = columns.iter().map(|column| Arc::clone(&arrays[column])).collect();
+            let declared = |column: &usize| {
+                to_declared(self.simd, &arrays[column], &request.columns[*column].data_type)
+            };
+            let inputs = columns.iter().map(declared).collect::<Result<_, _>>();
+            let inputs = inputs.map_err(|error| JobError::Condition(error.into()))?;
             let started = Instant::now();
             let passed = callback.evaluate(inputs, rows.count()).map_err(JobError::Condition)?;
             counters.callback_time += started.elapsed();

@@ -2,16 +2,23 @@
 
 use std::collections::VecDeque;
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use accel_core::format::page::{Levels, PageKind};
 use accel_core::format::{Codec, Encoding, FormatError, Result};
 use accel_core::job::counters::FallbackReason;
 use accel_core::job::{ColumnChunk, ScanRequest};
+use accel_core::kernels::Simd;
+use accel_core::mask::Mask;
+use accel_core::predicate::{Nulls, Predicate};
 use accel_core::read::pages::{PageWalk, StoredPage};
+use accel_core::read::{codec, verdicts};
 use accel_core::selection::{Selection, overlaps};
+use arrow::array::ArrayRef;
 use bytes::Bytes;
 
 use super::layout::CardLayout;
+use super::page_buffer::DictionarySize;
 use crate::interface::{Identity, StoredType};
 
 /// A page is decoded from its start for each row range that overlaps it, so it must not be much
@@ -27,6 +34,9 @@ pub struct ScanColumn {
     /// How the card decodes the column, or why it falls back to the host. A fallback lasts for the
     /// rest of the job.
     pub layout: Result<CardLayout, FallbackReason>,
+    /// The entries of its dictionary, once the card has returned them.
+    pub entries: OnceLock<ArrayRef>,
+    verifies_checksums: bool,
     fetched: Vec<(Range<u64>, Bytes)>,
     walk: PageWalk,
     dictionary: Option<StoredPage>,
@@ -44,6 +54,8 @@ impl ScanColumn {
                 }
                 false => Err(FallbackReason::Nesting),
             },
+            entries: OnceLock::new(),
+            verifies_checksums: request.verify_checksums,
             fetched: Vec::new(),
             walk: PageWalk::new(&chunk, request.row_count),
             dictionary: None,
@@ -107,6 +119,25 @@ impl ScanColumn {
             .chain(pages.clone())
             .cloned()
             .collect()
+    }
+
+    /// Its dictionary, if that has entries, and all pages that hold `rows` are made of its indices.
+    pub fn dictionary_of(&self, rows: &Selection) -> Option<DictionarySize> {
+        let mut pages = self.pages.iter().filter(|page| rows.touches(&page.rows));
+        let is_coded = pages.all(|page| encoding(page) == Some(Encoding::Dictionary));
+        dictionary_size(self.dictionary.as_ref()?).filter(|it| is_coded && it.entries > 0)
+    }
+
+    /// Whether a null passes `leaf`, and which entries of the dictionary do. It is `None` if any
+    /// of them cannot be tested.
+    pub fn verdicts(&self, simd: Simd, leaf: &Predicate) -> Option<(Nulls, Mask)> {
+        let page = self.dictionary.as_ref()?;
+        if self.verifies_checksums {
+            page.header.verify(&page.body).ok()?;
+        }
+        let size = page.header.uncompressed_size;
+        let plain = codec::decompress(simd, self.chunk.codec, page.body.clone(), size).ok()?;
+        verdicts::of_dictionary(simd, &self.chunk, dictionary_size(page)?.entries, plain, leaf)
     }
 
     /// Whether the size of its strings is unknown until they are decoded.
@@ -191,6 +222,12 @@ pub fn heap_bytes(page: &StoredPage) -> usize {
     let has_prefixes = encoding(page) == Some(Encoding::DeltaByteArray);
     page.header.uncompressed_size
         + if has_prefixes { MEAN_PREFIX_BYTES * page.rows.len() } else { 0 }
+}
+
+/// The size of a dictionary page.
+pub fn dictionary_size(page: &StoredPage) -> Option<DictionarySize> {
+    let PageKind::Dictionary { entries } = page.header.kind else { return None };
+    Some(DictionarySize { entries, bytes: page.header_bytes.len() + page.header.uncompressed_size })
 }
 
 /// The encoding of a data page.

@@ -3,19 +3,19 @@
 use accel_core::job::JobError;
 use accel_core::job::counters::{ConditionCount, FallbackReason, ScanCounters};
 use accel_core::job::timeline::Chain;
-use accel_core::kernels::bits;
-use accel_core::mask::Mask;
 use accel_core::selection::Selection;
 use futures::future::join_all;
 
 use super::column::ScanColumn;
-use super::page_buffer::{CardMask, DecodedColumn, PageBuffer, Reading};
-use super::program::{FilterProgram, OperandSource};
+use super::layout::CardLayout;
+use super::page_buffer::{DecodedColumn, PageBuffer, Reading};
+use super::program::{FilterProgram, OperandSource, StreamedStep};
 use super::row_range::{PageBuffers, RowRangeScan};
+use super::wanted::{CardMask, WantedRows};
 use super::{ColumnFailure, column_failure};
 use crate::driver::Call;
 use crate::driver::device::CardError;
-use crate::interface::{Filter, Operand};
+use crate::interface::{DictionaryPart, Filter, FilterStep, KeyBits, Operand, Operation};
 
 /// An operand of the program, in the card's memory.
 enum Prepared {
@@ -42,7 +42,7 @@ impl RowRangeScan<'_> {
         rows: &Selection,
         page_buffers: &mut PageBuffers,
         counters: &mut ScanCounters,
-    ) -> Result<Selection, ColumnFailure> {
+    ) -> Result<WantedRows, ColumnFailure> {
         let used = columns
             .iter()
             .filter(|column| program.operands.iter().any(|it| it.column == column.index));
@@ -59,7 +59,10 @@ impl RowRangeScan<'_> {
         let operands = Vec::from_iter(operands.into_iter().map(|(_, prepared)| prepared));
 
         let mut call = self.driver.call("conditions");
-        let outcome = combine(&mut call, program, &operands, rows.count()).await;
+        let outcome = combine(&mut call, program, operands, rows.count()).await;
+        let outcome = outcome.and_then(|(counts, mask)| {
+            Ok((counts, WantedRows::narrowed(&mut call, self.simd, rows, mask)?))
+        });
         let (counts, passed) =
             outcome.map_err(|error| match (error, program.operands.first()) {
                 (CardError::OutOfMemory { .. }, Some(first)) => {
@@ -77,7 +80,7 @@ impl RowRangeScan<'_> {
             });
             rows_in = counts[*end];
         }
-        Ok(bits::narrow(self.simd, rows, passed))
+        Ok(passed)
     }
 
     /// Loads a `column`, and prepares each operand that comes from it. They stay on the card.
@@ -90,19 +93,67 @@ impl RowRangeScan<'_> {
         let (mut operands, mut chain) = (Vec::new(), Chain::new());
         let page_buffer = self.load(column, rows, &mut chain).await?;
         let own = program.operands.iter().enumerate().filter(|(_, it)| it.column == column.index);
-        for (index, OperandSource { layout, pattern, streamed_step, .. }) in Vec::from_iter(own) {
-            let (reading, mut call) =
-                (Reading { rows, layout: *layout, pattern }, self.driver.call(&column.chunk.name));
-            let prepared = match streamed_step {
-                Some(step) => {
-                    page_buffer.test(&mut call, reading, step).await.map(Prepared::Tested)
+        let wanted = WantedRows::all_of(rows.clone());
+        for (index, OperandSource { layout, pattern, streamed, .. }) in Vec::from_iter(own) {
+            let reading = Reading { rows: &wanted, layout: *layout, pattern };
+            let prepared = match streamed {
+                Some(step) => self
+                    .test(column, &page_buffer, reading, step, &mut chain)
+                    .await
+                    .map(Prepared::Tested),
+                None => {
+                    let mut call = self.driver.call(&column.chunk.name);
+                    let decoded = page_buffer.read(&mut call, reading).await;
+                    chain.push(call.task);
+                    decoded.map(Prepared::Values)
                 }
-                None => page_buffer.read(&mut call, reading).await.map(Prepared::Values),
             };
             operands.push((index, prepared.map_err(|error| column_failure(column, error))?));
-            chain.push(call.task);
         }
         Ok((column.index, page_buffer, operands, chain))
+    }
+
+    /// Streams a column through one step. If it has a dictionary, the step runs on the entries, and
+    /// their verdicts are a bitmap in which the rows' indices are then probed.
+    async fn test(
+        &self,
+        column: &ScanColumn,
+        pages: &PageBuffer,
+        mut reading: Reading<'_>,
+        StreamedStep { step, keys }: &StreamedStep,
+        chain: &mut Chain,
+    ) -> Result<CardMask, CardError> {
+        let (mut call, mut step) = (self.driver.call(&column.chunk.name), step.clone());
+        if let Some(keys) = keys {
+            step.key_set = self.key_sets.find(&mut call, keys)?;
+        }
+        // The matcher's verdicts are kept in the dictionary already. A large key set is loaded while
+        // the dictionary is, which saves more.
+        let dictionary = column.dictionary_of(&reading.rows.known).filter(|dictionary| {
+            reading.layout.part == DictionaryPart::LookUp
+                && !reading.layout.output.is_verdict()
+                && step.key_set.words.bytes <= dictionary.bytes
+                && dictionary.entries
+                    <= self.identity.filter_rows.min(8 * self.identity.key_set_bytes)
+        });
+        let verdicts;
+        if let Some(dictionary) = dictionary {
+            let (entries, on_null) =
+                (Reading { layout: reading.layout.of_entries(), ..reading }, step.on_null);
+            verdicts = pages.test(&mut call, entries, step).await?;
+            chain.push(std::mem::replace(&mut call, self.driver.call(&column.chunk.name)).task);
+            reading.layout = CardLayout::of_indices(dictionary.entries);
+            step = FilterStep {
+                operation: Operation::Probe,
+                passing: FilterStep::YES,
+                on_null,
+                key_set: KeyBits { words: verdicts.bits.region(), ..KeyBits::default() },
+                ..FilterStep::default()
+            };
+        }
+        let mask = pages.test(&mut call, reading, step).await;
+        chain.push(call.task);
+        mask
     }
 }
 
@@ -110,27 +161,20 @@ impl RowRangeScan<'_> {
 async fn combine(
     call: &mut Call<'_>,
     program: &FilterProgram,
-    operands: &[Prepared],
+    operands: Vec<Prepared>,
     rows: usize,
-) -> Result<(Vec<usize>, Mask), CardError> {
-    let own_mask;
-    let (counts, mask) = match (operands, &program.steps[..]) {
-        ([Prepared::Tested(only)], [_]) => (vec![only.passed], only.bits.region()),
-        (_, steps) => {
-            own_mask = call.allocate(rows.div_ceil(8))?;
-            let (operands, steps) =
-                (operands.iter().map(Prepared::operand).collect(), steps.to_vec());
-            (
-                call.run(&Filter { rows, mask: own_mask.region(), operands, steps }).await?,
-                own_mask.region(),
-            )
+) -> Result<(Vec<usize>, CardMask), CardError> {
+    let operands = match <[_; 1]>::try_from(operands) {
+        Ok([Prepared::Tested(only)]) if program.steps.len() == 1 => {
+            return Ok((vec![only.passed], only));
         }
+        other => other.map_or_else(|operands| operands, Vec::from),
     };
-    // The mask need not be downloaded if no row passed, or if all did.
-    let passed = match counts.last().filter(|_| counts.len() == program.steps.len()) {
-        None => return Err(CardError::Answer("too few counts".to_owned())),
-        Some(&count) if count == 0 || count == rows => Mask::filled(count > 0, rows),
-        Some(_) => Mask::from_bytes(&call.download(&mask, mask.bytes)?, rows),
-    };
-    Ok((counts, passed))
+    let (bits, steps) = (call.allocate(rows.div_ceil(8))?, program.steps.clone());
+    let regions = operands.iter().map(Prepared::operand).collect();
+    let counts = call.run(&Filter { rows, mask: bits.region(), operands: regions, steps }).await?;
+    match counts.last().filter(|&&passed| counts.len() == program.steps.len() && passed <= rows) {
+        Some(&passed) => Ok((counts, CardMask { bits, passed })),
+        None => Err(CardError::Answer("too few counts".to_owned())),
+    }
 }

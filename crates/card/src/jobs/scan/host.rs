@@ -45,6 +45,7 @@ impl HostJob {
             returned: count,
             filter: (!conditions.is_empty()).then(|| Arc::new(FixedFilter::new(conditions)) as _),
             rows: rows.ranges(),
+            groups: None,
             start_small: false,
             request_cost: 0,
             ..*whole

@@ -3,7 +3,7 @@
 use accel_core::format::PhysicalType;
 use arrow::datatypes::DataType;
 
-use crate::interface::{Operand, Output, Region, StoredType, ValueOrder};
+use crate::interface::{DictionaryPart, Operand, Output, Region, StoredType, ValueOrder};
 
 /// How the reader turns a column's stored values into Arrow's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -12,6 +12,7 @@ pub struct CardLayout {
     pub stored_width: usize,
     pub output: Output,
     pub width: usize,
+    pub part: DictionaryPart,
     /// How the filter compares the values, or `None` if it cannot.
     pub order: Option<ValueOrder>,
 }
@@ -36,6 +37,7 @@ impl CardLayout {
             stored_width: physical.width().unwrap_or(0),
             output,
             width,
+            part: DictionaryPart::LookUp,
             order,
         };
         let values = |stored, order| {
@@ -86,6 +88,42 @@ impl CardLayout {
             StoredType::Boolean => Self { output: Output::Values, ..self },
             StoredType::Integer => Self { width: self.width.min(self.stored_width), ..self },
             _ => self,
+        }
+    }
+
+    /// This layout, with signed numbers as narrow as they are stored.
+    pub fn narrowed(self) -> Self {
+        match self.stored {
+            _ if self.order != Some(ValueOrder::Signed) => self,
+            StoredType::Integer | StoredType::BigEndian => {
+                Self { width: self.width.min(self.stored_width.next_power_of_two().max(4)), ..self }
+            }
+            _ => self,
+        }
+    }
+
+    /// The layout of a column of an aggregator, in which each boolean takes a byte.
+    pub fn for_groups(self) -> Self {
+        Self { output: self.for_filter().output, ..self.narrowed() }
+    }
+
+    pub fn of_entries(self) -> Self {
+        Self { part: DictionaryPart::Entries, ..self }
+    }
+
+    /// The layout of the indices of a dictionary with so many `entries`.
+    pub fn of_indices(entries: usize) -> Self {
+        Self {
+            stored: StoredType::Integer,
+            stored_width: size_of::<u32>(),
+            output: Output::Values,
+            width: match entries {
+                ..=0x100 => 1,
+                0x101..=0x1_0000 => 2,
+                _ => 4,
+            },
+            part: DictionaryPart::Indices,
+            order: Some(ValueOrder::Unsigned),
         }
     }
 

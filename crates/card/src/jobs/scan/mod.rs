@@ -1,24 +1,28 @@
-//! The scan job on a card. It reads a row group one row range at a time. Each range takes up to
-//! three rounds: decode the filter's columns, run the filter, and decode the returned columns for
-//! the selected rows.
+//! The scan job on a card. It reads a row group one row range at a time. For each range it
+//! decodes the filter's columns, runs the filter, and decodes the returned columns for the selected
+//! rows. It then folds those into groups if it may, and returns the rest.
 
 mod arrays;
 mod batches;
 mod column;
 mod conditions;
+mod groups;
 mod host;
+mod key_sets;
 mod layout;
 mod page_buffer;
 mod page_loader;
 mod program;
+mod returned;
 mod row_range;
 mod text_tests;
+mod wanted;
 
 use std::collections::VecDeque;
 use std::ops::Range;
 use std::pin::pin;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use accel_core::format::FormatError;
 use accel_core::job::budget::{Budget, Reservation};
@@ -27,20 +31,22 @@ use accel_core::job::{JobError, Result, ScanJob, ScanRequest, Step};
 use accel_core::kernels::Simd;
 use accel_core::selection::Selection;
 use bytes::Bytes;
+use cpu_time::ThreadTime;
 use futures::FutureExt;
 use futures::future::{BoxFuture, poll_fn};
 
 use self::batches::BatchAssembler;
 use self::column::ScanColumn;
+pub use self::key_sets::KeySets;
 pub use self::layout::is_decodable;
 use self::row_range::RowRangeScan;
 use crate::driver::Driver;
 use crate::driver::device::CardError;
-use crate::interface::StatusCode;
+use crate::interface::{MAX_GROUP_ROWS, StatusCode};
 
 /// The maximum length of a row range. The whole output of a range is in memory at once, first on
 /// the card and then on the host.
-const MAX_RANGE_ROWS: usize = 1 << 20;
+const MAX_RANGE_ROWS: usize = MAX_GROUP_ROWS;
 /// The approximate limit on the bytes of values that one row range returns.
 const MAX_RANGE_BYTES: usize = 128 << 20;
 
@@ -91,11 +97,12 @@ fn column_failure(column: &ScanColumn, error: CardError) -> ColumnFailure {
     }
 }
 
-/// The output of `work`, and the time that it took on this thread, without its waits for the card.
+/// The output of `work`, and the time for which it ran. That leaves out its waits for the card, and
+/// those for a core that the model has taken.
 async fn timed<T>(work: impl Future<Output = T>) -> (T, Duration) {
     let (mut work, mut time) = (pin!(work), Duration::ZERO);
     let output = poll_fn(|context| {
-        let (started, polled) = (Instant::now(), work.as_mut().poll(context));
+        let (started, polled) = (ThreadTime::now(), work.as_mut().poll(context));
         time += started.elapsed();
         polled
     });
@@ -104,6 +111,7 @@ async fn timed<T>(work: impl Future<Output = T>) -> (T, Duration) {
 
 pub struct CardScan {
     driver: Arc<Driver>,
+    key_sets: Arc<KeySets>,
     simd: Simd,
     request: ScanRequest,
     columns: Vec<ScanColumn>,
@@ -119,6 +127,7 @@ pub struct CardScan {
 impl CardScan {
     pub fn new(
         driver: Arc<Driver>,
+        key_sets: Arc<KeySets>,
         simd: Simd,
         mut request: ScanRequest,
         budget: Arc<dyn Budget>,
@@ -139,6 +148,7 @@ impl CardScan {
         let charge = Reservation::new(budget);
         Self {
             driver,
+            key_sets,
             simd,
             request,
             columns,
@@ -175,6 +185,7 @@ impl CardScan {
         let mut scan = RowRangeScan {
             driver: &self.driver,
             identity,
+            key_sets: &self.key_sets,
             simd: self.simd,
             request: &self.request,
             counters: &mut self.counters,

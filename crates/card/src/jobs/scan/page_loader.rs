@@ -13,7 +13,7 @@ use accel_core::read::codec;
 use accel_core::read::pages::StoredPage;
 use accel_core::selection::Selection;
 
-use super::column::{ScanColumn, encoding, heap_bytes};
+use super::column::{ScanColumn, dictionary_size, encoding, heap_bytes};
 use super::page_buffer::PageBuffer;
 use super::{ColumnFailure, column_failure};
 use crate::driver::device::CardError;
@@ -77,6 +77,7 @@ impl PageLoader<'_> {
         Ok(PageBuffer {
             buffer,
             decompress,
+            dictionary: pages.first().and_then(dictionary_size),
             max_level: chunk.max_definition.into(),
             heap_bytes: pages.iter().map(heap_bytes).sum(),
             is_all_delta_length: pages

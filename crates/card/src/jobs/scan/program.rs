@@ -1,7 +1,11 @@
 //! Compiles conditions into a program for the filter, and leaves the rest to the host.
 
+use std::sync::Arc;
+
 use accel_core::job::filter::Condition;
-use accel_core::predicate::{Comparison, Predicate, ValueTest};
+use accel_core::kernels::Simd;
+use accel_core::predicate::{BitLayout, Comparison, KeySet, Nulls, Predicate, ValueTest};
+use accel_core::selection::Selection;
 
 use super::column::ScanColumn;
 use super::layout::CardLayout;
@@ -9,14 +13,21 @@ use super::text_tests;
 use crate::interface::{Bounds, Combine, FilterStep, Identity, Operation, Position, ValueOrder};
 
 /// How a reader makes an operand of the program.
-#[derive(Clone, PartialEq)]
+#[derive(Clone)]
 pub struct OperandSource {
     pub column: usize,
     pub layout: CardLayout,
     /// What the matcher tests, if the layout is of verdicts.
     pub pattern: Vec<Position>,
     /// A step that runs on the values as they leave the reader. The operand is then its mask.
-    pub streamed_step: Option<FilterStep>,
+    pub streamed: Option<StreamedStep>,
+}
+
+#[derive(Clone)]
+pub struct StreamedStep {
+    pub step: FilterStep,
+    /// What it probes, which has yet to be given an address on the card.
+    pub keys: Option<Arc<KeySet>>,
 }
 
 /// The conditions for one row range, grouped by where they run. The groups run in the order of
@@ -36,11 +47,19 @@ pub struct FilterProgram {
 }
 
 impl FilterProgram {
-    pub fn new(conditions: &[Condition], columns: &[ScanColumn], identity: &Identity) -> Self {
+    pub fn new(
+        simd: Simd,
+        conditions: &[Condition],
+        columns: &[ScanColumn],
+        rows: &Selection,
+        identity: &Identity,
+    ) -> Self {
         let mut program = Self::default();
         for condition in conditions {
             let mut compiler = Compiler {
+                simd,
                 columns,
+                rows,
                 identity,
                 operands: program.operands.clone(),
                 steps: Vec::new(),
@@ -69,9 +88,12 @@ impl FilterProgram {
 
     /// Moves the step that reads `operand` to that operand's reader, if no other step reads it.
     fn stream(&mut self, operand: usize) {
+        if self.operands[operand].streamed.is_some() {
+            return;
+        }
         let mut readers = self.steps.iter_mut().filter(|step| match step.operation {
             Operation::Constant | Operation::Pop => false,
-            Operation::Present | Operation::Within => step.operand == operand,
+            Operation::Present | Operation::Within | Operation::Probe => step.operand == operand,
             Operation::Compare => step.operand == operand || step.other == operand,
         });
         let (Some(step), None) = (readers.next(), readers.next()) else { return };
@@ -81,26 +103,22 @@ impl FilterProgram {
             Operation::Present => step.passing >> 1,
             _ => return,
         };
-        let of_mask = FilterStep {
-            combine: step.combine,
-            operation: Operation::Present,
-            operand,
-            passing: FilterStep::YES,
-            ..FilterStep::default()
-        };
-        let own = std::mem::replace(step, of_mask);
-        self.operands[operand].streamed_step = Some(FilterStep {
+        let own = std::mem::replace(step, FilterStep { combine: step.combine, ..of_mask(operand) });
+        let step = FilterStep {
             combine: Combine::Push,
             operation: Operation::Within,
             operand: 0,
             passing,
             ..own
-        });
+        };
+        self.operands[operand].streamed = Some(StreamedStep { step, keys: None });
     }
 }
 
 struct Compiler<'a> {
+    simd: Simd,
     columns: &'a [ScanColumn],
+    rows: &'a Selection,
     identity: &'a Identity,
     operands: Vec<OperandSource>,
     steps: Vec<FilterStep>,
@@ -119,9 +137,9 @@ impl Compiler<'_> {
                 passing: if *value { FilterStep::YES } else { 0 },
                 ..FilterStep::default()
             },
-            Predicate::Column { column, test, nulls } => {
-                FilterStep { on_null: nulls.pass(), ..self.test(*column, test)? }
-            }
+            Predicate::Column { column, test, nulls } => self
+                .test(*column, test, *nulls)
+                .or_else(|| self.with_verdicts(*column, predicate))?,
             Predicate::Compare { left, comparison, right } => {
                 let (layout, other) = (self.layout(*left)?, self.layout(*right)?);
                 layout
@@ -147,13 +165,16 @@ impl Compiler<'_> {
                 }
                 FilterStep { operation: Operation::Pop, ..FilterStep::default() }
             }
-            Predicate::Callback { .. } => return None,
+            Predicate::Callback { columns, .. } => match columns[..] {
+                [only] => self.with_verdicts(only, predicate)?,
+                _ => return None,
+            },
         };
-        (step.ranges.len() <= self.identity.filter_constants)
-            .then(|| self.steps.push(FilterStep { combine, ..step }))
+        self.steps.push(FilterStep { combine, ..step });
+        Some(())
     }
 
-    fn test(&mut self, column: usize, test: &ValueTest) -> Option<FilterStep> {
+    fn test(&mut self, column: usize, test: &ValueTest, nulls: Nulls) -> Option<FilterStep> {
         let (mut layout, mut pattern) = (self.layout(column)?, Vec::new());
         let step = match (test, layout.order) {
             (ValueTest::Constant(value), _) => FilterStep {
@@ -163,12 +184,19 @@ impl Compiler<'_> {
             },
             (_, Some(ValueOrder::Text)) => {
                 let most = self.identity.pattern_positions;
-                match text_tests::on_matcher(test).filter(|it| most > 0 && it.1.len() <= most) {
+                // Views come at least as fast as verdicts, unless those are of a dictionary's entries.
+                let is_coded = self.columns[column].dictionary_of(self.rows).is_some();
+                let on_views = text_tests::on_views(test)
+                    .filter(|it| it.ranges.len() <= self.identity.filter_constants);
+                let fits = |it: &(_, Vec<_>, _)| {
+                    most > 0 && it.1.len() <= most && (is_coded || on_views.is_none())
+                };
+                match text_tests::on_matcher(test).filter(fits) {
                     Some((output, positions, step)) => {
                         (layout, pattern) = (layout.of_verdicts(output), positions);
                         step
                     }
-                    None => text_tests::on_views(test)?,
+                    None => on_views?,
                 }
             }
             (ValueTest::Numbers(set), Some(_)) => FilterStep {
@@ -177,9 +205,56 @@ impl Compiler<'_> {
                 ranges: set.ranges().iter().map(|&(low, high)| Bounds { low, high }).collect(),
                 ..FilterStep::default()
             },
+            (ValueTest::Keys(keys), Some(ValueOrder::Signed | ValueOrder::Unsigned)) => {
+                return self.probe(column, layout, keys, nulls);
+            }
             _ => return None,
         };
-        Some(FilterStep { operand: self.operand(column, layout, pattern)?, ..step })
+        (step.ranges.len() <= self.identity.filter_constants).then_some(())?;
+        Some(FilterStep {
+            operand: self.operand(column, layout, pattern)?,
+            on_null: nulls.pass(),
+            ..step
+        })
+    }
+
+    /// Has the host test each entry of the column's dictionary, so that the card need only probe
+    /// the indices in a bitmap of the verdicts.
+    fn with_verdicts(&mut self, column: usize, leaf: &Predicate) -> Option<FilterStep> {
+        let source = Some(&self.columns[column]).filter(|it| it.layout.is_ok())?;
+        let entries = source.dictionary_of(self.rows)?.entries;
+        (entries <= (self.rows.count() / 2).min(self.identity.key_set_bytes)).then_some(())?;
+        let (nulls, verdicts) = source.verdicts(self.simd, leaf)?;
+        let layout = BitLayout::Bitmap { base: 0, span: entries as u64 - 1 };
+        let mut words = verdicts.words().to_vec();
+        words.resize(layout.words(), 0);
+        self.probe(
+            column,
+            CardLayout::of_indices(entries),
+            &Arc::new(KeySet { layout, words }),
+            nulls,
+        )
+    }
+
+    fn probe(
+        &mut self,
+        column: usize,
+        layout: CardLayout,
+        keys: &Arc<KeySet>,
+        nulls: Nulls,
+    ) -> Option<FilterStep> {
+        let operand = self.operands.len();
+        let fits = size_of_val(&keys.words[..]) <= self.identity.key_set_bytes;
+        (fits && operand < self.identity.filter_operands).then_some(())?;
+        let step = FilterStep {
+            operation: Operation::Probe,
+            passing: FilterStep::YES,
+            on_null: nulls.pass(),
+            ..FilterStep::default()
+        };
+        let streamed = Some(StreamedStep { step, keys: Some(Arc::clone(keys)) });
+        self.operands.push(OperandSource { column, layout, pattern: Vec::new(), streamed });
+        Some(of_mask(operand))
     }
 
     fn layout(&self, column: usize) -> Option<CardLayout> {
@@ -192,13 +267,25 @@ impl Compiler<'_> {
         layout: CardLayout,
         pattern: Vec<Position>,
     ) -> Option<usize> {
-        let source = OperandSource { column, layout, pattern, streamed_step: None };
-        let operand =
-            self.operands.iter().position(|known| *known == source).unwrap_or_else(|| {
-                self.operands.push(source);
-                self.operands.len() - 1
-            });
+        let is_same = |known: &OperandSource| {
+            (known.column, known.layout, &known.pattern) == (column, layout, &pattern)
+                && known.streamed.is_none()
+        };
+        let operand = self.operands.iter().position(is_same).unwrap_or_else(|| {
+            self.operands.push(OperandSource { column, layout, pattern, streamed: None });
+            self.operands.len() - 1
+        });
         (operand < self.identity.filter_operands).then_some(operand)
+    }
+}
+
+/// The step that passes the rows of an `operand` that is a mask.
+fn of_mask(operand: usize) -> FilterStep {
+    FilterStep {
+        operation: Operation::Present,
+        operand,
+        passing: FilterStep::YES,
+        ..FilterStep::default()
     }
 }
 

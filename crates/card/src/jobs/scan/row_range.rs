@@ -4,25 +4,27 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use accel_core::job::counters::{FallbackReason, ScanCounters};
 use accel_core::job::timeline::Chain;
-use accel_core::job::{JobError, Result, ScanRequest};
+use accel_core::job::{JobError, PartialGroups, Result, ScanRequest};
 use accel_core::kernels::Simd;
 use accel_core::selection::Selection;
-use arrow::datatypes::DataType;
-use futures::future::join_all;
 
+use super::ColumnFailure;
 use super::arrays::ReturnedColumn;
 use super::column::ScanColumn;
-use super::layout::CardLayout;
-use super::page_buffer::{PageBuffer, Reading};
+use super::groups::GroupProgram;
+use super::key_sets::KeySets;
+use super::page_buffer::PageBuffer;
 use super::page_loader::PageLoader;
 use super::program::FilterProgram;
-use super::{ColumnFailure, column_failure};
-use crate::driver::Driver;
-use crate::interface::{Identity, Output};
+use super::wanted::WantedRows;
+use crate::driver::device::CardError;
+use crate::driver::{Call, Driver};
+use crate::interface::Identity;
 
 pub struct RowRangeScan<'a> {
     pub driver: &'a Driver,
     pub identity: &'a Identity,
+    pub key_sets: &'a KeySets,
     pub simd: Simd,
     pub request: &'a ScanRequest,
     pub counters: &'a mut ScanCounters,
@@ -30,7 +32,8 @@ pub struct RowRangeScan<'a> {
 
 /// The card's output for a row range, with the work that remains for the host.
 pub struct CardOutput {
-    /// The rows that passed the card's conditions.
+    pub groups: Option<PartialGroups>,
+    /// The rows that passed the card's conditions, and are in no group.
     pub rows: Selection,
     /// The selected rows of each column that the batches or the callbacks need. The array is `None`
     /// if the host must decode that column.
@@ -93,29 +96,45 @@ impl RowRangeScan<'_> {
     ) -> Result<(CardOutput, ScanCounters), ColumnFailure> {
         let conditions =
             self.request.filter.as_ref().map(|filter| filter.conditions()).unwrap_or_default();
-        let program = FilterProgram::new(&conditions, columns, self.identity);
+        let program = FilterProgram::new(self.simd, &conditions, columns, rows, self.identity);
         let (mut counters, mut page_buffers) = (ScanCounters::default(), PageBuffers::new());
-        let passed = match program.steps.is_empty() {
-            true => rows.clone(),
+        let mut wanted = match program.steps.is_empty() {
+            true => WantedRows::all_of(rows.clone()),
             false => self.filter(&program, columns, rows, &mut page_buffers, &mut counters).await?,
         };
 
         let called = program.callbacks.iter().flat_map(|condition| condition.predicate.columns());
         let needed: BTreeSet<_> = (0..self.request.returned).chain(called).collect();
-        let mut arrays: BTreeMap<_, _> = needed.iter().map(|&column| (column, None)).collect();
-        let on_card =
-            needed.iter().filter_map(|&index| Some((&columns[index], columns[index].layout.ok()?)));
-        let reads = on_card.filter(|_| passed.count() > 0).map(|(column, layout)| {
-            self.read_to_host(column, layout, page_buffers.remove(&column.index), &passed)
-        });
-        let mut round = Vec::new();
-        for outcome in join_all(reads.collect::<Vec<_>>()).await {
-            let (column, page_buffer, array, chain) = outcome?;
-            page_buffers.insert(column, page_buffer);
-            arrays.insert(column, Some(array));
-            round.push(chain);
+        let needed_columns = || needed.iter().map(|&index| &columns[index]);
+        let is_filtered = program.host_predicates.is_empty() && program.callbacks.is_empty();
+        let request = self.request.groups.as_deref().filter(|_| is_filtered && wanted.count() > 0);
+        let grouping = request.and_then(|it| GroupProgram::new(it, columns, rows, self.identity));
+        let resolve = |wanted: &mut WantedRows, counters: &mut _| {
+            transfer(self.driver, counters, |call| wanted.resolve(call, self.simd))
+        };
+        if grouping.is_none() {
+            resolve(&mut wanted, &mut counters)?;
         }
-        counters.rounds.push(round);
+        let (pages, mut groups) = (&mut page_buffers, None);
+        let mut decoded =
+            self.decode(needed_columns(), &wanted, grouping.as_ref(), pages, &mut counters).await?;
+        if let Some(grouping) = request.zip(grouping.as_ref())
+            && let Some((partial, left)) =
+                self.group(grouping, columns, &decoded, wanted.count(), &mut counters).await?
+        {
+            if left.passed > 0 {
+                resolve(&mut wanted, &mut counters)?;
+            }
+            wanted = transfer(self.driver, &mut counters, |call| {
+                WantedRows::narrowed(call, self.simd, &wanted.known, left)
+            })?;
+            (groups, decoded) = (
+                Some(partial),
+                self.decode(needed_columns(), &wanted, None, pages, &mut counters).await?,
+            );
+        }
+        resolve(&mut wanted, &mut counters)?;
+        let arrays = self.download_all(columns, needed, decoded, &mut counters)?;
 
         let pages_in_range: usize = columns
             .iter()
@@ -133,7 +152,7 @@ impl RowRangeScan<'_> {
         );
         let on_host = program.host_predicates.iter().chain(&program.callbacks);
         counters.host_conditions.extend(on_host.flat_map(|condition| &condition.numbers));
-        Ok((CardOutput { rows: passed, arrays, program }, counters))
+        Ok((CardOutput { groups, rows: wanted.known, arrays, program }, counters))
     }
 
     pub(super) async fn load(
@@ -148,38 +167,16 @@ impl RowRangeScan<'_> {
             .load(rows, chain)
             .await
     }
+}
 
-    /// Decodes `rows` of a column, and downloads them. `page_buffer` has its pages if the filter
-    /// has already loaded them.
-    async fn read_to_host(
-        &self,
-        column: &ScanColumn,
-        mut layout: CardLayout,
-        page_buffer: Option<PageBuffer>,
-        rows: &Selection,
-    ) -> Result<(usize, PageBuffer, ReturnedColumn, Chain), ColumnFailure> {
-        let (chunk, mut chain) = (&column.chunk, Chain::new());
-        let page_buffer = match page_buffer {
-            Some(page_buffer) => page_buffer,
-            None => self.load(column, rows, &mut chain).await?,
-        };
-        if matches!(chunk.data_type, DataType::Utf8 | DataType::Binary)
-            && page_buffer.suits_offsets(rows)
-        {
-            (layout.output, layout.width) = (Output::Offsets, 4);
-        }
-        let mut call = self.driver.call(&chunk.name);
-        let decoded = page_buffer.read(&mut call, Reading { rows, layout, pattern: &[] }).await;
-        let download = |decoded| {
-            ReturnedColumn::download(&mut call, decoded, &chunk.data_type, self.request.batch_size)
-        };
-        let array = decoded.and_then(download).map_err(|error| column_failure(column, error))?;
-        chain.push(call.task);
-        Ok((
-            column.index,
-            page_buffer,
-            array.map_err(|cause| JobError::damaged(&chunk.name, cause))?,
-            chain,
-        ))
-    }
+/// Runs `work`, which may download a mask, as a round of its own.
+fn transfer<T>(
+    driver: &Driver,
+    counters: &mut ScanCounters,
+    work: impl FnOnce(&mut Call<'_>) -> Result<T, CardError>,
+) -> Result<T> {
+    let mut call = driver.call("mask");
+    let outcome = work(&mut call)?;
+    counters.rounds.extend((call.task.returned_bytes > 0).then(|| vec![vec![call.task]]));
+    Ok(outcome)
 }

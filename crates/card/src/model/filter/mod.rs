@@ -2,9 +2,11 @@
 //!
 //! ```text
 //! column ports -> tester -> top mask -> writer
+//!                   ^
+//!                key set
 //! ```
 
-mod column;
+mod key_set;
 mod sweep;
 mod tester;
 
@@ -19,7 +21,6 @@ use crate::interface::{Combine, Filter, FilterStep, Operation, StatusCode};
 
 /// The width in bytes of the filter's bus.
 const BUS: usize = 64;
-const PORT_BYTES: usize = 512 * BUS;
 
 /// Returns, for each step, the number of bits that were set in the top mask after it.
 pub fn run(
@@ -63,8 +64,13 @@ impl<'a> Sweep<'a> {
         clock: &Clock,
     ) -> Result<Self> {
         let spec = checked_spec(board, command)?;
-        let [step @ FilterStep { combine: Combine::Push, operation: Operation::Within, .. }] =
-            &command.steps[..]
+        let [
+            step @ FilterStep {
+                combine: Combine::Push,
+                operation: Operation::Within | Operation::Probe,
+                ..
+            },
+        ] = &command.steps[..]
         else {
             return Err(StatusCode::BadDescriptor);
         };
@@ -78,6 +84,9 @@ fn checked_spec<'a>(board: &'a Board, command: &Filter) -> Result<&'a FilterSpec
     let fits = command.rows <= spec.rows
         && command.operands.len() <= FILTER_OPERANDS
         && !command.steps.is_empty()
-        && command.steps.iter().all(|step| step.ranges.len() <= spec.constants);
+        && command.steps.iter().all(|step| {
+            step.ranges.len() <= spec.constants
+                && step.key_set.words.bytes <= spec.key_set_kib << 10
+        });
     fits.then_some(spec).ok_or(StatusCode::BadDescriptor)
 }

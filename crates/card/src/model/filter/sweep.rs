@@ -4,18 +4,26 @@
 use accel_core::format::bits::low_bits;
 use accel_core::mask::{Mask, set_bits};
 
-use super::column::ColumnPorts;
+use super::BUS;
+use super::key_set::KeySetMemory;
 use super::tester::{self, passes};
-use super::{BUS, PORT_BYTES};
 use crate::boards::FilterSpec;
 use crate::interface::{Combine, Filter, FilterStep, Operation, StatusCode, ValueOrder};
+use crate::model::column::{ColumnPorts, PORT_BYTES};
 use crate::model::memory::Memory;
 use crate::model::sim::{Activity, Clock, ReadPort, Result, Route, Stage, Stream, WritePort};
 
 /// What a step takes its outcomes from.
 pub enum Source {
     Mask(Mask),
-    Columns(Box<ColumnPorts>, Option<Box<ColumnPorts>>),
+    Columns(Box<ColumnPorts>, OtherInput),
+}
+
+/// What a step reads beside its first column.
+pub enum OtherInput {
+    None,
+    Column(Box<ColumnPorts>),
+    KeySet(Box<KeySetMemory>),
 }
 
 impl Source {
@@ -28,16 +36,28 @@ impl Source {
     ) -> Result<Self> {
         let ports = |index: usize| {
             let operand = command.operands.get(index).ok_or(StatusCode::BadDescriptor)?;
-            ColumnPorts::new(operand, command.rows, step.operation, route, memory, clock)
-                .map(Box::new)
+            let is_known = match operand.order {
+                ValueOrder::Signed | ValueOrder::Unsigned => (1..=16).contains(&operand.width),
+                ValueOrder::Float => matches!(operand.width, 4 | 8),
+                ValueOrder::Text => operand.width == 16,
+            };
+            is_known.then_some(()).ok_or(StatusCode::BadDescriptor)?;
+            let width = if step.operation == Operation::Present { 0 } else { operand.width };
+            ColumnPorts::new(operand, command.rows, width, route, memory, clock).map(Box::new)
         };
         let column = ports(step.operand)?;
-        let other =
-            (step.operation == Operation::Compare).then(|| ports(step.other)).transpose()?;
-        if other.as_ref().is_some_and(|it| it.order != column.order || it.order == ValueOrder::Text)
-        {
-            return Err(StatusCode::BadDescriptor);
-        }
+        let other = match step.operation {
+            Operation::Compare => match ports(step.other)? {
+                it if it.order == column.order && it.order != ValueOrder::Text => {
+                    OtherInput::Column(it)
+                }
+                _ => return Err(StatusCode::BadDescriptor),
+            },
+            Operation::Probe => {
+                OtherInput::KeySet(KeySetMemory::new(&step.key_set, memory, clock)?.into())
+            }
+            _ => OtherInput::None,
+        };
         Ok(Self::Columns(column, other))
     }
 }
@@ -68,10 +88,10 @@ impl<'a> Sweep<'a> {
         let lanes = match &source {
             Source::Mask(_) => spec.mask_rows,
             Source::Columns(..) if step.operation == Operation::Present => u64::BITS as usize,
-            Source::Columns(column, other) => {
-                let width = column.width.max(other.as_ref().map_or(0, |other| other.width));
-                spec.rows_per_cycle.min(BUS / width)
+            Source::Columns(column, OtherInput::Column(other)) => {
+                spec.rows_per_cycle.min(BUS / column.width.max(other.width))
             }
+            Source::Columns(column, _) => spec.rows_per_cycle.min(BUS / column.width),
         };
         Self {
             command,
@@ -117,8 +137,15 @@ impl<'a> Sweep<'a> {
             clock.record(Stage::Pipeline, Activity::Busy);
         }
         if let Source::Columns(column, other) = &mut self.source {
-            let activity =
-                column.step(clock).or(other.as_mut().map_or(Activity::Idle, |it| it.step(clock)));
+            let mut activity = column.step(clock);
+            match other {
+                OtherInput::Column(other) => activity = activity.or(other.step(clock)),
+                OtherInput::KeySet(set) if !set.is_loaded() => {
+                    let loading = set.load(clock);
+                    clock.record(Stage::KeySet, loading);
+                }
+                _ => {}
+            }
             clock.record(Stage::Ingester, activity);
         }
         Ok(is_drained)
@@ -137,10 +164,15 @@ impl<'a> Sweep<'a> {
             let passed = match &mut self.source {
                 Source::Mask(mask) => mask.word_at(first),
                 Source::Columns(column, other) => {
-                    if !column.has(count) || other.as_ref().is_some_and(|other| !other.has(count)) {
+                    let has_other = match other {
+                        OtherInput::None => true,
+                        OtherInput::Column(other) => other.has(count),
+                        OtherInput::KeySet(set) => set.is_loaded(),
+                    };
+                    if !column.has(count) || !has_other {
                         return Activity::Starved;
                     }
-                    outcomes(self.step, column, other.as_deref_mut(), count)
+                    outcomes(self.step, column, other, count)
                 }
             };
             let top = self.top.word_at(first);
@@ -155,13 +187,16 @@ impl<'a> Sweep<'a> {
 fn outcomes(
     step: &FilterStep,
     column: &mut ColumnPorts,
-    other: Option<&mut ColumnPorts>,
+    other: &mut OtherInput,
     count: usize,
 ) -> u64 {
-    let (order, width, other_width) =
-        (column.order, column.width, other.as_ref().map_or(0, |it| it.width));
+    let (order, width) = (column.order, column.width);
     let (valid, values) = column.take(count);
-    let (other_valid, others) = other.map_or((valid, &[][..]), |other| other.take(count));
+    let (other_width, (other_valid, others), set) = match other {
+        OtherInput::None => (0, (valid, &[][..]), None),
+        OtherInput::Column(other) => (other.width, other.take(count), None),
+        OtherInput::KeySet(set) => (0, (valid, &[][..]), Some(&*set)),
+    };
     let valid = valid & other_valid;
     set_bits(valid).fold(if step.on_null { !valid } else { 0 }, |passed, lane| {
         let value = &values[lane * width..][..width];
@@ -170,7 +205,7 @@ fn outcomes(
             Operation::Compare => {
                 tester::compare(order, value, &others[lane * other_width..][..other_width])
             }
-            _ => tester::yes_or_no(true),
+            _ => tester::yes_or_no(set.is_none_or(|set| set.has(tester::key(order, value)))),
         };
         passed | u64::from(passes(step, outcome)) << lane
     })

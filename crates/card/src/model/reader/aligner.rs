@@ -7,7 +7,7 @@ use accel_core::format::page::{Levels, PageHeader, PageKind};
 use super::header::HeaderReader;
 use super::wires::{BUS, Page, Wires};
 use crate::boards::ReaderSpec;
-use crate::interface::{Read, StatusCode};
+use crate::interface::{DictionaryPart, Read, StatusCode};
 use crate::model::sim::{Activity, Clock, Fifo, ReadPort, Result, Stage};
 
 /// How many pages the header reader may be ahead of the decoder.
@@ -26,6 +26,8 @@ enum PagePart {
 
 pub struct Aligner {
     optional: bool,
+    /// A dictionary's entries are given as rows.
+    reads_entries: bool,
     realign_cycles: usize,
     level_capacity: usize,
     header: HeaderReader,
@@ -40,6 +42,7 @@ impl Aligner {
     pub fn new(spec: &ReaderSpec, command: &Read) -> Self {
         Self {
             optional: command.max_level > 0,
+            reads_entries: command.part == DictionaryPart::Entries,
             realign_cycles: spec.realign_cycles,
             level_capacity: spec.level_kib << 10,
             header: HeaderReader::default(),
@@ -137,7 +140,7 @@ impl Aligner {
             PageKind::Dictionary { .. } | PageKind::Other => return Err(StatusCode::PageHeader),
         };
         let page = Page {
-            is_dictionary: levels.is_none(),
+            is_dictionary: levels.is_none() && !self.reads_entries,
             count,
             encoding,
             level_bytes: 0,

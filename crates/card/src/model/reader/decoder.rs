@@ -25,13 +25,13 @@ impl Decoder {
     pub fn new(spec: &ReaderSpec, command: &Read, page: &Page) -> Result<Self> {
         Ok(match (command.stored, page.encoding) {
             (StoredType::Text | StoredType::Utf8, Encoding::DeltaLengthByteArray) => {
-                Self::DeltaLength(DeltaLengthDecoder::new(spec, command.output, page).into())
+                Self::DeltaLength(DeltaLengthDecoder::new(spec, command, page).into())
             }
             _ if command.output == Output::Offsets => return Err(StatusCode::Unsupported),
             (StoredType::Text | StoredType::Utf8, Encoding::DeltaByteArray) => {
-                Self::DeltaLength(DeltaLengthDecoder::new(spec, command.output, page).into())
+                Self::DeltaLength(DeltaLengthDecoder::new(spec, command, page).into())
             }
-            (_, Encoding::Dictionary) => Self::Indices(IndexDecoder::new(spec)),
+            (_, Encoding::Dictionary) => Self::Indices(IndexDecoder::new(spec, command)),
             (StoredType::Boolean, Encoding::Plain) => Self::Booleans(BooleanDecoder::of_bits()),
             (StoredType::Boolean, Encoding::Rle) => Self::Booleans(BooleanDecoder::of_runs()),
             (StoredType::Text | StoredType::Utf8, Encoding::Plain) => {

@@ -3,16 +3,20 @@
 //!
 //! A page stores the lengths of all prefixes, then all other lengths, and then the characters. For
 //! offsets, the lengths are passed on at once, and the characters are then copied in bulk. Otherwise
-//! the lengths wait in a memory of their own.
+//! the lengths wait in a memory of their own. If they are all alike and short, the strings are codes,
+//! which are cut like values of a fixed width.
 
 use accel_core::format::Encoding;
+use arrow::array::make_view;
 
 use super::delta::DeltaDecoder;
 use super::text::{Cutter, StringHead};
 use super::wires::{BUS, Page, Wires};
 use crate::boards::ReaderSpec;
-use crate::interface::{Output, StatusCode};
+use crate::interface::{Output, Read, StatusCode, StoredType};
 use crate::model::sim::{Activity, Clock, Fifo, Result, Stage, Stream};
+
+const MAX_CODE_BYTES: u32 = 8;
 
 pub struct DeltaLengthDecoder {
     delta: DeltaDecoder,
@@ -20,6 +24,9 @@ pub struct DeltaLengthDecoder {
     next_delta: Option<DeltaDecoder>,
     lanes: usize,
     strings_per_cycle: usize,
+    /// It is 0 once the strings are known not to be codes.
+    codes_per_cycle: usize,
+    checks_utf8: bool,
     makes_offsets: bool,
     /// A page with more lengths than rows is corrupt.
     rows: usize,
@@ -34,14 +41,20 @@ pub struct DeltaLengthDecoder {
 }
 
 impl DeltaLengthDecoder {
-    pub fn new(spec: &ReaderSpec, output: Output, page: &Page) -> Self {
+    pub fn new(spec: &ReaderSpec, command: &Read, page: &Page) -> Self {
         let has_prefixes = page.encoding == Encoding::DeltaByteArray;
         Self {
             delta: DeltaDecoder::new(spec),
             next_delta: has_prefixes.then(|| DeltaDecoder::new(spec)),
             lanes: spec.values_per_cycle,
             strings_per_cycle: spec.strings_per_cycle,
-            makes_offsets: output == Output::Offsets,
+            codes_per_cycle: if command.output == Output::Views && !has_prefixes {
+                spec.codes_per_cycle
+            } else {
+                0
+            },
+            checks_utf8: command.stored == StoredType::Utf8,
+            makes_offsets: command.output == Output::Offsets,
             rows: page.count,
             decoded: 0,
             lengths: Fifo::new(spec.page_strings),
@@ -68,8 +81,11 @@ impl DeltaLengthDecoder {
             (self.delta, self.decoded) = (next, 0);
             return Ok(false);
         }
-        let activity =
-            if self.makes_offsets { self.copy_characters(wires) } else { self.cut_strings(wires) };
+        let activity = match self.codes_per_cycle {
+            _ if self.makes_offsets => self.copy_characters(wires),
+            0 => self.cut_strings(wires),
+            _ => self.cut_codes(wires),
+        };
         clock.record(Stage::CharacterBuffer, activity?);
         Ok(self.characters.is_between_strings() && (!self.makes_offsets || self.total.is_none()))
     }
@@ -90,6 +106,10 @@ impl DeltaLengthDecoder {
                 return Err(StatusCode::PageTooLarge);
             } else if !self.makes_offsets {
                 self.lengths.push(length);
+                if !(1..=MAX_CODE_BYTES).contains(&length) || self.lengths.front() != Some(&length)
+                {
+                    self.codes_per_cycle = 0;
+                }
             }
         }
         Ok(())
@@ -115,6 +135,28 @@ impl DeltaLengthDecoder {
         )?;
         self.total = self.total.filter(|_| activity != Activity::Busy);
         Ok(activity)
+    }
+
+    fn cut_codes(&mut self, wires: &mut Wires) -> Result<Activity> {
+        // Codes would overtake the strings of the page before.
+        if wires.values_due() == 0 || !wires.pieces.is_empty() {
+            return Ok(Activity::stalled(!wires.demand.is_empty()));
+        }
+        let length = *self.lengths.front().ok_or(StatusCode::ValueCount)?;
+        let count = wires.values_due().min(self.codes_per_cycle).min(self.lengths.len());
+        if !wires.page.has_bits(8 * count * length as usize)? {
+            return Ok(Activity::Starved);
+        }
+        for _ in 0..count {
+            let code = wires.page.take(length as usize);
+            if self.checks_utf8 {
+                std::str::from_utf8(code).map_err(|_| StatusCode::Utf8)?;
+            }
+            let view = make_view(code, 0, 0);
+            wires.give(&view.to_le_bytes());
+            self.lengths.pop();
+        }
+        Ok(Activity::Busy)
     }
 
     /// Cuts up to one piece for each lane, and at most one word of characters.

@@ -5,7 +5,7 @@ use accel_core::format::hybrid::MAX_WIDTH;
 use super::runs::{Offer, RunReader};
 use super::wires::Wires;
 use crate::boards::ReaderSpec;
-use crate::interface::StatusCode;
+use crate::interface::{DictionaryPart, Read, StatusCode};
 use crate::model::sim::{Activity, Clock, Fifo, Result, Stage};
 
 pub struct IndexDecoder {
@@ -14,20 +14,32 @@ pub struct IndexDecoder {
     runs: Option<RunReader>,
     /// The indices of the selected rows.
     keys: Fifo<usize>,
+    /// What each index must be below, if the indices are not looked up.
+    entries: Option<usize>,
 }
 
 impl IndexDecoder {
-    pub fn new(spec: &ReaderSpec) -> Self {
+    pub fn new(spec: &ReaderSpec, command: &Read) -> Self {
         let lanes = spec.values_per_cycle;
-        Self { lanes, runs: None, keys: Fifo::new(4 * lanes) }
+        let entries = (command.part == DictionaryPart::Indices).then_some(command.entries);
+        Self { lanes, runs: None, keys: Fifo::new(4 * lanes), entries }
     }
 
     /// Advances one cycle. Returns whether every index has been looked up.
     pub fn step(&mut self, clock: &mut Clock, wires: &mut Wires) -> Result<bool> {
-        clock.record(
-            Stage::Dictionary,
-            wires.dictionary.look_up(&mut self.keys, self.lanes, &mut wires.values)?,
-        );
+        match self.entries {
+            Some(entries) => {
+                let room = self.lanes.min(wires.values.room() / size_of::<u32>());
+                for key in std::iter::from_fn(|| self.keys.pop()).take(room) {
+                    (key < entries).then_some(()).ok_or(StatusCode::DictionaryIndex)?;
+                    wires.values.push(&(key as u32).to_le_bytes());
+                }
+            }
+            None => clock.record(
+                Stage::Dictionary,
+                wires.dictionary.look_up(&mut self.keys, self.lanes, &mut wires.values)?,
+            ),
+        }
         clock.record(Stage::IndexDecoder, self.unpack(wires)?);
         Ok(self.keys.is_empty())
     }

@@ -31,7 +31,7 @@ use self::wires::{BUS, Page, Wires};
 use super::memory::Memory;
 use super::sim::{Activity, Clock, ReadPort, Result, Route, Stage, Stream, WritePort};
 use crate::boards::{Board, ReaderSpec};
-use crate::interface::{Output, Read, ReadResult, StatusCode, StoredType};
+use crate::interface::{DictionaryPart, Output, Read, ReadResult, StatusCode, StoredType};
 
 pub fn run(
     board: &Board,
@@ -77,6 +77,8 @@ fn check(command: &Read) -> Result<()> {
     };
     let masked = command.mask.bytes == 0 || command.mask.bytes * 8 >= command.rows;
     let addressable = i32::try_from(command.heap.bytes).is_ok();
+    let is_integer = (stored, stored_width) == (StoredType::Integer, 4);
+    let fits = fits && (command.part != DictionaryPart::Indices || is_integer);
     (fits && masked && addressable && command.max_level < 256)
         .then_some(())
         .ok_or(StatusCode::BadDescriptor)

@@ -51,6 +51,8 @@ impl Activity {
 pub struct Clock {
     pub now: u64,
     pub memory: Channel,
+    /// The channels of an engine that has several memory ports.
+    ports: Vec<Channel>,
     counts: [[u64; 4]; STAGES],
     copies: [u64; STAGES],
     /// The busy cycles of all stages when the watchdog last looked.
@@ -65,6 +67,7 @@ impl Clock {
         Self {
             now: 0,
             memory,
+            ports: Vec::new(),
             counts: [[0; 4]; STAGES],
             copies: [1; STAGES],
             progress: 0,
@@ -76,6 +79,25 @@ impl Clock {
     /// Declares that there are several `copies` of a stage, each of which records its own cycles.
     pub fn replicate(&mut self, stage: Stage, copies: usize) {
         self.copies[stage as usize] = copies as u64;
+    }
+
+    /// Gives the command `count` memory ports, each with a channel to itself.
+    pub fn add_ports(&mut self, count: usize) {
+        self.ports = vec![self.memory.clone(); count];
+    }
+
+    /// Runs `step` with the channel of that `port` as its memory.
+    #[inline]
+    pub fn on_port<T>(&mut self, port: usize, step: impl FnOnce(&mut Self) -> T) -> T {
+        std::mem::swap(&mut self.memory, &mut self.ports[port]);
+        let outcome = step(self);
+        std::mem::swap(&mut self.memory, &mut self.ports[port]);
+        outcome
+    }
+
+    /// The highest `measure` of any of its channels.
+    fn highest(&self, measure: fn(&Channel) -> f64) -> f64 {
+        self.ports.iter().map(measure).fold(measure(&self.memory), f64::max)
     }
 
     #[inline]
@@ -110,12 +132,12 @@ impl Clock {
         }
         let progress = self.counts.iter().map(|counts| counts[Activity::Busy as usize]).sum();
         let moved = std::mem::replace(&mut self.progress, progress) != progress;
-        let waiting = self.memory.quiet_at() + WATCHDOG_CYCLES as f64 > self.now as f64;
+        let waiting = self.highest(Channel::quiet_at) + WATCHDOG_CYCLES as f64 > self.now as f64;
         if moved || waiting { Ok(()) } else { Err(StatusCode::Deadlock) }
     }
 
     pub fn profile(mut self) -> Profile {
-        let memory_cycles = self.memory.busy().ceil() as u64;
+        let memory_cycles = self.highest(Channel::busy).ceil() as u64;
         self.counts[Stage::Memory as usize][Activity::Busy as usize] = memory_cycles;
         let stages = (0..STAGES).map(|stage| {
             let [busy, starved, blocked, _] =

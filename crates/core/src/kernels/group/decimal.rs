@@ -64,9 +64,9 @@ impl<'a> Decimals<'a> {
         })
     }
 
-    /// Whether every value is known to have at most so many `digits`.
-    pub fn fits_digits(&self, digits: u8) -> bool {
-        10_u64.checked_pow(digits.into()).is_none_or(|limit| self.bound < limit)
+    /// Whether every value is known to have at most this `magnitude`.
+    pub fn is_within(&self, magnitude: u128) -> bool {
+        u128::from(self.bound) <= magnitude
     }
 
     pub fn into_vec(self, rows: usize) -> Vec<i64> {

@@ -1,11 +1,12 @@
-//! Streams one operand from memory.
+//! Streams a column that a reader has written, for the filter or the aggregator.
 
 use accel_core::format::bits::{low_bits, value_at};
 
-use super::PORT_BYTES;
-use crate::interface::{Operand, Operation, Region, StatusCode, ValueOrder};
+use crate::interface::{Operand, Region, StatusCode, ValueOrder};
 use crate::model::memory::Memory;
 use crate::model::sim::{Activity, BitFifo, Clock, ReadPort, Result, Route};
+
+pub const PORT_BYTES: usize = 512 * 64;
 
 pub struct ColumnPorts {
     pub order: ValueOrder,
@@ -20,19 +21,13 @@ impl ColumnPorts {
     pub fn new(
         operand: &Operand,
         rows: usize,
-        operation: Operation,
+        width: usize,
         route: Route,
         memory: &Memory,
         clock: &Clock,
     ) -> Result<Self> {
-        let known = match operand.order {
-            ValueOrder::Signed | ValueOrder::Unsigned => (1..=16).contains(&operand.width),
-            ValueOrder::Float => matches!(operand.width, 4 | 8),
-            ValueOrder::Text => operand.width == 16,
-        };
-        let width = if operation == Operation::Present { 0 } else { operand.width };
         let port = |region: &Region, bytes| match route {
-            _ if !known || bytes > region.bytes => Err(StatusCode::BadDescriptor),
+            _ if bytes > region.bytes => Err(StatusCode::BadDescriptor),
             Route::Memory => {
                 Ok(ReadPort::new(clock, memory.load(&region.part(0..bytes))?, PORT_BYTES))
             }
