@@ -10,7 +10,7 @@ package design_pkg;
 
   localparam int SnappyParsers = 6;
   localparam int SnappyQueueDepth = 8;
-  localparam int RecycleThreshold = 4;
+  localparam int RecycleThreshold = 8;
 
   localparam int BufferWords = 512;
   localparam int LevelBytes = 65_536;

@@ -7,7 +7,7 @@ module dictionary
   import accel_pkg::*;
 #(
     parameter int Lanes = 4,
-    parameter int Bytes = 2 << 20,
+    parameter int Bytes = 1280 << 10,
     // At least twice the lanes, so that a cycle's entries can always be stored at once.
     parameter int Banks = 8
 ) (

@@ -12,7 +12,7 @@ module page_reader
     parameter int BufferWords = 512,
     parameter int LevelBytes = 1 << 16,
     parameter int PageStrings = 1 << 17,
-    parameter int DictionaryBytes = 2 << 20,
+    parameter int DictionaryBytes = 1280 << 10,
     parameter int DictionaryBanks = 8,
     parameter int Positions = 128
 ) (

@@ -6,7 +6,7 @@ module copy_selector
     parameter int Bank = 0,
     parameter int Parsers = 6,
     parameter int QueueDepth = 8,
-    parameter int RecycleThreshold = 4
+    parameter int RecycleThreshold = 8
 ) (
     input logic clk_i,
     input logic rst_i,

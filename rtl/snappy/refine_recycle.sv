@@ -11,7 +11,7 @@ module refine_recycle
 #(
     parameter int Parsers = 6,
     parameter int QueueDepth = 8,
-    parameter int RecycleThreshold = 4
+    parameter int RecycleThreshold = 8
 ) (
     input logic clk_i,
     // It lasts at least two cycles, with `declared_i` steady.

@@ -5,7 +5,7 @@ module snappy_engine
 #(
     parameter int Parsers = 6,
     parameter int QueueDepth = 8,
-    parameter int RecycleThreshold = 4
+    parameter int RecycleThreshold = 8
 ) (
     input logic clk_i,
     input logic rst_i,

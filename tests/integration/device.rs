@@ -70,6 +70,7 @@ async fn a_missing_library_says_what_to_do() {
     let sql = "SELECT sum(id) FROM t";
     let lost = session(&[
         "accel.backend = device".to_owned(),
+        "accel.placement = card".to_owned(),
         "accel.xrt_library = '/nowhere/libxrt.so'".to_owned(),
     ])
     .await;
@@ -111,8 +112,8 @@ fn devices_lists_the_card_and_its_engines() {
     ]);
     assert!(
         done.code == 0
-            && done.out.contains("card 0: interface version 3")
-            && done.out.contains("merge tree (2, 16)"),
+            && done.out.contains("card 0: interface version 4")
+            && done.out.contains("1 x aggregator, 1 x merge tree (2, 16)"),
         "{}",
         done.err
     );
@@ -154,6 +155,50 @@ fn tpch_gives_stocks_answers_in_the_cycles_of_the_model() {
         scope.spawn(|| compare("dict"));
         compare("delta");
     });
+}
+
+#[tokio::test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
+async fn tpchs_groups_and_join_filters_run_on_the_rtl_in_the_cycles_of_the_model() {
+    let (home, (on_rtl, _image)) = (Home::new(), on_virtual_card(""));
+    let data = home.0.path().display().to_string();
+    let report = home.run(&[
+        "tpch",
+        "--scale=0.01",
+        "--data",
+        &data,
+        "--format=json",
+        "--runs=1",
+        "--queries=1,3,6",
+    ]);
+    let report: serde_json::Value = serde_json::from_str(&report.out).unwrap();
+    let on_model = ["accel.backend = model", "accel.board = kernel"].map(String::from);
+    let sessions = [Session::with_paths(&on_rtl).await, Session::with_paths(&on_model).await];
+    for (session, table) in
+        sessions.iter().flat_map(|it| ["lineitem", "orders", "customer"].map(|table| (it, table)))
+    {
+        let location = format!("{data}/sf0.01-dict/{table}.parquet");
+        session
+            .run(&format!("CREATE EXTERNAL TABLE {table} STORED AS PARQUET LOCATION '{location}'"))
+            .await;
+    }
+    for query in report["queries"].as_array().unwrap() {
+        let (name, sql) = (&query["name"], query["sql"].as_str().unwrap());
+        let plans = [sessions[0].analyze(sql).await, sessions[1].analyze(sql).await];
+        let [rtl, model] = plans.each_ref().map(|plan| {
+            let groups = metric(plan, "card_group_cycles");
+            [metric(plan, "card_cycles") - groups, groups]
+        });
+        println!(
+            "{name}: the scan units and the aggregator took {rtl:?} cycles, and {model:?} on the model"
+        );
+        assert!(
+            rtl.into_iter().zip(model).all(|(rtl, model)| 100 * rtl.abs_diff(model) <= 3 * rtl)
+        );
+        assert_eq!(metric(&plans[0], "card_grouped_rows") > 0, name != "Q3");
+        // Query 3 would return a megabyte without its join filters.
+        assert!(metric(&plans[0], "link_bytes_back") < 100_000);
+    }
 }
 
 /// An xclbin with no bitstream, laid out as `xclbin.h` says: the `kernel.xml` that Vitis is given, and
@@ -222,6 +267,7 @@ fn the_real_xrt_has_no_card_and_computes_nothing_in_its_no_op_mode() {
         let mut command = home.command(&[
             "-c",
             "SET accel.backend = device",
+            "SET accel.placement = card",
             "SET accel.xclbin = 'a.xclbin'",
             "SELECT * FROM 't.parquet'",
         ]);

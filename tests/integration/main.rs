@@ -4,6 +4,7 @@ mod advise;
 mod aggregate;
 mod aggregate_differential;
 mod bit_packed;
+mod card_reduction;
 mod categoricals;
 mod cluster;
 #[cfg(target_os = "linux")]

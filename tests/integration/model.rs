@@ -81,11 +81,11 @@ async fn the_trace_has_every_engine_and_keeps_names_as_text() {
     let session = session().await;
     session.create("odd", r#"SELECT value AS "a""\b" FROM range(100)"#, "").await;
     session.run("SET accel.trace = '$DIR/trace.json'").await;
-    session.run("SELECT * FROM t, odd WHERE slot = 7").await;
+    session.run("SELECT * FROM (SELECT sum(id) FROM t WHERE slot = 7), odd").await;
     let trace: Value =
         serde_json::from_slice(&fs::read(session.path("trace.json")).unwrap()).unwrap();
     let events = trace["traceEvents"].as_array().unwrap();
-    for track in ["snappy 0", "reader 0", "filter 0", "link to the host"] {
+    for track in ["scan unit 0", "aggregator 0", "link to the host"] {
         assert!(events.iter().any(|event| event["args"]["name"] == track), "{track}");
     }
     assert!(

@@ -108,6 +108,7 @@ pub fn on_virtual_card(image_settings: &str) -> (Vec<String>, NamedTempFile) {
     let settings = vec![
         format!("accel.xrt_library='{}'", library.display()),
         format!("accel.xclbin='{}'", image.path().display()),
+        "accel.placement=card".to_owned(),
         "accel.backend=device".to_owned(),
     ];
     (settings, image)

@@ -17,9 +17,9 @@ fn region(first: usize) -> Region {
 }
 
 #[test]
-fn version_3_has_this_layout() {
+fn version_4_has_this_layout() {
     let head = DescriptorHeader { magic: MAGIC, version: VERSION, answer: region(7), opcode: 2 };
-    assert_layout(head, &[0x4c45_4343_412d_4644, 3, 7, 8, 2]);
+    assert_layout(head, &[0x4c45_4343_412d_4644, 4, 7, 8, 2]);
     assert_layout(Status { code: StatusCode::Checksum, cycles: 9 }, &[43, 9]);
     assert_layout(StatusCode::Utf8, &[44]);
 
@@ -43,6 +43,8 @@ fn version_3_has_this_layout() {
         max_level: 1,
         output: Output::Views,
         width: 16,
+        part: DictionaryPart::Entries,
+        entries: 19,
         skip: 20,
         rows: 21,
         mask: region(30),
@@ -51,13 +53,13 @@ fn version_3_has_this_layout() {
         heap: region(36),
         pattern: Position::matching([&b"a"[..], b"b"]),
     };
-    let fields = [10, 11, 5, 0, 1, 2, 16, 20, 21, 30, 31, 32, 33, 34, 35, 36, 37];
+    let fields = [10, 11, 5, 0, 1, 2, 16, 2, 19, 20, 21, 30, 31, 32, 33, 34, 35, 36, 37];
     assert_layout(read, &[&fields[..], &[3, 0x100, 0x261, 0x462]].concat());
     let chain = Chain {
         decompress: Some(Decompress { pages: Vec::new(), ..decompress }),
         ..Chain::default()
     };
-    assert_layout(chain, &[&[0; 19][..], &[1, 1, 2, 3, 4, 0]].concat());
+    assert_layout(chain, &[&[0; 21][..], &[1, 1, 2, 3, 4, 0]].concat());
     let read = ReadResult { rows: 4, nulls: 5, heap_bytes: 6 };
     assert_layout(ChainResult { read, passed: Some(7) }, &[4, 5, 6, 1, 7]);
 
@@ -70,6 +72,7 @@ fn version_3_has_this_layout() {
         other: 21,
         passing: FilterStep::NO,
         on_null: true,
+        key_set: KeyBits { words: region(22), is_bloom: true, base: 24 },
         ranges: vec![Bounds { low: -1, high: 1 << 64 }],
     };
     let leaves = vec![Leaf { parts: vec![region(20)], more: true }];
@@ -84,8 +87,27 @@ fn version_3_has_this_layout() {
         context: region(32),
     };
     assert_layout(merge, &[2, 8, 9, 10, 1, 1, 1, 20, 21, 1, 30, 31, 32, 33]);
-    assert_layout(operand, &[2, 8, 10, 11, 12, 13]);
-    assert_layout(step, &[2, 3, 20, 21, 1, 1, 1, u64::MAX, u64::MAX, 0, 1]);
+    let (first, second, third) = (Factor::constant(-1), Factor::input(3), Factor::input(4));
+    let aggregate = Aggregate {
+        rows: 1,
+        groups: region(2),
+        left: region(4),
+        keys: vec![GroupColumn { operand, rotation: 14, null_bits: 15 }],
+        values: Vec::new(),
+        terms: vec![GroupTerm { subtracts: true, bits: 32, first, second, third }],
+        totals: vec![Accumulator { fold: Fold::Max, input: 5 }],
+    };
+    let columns = [1, 2, 3, 4, 5, 1, 2, 8, 10, 11, 12, 13, 14, 15, 0];
+    assert_layout(
+        aggregate,
+        &[&columns[..], &[1, 1, 32, 1, u64::MAX, 0, 3, 0, 4, 1, 2, 5]].concat(),
+    );
+    assert_layout(AggregateResult { groups: 1, left: 2 }, &[1, 2]);
+    assert_eq!(
+        GroupHeader { rows: 1, null_keys: 2, null_values: 3 }.to_item(),
+        3 << 96 | 2 << 64 | 1
+    );
+    assert_layout(step, &[2, 3, 20, 21, 1, 1, 22, 23, 1, 24, 1, u64::MAX, u64::MAX, 0, 1]);
     assert_layout(Filter { rows: 5, mask: region(6), ..Filter::default() }, &[5, 6, 7, 0, 0]);
 
     let segments = vec![Segment { source: region(2), target: region(4) }];

@@ -89,7 +89,7 @@ fn each_fault_is_named_and_leaves_no_buffer() {
         for (fault, expected) in [
             (Fault::Slow, "column 'c': the card timed out"),
             (Fault::Silent, "did not run the command"),
-            (Fault::LaterVersion, "interface version 4"),
+            (Fault::LaterVersion, "interface version 5, and this release needs version 4. Rebuild"),
         ] {
             let card = Arc::new(Faulty {
                 card: ModelCard::new(board("u280").into()),

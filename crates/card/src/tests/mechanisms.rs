@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use accel_core::format::Codec;
-use accel_core::job::timeline::{EngineRun, tasks};
+use accel_core::job::timeline::{Engine, EngineRun, tasks};
+use accel_core::predicate::{Nulls, NumberSet, Predicate, ValueTest};
 use accel_core::testing::files::{File, write_with};
 use accel_core::testing::push_varint;
 use arrow::array::Int64Array;
@@ -11,7 +12,7 @@ use parquet::basic::Encoding;
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 
-use super::{board, decompress, scan_whole};
+use super::{board, checked_scan, decompress, filtered, scan_whole};
 use crate::boards::{Board, LinkSpec};
 use crate::model::replay::{Estimate, estimate};
 
@@ -92,8 +93,20 @@ fn cycles(board: &Board, file: &File) -> u64 {
 
 #[test]
 fn look_ups_in_one_dictionary_bank_wait_for_each_other() {
-    let [spread, clashing] = [|row| row % 8, |row| row % 8 * 8]
-        .map(|key: fn(i64) -> i64| cycles(&board("u280"), &numbers(Encoding::RLE_DICTIONARY, key)));
+    let [spread, clashing] = [|row| row % 8, |row| row % 8 * 8].map(|key: fn(i64) -> i64| {
+        // The rows that a test reads are looked up, while those that are returned come as indices.
+        let file = numbers(Encoding::RLE_DICTIONARY, key);
+        let nothing =
+            Predicate::column(0, ValueTest::Numbers(NumberSet::new(vec![(-1, -1)])), Nulls::Fail);
+        let counters = checked_scan(
+            &board("u280"),
+            &file,
+            filtered(file.request(file.all_rows(), 8192), nothing),
+        )
+        .1;
+        let runs = tasks(&counters.rounds).flat_map(|task| &task.run);
+        runs.filter(|run| run.engine == Engine::Reader).map(|run| run.cycles).sum::<u64>()
+    });
     assert!(clashing > 49_000 && spread < 16_000, "{clashing} {spread}");
 }
 

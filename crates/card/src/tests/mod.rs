@@ -3,8 +3,10 @@
 mod compress;
 mod faults;
 mod filter;
+mod groups;
 mod matcher;
 mod mechanisms;
+mod probes;
 mod rtl;
 mod scan;
 mod snappy;

@@ -8,15 +8,15 @@ use accel_core::job::{ScanBackend, ScanRequest, in_memory};
 use accel_core::kernels::Simd;
 use accel_core::predicate::{Nulls, Predicate, ValueTest};
 use accel_core::testing::files::write_with;
-use accel_core::testing::for_each_seed;
-use arrow::array::BinaryArray;
+use accel_core::testing::{for_each_seed, random_ranges};
+use arrow::array::{BinaryArray, StringViewArray};
 use arrow::datatypes::DataType;
 use parquet::basic::Encoding;
 use rand::Rng;
 use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 
-use super::{TestCard, backend, board, filtered};
+use super::{TestCard, backend, board, checked_scan, filtered};
 
 /// The characters at the edges of each length, and on both sides of the surrogates.
 const VALID: &str = "\0\x7f\u{80}\u{7ff}\u{800}\u{d7ff}\u{e000}\u{ffff}\u{10000}\u{10ffff}";
@@ -86,4 +86,39 @@ pub fn refuses_exactly_the_invalid_text(subject: &impl TestCard) {
 #[test]
 fn the_model_refuses_exactly_the_invalid_text() {
     refuses_exactly_the_invalid_text(&board("u280"));
+}
+
+/// Delta-length pages whose strings have one length, among pages whose strings do not.
+pub fn cuts_and_checks_codes(subject: &impl TestCard) {
+    for_each_seed(30, |rng| {
+        let mut strings = Vec::new();
+        while strings.len() < 2000 {
+            let (length, spread) = (rng.random_range(0..10), *[0, 0, 0, 1].choose(rng).unwrap());
+            strings.extend((0..rng.random_range(1..1200)).map(|_| {
+                let text = format!("é{}", rng.random_range(1e9 as u64..1e10 as u64));
+                let length = length + rng.random_range(0..=spread);
+                let start = if length < 2 { 2 } else { *[0, 2].choose(rng).unwrap() };
+                rng.random_bool(0.9).then(|| text[start..][..length].to_owned())
+            }));
+        }
+        let column = Arc::new(StringViewArray::from_iter(&strings));
+        let file = write_with(rng, column, Codec::Snappy, |it| {
+            it.set_dictionary_enabled(false)
+                .set_encoding(Encoding::DELTA_LENGTH_BYTE_ARRAY)
+                .set_data_page_row_count_limit(300)
+        });
+        let ranges = if rng.random() { file.all_rows() } else { random_ranges(rng, strings.len()) };
+        let (rows, counters) = checked_scan(subject, &file, file.request(ranges.clone(), 8192));
+        assert!(rows.into_iter().eq(ranges.into_iter().flatten()) && counters.cpu_bytes == 0);
+
+        let mut codes = vec![b"a".to_vec(); 40];
+        let place = rng.random_range(0..39);
+        codes.splice(place..place + 2, [b"\xc3".into(), b"\xa9".into()]);
+        assert!(error_of(subject, rng, &codes, &DataType::Utf8View).is_some());
+    });
+}
+
+#[test]
+fn the_model_cuts_and_checks_codes() {
+    cuts_and_checks_codes(&board("u55c"));
 }

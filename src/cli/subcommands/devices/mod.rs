@@ -44,13 +44,22 @@ pub async fn run(args: DevicesArgs) -> Result<bool> {
 }
 
 fn describe(card: &Identity) -> String {
-    let Identity { version, snappy_units, readers, filters, sorters, sorter_leaves, .. } = card;
+    let Identity {
+        version,
+        snappy_units,
+        readers,
+        filters,
+        aggregators,
+        sorters,
+        sorter_leaves,
+        ..
+    } = card;
     let (mhz, mib, rate) = (
         card.clock_khz / 1000,
         card.memory_bytes >> 20,
         card.sorter_bytes_per_cycle / card.sorter_record_bytes.max(1),
     );
     format!(
-        "interface version {version}, {mhz} MHz, {mib} MiB\n  {readers} x reader, {snappy_units} x Snappy, {filters} x filter, {sorters} x merge tree ({rate}, {sorter_leaves})"
+        "interface version {version}, {mhz} MHz, {mib} MiB\n  {readers} x reader, {snappy_units} x Snappy, {filters} x filter, {aggregators} x aggregator, {sorters} x merge tree ({rate}, {sorter_leaves})"
     )
 }

@@ -4,8 +4,10 @@
 use std::sync::{Arc, LazyLock};
 
 use accel_core::format::Codec;
+use accel_core::job::GroupFunction::{Count, Max, Sum};
 use accel_core::job::timeline::{Engine, Rounds, tasks};
-use accel_core::predicate::{Nulls, NumberSet, Pattern, Predicate, ValueTest};
+use accel_core::predicate::{BitLayout, Nulls, NumberSet, Pattern, Predicate, ValueTest};
+use accel_core::term::{Operator, Term};
 use accel_core::testing::files::{File, write_with};
 use arrow::array::{ArrayRef, Int32Array, Int64Array, StringViewArray};
 use parquet::basic::Encoding;
@@ -18,8 +20,9 @@ use tpchgen::text::TextPool;
 
 use super::{Rtl, filtered};
 use crate::driver::device::Card;
+use crate::tests::groups::{Table, aggregator_cycles, binary, sum_by};
 use crate::tests::sort::{checked_sort, random_keys};
-use crate::tests::{TestCard, board, checked_scan, decompress, scan_whole};
+use crate::tests::{TestCard, board, checked_scan, decompress, probes, scan_whole};
 
 const ROWS: usize = 40_000;
 
@@ -59,6 +62,10 @@ fn line_items() -> impl Iterator<Item = LineItem<'static>> {
 
 fn comments() -> ArrayRef {
     Arc::new(StringViewArray::from_iter_values(line_items().map(|row| row.l_comment)))
+}
+
+fn flags() -> ArrayRef {
+    Arc::new(StringViewArray::from_iter_values(line_items().map(|row| row.l_returnflag)))
 }
 
 fn addresses() -> ArrayRef {
@@ -138,6 +145,7 @@ fn of_the_reader() {
         ("delta, 64 bits", file(part_keys(0.0), Some(DELTA), 20_000), &all),
         ("plain text", file(comments(), Some(PLAIN), 20_000), &all),
         ("delta-length text", file(comments(), Some(LENGTHS), 20_000), &all),
+        ("delta-length codes", file(flags(), Some(LENGTHS), 20_000), &all),
         (
             "text with shared prefixes",
             file(addresses(), Some(Encoding::DELTA_BYTE_ARRAY), 20_000),
@@ -180,6 +188,16 @@ fn of_the_filter() {
                 Predicate::And(vec![below(999), below(9999)]),
             ]),
         ),
+        (
+            "a join's bitmap",
+            part_keys(0.2),
+            probes::among(BitLayout::Bitmap { base: 1, span: 200_000 }, 0..999, Nulls::Fail),
+        ),
+        (
+            "a join's Bloom filter of 512 KiB",
+            part_keys(0.0),
+            probes::among(BitLayout::Bloom { words: 1 << 16 }, 0..999, Nulls::Fail),
+        ),
         ("a set of short strings", modes, Predicate::column(0, among, Nulls::Fail)),
         ("LIKE on comments", comments(), Predicate::column(0, like, Nulls::Fail)),
     ]
@@ -196,6 +214,31 @@ fn of_the_filter() {
                 .rounds,
             )
         })
+    });
+    assert!(!agreed.contains(&false));
+}
+
+#[test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
+fn of_the_aggregator() {
+    let rtl = Rtl::start("");
+    let plain = |column| file(column, Some(Encoding::PLAIN), 20_000);
+    let product = binary(
+        Term::Column(1),
+        Operator::Multiply,
+        binary(Term::Constant(100), Operator::Subtract, Term::Column(2)),
+    );
+    let totals = vec![(Count, None), (Sum, Some(product)), (Max, Some(Term::Column(2)))];
+    let by_flag =
+        |flags| Table::new(vec![flags, plain(part_keys(0.2)), plain(dates())], 1, totals.clone());
+    let agreed = [
+        ("one key in all rows", sum_by(ROWS, |_| 7)),
+        ("more keys than slots", sum_by(ROWS, |row| row / 4 % 1250)),
+        ("a coded key and a product, with nulls", by_flag(file(flags(), None, 20_000))),
+        ("the same with a key of text", by_flag(plain(flags()))),
+    ]
+    .map(|(name, table)| {
+        agree(&rtl, Engine::Aggregator, name, |card| aggregator_cycles(&table.check(card, 0..ROWS)))
     });
     assert!(!agreed.contains(&false));
 }

@@ -46,3 +46,33 @@ fn it_keeps_exactly_the_strings_that_match() {
 fn it_refuses_exactly_the_invalid_text() {
     super::utf8::refuses_exactly_the_invalid_text(&Rtl::stalling());
 }
+
+#[test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
+fn its_groups_hold_exactly_their_rows() {
+    super::groups::hold_exactly_their_rows(&Rtl::stalling());
+}
+
+#[test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
+fn it_takes_four_rows_a_cycle_and_leaves_those_of_a_full_table() {
+    super::groups::take_four_rows_a_cycle_and_leave_those_of_a_full_table(&Rtl::start(""));
+}
+
+#[test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
+fn its_probes_pass_the_rows_that_the_cpus_do() {
+    super::probes::pass_the_rows_that_the_cpus_do(&Rtl::stalling());
+}
+
+#[test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
+fn a_callback_runs_once_an_entry_unless_an_unused_entry_fails() {
+    super::probes::a_callback_runs_once_an_entry_unless_an_unused_entry_fails(&Rtl::stalling());
+}
+
+#[test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
+fn it_cuts_and_checks_codes() {
+    super::utf8::cuts_and_checks_codes(&Rtl::stalling());
+}
