@@ -12,13 +12,13 @@ common/field_loader.sv
 common/fifo.sv
 common/item_stream.sv
 common/lane_fifo.sv
-common/lane_splitter.sv
 common/multiplier.sv
 common/prefix_summer.sv
 common/read_arbiter.sv
 common/read_stream.sv
 common/round_robin.sv
 common/stream_link.sv
+common/value_lanes.sv
 common/window.sv
 common/word_source.sv
 common/write_arbiter.sv

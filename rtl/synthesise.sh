@@ -41,7 +41,7 @@ for design in "$@"; do
     read_slang -D SYNTHESIS --ignore-assertions --unroll-limit 1000000 -F files.f --top $module ${parameter/:/-G }
     scratchpad -set synth_xilinx.abc9.W $level
     $synth -run :map_dsp
-    alumacc t:\$mul r:A_WIDTH<16 r:B_WIDTH<16 %u %i
+    alumacc t:\$mul r:Y_WIDTH<=24 %i
     $synth -run map_dsp:map_ffram
     select -assert-none t:\$mem_v2 r:SIZE>64 %i
     techmap t:\$alu r:Y_WIDTH<=5 %i

@@ -107,6 +107,13 @@ module filter_engine
   assign reads_column = !(operation inside {Constant, Pop});
   assign depth_after = depth_q - $bits(depth_q)'(operation == Pop) + $bits(depth_q)'(step.combine == 0);
 
+  logic [1:0] has_values;
+
+  for (genvar side = 0; side < 2; side++) begin : g_check
+    assign has_values[side] = used_q[side].width inside {1, 2, 4, 8, 16} && used_q[side].values.address[5:0] == 0
+        && (used_q[side].values.bytes != 0 || command.rows == 0);
+  end
+
   assign is_good_operand = operand.order < 4 && operand.width inside {[1 : 16]}
       && (order_e'(operand.order) != Float || operand.width inside {4, 8}) && operand.validity.address[2:0] == 0
       && (operand.values.bytes == 0 || value_bytes_q <= operand.values.bytes)
@@ -114,17 +121,17 @@ module filter_engine
   assign is_good_step = step.combine < 3 && step.passing < 8
       && (operation != Pop || depth_q != 0) && int'(depth_after) inside {[1 : Depth]}
       && (!reads_column || step.operand < operands_q)
-      && (!is_tested_q || used_q[0].values.bytes != 0 || command.rows == 0)
+      && (!is_tested_q || has_values[0]) && (!probes_q || has_values[1])
       && (!is_linked_i || (steps_q == 1 && operation inside {Within, Probe}))
       && (!probes_q || (step.key_set.bytes inside {[8 : SetBytes]} && step.key_set.bytes[2:0] == 0 && step.is_bloom < 2))
       && (operation != Compare || (step.other < operands_q && used_q[0].order == used_q[1].order
-          && used_q[0].order != Text && (used_q[1].values.bytes != 0 || command.rows == 0)));
+          && used_q[0].order != Text && has_values[1]));
 
   // A step that tests values takes `Lanes` rows at a time, and any other a word of a mask.
   key_t [1:0][Lanes-1:0] keys;
   mask_t [1:0] validity;
   mask_t gathered_q;
-  logic [1:0] has_come, is_closed;
+  logic [1:0] has_come;
   // The takes after the next. It is negative once there are none.
   rows_t later_q;
   logic [$clog2(MaskRows/Lanes)-1:0] beat_q, tested_beat_q;
@@ -142,7 +149,7 @@ module filter_engine
   for (genvar side = 0; side < 2; side++) begin : g_column
     column_port #(.Lanes(Lanes)) u_port (
         .*, .open_i(state_q == Open && is_good_step), .column_i(used_q[side]), .mask_bytes_i(mask_bytes_q),
-        .close_i(state_q == GiveCount), .is_closed_o(is_closed[side]), .has_come_o(has_come[side]),
+        .has_come_o(has_come[side]), .is_last_i(later_q == 0),
         .take_i(side == 1 && probes_q ? loads : takes), .ends_word_i(ends_word), .validity_o(validity[side]),
         .keys_o(keys[side]), .reads_o(reads_o[side]), .reads_i(reads_i[side])
     );
@@ -222,9 +229,9 @@ module filter_engine
   endtask
 
   // The column as a port reads it for this step.
-  function automatic column_t column_at(operand_index_t index, logic has_values, logic has_nulls);
+  function automatic column_t column_at(operand_index_t index, logic reads_values, logic has_nulls);
     column_t column = columns[index];
-    if (!has_values) {column.width, column.values.bytes} = '0;
+    if (!reads_values) {column.width, column.values.bytes} = '0;
     column.has_nulls &= has_nulls;
     return column;
   endfunction
@@ -266,7 +273,7 @@ module filter_engine
         used_q[0] <= column_at(operand_index_t'(step.operand), is_tested_q, reads_column);
         used_q[1] <= column_at(operand_index_t'(step.other), operation == Compare, operation == Compare);
         if (probes_q) used_q[1] <= '{order: Signed, width: 16, values: step.key_set, default: '0};
-        if (&is_closed) state_q <= Open;
+        state_q <= Open;
       end
       Open: begin
         {state_q, depth_q, popped_q, is_sweeping_q} <= {Sweep, depth_after, level_t'(depth_q - 1'b1), is_good_step};

@@ -96,6 +96,7 @@ module decoders
   size_t [Lanes-1:0] lengths;
   lanes_t integer_level, integer_count, integers_left, length_pop, offset_count;
   size_t integer_total, length;
+  bytes_t front;
   prefix_t prefix;
   logic is_unpacking, is_counted, is_through, restarts, runs_delta, has_length, has_given_lengths;
 
@@ -146,14 +147,14 @@ module decoders
       .restart_o(restarts), .level_i(integer_level), .lengths_i(lengths), .pop_o(length_pop),
       .is_counted_i(is_counted), .count_i(integer_total), .left_i(integers_left), .is_through_i(is_through),
       .wanted_i(active_q.lengths ? wanted : '0), .given_o(offset_count), .has_length_o(has_length),
-      .length_o(length), .prefix_o(prefix), .pop_length_i(has_started && active_q.lengths),
+      .length_o(length), .front_o(front), .prefix_o(prefix), .pop_length_i(has_started && active_q.lengths),
       .is_finished_o(has_given_lengths), .code_o(length_code)
   );
 
   text_decoder #(.Positions(Positions)) u_text (
       .*, .checks_utf8_i(form_i.stored == StoredUtf8), .arrow_i(form_i.arrow), .starts_page_i(restarts),
       .starts_i((active_q.plain_text || (active_q.lengths && has_length)) && (demand_level_i != 0 || makes_offsets)),
-      .length_i(length), .prefix_i(prefix), .is_wanted_i(demand_i[0] && code_bytes == 0),
+      .length_i(length), .front_i(front), .prefix_i(prefix), .is_wanted_i(demand_i[0] && code_bytes == 0),
       .has_started_o(has_started), .is_between_o(is_between_strings), .take_o(text_take), .valid_o(has_text_value), .value_o(text),
       .is_busy_o(is_text_busy), .code_o(text_code)
   );

@@ -31,12 +31,16 @@ module length_reader
     input  lanes_t             left_i,
     input  logic               is_through_i,
 
+    // What is wanted is what is demanded, or nothing while there is no room.
+    input  lanes_t demand_level_i,
     input  lanes_t wanted_i,
     output lanes_t given_o,
 
     // The next string; or as one, all characters for offsets, or the next `strings_o` codes.
     output logic    has_length_o,
     output size_t   length_o,
+    // The bytes of it that the first word holds.
+    output bytes_t  front_o,
     output prefix_t prefix_o,
     output lanes_t  strings_o,
     // It is 0 unless the strings are codes.
@@ -62,11 +66,11 @@ module length_reader
   // The bits that any length has had set, and those that any has had clear. The top one stands for all higher.
   logic [4:0] ones_q, zeros_q;
   logic [Lanes-1:0] is_pushed_q;
-  logic [5:0] strides_q[Lanes+1];
+  bytes_t strides_q[Lanes+1];
   logic is_uniform, has_codes_q;
 
   assign is_uniform = makes_views_i && !has_prefixes_i && (ones_q & zeros_q) == '0 && ones_q inside {[1 : 8]};
-  assign strings_o = has_codes_q ? fewer(wanted_i, held) : 1;
+  assign strings_o = has_codes_q ? fewer(demand_level_i, held) : 1;
   assign code_bytes_o = has_codes_q ? ones_q[3:0] : '0;
   assign has_all = is_through_i && left_i == 0;
   assign restart_o = state_q == Restart;
@@ -92,7 +96,8 @@ module length_reader
       .clk_i, .load_i(state_q == Lengths), .value_i(count_i), .take_i(pop_length_i ? strings_o : '0), .level_o(held)
   );
 
-  assign length_o = makes_offsets_i ? total_q[31:0] : has_codes_q ? size_t'(strides_q[strings_o]) : length;
+  assign length_o = makes_offsets_i ? total_q[31:0] : length;
+  assign front_o = makes_offsets_i || has_codes_q ? strides_q[strings_o] : at_most(length, bytes_t'(WordBytes));
   assign prefix_o = has_prefixes_i ? prefix : '0;
   assign has_length_o = state_q == Characters
       && (makes_offsets_i ? is_satisfied_i : held != 0 && has_length && (has_prefix || !has_prefixes_i))
@@ -116,7 +121,8 @@ module length_reader
       end
       {ones_q, zeros_q, is_pushed_q} <= {ones, zeros, ~({Lanes{1'b1}} << pop_o)};
     end
-    for (int lanes = 0; lanes <= Lanes; lanes++) strides_q[lanes] <= 6'(lanes) * 6'(ones_q[3:0]);
+    for (int lanes = 0; lanes <= Lanes; lanes++) strides_q[lanes] <= 7'(lanes) * 7'(ones_q[3:0]);
+    if (makes_offsets_i) strides_q[1] <= at_most(total_q[31:0], bytes_t'(WordBytes));
 
     unique case (state_q)
       Prefixes: if (has_all) {state_q, prefix_count_q} <= {Restart, count_i};

@@ -10,6 +10,8 @@ module string_cutter
     input  logic    starts_i,
     input  logic    is_plain_i,
     input  size_t   length_i,
+    // The bytes of its first piece, if its length is given here.
+    input  bytes_t  front_i,
     input  prefix_t prefix_i,
     input  logic    is_wanted_i,
     output logic    has_started_o,
@@ -45,8 +47,7 @@ module string_cutter
 
   // Only the plain length comes late, so all else is chosen before it.
   always_comb begin
-    automatic bytes_t given = !is_between_o ? (rest_q[31:6] != 0 ? 7'd64 : 7'(rest_q[5:0]) + 7'd1)
-        : at_most(length_i, bytes_t'(WordBytes));
+    automatic bytes_t given = is_between_o ? front_i : rest_q[31:6] != 0 ? 7'd64 : 7'(rest_q[5:0]) + 7'd1;
     automatic logic is_plain = is_between_o && is_plain_i;
     count = !is_plain ? given : is_short ? 7'(plain_length[5:0]) : 7'(PlainFront);
     take_o = (has_started_o && !is_plain_i) || continues ? in_bits(given) : '0;

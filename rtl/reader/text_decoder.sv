@@ -21,6 +21,7 @@ module text_decoder
     input  logic    starts_page_i,
     input  logic    starts_i,
     input  size_t   length_i,
+    input  bytes_t  front_i,
     input  prefix_t prefix_i,
     input  logic    is_wanted_i,
     output logic    has_started_o,

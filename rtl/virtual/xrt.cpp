@@ -36,10 +36,13 @@ struct Device {
 struct BufferHandle {
   Memory& memory;
   std::shared_ptr<Buffer> buffer;
+  // The buffer's own copy on the host, or the memory that it was lent.
+  uint8_t* on_host;
 };
 
 Device& device_of(void* handle) { return *static_cast<Device*>(handle); }
 Buffer& buffer_of(void* handle) { return *static_cast<BufferHandle*>(handle)->buffer; }
+uint8_t*& on_host_of(void* handle) { return static_cast<BufferHandle*>(handle)->on_host; }
 
 bool holds(const Buffer& buffer, size_t size, size_t offset) {
   return offset <= buffer.bytes && size <= buffer.bytes - offset;
@@ -110,7 +113,13 @@ int xrtKernelReadRegister(void* kernel, uint32_t offset, uint32_t* value) {
 void* xrtBOAlloc(void* device, size_t size, uint64_t /*flags*/, uint32_t /*group*/) {
   Memory& memory = device_of(device).card->memory;
   auto buffer = memory.allocate(size);
-  return buffer ? new BufferHandle{memory, std::move(buffer)} : nullptr;
+  return buffer ? new BufferHandle{memory, buffer, buffer->on_host.data()} : nullptr;
+}
+
+void* xrtBOAllocUserPtr(void* device, void* start, size_t size, uint64_t flags, uint32_t group) {
+  void* handle = reinterpret_cast<uintptr_t>(start) % 4096 == 0 ? xrtBOAlloc(device, size, flags, group) : nullptr;
+  if (handle != nullptr) on_host_of(handle) = static_cast<uint8_t*>(start);
+  return handle;
 }
 
 int xrtBOFree(void* handle) {
@@ -121,26 +130,24 @@ int xrtBOFree(void* handle) {
 
 uint64_t xrtBOAddress(void* handle) { return buffer_of(handle).address; }
 
-void* xrtBOMap(void* handle) { return buffer_of(handle).on_host.data(); }
+void* xrtBOMap(void* handle) { return on_host_of(handle); }
 
 int xrtBOWrite(void* handle, const void* source, size_t size, size_t offset) {
-  Buffer& buffer = buffer_of(handle);
-  if (!holds(buffer, size, offset)) return fail(EINVAL);
-  std::memcpy(buffer.on_host.data() + offset, source, size);
+  if (!holds(buffer_of(handle), size, offset)) return fail(EINVAL);
+  std::memcpy(on_host_of(handle) + offset, source, size);
   return 0;
 }
 
 int xrtBORead(void* handle, void* target, size_t size, size_t offset) {
-  const Buffer& buffer = buffer_of(handle);
-  if (!holds(buffer, size, offset)) return fail(EINVAL);
-  std::memcpy(target, buffer.on_host.data() + offset, size);
+  if (!holds(buffer_of(handle), size, offset)) return fail(EINVAL);
+  std::memcpy(target, on_host_of(handle) + offset, size);
   return 0;
 }
 
 int xrtBOSync(void* handle, xclBOSyncDirection direction, size_t size, size_t offset) {
   Buffer& buffer = buffer_of(handle);
   if (!holds(buffer, size, offset)) return fail(EINVAL);
-  uint8_t *on_host = buffer.on_host.data() + offset, *on_card = buffer.on_card.data() + offset;
+  uint8_t *on_host = on_host_of(handle) + offset, *on_card = buffer.on_card.data() + offset;
   const bool is_to_card = direction == XCL_BO_SYNC_BO_TO_DEVICE;
   std::memcpy(is_to_card ? on_card : on_host, is_to_card ? on_host : on_card, size);
   return 0;

@@ -1,6 +1,7 @@
 //! Fails the Nth call to the object store, the memory pool or the card, for every N.
 
 use std::fmt;
+use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::AtomicIsize;
@@ -9,7 +10,7 @@ use std::time::Duration;
 
 use accel_card::boards::Board;
 use accel_card::driver::device::{Card, CardError, Deadline};
-use accel_card::interface::Region;
+use accel_card::interface::{Opcode, Region};
 use accel_card::model::ModelCard;
 use accel_core::job::timeline::Profile;
 use bytes::Bytes;
@@ -105,26 +106,36 @@ impl Card for FaultyCard {
         self.model.allocate(bytes).inspect(|_| _ = self.buffers.fetch_add(1, Relaxed))
     }
 
+    fn lend(&self, bytes: Bytes) -> Result<Region, CardError> {
+        self.check()?;
+        self.model.lend(bytes).inspect(|_| _ = self.buffers.fetch_add(1, Relaxed))
+    }
+
     fn free(&self, buffer: &Region) {
         self.buffers.fetch_sub(1, Relaxed);
         self.model.free(buffer);
     }
 
-    fn write(&self, region: &Region, bytes: &[u8]) -> Result<(), CardError> {
-        self.check().and_then(|()| self.model.write(region, bytes))
+    fn write(&self, region: &Region, parts: &[&[u8]]) -> Result<(), CardError> {
+        self.check().and_then(|()| self.model.write(region, parts))
     }
 
     fn read(&self, region: &Region) -> Result<Bytes, CardError> {
         self.check().and_then(|()| self.model.read(region))
     }
 
+    fn take(&self, buffer: &Region, parts: &[Range<usize>]) -> Result<Bytes, CardError> {
+        self.check().and_then(|()| self.model.take(buffer, parts))
+    }
+
     fn run(
         &self,
         descriptor: Region,
+        opcode: Opcode,
         deadline: Deadline,
     ) -> BoxFuture<'static, Result<Profile, CardError>> {
         match self.check() {
-            Ok(()) => self.model.run(descriptor, deadline),
+            Ok(()) => self.model.run(descriptor, opcode, deadline),
             Err(error) => async { Err(error) }.boxed(),
         }
     }

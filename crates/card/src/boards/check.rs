@@ -102,7 +102,6 @@ impl Board {
                 slice_stages: within(1..=*STAGES.end()),
                 parser_stages: within(STAGES),
                 read_stages: within(1..=*STAGES.end()),
-                write_stages: within(STAGES),
                 crowding_stages: within(0..=63),
                 luts: within(AREA),
                 luts_per_parser: within(AREA),

@@ -129,16 +129,17 @@ pub struct RefineRecycleSpec {
     pub parsers: usize,
     pub command_fifo: usize,
     pub recycle_threshold: usize,
-    /// The pipeline stages before a slice is handed out, before its commands are queued, from the
-    /// choice of a copy to its result, and from the choice of a write to the history.
+    /// The pipeline stages before a slice is handed out, before its commands are queued, and from
+    /// the choice of a copy to its result.
     #[serde(default = "default::<3>")]
     pub slice_stages: usize,
     #[serde(default)]
     pub parser_stages: usize,
     #[serde(default = "default::<2>")]
     pub read_stages: usize,
+    /// Whether a copy's result takes a cycle to pass its queue.
     #[serde(default)]
-    pub write_stages: usize,
+    pub registered_results: bool,
     /// The stages from a recycle buffer's passing its threshold to the pause of the slices.
     #[serde(default)]
     pub crowding_stages: usize,

@@ -24,6 +24,10 @@ pub trait Card: Debug + Send + Sync {
 
     fn allocate(&self, bytes: usize) -> Result<Region, CardError>;
 
+    /// Makes a buffer of `bytes`, which must not be empty. The link takes them from where they are,
+    /// with no copy on the host. Commands may only read it.
+    fn lend(&self, bytes: Bytes) -> Result<Region, CardError>;
+
     /// Allocates a buffer in the card's flash storage. Only [`copy`](Self::copy) can access it.
     fn allocate_flash(&self, bytes: usize) -> Result<Region, CardError> {
         Err(CardError::OutOfMemory { bytes })

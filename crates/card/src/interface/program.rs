@@ -43,7 +43,8 @@ record! {
     Operand {
         order: ValueOrder,
         width: usize,
-        /// This region may be empty if only [`Operation::Present`] reads the operand.
+        /// This region may be empty if only [`Operation::Present`] reads the operand. Otherwise it
+        /// starts at a multiple of 64 bytes, and `width` is a power of two.
         values: Region,
         /// This region is empty if the column has no nulls. It starts at a multiple of 8 bytes.
         validity: Region,

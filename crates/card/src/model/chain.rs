@@ -1,4 +1,4 @@
-//! Steps a scan unit's engines together, each feeding the next.
+//! Steps a scan unit's engines together, each feeding the next. Each has a memory port of its own.
 
 use super::filter::Sweep;
 use super::memory::Memory;
@@ -27,19 +27,20 @@ pub fn run(
     let mut reader = Reader::new(board, &command.read, routes, memory, clock)?;
     let filter = command.filter.as_ref();
     let mut filter = filter.map(|it| Sweep::linked(board, it, memory, clock)).transpose()?;
+    clock.add_ports(3);
     loop {
         let mut is_finished = true;
         if let Some(filter) = &mut filter {
-            is_finished &= filter.step(clock)?;
+            is_finished &= clock.on_port(0, |clock| filter.step(clock))?;
             for (output, input) in reader.outputs().into_iter().zip(filter.inputs()) {
                 output.feed(input)?;
             }
         }
-        is_finished &= reader.step(clock)?;
+        is_finished &= clock.on_port(1, |clock| reader.step(clock))?;
         // The last page is decompressed to its end, so that its checksum is checked.
         if let Some(snappy) = &mut snappy {
             snappy.feed(reader.ingester())?;
-            snappy.step(memory, clock)?;
+            clock.on_port(2, |clock| snappy.step(memory, clock))?;
             if !snappy.unfinished.is_empty() {
                 return Err(StatusCode::SnappyBlock);
             }

@@ -30,6 +30,8 @@ struct Buffer {
     size: usize,
     /// The start of the buffer, as far as it has been written. The rest reads as zeros.
     bytes: Mutex<Vec<u8>>,
+    /// The contents, if the host has lent them. They cannot be written.
+    lent: Option<Bytes>,
     /// The state that an engine keeps in this buffer between two commands. Only that engine knows
     /// its type.
     state: Mutex<Option<State>>,
@@ -45,12 +47,20 @@ impl Buffer {
 
 impl Memory {
     pub fn allocate(&self, size: usize) -> Region {
+        self.insert(size, None)
+    }
+
+    pub fn lend(&self, bytes: Bytes) -> Region {
+        self.insert(bytes.len(), Some(bytes))
+    }
+
+    fn insert(&self, size: usize, lent: Option<Bytes>) -> Region {
         let mut buffers = self.0.write().unwrap_or_else(PoisonError::into_inner);
         let address = (buffers.top + 1).next_multiple_of(PAGE);
         buffers.top = address + size as u64;
         buffers.by_address.insert(
             address,
-            Arc::new(Buffer { size, bytes: Mutex::default(), state: Mutex::default() }),
+            Arc::new(Buffer { size, lent, bytes: Mutex::default(), state: Mutex::default() }),
         );
         Region { address, bytes: size }
     }
@@ -78,6 +88,9 @@ impl Memory {
             return Ok(Bytes::new());
         }
         let (buffer, offset) = self.find(region)?;
+        if let Some(lent) = &buffer.lent {
+            return Ok(lent.slice(offset..offset + region.bytes));
+        }
         let mut bytes = Vec::with_capacity(region.bytes);
         let contents = buffer.bytes();
         let written = contents.get(offset..).unwrap_or_default();
@@ -107,6 +120,7 @@ impl Memory {
             return Err(StatusCode::OutputFull);
         }
         let (buffer, offset) = self.find(region)?;
+        buffer.lent.is_none().then_some(()).ok_or(StatusCode::BadAddress)?;
         let (mut contents, end) = (buffer.bytes(), offset + bytes.len());
         if contents.len() < end {
             contents.resize(end, 0);

@@ -53,6 +53,10 @@ impl ModelCard {
     pub fn new(board: Arc<Board>) -> Self {
         Self { board, memory: Arc::default() }
     }
+
+    fn check_size(&self, bytes: usize) -> Result<(), CardError> {
+        (bytes <= self.board.memory.mib << 20).then_some(()).ok_or(CardError::OutOfMemory { bytes })
+    }
 }
 
 /// Stops a command when nothing waits for it any more.
@@ -70,10 +74,11 @@ impl Card for ModelCard {
     }
 
     fn allocate(&self, bytes: usize) -> Result<Region, CardError> {
-        if bytes > self.board.memory.mib << 20 {
-            return Err(CardError::OutOfMemory { bytes });
-        }
-        Ok(self.memory.allocate(bytes))
+        self.check_size(bytes).map(|()| self.memory.allocate(bytes))
+    }
+
+    fn lend(&self, bytes: Bytes) -> Result<Region, CardError> {
+        self.check_size(bytes.len()).map(|()| self.memory.lend(bytes))
     }
 
     fn allocate_flash(&self, bytes: usize) -> Result<Region, CardError> {

@@ -45,6 +45,11 @@ impl Card for Faulty {
         self.card.allocate(bytes)
     }
 
+    fn lend(&self, bytes: Bytes) -> Result<Region, CardError> {
+        self.buffers.fetch_add(1, Ordering::Relaxed);
+        self.card.lend(bytes)
+    }
+
     fn free(&self, buffer: &Region) {
         self.buffers.fetch_sub(1, Ordering::Relaxed);
         self.card.free(buffer);

@@ -90,9 +90,10 @@ struct Groups(BTreeMap<Vec<Option<String>>, Vec<Option<i128>>>);
 impl Groups {
     fn add_rows(&mut self, request: &GroupRequest, columns: &[ArrayRef]) {
         let values = Vec::from_iter(columns[request.keys.len()..].iter().map(numbers));
+        let value_at = |row: usize, column: usize| values[column - request.keys.len()][row];
         for row in 0..columns[0].len() {
             let state = |total: &Total| {
-                let value = |column: usize| values[column - request.keys.len()][row];
+                let value = |column: usize| value_at(row, column);
                 let input = total.input.as_ref().map_or(Some(1), |term| evaluate(term, &value));
                 if total.function == GroupFunction::Count {
                     Some(input.is_some().into())

@@ -6,6 +6,7 @@ use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use accel_core::lock::locked;
+use bytes::Bytes;
 
 use super::XrtError;
 use super::library::{Handle, XrtLibrary};
@@ -31,6 +32,8 @@ pub enum Register {
 
 const TO_DEVICE: u32 = 0;
 const FROM_DEVICE: u32 = 1;
+/// The memory that XRT is lent must start at a multiple of this.
+const PAGE_BYTES: usize = 4096;
 
 type Result<T> = std::result::Result<T, XrtError>;
 
@@ -111,17 +114,41 @@ impl Kernel {
     pub fn allocate(self: &Arc<Self>, bytes: usize) -> Option<Buffer> {
         let xrt = &self.device.xrt;
         // SAFETY: the device is open. No flags make a buffer with a copy on the host.
-        let owned = OwnedHandle::new(
-            unsafe { (xrt.allocate)(self.device.owned.handle, bytes.max(1), 0, self.group) },
-            xrt.free,
-        )?;
+        let handle =
+            unsafe { (xrt.allocate)(self.device.owned.handle, bytes.max(1), 0, self.group) };
+        self.buffer(handle, bytes, None)
+    }
+
+    /// Sends `bytes` from where they are into a new buffer, which takes no other transfer.
+    pub fn lend(self: &Arc<Self>, bytes: Bytes) -> Option<Result<Buffer>> {
+        let (xrt, lead) = (&self.device.xrt, bytes.as_ptr().addr() % PAGE_BYTES);
+        let (start, end) = (bytes.as_ptr().wrapping_sub(lead).cast_mut(), lead + bytes.len());
+        // SAFETY: the device is open. XRT pins the pages of `bytes`, which the buffer keeps alive. The
+        // one transfer reads only `bytes`, and none ever writes.
+        let handle =
+            unsafe { (xrt.allocate_around)(self.device.owned.handle, start, end, 0, self.group) };
+        let mut buffer = self.buffer(handle, end, Some(bytes))?;
+        let sent = buffer.sync(TO_DEVICE, lead..end);
+        (buffer.address, buffer.bytes) = (buffer.address + lead as u64, end - lead);
+        Some(sent.map(|()| buffer))
+    }
+
+    fn buffer(
+        self: &Arc<Self>,
+        handle: Handle,
+        bytes: usize,
+        lent: Option<Bytes>,
+    ) -> Option<Buffer> {
+        let xrt = &self.device.xrt;
+        let owned = OwnedHandle::new(handle, xrt.free)?;
         // SAFETY: the buffer is open.
         let address = unsafe { (xrt.address)(owned.handle) };
         (address != i64::MAX as u64 && address != u64::MAX).then(|| Buffer {
             owned,
             address,
             bytes,
-            is_mapped: Mutex::default(),
+            is_mapped: Mutex::new(lent.is_some()),
+            _lent: lent,
             kernel: Arc::clone(self),
         })
     }
@@ -148,8 +175,10 @@ pub struct Buffer {
     owned: OwnedHandle,
     pub address: u64,
     bytes: usize,
-    /// Once the host's copy is mapped, nothing may change it.
+    /// Once the host's copy is mapped, or if it is lent, nothing may change it.
     is_mapped: Mutex<bool>,
+    /// It is dropped after the handle has been closed.
+    _lent: Option<Bytes>,
     kernel: Arc<Kernel>,
 }
 

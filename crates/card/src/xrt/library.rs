@@ -38,6 +38,7 @@ calls! {
     write_register = xrtKernelWriteRegister(Handle, u32, u32) -> c_int;
     read_register = xrtKernelReadRegister(Handle, u32, *mut u32) -> c_int;
     allocate = xrtBOAlloc(Handle, usize, u64, u32) -> Handle;
+    allocate_around = xrtBOAllocUserPtr(Handle, *mut u8, usize, u64, u32) -> Handle;
     free = xrtBOFree(Handle) -> c_int;
     address = xrtBOAddress(Handle) -> u64;
     map = xrtBOMap(Handle) -> *mut u8;

@@ -125,6 +125,12 @@ impl XrtCard {
         locked(&self.connection).as_ref().map(with).ok_or(XrtError::NoCard)
     }
 
+    fn keep(&self, buffer: Buffer, bytes: usize) -> Region {
+        let address = buffer.address;
+        locked(&self.buffers).insert(address, buffer.into());
+        Region { address, bytes }
+    }
+
     /// The buffer that has the first `bytes` of `region`, and their offset in it.
     fn find(&self, region: &Region, bytes: usize) -> Result<(Arc<Buffer>, usize), StatusCode> {
         let buffers = locked(&self.buffers);
@@ -171,9 +177,12 @@ impl Card for XrtCard {
     fn allocate(&self, bytes: usize) -> Result<Region, CardError> {
         let kernel = self.connected(|it| Arc::clone(&it.kernel))?;
         let buffer = kernel.allocate(bytes).ok_or(CardError::OutOfMemory { bytes })?;
-        let address = buffer.address;
-        locked(&self.buffers).insert(address, buffer.into());
-        Ok(Region { address, bytes })
+        Ok(self.keep(buffer, bytes))
+    }
+
+    fn lend(&self, contents: Bytes) -> Result<Region, CardError> {
+        let (kernel, bytes) = (self.connected(|it| Arc::clone(&it.kernel))?, contents.len());
+        Ok(self.keep(kernel.lend(contents).ok_or(CardError::OutOfMemory { bytes })??, bytes))
     }
 
     fn free(&self, buffer: &Region) {

@@ -193,7 +193,7 @@ fn look_up(
     if let Some(width) = entries.data_type().primitive_width().filter(|_| form < ColumnForm::Coded)
     {
         let mut values = FixedValues::new(width, keys.len());
-        values.gather_bytes(simd, &raw_values(entries), keys.typed())?;
+        values.gather_bytes(simd, raw_values(entries), keys.typed())?;
         return Ok(values.into_array(entries.data_type(), nulls));
     }
     let coded =

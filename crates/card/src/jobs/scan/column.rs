@@ -88,6 +88,24 @@ impl ScanColumn {
         bytes.get(within).map(|part| bytes.slice_ref(part))
     }
 
+    /// All of `pages` as they are stored, if they were fetched together and have no gap.
+    pub fn stored_together(&self, pages: &[StoredPage]) -> Option<Bytes> {
+        let parts = || {
+            pages
+                .iter()
+                .flat_map(|page| [&page.header_bytes, &page.body])
+                .filter(|it| !it.is_empty())
+        };
+        let start = parts().next()?.as_ptr().addr();
+        let end = parts()
+            .try_fold(start, |end, part| (part.as_ptr().addr() == end).then(|| end + part.len()))?;
+        self.fetched.iter().find_map(|(_, bytes)| {
+            let offset = start.checked_sub(bytes.as_ptr().addr())?;
+            (offset + (end - start) <= bytes.len())
+                .then(|| bytes.slice(offset..offset + (end - start)))
+        })
+    }
+
     /// Finds the pages that hold `rows`, and drops earlier ones. Returns the number of pages
     /// skipped.
     pub fn advance(&mut self, rows: &Selection) -> Result<usize> {

@@ -128,10 +128,14 @@ impl PageLoader<'_> {
             });
             from += page.header_bytes.len() + page.body.len();
         }
-        let parts =
-            Vec::from_iter(pages.iter().flat_map(|page| [&page.header_bytes[..], &page.body]));
-        let source = self.driver.allocate(from).map_err(|error| self.column_failure(error))?;
-        call.send_stored(&source.region(), &parts).map_err(|error| self.column_failure(error))?;
+        let source = match self.column.stored_together(pages) {
+            Some(bytes) => call.lend_stored(bytes),
+            None => self.driver.allocate(from).and_then(|source| {
+                let parts = pages.iter().flat_map(|page| [&page.header_bytes[..], &page.body]);
+                call.send_stored(&source.region(), &Vec::from_iter(parts)).map(|()| source)
+            }),
+        };
+        let source = source.map_err(|error| self.column_failure(error))?;
         let command =
             Decompress { source: source.region(), target: Region::linked(size), pages: packed };
         Ok((source, command))

@@ -88,7 +88,8 @@ impl FilterProgram {
 
     /// Moves the step that reads `operand` to that operand's reader, if no other step reads it.
     fn stream(&mut self, operand: usize) {
-        if self.operands[operand].streamed.is_some() {
+        let OperandSource { layout, streamed, .. } = &self.operands[operand];
+        if streamed.is_some() || !layout.width.is_power_of_two() {
             return;
         }
         let mut readers = self.steps.iter_mut().filter(|step| match step.operation {

@@ -41,8 +41,8 @@ impl Source {
                 ValueOrder::Float => matches!(operand.width, 4 | 8),
                 ValueOrder::Text => operand.width == 16,
             };
-            is_known.then_some(()).ok_or(StatusCode::BadDescriptor)?;
             let width = if step.operation == Operation::Present { 0 } else { operand.width };
+            (is_known && width.count_ones() <= 1).then_some(()).ok_or(StatusCode::BadDescriptor)?;
             ColumnPorts::new(operand, command.rows, width, route, memory, clock).map(Box::new)
         };
         let column = ports(step.operand)?;

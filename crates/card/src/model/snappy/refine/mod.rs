@@ -6,14 +6,11 @@ mod command;
 mod parser;
 mod selector;
 
-use std::collections::VecDeque;
-
 use accel_core::mask::set_bits;
 
 use self::bank::Bank;
-use self::command::{WriteCommand, bank_of};
 use self::parser::{CommandParser, Slice};
-use self::selector::{CopyQueues, WriteQueues};
+use self::selector::{CopyQueues, Requests, WriteQueues};
 use super::tokens::{MAX_LINE, Token, Tokenizer};
 use super::{BANKS, BLOCK, Engine, LINE};
 use crate::boards::RefineRecycleSpec;
@@ -29,9 +26,8 @@ pub struct RefineRecycle {
     copies: CopyQueues,
     /// The bytes that copies have read, waiting to be written.
     results: WriteQueues,
-    /// The writes that have been chosen, each with the cycle in which it reaches its bank.
-    writing: VecDeque<(u64, WriteCommand)>,
-    write_stages: u64,
+    /// Whether a result waits for a cycle in its queue before it can be chosen.
+    registers_results: bool,
     banks: [Bank; BANKS],
     /// A bit for each bank that has a copy under way or recycled.
     copying: u64,
@@ -55,8 +51,7 @@ impl RefineRecycle {
             literals: WriteQueues::new(spec.parsers, parser::WRITE_QUEUES, spec.command_fifo),
             copies: CopyQueues::new(spec),
             results: WriteQueues::new(BANKS, bank::WRITE_QUEUES, spec.command_fifo),
-            writing: VecDeque::new(),
-            write_stages: spec.write_stages as u64,
+            registers_results: spec.registered_results,
             banks: std::array::from_fn(|index| Bank::new(index, rows, spec)),
             copying: 0,
             crowded: 0,
@@ -66,19 +61,15 @@ impl RefineRecycle {
     }
 
     /// Each bank writes one line. The results of copies have priority over literals.
-    fn write(&mut self, clock: &mut Clock) {
-        let (results, literals) = (self.results.requests(), self.literals.requests());
-        let asked = self.results.banks() | self.literals.banks();
+    fn write(&mut self, clock: &mut Clock, (banks, results): Requests) {
+        let (literal_banks, literals) = self.literals.requests();
+        let asked = banks | literal_banks;
         for bank in set_bits(asked) {
             let write = self
                 .results
                 .select(bank, results[bank])
                 .or_else(|| self.literals.select(bank, literals[bank]));
-            self.writing
-                .push_back((clock.now + self.write_stages, write.expect("it was asked for")));
-        }
-        while let Some((_, write)) = self.writing.pop_front_if(|(due, _)| *due <= clock.now) {
-            self.banks[bank_of(write.line)].write(write);
+            self.banks[bank].write(write.expect("it was asked for"));
         }
         clock.record_many(Stage::WriteSelectors, Activity::Busy, asked.count_ones());
         clock.record_many(
@@ -176,8 +167,9 @@ impl Engine for RefineRecycle {
         clock.record(Stage::ReadOut, self.read_out(output));
         // Reads come first, because a block RAM that is read and written in one cycle returns the
         // old line.
+        let earlier = self.registers_results.then(|| self.results.requests());
         self.copy(clock);
-        self.write(clock);
+        self.write(clock, earlier.unwrap_or_else(|| self.results.requests()));
         self.refine(clock);
         clock.record(Stage::SliceParser, self.slice(clock.now, input)?);
         Ok(false)

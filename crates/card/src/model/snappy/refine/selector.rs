@@ -5,6 +5,9 @@ use super::command::{CopyCommand, WriteCommand, bank_of};
 use crate::boards::RefineRecycleSpec;
 use crate::model::sim::{Fifo, RoundRobin};
 
+/// A bit for each bank that has a request, and for each bank a bit for each queue that has one.
+pub type Requests = (u64, [u64; BANKS]);
+
 /// Each source has a few queues, which banks share by the low bits of their index. A write can
 /// therefore wait behind a write to another bank.
 pub struct WriteQueues {
@@ -28,15 +31,10 @@ impl WriteQueues {
         source * self.per_source + (usize::from(line) & (self.per_source - 1))
     }
 
-    /// A bit for each bank that has a request.
-    pub fn banks(&self) -> u64 {
-        self.banks
-    }
-
     /// The requests at the start of a cycle. They are a snapshot, because a queue delivers only one
     /// write per cycle.
-    pub fn requests(&self) -> [u64; BANKS] {
-        self.requests
+    pub fn requests(&self) -> Requests {
+        (self.banks, self.requests)
     }
 
     #[inline]
