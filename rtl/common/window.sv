@@ -38,8 +38,9 @@ module window
 
   assign take = take_i & ~bits_t'(Align - 1);
   assign reached = bits_t'(at_q) + take;
+  // The carry comes last, so it meets signals that are ready: one LUT then lies between it and a register.
   assign shifts = reached[9] || !has_low_q;
-  assign refills = shifts || !has_high_q;
+  assign refills = reached[9] || !supply_o.valid;
   assign pop_o = has_word_i && has_words_q && refills;
   assign is_closed_o = !is_open_q && !has_words_q;
   assign supply_o = '{

@@ -64,14 +64,27 @@ module block_aligner
 
   always_comb begin
     automatic logic goes_on = 1'b1;
-    {number, after_number, varint_take} = '0;
+    {number, after_number} = '0;
     for (int at = 0; at < VarintBytes; at++) begin
       ends[at] = goes_on && !data_i[8*at+7];
       if (goes_on) number |= 64'(data_i[8*at+:7]) << 7 * at;
       if (ends[at]) after_number |= data_i[8*(at+1)+:32];
-      if (ends[at]) varint_take |= in_bits({3'b0, 4'(at + 1) + 4'(width_bytes_q)});
       goes_on &= data_i[8*at+7];
     end
+  end
+
+  function automatic logic [3:0] with_widths(logic [3:0] varint_bytes);
+    return varint_bytes + 4'(width_bytes_q);
+  endfunction
+
+  // The take feeds the window's loop, so it is chosen by a tree: three bytes at a time, then among those.
+  always_comb begin
+    automatic logic [3:0] bytes = data_i[8*VarintBytes-1] ? '0 : with_widths(4'(VarintBytes));
+    for (int at = VarintBytes - 4; at >= 0; at -= 3) begin
+      automatic logic [2:0] go_on = {data_i[8*at+23], data_i[8*at+15], data_i[8*at+7]};
+      if (!(&go_on)) bytes = !go_on[0] ? with_widths(4'(at + 1)) : !go_on[1] ? with_widths(4'(at + 2)) : with_widths(4'(at + 3));
+    end
+    varint_take = in_bits(bytes_t'(bytes));
   end
 
   assign reads_varint = state_q == Number || (state_q == Minimum && level != 0);
