@@ -16,7 +16,7 @@ work=${ACCEL_NETLISTS:-$(mktemp -d)}
 [ -n "${ACCEL_NETLISTS:-}" ] || trap 'rm -rf "$work"' EXIT
 
 # ABC is told to count as the report does: a wire is so slow that only the levels of LUTs matter, and a
-# memory's data comes late.
+# memory's data comes late. Its last pass, mfs, does not know that, and is left out.
 level=5000
 late() {
   local levels=$1 module=$2 clock=$3 arcs=
@@ -40,6 +40,7 @@ for design in "$@"; do
   yosys -q -w 'Resizing cell port' -l "$work/log" -p "
     read_slang -D SYNTHESIS --ignore-assertions --unroll-limit 1000000 -F files.f --top $module ${parameter/:/-G }
     scratchpad -set synth_xilinx.abc9.W $level
+    scratchpad -set abc9.nomfs 1
     $synth -run :map_dsp
     alumacc t:\$mul r:Y_WIDTH<=24 %i
     $synth -run map_dsp:map_ffram

@@ -108,8 +108,9 @@ fn snappy_bounds_a_needle_and_the_doubled_board_is_as_promised() {
 
 #[test]
 fn the_link_bounds_a_scan_that_returns_much() {
-    let query = "SELECT (value % 7)::decimal(18, 2) AS a, (value % 11)::decimal(18, 2) AS b FROM range(600000)";
-    let home = home_with(query, "'format.compression' snappy, 'format.max_row_group_size' 100000");
+    let options = "'format.compression' snappy, 'format.max_row_group_size' 100000,
+        'format.dictionary_enabled' false, 'format.encoding' delta_binary_packed";
+    let home = home_with("SELECT value AS a, 3 * value AS b FROM range(600000)", options);
     let report = advise(&home, "SELECT * FROM 't.parquet'", &[]);
     assert_ends_in(&report, "limited by its link to the host");
     assert_eq!(report["workload"]["doubling"]["change"], "link.gb_per_s = 24");
@@ -223,7 +224,8 @@ fn tune_trades_idle_engines_for_the_limiting_one() {
         "{milliseconds}\n{}",
         done.out
     );
-    assert!(home.run(&["tune", "--workload", "script.sql"]).err.contains("--output"));
+    let again = home.run(&["tune", "--workload", "script.sql", "--board", "one.toml"]);
+    assert!(again.err.contains("--output"));
 }
 
 #[test]

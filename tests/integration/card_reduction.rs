@@ -134,6 +134,28 @@ async fn a_row_that_overflows_on_the_card_raises_the_hosts_error() {
     assert_eq!(metric(&plan, "card_grouped_rows"), 6000 - 6000_usize.div_ceil(90));
 }
 
+#[tokio::test]
+async fn a_limit_below_an_aggregate_counts_rows() {
+    let [on_card, _] = sessions(&on_the_model(), "").await;
+    on_card.run("SET datafusion.execution.target_partitions = 1").await;
+    let sql = "SELECT count(small), sum(id) FROM (SELECT * FROM t WHERE id > 10 LIMIT 3)";
+    assert_eq!(on_card.run(sql).await, ["3 36"]);
+}
+
+#[tokio::test]
+async fn rows_that_pass_among_the_coded_pages_of_a_mixed_chunk_stay_on_the_card() {
+    let session = Session::with_paths(&on_the_model()).await;
+    let rows =
+        "SELECT CASE WHEN value < 3000 THEN 'early ' || (value % 3) ELSE 'late ' || value END AS s
+        FROM range(6000)";
+    let options = "'format.compression' snappy, 'format.dictionary_page_size_limit' 1000,
+        'format.data_page_row_count_limit' 500, 'format.write_batch_size' 500";
+    session.create("t", rows, options).await;
+    let sql = "SELECT s FROM t WHERE s LIKE '%y 2%'";
+    assert_eq!(session.run(sql).await, ["early 2"; 1000]);
+    assert_eq!(metric(&session.analyze(sql).await, "cpu_bytes"), 0);
+}
+
 /// A session whose device cannot be opened, so that a query works only if it stays on the CPU.
 async fn with_absent_device(codec: &str) -> Session {
     let session = Session::with_paths(&[]).await;
@@ -153,6 +175,10 @@ async fn a_device_gets_the_scans_that_it_reduces() {
     for (sql, shown) in [
         (grouped, "backend=device"),
         ("SELECT * FROM big WHERE a < b", "backend=device"),
+        (
+            "SELECT * FROM big WHERE a < b LIMIT 1",
+            "placement=[the card would decode far past its limit]",
+        ),
         ("SELECT * FROM big", "placement=[the link would make the card slower]"),
         (
             "SELECT * FROM tiny WHERE a > 3",

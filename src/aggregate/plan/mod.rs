@@ -50,7 +50,7 @@ impl AggregatePlan {
             key_exprs.iter().map(|expr| key_type(expr, Zeros::Equal)).collect::<Result<_>>()?;
 
         let functions = Functions::of(simd, node)?;
-        let offer = offer::of(&key_exprs, &functions);
+        let offer = offer::of(&key_exprs, &functions, &schema);
         let Functions { arguments, distinct, accumulators, outputs, has_adapters, .. } = functions;
         let distinct_table = |argument: &input::Argument| {
             // DataFusion's DISTINCT accumulators compare the bits of floats.

@@ -33,8 +33,9 @@ pub fn fused_with(plan: &Arc<dyn ExecutionPlan>, consumer: Consumer) -> Arc<dyn 
     // From a remote store, a row group that is split would be fetched twice.
     let splits = consumer.merges_partitions && is_on_disk(files) && covers_whole_files(files);
     let sharing = if splits { RowGroupSharing::Split } else { RowGroupSharing::Whole };
+    let groups = consumer.groups.filter(|_| may_give_groups(files));
     let mut files = files.clone();
-    files.file_source = Arc::new(source.fused(consumer.forms, consumer.groups, sharing));
+    files.file_source = Arc::new(source.fused(consumer.forms, groups, sharing));
     DataSourceExec::from_data_source(AccelDataSource(files))
 }
 
@@ -43,11 +44,16 @@ pub fn offering(
     plan: &Arc<dyn ExecutionPlan>,
     offer: &Arc<GroupOffer>,
 ) -> Option<Arc<dyn ExecutionPlan>> {
-    let scan = AccelDataSource::of(&**plan).filter(|scan| scan.0.limit.is_none())?;
+    let scan = AccelDataSource::of(&**plan).filter(|scan| may_give_groups(&scan.0))?;
     let source = scan.source().filter(|source| source.settings().backend.runs_off_thread())?;
     let mut files = scan.0.clone();
     files.file_source = Arc::new(source.with_groups(offer));
     Some(DataSourceExec::from_data_source(AccelDataSource(files)))
+}
+
+/// A limit would count a group as one row.
+fn may_give_groups(files: &FileScanConfig) -> bool {
+    files.limit.is_none()
 }
 
 /// Whether the byte ranges only divide whole files. A provider may also use them to pick row groups.

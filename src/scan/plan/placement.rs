@@ -36,6 +36,9 @@ pub fn reason_for_cpu(
     source: &AccelSource,
     board: &Board,
 ) -> Option<&'static str> {
+    if files.limit.is_some() {
+        return Some("the card would decode far past its limit");
+    }
     let settings = source.settings();
     let returned =
         Vec::from_iter(source.projection().into_iter().flat_map(ProjectionExprs::expr_iter));
@@ -81,7 +84,7 @@ fn stored_bytes<'a>(
 }
 
 /// Whether the host would decompress most of `columns`, and so send the card more than it stores.
-pub fn needs_hosts_codec(columns: &[ColumnChunk]) -> bool {
+pub fn is_mostly_for_host_codecs(columns: &[ColumnChunk]) -> bool {
     let bytes = |column: &ColumnChunk| column.bytes.end - column.bytes.start;
     let others =
         columns.iter().filter(|it| !matches!(it.codec, Codec::Snappy | Codec::Uncompressed));

@@ -16,7 +16,7 @@ use crate::scan::file::footer::Footer;
 use crate::scan::io::fetch::Fetcher;
 use crate::scan::io::pages;
 use crate::scan::partition::PartitionScan;
-use crate::scan::plan::placement::needs_hosts_codec;
+use crate::scan::plan::placement::is_mostly_for_host_codecs;
 use crate::scan::prune::access::RowGroupRows;
 
 /// What the row groups of one file share.
@@ -96,7 +96,7 @@ impl OpenFile {
         let settings = &self.scan.settings;
         let may_choose =
             settings.options.placement_board().is_some() && settings.reason_for_cpu.is_none();
-        if !may_choose || !needs_hosts_codec(columns) {
+        if !may_choose || !is_mostly_for_host_codecs(columns) {
             return Arc::clone(&settings.backend);
         }
         let card_fallbacks = vec![FallbackReason::Placement];

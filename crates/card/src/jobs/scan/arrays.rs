@@ -1,27 +1,24 @@
 //! Shows a reader's output as an Arrow array, in the buffers that the card has returned it in, and
-//! copies batches out of that. Each value and string is thus copied once.
+//! copies batches out of that. The returned bytes are thus copied once.
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use accel_core::encoded::{ColumnForm, widen};
 use accel_core::format::{FormatError, Result};
 use accel_core::job::ColumnChunk;
 use accel_core::kernels::Simd;
-use accel_core::kernels::fixed::{FixedValues, coded_array};
-use accel_core::kernels::group::raw_values;
+use accel_core::kernels::fixed::FixedValues;
 use arrow::array::{
     Array, ArrayData, ArrayDataBuilder, ArrayRef, AsArray, ByteView, GenericByteViewArray,
-    MAX_INLINE_VIEW_LEN, MutableArrayData, UInt32Array, make_array,
+    MAX_INLINE_VIEW_LEN, MutableArrayData, make_array,
 };
 use arrow::buffer::{Buffer, NullBuffer};
-use arrow::compute::{FilterPredicate, cast, take};
-use arrow::datatypes::{
-    ByteViewType, DataType, Int32Type, Int64Type, UInt8Type, UInt16Type, UInt32Type,
-};
+use arrow::compute::{FilterPredicate, cast};
+use arrow::datatypes::{ByteViewType, DataType};
 
 use super::column::ScanColumn;
 use super::layout::CardLayout;
+use super::link_forms::{look_up, type_on_link, widened};
 use super::page_buffer::DecodedColumn;
 use crate::driver::Call;
 use crate::driver::device::CardError;
@@ -88,8 +85,11 @@ impl ReturnedColumn {
         data: ArrayDataBuilder,
         shares_heap: bool,
     ) -> Result<Result<Self>, CardError> {
-        let entries =
-            column.entries.get().filter(|_| layout.part == DictionaryPart::Indices).cloned();
+        let entries = column
+            .dictionary_array
+            .get()
+            .filter(|_| layout.part == DictionaryPart::Indices)
+            .cloned();
         let is_text = layout.stored == StoredType::Utf8;
         match data.align_buffers(true).build() {
             Ok(data) => Ok(Ok(Self { array: make_array(data), entries, shares_heap })),
@@ -149,76 +149,6 @@ impl ReturnedColumn {
             compacted => Arc::new(compacted),
         }))
     }
-}
-
-/// The Arrow type of what a reader writes in `layout`, for a column of the type `declared`.
-fn type_on_link(layout: CardLayout, declared: &DataType) -> DataType {
-    match (layout.part, layout.width) {
-        (DictionaryPart::Indices, 1) => DataType::UInt8,
-        (DictionaryPart::Indices, 2) => DataType::UInt16,
-        (DictionaryPart::Indices, _) => DataType::UInt32,
-        _ if layout.output == Output::Views && declared.is_string() => DataType::Utf8View,
-        _ if layout.output == Output::Views => DataType::BinaryView,
-        _ if (layout.stored, layout.output) == (StoredType::Boolean, Output::Values) => {
-            DataType::UInt8
-        }
-        (_, width) if declared.primitive_width().is_none_or(|own| own == width) => declared.clone(),
-        (_, 4) => DataType::Int32,
-        _ => DataType::Int64,
-    }
-}
-
-/// The column whose rows have these `indices` of `entries`.
-fn look_up(
-    simd: Simd,
-    indices: &dyn Array,
-    entries: &ArrayRef,
-    form: ColumnForm,
-) -> Result<ArrayRef> {
-    let mut keys = FixedValues::new(size_of::<u32>(), indices.len());
-    match indices.data_type() {
-        DataType::UInt8 => {
-            keys.extend_mapped(simd, indices.as_primitive::<UInt8Type>().values(), |&it| {
-                u32::from(it)
-            })
-        }
-        DataType::UInt16 => {
-            keys.extend_mapped(simd, indices.as_primitive::<UInt16Type>().values(), |&it| {
-                u32::from(it)
-            })
-        }
-        _ => keys.extend_mapped(simd, indices.as_primitive::<UInt32Type>().values(), |&it| it),
-    }
-    let nulls = indices.nulls().cloned();
-    if let Some(width) = entries.data_type().primitive_width().filter(|_| form < ColumnForm::Coded)
-    {
-        let mut values = FixedValues::new(width, keys.len());
-        values.gather_bytes(simd, raw_values(entries), keys.typed())?;
-        return Ok(values.into_array(entries.data_type(), nulls));
-    }
-    let coded =
-        coded_array(simd, UInt32Array::new(keys.into_buffer().into(), nulls), Arc::clone(entries))?;
-    if form == ColumnForm::Coded {
-        return Ok(coded);
-    }
-    // Only offsets of 32 bits can overflow.
-    let too_large = |_| FormatError::BatchTooLarge { bytes: i32::MAX as usize };
-    take(entries, coded.as_any_dictionary().keys(), None).map_err(too_large)
-}
-
-/// The numbers of `chunk` that came as the narrower `integers`.
-fn widened(simd: Simd, integers: &dyn Array, chunk: &ColumnChunk) -> ArrayRef {
-    let (mut words, nulls) =
-        (FixedValues::new(size_of::<i64>(), integers.len()), integers.nulls().cloned());
-    match integers.as_primitive_opt::<Int32Type>() {
-        Some(short) => words.extend_mapped(simd, short.values(), |&it| i64::from(it)),
-        None => words.extend_mapped(simd, integers.as_primitive::<Int64Type>().values(), |&it| it),
-    }
-    let DataType::Decimal128(digits, scale) = chunk.data_type else {
-        return words.into_array(&chunk.data_type, nulls);
-    };
-    let narrow = words.into_array(&DataType::Decimal64(digits, scale), nulls);
-    if chunk.form == ColumnForm::Declared { widen(simd, narrow, &chunk.data_type) } else { narrow }
 }
 
 fn copied(array: &dyn Array) -> ArrayRef {

@@ -35,7 +35,7 @@ pub struct ScanColumn {
     /// rest of the job.
     pub layout: Result<CardLayout, FallbackReason>,
     /// The entries of its dictionary, once the card has returned them.
-    pub entries: OnceLock<ArrayRef>,
+    pub dictionary_array: OnceLock<ArrayRef>,
     verifies_checksums: bool,
     fetched: Vec<(Range<u64>, Bytes)>,
     walk: PageWalk,
@@ -54,7 +54,7 @@ impl ScanColumn {
                 }
                 false => Err(FallbackReason::Nesting),
             },
-            entries: OnceLock::new(),
+            dictionary_array: OnceLock::new(),
             verifies_checksums: request.verify_checksums,
             fetched: Vec::new(),
             walk: PageWalk::new(&chunk, request.row_count),

@@ -10,6 +10,7 @@ mod groups;
 mod host;
 mod key_sets;
 mod layout;
+mod link_forms;
 mod page_buffer;
 mod page_loader;
 mod program;

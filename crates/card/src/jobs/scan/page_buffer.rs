@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use accel_core::format::Encoding;
 use accel_core::job::counters::ScanCounters;
 use accel_core::mask::Mask;
 use accel_core::selection::Selection;
@@ -26,7 +27,8 @@ pub struct PageBuffer {
     pub max_level: usize,
     /// The most bytes that the column's strings are given.
     pub heap_bytes: usize,
-    pub is_all_delta_length: bool,
+    /// The encoding of its data pages, if they all have the same.
+    pub encoding: Option<Encoding>,
     /// The counters of loading the pages.
     pub counters: ScanCounters,
 }
@@ -66,7 +68,7 @@ impl DecodedColumn {
 }
 
 /// A chain whose values and validity have no addresses yet, with the buffers that it needs.
-struct Prepared {
+struct PendingRead {
     chain: Chain,
     /// The rows that it must write.
     count: usize,
@@ -78,7 +80,8 @@ impl PageBuffer {
     /// Whether the reader can write `count` rows with offsets in place of views. That requires them
     /// to be all the rows of delta-length pages.
     pub fn suits_offsets(&self, count: usize) -> bool {
-        self.is_all_delta_length && self.pages.iter().map(Range::len).sum::<usize>() == count
+        self.encoding == Some(Encoding::DeltaLengthByteArray)
+            && self.pages.iter().map(Range::len).sum::<usize>() == count
     }
 
     /// Has a reader decode rows, all of which must be in these pages.
@@ -117,7 +120,7 @@ impl PageBuffer {
         })
     }
 
-    fn prepare(&self, call: &mut Call<'_>, reading: Reading<'_>) -> Result<Prepared, CardError> {
+    fn prepare(&self, call: &mut Call<'_>, reading: Reading<'_>) -> Result<PendingRead, CardError> {
         let Reading { rows, layout, pattern } = reading;
         let entries = self.dictionary.unwrap_or_default().entries;
         let (mut own_mask, mut max_level, mut count) = (None, self.max_level, rows.count());
@@ -153,7 +156,7 @@ impl PageBuffer {
             heap: heap.as_ref().map(Buffer::region).unwrap_or_default(),
             pattern: pattern.to_vec(),
         };
-        Ok(Prepared {
+        Ok(PendingRead {
             chain: Chain { read, filter: None, decompress },
             count,
             heap,
@@ -196,7 +199,7 @@ impl PageBuffer {
     }
 }
 
-impl Prepared {
+impl PendingRead {
     async fn run(&self, call: &mut Call<'_>) -> Result<ChainResult, CardError> {
         let result = match &self.chain {
             Chain { read, filter: None, decompress: None } => {

@@ -80,9 +80,7 @@ impl PageLoader<'_> {
             dictionary: pages.first().and_then(dictionary_size),
             max_level: chunk.max_definition.into(),
             heap_bytes: pages.iter().map(heap_bytes).sum(),
-            is_all_delta_length: pages
-                .iter()
-                .all(|page| encoding(page) == Some(Encoding::DeltaLengthByteArray)),
+            encoding: common_encoding(&pages),
             pages: pages
                 .into_iter()
                 .map(|page| page.rows)
@@ -187,4 +185,9 @@ impl PageLoader<'_> {
         call.send(place, &[&page.header_bytes, &page.body[..start], &values].concat())
             .map_err(|error| self.column_failure(error))
     }
+}
+
+fn common_encoding(pages: &[StoredPage]) -> Option<Encoding> {
+    let mut encodings = pages.iter().filter_map(encoding);
+    encodings.next().filter(|&first| encodings.all(|other| other == first))
 }

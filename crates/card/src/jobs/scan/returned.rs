@@ -3,6 +3,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use accel_core::format::Encoding;
 use accel_core::job::JobError;
 use accel_core::job::counters::ScanCounters;
 use accel_core::job::timeline::Chain;
@@ -64,18 +65,22 @@ impl RowRangeScan<'_> {
         };
         let failure = |error| column_failure(column, error);
         let values = if grouping.is_some() { layout.for_groups() } else { layout.narrowed() };
-        let dictionary = column.dictionary_of(&rows.known).filter(|dictionary| {
-            let saved =
-                values.width.saturating_sub(CardLayout::of_indices(dictionary.entries).width);
-            let unsent = if column.entries.get().is_some() { 0 } else { dictionary.bytes };
-            let is_key = self.request.groups.iter().any(|it| it.keys.contains(&column.index));
-            match grouping {
-                Some(program) if program.reads_values_of(column.index) => false,
-                Some(_) if is_key => true,
-                _ => saved * rows.count() > DICTIONARY_WEIGHT * unsent,
-            }
-        });
-        if dictionary.is_some() && column.entries.get().is_none() {
+        // Pages that a filter has loaded may be more than those that hold `rows`.
+        let is_coded = pages.encoding == Some(Encoding::Dictionary);
+        let dictionary =
+            pages.dictionary.filter(|it| is_coded && it.entries > 0).filter(|dictionary| {
+                let saved =
+                    values.width.saturating_sub(CardLayout::of_indices(dictionary.entries).width);
+                let unsent =
+                    if column.dictionary_array.get().is_some() { 0 } else { dictionary.bytes };
+                let is_key = self.request.groups.iter().any(|it| it.keys.contains(&column.index));
+                match grouping {
+                    Some(program) if program.reads_values_of(column.index) => false,
+                    Some(_) if is_key => true,
+                    _ => saved * rows.count() > DICTIONARY_WEIGHT * unsent,
+                }
+            });
+        if dictionary.is_some() && column.dictionary_array.get().is_none() {
             let (mut call, layout) =
                 (self.driver.call(&chunk.name), layout.narrowed().of_entries());
             let entries = pages.read(&mut call, Reading { rows, layout, pattern: &[] }).await;
@@ -84,7 +89,9 @@ impl RowRangeScan<'_> {
             let entries =
                 self.download(&mut call, column, entries, count)?.into_entries(self.simd, chunk);
             drop(
-                column.entries.set(entries.map_err(|cause| JobError::damaged(&chunk.name, cause))?),
+                column
+                    .dictionary_array
+                    .set(entries.map_err(|cause| JobError::damaged(&chunk.name, cause))?),
             );
             chain.push(call.task);
         }

@@ -136,22 +136,7 @@ impl RowRangeScan<'_> {
         resolve(&mut wanted, &mut counters)?;
         let arrays = self.download_all(columns, needed, decoded, &mut counters)?;
 
-        let pages_in_range: usize = columns
-            .iter()
-            .filter(|column| column.layout.is_ok())
-            .map(|column| column.pages(rows).len())
-            .sum();
-        page_buffers.into_values().for_each(|page_buffer| counters.add(page_buffer.counters));
-        counters.pages_skipped += pages_in_range - counters.pages_decoded;
-        let tested_on_host =
-            program.host_predicates.iter().flat_map(|condition| condition.predicate.columns());
-        counters.card_fallbacks.extend(
-            tested_on_host
-                .filter(|&column| columns[column].layout.is_ok())
-                .map(|_| FallbackReason::Condition),
-        );
-        let on_host = program.host_predicates.iter().chain(&program.callbacks);
-        counters.host_conditions.extend(on_host.flat_map(|condition| &condition.numbers));
+        count_pages_and_conditions(columns, rows, page_buffers, &program, &mut counters);
         Ok((CardOutput { groups, rows: wanted.known, arrays, program }, counters))
     }
 
@@ -167,6 +152,31 @@ impl RowRangeScan<'_> {
             .load(rows, chain)
             .await
     }
+}
+
+fn count_pages_and_conditions(
+    columns: &[ScanColumn],
+    rows: &Selection,
+    page_buffers: PageBuffers,
+    program: &FilterProgram,
+    counters: &mut ScanCounters,
+) {
+    let pages_in_range: usize = columns
+        .iter()
+        .filter(|column| column.layout.is_ok())
+        .map(|column| column.pages(rows).len())
+        .sum();
+    page_buffers.into_values().for_each(|page_buffer| counters.add(page_buffer.counters));
+    counters.pages_skipped += pages_in_range - counters.pages_decoded;
+    let tested_on_host =
+        program.host_predicates.iter().flat_map(|condition| condition.predicate.columns());
+    counters.card_fallbacks.extend(
+        tested_on_host
+            .filter(|&column| columns[column].layout.is_ok())
+            .map(|_| FallbackReason::Condition),
+    );
+    let on_host = program.host_predicates.iter().chain(&program.callbacks);
+    counters.host_conditions.extend(on_host.flat_map(|condition| &condition.numbers));
 }
 
 /// Runs `work`, which may download a mask, as a round of its own.

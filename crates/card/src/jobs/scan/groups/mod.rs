@@ -86,7 +86,7 @@ impl RowRangeScan<'_> {
         };
         let keys = Vec::from_iter(request.keys.iter().map(|&key| {
             let entries = columns[key]
-                .entries
+                .dictionary_array
                 .get()
                 .filter(|_| decoded[&key].layout.part == DictionaryPart::Indices);
             let bits = entries.map(|entries| entries.len().next_power_of_two().ilog2() as usize);
