@@ -143,7 +143,8 @@ module filter_engine
   logic [$clog2(SetBytes/16/Lanes):0] unloaded_q;
 
   assign loads = is_sweeping_q && !unloaded_q[$bits(unloaded_q)-1] && has_come[1];
-  assign takes = is_sweeping_q && unloaded_q[$bits(unloaded_q)-1] && !later_q[$bits(rows_t)-1] && &has_come && is_ready;
+  assign takes = is_sweeping_q && unloaded_q[$bits(unloaded_q)-1] && !later_q[$bits(rows_t)-1]
+      && has_come[0] && (has_come[1] || probes_q) && is_ready;
   assign ends_word = !is_tested_q || &beat_q || later_q == 0;
 
   for (genvar side = 0; side < 2; side++) begin : g_column

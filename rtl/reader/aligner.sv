@@ -48,7 +48,7 @@ module aligner
       .code_o(header_code), .header_o(header)
   );
 
-  fifo #(.Width($bits(page_t)), .Depth(4), .Registered(1'b1)) u_pages (
+  fifo #(.Width($bits(page_t)), .Depth(4)) u_pages (
       .*, .ready_o(has_page_room), .push_i(state_q == Announce && has_page_room),
       .data_i(page_q), .data_o(page_o)
   );
