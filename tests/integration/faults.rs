@@ -106,9 +106,9 @@ impl Card for FaultyCard {
         self.model.allocate(bytes).inspect(|_| _ = self.buffers.fetch_add(1, Relaxed))
     }
 
-    fn lend(&self, bytes: Bytes) -> Result<Region, CardError> {
+    fn lend(&self, bytes: Bytes, parts: &[Range<usize>]) -> Result<Region, CardError> {
         self.check()?;
-        self.model.lend(bytes).inspect(|_| _ = self.buffers.fetch_add(1, Relaxed))
+        self.model.lend(bytes, parts).inspect(|_| _ = self.buffers.fetch_add(1, Relaxed))
     }
 
     fn free(&self, buffer: &Region) {

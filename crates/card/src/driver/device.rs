@@ -24,9 +24,9 @@ pub trait Card: Debug + Send + Sync {
 
     fn allocate(&self, bytes: usize) -> Result<Region, CardError>;
 
-    /// Makes a buffer of `bytes`, which must not be empty. The link takes them from where they are,
-    /// with no copy on the host. Commands may only read it.
-    fn lend(&self, bytes: Bytes) -> Result<Region, CardError>;
+    /// Makes a buffer of `bytes`, which must not be empty. The link takes `parts` of them from where
+    /// they are, with no copy on the host. Commands may only read it, and only those parts.
+    fn lend(&self, bytes: Bytes, parts: &[Range<usize>]) -> Result<Region, CardError>;
 
     /// Allocates a buffer in the card's flash storage. Only [`copy`](Self::copy) can access it.
     fn allocate_flash(&self, bytes: usize) -> Result<Region, CardError> {

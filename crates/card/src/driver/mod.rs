@@ -106,10 +106,17 @@ impl Call<'_> {
         self.driver.card.write(region, parts)
     }
 
-    /// Like [`send_stored`](Self::send_stored), to a new buffer and with no copy.
-    pub fn lend_stored(&mut self, bytes: Bytes) -> Result<Buffer, CardError> {
-        self.task.stored_bytes += bytes.len();
-        Ok(Buffer { region: self.driver.card.lend(bytes)?, card: Arc::clone(&self.driver.card) })
+    /// Like [`send_stored`](Self::send_stored), for `parts` of a new buffer and with no copy.
+    pub fn lend_stored(
+        &mut self,
+        bytes: Bytes,
+        parts: &[Range<usize>],
+    ) -> Result<Buffer, CardError> {
+        self.task.stored_bytes += parts.iter().map(Range::len).sum::<usize>();
+        Ok(Buffer {
+            region: self.driver.card.lend(bytes, parts)?,
+            card: Arc::clone(&self.driver.card),
+        })
     }
 
     pub fn read_flash(&mut self, from: &Region, to: &Region) -> Result<(), CardError> {

@@ -77,7 +77,7 @@ impl Card for ModelCard {
         self.check_size(bytes).map(|()| self.memory.allocate(bytes))
     }
 
-    fn lend(&self, bytes: Bytes) -> Result<Region, CardError> {
+    fn lend(&self, bytes: Bytes, _: &[Range<usize>]) -> Result<Region, CardError> {
         self.check_size(bytes.len()).map(|()| self.memory.lend(bytes))
     }
 

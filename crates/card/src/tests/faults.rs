@@ -45,9 +45,9 @@ impl Card for Faulty {
         self.card.allocate(bytes)
     }
 
-    fn lend(&self, bytes: Bytes) -> Result<Region, CardError> {
+    fn lend(&self, bytes: Bytes, parts: &[Range<usize>]) -> Result<Region, CardError> {
         self.buffers.fetch_add(1, Ordering::Relaxed);
-        self.card.lend(bytes)
+        self.card.lend(bytes, parts)
     }
 
     fn free(&self, buffer: &Region) {

@@ -119,16 +119,20 @@ impl Kernel {
         self.buffer(handle, bytes, None)
     }
 
-    /// Sends `bytes` from where they are into a new buffer, which takes no other transfer.
-    pub fn lend(self: &Arc<Self>, bytes: Bytes) -> Option<Result<Buffer>> {
+    /// Sends `parts` of `bytes` from where they are into a new buffer, which takes no other transfer.
+    pub fn lend(self: &Arc<Self>, bytes: Bytes, parts: &[Range<usize>]) -> Option<Result<Buffer>> {
         let (xrt, lead) = (&self.device.xrt, bytes.as_ptr().addr() % PAGE_BYTES);
         let (start, end) = (bytes.as_ptr().wrapping_sub(lead).cast_mut(), lead + bytes.len());
         // SAFETY: the device is open. XRT pins the pages of `bytes`, which the buffer keeps alive. The
-        // one transfer reads only `bytes`, and none ever writes.
+        // transfers below read only `bytes`, and none ever writes.
         let handle =
             unsafe { (xrt.allocate_around)(self.device.owned.handle, start, end, 0, self.group) };
         let mut buffer = self.buffer(handle, end, Some(bytes))?;
-        let sent = buffer.sync(TO_DEVICE, lead..end);
+        let in_buffer = |offset: usize| offset.saturating_add(lead);
+        // Each transfer has a cost of its own, so parts that touch go as one.
+        let sent = parts.chunk_by(|part, next| part.end == next.start).try_for_each(|run| {
+            buffer.sync(TO_DEVICE, in_buffer(run[0].start)..in_buffer(run[run.len() - 1].end))
+        });
         (buffer.address, buffer.bytes) = (buffer.address + lead as u64, end - lead);
         Some(sent.map(|()| buffer))
     }

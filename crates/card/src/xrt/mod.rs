@@ -180,9 +180,9 @@ impl Card for XrtCard {
         Ok(self.keep(buffer, bytes))
     }
 
-    fn lend(&self, contents: Bytes) -> Result<Region, CardError> {
+    fn lend(&self, contents: Bytes, parts: &[Range<usize>]) -> Result<Region, CardError> {
         let (kernel, bytes) = (self.connected(|it| Arc::clone(&it.kernel))?, contents.len());
-        Ok(self.keep(kernel.lend(contents).ok_or(CardError::OutOfMemory { bytes })??, bytes))
+        Ok(self.keep(kernel.lend(contents, parts).ok_or(CardError::OutOfMemory { bytes })??, bytes))
     }
 
     fn free(&self, buffer: &Region) {

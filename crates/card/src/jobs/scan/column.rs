@@ -88,22 +88,23 @@ impl ScanColumn {
         bytes.get(within).map(|part| bytes.slice_ref(part))
     }
 
-    /// All of `pages` as they are stored, if they were fetched together and have no gap.
-    pub fn stored_together(&self, pages: &[StoredPage]) -> Option<Bytes> {
-        let parts = || {
-            pages
-                .iter()
-                .flat_map(|page| [&page.header_bytes, &page.body])
-                .filter(|it| !it.is_empty())
+    /// The bytes from the first of `pages` to the last, if those were fetched together, and where each
+    /// page is in them.
+    pub fn stored_together(&self, pages: &[StoredPage]) -> Option<(Bytes, Vec<Range<usize>>)> {
+        let start = pages.first()?.header_bytes.as_ptr().addr();
+        let place_of = |page: &StoredPage| {
+            let header = page.header_bytes.as_ptr_range();
+            let from = header.start.addr().checked_sub(start)?;
+            (page.body.is_empty() || page.body.as_ptr() == header.end)
+                .then(|| from..from + page.header_bytes.len() + page.body.len())
         };
-        let start = parts().next()?.as_ptr().addr();
-        let end = parts()
-            .try_fold(start, |end, part| (part.as_ptr().addr() == end).then(|| end + part.len()))?;
-        self.fetched.iter().find_map(|(_, bytes)| {
+        let places: Vec<_> = pages.iter().map(place_of).collect::<Option<_>>()?;
+        let size = places.iter().map(|place| place.end).max().filter(|&size| size <= MAX_BYTES)?;
+        let bytes = self.fetched.iter().find_map(|(_, bytes)| {
             let offset = start.checked_sub(bytes.as_ptr().addr())?;
-            (offset + (end - start) <= bytes.len())
-                .then(|| bytes.slice(offset..offset + (end - start)))
-        })
+            (offset + size <= bytes.len()).then(|| bytes.slice(offset..offset + size))
+        })?;
+        Some((bytes, places))
     }
 
     /// Finds the pages that hold `rows`, and drops earlier ones. Returns the number of pages

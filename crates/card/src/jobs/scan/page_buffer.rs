@@ -6,6 +6,7 @@ use accel_core::format::Encoding;
 use accel_core::job::counters::ScanCounters;
 use accel_core::mask::Mask;
 use accel_core::selection::Selection;
+use arrow::datatypes::ToByteSlice;
 
 use super::layout::CardLayout;
 use super::wanted::{CardMask, WantedRows};
@@ -133,7 +134,8 @@ impl PageBuffer {
                 Some((span, mask)) => (span, mask.bits.region()),
                 None => {
                     let (span, mask) = self.mask_of(&rows.known);
-                    own_mask = mask.map(|mask| call.upload(&mask.to_bytes())).transpose()?;
+                    own_mask =
+                        mask.map(|mask| call.upload(mask.words().to_byte_slice())).transpose()?;
                     (span, own_mask.as_ref().map(Buffer::region).unwrap_or_default())
                 }
             };

@@ -127,7 +127,10 @@ impl PageLoader<'_> {
             from += page.header_bytes.len() + page.body.len();
         }
         let source = match self.column.stored_together(pages) {
-            Some(bytes) => call.lend_stored(bytes),
+            Some((bytes, parts)) => {
+                packed.iter_mut().zip(&parts).for_each(|(page, part)| page.from = part.start);
+                call.lend_stored(bytes, &parts)
+            }
             None => self.driver.allocate(from).and_then(|source| {
                 let parts = pages.iter().flat_map(|page| [&page.header_bytes[..], &page.body]);
                 call.send_stored(&source.region(), &Vec::from_iter(parts)).map(|()| source)
