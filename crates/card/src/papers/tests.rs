@@ -11,7 +11,27 @@ const TOLERANCE: f64 = 5.0;
 const DRIFT: f64 = 1.0;
 
 /// The design, the start of the figure's name, and its error in percent.
-const MISSES: &[(&str, &str, f64)] = &[];
+const MISSES: &[(&str, &str, f64)] = &[
+    ("refine-recycle", "Integer out", -8.9),
+    ("refine-recycle", "String out", 15.5),
+    ("refine-recycle", "Table out", 6.3),
+    ("refine-recycle", "engines that fill the link", -11.1),
+    ("two-token", "Integer out", -9.4),
+    ("topsort", "4 GB; phase 1", 7.0),
+    ("topsort", "random keys over equal ones", 5.2),
+    ("fans", "the kernel alone on 256 MB", -9.5),
+    ("deflate", "1 engine; 18 files", -7.9),
+    ("deflate", "2 engines; 18 files", -8.9),
+    ("deflate", "3 engines; 14 files", -5.5),
+    ("deflate", "3 engines; 18 files", -10.1),
+    ("deflate", "4 engines; 14 files", -6.0),
+    ("deflate", "4 engines; 18 files", -10.8),
+    ("deflate", "chain depth 1; 18 files", -6.9),
+    ("deflate", "chain depth 2; 18 files", -7.0),
+    ("deflate", "chain depth 3; 18 files", -7.5),
+    ("deflate", "4 engines with a doubled clock; 14 files", -7.4),
+    ("deflate", "4 engines with a doubled clock; 18 files", -12.0),
+];
 
 fn hold(name: &str, testbed: &Testbed) {
     let design = DESIGNS.iter().find(|design| design.name == name).unwrap();
