@@ -147,12 +147,12 @@ module page_reader
   );
 
   // The values of one page may still be on their way when the next opens, if they go the same way.
-  logic is_alike, awaits_page, unused_fields;
+  logic is_alike, may_open_q, awaits_page, unused_fields;
   logic [Lanes-1:0] is_beyond_q;
 
   assign is_alike = {next_page.is_dictionary, next_page.encoding} == {page_q.is_dictionary, page_q.encoding};
   assign awaits_page = !is_in_page_q && !has_all_rows;
-  assign opens = awaits_page && has_page && are_levels_closed && is_page_closed && (is_alike || is_quiet_q);
+  assign opens = awaits_page && may_open_q && are_levels_closed && is_page_closed;
   assign ends_page = is_satisfied_q && is_drained;
   assign unused_fields = ^{page_q.level_bytes, level_supply.left, page_supply.left};
 
@@ -168,13 +168,14 @@ module page_reader
     if (code_o == NotRun) code_o <= code;
 
     if (opens) page_q <= next_page;
+    may_open_q <= has_page && !opens && (is_alike || is_quiet_q);
     is_in_page_q <= opens || (is_in_page_q && !ends_page);
     is_satisfied_q <= is_in_page_q && !ends_page && is_through_page && has_no_demand;
     is_quiet_q <= !is_in_page_q && !is_decoding && !is_looking_up;
     is_finished_o <= has_all_rows && !is_in_page_q && is_quiet_q;
     if (rst_i) begin
       {code_o, page_q.is_dictionary, page_q.encoding} <= {NotRun, 1'b0, Plain};
-      {is_in_page_q, is_satisfied_q, is_finished_o, is_beyond_q} <= '0;
+      {may_open_q, is_in_page_q, is_satisfied_q, is_finished_o, is_beyond_q} <= '0;
     end
   end
 endmodule

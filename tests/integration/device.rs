@@ -56,12 +56,10 @@ async fn the_query_after_a_time_out_works() {
 async fn what_a_full_card_has_no_room_for_goes_to_the_host() {
     let (settings, _image) = on_virtual_card("memory_mib 1");
     let session = Session::with_paths(&settings).await;
-    let rows = "SELECT value AS id, value % 7 AS slot FROM range(90000)";
-    session
-        .create("t", rows, "'format.compression' snappy, 'format.max_row_group_size' 30000")
-        .await;
+    let rows = "SELECT value * 65537197069759 AS id, value % 7 AS slot FROM range(140000)";
+    session.create("t", rows, "'format.compression' snappy").await;
     let sql = "SELECT count(id) FROM t WHERE slot = 3 AND id >= 7";
-    assert_eq!(session.run(sql).await, ["12856"]);
+    assert_eq!(session.run(sql).await, ["20000"]);
     assert!(metric(&session.analyze(sql).await, "cpu_columns_for_card_memory") > 0);
 }
 

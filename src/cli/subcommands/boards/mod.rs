@@ -35,6 +35,7 @@ fn describe(board: &Board) -> Result<()> {
         board.refine_recycle.map(|it| format!("{} x refine-and-recycle", it.count * it.engines)),
         board.two_token.map(|it| format!("{} x two-token", it.count * it.engines)),
         board.filter.as_ref().map(|filter| format!("{} x filter", filter.count)),
+        board.aggregator.map(|it| format!("{} x aggregator", it.count)),
         board.sorter.as_ref().map(|it| {
             format!("{} x merge tree ({}, {})", it.count, it.records_per_cycle, it.leaves)
         }),
