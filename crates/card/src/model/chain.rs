@@ -3,7 +3,7 @@
 use super::filter::Sweep;
 use super::memory::Memory;
 use super::reader::{Reader, Routes};
-use super::sim::{Clock, Result, Route};
+use super::sim::{Clock, Result, Route, Stage};
 use super::snappy::SnappyUnit;
 use crate::boards::Board;
 use crate::interface::{Chain, ChainResult, StatusCode};
@@ -28,6 +28,10 @@ pub fn run(
     let filter = command.filter.as_ref();
     let mut filter = filter.map(|it| Sweep::linked(board, it, memory, clock)).transpose()?;
     clock.add_ports(3);
+    // The filter gets each value only after the reader's pipeline, so the two do not drain at once.
+    if let Some(spec) = board.reader.as_ref().filter(|_| filter.is_some()) {
+        clock.spend(Stage::Pipeline, spec.drain_cycles)?;
+    }
     loop {
         let mut is_finished = true;
         if let Some(filter) = &mut filter {
