@@ -66,6 +66,10 @@ fn text_stays_text_and_nothing_is_loaded() {
     ] {
         assert!(page.contains(part), "{part}\n{page}");
     }
+    let classes = page.split("class=\"").skip(1).flat_map(|rest| rest.split('"').next());
+    for class in classes.flat_map(str::split_whitespace) {
+        assert!(page.contains(&format!(".{class} ")), "no style for {class}");
+    }
     assert!(
         ["<img", "<script", "<link", "42!", "url(", "@import"].iter().all(|it| !page.contains(it))
     );
