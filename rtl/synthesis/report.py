@@ -53,7 +53,11 @@ class Cell:
     @staticmethod
     def parse(cell: dict[str, Any]) -> "Cell":
         def pins(direction: str) -> dict[str, list[int | str]]:
-            return {pin: nets for pin, nets in cell["connections"].items() if cell["port_directions"][pin] == direction}
+            return {
+                pin: nets
+                for pin, nets in cell["connections"].items()
+                if cell["port_directions"][pin] == direction
+            }
 
         return Cell(cell["type"], pins("input"), pins("output"))
 
@@ -73,8 +77,15 @@ class Cell:
         elif self.kind == "DSP48E2":
             yield from ((net, DSP_LEVELS, 0) for name in "AB" for net in self.inputs[name])
         elif self.kind in RAM_LUTS:
-            address = re.compile(f"ADDR{pin[-1]}" if re.fullmatch("DO[A-H]", pin) else r"A\d?|DPRA\d?|ADDR_R")
-            yield from ((net, 1, 0) for name, nets in self.inputs.items() if address.fullmatch(name) for net in nets)
+            address = re.compile(
+                f"ADDR{pin[-1]}" if re.fullmatch("DO[A-H]", pin) else r"A\d?|DPRA\d?|ADDR_R"
+            )
+            yield from (
+                (net, 1, 0)
+                for name, nets in self.inputs.items()
+                if address.fullmatch(name)
+                for net in nets
+            )
 
 
 class Design:
@@ -82,15 +93,21 @@ class Design:
         modules = json.loads(netlist.read_text())["modules"].values()
         module = next(it for it in modules if "top" in it["attributes"])
         self.cells = [Cell.parse(cell) for cell in module["cells"].values() if cell["connections"]]
-        names = sorted(module["netnames"].items(), key=lambda it: (-it[1]["hide_name"], -it[0].count(".")))
-        self.names = {net: name for name, about in names for net in about["bits"]}
+        names = sorted(
+            module["netnames"].items(), key=lambda it: (-it[1]["hide_name"], -it[0].count("."))
+        )
+        self.names: dict[int, str] = {net: name for name, about in names for net in about["bits"]}
         self.edges: dict[int, list[Edge]] = {}
         self.depths: dict[int, Depth] = {}
         for cell in self.cells:
             for pin, nets in cell.outputs.items():
                 for bit, net in enumerate(nets):
                     if isinstance(net, int):
-                        self.edges[net] = [Edge(it, *cost) for it, *cost in cell.edges(pin, bit) if isinstance(it, int)]
+                        self.edges[net] = [
+                            Edge(it, *cost)
+                            for it, *cost in cell.edges(pin, bit)
+                            if isinstance(it, int)
+                        ]
                         if cell.kind in MEMORIES:
                             self.depths[net] = Depth(levels=MEMORY_LEVELS)
 
@@ -110,21 +127,35 @@ class Design:
     def start_of(self, net: int, measure: str) -> str:
         """The register at which the way to `net` starts that is longest by `measure`."""
         while self.edges.get(net):
-            net = max(self.edges[net], key=lambda it: getattr(self.depth(it.source), measure) + getattr(it, measure)).source
+            net = max(
+                self.edges[net],
+                key=lambda it: getattr(self.depth(it.source), measure) + getattr(it, measure),
+            ).source
         return self.names.get(net, "?")
 
     def paths_too_deep(self) -> list[str]:
         """The deepest path into each register that is over a limit."""
         found: dict[str, tuple[Depth, str]] = {}
-        for cell in (it for it in self.cells if not it.is_lut and not it.kind.startswith(("CARRY", "MUXF"))):
-            end = next((self.names.get(net, "?") for nets in cell.outputs.values() for net in nets), "?")
+        for cell in (
+            it for it in self.cells if not it.is_lut and not it.kind.startswith(("CARRY", "MUXF"))
+        ):
+            end = next(
+                (self.names.get(net, "?") for nets in cell.outputs.values() for net in nets), "?"
+            )
             end = re.sub(r"\[\d+\]", "", end)
-            for net in (net for nets in cell.inputs.values() for net in nets if isinstance(net, int)):
+            for net in (
+                net for nets in cell.inputs.values() for net in nets if isinstance(net, int)
+            ):
                 depth = self.depth(net)
-                if (depth.levels > MAX_LEVELS or depth.chains > MAX_CHAINS) and depth > found.get(end, (Depth(),))[0]:
-                    found[end] = (depth, self.start_of(net, "levels" if depth.levels > MAX_LEVELS else "chains"))
+                is_too_deep = depth.levels > MAX_LEVELS or depth.chains > MAX_CHAINS
+                if is_too_deep and (end not in found or depth > found[end][0]):
+                    measure = "levels" if depth.levels > MAX_LEVELS else "chains"
+                    found[end] = (depth, self.start_of(net, measure))
         worst = sorted(found.items(), key=lambda it: it[1], reverse=True)
-        return [f"{depth.levels} levels, {depth.chains} chains: {start} -> {end}" for end, (depth, start) in worst]
+        return [
+            f"{depth.levels} levels, {depth.chains} chains: {start} -> {end}"
+            for end, (depth, start) in worst
+        ]
 
     def figures(self) -> list[float]:
         counts = Counter(cell.kind for cell in self.cells)
@@ -144,7 +175,10 @@ def main() -> int:
     too_deep = []
     for netlist in parser.parse_args().netlists:
         design = Design(netlist)
-        print(f"{netlist.stem:<20}" + "".join(f"{figure:>8g}" for figure in design.figures()), flush=True)
+        print(
+            f"{netlist.stem:<20}" + "".join(f"{figure:>8g}" for figure in design.figures()),
+            flush=True,
+        )
         too_deep += [f"{netlist.stem}: {path}\n" for path in design.paths_too_deep()]
     sys.stderr.writelines(too_deep)
     return int(bool(too_deep))
