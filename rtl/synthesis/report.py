@@ -96,7 +96,9 @@ class Design:
         names = sorted(
             module["netnames"].items(), key=lambda it: (-it[1]["hide_name"], -it[0].count("."))
         )
-        self.names: dict[int, str] = {net: name for name, about in names for net in about["bits"]}
+        self.names: dict[int | str, str] = {
+            net: name for name, about in names for net in about["bits"]
+        }
         self.edges: dict[int, list[Edge]] = {}
         self.depths: dict[int, Depth] = {}
         for cell in self.cells:
