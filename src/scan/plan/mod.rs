@@ -3,6 +3,6 @@
 pub mod data_source;
 pub mod file_source;
 pub mod fused;
-pub mod placement;
+mod placement;
 mod prefetch;
 pub mod rule;

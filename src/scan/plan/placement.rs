@@ -5,8 +5,6 @@
 use std::collections::HashSet;
 
 use accel_card::boards::Board;
-use accel_core::format::Codec;
-use accel_core::job::ColumnChunk;
 use accel_core::job::timeline::Engine;
 use arrow::datatypes::FieldRef;
 use datafusion::physical_expr::projection::ProjectionExprs;
@@ -81,12 +79,4 @@ fn stored_bytes<'a>(
     let all = files.file_groups.iter().flat_map(|group| group.iter());
     let bytes: u64 = all.map(|file| file.effective_size()).sum();
     bytes as f64 * own / fields.iter().map(width).sum::<f64>().max(1.0)
-}
-
-/// Whether the host would decompress most of `columns`, and so send the card more than it stores.
-pub fn is_mostly_for_host_codecs(columns: &[ColumnChunk]) -> bool {
-    let bytes = |column: &ColumnChunk| column.bytes.end - column.bytes.start;
-    let others =
-        columns.iter().filter(|it| !matches!(it.codec, Codec::Snappy | Codec::Uncompressed));
-    2 * others.map(bytes).sum::<u64>() > columns.iter().map(bytes).sum()
 }

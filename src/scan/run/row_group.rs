@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use accel_core::cpu::CpuBackend;
+use accel_core::format::Codec;
 use accel_core::job::counters::{FallbackReason, ScanCounters};
 use accel_core::job::{ColumnChunk, ScanBackend, ScanJob, ScanRequest, Step};
 use arrow::array::RecordBatch;
@@ -16,7 +17,6 @@ use crate::scan::file::footer::Footer;
 use crate::scan::io::fetch::Fetcher;
 use crate::scan::io::pages;
 use crate::scan::partition::PartitionScan;
-use crate::scan::plan::placement::is_mostly_for_host_codecs;
 use crate::scan::prune::access::RowGroupRows;
 
 /// What the row groups of one file share.
@@ -175,4 +175,12 @@ impl RowGroupScan {
             outcome => Ok(Some(outcome)),
         }
     }
+}
+
+/// Whether the host would decompress most of `columns`, and so send the card more than it stores.
+fn is_mostly_for_host_codecs(columns: &[ColumnChunk]) -> bool {
+    let bytes = |column: &ColumnChunk| column.bytes.end - column.bytes.start;
+    let others =
+        columns.iter().filter(|it| !matches!(it.codec, Codec::Snappy | Codec::Uncompressed));
+    2 * others.map(bytes).sum::<u64>() > columns.iter().map(bytes).sum()
 }
