@@ -102,6 +102,10 @@ enum Placement {
 
 const PLACEMENTS: [(Placement, &str); 2] = [(Placement::Auto, "auto"), (Placement::Card, "card")];
 
+fn named<T: Copy>(choices: &[(T, &str)], text: &str) -> Option<T> {
+    choices.iter().find(|(_, name)| name.eq_ignore_ascii_case(text)).map(|&(choice, _)| choice)
+}
+
 /// What a `COPY` does where its target is a folder that already holds data.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum ExistingFiles {
@@ -282,9 +286,8 @@ const SETTINGS: &[Setting] = &[
         description: "What does the work: cpu, the model of a card, or a device behind XRT",
         get: |options| BACKENDS[options.backend as usize].1.to_owned(),
         set: |options, text| {
-            let found = BACKENDS.iter().find(|(_, name)| name.eq_ignore_ascii_case(text));
-            found
-                .map(|&(kind, _)| options.backend = kind)
+            named(&BACKENDS, text)
+                .map(|kind| options.backend = kind)
                 .ok_or_else(|| format!("expected cpu, model or device, not '{text}'"))
         },
     },
@@ -293,9 +296,8 @@ const SETTINGS: &[Setting] = &[
         description: "On a device, auto leaves to the CPU the scans that are faster there, and card sends all",
         get: |options| PLACEMENTS[options.placement as usize].1.to_owned(),
         set: |options, text| {
-            let found = PLACEMENTS.iter().find(|(_, name)| name.eq_ignore_ascii_case(text));
-            found
-                .map(|&(placement, _)| options.placement = placement)
+            named(&PLACEMENTS, text)
+                .map(|placement| options.placement = placement)
                 .ok_or_else(|| format!("expected auto or card, not '{text}'"))
         },
     },

@@ -66,11 +66,9 @@ impl CardMetrics {
         for task in tasks(&rounds) {
             if let Some(run) = &task.run {
                 self.cycles.add(run.cycles as usize);
-                self.group_cycles.add(if run.engine == Engine::Aggregator {
-                    run.cycles as usize
-                } else {
-                    0
-                });
+                if run.engine == Engine::Aggregator {
+                    self.group_cycles.add(run.cycles as usize);
+                }
             }
             self.bytes_out.add(task.stored_bytes + task.sent_bytes);
             self.bytes_back.add(task.returned_bytes);
