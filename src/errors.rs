@@ -71,7 +71,7 @@ pub fn is_catching() -> bool {
     CATCHING.get()
 }
 
-/// Runs code of the parquet crate, which panics on some damaged files.
+/// Runs code of a crate that panics on some damaged files, as `parquet` does.
 pub fn catch<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     let outer = CATCHING.replace(true);
     let outcome = catch_unwind(AssertUnwindSafe(work));
@@ -80,7 +80,7 @@ pub fn catch<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
         let owned = payload.downcast_ref::<String>().map(String::as_str);
         let message =
             owned.or(payload.downcast_ref::<&str>().copied()).unwrap_or("no reason given");
-        exec_err!("the parquet crate could not go on: {message}")
+        exec_err!("the reader could not go on: {message}")
     })
 }
 

@@ -31,6 +31,7 @@
 //! |---|---|
 //! | `datafusion` | The table provider, the plan rules and the settings |
 //! | `distributed` | `AccelCodec` and `with_accel_cluster`, for `datafusion-proto` and `datafusion-distributed` |
+//! | `delta` (default) | `STORED AS DELTA`, for reading Delta Lake tables |
 //! | `cli` (default) | The `datafusion-accel` shell |
 
 #![cfg(feature = "datafusion")]
@@ -44,6 +45,8 @@ mod batches;
 pub mod cli;
 #[cfg(feature = "distributed")]
 mod cluster;
+#[cfg(feature = "delta")]
+mod delta;
 mod encryption;
 #[doc(hidden)]
 pub mod errors;

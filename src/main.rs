@@ -9,5 +9,5 @@ use std::process::ExitCode;
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> ExitCode {
-    datafusion_accel::cli::run()
+    datafusion_accel::cli::run(std::env::args_os().collect()).into()
 }

@@ -1,5 +1,7 @@
 //! The command line: the shell, or a subcommand.
 
+use std::ffi::OsString;
+
 use clap::Parser;
 use datafusion::common::config::Dialect;
 
@@ -20,12 +22,12 @@ pub struct Args {
 }
 
 impl Args {
-    /// Parses the process's arguments, and exits on bad usage. The error is redacted, because it
+    /// Parses `arguments`, and exits on bad usage. The error is redacted, because it
     /// quotes an argument, and that may be SQL whose `-c` was forgotten.
-    pub fn from_command_line() -> Self {
-        Self::try_parse().unwrap_or_else(|error| {
+    pub fn from_command_line(arguments: &[OsString]) -> Self {
+        Self::try_parse_from(arguments).unwrap_or_else(|error| {
             let redacted =
-                std::env::args_os().map(|it| redact_sql(&it.to_string_lossy(), Dialect::Generic));
+                arguments.iter().map(|it| redact_sql(&it.to_string_lossy(), Dialect::Generic));
             Self::try_parse_from(redacted).err().unwrap_or(error).exit()
         })
     }

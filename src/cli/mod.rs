@@ -1,4 +1,4 @@
-//! The `datafusion-accel` program.
+//! The `datafusion-accel` program, and the parts of it that the Python module uses too.
 //!
 //! The command line selects either the [`shell`] or one of the [`subcommands`]. The other modules
 //! are what those share. Each module uses only modules in the rows below its own.
@@ -18,35 +18,40 @@
 pub mod cluster;
 mod command_line;
 mod script;
-mod secrets;
-mod session;
+pub mod secrets;
+pub mod session;
 mod shell;
-mod stores;
+pub mod stores;
 pub mod subcommands;
-mod terminal;
+pub mod terminal;
 mod user_files;
 pub mod workload;
 
-use std::process::ExitCode;
+use std::ffi::OsString;
+use std::io::Write;
 
 use self::command_line::Args;
 use self::terminal::console;
 
-/// Runs the command that the process's arguments name, on a new Tokio runtime.
+/// Runs the command that `arguments` name, on a new Tokio runtime, and returns its exit code. The
+/// first argument is the program's name.
 #[tokio::main]
-pub async fn run() -> ExitCode {
+pub async fn run(arguments: Vec<OsString>) -> u8 {
     console::init();
-    let args = Args::from_command_line();
+    let args = Args::from_command_line(&arguments);
     let succeeded = match args.subcommand {
         Some(subcommand) => subcommand.run().await,
         None => shell::run(args.shell).await,
     };
-    match succeeded {
-        Ok(true) => ExitCode::SUCCESS,
-        Ok(false) => ExitCode::FAILURE,
+    // Nothing else does this if the process is Python's.
+    let flushed =
+        succeeded.and_then(|succeeded| Ok(console::stdout().flush().map(|()| succeeded)?));
+    match flushed {
+        Ok(true) => 0,
+        Ok(false) => 1,
         Err(error) => {
             console::print_error(error);
-            ExitCode::FAILURE
+            1
         }
     }
 }

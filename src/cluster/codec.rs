@@ -14,8 +14,10 @@ use datafusion::physical_plan::empty::EmptyExec;
 use datafusion::physical_plan::joins::HashJoinExec;
 use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::physical_plan::{ChildrenPropertiesMode, ExecutionPlan, ReplaceChildrenOptions};
+use datafusion_datasource::PartitionedFile;
 use datafusion_datasource::source::DataSourceExec;
 use datafusion_datasource_parquet::source::ParquetSource;
+use datafusion_datasource_parquet::{ParquetAccessPlan, ParquetRowSelection};
 use datafusion_proto::physical_plan::{
     PhysicalExtensionCodec, PhysicalPlanDecodeContext, PhysicalProtoConverterExtension,
 };
@@ -142,6 +144,15 @@ impl Encoder<'_> {
         if !files.file_source.table_schema().virtual_columns().is_empty() {
             return not_impl_err!(
                 "A scan with file_row_index() or a virtual column cannot be serialised"
+            );
+        }
+        let selects_rows = |file: &PartitionedFile| {
+            file.extensions.get::<ParquetRowSelection>().is_some()
+                || file.extensions.get::<ParquetAccessPlan>().is_some()
+        };
+        if files.file_groups.iter().flat_map(|group| group.iter()).any(selects_rows) {
+            return not_impl_err!(
+                "A scan with a deletion vector or another selection of rows cannot be serialised"
             );
         }
         files.file_source = Arc::new(source.stock().clone());

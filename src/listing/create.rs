@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow::datatypes::Schema;
+use arrow::datatypes::{Schema, SchemaRef};
 use async_trait::async_trait;
 use datafusion::catalog::{Session, TableProvider, TableProviderFactory};
 use datafusion::common::{Result, internal_datafusion_err};
@@ -36,6 +36,37 @@ pub async fn infer_table(state: &SessionState, location: &str) -> Result<Listing
     }
     let statistics = state.runtime_env().cache_manager.get_file_statistic_cache();
     Ok(ListingTable::try_new(config.infer_schema(view).await?)?.with_cache(statistics))
+}
+
+/// The table of the files at `locations`. Unless `schema` is given, it is read from the files.
+pub async fn table_of(
+    state: &SessionState,
+    locations: &[String],
+    mut options: ListingOptions,
+    schema: Option<SchemaRef>,
+) -> Result<ListingTable> {
+    let urls = locations.iter().map(|it| literal_paths::parse(it)).collect::<Result<Vec<_>>>()?;
+    // A file that is named is wanted, whatever its name ends in.
+    if !urls.iter().any(ListingTableUrl::is_collection) {
+        options.file_extension.clear();
+    }
+    let partitioning = Partitioning::By(&options.table_partition_cols);
+    let selection =
+        FileSelection { extension: &options.file_extension, partitioning, filters: &[] };
+    let view = &Snapshot::take(state, &urls, selection).await?.view(state);
+    let schema = match schema {
+        Some(schema) => schema,
+        None => {
+            let mut schemas = Vec::new();
+            for url in &urls {
+                schemas.push(Arc::unwrap_or_clone(options.infer_schema(view, url).await?));
+            }
+            Arc::new(Schema::try_merge(schemas)?)
+        }
+    };
+    let config = ListingTableConfig::new_with_multi_paths(urls).with_listing_options(options);
+    let statistics = state.runtime_env().cache_manager.get_file_statistic_cache();
+    Ok(ListingTable::try_new(config.with_schema(schema))?.with_cache(statistics))
 }
 
 /// The table that `command` would make if it said `STORED AS PARQUET`. Its errors name the file

@@ -6,13 +6,13 @@ use arrow::datatypes::SchemaRef;
 use datafusion::catalog::Session;
 use datafusion::common::stats::Precision;
 use datafusion::common::{Result, Statistics, TableReference};
-use datafusion::datasource::listing::ListingTable;
 use datafusion::execution::cache::cache_manager::CachedFileMetadata;
 use datafusion::execution::cache::{SchemaFingerprint, TableScopedPath};
-use datafusion_datasource::file_format::FileMeta;
+use datafusion_datasource::file_format::{FileFormat, FileMeta};
 use datafusion_datasource::file_groups::FileGroup;
 use datafusion_datasource::file_scan_config::{FileScanConfig, FileScanConfigBuilder};
 use datafusion_datasource::{PartitionedFile, compute_all_files_statistics};
+use datafusion_datasource_parquet::ParquetRowSelection;
 use datafusion_datasource_parquet::metadata::DFParquetMetadata;
 use datafusion_datasource_parquet::source::ParquetSource;
 use futures::{StreamExt, TryStreamExt, stream};
@@ -20,13 +20,13 @@ use object_store::{ObjectMeta, ObjectStore};
 
 use crate::encryption::has_keys;
 use crate::errors::{catch_async, in_file};
+use crate::upstream::statistics::describe;
 use crate::upstream::statistics::extremes::{self, BoundsUse};
-use crate::upstream::statistics::{correct_for_chaining, describe};
 
 /// Reads the statistics of one scan's files, and keeps them in the session's cache.
 pub struct FooterStatistics<'a> {
     session: &'a dyn Session,
-    table: &'a ListingTable,
+    format: &'a dyn FileFormat,
     bounds_use: BoundsUse,
     store: Arc<dyn ObjectStore>,
     schema: SchemaRef,
@@ -40,14 +40,14 @@ pub struct FooterStatistics<'a> {
 impl<'a> FooterStatistics<'a> {
     pub fn new(
         session: &'a dyn Session,
-        table: &'a ListingTable,
+        format: &'a dyn FileFormat,
         scan: &FileScanConfig,
         bounds_use: BoundsUse,
     ) -> Result<Self> {
         let options = scan.file_source.downcast_ref().map(ParquetSource::table_parquet_options);
         Ok(Self {
             session,
-            table,
+            format,
             bounds_use,
             store: session.runtime_env().object_store(&scan.object_store_url)?,
             schema: Arc::clone(scan.file_schema()),
@@ -79,22 +79,13 @@ impl<'a> FooterStatistics<'a> {
         let schema = Arc::clone(scan.file_source.table_schema().table_schema());
         let collect_statistics = true;
         let (mut groups, mut statistics) =
-            compute_all_files_statistics(groups, Arc::clone(&schema), collect_statistics, is_cut)?;
+            compute_all_files_statistics(groups, schema, collect_statistics, is_cut)?;
         if self.bounds_use == BoundsUse::Pruning {
             let of_groups = groups.iter_mut().filter_map(FileGroup::statistics_mut);
             of_groups.chain([&mut statistics]).for_each(extremes::mark_all_inexact);
         }
-        let orders =
-            self.table.try_create_output_ordering(self.session.execution_props(), &groups)?;
-        let mut scan = FileScanConfigBuilder::from(scan)
-            .with_file_groups(groups)
-            .with_statistics(statistics)
-            .with_output_ordering(orders)
-            .build();
-        if self.session.config_options().execution.split_file_groups_by_statistics {
-            self.split_by_order(&mut scan, &schema);
-        }
-        Ok(scan)
+        let scan = FileScanConfigBuilder::from(scan).with_file_groups(groups);
+        Ok(scan.with_statistics(statistics).build())
     }
 
     async fn describe_until(
@@ -147,6 +138,12 @@ impl<'a> FooterStatistics<'a> {
             }
         };
         let mut file = file.with_statistics(entry.statistics).with_ordering(entry.ordering);
+        // The footer also describes the rows that are not selected.
+        if let Some(selected) = file.extensions.get::<ParquetRowSelection>() {
+            let rows = Precision::Exact(selected.selection().row_count());
+            let loosen = |all| Arc::new(Statistics::to_inexact(all).with_num_rows(rows));
+            file.statistics = file.statistics.take().map(Arc::unwrap_or_clone).map(loosen);
+        }
         // No row has the partition values of an empty file.
         if let Some(empty) =
             file.statistics.as_mut().filter(|it| it.num_rows == Precision::Exact(0))
@@ -160,7 +157,7 @@ impl<'a> FooterStatistics<'a> {
 
     async fn read(&self, object: &ObjectMeta) -> Result<FileMeta> {
         if self.only_row_counts {
-            let (format, schema) = (&self.table.options().format, Arc::clone(&self.schema));
+            let (format, schema) = (self.format, Arc::clone(&self.schema));
             let rows =
                 format.infer_stats(self.session, &self.store, schema, object).await?.num_rows;
             return Ok(FileMeta::new(Statistics::new_unknown(&self.schema).with_num_rows(rows)));
@@ -178,19 +175,5 @@ impl<'a> FooterStatistics<'a> {
                 .await?;
         }
         Ok(described)
-    }
-
-    /// Regroups the files so that each group is sorted, if that takes no more groups than wanted.
-    fn split_by_order(&self, scan: &mut FileScanConfig, schema: &SchemaRef) {
-        correct_for_chaining(scan);
-        let partitions = self.session.config().target_partitions();
-        let order = scan.output_ordering.first().filter(|_| scan.output_partitioning.is_none());
-        let split = order.and_then(|order| {
-            let split = FileScanConfig::split_groups_by_statistics_with_target_partitions;
-            split(schema, &scan.file_groups, order, partitions).ok()
-        });
-        if let Some(groups) = split.filter(|groups| groups.len() <= partitions) {
-            scan.file_groups = groups;
-        }
     }
 }

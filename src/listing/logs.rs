@@ -38,6 +38,15 @@ impl TableFormat {
         }
     }
 
+    /// How a table of this format can be read.
+    fn advice(self) -> &'static str {
+        match self {
+            Self::Delta if cfg!(feature = "delta") => "Define a table that is STORED AS DELTA",
+            Self::Delta => "Use STORED AS DELTA, in a build with the cargo feature 'delta'",
+            _ => "Use a reader of that format",
+        }
+    }
+
     fn log_folder(self) -> &'static str {
         match self {
             Self::Delta => "_delta_log",
@@ -135,6 +144,10 @@ pub fn may_be_log(name: &str) -> bool {
     TableFormat::of_log_folder(name).is_some()
 }
 
+pub async fn has_delta_log(store: &dyn ObjectStore, folder: &Path) -> bool {
+    TransactionLog { root: folder.clone(), format: TableFormat::Delta }.exists(store).await
+}
+
 /// The logs of the tables in folders above `folder` that may keep data in it.
 pub async fn above(store: &dyn ObjectStore, folder: &Path) -> Vec<TransactionLog> {
     existing(store, candidates_above(folder).collect()).await
@@ -187,9 +200,10 @@ pub async fn check(
     }
     logs.extend(behind_links(store, selected).await);
     let Some(TransactionLog { root, format }) = logs.first() else { return Ok(()) };
-    let (format, log) = (format.name(), root.clone().join(format.log_folder()));
+    let (advice, log) = (format.advice(), root.clone().join(format.log_folder()));
+    let format = format.name();
     plan_err!(
         "Cannot read '{folder}' as plain files: they belong to {format}, and only its log '{log}' \
-         tells which of their rows are current. Use a reader of that format, or name single files."
+         tells which of their rows are current. {advice}, or name single files."
     )
 }

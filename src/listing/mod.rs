@@ -8,15 +8,19 @@
 pub mod commits;
 mod create;
 pub mod data_files;
+mod delta_folders;
 mod footers;
 pub mod logs;
+mod order;
 mod parquet_format;
 mod provider;
 mod snapshot;
 pub mod url_tables;
 mod walk;
 
-pub use self::create::{SnapshotFactory, create_parquet_table, infer_table};
+pub use self::create::{SnapshotFactory, create_parquet_table, infer_table, table_of};
+pub use self::delta_folders::{DELTA, delta_table};
+pub use self::footers::FooterStatistics;
 pub use self::parquet_format::FileErrorFormatFactory;
 pub use self::provider::{SnapshotTable, SnapshotTables};
-pub use self::snapshot::files_of;
+pub use self::snapshot::{Snapshot, files_of};

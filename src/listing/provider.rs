@@ -21,6 +21,7 @@ use datafusion_datasource::file_scan_config::FileScanConfigBuilder;
 use datafusion_datasource::source::DataSourceExec;
 
 use super::footers::FooterStatistics;
+use super::order::with_order;
 use super::snapshot::{FileSelection, Partitioning, Snapshot, files_of};
 use crate::options::AccelOptions;
 use crate::upstream::statistics::extremes::BoundsUse;
@@ -84,9 +85,9 @@ impl SnapshotTable {
         let filters = table.supports_filters_pushdown(&Vec::from_iter(&filters))?;
         let takes_any_rows = filters.iter().all(|it| *it == TableProviderFilterPushDown::Exact)
             && scan.output_partitioning.is_none();
-        let footers = FooterStatistics::new(view, &table, scan, self.bounds_use)?;
+        let footers = FooterStatistics::new(view, &*options.format, scan, self.bounds_use)?;
         let scan = footers.attach(scan.clone(), args.limit().filter(|_| takes_any_rows)).await?;
-        snapshot.bind(DataSourceExec::from_data_source(scan))
+        snapshot.bind(DataSourceExec::from_data_source(with_order(view, &table, scan)?))
     }
 
     /// Changes `plan`, which `listing` has made for `args`, to give the types of this table's

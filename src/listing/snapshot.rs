@@ -10,6 +10,7 @@ use datafusion::catalog::Session;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::common::{Result, plan_err};
 use datafusion::datasource::listing::ListingTableUrl;
+use datafusion::execution::object_store::ObjectStoreUrl;
 use datafusion::execution::runtime_env::RuntimeEnv;
 use datafusion::logical_expr::Expr;
 use datafusion::physical_plan::ExecutionPlan;
@@ -96,6 +97,22 @@ impl Snapshot {
                 }
             }
         }
+        Self::of_store(session, store, has_aliases)
+    }
+
+    /// The snapshot of `files` that a table's log names, and so are not listed.
+    pub fn of_files(
+        session: &dyn Session,
+        store: &ObjectStoreUrl,
+        files: impl Iterator<Item = ObjectMeta>,
+    ) -> Result<Self> {
+        let mut store = PinnedStore::new(store.clone(), session.runtime_env().object_store(store)?);
+        files.for_each(|file| store.pin_file(file));
+        let has_aliases = false;
+        Self::of_store(session, store, has_aliases)
+    }
+
+    fn of_store(session: &dyn Session, store: PinnedStore, has_aliases: bool) -> Result<Self> {
         let store = Arc::new(store);
         Ok(Self { runtime: pinned_runtime(session.runtime_env(), &store)?, store, has_aliases })
     }

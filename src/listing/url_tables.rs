@@ -3,6 +3,7 @@
 //! DataFusion's catalog for them cannot be given another factory once it is in a session, so each
 //! of its three levels is wrapped.
 
+use std::collections::HashMap;
 use std::fmt;
 use std::sync::Arc;
 
@@ -15,9 +16,19 @@ use datafusion::datasource::listing::{ListingTable, ListingTableConfig, ListingT
 use datafusion::execution::SessionState;
 use datafusion::prelude::SessionContext;
 
+use super::delta_folders::{delta_table, is_delta_table};
 use super::snapshot::{FileSelection, Snapshot};
 use crate::options::AccelOptions;
 use crate::upstream::literal_paths;
+
+/// Which names of tables may be paths. It is an extension of a session's config.
+#[derive(PartialEq, Eq)]
+pub enum PathNames {
+    /// As in DataFusion, where a folder `sales` makes `CREATE TABLE sales` fail. This is the default.
+    Any,
+    /// Only those with a slash or a dot.
+    Punctuated,
+}
 
 /// Takes over the tables that are named by a path, if `context` allows them at all.
 pub fn take_over(context: &SessionContext) {
@@ -31,7 +42,7 @@ pub fn take_over(context: &SessionContext) {
 
 /// The table at `location`. `None` leaves it to DataFusion, which finds no table or says what is
 /// wrong.
-async fn url_table(state: &SessionState, location: &str) -> Result<Option<ListingTable>> {
+async fn url_table(state: &SessionState, location: &str) -> Result<Option<Arc<dyn TableProvider>>> {
     let Ok(url) = literal_paths::parse(location) else { return Ok(None) };
     // DataFusion looks up the name of each table function as a table too.
     let is_missing =
@@ -39,8 +50,12 @@ async fn url_table(state: &SessionState, location: &str) -> Result<Option<Listin
     if is_missing || state.runtime_env().object_store(&url).is_err() {
         return Ok(None);
     }
-    let snapshot =
-        Snapshot::take(state, std::slice::from_ref(&url), FileSelection::default()).await?;
+    let listed = Snapshot::take(state, std::slice::from_ref(&url), FileSelection::default()).await;
+    // The log is looked for only after a refusal, so that other folders cost no more requests.
+    if listed.is_err() && cfg!(feature = "delta") && is_delta_table(state, &url).await? {
+        return delta_table(state, location, HashMap::new()).await.map(Some);
+    }
+    let snapshot = listed?;
     let view = &snapshot.view(state);
     let config = match ListingTableConfig::new(url).infer_options(view).await {
         Ok(config) => config,
@@ -54,7 +69,7 @@ async fn url_table(state: &SessionState, location: &str) -> Result<Option<Listin
         Err(_) => return Ok(None),
     };
     let config = config.infer_partitions_from_path(view).await?.infer_schema(view).await?;
-    ListingTable::try_new(config).map(Some)
+    Ok(Some(Arc::new(ListingTable::try_new(config)?)))
 }
 
 /// Wraps one level of the catalog: the list of catalogs, a catalog or a schema.
@@ -126,10 +141,16 @@ impl SchemaProvider for UrlTables<dyn SchemaProvider> {
     async fn table(&self, name: &str) -> Result<Option<Arc<dyn TableProvider>>> {
         if !self.inner.table_exist(name)
             && let Some(state) = (self.state)()
-            && AccelOptions::of(state.config_options()).enabled
-            && let Some(table) = url_table(&state, name).await?
         {
-            return Ok(Some(Arc::new(table)));
+            let names = state.config().get_extension::<PathNames>();
+            if names.as_deref() == Some(&PathNames::Punctuated) && !name.contains(['/', '.']) {
+                return Ok(None);
+            }
+            if AccelOptions::of(state.config_options()).enabled
+                && let Some(table) = url_table(&state, name).await?
+            {
+                return Ok(Some(table));
+            }
         }
         self.inner.table(name).await
     }

@@ -2,6 +2,8 @@
 
 mod corrections;
 mod extremes;
+#[cfg(not(feature = "delta"))]
+mod without_delta;
 
 use std::sync::Arc;
 
@@ -10,8 +12,12 @@ use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 use datafusion::prelude::SessionContext;
 
 use self::extremes::MinMaxFromFooters;
+#[cfg(not(feature = "delta"))]
+use self::without_delta::DeltaFactory;
+#[cfg(feature = "delta")]
+use super::delta::{DeltaFactory, OneVersionPerQuery};
 use super::join_order::OrderJoins;
-use super::listing::{SnapshotFactory, SnapshotTables, url_tables};
+use super::listing::{DELTA, SnapshotFactory, SnapshotTables, url_tables};
 use super::options::AccelOptions;
 use super::rewrite::AccelerateOperators;
 use super::scan::AccelerateScans;
@@ -30,9 +36,9 @@ mod private {
 
 /// Turns the crate on in a session that is being built.
 pub trait SessionStateBuilderExt: private::Sealed {
-    /// Takes over every Parquet scan, aggregate, hash join, sort and write of files, and adds `STORED AS ACCEL_PARQUET` and the
-    /// [`accel.*`](AccelOptions) settings. What the builder already has is kept, and a second call
-    /// changes nothing.
+    /// Takes over every Parquet scan, aggregate, hash join, sort and write of files, and adds
+    /// `STORED AS ACCEL_PARQUET`, `STORED AS DELTA` and the [`accel.*`](AccelOptions) settings. What
+    /// the builder already has is kept, and a second call changes nothing.
     ///
     /// Call it after `with_config`, `with_runtime_env`, `with_default_features` and the calls
     /// that set a list of rules, since those replace what it adds.
@@ -78,6 +84,7 @@ impl SessionStateBuilderExt for SessionStateBuilder {
 
         let factories = self.table_factories().get_or_insert_default();
         factories.entry(ACCEL_PARQUET.to_owned()).or_insert_with(|| Arc::new(AccelTableFactory));
+        factories.entry(DELTA.to_owned()).or_insert_with(|| Arc::new(DeltaFactory));
         factories.values_mut().for_each(SnapshotFactory::wrap);
 
         let runtime = self.runtime_env().get_or_insert_default();
@@ -89,6 +96,8 @@ impl SessionStateBuilderExt for SessionStateBuilder {
         if !rules.iter().any(|rule| rule.name() == SnapshotTables::NAME) {
             rules.insert(0, Arc::new(SnapshotTables));
             rules.push(Arc::new(LiteralTargets));
+            #[cfg(feature = "delta")]
+            rules.push(Arc::new(OneVersionPerQuery));
         }
 
         let rules =

@@ -10,6 +10,7 @@ pub mod checked_caches;
 pub(crate) mod column_lineage;
 pub mod copy_target;
 mod deep_schemas;
+pub mod delta_scans;
 pub mod dictionary_keys;
 pub mod filter_routing;
 pub mod in_subqueries;

@@ -11,6 +11,8 @@ mod cluster;
 mod cluster_keys;
 mod constants;
 mod damage;
+#[cfg(feature = "delta")]
+mod delta;
 mod device;
 mod differential;
 mod dynamic_filters;

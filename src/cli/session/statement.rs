@@ -21,8 +21,8 @@ pub async fn plan(context: &SessionContext, sql: &str) -> Result<PlannedStatemen
     share_settings(context)?;
     let statement = parse(context, sql)?;
     let shows_setting = matches!(&statement, Statement::Statement(it) if matches!(**it, ast::Statement::ShowVariable { .. }));
-    let frame = async { stores::execute(context, to_plan(context, statement).await?).await };
-    let frame = frame.await.map_err(|error| redacted(context, sql, error))?;
+    let plan = to_plan(context, statement).await.map_err(|error| redacted(context, sql, error))?;
+    let frame = execute(context, sql, plan).await?;
     let describes = matches!(
         frame.logical_plan(),
         LogicalPlan::Explain(_) | LogicalPlan::Analyze(_) | LogicalPlan::DescribeTable(_)
@@ -33,6 +33,11 @@ pub async fn plan(context: &SessionContext, sql: &str) -> Result<PlannedStatemen
 /// The logical plan of `sql`, which has not taken effect.
 pub async fn logical_plan(context: &SessionContext, sql: &str) -> Result<LogicalPlan> {
     to_plan(context, parse(context, sql)?).await.map_err(|error| redacted(context, sql, error))
+}
+
+/// The frame of `plan`, which was made from `sql`. A definition or a `SET` takes effect here.
+pub async fn execute(context: &SessionContext, sql: &str, plan: LogicalPlan) -> Result<DataFrame> {
+    stores::execute(context, plan).await.map_err(|error| redacted(context, sql, error))
 }
 
 /// Applies a setting as `SET name = value` would, without quoting either as SQL.

@@ -3,7 +3,7 @@
 //! DataFusion keeps one store for a bucket's name, and looks it up for each scan. A statement that
 //! replaced it with a store elsewhere would send the requests of earlier tables there too.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, Mutex};
 
 use accel_core::lock::locked;
@@ -20,6 +20,8 @@ struct State {
     endpoints: HashMap<String, String>,
     /// The buckets of each external table, some of which may have been dropped since.
     tables: HashMap<TableReference, Vec<String>>,
+    /// The buckets whose stores the program has registered, at endpoints that only it knows.
+    fixed: HashSet<String>,
 }
 
 fn bucket_of(url: &Url) -> &str {
@@ -45,6 +47,14 @@ impl Buckets {
             Some(endpoint) => endpoints.insert(bucket, endpoint),
             None => endpoints.remove(&bucket),
         };
+    }
+
+    pub fn fix(&self, url: &Url) {
+        locked(&self.0).fixed.insert(bucket_of(url).to_owned());
+    }
+
+    pub fn is_fixed(&self, url: &Url) -> bool {
+        locked(&self.0).fixed.contains(bucket_of(url))
     }
 
     pub fn set_table(&self, table: TableReference, urls: &[Url]) {

@@ -28,12 +28,24 @@ pub async fn register_for_tables(
     context: &SessionContext,
     tables: &[TableReference],
 ) -> Result<()> {
-    for url in tables.iter().filter_map(|table| remote_url(table.table())) {
-        if url.has_host() && !has_store(context, &url) {
-            StoreRequest::new(context, &Options::new()).register(&url).await?;
-        }
+    for table in tables {
+        register_for(context, table.table()).await?;
     }
     Ok(())
+}
+
+/// Registers a store for `location`, if that is a URL and has none yet.
+pub async fn register_for(context: &SessionContext, location: &str) -> Result<()> {
+    match remote_url(location).filter(|url| url.has_host() && !has_store(context, url)) {
+        Some(url) => StoreRequest::new(context, &Options::new()).register(&url).await,
+        None => Ok(()),
+    }
+}
+
+/// Registers a store that the program has made. No statement can replace it.
+pub fn register_fixed(context: &SessionContext, url: &Url, store: Arc<dyn ObjectStore>) {
+    context.register_object_store(url, store);
+    Buckets::of(context).fix(url);
 }
 
 /// Executes `plan`, after registering the stores of the table that it defines or the files that it writes.
@@ -72,7 +84,9 @@ async fn create_table(
         context.execute_logical_plan(LogicalPlan::Ddl(definition)).await
     };
     let (buckets, existed) = (Buckets::of(context), context.table_exist(table.name.clone())?);
-    let is_at_aws = |url: &Url| url.scheme() == "s3" && buckets.endpoint(url).is_none();
+    let is_at_aws = |url: &Url| {
+        url.scheme() == "s3" && buckets.endpoint(url).is_none() && !buckets.is_fixed(url)
+    };
     let frame = match attempt(RegionSource::Configured).await {
         Err(error) if is_from_s3(&error) && urls.iter().all(is_at_aws) => {
             log::info!("the bucket's region may be wrong, so AWS is asked for it");
@@ -117,6 +131,12 @@ impl<'a> StoreRequest<'a> {
 
     async fn register(&self, url: &Url) -> Result<()> {
         self.context.register_table_options_extension_from_scheme(url.scheme());
+        if Buckets::of(self.context).is_fixed(url) {
+            let Some(name) = self.options.keys().find(|name| is_for_store(name)) else {
+                return Ok(());
+            };
+            return exec_err!("The program has registered this store, so it takes no '{name}'");
+        }
         let store: Arc<dyn ObjectStore> = match url.scheme() {
             "s3" | "oss" | "cos" => return self.register_bucket(url).await,
             "gs" | "gcs" => {
@@ -157,18 +177,21 @@ impl<'a> StoreRequest<'a> {
     /// namespace is an error, so that a misspelt endpoint cannot send requests to the default one.
     fn options_of<T: ConfigExtension + Default>(&self) -> Result<Option<T>> {
         let mut own = None;
-        for (name, value) in self.options {
-            match name.split_once('.').map_or("", |(namespace, _)| namespace) {
-                "format" | "execution" => {}
-                namespace if namespace == T::PREFIX => {
-                    let set = own.get_or_insert_with(T::default).set(name, value);
-                    set.map_err(|error| error.context(format!("Cannot set the option '{name}'")))?;
-                }
-                _ => {
-                    return exec_err!("'{name}' is no option of this store; use '{}.*'", T::PREFIX);
-                }
+        for (name, value) in self.options.iter().filter(|(name, _)| is_for_store(name)) {
+            if namespace_of(name) != T::PREFIX {
+                return exec_err!("'{name}' is no option of this store; use '{}.*'", T::PREFIX);
             }
+            let set = own.get_or_insert_with(T::default).set(name, value);
+            set.map_err(|error| error.context(format!("Cannot set the option '{name}'")))?;
         }
         Ok(own)
     }
+}
+
+fn namespace_of(option: &str) -> &str {
+    option.split_once('.').map_or("", |(namespace, _)| namespace)
+}
+
+fn is_for_store(option: &str) -> bool {
+    !matches!(namespace_of(option), "format" | "execution")
 }

@@ -5,6 +5,7 @@ use std::error::Error;
 use std::fmt::Display;
 use std::io::{self, ErrorKind, Write};
 use std::panic::AssertUnwindSafe;
+use std::sync::Once;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -69,8 +70,13 @@ pub fn print_error(message: impl Display) {
 }
 
 /// Sets up a logger that masks secrets, and a panic hook that is silent about panics that are
-/// caught.
+/// caught. A second call does nothing.
 pub fn init() {
+    static SET_UP: Once = Once::new();
+    SET_UP.call_once(set_up);
+}
+
+fn set_up() {
     let filter = env_logger::Env::default().default_filter_or("error,datafusion_accel=warn");
     env_logger::Builder::from_env(filter)
         .format(|out, record| {

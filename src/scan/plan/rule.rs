@@ -15,6 +15,7 @@ use super::file_source::AccelSource;
 use crate::offload::QueryLog;
 use crate::options::AccelOptions;
 use crate::scan::filter::dynamic::FilterRouting;
+use crate::upstream::delta_scans;
 use crate::upstream::statistics::correct_for_chaining;
 
 #[derive(Debug)]
@@ -56,7 +57,8 @@ pub fn accelerate(
     plan.transform_up(|node| {
         let stock = node
             .downcast_ref::<DataSourceExec>()
-            .and_then(|it| it.downcast_to_file_source::<ParquetSource>());
+            .and_then(|it| it.downcast_to_file_source::<ParquetSource>())
+            .filter(|(files, _)| !delta_scans::must_stay(files));
         // A scan that its table has made ours learns of the whole query here.
         let ours = AccelDataSource::of(&*node).and_then(|it| Some((&it.0, it.source()?)));
         let (mut files, source) = match (stock, ours) {
@@ -66,6 +68,7 @@ pub fn accelerate(
             (None, Some((files, source))) => (files.clone(), source.clone()),
             (None, None) => return Ok(Transformed::no(node)),
         };
+        delta_scans::distrust_log(&mut files);
         correct_for_chaining(&mut files);
         files.file_source = Arc::new(source.with_routing(routing).logged_in(&query));
         Ok(Transformed::yes(DataSourceExec::from_data_source(AccelDataSource(files)) as _))

@@ -20,13 +20,29 @@ async fn a_table_with_a_log_is_refused_but_its_files_can_be_named() {
             for location in ["lake/id=1/", "lake/id=1/k=1/", "lake/", "lake/id=1/k=1/a*.parquet"] {
                 let error = source.read(&files, &format!("$DIR/{location}")).await.unwrap_err();
                 let (error, folder) = (error.to_string(), log.split('/').next().unwrap());
+                // After `FROM`, the folder of a Delta table is read by its log, which is damaged.
+                let is_read = error.contains("Cannot read Delta Lake table");
                 assert!(
-                    error.contains(format) && error.contains(folder),
+                    error.contains(format) && (error.contains(folder) || is_read),
                     "{source:?} {location}: {error}"
                 );
             }
             assert_eq!(source.read(&files, "$DIR/lake/id=1/k=1/a.parquet").await.unwrap(), "1");
         }
+    }
+}
+
+#[tokio::test]
+async fn the_refusal_of_a_delta_table_says_how_to_read_it() {
+    let files = Session::new();
+    write(&files, "t/a.parquet", parquet(&[1]));
+    write(&files, &format!("t/{}", LOGS[0].0), "{}");
+    let as_files =
+        files.error("CREATE EXTERNAL TABLE t STORED AS PARQUET LOCATION '$DIR/t/'").await;
+    assert!(as_files.contains("STORED AS DELTA"), "{as_files}");
+    let as_table = files.error("CREATE EXTERNAL TABLE t STORED AS DELTA LOCATION '$DIR/t/'").await;
+    for error in [as_files, as_table] {
+        assert_eq!(error.contains("feature 'delta'"), cfg!(not(feature = "delta")), "{error}");
     }
 }
 

@@ -4,6 +4,8 @@
 //! A workaround that relies on a private detail has a module `upgrade_tests` in its own file instead.
 
 mod caches;
+#[cfg(feature = "delta")]
+mod delta;
 mod expressions;
 mod files;
 mod paths;
