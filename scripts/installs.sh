@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Tries the ways in which people get the crate, from the last commit and outside the checkout.
+# Tries the ways in which people get the crate and the Python package, from the last commit and outside the checkout.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 checkout=$PWD
@@ -9,7 +9,7 @@ trap 'rm -rf "$work"' EXIT
 
 echo '==> the package'
 # Installing it, below, builds it.
-cargo package --locked --no-verify --workspace --exclude conformance
+cargo package --locked --no-verify --workspace --exclude conformance --exclude datafusion-accel-python
 version=$(cargo pkgid --package datafusion-accel | sed 's/.*[@#]//')
 for name in datafusion-accel{,-core,-card}; do
   tar --extract --file "$CARGO_TARGET_DIR/package/$name-$version.crate" --directory "$work"
@@ -56,3 +56,15 @@ END
 } >user/src/main.rs
 bin/datafusion-accel -q -c "COPY (VALUES ('click'), ('view')) TO 'events.parquet'" >/dev/null
 cargo run --manifest-path user/Cargo.toml | grep --only-matching accel_parquet
+
+pip_install_and_run() (
+  echo "==> pip install $1"
+  cd "$(mktemp -d -p "$work")"
+  python3 -m venv env
+  env/bin/pip install --quiet "$1" --requirement "$checkout/python/requirements-dev.txt"
+  PYTHONDONTWRITEBYTECODE=1 env/bin/pytest --quiet -p no:cacheprovider -m 'not s3' "$checkout/python/tests"
+  env/bin/datafusion-accel tpch --scale 0.1 --runs 1 --data "$work/data" | tail -n 1
+)
+"$checkout/scripts/wheel.sh" --out "$work/wheels"
+pip_install_and_run "$work"/wheels/*.whl
+pip_install_and_run "git+file://$checkout#subdirectory=python"
