@@ -7,6 +7,11 @@ export CARGO_TARGET_DIR=${CARGO_TARGET_DIR:-$checkout/target}
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
+for feature in delta distributed; do
+  echo "==> the library with only the feature $feature"
+  cargo clippy --locked --package datafusion-accel --lib --no-default-features --features "$feature" -- -D warnings
+done
+
 echo '==> the package'
 # Installing it, below, builds it.
 cargo package --locked --no-verify --workspace --exclude conformance --exclude datafusion-accel-python

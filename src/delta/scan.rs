@@ -90,7 +90,7 @@ impl Planner<'_> {
             .with_limit(self.limit)
             .with_expr_adapter(self.version.maps_columns_by_id().then(by_id))
             .build();
-        // The provider takes the log's bounds for exact, though writers cut strings and times short.
+        // Ordering the joins needs what only the footers tell: all columns' bounds and distinct values.
         if view.config().collect_statistics() {
             let format = ParquetFormat::new();
             let footers = FooterStatistics::new(view, &format, &scan, BoundsUse::Pruning)?;

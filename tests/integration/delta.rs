@@ -106,7 +106,7 @@ async fn a_cluster_keeps_to_the_deletion_vectors() {
         String::from_utf8(home.command(&arguments).output().unwrap().stdout).unwrap()
     };
     let query = "SELECT id % 2 AS odd, sum(id) AS total FROM t GROUP BY 1 ORDER BY 1";
-    assert!(run(&format!("EXPLAIN {query}")).contains("DistributedExec"));
+    assert!(run(&format!("EXPLAIN ANALYZE {query}")).contains("DistributedExec"));
     assert_eq!(run(query).trim(), "odd,total\n0,6\n1,4");
     lake.append_thinned(5).await;
     assert_eq!(run(query).trim(), "odd,total\n0,6\n1,9");

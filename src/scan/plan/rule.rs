@@ -68,7 +68,6 @@ pub fn accelerate(
             (None, Some((files, source))) => (files.clone(), source.clone()),
             (None, None) => return Ok(Transformed::no(node)),
         };
-        delta_scans::distrust_log(&mut files);
         correct_for_chaining(&mut files);
         files.file_source = Arc::new(source.with_routing(routing).logged_in(&query));
         Ok(Transformed::yes(DataSourceExec::from_data_source(AccelDataSource(files)) as _))

@@ -6,7 +6,7 @@ use datafusion::physical_plan::coop::CooperativeExec;
 use datafusion::physical_plan::{ChildrenPropertiesMode, ReplaceChildrenOptions};
 use url::Url;
 
-use super::{assert_needed, assert_wrong};
+use super::assert_needed;
 use crate::delta::Lake;
 use crate::support::{Session, text};
 
@@ -14,16 +14,6 @@ async fn register_provider(session: &Session) {
     let folder = Url::from_directory_path(session.path("t")).unwrap();
     let table = deltalake::open_table(folder).await.unwrap();
     session.context.register_table("t", table.table_provider().await.unwrap()).unwrap();
-}
-
-#[tokio::test]
-async fn bounds_that_the_log_has_cut_make_a_constant() {
-    let prepare = async |session: &Session| {
-        Lake::with_one_file(session).await;
-        register_provider(session).await;
-    };
-    let query = "SELECT count(DISTINCT at) FROM t WHERE at >= TIMESTAMP '1970-01-01 00:00:00Z'";
-    assert_wrong("delta_scans.rs", prepare, &[(query, "1")]).await;
 }
 
 #[tokio::test]
