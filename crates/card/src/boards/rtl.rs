@@ -12,8 +12,9 @@ impl Board {
             let count = self.count(engine).unwrap_or(0);
             built.counts_mut(engine).into_iter().for_each(|(_, own)| *own = count);
         }
-        // These lie outside the kernel.
-        let Self { name, description, watts, host, link, memory, budget, .. } = self.clone();
+        // These lie outside the kernel, but for the shape of its memory ports.
+        let Self { name, description, watts, host, link, mut memory, budget, .. } = self.clone();
+        (memory.bus_bytes, memory.burst_bytes) = (built.memory.bus_bytes, built.memory.burst_bytes);
         let clock_mhz = self.clock_mhz.min(built.clock_mhz);
         *self == Self { name, description, watts, host, link, memory, budget, clock_mhz, ..built }
     }
@@ -62,6 +63,7 @@ mod tests {
             ("Version", VERSION as usize),
             ("ClockKhz", (board.clock_mhz * 1e3) as usize),
             ("MemoryMib", board.memory.mib),
+            ("WordBytes", board.memory.bus_bytes),
             ("JobsInFlight", board.host.jobs_in_flight),
             ("ScanUnits", board.count(Engine::ScanUnit).unwrap()),
             ("Sorters", sorter.count),
@@ -116,6 +118,9 @@ mod tests {
             board.has_rtl()
                 && !Board { clock_mhz: board.clock_mhz + 1.0, ..board.clone() }.has_rtl()
         );
+        let mut wider = board.clone();
+        wider.memory.bus_bytes *= 2;
+        assert!(!wider.has_rtl());
         board.reader.as_mut().unwrap().rows_per_cycle *= 2;
         assert!(!board.has_rtl());
     }
