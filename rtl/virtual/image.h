@@ -8,6 +8,8 @@
 #include <string>
 
 struct Image {
+  static constexpr uint64_t kOwnVersion = UINT64_MAX;
+
   uint64_t latency = 50;
   uint64_t stall_percent = 0;
   uint64_t seed = 1;
@@ -16,6 +18,8 @@ struct Image {
   uint64_t paused_units = 0;
   // The number of a command, from 1, at which the memory stops until a command is cancelled.
   uint64_t frozen_run = 0;
+  // What the card claims in place of its own version. Images before version 3 read as 0.
+  uint64_t interface_version = kOwnVersion;
 
   static std::optional<Image> read(const char* path) {
     std::ifstream file(path);
@@ -27,7 +31,8 @@ struct Image {
                                                        {"seed", &image.seed},
                                                        {"memory_mib", &image.memory_mib},
                                                        {"paused_units", &image.paused_units},
-                                                       {"frozen_run", &image.frozen_run}};
+                                                       {"frozen_run", &image.frozen_run},
+                                                       {"interface_version", &image.interface_version}};
     while (file >> word) {
       const auto setting = settings.find(word);
       if (setting == settings.end() || !(file >> *setting->second)) return std::nullopt;

@@ -20,6 +20,7 @@ namespace {
 
 // As in `control_registers.sv`.
 constexpr uint32_t kSubmit = 0x28, kPending = 0x50, kCancel = 0x54, kBusyCycles = 0x58, kPaused = 0x5c;
+constexpr uint32_t kInterfaceVersion = 0x60;
 // A read over PCIe takes about a microsecond. One of the pending commands ends early if they change.
 constexpr uint64_t kPollCycles = 250;
 // Nothing changes while the memory is frozen, so each poll stands for this many cycles.
@@ -106,6 +107,9 @@ int xrtKernelReadRegister(void* kernel, uint32_t offset, uint32_t* value) {
     *value = card.read_register(offset);
   } while (card.now() < end && *value == device.pending && *value != 0);
   if (offset == kPending) device.pending = *value;
+  if (offset == kInterfaceVersion && card.image.interface_version != Image::kOwnVersion) {
+    *value = static_cast<uint32_t>(card.image.interface_version);
+  }
   if (offset == kBusyCycles) *value += device.skipped_cycles += card.is_frozen ? kFrozenCycles : 0;
   return card.has_failed_assertion() ? fail(EIO) : 0;
 }

@@ -96,6 +96,26 @@ async fn a_missing_or_wrong_image_says_what_to_do() {
     }
 }
 
+#[tokio::test]
+#[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
+async fn an_image_of_an_earlier_release_is_refused() {
+    for (version, cause) in [(0, "of an earlier release"), (3, "has interface version 3")] {
+        let (settings, _image) = on_virtual_card(&format!("interface_version {version}"));
+        let error = session(&settings).await.error("SELECT sum(id) FROM t").await;
+        assert!(error.contains(cause) && error.contains("Rebuild"), "{error}");
+    }
+}
+
+/// The virtual card of an earlier release is such a library.
+#[cfg(target_os = "linux")]
+#[tokio::test]
+async fn a_library_that_lacks_a_function_says_to_rebuild() {
+    let settings = ["backend = device", "placement = card", "xrt_library = 'libm.so.6'"];
+    let session = session(&settings.map(|setting| format!("accel.{setting}"))).await;
+    let error = session.error("SELECT sum(id) FROM t").await;
+    assert!(error.contains("xrtDeviceOpen") && error.contains("rebuild it"), "{error}");
+}
+
 #[test]
 #[ignore = "needs the virtual card, in ACCEL_VIRTUAL_CARD"]
 fn devices_lists_the_card_and_its_engines() {

@@ -9,6 +9,8 @@ use crate::driver::device::CardError;
 pub enum XrtError {
     #[error("cannot load XRT from '{}': {cause}. Install XRT and source its setup.sh, or set accel.xrt_library to its libxrt_coreutil.so.2", .path.display())]
     Library { path: PathBuf, cause: String },
+    #[error("'{}' lacks a function that the driver calls: {cause}. If it is a virtual card, rebuild it with rtl/virtual-card.sh. Otherwise set accel.xrt_library to XRT's libxrt_coreutil.so.2", .path.display())]
+    MissingCall { path: PathBuf, cause: String },
     #[error("XILINX_XRT is wrong: there is no '{}'. Set it to the folder that XRT is installed in, such as /opt/xilinx/xrt", .driver.display())]
     Root { driver: PathBuf },
     #[error(

@@ -49,17 +49,18 @@ calls! {
 
 impl XrtLibrary {
     pub fn load(path: &Path) -> Result<Self, XrtError> {
-        let failed = |error: libloading::Error| XrtError::Library {
-            path: path.to_owned(),
-            cause: error.source().map_or(error.to_string(), ToString::to_string),
+        let cause = |error: libloading::Error| {
+            error.source().map_or(error.to_string(), ToString::to_string)
         };
         // SAFETY: loading runs the library's code. Whoever may name it in a setting vouches for it.
-        let library = unsafe { Library::new(path) }.map_err(failed)?;
+        let library = unsafe { Library::new(path) }
+            .map_err(|error| XrtError::Library { path: path.to_owned(), cause: cause(error) })?;
         if needs_root(&library) {
             check_root(Path::new(&std::env::var_os("XILINX_XRT").ok_or(XrtError::NoRoot)?))?;
         }
         // The library is never unloaded, because XRT has threads and exit handlers of its own.
-        Self::find(Box::leak(Box::new(library))).map_err(failed)
+        Self::find(Box::leak(Box::new(library)))
+            .map_err(|error| XrtError::MissingCall { path: path.to_owned(), cause: cause(error) })
     }
 }
 
