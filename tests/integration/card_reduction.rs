@@ -135,6 +135,14 @@ async fn a_row_that_overflows_on_the_card_raises_the_hosts_error() {
 }
 
 #[tokio::test]
+async fn a_column_that_is_only_counted_still_raises_its_error() {
+    for session in sessions(&on_the_model(), "").await {
+        let error = session.error("SELECT count(x) FROM (SELECT 10 / id AS x FROM t)").await;
+        assert!(error.contains("Divide by zero"), "{error}");
+    }
+}
+
+#[tokio::test]
 async fn a_limit_below_an_aggregate_counts_rows() {
     let [on_card, _] = sessions(&on_the_model(), "").await;
     on_card.run("SET datafusion.execution.target_partitions = 1").await;
@@ -163,6 +171,7 @@ async fn with_absent_device(codec: &str) -> Session {
         "SELECT value * 2654435761 % 1000003 AS a, value * 40503 % 999983 AS b FROM range(1000000)";
     session.create("big", rows, &format!("'format.compression' '{codec}'")).await;
     session.create("tiny", "SELECT value AS a FROM range(10)", "").await;
+    session.create("lists", "SELECT [a, b] AS pair FROM big", "").await;
     session.run("SET accel.xrt_library = '/nowhere/libxrt.so'").await;
     session.run("SET accel.backend = device").await;
     session
@@ -172,6 +181,7 @@ async fn with_absent_device(codec: &str) -> Session {
 async fn a_device_gets_the_scans_that_it_reduces() {
     let session = with_absent_device("snappy").await;
     let (grouped, on_cpu) = ("SELECT a % 3, sum(b) FROM big GROUP BY 1", "backend=cpu");
+    let too_much = "placement=[the link would make the card slower]";
     for (sql, shown) in [
         (grouped, "backend=device"),
         ("SELECT * FROM big WHERE a < b", "backend=device"),
@@ -179,7 +189,14 @@ async fn a_device_gets_the_scans_that_it_reduces() {
             "SELECT * FROM big WHERE a < b LIMIT 1",
             "placement=[the card would decode far past its limit]",
         ),
-        ("SELECT * FROM big", "placement=[the link would make the card slower]"),
+        ("SELECT * FROM big", too_much),
+        // The card neither divides nor folds seven totals, so every row would come back.
+        ("SELECT sum(a / (b + 1)) FROM big", too_much),
+        (
+            "SELECT sum(a), sum(b), sum(a * b), min(a * b), max(a * b), sum(a - b), min(a - b) FROM big",
+            too_much,
+        ),
+        ("SELECT * FROM lists", "placement=[it has nothing that the card decodes]"),
         (
             "SELECT * FROM tiny WHERE a > 3",
             "placement=[it is shorter than the round trips to the card]",
@@ -189,11 +206,24 @@ async fn a_device_gets_the_scans_that_it_reduces() {
         assert!(plan.contains(shown), "{plan}");
         assert_eq!(session.try_run(sql).await.is_ok(), plan.contains(on_cpu), "{sql}");
     }
+    session.run("SET datafusion.execution.target_partitions = 8").await;
+    assert!(text(&session.plan(grouped).await).contains("backend=device"));
+    assert!(text(&session.plan("SELECT * FROM big WHERE a < b").await).contains(on_cpu));
     session.run("SET datafusion.execution.target_partitions = 32").await;
     assert!(text(&session.plan(grouped).await).contains(on_cpu));
     session.run("SET accel.placement = card").await;
     assert!(session.error("SELECT * FROM tiny").await.contains("cannot load XRT"));
     assert!(session.error("SET accel.placement = host").await.contains("expected auto or card"));
+}
+
+#[tokio::test]
+async fn a_partition_key_does_not_keep_groups_from_a_device() {
+    let session = with_absent_device("snappy").await;
+    let copy = "COPY (SELECT *, (a % 2)::text AS part FROM big) TO '$DIR/parts/' STORED AS PARQUET
+        PARTITIONED BY (part) OPTIONS ('format.compression' snappy)";
+    session.run(copy).await;
+    let plan = text(&session.plan("SELECT part, sum(b) FROM '$DIR/parts/' GROUP BY part").await);
+    assert!(plan.contains("backend=device"), "{plan}");
 }
 
 #[tokio::test]

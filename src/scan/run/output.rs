@@ -66,7 +66,7 @@ impl OutputProjector {
                 let has_index = !scan.source.table_schema().virtual_columns().is_empty();
                 let offer = scan.settings.groups.clone().filter(|_| !has_index);
                 let request = offer.as_ref().and_then(|it| it.bind(&projection, &decoded_schema));
-                Projection::Encoded { evaluators, forms, groups: offer.zip(request) }
+                Projection::Encoded { evaluators, forms, groups: offer.zip(request.map(Arc::new)) }
             }
         };
         Ok(Self { decoded_schema, conditions, projection, schema: Arc::clone(&scan.output_schema) })

@@ -21,6 +21,7 @@ use arrow::datatypes::DataType;
 use futures::FutureExt;
 use futures::future::BoxFuture;
 
+pub use self::scan::can_group;
 use crate::boards::Board;
 use crate::driver::Driver;
 use crate::driver::device::{Card, CardError};

@@ -19,16 +19,21 @@ pub struct CardLayout {
 
 /// Whether a card can decode `data_type`, or each of its fields, from at least one physical type.
 pub fn is_decodable(data_type: &DataType) -> bool {
-    use PhysicalType::*;
-    if let DataType::Struct(fields) = data_type {
-        return fields.iter().all(|field| is_decodable(field.data_type()));
+    match data_type {
+        DataType::Struct(fields) => fields.iter().all(|field| is_decodable(field.data_type())),
+        _ => CardLayout::at_best(data_type).is_some(),
     }
-    let size = if let DataType::FixedSizeBinary(size) = data_type { *size as usize } else { 2 };
-    let stored = [Boolean, Int32, Int64, Float, Double, ByteArray, FixedLenByteArray(size)];
-    stored.into_iter().any(|physical| CardLayout::of(physical, data_type).is_some())
 }
 
 impl CardLayout {
+    /// The layout of `data_type` where it is stored in the narrowest way that a card decodes.
+    pub fn at_best(data_type: &DataType) -> Option<Self> {
+        use PhysicalType::*;
+        let size = if let DataType::FixedSizeBinary(size) = data_type { *size as usize } else { 2 };
+        let stored = [Boolean, Int32, Int64, Float, Double, ByteArray, FixedLenByteArray(size)];
+        stored.into_iter().find_map(|physical| Self::of(physical, data_type))
+    }
+
     pub fn of(physical: PhysicalType, data_type: &DataType) -> Option<Self> {
         use DataType as A;
         use PhysicalType as P;

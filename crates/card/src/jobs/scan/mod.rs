@@ -38,6 +38,7 @@ use futures::future::{BoxFuture, poll_fn};
 
 use self::batches::BatchAssembler;
 use self::column::ScanColumn;
+pub use self::groups::can_group;
 pub use self::key_sets::KeySets;
 pub use self::layout::is_decodable;
 use self::row_range::RowRangeScan;

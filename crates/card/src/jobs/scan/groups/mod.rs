@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use accel_core::job::counters::ScanCounters;
 use accel_core::job::{GroupRequest, JobError, PartialGroups, Result};
 
-pub use self::program::GroupProgram;
+pub use self::program::{GroupProgram, can_group};
 use self::records::Records;
 use super::column::ScanColumn;
 use super::page_buffer::DecodedColumn;

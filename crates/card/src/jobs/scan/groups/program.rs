@@ -3,6 +3,7 @@
 use accel_core::job::{GroupFunction, GroupRequest, Total};
 use accel_core::selection::Selection;
 use accel_core::term::{Operator, Term};
+use arrow::datatypes::Schema;
 
 use crate::interface::{Accumulator, Factor, Fold, GroupTerm, Identity, Output, ValueOrder};
 use crate::jobs::scan::column::ScanColumn;
@@ -33,6 +34,12 @@ pub struct StateSource {
     pub columns: u32,
 }
 
+/// Whether a card can fold `columns` into the groups of `request`, as far as their types tell.
+pub fn can_group(request: &GroupRequest, columns: &Schema, identity: &Identity) -> bool {
+    let layouts = columns.fields().iter().map(|field| CardLayout::at_best(field.data_type()));
+    GroupProgram::compile(request, &Vec::from_iter(layouts), identity).is_some()
+}
+
 impl GroupProgram {
     /// It is `None` if the card cannot group these `rows`, or has too few slots for their keys.
     pub fn new(
@@ -41,17 +48,24 @@ impl GroupProgram {
         rows: &Selection,
         identity: &Identity,
     ) -> Option<Self> {
-        let is_key = |&key: &usize| {
-            let layout = columns[key].layout.map(CardLayout::for_groups);
-            match columns[key].dictionary_of(rows) {
-                Some(dictionary) if dictionary.entries > identity.group_slots => false,
-                _ => layout.is_ok_and(|layout| layout.width.is_power_of_two()),
-            }
-        };
+        let dictionaries = request.keys.iter().filter_map(|&key| columns[key].dictionary_of(rows));
+        let largest = dictionaries.map(|dictionary| dictionary.entries).max().unwrap_or(0);
+        (largest <= identity.group_slots).then_some(())?;
+        Self::compile(request, &Vec::from_iter(columns.iter().map(|it| it.layout.ok())), identity)
+    }
+
+    /// A column has no layout if the host decodes it.
+    fn compile(
+        request: &GroupRequest,
+        layouts: &[Option<CardLayout>],
+        identity: &Identity,
+    ) -> Option<Self> {
+        let is_key =
+            |&key: &usize| layouts[key].is_some_and(|it| it.for_groups().width.is_power_of_two());
         let has_room = identity.aggregators > 0 && request.keys.len() <= identity.group_keys;
         (has_room && request.keys.iter().all(is_key)).then_some(())?;
 
-        let mut compiler = Compiler { columns, identity, program: Self::default() };
+        let mut compiler = Compiler { layouts, identity, program: Self::default() };
         request.totals.iter().try_for_each(|total| compiler.add(total))?;
         Some(compiler.program)
     }
@@ -62,7 +76,7 @@ impl GroupProgram {
 }
 
 struct Compiler<'a> {
-    columns: &'a [ScanColumn],
+    layouts: &'a [Option<CardLayout>],
     identity: &'a Identity,
     program: GroupProgram,
 }
@@ -101,7 +115,7 @@ impl Compiler<'_> {
             values.push(ValueColumn { column, is_read: false });
             values.len() - 1
         });
-        (place < self.identity.group_values && self.columns[column].layout.is_ok()).then_some(place)
+        (place < self.identity.group_values && self.layouts[column].is_some()).then_some(place)
     }
 
     fn input(&mut self, term: &Term) -> Option<usize> {
@@ -117,8 +131,7 @@ impl Compiler<'_> {
                 matches!(value >> (bits - 1), 0 | -1).then(|| Factor::constant(*value as i64))
             }
             Term::Column(column) => {
-                let layout =
-                    self.columns[*column].layout.ok().filter(|it| it.output == Output::Values)?;
+                let layout = self.layouts[*column].filter(|it| it.output == Output::Values)?;
                 let own_bits = match layout.order? {
                     ValueOrder::Signed => 8 * layout.narrowed().width,
                     ValueOrder::Unsigned => 8 * layout.width + 1,
