@@ -3,6 +3,7 @@
 use datafusion::common::{Column, DFSchema, Result};
 use datafusion::execution::{SessionState, TaskContext};
 use datafusion::logical_expr::{Expr, SortExpr};
+use datafusion_accel::upstream::distinct_from;
 use datafusion_proto::bytes::Serializeable;
 use pyo3::FromPyObject;
 
@@ -30,7 +31,12 @@ impl Scope<'_> {
             Expression::Text(name) if self.columns.has_column_with_unqualified_name(name) => {
                 Ok(Expr::Column(Column::new_unqualified(name)))
             }
-            Expression::Text(sql) => self.state.create_logical_expr(sql, self.columns),
+            Expression::Text(sql) => {
+                let dialect = self.state.config_options().sql_parser.dialect;
+                let mut parsed = self.state.sql_to_expr_with_alias(sql, &dialect)?;
+                distinct_from::regroup(&mut parsed);
+                self.state.create_logical_expr_from_sql_expr(parsed, self.columns)
+            }
             Expression::Serialised(bytes) => {
                 Expr::from_bytes_with_ctx(bytes, &TaskContext::from(self.state)).map_err(|error| {
                     error.context(

@@ -53,7 +53,7 @@ impl Session {
                 confined.deregister_udtf(name);
             }
         }
-        confined.state().create_logical_plan(sql).await
+        confined.state().statement_to_plan(statement::parse(&confined, sql)?).await
     }
 }
 

@@ -121,3 +121,14 @@ def test_an_error_keeps_a_secret(context):
     with pytest.raises(DataFusionError) as raised:
         context.sql(statement)
     assert "hunter2" not in str(raised.value)
+
+
+def test_distinct_from_binds_tighter_than_and(context):
+    condition = "value IS DISTINCT FROM 1 AND value < 3"
+    rows = "SELECT value FROM range(5)"
+    for frame in [
+        context.sql(f"{rows} WHERE {condition}"),
+        context.sql(f"{rows} WHERE {condition}", SQLOptions().with_allow_ddl(False)),
+        context.sql(rows).filter(condition),
+    ]:
+        assert sorted(frame.to_pydict()["value"]) == [0, 2]

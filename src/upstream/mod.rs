@@ -12,6 +12,8 @@ pub mod copy_target;
 mod deep_schemas;
 pub mod delta_scans;
 pub mod dictionary_keys;
+#[cfg(feature = "cli")]
+pub mod distinct_from;
 pub mod filter_routing;
 pub mod in_subqueries;
 pub mod listing_cache;

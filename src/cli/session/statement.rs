@@ -9,6 +9,7 @@ use datafusion::sql::sqlparser::ast;
 
 use crate::cli::cluster::share_settings;
 use crate::cli::{secrets, stores};
+use crate::upstream::distinct_from;
 
 pub struct PlannedStatement {
     pub frame: DataFrame,
@@ -52,10 +53,11 @@ pub fn dialect(context: &SessionContext) -> Dialect {
     context.state_ref().read().config_options().sql_parser.dialect
 }
 
-fn parse(context: &SessionContext, sql: &str) -> Result<Statement> {
+pub fn parse(context: &SessionContext, sql: &str) -> Result<Statement> {
     let dialect = dialect(context);
     let parsed = context.state_ref().read().sql_to_statement(sql, &dialect);
     let mut statement = parsed.map_err(|error| redacted(context, sql, error))?;
+    distinct_from::regroup_statement(&mut statement);
     secrets::protect(&mut statement);
     Ok(statement)
 }

@@ -8,6 +8,7 @@ mod caches;
 mod delta;
 mod expressions;
 mod files;
+mod parsing;
 mod paths;
 mod remote;
 mod statistics;
